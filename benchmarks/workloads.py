@@ -1,0 +1,129 @@
+"""The timed workloads: the data, our call, and the peer's call for the same work."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+CONTROLS = ["w1", "w2", "w3", "w4", "w5"]
+DRAWS = 2_000
+Runner = Callable[[pd.DataFrame], Any]
+Loader = Callable[[], Runner]
+"""Imports a package, which is not timed, and returns the call that is."""
+
+
+def make_data(nrows: int) -> pd.DataFrame:
+    rng = np.random.default_rng(1)
+    x = rng.beta(2, 4, nrows)
+    columns = {name: rng.standard_normal(nrows) + x for name in CONTROLS}
+    slopes = (0.3, -0.2, 0.1, 0.2, -0.1)
+    index = np.sin(6 * x) + 2 * x**2
+    index += sum(slope * columns[name] for slope, name in zip(slopes, CONTROLS, strict=True))
+    columns |= {
+        "x": x,
+        "y": index + (1 + x) * rng.standard_normal(nrows),
+        "state": rng.integers(50, size=nrows),
+        "cluster": rng.integers(2_000, size=nrows),
+    }
+    return pd.DataFrame(columns)
+
+
+def formula(nbins: int | None, extra: str = "", outcome: str = "y") -> str:
+    return f"{outcome} ~ bins(x, {nbins}) + {' + '.join(CONTROLS)}{extra}"
+
+
+def ours(text: str, preset: str = "ols", clustered: bool = False, band: bool = True) -> Loader:
+    def load() -> Runner:
+        import binsmodels as bm
+
+        options = {"cov_type": "cluster", "cov_kwds": {"groups": "cluster"}} if clustered else {}
+
+        def run(data: pd.DataFrame) -> Any:
+            result = getattr(bm, preset)(text, data).fit(**options)
+            return (result.dots(), result.conf_band(draws=DRAWS)) if band else result.params
+
+        return run
+
+    return load
+
+
+def binsreg(
+    nbins: int | None,
+    function: str = "binsreg",
+    outcome: str = "y",
+    factor: bool = False,
+    **options: Any,
+) -> Loader:
+    def load() -> Runner:
+        import binsreg as package
+
+        def run(data: pd.DataFrame) -> Any:
+            controls, extra = data[CONTROLS], {}
+            if factor:
+                dummies = pd.get_dummies(data["state"], drop_first=True, dtype=float)
+                controls = pd.concat([controls, dummies], axis=1)
+                extra["cluster"] = data["cluster"].to_numpy()
+            return getattr(package, function)(
+                data[outcome].to_numpy(),
+                data["x"].to_numpy(),
+                controls.to_numpy(),
+                nbins=nbins,
+                ci=(1, 1),
+                cb=(1, 1),
+                nsims=DRAWS,
+                simsseed=0,
+                randcut=1,
+                noplot=True,
+                **extra,
+                **options,
+            )
+
+        return run
+
+    return load
+
+
+def binscatter() -> Runner:
+    from binscatter import binscatter as call
+
+    return lambda data: call(data, "x", "y", controls=CONTROLS, num_bins=100, return_type="native")
+
+
+def argsort() -> Runner:
+    return lambda data: np.argsort(data["x"].to_numpy())
+
+
+@dataclass(frozen=True)
+class Workload:
+    description: str
+    nrows: int
+    ours: Loader
+    peer_name: str
+    peer: Loader
+    target: float
+    """How many times faster than the peer we mean to be."""
+
+
+WORKLOADS = {
+    "selected": Workload("bins selected", 10**6, ours(formula(None)), "binsreg", binsreg(None), 50),
+    "given": Workload("100 bins", 10**6, ours(formula(100)), "binsreg", binsreg(100), 10),
+    "clustered": Workload(
+        "100 bins, 50 levels, 2,000 clusters",
+        10**6,
+        ours(formula(100, " + C(state)"), clustered=True),
+        "binsreg",
+        binsreg(100, factor=True),
+        15,
+    ),
+    "points": Workload(
+        "100 bins, point estimates",
+        10**6,
+        ours(formula(100), band=False),
+        "binscatter",
+        binscatter,
+        1.3,
+    ),
+    "small": Workload("bins selected", 2_000, ours(formula(None)), "binsreg", binsreg(None), 1),
+}

@@ -1,0 +1,28 @@
+"""Array types, and helpers that treat dense and sparse matrices alike."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.intp]
+Bools: TypeAlias = NDArray[np.bool_]
+Matrix: TypeAlias = Any
+"""A NumPy array or a SciPy sparse array."""
+
+
+def densify(matrix: Matrix) -> Floats:
+    """Return the matrix as a NumPy array."""
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def weighted(values: Floats, weight: Floats | None) -> Floats:
+    """Multiply by the weights along the last axis. None stands for unit weights."""
+    return values if weight is None else values * weight
+
+
+def symmetrized(matrix: Floats) -> Floats:
+    """Remove the asymmetry that rounding leaves in a product."""
+    return (matrix + matrix.T) / 2

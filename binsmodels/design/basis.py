@@ -1,0 +1,154 @@
+"""B-splines, held as Bernstein polynomials on each bin.
+
+Inside a bin, the B-splines that do not vanish are fixed non-negative combinations of the
+Bernstein polynomials of a row's position in the bin. Passes over the data therefore sum
+Bernstein polynomials, which are the same in every bin, and the combinations are applied to the
+sums. No term is negative, so nothing cancels however unevenly x is spread.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import comb, perm
+
+import numpy as np
+from scipy import sparse
+
+from binsmodels.arrays import Floats, Ints
+from binsmodels.design.partition import Partition
+
+
+@dataclass(frozen=True)
+class SparseRows:
+    """A matrix with the same few entries in each row."""
+
+    values: Floats
+    columns: Ints
+    ncolumns: int
+
+    def __matmul__(self, coefficients: Floats) -> Floats:
+        return np.einsum("nb,nb->n", self.values, coefficients[self.columns])
+
+    def scaled(self, factors: Floats) -> "SparseRows":
+        """Multiply each row by its factor."""
+        return SparseRows(self.values * factors[:, None], self.columns, self.ncolumns)
+
+    def quadratic_form(self, matrix: Floats) -> Floats:
+        """The diagonal of ``self @ matrix @ self.T``."""
+        entries = matrix[self.columns[:, :, None], self.columns[:, None, :]]
+        return np.einsum("na,nab,nb->n", self.values, entries, self.values)
+
+    def to_csr(self) -> sparse.csr_array:
+        starts = np.arange(len(self.values) + 1) * self.values.shape[1]
+        shape = (len(self.values), self.ncolumns)
+        return sparse.csr_array((self.values.ravel(), self.columns.ravel(), starts), shape=shape)
+
+
+def bernstein(position: Floats, degree: int) -> Floats:
+    """The Bernstein polynomials at positions in [0, 1], one polynomial in each row."""
+    values = np.empty((degree + 1, len(position)))
+    if degree == 0:
+        values[0] = 1.0
+        return values
+    values[1] = position
+    for power in range(2, degree + 1):
+        np.multiply(values[power - 1], position, out=values[power])
+    rest = np.subtract(1.0, position, out=values[0])
+    rest_power = rest
+    for power in range(degree - 1, 0, -1):
+        values[power] *= rest_power
+        values[power] *= comb(degree, power)
+        rest_power = rest_power * rest
+    if degree > 1:
+        values[0] = rest_power
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class SplineBasis:
+    """Piecewise polynomials of a degree, with `smoothness` continuity conditions at each knot."""
+
+    partition: Partition
+    degree: int
+    smoothness: int
+
+    @property
+    def npieces(self) -> int:
+        return self.partition.nbins
+
+    @property
+    def order(self) -> int:
+        """The number of functions that are non-zero in one bin."""
+        return self.degree + 1
+
+    @property
+    def size(self) -> int:
+        return self.order * self.npieces - self.smoothness * (self.npieces - 1)
+
+    @cached_property
+    def columns(self) -> Ints:
+        """For each bin, the B-splines that are non-zero in it."""
+        first = np.arange(self.npieces) * (self.order - self.smoothness)
+        return first[:, None] + np.arange(self.order)
+
+    @cached_property
+    def knot_vector(self) -> Floats:
+        """The knots, each repeated as often as the B-splines need."""
+        repeats = np.full(self.npieces + 1, self.order - self.smoothness)
+        repeats[[0, -1]] = self.order
+        return self.partition.knots.repeat(repeats)
+
+    @cached_property
+    def extraction(self) -> Floats:
+        """Entry [j, a, b] is the weight of Bernstein polynomial a in the b-th B-spline of bin j.
+
+        The weights are blossoms: de Boor's recursion run at the bin's right knot for `a` of its
+        steps, and at the left knot for the others.
+        """
+        knots, last = self.knot_vector, self.columns[:, -1:]
+        left, right = self.partition.knots[:-1, None], self.partition.knots[1:, None]
+        values = np.ones((self.npieces, self.order, 1))
+        for step in range(1, self.order):
+            point = np.where(np.arange(self.order) >= step, right, left)[:, :, None]
+            low = knots[last + np.arange(1 - step, 1)][:, None, :]
+            high = knots[last + np.arange(1, step + 1)][:, None, :]
+            scaled = values / (high - low)
+            values = np.zeros((self.npieces, self.order, step + 1))
+            values[:, :, :-1] += scaled * (high - point)
+            values[:, :, 1:] += scaled * (point - low)
+        return values
+
+    @cached_property
+    def to_bernstein(self) -> sparse.csr_array:
+        """The map from B-spline coefficients to the Bernstein coefficients of every bin."""
+        columns = self.columns.repeat(self.order, axis=0)
+        return SparseRows(self.extraction.reshape(columns.shape), columns, self.size).to_csr()
+
+    def differentiated(self, deriv: int) -> Floats:
+        """Like `extraction`, for a derivative: its Bernstein polynomials have a lower degree."""
+        if deriv == 0:
+            return self.extraction
+        factor = perm(self.degree, deriv) / self.partition.widths**deriv
+        return np.diff(self.extraction, n=deriv, axis=1) * factor[:, None, None]
+
+    def pieces(self, coefficients: Floats, deriv: int = 0) -> Floats:
+        """The Bernstein coefficients of a spline, or of its derivative, in each bin."""
+        return np.einsum("jab,jb->ja", self.differentiated(deriv), coefficients[self.columns])
+
+    def design(self, x: Floats, deriv: int = 0) -> SparseRows:
+        """The B-splines, or their derivatives, at some points: a row for each point."""
+        bins = self.partition.locate(x)
+        if deriv > self.degree:
+            return SparseRows(np.zeros((len(x), self.order)), self.columns[bins], self.size)
+        position = x
+        if self.degree > 0:
+            position = (x - self.partition.knots[bins]) / self.partition.widths[bins]
+        local = bernstein(position, self.degree - deriv)
+        values = np.einsum("an,nab->nb", local, self.differentiated(deriv)[bins])
+        return SparseRows(values, self.columns[bins], self.size)
+
+    def breaks(self, coefficients: Floats) -> Floats:
+        """How far a spline is from one polynomial: each derivative's jump at each inner knot."""
+        widths = self.partition.widths
+        unit = np.minimum(widths[:-1], widths[1:])
+        pieces = [self.pieces(coefficients, deriv) for deriv in range(self.order)]
+        return np.array([(p[1:, 0] - p[:-1, -1]) * unit**v for v, p in enumerate(pieces)])

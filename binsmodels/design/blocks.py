@@ -1,0 +1,154 @@
+"""The design matrix, seen one cache-sized block of rows at a time and never built whole."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from binsmodels.arrays import Floats, Ints
+from binsmodels.design.basis import SparseRows, SplineBasis, bernstein
+from binsmodels.design.rows import Layout, Rows
+
+BLOCK_ROWS = 32_768
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The columns of a regression: the basis, then the controls."""
+
+    basis: SplineBasis
+    layout: Layout
+
+    @property
+    def size(self) -> int:
+        return self.basis.size + self.layout.size
+
+    def blocks(self, rows: Rows) -> Iterator["Block"]:
+        """Cut sorted rows into blocks."""
+        for part in rows.split(BLOCK_ROWS):
+            sizes = np.diff(self.basis.partition.boundaries(part.x))
+            pieces = np.flatnonzero(sizes)
+            yield Block(self, part, pieces, sizes[pieces])
+
+    def rows(self, splines: SparseRows, dense: Floats, factors: Sequence[Ints]) -> "DesignRows":
+        """Rows of the design, from those of the basis and the controls that go with them."""
+        start = self.basis.size
+        pairs = zip(factors, self.layout.factor_slices, strict=True)
+        dummies = [start + levels.start + codes for codes, levels in pairs]
+        values = np.column_stack((splines.values, np.ones((len(splines.values), len(dummies)))))
+        sparse = SparseRows(values, np.column_stack((splines.columns, *dummies)), self.size)
+        return DesignRows(sparse, dense, slice(start, start + self.layout.ndense))
+
+    def predictor(self, coefficients: Floats) -> "Predictor":
+        """Arrange a coefficient vector for evaluation on blocks."""
+        controls = coefficients[self.basis.size :]
+        return Predictor(
+            pieces=self.basis.pieces(coefficients),
+            dense=controls[: self.layout.ndense],
+            factors=[controls[levels] for levels in self.layout.factor_slices],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Consecutive rows, with the bins that they fall in and the number that fall in each."""
+
+    design: Design
+    rows: Rows
+    pieces: Ints
+    sizes: Ints
+
+    @cached_property
+    def edges(self) -> Ints:
+        """Where each bin's rows start, and where the last bin's end."""
+        return np.concatenate(([0], self.sizes.cumsum()))
+
+    def spread(self, by_piece: np.ndarray) -> np.ndarray:
+        """Give each row its bin's entry. In a block of one bin, that one entry broadcasts."""
+        values = by_piece[self.pieces]
+        return values if len(values) == 1 else values.repeat(self.sizes, axis=0)
+
+    @cached_property
+    def position(self) -> Floats:
+        """Where each row lies in its bin, from 0 to 1."""
+        partition = self.design.basis.partition
+        position = self.rows.x - self.spread(partition.knots)
+        position /= self.spread(np.where(partition.widths > 0, partition.widths, 1.0))
+        return position
+
+    @cached_property
+    def local(self) -> Floats:
+        """The Bernstein polynomials at each row."""
+        degree = self.design.basis.degree
+        return bernstein(self.position if degree else self.rows.x, degree)
+
+    def spline(self, pieces: Floats) -> Floats:
+        """The value at each row of a spline given by Bernstein coefficients of any degree."""
+        order = pieces.shape[1]
+        if order == 1:
+            return pieces[self.pieces, 0].repeat(self.sizes)
+        same_degree = order == self.design.basis.order
+        local = self.local if same_degree else bernstein(self.position, order - 1)
+        values = np.empty(len(self.rows))
+        for piece, (start, stop) in zip(self.pieces, pairwise(self.edges), strict=True):
+            np.matmul(pieces[piece], local[:, start:stop], out=values[start:stop])
+        return values
+
+    def piece_products(self, left: Floats, right: Floats) -> Floats:
+        """The product ``left @ right.T`` over the rows of each bin."""
+        products = np.empty((len(self.pieces), len(left), len(right)))
+        if products.size:
+            for out, (start, stop) in zip(products, pairwise(self.edges), strict=True):
+                np.matmul(left[:, start:stop], right[:, start:stop].T, out=out)
+        return products
+
+    def local_sums(self, values: Floats) -> Floats:
+        """The sum over each bin of each Bernstein polynomial times each row of `values`."""
+        if self.design.basis.order == 1:
+            return np.add.reduceat(values, self.edges[:-1], axis=1).T[:, None, :]
+        return self.piece_products(self.local, values)
+
+    def explicit(self) -> "DesignRows":
+        """The block's rows of the design, entry by entry."""
+        return self.design.rows(
+            self.design.basis.design(self.rows.x), self.rows.dense, self.rows.factors
+        )
+
+
+@dataclass(frozen=True)
+class DesignRows:
+    """Rows of a design: a sparse part for the basis and the factors, and a dense part."""
+
+    sparse: SparseRows
+    dense: Floats
+    dense_columns: slice
+
+    def __matmul__(self, coefficients: Floats) -> Floats:
+        return self.sparse @ coefficients + coefficients[self.dense_columns] @ self.dense
+
+    def quadratic_form(self, matrix: Floats) -> Floats:
+        """The diagonal of ``self @ matrix @ self.T``."""
+        of_dense = matrix[self.dense_columns]
+        through_dense = of_dense[:, self.dense_columns] @ self.dense
+        for columns, values in zip(self.sparse.columns.T, self.sparse.values.T, strict=True):
+            through_dense += 2 * values * of_dense.take(columns, axis=1)
+        return self.sparse.quadratic_form(matrix) + np.einsum("dn,dn->n", through_dense, self.dense)
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """Coefficients that, called on a block, give its linear index."""
+
+    pieces: Floats
+    dense: Floats
+    factors: list[Floats]
+
+    def __call__(self, block: Block) -> Floats:
+        index = block.spline(self.pieces)
+        if len(self.dense):
+            index += self.dense @ block.rows.dense
+        for effects, codes in zip(self.factors, block.rows.factors, strict=True):
+            index += effects.take(codes)
+        return index

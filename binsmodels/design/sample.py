@@ -1,0 +1,121 @@
+"""The estimation sample, and the one way to compute on it: map a function over its chunks."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
+from typing import Any, TypeVar
+
+import numpy as np
+
+from binsmodels.arrays import Floats
+from binsmodels.design.rows import Layout, Rows, RowValues
+from binsmodels.design.threads import thread_count, thread_map
+
+Result = TypeVar("Result")
+
+
+def add(left: Any, right: Any) -> Any:
+    """Add two results of a pass: numbers, arrays, or tuples of them."""
+    if isinstance(left, tuple):
+        return tuple(add(a, b) for a, b in zip(left, right, strict=True))
+    return left + right
+
+
+class Sample:
+    """Rows sorted by x, held in chunks that cover consecutive ranges of x.
+
+    No chunk is empty, and equal values of x share a chunk. Estimators see the rows only through
+    `map` and `sum`, so they do not depend on where the chunks live.
+    """
+
+    def __init__(self, chunks: Sequence[Rows], layout: Layout) -> None:
+        self.chunks = chunks
+        self.layout = layout
+
+    @classmethod
+    def from_rows(cls, rows: Rows, layout: Layout) -> "Sample":
+        """Split sorted rows into one chunk for each thread."""
+        return cls(list(rows.split(-(-len(rows) // thread_count(len(rows))))), layout)
+
+    def map(self, function: Callable[[Rows], Result]) -> list[Result]:
+        """The function's value on each chunk, in order of x."""
+        return thread_map(function, self.chunks, thread_count(sum(map(len, self.chunks))))
+
+    def sum(self, function: Callable[[Rows], Result]) -> Result:
+        """The sum of the function's values over the chunks."""
+        return reduce(add, self.map(function))
+
+    @cached_property
+    def _extents(self) -> Floats:
+        return np.array(
+            self.map(lambda rows: (rows.x[0], rows.x[-1], len(rows), rows.count, rows.total()))
+        )
+
+    @property
+    def x_range(self) -> tuple[float, float]:
+        return float(self._extents[0, 0]), float(self._extents[-1, 1])
+
+    @property
+    def nrows(self) -> int:
+        return int(self._extents[:, 2].sum())
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows, each counted as often as its frequency says."""
+        return round(self._extents[:, 3].sum())
+
+    @property
+    def total_weight(self) -> float:
+        return float(self._extents[:, 4].sum())
+
+    def mass_before(self, use_weights: bool) -> dict[float, float]:
+        """The count, or weight, of the rows before each chunk, keyed by the chunk's first x."""
+        mass = self._extents[:, 4 if use_weights else 3]
+        return dict(zip(self._extents[:, 0], np.r_[0, mass.cumsum()[:-1]], strict=True))
+
+    @cached_property
+    def ndistinct(self) -> int:
+        """The number of distinct values of x."""
+        return self.sum(lambda rows: 1 + int(np.count_nonzero(rows.x[1:] != rows.x[:-1])))
+
+    def distinct_values(self) -> Floats:
+        """The distinct values of x, in order."""
+        return np.concatenate(self.map(lambda rows: rows.x[np.r_[True, rows.x[1:] != rows.x[:-1]]]))
+
+    def mean(self, values: RowValues) -> float:
+        """The weighted mean of a function of the rows."""
+        return self.sum(lambda rows: rows.total(values(rows))) / self.total_weight
+
+    @cached_property
+    def control_means(self) -> Floats:
+        """The weighted mean of each control column, as centred here; a share for each level."""
+        nlevels = self.layout.nlevels
+
+        def totals(rows: Rows) -> Floats:
+            by_level = [
+                np.bincount(codes, rows.weight, size)
+                for codes, size in zip(rows.factors, nlevels, strict=True)
+            ]
+            return np.concatenate([[rows.total(column) for column in rows.dense], *by_level])
+
+        return self.sum(totals) / self.total_weight
+
+    def quantiles(self, values: RowValues, probabilities: Sequence[float]) -> Floats:
+        """Weighted quantiles of a function of the rows."""
+        parts = self.map(lambda rows: (values(rows), rows.weight))
+        weights = None if parts[0][1] is None else np.concatenate([part[1] for part in parts])
+        return weighted_quantiles(np.concatenate([p[0] for p in parts]), weights, probabilities)
+
+
+def weighted_quantiles(
+    values: Floats, weights: Floats | None, probabilities: Sequence[float]
+) -> Floats:
+    """Averaged inverted-CDF quantiles, which treat a whole weight as so many copies of a row."""
+    if weights is None:
+        values, mass = np.sort(values), np.arange(1.0, len(values) + 1)
+    else:
+        order = values.argsort()
+        values, mass = values[order], weights[order].cumsum()
+    targets = np.multiply(probabilities, mass[-1])
+    # A target that meets a step of the CDF must do so whatever the rounding of the weights.
+    below, above = (mass.searchsorted(targets * (1 + slack)) for slack in (-1e-12, 1e-12))
+    return (values[below] + values[np.minimum(above, len(values) - 1)]) / 2

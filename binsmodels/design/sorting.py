@@ -1,0 +1,82 @@
+"""Sort the columns of a data set by x: the only step that costs more than linear time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from binsmodels.arrays import Floats, Ints
+from binsmodels.design.rows import Rows
+from binsmodels.design.threads import thread_count, thread_map
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The estimation sample in its original order. The arrays may be the caller's own."""
+
+    x: Floats
+    y: Floats
+    dense: Sequence[Floats] = ()
+    factors: Sequence[Ints] = ()
+    clusters: Sequence[Ints] = ()
+    weight: Floats | None = None
+    frequency: Floats | None = None
+
+
+def sorted_rows(columns: Columns, y_shift: float, dense_shift: Floats) -> Rows:
+    """Copy the columns in order of x, less the shifts that centre them."""
+    order, x = sort_order(columns.x)
+    jobs: list[tuple[np.ndarray, np.ndarray, float]] = []
+
+    def planned(source: np.ndarray, shift: float = 0.0) -> np.ndarray:
+        jobs.append((source, np.empty(len(order), source.dtype), shift))
+        return jobs[-1][1]
+
+    def gather(job: tuple[np.ndarray, np.ndarray, float]) -> None:
+        source, target, shift = job
+        # The default mode checks bounds through a buffer; the order is in bounds already.
+        np.take(source, order, out=target, mode="clip")
+        if shift:
+            target -= shift
+
+    dense = np.empty((len(columns.dense), len(order)))
+    jobs.extend(zip(columns.dense, dense, dense_shift, strict=True))
+    rows = Rows(
+        x=x,
+        y=planned(columns.y, y_shift),
+        dense=dense,
+        position=order,
+        factors=tuple(map(planned, columns.factors)),
+        clusters=tuple(map(planned, columns.clusters)),
+        weight=None if columns.weight is None else planned(columns.weight),
+        frequency=None if columns.frequency is None else planned(columns.frequency),
+    )
+    thread_map(gather, jobs, thread_count(len(order)))
+    return rows
+
+
+def sort_order(x: Floats) -> tuple[Ints, Floats]:
+    """The stable order of finite values, and the values in that order.
+
+    NumPy sorts integers several times faster than it finds an order. So each value is rounded to
+    the high bits of an integer whose low bits hold its position, and those are sorted.
+    """
+    if len(x) == 0:
+        return np.arange(0), x
+    position_bits = len(x).bit_length()
+    low, high = x.min(), x.max()
+    scaled = x - low
+    if high > low:
+        scaled /= high - low
+        scaled *= 2.0 ** (62 - position_bits)
+    order = scaled.astype(np.int64)
+    order <<= position_bits
+    order |= np.arange(len(x))
+    order.sort()
+    order &= (1 << position_bits) - 1
+    values = np.take(x, order, out=scaled, mode="clip")
+    if (values[1:] < values[:-1]).any():
+        # Values that rounded alike may be out of order. A merge sort is quick on what is left.
+        repair = values.argsort(kind="stable")
+        return order[repair], values[repair]
+    return order, values

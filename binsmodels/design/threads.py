@@ -1,0 +1,42 @@
+"""Run NumPy work on several cores."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Below this many rows a thread, starting it costs more than it saves.
+_ROWS_PER_THREAD = 100_000
+# The passes are bound by memory and by the interpreter lock well before this many.
+_MOST_THREADS = 8
+
+
+def thread_count(nrows: int) -> int:
+    """How many threads to use on so many rows. It follows any limit set on BLAS threads."""
+    if nrows < 2 * _ROWS_PER_THREAD:
+        return 1
+    allowed = [library["num_threads"] for library in _blas().info()] or [os.cpu_count() or 1]
+    return min(*allowed, nrows // _ROWS_PER_THREAD, _MOST_THREADS)
+
+
+def thread_map(
+    function: Callable[[Item], Result], items: Sequence[Item], threads: int
+) -> list[Result]:
+    """Apply the function to each item, keeping their order."""
+    # Our products are too thin for BLAS to gain from its own threads, which would also compete.
+    with _blas().limit(limits=1):
+        if threads <= 1:
+            return [function(item) for item in items]
+        with ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(function, items))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")

@@ -1,0 +1,68 @@
+"""The errors and warnings of the package."""
+
+import difflib
+import inspect
+import os
+import warnings
+from collections.abc import Iterable
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class FormulaError(ValueError):
+    """The formula cannot be read, or does not describe a model that can be fitted."""
+
+
+class DataError(ValueError):
+    """The data cannot support the model."""
+
+
+class BinsWarning(UserWarning):
+    """A statistical fallback was taken, such as merging bins or dropping a control."""
+
+
+class ConvergenceWarning(UserWarning):
+    """An iterative fit stopped short of its optimum."""
+
+
+def warn(message: str, category: type[Warning] = BinsWarning) -> None:
+    """Warn at the first line up the stack that is the user's."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and _is_internal(frame.f_code.co_filename):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def _is_internal(filename: str) -> bool:
+    # Cached properties put a frame of functools between ours and the user's.
+    return filename.startswith(_PACKAGE) or os.path.basename(filename) == "functools.py"
+
+
+class Notes:
+    """The fallbacks taken in a fit. Each warns once, and is kept for the summary."""
+
+    def __init__(self, prefix: str = "") -> None:
+        self.prefix = prefix
+        self.messages: list[str] = []
+
+    def add(self, message: str, category: type[Warning] = BinsWarning) -> None:
+        """Record a message, and warn if it is new."""
+        if message not in self.messages:
+            self.messages.append(message)
+            warn(self.prefix + message, category)
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    """Join items for a message, cutting a long list short."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """A sentence with the known name nearest to a wrong one, or else the known names."""
+    by_lower = {str(item).lower(): item for item in known}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1)
+    if nearest:
+        return f"Did you mean {by_lower[nearest[0]]!r}?"
+    return f"Choose from {listed(map(repr, by_lower.values()), 12)}."

@@ -1,0 +1,1 @@
+"""Estimators, covariances and the choice of bins: arrays in, frozen dataclasses out."""

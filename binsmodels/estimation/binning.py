@@ -1,0 +1,85 @@
+"""Turn a request for bins into a partition."""
+
+from dataclasses import dataclass
+
+from binsmodels.checks import MAX_BINS
+from binsmodels.design.partition import (
+    Partition,
+    distinct_partition,
+    from_inner_knots,
+    spaced_partition,
+)
+from binsmodels.design.request import BinsRequest
+from binsmodels.design.sample import Sample
+from binsmodels.errors import DataError
+from binsmodels.estimation.covariance import CovarianceSpec
+from binsmodels.estimation.fitting import Regression
+from binsmodels.estimation.selection import Selection, Selector
+
+
+@dataclass(frozen=True)
+class Binning:
+    """A partition, how it was chosen, and notes on any fallback."""
+
+    partition: Partition
+    selection: Selection | None = None
+    notes: tuple[str, ...] = ()
+
+
+def is_discrete(sample: Sample) -> bool:
+    """Whether x has so few values, or so many rows at each, that each value should be a bin."""
+    values = sample.ndistinct
+    return values <= 23 or (values <= 100 and sample.nobs >= 20 * values)
+
+
+def choose_bins(
+    regression: Regression, spec: CovarianceSpec, request: BinsRequest, deriv: int = 0
+) -> Binning:
+    """The bins for a request; where their number is selected, the best for this derivative."""
+    sample, nbins = regression.sample, request.nbins
+    if request.knots is not None:
+        return _given_knots(regression, request)
+    if nbins == "distinct" or (nbins is None and is_discrete(sample)):
+        return _distinct_values(regression, request)
+    selection, notes = None, list[str]()
+    if not isinstance(nbins, int):
+        selector = Selector(
+            regression, spec, request.spacing, request.degree, request.smoothness, deriv
+        )
+        selection, notes = selector.select(nbins or "dpi")
+        nbins = selection.nbins
+    partition = spaced_partition(sample, nbins, request.spacing)
+    if partition.nbins < nbins:
+        notes.append(
+            f"Knots of {regression.x_name} coincide, so {nbins} bins were merged into "
+            f"{partition.nbins}."
+        )
+    return Binning(partition, selection, tuple(notes))
+
+
+def _given_knots(regression: Regression, request: BinsRequest) -> Binning:
+    partition = from_inner_knots(regression.sample, request.knots)
+    unused = len(request.knots) + 1 - partition.nbins
+    if unused == 0:
+        return Binning(partition)
+    note = (
+        f"{unused} of the knots repeat or lie outside the range of {regression.x_name}, so their "
+        f"bins were merged, leaving {partition.nbins}."
+    )
+    return Binning(partition, notes=(note,))
+
+
+def _distinct_values(regression: Regression, request: BinsRequest) -> Binning:
+    values, name = regression.sample.ndistinct, regression.x_name
+    if values > MAX_BINS:
+        raise DataError(
+            f'nbins="distinct" would give {name} {values:,} bins, over the limit of '
+            f"{MAX_BINS:,}. Round it, or give a number of bins."
+        )
+    notes = []
+    if request.degree > 0 or request.spacing != "quantile":
+        notes.append(
+            f"{name} is discrete, so each of its {values} values is a bin, and degree and spacing "
+            "do not apply. Give nbins to treat it as continuous."
+        )
+    return Binning(distinct_partition(regression.sample), notes=tuple(notes))

@@ -1,0 +1,119 @@
+"""Fit a spline on given bins, merging those that the data cannot support."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from binsmodels.arrays import Ints, weighted
+from binsmodels.design.basis import SplineBasis
+from binsmodels.design.blocks import Block, Design
+from binsmodels.design.partition import Partition, merge_sparse_bins
+from binsmodels.design.sample import Sample
+from binsmodels.errors import DataError
+from binsmodels.estimation import identify
+from binsmodels.estimation.fit import Estimator, Fit, Problem, least_squares_terms
+from binsmodels.estimation.gram import Moments, RowTerms, moments
+from binsmodels.estimation.system import NormalSystem
+
+
+@dataclass(eq=False)
+class Regression:
+    """A sample and its candidate control columns, ready to be fitted on any bins."""
+
+    sample: Sample
+    candidates: Ints
+    """The control columns in the formula's order, without the base level of each factor."""
+    x_name: str = "x"
+    kept: Ints | None = None
+    """The candidates that are not collinear, known after the first pass."""
+
+    def fit(self, estimator: Estimator, partition: Partition, degree: int, smoothness: int) -> Fit:
+        """Fit a spline, noting each merger of bins."""
+        problem, notes = self.problem(partition, degree, smoothness)
+        fit = estimator.solve(problem)
+        return replace(fit, notes=(*notes, *fit.notes))
+
+    def problem(
+        self, partition: Partition, degree: int, smoothness: int
+    ) -> tuple[Problem, list[str]]:
+        """Merge bins until the design has full rank."""
+        supported = self._supported_bins(partition, degree)
+        notes = _sparse_notes(partition, supported, degree)
+        basis, removed = SplineBasis(supported, degree, smoothness), []
+        while True:
+            problem = self.problem_on(basis)
+            splines = identify.confounded_splines(problem.system)
+            if len(splines) == 0:
+                break
+            knot = identify.knot_to_remove(basis, splines)
+            if knot is None:
+                raise DataError(
+                    f"A control is a polynomial in {self.x_name} of degree {degree} or less, so "
+                    "no merging of bins can separate it from the curve. Remove that control."
+                )
+            removed.append(int(supported.locate(basis.partition.knots[knot + 1])) + 1)
+            basis = replace(basis, partition=basis.partition.without([knot]))
+        if removed:
+            pairs = ", ".join(f"{left} and {left + 1}" for left in sorted(removed))
+            notes.append(
+                f"Bins {pairs} were merged in the fit of degree {degree}: the bins are collinear "
+                "with the controls, which leaves the curve unidentified there."
+            )
+        return problem, notes
+
+    def problem_on(self, basis: SplineBasis) -> Problem:
+        """The least-squares problem on exactly this basis."""
+        design = Design(basis, self.sample.layout)
+        if self.kept is None:
+            sums, self.kept = self._screen_controls(design)
+        else:
+            sums = moments(self.sample, design, least_squares_terms)
+        try:
+            return Problem(self.sample, design, sums, NormalSystem(sums.gram, self.kept))
+        except np.linalg.LinAlgError:
+            raise DataError(
+                f"{self.x_name} is spread too unevenly for pieces of degree {basis.degree}. "
+                "Remove its outliers, transform it, or lower the degree."
+            ) from None
+
+    def _supported_bins(self, partition: Partition, degree: int) -> Partition:
+        supported = merge_sparse_bins(self.sample, partition, degree + 1)
+        if supported.nbins == 1 and self.sample.ndistinct <= degree:
+            raise DataError(
+                f"{self.x_name} has {self.sample.ndistinct} distinct values, too few for a fit of "
+                f'degree {degree}. Lower the degree, or use nbins="distinct".'
+            )
+        return supported
+
+    def _screen_controls(self, design: Design) -> tuple[Moments, Ints]:
+        """The first pass, which also finds collinear controls and a control that is x itself."""
+        if len(self.candidates) == 0:
+            return moments(self.sample, design, least_squares_terms), self.candidates
+        centre = float(np.median(design.basis.partition.knots))
+
+        def terms(block: Block) -> RowTerms:
+            weight, targets, _ = least_squares_terms(block)
+            x = block.rows.x - centre
+            weighted_x = weighted(x, weight)
+            return RowTerms(weight, [*targets, weighted_x], [weighted_x @ x])
+
+        sums = moments(self.sample, design, terms)
+        kept = identify.independent_controls(sums.gram, self.candidates)
+        if len(kept) and identify.controls_explain(
+            sums.gram, kept, sums.targets[1], sums.totals[0]
+        ):
+            raise DataError(
+                f"The controls determine {self.x_name} exactly, so its curve is not identified. "
+                f"Remove the control that is {self.x_name}, or the factor within whose levels "
+                "it is constant."
+            )
+        return sums, kept
+
+
+def _sparse_notes(asked: Partition, supported: Partition, degree: int) -> list[str]:
+    # Mass at the minimum has a bin of no width, which always joins the next under a slope.
+    expected = asked.nbins - int(degree > 0 and asked.widths[0] == 0)
+    if supported.nbins >= expected:
+        return []
+    reason = "were empty" if degree == 0 else f"had too few distinct x for degree {degree}"
+    return [f"Some bins {reason}, so {asked.nbins} bins were merged into {supported.nbins}."]

@@ -1,0 +1,153 @@
+"""The weighted pass over the data that every estimator repeats."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from binsmodels.arrays import Floats, Matrix, densify, weighted
+from binsmodels.design.blocks import Block, Design
+from binsmodels.design.rows import Rows
+from binsmodels.design.sample import Sample
+from binsmodels.estimation.levels import LevelSums
+
+
+class RowTerms(NamedTuple):
+    """What one block contributes to a pass."""
+
+    weight: Floats | None = None
+    """The weight of each row in X'WX. None stands for ones."""
+    targets: Sequence[Floats] = ()
+    """Vectors v, already weighted, for which X'v is wanted."""
+    totals: Sequence[Any] = ()
+    """Numbers to add up over the blocks."""
+
+
+Terms = Callable[[Block], RowTerms]
+
+
+@dataclass(frozen=True)
+class Gram:
+    """X'WX: a banded block for the basis, bordered by dense blocks for the controls."""
+
+    basis: Matrix
+    cross: Floats
+    controls: Floats
+
+    def dense(self) -> Floats:
+        return np.block([[densify(self.basis), self.cross], [self.cross.T, self.controls]])
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The result of a pass."""
+
+    gram: Gram
+    targets: Floats
+    """X'v, a row for each target."""
+    totals: Floats
+
+
+def moments(sample: Sample, design: Design, terms: Terms) -> Moments:
+    """X'WX, X'v and running totals, in one pass."""
+    gram, targets, totals = sample.sum(lambda rows: _chunk_sums(rows, design, terms, True))
+    return Moments(_assemble(design, *gram), targets, totals)
+
+
+def projections(sample: Sample, design: Design, terms: Terms) -> tuple[Floats, Floats]:
+    """X'v and running totals alone, which cost far less than X'WX."""
+    return sample.sum(lambda rows: _chunk_sums(rows, design, terms, False))[1:]
+
+
+def block_totals(sample: Sample, design: Design, totals: Callable[[Block], Any]) -> Floats:
+    """The sum of a number, or of an array, over all blocks."""
+    return sample.sum(lambda rows: reduce(np.add, map(totals, design.blocks(rows))))
+
+
+def _chunk_sums(rows: Rows, design: Design, terms: Terms, with_gram: bool) -> tuple:
+    gram = _GramSums(design, len(rows)) if with_gram else None
+    targets: list[_TargetSums] = []
+    totals = []
+    for block in design.blocks(rows):
+        row_terms = terms(block)
+        if gram is not None:
+            gram.add(block, row_terms.weight)
+        targets = targets or [_TargetSums(design) for _ in row_terms.targets]
+        for sums, values in zip(targets, row_terms.targets, strict=True):
+            sums.add(block, values)
+        totals.append(row_terms.totals)
+    vectors = np.array([sums.vector() for sums in targets])
+    return () if gram is None else gram.parts(), vectors, np.sum(totals, axis=0)
+
+
+class _TargetSums:
+    """Accumulates X'v."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.local = np.zeros((design.basis.npieces, design.basis.order))
+        self.controls = np.zeros(design.layout.size)
+
+    def add(self, block: Block, values: Floats) -> None:
+        layout = self.design.layout
+        self.local[block.pieces] += block.local_sums(values[None])[:, :, 0]
+        self.controls[: layout.ndense] += block.rows.dense @ values
+        for levels, codes in zip(layout.factor_slices, block.rows.factors, strict=True):
+            np.add.at(self.controls[levels], codes, values)
+
+    def vector(self) -> Floats:
+        basis = self.design.basis
+        by_piece = np.einsum("ja,jab->jb", self.local, basis.extraction)
+        splines = np.bincount(basis.columns.ravel(), by_piece.ravel(), basis.size)
+        return np.concatenate((splines, self.controls))
+
+
+class _GramSums:
+    """Accumulates X'WX."""
+
+    def __init__(self, design: Design, nrows: int) -> None:
+        basis, layout = design.basis, design.layout
+        self.local = np.zeros((basis.npieces, basis.order, basis.order))
+        self.cross = np.zeros((basis.npieces, basis.order, layout.ndense))
+        self.dense = np.zeros((layout.ndense, layout.ndense))
+        self.levels = [LevelSums(design, n, nrows, f) for f, n in enumerate(layout.nlevels)]
+
+    def add(self, block: Block, weight: Floats | None) -> None:
+        rows = block.rows
+        dense = weighted(rows.dense, weight)
+        self.local[block.pieces] += block.local_sums(weighted(block.local, weight))
+        self.cross[block.pieces] += block.local_sums(dense)
+        self.dense += dense @ rows.dense.T
+        for sums, codes in zip(self.levels, rows.factors, strict=False):
+            sums.add(block, codes, weight)
+
+    def parts(self) -> tuple:
+        return self.local, self.cross, self.dense, tuple(sums.parts() for sums in self.levels)
+
+
+def _assemble(design: Design, local: Floats, cross: Floats, dense: Floats, levels: tuple) -> Gram:
+    """Turn sums of Bernstein polynomials into sums of B-splines, and lay out the controls."""
+    basis, layout = design.basis, design.layout
+    border = np.empty((basis.size, layout.size))
+    border[:, : layout.ndense] = basis.to_bernstein.T @ cross.reshape(
+        basis.npieces * basis.order, layout.ndense
+    )
+    controls = np.zeros((layout.size, layout.size))
+    controls[: layout.ndense, : layout.ndense] = dense
+    for own, (with_basis, *with_earlier) in zip(layout.factor_slices, levels, strict=True):
+        border[:, own] = densify(with_basis)
+        controls[: own.start, own] = np.vstack([densify(part) for part in with_earlier])
+        controls[own, : own.start] = controls[: own.start, own].T
+        # The basis sums to one, so its sums within a level add up to the level's weight.
+        np.fill_diagonal(controls[own, own], border[:, own].sum(axis=0))
+    return Gram(spline_gram(basis.extraction, local, basis.columns, basis.size), border, controls)
+
+
+def spline_gram(extraction: Floats, local: Floats, columns: np.ndarray, size: int) -> Matrix:
+    """The Gram matrix of B-splines, from that of the Bernstein polynomials in each bin."""
+    products = extraction.transpose(0, 2, 1) @ local @ extraction
+    first, second = np.broadcast_arrays(columns[:, :, None], columns[:, None, :])
+    return sparse.csr_array((products.ravel(), (first.ravel(), second.ravel())), (size, size))

@@ -1,0 +1,73 @@
+"""Find what a design cannot tell apart: controls from each other, or bins from controls."""
+
+import numpy as np
+from scipy import linalg
+
+from binsmodels.arrays import Bools, Floats, Ints
+from binsmodels.design.basis import SplineBasis
+from binsmodels.estimation.gram import Gram
+from binsmodels.estimation.system import NormalSystem
+
+# A column is collinear when the others leave less than this share of its sum of squares.
+# Rounding alone leaves up to about 1e-13; the cube of a calendar year keeps about 1e-10.
+COLLINEAR = 1e-12
+
+
+def independent_columns(gram: Floats, sizes: Floats) -> Bools:
+    """Which columns are not combinations of those before them, relative to their sizes."""
+    factor = np.zeros_like(gram)
+    keep = np.zeros(len(gram), dtype=bool)
+    for column in range(len(gram)):
+        rest = gram[column:, column] - factor[column:, :column] @ factor[column, :column]
+        if rest[0] > COLLINEAR * sizes[column]:
+            keep[column] = True
+            factor[column:, column] = rest / np.sqrt(rest[0])
+    return keep
+
+
+def centred_controls(gram: Gram, columns: Ints) -> Floats:
+    """The Gram matrix of some controls about their means. The basis sums to the constant."""
+    sums = gram.cross[:, columns].sum(axis=0)
+    return gram.controls[np.ix_(columns, columns)] - np.outer(sums, sums) / gram.basis.sum()
+
+
+def independent_controls(gram: Gram, candidates: Ints) -> Ints:
+    """The candidates that the constant and the candidates before them do not explain."""
+    sizes = gram.controls.diagonal()[candidates]
+    return candidates[independent_columns(centred_controls(gram, candidates), sizes)]
+
+
+def controls_explain(gram: Gram, kept: Ints, products: Floats, sum_of_squares: float) -> bool:
+    """Whether a variable v is a combination of the controls, given X'v and v'v."""
+    nbasis = gram.basis.shape[0]
+    mean = products[:nbasis].sum() / gram.basis.sum()
+    cross = products[nbasis + kept] - mean * gram.cross[:, kept].sum(axis=0)
+    factor = linalg.cholesky(centred_controls(gram, kept), lower=True)
+    explained = np.square(linalg.solve_triangular(factor, cross, lower=True)).sum()
+    variation = sum_of_squares - mean**2 * gram.basis.sum()
+    return bool(variation - explained < 100 * COLLINEAR * variation)
+
+
+def confounded_splines(system: NormalSystem) -> Floats:
+    """The splines that equal a combination of controls: their coefficients, one in each row."""
+    sizes = system.gram.controls.diagonal()[system.kept]
+    keep = independent_columns(system.schur, sizes)
+    combinations = np.eye(len(keep))[:, ~keep]
+    if keep.any() and not keep.all():
+        factor = linalg.cho_factor(system.schur[np.ix_(keep, keep)])
+        combinations[keep] = -linalg.cho_solve(factor, system.schur[np.ix_(keep, ~keep)])
+    return (system.controls_on_basis @ combinations).T
+
+
+def knot_to_remove(basis: SplineBasis, splines: Floats) -> int | None:
+    """The inner knot at which confounded splines break most; None if one of them never breaks."""
+    if basis.npieces == 1:
+        return None
+    breaks = np.array([basis.breaks(spline / np.ptp(spline)).ravel() for spline in splines])
+    _, lengths, directions = np.linalg.svd(breaks, full_matrices=False)
+    if len(lengths) < len(splines) or lengths.min() < 1e-7:
+        return None
+    # Orthonormal directions make the choice independent of how the controls are coded,
+    # and rounding makes ties go to the first knot rather than to noise.
+    leverage = np.square(directions).sum(axis=0).reshape(basis.order, -1).sum(axis=0)
+    return int(leverage.round(5).argmax())

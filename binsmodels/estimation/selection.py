@@ -1,0 +1,287 @@
+"""The number of bins that minimises the integrated mean squared error.
+
+The method is that of Cattaneo, Crump, Farrell and Feng, *On Binscatter*, section SA-4.
+Constants are reported for x rescaled to [0, 1].
+"""
+
+from dataclasses import dataclass, replace
+from math import ceil, comb, factorial, perm
+
+import numpy as np
+from scipy import linalg, special
+
+from binsmodels.arrays import Floats, weighted
+from binsmodels.checks import MAX_BINS
+from binsmodels.design.basis import SplineBasis, bernstein
+from binsmodels.design.blocks import Block
+from binsmodels.design.partition import Partition, Spacing, spaced_partition
+from binsmodels.design.sample import Sample
+from binsmodels.errors import DataError
+from binsmodels.estimation import identify
+from binsmodels.estimation.covariance import (
+    CovarianceSpec,
+    covariance,
+    covariance_clustered_on_x,
+    curve_covariance,
+)
+from binsmodels.estimation.fit import Fit, LeastSquares
+from binsmodels.estimation.fitting import Regression
+from binsmodels.estimation.gram import RowTerms, block_totals, projections, spline_gram
+from binsmodels.estimation.system import BandedFactor, NormalSystem
+
+# The plug-in needs this many observations beyond its pilot's columns.
+_SPARE_OBSERVATIONS = 31
+_DENSITY_FLOOR_DEVIATIONS = 1.96
+
+
+@dataclass(frozen=True)
+class Selection:
+    """How the number of bins was chosen.
+
+    Attributes
+    ----------
+    method : str
+        The rule that gave the number: ``"dpi"`` or ``"rot"``.
+    nbins_rot, nbins_dpi : int
+        The rule of thumb's number, and the plug-in's (None where it was not computed).
+    bias_constant, variance_constant : float
+        B and V of that rule, in IMSE(J) = B / J^(2(degree + 1 - deriv)) + V J^(1 + 2 deriv) / N.
+    """
+
+    method: str
+    nbins_rot: int
+    nbins_dpi: int | None
+    bias_constant: float
+    variance_constant: float
+
+    @property
+    def nbins(self) -> int:
+        """The number chosen, before any bins merge."""
+        return self.nbins_rot if self.nbins_dpi is None else self.nbins_dpi
+
+
+@dataclass(frozen=True)
+class Selector:
+    """Chooses the number of bins for one derivative of one kind of spline."""
+
+    regression: Regression
+    spec: CovarianceSpec
+    spacing: Spacing
+    degree: int
+    smoothness: int
+    deriv: int
+
+    @property
+    def sample(self) -> Sample:
+        return self.regression.sample
+
+    @property
+    def bias_order(self) -> int:
+        """The bias shrinks with this power of the bins' width."""
+        return self.degree + 1 - self.deriv
+
+    @property
+    def effective_size(self) -> int:
+        return min(self.sample.ndistinct, self.spec.nclusters or self.sample.nobs)
+
+    @property
+    def span(self) -> float:
+        low, high = self.sample.x_range
+        return high - low
+
+    def select(self, method: str) -> tuple[Selection, list[str]]:
+        """The selection by a method, and notes on any fallback."""
+        bias, variance = self._rule_of_thumb_constants()
+        nbins = max(self._optimum(bias, variance), self._optimum(1.0, 1.0))
+        selection = Selection("rot", nbins, None, bias, variance)
+        if method == "rot":
+            return selection, []
+        try:
+            bias, variance = self._plug_in_constants(nbins)
+        except DataError as reason:
+            return selection, [f"The rule of thumb chose the number of bins. {reason}"]
+        return Selection(method, nbins, self._optimum(bias, variance), bias, variance), []
+
+    def _optimum(self, bias: float, variance: float) -> int:
+        if variance <= 0:
+            return 1
+        ratio = 2 * self.bias_order * bias * self.effective_size / ((1 + 2 * self.deriv) * variance)
+        nbins = ceil(ratio ** (1 / (2 * self.degree + 3)))
+        return max(1, min(nbins, MAX_BINS, self.sample.ndistinct))
+
+    def _rule_of_thumb_constants(self) -> tuple[float, float]:
+        """B and V from a global polynomial and a normal density for x."""
+        try:
+            fit = self._global_polynomial()
+        except DataError:
+            return 0.0, 0.0
+        sample, design, span = self.sample, fit.design, self.span
+        slope = design.basis.pieces(fit.coefficients, self.degree + 1) * span ** (self.degree + 1)
+        density, is_even = _NormalReference.of(sample), self.spacing == "even"
+        bias_power = 0 if is_even else -2 * self.bias_order
+        variance_power = -1 if is_even else 2 * self.deriv
+
+        def terms(block: Block) -> RowTerms:
+            rows, f = block.rows, density(block.position)
+            squares, factor = fit.residuals.score(block) ** 2, f**variance_power
+            totals = [block.spline(slope) ** 2 * f**bias_power, squares * factor]
+            targets = [rows.y**2, factor] if variance_power else []
+            if variance_power:
+                totals.append((rows.y - fit.residuals.score(block)) ** 2 * factor)
+            return RowTerms(
+                None, [weighted(t, rows.weight) for t in targets], [rows.total(t) for t in totals]
+            )
+
+        targets, (bias, variance, *squared_fit) = projections(sample, design, terms)
+        if variance_power:
+            # The regression of y squared, summed against the density factor, less the fit squared.
+            modelled = fit.bread.solve(targets[0]) @ targets[1] - squared_fit[0]
+            variance = modelled if modelled > 0 else variance
+        bias *= _legendre_norm(self.bias_order) / sample.total_weight
+        variance *= _variance_trace(self.degree, self.deriv) / sample.total_weight
+        return float(bias), self._above_rounding(variance)
+
+    def _global_polynomial(self) -> Fit:
+        basis = SplineBasis(Partition(np.array(self.sample.x_range)), self.degree + 2, 0)
+        if self.effective_size <= basis.size:
+            raise DataError("There are too few observations for a polynomial.")
+        problem = self.regression.problem_on(basis)
+        # A control that is a power of x is legitimate on low-degree bins, but not here.
+        system = problem.system
+        sizes = system.gram.controls.diagonal()[system.kept]
+        kept = system.kept[identify.independent_columns(system.schur, sizes)]
+        return LeastSquares().solve(replace(problem, system=NormalSystem(system.gram, kept)))
+
+    def _above_rounding(self, variance: float) -> float:
+        """Zero for a variance that is only the rounding error of an exact fit."""
+        return float(variance) if variance > 1e-22 * self._outcome_variance() else 0.0
+
+    def _outcome_variance(self) -> float:
+        return self.sample.sum(lambda rows: float(rows.y @ rows.y)) / self.sample.nrows
+
+    def _plug_in_constants(self, pilot_bins: int) -> tuple[float, float]:
+        """B and V from fits on the rule of thumb's bins."""
+        partition = spaced_partition(self.sample, pilot_bins, self.spacing)
+        degree, smoothness = self.degree, self.smoothness
+        pilot_size = SplineBasis(partition, degree + 1, smoothness + 1).size
+        if self.effective_size <= pilot_size + _SPARE_OBSERVATIONS:
+            raise DataError(
+                f"{self.effective_size} distinct x or clusters are too few for the plug-in."
+            )
+        pilot = self.regression.fit(LeastSquares(), partition, degree + 1, smoothness + 1)
+        fit = self.regression.fit(LeastSquares(), pilot.design.basis.partition, degree, smoothness)
+        squared_bias, gram = self._squared_bias(pilot, fit)
+        variance = self._above_rounding(self._mean_variance(fit, gram))
+        if variance == 0:
+            raise DataError("The outcome has no residual variance for the plug-in to weigh.")
+        nbins = fit.design.basis.npieces
+        return (
+            squared_bias * nbins ** (2 * self.bias_order),
+            variance * self.effective_size / nbins ** (1 + 2 * self.deriv),
+        )
+
+    def _squared_bias(self, pilot: Fit, fit: Fit) -> tuple[float, Floats]:
+        """The mean squared bias, and the mean Gram matrix of the basis's derivative."""
+        sample, basis, deriv = self.sample, fit.design.basis, self.deriv
+        widths = basis.partition.widths
+        middles = basis.partition.knots[:-1] + widths / 2
+        pilot_basis = pilot.design.basis
+        slope = (
+            pilot_basis.design(middles, self.degree + 1) @ pilot.coefficients[: pilot_basis.size]
+        )
+
+        def leading_error(power: int) -> Floats:
+            return np.outer(slope * widths**power, _bernoulli(power)) / factorial(power)
+
+        # Everything left is a polynomial in each bin, so sums of Bernstein products suffice.
+        products = _bernstein_products(sample, fit, self.degree + 1)
+
+        def inner(left: int, right: int) -> Floats:
+            top = self.degree + 1
+            return _elevation(left, top).T @ products @ _elevation(right, top)
+
+        local = np.einsum(
+            "jab,jb->ja", inner(self.degree, self.degree + 1), leading_error(basis.order)
+        )
+        gram = spline_gram(
+            basis.extraction, inner(self.degree, self.degree), basis.columns, basis.size
+        )
+        projection = BandedFactor(gram).solve(basis.to_bernstein.T @ local.ravel())
+        order = self.bias_order
+        bias = (
+            leading_error(order) - basis.pieces(projection, deriv) @ _elevation(order - 1, order).T
+        )
+        unit = self.span ** (2 * deriv) / sample.total_weight
+        slopes = spline_gram(
+            basis.differentiated(deriv), inner(order - 1, order - 1), basis.columns, basis.size
+        )
+        return float(
+            np.einsum("ja,jab,jb->", bias, inner(order, order), bias)
+        ) * unit, slopes * unit
+
+    def _mean_variance(self, fit: Fit, gram: Floats) -> float:
+        sample, nclusters = self.sample, self.spec.nclusters
+        if nclusters is None or nclusters > sample.ndistinct:
+            matrix = covariance_clustered_on_x(sample, fit)
+        else:
+            matrix = covariance(sample, fit, self.spec)
+        return float((gram * curve_covariance(matrix, sample.control_means[fit.kept])).sum())
+
+
+@dataclass(frozen=True)
+class _NormalReference:
+    """The normal density with the mean and deviation of x on [0, 1], floored in its tails."""
+
+    mean: float
+    deviation: float
+
+    @classmethod
+    def of(cls, sample: Sample) -> "_NormalReference":
+        low, high = sample.x_range
+        mean = sample.mean(lambda rows: rows.x - low)
+        variance = sample.mean(lambda rows: np.square(rows.x - (low + mean)))
+        variance *= sample.nobs / (sample.nobs - 1)
+        return cls(mean / (high - low), np.sqrt(variance) / (high - low))
+
+    def __call__(self, position: Floats) -> Floats:
+        squares = np.square((position - self.mean) / self.deviation)
+        squares = np.minimum(squares, _DENSITY_FLOOR_DEVIATIONS**2, out=squares)
+        return np.exp(-squares / 2) / (self.deviation * np.sqrt(2 * np.pi))
+
+
+def _bernstein_products(sample: Sample, fit: Fit, degree: int) -> Floats:
+    """The weighted Gram matrix, in each bin, of the Bernstein polynomials of a degree."""
+    shape = (fit.design.basis.npieces, degree + 1, degree + 1)
+
+    def products(block: Block) -> Floats:
+        local, sums = bernstein(block.position, degree), np.zeros(shape)
+        sums[block.pieces] = block.piece_products(weighted(local, block.rows.weight), local)
+        return sums
+
+    return block_totals(sample, fit.design, products)
+
+
+def _elevation(degree: int, higher: int) -> Floats:
+    """The map from a polynomial's Bernstein coefficients to those of a higher degree."""
+    new, old = np.ogrid[: higher + 1, : degree + 1]
+    ways = special.comb(degree, old) * special.comb(higher - degree, new - old)
+    return ways / special.comb(higher, new)
+
+
+def _bernoulli(degree: int) -> Floats:
+    """The Bernstein coefficients of a Bernoulli polynomial."""
+    powers = special.bernoulli(degree)[::-1]
+    return special.comb(*np.ogrid[: degree + 1, : degree + 1]) @ powers
+
+
+def _legendre_norm(degree: int) -> float:
+    """The squared norm on [0, 1] of the monic Legendre polynomial over the degree's factorial."""
+    return 1 / ((2 * degree + 1) * (comb(2 * degree, degree) * factorial(degree)) ** 2)
+
+
+def _variance_trace(degree: int, deriv: int) -> float:
+    """The integrated variance of a polynomial fit's derivative, for unit noise on [0, 1]."""
+    factors = np.array([perm(power, deriv) for power in range(deriv, degree + 1)])
+    slopes = np.zeros((degree + 1, degree + 1))
+    slopes[deriv:, deriv:] = np.outer(factors, factors) * linalg.hilbert(len(factors))
+    return float(np.trace(linalg.invhilbert(degree + 1) @ slopes))

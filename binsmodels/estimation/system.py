@@ -1,0 +1,76 @@
+"""Solve normal equations whose matrix is banded with a dense border."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from binsmodels.arrays import Floats, Ints, Matrix, symmetrized
+from binsmodels.estimation.gram import Gram
+
+
+class BandedFactor:
+    """The Cholesky factorisation of a banded matrix."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        entries = sparse.coo_array(matrix)
+        depth = entries.row - entries.col
+        lower = depth >= 0
+        bands = np.zeros((depth.max(initial=0) + 1, matrix.shape[0]))
+        bands[depth[lower], entries.col[lower]] = entries.data[lower]
+        self.diagonal = bands[0]
+        self.factor = linalg.cholesky_banded(bands, lower=True, check_finite=False)
+
+    @property
+    def relative_pivots(self) -> Floats:
+        """The share of each column's sum of squares that the columns before it leave over."""
+        return self.factor[0] ** 2 / self.diagonal
+
+    def solve(self, right: Floats) -> Floats:
+        if right.size == 0:
+            return right
+        return linalg.cho_solve_banded((self.factor, True), right, check_finite=False)
+
+
+class NormalSystem:
+    """X'WX for the basis and the kept controls, solved by eliminating the basis first.
+
+    Raises `numpy.linalg.LinAlgError` where the matrix is not positive definite.
+    """
+
+    def __init__(self, gram: Gram, kept: Ints) -> None:
+        self.gram = gram
+        self.kept = kept
+        self.nbasis = gram.basis.shape[0]
+        self.free = np.concatenate((np.arange(self.nbasis), self.nbasis + kept))
+        self.basis = BandedFactor(gram.basis)
+        self.cross = gram.cross[:, kept]
+        self.controls_on_basis = self.basis.solve(self.cross)
+        self.schur = gram.controls[np.ix_(kept, kept)] - self.cross.T @ self.controls_on_basis
+
+    @cached_property
+    def _schur_factor(self) -> tuple[Floats, bool]:
+        return linalg.cho_factor(self.schur, check_finite=False)
+
+    def solve_free(self, right: Floats) -> Floats:
+        """Solve for right-hand sides that have a row for each free coefficient."""
+        basis = self.basis.solve(right[: self.nbasis])
+        if len(self.kept) == 0:
+            return basis
+        remainder = right[self.nbasis :] - self.cross.T @ basis
+        controls = linalg.cho_solve(self._schur_factor, remainder, check_finite=False)
+        return np.concatenate((basis - self.controls_on_basis @ controls, controls))
+
+    def solve(self, right: Floats) -> Floats:
+        """The coefficients of all columns of the design, with zero for those not kept."""
+        coefficients = np.zeros_like(right)
+        coefficients[self.free] = self.solve_free(right[self.free])
+        return coefficients
+
+    def inverse(self) -> Floats:
+        return symmetrized(self.solve_free(np.eye(len(self.free))))
+
+    def sandwich(self, meat: Floats) -> Floats:
+        """The inverse, times a matrix over all columns of the design, times the inverse."""
+        half = self.solve_free(meat[np.ix_(self.free, self.free)])
+        return symmetrized(self.solve_free(half.T))

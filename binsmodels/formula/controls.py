@@ -1,0 +1,187 @@
+"""Turn control terms into dense columns and factor codes, the same way on any rows."""
+
+import ast
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.arrays import Floats, Ints
+from binsmodels.checks import MAX_DENSE_COLUMNS
+from binsmodels.design.rows import Layout
+from binsmodels.errors import DataError, FormulaError
+from binsmodels.formula.columns import Codes, Values, all_finite
+from binsmodels.formula.engines import EngineError, Term
+from binsmodels.formula.inputs import Inputs
+
+InputValues = Mapping[str, Values]
+
+
+@dataclass
+class EngineTerms:
+    """Terms that only the engine can build: interactions, stateful transforms and contrasts."""
+
+    inputs: Inputs
+    terms: list[Term]
+    levels: dict[str, pd.Index]
+    state: Any = None
+    names: list[list[str]] = field(default_factory=list)
+
+    def build(self, values: InputValues) -> Floats:
+        """The terms' columns. The first call learns their state and names."""
+        data, variables = self._data(values)
+        engine = self.inputs.engine
+        try:
+            with np.errstate(all="ignore"):
+                if self.state is None:
+                    self.state, matrix, self.names = engine.learn(self.terms, data, variables)
+                else:
+                    matrix = engine.build(self.state, data, variables)
+        except EngineError as error:
+            message = self.inputs.label(str(error))
+            raise FormulaError(f"A term of the formula could not be built. {message}") from None
+        if not all_finite(matrix):
+            name = list(chain(*self.names))[np.isfinite(matrix).all(axis=0).argmin()]
+            raise DataError(
+                f"{self.inputs.label(name)} has missing or infinite values. Check that its "
+                "variable is not constant, and is within the range of the transform."
+            )
+        return matrix
+
+    def _data(self, values: InputValues) -> tuple[pd.DataFrame, dict[str, Any]]:
+        columns: dict[str, Any] = {}
+        variables = dict(self.inputs.scope.variables)
+        for key in {k for term in self.terms for code in term for k in self.inputs.keys_in(code)}:
+            value = values[key]
+            if isinstance(value, Codes):
+                codes = value.recoded(self.levels[key], self.inputs.label(key))
+                columns[key] = pd.Categorical.from_codes(codes, self.levels[key])
+            else:
+                (columns if value.ndim == 1 else variables)[key] = value
+            nrows = len(value)
+        return pd.DataFrame(columns, index=pd.RangeIndex(nrows), copy=False), variables
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A factor that stays as codes, with one level as its base."""
+
+    key: str
+    names: list[str]
+    base: int
+
+
+class Controls:
+    """The control columns of a formula, as learned from the estimation sample.
+
+    Dense columns come first, and then every level of each factor.
+    """
+
+    def __init__(self, inputs: Inputs, terms: Sequence[Term], values: InputValues) -> None:
+        self.inputs, self.terms = inputs, list(terms)
+        keys = [key for term in terms for code in term for key in inputs.keys_in(code)]
+        self.keys = list(dict.fromkeys(keys))
+        self.levels = {k: v.levels for k in self.keys if isinstance(v := values[k], Codes)}
+        self._refuse_too_many_columns()
+        self.numeric = {t: t[0] for t in terms if self._is_plain_number(t, values)}
+        self.factors = {t: factor for t in terms if (factor := self._plain_factor(t))}
+        intricate = [t for t in terms if t not in self.numeric and t not in self.factors]
+        # An interaction's coding depends on which of its factors also stand alone.
+        interacted = {code for term in intricate for code in term}
+        needed = [t for t in terms if t in intricate or t[0] in interacted]
+        self.engine_terms = EngineTerms(inputs, needed, self.levels) if intricate else None
+
+    def _refuse_too_many_columns(self) -> None:
+        widths = {term: self._width(term) for term in self.terms}
+        if sum(widths.values()) > MAX_DENSE_COLUMNS:
+            widest = max(widths, key=widths.__getitem__)
+            raise DataError(
+                f"The controls have about {sum(widths.values()):,} columns, over the limit of "
+                f"{MAX_DENSE_COLUMNS:,}; {self.term_label(widest)} alone has {widths[widest]:,}. "
+                "Use fewer levels."
+            )
+
+    def _width(self, term: Term) -> int:
+        keys = {key for code in term for key in self.inputs.keys_in(code)}
+        return int(np.prod([float(len(self.levels[key])) for key in keys if key in self.levels]))
+
+    def term_label(self, term: Term) -> str:
+        return ":".join(map(self.inputs.label, term))
+
+    def _is_plain_number(self, term: Term, values: InputValues) -> bool:
+        value = values.get(term[0])
+        return len(term) == 1 and isinstance(value, np.ndarray) and value.ndim == 1
+
+    def _plain_factor(self, term: Term) -> Factor | None:
+        """The term as codes, if it is one factor whose columns are dummies."""
+        node = ast.parse(term[0], mode="eval").body
+        is_call = isinstance(node, ast.Call) and ast.unparse(node.func) == "C"
+        key = ast.unparse(node.args[0]) if is_call else term[0]  # type: ignore[attr-defined]
+        if len(term) > 1 or key not in self.levels:
+            return None
+        levels, label = self.levels[key], self.inputs.label(term[0])
+        if term[0] in (key, f"C({key})"):
+            return Factor(key, [f"{label}[T.{level}]" for level in levels], base=0)
+        probe = EngineTerms(self.inputs, [term], self.levels)
+        coding = probe.build({key: Codes(np.arange(len(levels)), levels)})
+        base = int(np.abs(coding).sum(axis=1).argmin())
+        if not np.array_equal(coding, np.delete(np.eye(len(levels)), base, axis=1)):
+            return None
+        names = [self.inputs.label(name) for name in probe.names[0]]
+        return Factor(key, [*names[:base], f"{label}[T.{levels[base]}]", *names[base:]], base)
+
+    def encode(self, values: InputValues) -> tuple[list[Floats], list[Ints]]:
+        """The dense columns and the factors' codes on complete rows."""
+        dense: list[Any] = [values[key] for key in self.numeric.values()]
+        if self.engine_terms is not None:
+            columns = self.engine_terms.build(values).T
+            dense += [columns[position] for _, position, _ in self._engine_columns()]
+        return dense, [self._codes(values, factor.key) for factor in self.factors.values()]
+
+    def _codes(self, values: InputValues, key: str) -> Ints:
+        value = values[key]
+        assert isinstance(value, Codes)
+        return value.recoded(self.levels[key], self.inputs.label(key))
+
+    def _engine_columns(self) -> list[tuple[Term, int, str]]:
+        """The term, position and name of each engine column that is not held some other way."""
+        if self.engine_terms is None:
+            return []
+        pairs = zip(self.engine_terms.terms, self.engine_terms.names, strict=True)
+        columns = [(term, name) for term, names in pairs for name in names]
+        return [
+            (term, position, self.inputs.label(name))
+            for position, (term, name) in enumerate(columns)
+            if term not in self.numeric and term not in self.factors
+        ]
+
+    def describe(self) -> "ControlColumns":
+        """The names and order of the columns. It needs `encode` to have run once."""
+        columns = [(term, self.term_label(term)) for term in self.numeric]
+        columns += [(term, name) for term, _, name in self._engine_columns()]
+        layout = Layout(len(columns), tuple(len(f.names) for f in self.factors.values()))
+        bases = []
+        for term, factor in self.factors.items():
+            bases.append(len(columns) + factor.base)
+            columns += [(term, name) for name in factor.names]
+        order = np.argsort([self.terms.index(term) for term, _ in columns], kind="stable")
+        return ControlColumns(
+            layout=layout,
+            names=[name for _, name in columns],
+            terms=[self.term_label(term) for term, _ in columns],
+            candidates=order[~np.isin(order, bases)],
+        )
+
+
+@dataclass(frozen=True)
+class ControlColumns:
+    """The control columns of a design: for each, its name and its term's."""
+
+    layout: Layout
+    names: list[str]
+    terms: list[str]
+    candidates: Ints
+    """The columns that may get a coefficient, in the formula's order."""

@@ -1,0 +1,110 @@
+"""What a fit learned about its variables, for use on other rows and at other values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.arrays import Bools, Floats, Ints
+from binsmodels.errors import DataError, suggestion
+from binsmodels.formula.axis import Axis
+from binsmodels.formula.columns import Codes, Values, missing_rows, refuse_infinity
+from binsmodels.formula.controls import ControlColumns, Controls
+from binsmodels.formula.frames import Frame
+from binsmodels.formula.parse import ParsedFormula
+from binsmodels.formula.source import Variable, read_inputs
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """The complete rows among new data, encoded and centred as the sample was."""
+
+    complete: Bools
+    x: Floats
+    dense: Floats
+    factors: list[Ints]
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """The map from a frame's columns to the numbers that the estimators see."""
+
+    formula: ParsedFormula
+    axis: Axis
+    x: Variable
+    controls: Controls
+    columns: ControlColumns
+    y_shift: float
+    dense_shift: Floats
+
+    @property
+    def zero(self) -> Floats:
+        """The centred control columns where every column, as given, is zero."""
+        return np.concatenate((-self.dense_shift, np.zeros(sum(self.columns.layout.nlevels))))
+
+    def new_rows(self, frame: Frame, keep: Bools | None = None) -> NewRows:
+        """Encode rows to predict on: all those of a frame, or those to keep."""
+        values = self._read(frame, [*self.x.keys, *self.controls.keys])
+        if keep is not None:
+            values = {key: value[keep] for key, value in values.items()}
+        complete = np.ones(len(values[self.x.keys[0]]), dtype=bool)
+        for key, value in values.items():
+            refuse_infinity(value, self.formula.inputs.label(key))
+            if (missing := missing_rows(value)) is not None:
+                complete &= ~missing
+        if not complete.any():
+            layout = self.columns.layout
+            empty = [np.arange(0)] * len(layout.nlevels)
+            return NewRows(complete, np.empty(0), np.empty((layout.ndense, 0)), empty)
+        values = {key: value[complete] for key, value in values.items()}
+        x, (dense, factors) = self.x(values), self.controls.encode(values)
+        centred = np.reshape(dense, (len(dense), len(x))) - self.dense_shift[:, None]
+        return NewRows(complete, x, centred, factors)
+
+    def means_with(
+        self, settings: Mapping[str, Any], frame: Frame, keep: Bools, weight: Floats | None
+    ) -> Floats:
+        """The mean of each centred control column once some variables are set in every row."""
+        self.check_settings(settings)
+        constant = {
+            name: pd.Series([value]).repeat(len(frame)).reset_index(drop=True)
+            for name, value in settings.items()
+        }
+        values = self._read(frame.with_columns(constant), self.controls.keys)
+        values = {key: value[keep] for key, value in values.items()}
+        for key, value in values.items():
+            refuse_infinity(value, f"With at={dict(settings)!r}, {self.formula.inputs.label(key)}")
+            if missing_rows(value) is not None:
+                raise DataError(
+                    f"{self.formula.inputs.label(key)} is undefined at {dict(settings)!r}. "
+                    "Choose values that the formula can use."
+                )
+        dense, factors = self.controls.encode(values)
+        means = [np.average(column, weights=weight) for column in dense] - self.dense_shift
+        sizes = zip(factors, self.columns.layout.nlevels, strict=True)
+        counts = [np.bincount(codes, weight, nlevels) for codes, nlevels in sizes]
+        return np.concatenate([means, *(count / count.sum() for count in counts)])
+
+    def check_settings(self, settings: Mapping[str, Any]) -> None:
+        inputs = self.formula.inputs
+        codes = [inputs.by_key[key].code for key in self.controls.keys]
+        known = dict.fromkeys(name for code in codes for name in inputs.scope.columns_in(code))
+        for name, value in settings.items():
+            if name not in known:
+                remedy = suggestion(name, known) if known else "The model has no controls."
+                raise ValueError(f"at names {name!r}, which no control uses. {remedy}")
+            if np.ndim(value) > 0:
+                raise ValueError(f"at needs one value for {name!r}; got {value!r}.")
+
+    def _read(self, frame: Frame, keys: list[str]) -> dict[str, Values]:
+        levels = self.controls.levels
+        values = read_inputs(self.formula, frame, self.axis, keys, factors=levels)
+        for key, value in values.items():
+            if isinstance(value, Codes) and key not in levels:
+                raise DataError(
+                    f"{self.formula.inputs.label(key)} held numbers in the fit, but now holds "
+                    f"{value.levels[:1].tolist()}. Give it numbers."
+                )
+        return values

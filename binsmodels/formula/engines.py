@@ -1,0 +1,85 @@
+"""What we ask of a formula engine: to parse, and to build the columns of intricate terms."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula
+from formulaic.errors import FormulaicError
+from formulaic.formula import SimpleFormula
+from formulaic.transforms import TRANSFORMS
+
+from binsmodels.arrays import Floats
+
+Term = tuple[str, ...]
+"""The code of each factor in a product."""
+
+_COLOUR_CODES = re.compile(r"\x1b\[[\d;]*m")
+
+
+class EngineError(Exception):
+    """An engine's complaint, still in terms of aliases."""
+
+
+class Formulaic:
+    """The formulaic engine."""
+
+    @property
+    def namespace(self) -> Mapping[str, Any]:
+        """The functions that every formula may use."""
+        return TRANSFORMS
+
+    def is_transform(self, function: Any) -> bool:
+        """Whether a function learns from its rows or codes a factor, so the engine must call it."""
+        is_stateful = getattr(function, "__is_stateful_transform__", False)
+        return is_stateful or any(
+            function is TRANSFORMS.get(name, self) for name in ("C", "hashed")
+        )
+
+    def parse(self, text: str) -> tuple[list[Term], list[Term]]:
+        """The terms on each side of the formula, without the intercept."""
+        try:
+            formula = Formula(text)
+        except (FormulaicError, SyntaxError, ValueError) as error:
+            raise EngineError(_COLOUR_CODES.sub("", str(error))) from error
+        sides: list[Any] = [getattr(formula, side, None) for side in ("lhs", "rhs")]
+        if not all(isinstance(side, SimpleFormula) for side in sides):
+            raise EngineError("It needs the form `y ~ bins(x) + controls`, with no `|`.")
+        left, right = ([tuple(f.expr for f in term.factors) for term in side] for side in sides)
+        return left, [term for term in right if term != ("1",)]
+
+    def learn(
+        self, terms: Sequence[Term], data: pd.DataFrame, variables: Mapping[str, Any]
+    ) -> tuple[Any, Floats, list[list[str]]]:
+        """Build the terms' columns beside an intercept, which is then left out.
+
+        Returns the state that `build` needs, the columns, and the names of each term's columns.
+        """
+        texts = [":".join(_braced(factor) for factor in term) for term in terms]
+        try:
+            matrix = Formula(["1", *texts], _ordering="none").get_model_matrix(
+                data, context=variables, na_action="ignore", output="numpy"
+            )
+        except (FormulaicError, ValueError, TypeError) as error:
+            raise EngineError(str(error)) from error
+        spec = matrix.model_spec
+        names = [[spec.column_names[i] for i in columns] for columns in spec.term_indices.values()]
+        return spec, np.asarray(matrix, dtype=float)[:, 1:], names[1:]
+
+    def build(self, state: Any, data: pd.DataFrame, variables: Mapping[str, Any]) -> Floats:
+        """The same columns on other rows."""
+        try:
+            matrix = state.get_model_matrix(data, context=variables)
+        except (FormulaicError, ValueError, TypeError) as error:
+            raise EngineError(str(error)) from error
+        return np.asarray(matrix, dtype=float)[:, 1:]
+
+
+def _braced(code: str) -> str:
+    is_plain = re.fullmatch(r"[\w.]+", code) or (re.match(r"[\w.]+\(", code) and code[-1] == ")")
+    return code if is_plain and code.count("(") <= 1 else f"{{{code}}}"
+
+
+ENGINES = {"formulaic": Formulaic()}

@@ -1,0 +1,108 @@
+"""A read-only view of the caller's data, whichever library holds it."""
+
+from collections.abc import Mapping
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.errors import DataError, suggestion
+
+
+class Frame:
+    """Named columns of one length, each read as a Series numbered from zero."""
+
+    def __init__(self, data: Any) -> None:
+        if isinstance(data, Mapping):
+            data = _frame_of(data)
+        elif isinstance(data, pd.Series):
+            data = data.to_frame().T.infer_objects()
+        if not isinstance(data, pd.DataFrame):
+            raise DataError(
+                f"data must be a DataFrame or a dict of columns; got {type(data).__name__}."
+            )
+        self._data = data.copy(deep=False)
+        self._added: dict[str, pd.Series] = {}
+        self.index = data.index
+        self.names = [str(name) for name in data.columns]
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def column(self, name: str) -> pd.Series:
+        """A column by name."""
+        if name in self._added:
+            return self._added[name]
+        if name not in self.names:
+            raise DataError(f"The data have no column {name!r}. {suggestion(name, self.names)}")
+        if self.names.count(name) > 1:
+            raise DataError(f"The data have several columns named {name!r}. Rename all but one.")
+        return _numbered(self._data.iloc[:, self.names.index(name)])
+
+    def with_columns(self, columns: Mapping[str, pd.Series]) -> "Frame":
+        """A view in which these columns are added, or stand in for those of the same names."""
+        other = copy(self)
+        other._added = {**self._added, **columns}
+        other.names = self.names + [name for name in columns if name not in self.names]
+        return other
+
+    def vector(self, values: Any, label: str) -> pd.Series:
+        """An argument that is a column's name, or holds one value for each row."""
+        if isinstance(values, str):
+            return self.column(values)
+        return aligned(as_series(values, label), self.index, label)
+
+
+def as_series(values: Any, label: str) -> pd.Series:
+    """One-dimensional values, or a single column, as a Series. Only a Series keeps its index."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.Series):
+        return values
+    shape = np.shape(values)
+    if len(shape) == 2 and shape[1] == 1:
+        values = np.asarray(values)[:, 0]
+    elif len(shape) != 1:
+        raise DataError(f"{label} must hold one value for each row; its shape is {shape}.")
+    series = pd.Series(values, copy=False)
+    series.attrs["by_position"] = True
+    return series
+
+
+def aligned(series: pd.Series, index: pd.Index, label: str) -> pd.Series:
+    """Match a Series to the rows: on its index where that is unambiguous, else by position."""
+    by_label = not (series.attrs.get("by_position") or series.index.equals(index))
+    if by_label and index.is_unique and series.index.is_unique:
+        comparable = series.index.nlevels == index.nlevels
+        if comparable and (positions := series.index.get_indexer(index)).min(initial=0) >= 0:
+            series = series.iloc[positions]
+    if len(series) != len(index):
+        raise DataError(
+            f"{label} has {len(series):,} values, but the data have {len(index):,} rows. "
+            "Give one value for each row."
+        )
+    return _numbered(series)
+
+
+def _numbered(series: pd.Series) -> pd.Series:
+    return series.reset_index(drop=True)
+
+
+def _frame_of(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    """A frame from a dict. The first Series gives the index, and single values are repeated."""
+    series = {
+        name: as_series(values, repr(name)) for name, values in columns.items() if np.ndim(values)
+    }
+    labelled = (column for column in series.values() if not column.attrs.get("by_position"))
+    index = next(labelled, next(iter(series.values()), pd.Series([0]))).index
+    frame = pd.DataFrame(
+        {
+            name: aligned(series[name], index, repr(name)) if name in series else values
+            for name, values in columns.items()
+        },
+        index=pd.RangeIndex(len(index)),
+        copy=False,
+    )
+    frame.index = index
+    return frame

@@ -1,0 +1,146 @@
+"""Separate what a term computes row by row from what the engine must learn.
+
+In ``center(np.log(w))`` the input is ``np.log(w)``. Inputs are evaluated once, on all rows, and
+decide which rows are missing. The engine then sees ``center(input)`` on the complete rows alone.
+"""
+
+import ast
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.errors import FormulaError
+from binsmodels.formula.columns import Values, to_codes, to_control
+from binsmodels.formula.engines import Formulaic
+from binsmodels.formula.frames import Frame
+from binsmodels.formula.scope import Scope, free_names, unknown_name
+
+_KEY = re.compile(r"\b_input\d+_(?!\w)")
+
+
+@dataclass(frozen=True)
+class Input:
+    """An expression with one value for each row."""
+
+    code: str
+    is_factor: bool = False
+    """Whether it is read as a factor even if it holds numbers."""
+
+
+@dataclass
+class Inputs:
+    """The inputs of a formula's controls, by key."""
+
+    scope: Scope
+    engine: Formulaic
+    by_key: dict[str, Input] = field(default_factory=dict)
+    originals: dict[str, str] = field(default_factory=dict)
+    """The code behind each key, and behind each number computed once from the data."""
+
+    def lift(self, code: str, frame: Frame, is_factor: bool = False) -> str:
+        """The code with a key in place of each of its inputs."""
+        return ast.unparse(self._lifted(ast.parse(code, mode="eval").body, frame, is_factor, True))
+
+    def _lifted(self, node: ast.expr, frame: Frame, is_factor: bool, is_data: bool) -> ast.expr:
+        code = ast.unparse(node)
+        if not any(self._is_transform(inner) for inner in ast.walk(node)):
+            if is_data or (self.scope.columns_in(code) and self._has_rows(code, frame)):
+                frozen = ast.unparse(self._with_statistics_frozen(node, frame))
+                return ast.Name(self._key(Input(frozen, is_factor), code))
+            return self._constant(node, frame) if self.scope.columns_in(code) else node
+        if isinstance(node, ast.Call) and self._is_transform(node) and node.args:
+            first, *others = node.args
+            node.args = [
+                self._lifted(first, frame, ast.unparse(node.func) == "C", True),
+                *(self._lifted(argument, frame, False, False) for argument in others),
+            ]
+            for keyword in node.keywords:
+                keyword.value = self._lifted(keyword.value, frame, False, False)
+            return node
+        return _map_children(node, lambda child: self._lifted(child, frame, False, False))
+
+    def _with_statistics_frozen(self, node: ast.expr, frame: Frame) -> ast.expr:
+        """Keep the value of ``w.mean()`` in ``w - w.mean()``, so that new rows get the same."""
+
+        def frozen(child: ast.expr) -> ast.expr:
+            if isinstance(child, ast.Call) and self.scope.columns_in(code := ast.unparse(child)):
+                value = self.scope.evaluate(code, frame)
+                if pd.api.types.is_scalar(value):
+                    return self._constant(child, frame)
+            return self._with_statistics_frozen(child, frame)
+
+        binds_names = isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp | ast.DictComp)
+        return node if binds_names else _map_children(node, frozen)
+
+    def _constant(self, node: ast.expr, frame: Frame) -> ast.expr:
+        key, code = f"_input{len(self.originals)}_", ast.unparse(node)
+        self.originals[key] = code
+        self.scope.variables[key] = self.scope.evaluate(code, frame)
+        return ast.Name(key)
+
+    def _key(self, new: Input, original: str) -> str:
+        for key, known in self.by_key.items():
+            if (self.originals[key], known.is_factor) == (original, new.is_factor):
+                return key
+        key = f"_input{len(self.originals)}_"
+        self.by_key[key], self.originals[key] = new, original
+        return key
+
+    def _has_rows(self, code: str, frame: Frame) -> bool:
+        return np.shape(self.scope.evaluate(code, frame))[:1] == (len(frame),)
+
+    def _is_transform(self, node: ast.AST) -> bool:
+        if not isinstance(node, ast.Call):
+            return False
+        first, *attributes = ast.unparse(node.func).split(".")
+        function = self.scope.variables.get(first)
+        for attribute in attributes:
+            function = getattr(function, attribute, None)
+        return self.engine.is_transform(function)
+
+    def keys_in(self, code: str) -> list[str]:
+        """The keys of the inputs that lifted code reads."""
+        return [name for name in free_names(code) if name in self.by_key]
+
+    def label(self, code: str) -> str:
+        """Lifted code, or a name made from it, as the user wrote it."""
+        if code in self.originals:
+            return self.scope.label(self.originals[code])
+        return self.scope.label(_KEY.sub(lambda key: self.originals.get(key[0], key[0]), code))
+
+    def read(self, key: str, frame: Frame, as_factor: bool = False) -> Values:
+        """An input's values on the rows of a frame."""
+        source, label = self.by_key[key], self.label(key)
+        value = self.scope.evaluate(source.code, frame)
+        if np.ndim(value) == 2 and np.shape(value)[0] == len(frame) and np.shape(value)[1] > 1:
+            return np.asarray(value, dtype=float)
+        series = rows_of(value, frame, label)
+        return to_codes(series) if source.is_factor or as_factor else to_control(series, label)
+
+
+def rows_of(value: Any, frame: Frame, label: str) -> pd.Series:
+    """The value of an expression as one entry for each row, in order."""
+    if np.ndim(value) == 0:
+        if label.isidentifier():
+            raise unknown_name(label, frame.names)
+        raise FormulaError(f"{label} is a single value. A term needs one value for each row.")
+    is_in_order = isinstance(value, pd.Series) and value.index.equals(pd.RangeIndex(len(frame)))
+    return value if is_in_order else frame.vector(value, label)
+
+
+def _map_children(node: Any, function: Any) -> Any:
+    """Replace each expression directly inside a node by the function's value on it."""
+
+    def mapped(child: Any) -> Any:
+        if isinstance(child, list):
+            return [mapped(item) for item in child]
+        if isinstance(child, ast.keyword):
+            return _map_children(child, function)
+        return function(child) if isinstance(child, ast.expr) else child
+
+    for name, child in ast.iter_fields(node):
+        setattr(node, name, mapped(child))
+    return node

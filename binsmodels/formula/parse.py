@@ -1,0 +1,196 @@
+"""Read a formula into its outcome, its bins and its controls."""
+
+import ast
+import re
+from collections import ChainMap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.checks import check_choice
+from binsmodels.design.request import BinsRequest, bins_request
+from binsmodels.errors import FormulaError
+from binsmodels.formula.engines import ENGINES, EngineError, Term
+from binsmodels.formula.frames import Frame
+from binsmodels.formula.inputs import Inputs
+from binsmodels.formula.scope import Scope
+
+_BINS_ARGUMENTS = ("x", "nbins", "degree", "smoothness", "spacing", "knots")
+
+
+@dataclass(frozen=True)
+class BinsTerm:
+    """The variable to bin, and how."""
+
+    code: str
+    request: BinsRequest
+
+
+@dataclass(frozen=True)
+class ParsedFormula:
+    """A formula's parts, as code over aliases and the keys of inputs."""
+
+    outcome: str
+    bins: BinsTerm
+    controls: list[Term]
+    inputs: Inputs
+
+    @property
+    def scope(self) -> Scope:
+        return self.inputs.scope
+
+    @property
+    def y_name(self) -> str:
+        return self.inputs.label(self.outcome)
+
+    @property
+    def x_name(self) -> str:
+        return self.inputs.label(self.bins.code)
+
+
+def parse_formula(
+    formula: str, frame: Frame, engine: str, namespace: Mapping[str, Any]
+) -> tuple[ParsedFormula, Frame]:
+    """Parse a formula. The frame returned also holds the Python variables used as columns."""
+    if not isinstance(formula, str):
+        raise FormulaError(f"The formula must be text such as 'y ~ bins(x)'; got {formula!r}.")
+    frame = frame.with_columns(_variables_with_rows(formula, frame, namespace))
+    scope = Scope()
+    text = scope.with_aliases(formula, frame.names)
+    return parse_aliased(text, scope, frame, engine, namespace), frame
+
+
+def parse_aliased(
+    text: str, scope: Scope, frame: Frame, engine: str, namespace: Mapping[str, Any]
+) -> ParsedFormula:
+    """Parse a formula whose columns already have their aliases."""
+    inputs = Inputs(scope, ENGINES[check_choice("engine", engine, ENGINES)])
+    reader = _TermReader(inputs, frame, namespace)
+    try:
+        left, right = inputs.engine.parse(text)
+    except EngineError as error:
+        raise FormulaError(f"The formula cannot be read. {scope.label(str(error))}") from None
+    if [len(term) for term in left] != [1]:
+        raise FormulaError("The formula needs one outcome left of `~`. Write I(a + b) for a sum.")
+    binned = [term for term in right if any(special_call(factor, "bins") for factor in term)]
+    if len(binned) != 1:
+        raise FormulaError(
+            f"The formula needs exactly one bins() term, as in 'y ~ bins(x) + w'; "
+            f"{scope.label(text)!r} has {len(binned) or 'none'}."
+        )
+    if len(binned[0]) > 1:
+        raise FormulaError("bins() cannot be multiplied by another term.")
+    return ParsedFormula(
+        outcome=reader.variable(left[0][0]),
+        bins=reader.bins(binned[0][0]),
+        controls=[tuple(map(reader.control, term)) for term in right if term not in binned],
+        inputs=inputs,
+    )
+
+
+def special_call(code: str, name: str) -> ast.Call | None:
+    """The call, if the code is a call of one of our own terms, bare or as ``bm.name``."""
+    node = _syntax(code)
+    is_call = isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] == name
+    return node if is_call else None  # type: ignore[return-value]
+
+
+def _syntax(code: str) -> ast.expr:
+    try:
+        return ast.parse(code, mode="eval").body
+    except SyntaxError:
+        raise FormulaError(
+            f"{code!r} is neither a column nor a Python expression. Check its spelling."
+        ) from None
+
+
+class _TermReader:
+    """Reads the factors of a formula against one frame and one caller's variables."""
+
+    def __init__(self, inputs: Inputs, frame: Frame, namespace: Mapping[str, Any]) -> None:
+        self.inputs, self.scope, self.frame = inputs, inputs.scope, frame
+        builtin = {"pd": pd, **inputs.engine.namespace}
+        # A caller's variable that happens to be called C or I must not hide the function.
+        usable = {k: v for k, v in namespace.items() if k not in builtin or _is_code(v)}
+        self.namespace = ChainMap(usable, builtin)
+
+    def captured(self, code: str) -> str:
+        if any(special_call(ast.unparse(node), "bins") for node in _calls_in(code)):
+            raise FormulaError(
+                f"bins() must be a term of its own, not part of {self.scope.label(code)}."
+            )
+        self.scope.capture(code, self.namespace, self.frame.names)
+        return code
+
+    def control(self, code: str) -> str:
+        if isinstance(_syntax(code), ast.Constant):
+            return code
+        return self.inputs.lift(self.captured(code), self.frame)
+
+    def variable(self, code: str) -> str:
+        """The outcome or x."""
+        return self.inputs.lift(self.captured(code), self.frame)
+
+    def bins(self, code: str) -> BinsTerm:
+        call = special_call(code, "bins")
+        assert call is not None
+        arguments = dict(zip(_BINS_ARGUMENTS, call.args, strict=False))
+        for keyword in call.keywords:
+            if keyword.arg not in _BINS_ARGUMENTS or keyword.arg in arguments:
+                raise FormulaError(
+                    f"bins() got an unknown or repeated argument, {keyword.arg!r}. "
+                    f"It takes {', '.join(_BINS_ARGUMENTS)}."
+                )
+            arguments[keyword.arg] = keyword.value
+        if "x" not in arguments or len(call.args) > 2:
+            raise FormulaError(
+                "bins() takes the variable, then the number of bins, then arguments by name, "
+                "as in bins(x, 10, degree=1)."
+            )
+        x = self.variable(ast.unparse(arguments.pop("x")))
+        values = {name: self._argument(node) for name, node in arguments.items()}
+        return BinsTerm(x, bins_request(**values))
+
+    def _argument(self, node: ast.expr) -> Any:
+        code = ast.unparse(node)
+        name = self.scope.label(code)
+        if code in self.scope.columns and name in self.namespace:
+            # In bins(x, n), n means the caller's variable even if a column has that name.
+            return self.namespace[name]
+        if isinstance(node, ast.Lambda):
+            return _Lambda(self.captured(code), self.scope)
+        return self.scope.evaluate(self.captured(code), self.frame)
+
+
+@dataclass(frozen=True)
+class _Lambda:
+    """A lambda written inside a formula, kept as text so that it can be pickled."""
+
+    code: str
+    scope: Scope
+
+    def __call__(self, *arguments: Any) -> Any:
+        return eval(self.code, dict(self.scope.variables))(*arguments)
+
+
+def _calls_in(code: str) -> list[ast.Call]:
+    return [node for node in ast.walk(_syntax(code)) if isinstance(node, ast.Call)]
+
+
+def _is_code(value: Any) -> bool:
+    return callable(value) or type(value) is type(np)
+
+
+def _variables_with_rows(
+    formula: str, frame: Frame, namespace: Mapping[str, Any]
+) -> dict[str, pd.Series]:
+    """The caller's arrays that the formula names and that have one value for each row."""
+    found = {}
+    for name in set(re.findall(r"[^\W\d]\w*", formula)).difference(frame.names):
+        value = namespace.get(name)
+        if isinstance(value, np.ndarray | pd.Series) and value.shape == (len(frame),):
+            found[name] = frame.vector(value, name)
+    return found

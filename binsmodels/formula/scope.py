@@ -1,0 +1,162 @@
+"""The names in a formula: which are columns, which are Python's, and how to evaluate them.
+
+Every column gets a plain alias before the formula is parsed. A column can then be called
+anything, and its name is never evaluated.
+"""
+
+import ast
+import builtins
+import importlib
+import inspect
+import re
+from collections import ChainMap
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.errors import FormulaError, suggestion
+from binsmodels.formula.columns import kind_of, to_numbers
+from binsmodels.formula.frames import Frame
+
+_TOKEN = re.compile(
+    r"""
+      (?<![\w.])Q\(\s*(?P<quote>["'])(?P<quoted>.*?)(?P=quote)\s*\)
+    | "(?:\\.|[^"\\])*" | '(?:\\.|[^'\\])*'
+    | `(?P<ticked>[^`]*)`
+    | (?<![\w.])(?P<bare>[^\W\d]\w*(?:\.\w+)*)(?P<after>\s*(?:\(|=(?!=)))?
+    """,
+    re.VERBOSE,
+)
+_ALIAS = re.compile(r"\b_column\d+_(?!\w)")
+
+
+def caller_namespace(eval_env: Any) -> Mapping[str, Any]:
+    """The variables of the first caller outside the package, or of one `eval_env` further up."""
+    if isinstance(eval_env, Mapping):
+        return eval_env
+    if isinstance(eval_env, bool) or not isinstance(eval_env, int) or eval_env < -1:
+        raise ValueError(f"eval_env must be a depth, -1 for none, or a dict; got {eval_env!r}.")
+    frame = inspect.currentframe()
+    while frame is not None and _is_ours(frame.f_globals.get("__name__", ""), frame):
+        frame = frame.f_back
+    for _ in range(eval_env):
+        frame = frame.f_back if frame is not None else None
+    if frame is None or eval_env == -1:
+        return {}
+    return ChainMap(frame.f_locals, frame.f_globals)
+
+
+def _is_ours(module: str, frame: Any) -> bool:
+    # Docstring examples run with the globals of our modules, but not from our files.
+    return module.partition(".")[0] == "binsmodels" and not frame.f_code.co_filename.startswith("<")
+
+
+@dataclass
+class Scope:
+    """The columns and the Python variables that one formula uses."""
+
+    columns: dict[str, str] = field(default_factory=dict)
+    """The name of the column behind each alias."""
+    variables: dict[str, Any] = field(default_factory=dict)
+
+    def alias(self, column: str) -> str:
+        """The alias of a column, made on first use."""
+        for alias, name in self.columns.items():
+            if name == column:
+                return alias
+        alias = f"_column{len(self.columns)}_"
+        self.columns[alias] = column
+        return alias
+
+    def with_aliases(self, formula: str, names: list[str]) -> str:
+        """The formula with an alias wherever it names a column."""
+        return _TOKEN.sub(lambda token: self._aliased(token, names), formula)
+
+    def _aliased(self, token: re.Match[str], names: list[str]) -> str:
+        explicit = token["quoted"] if token["quote"] else token["ticked"]
+        if explicit is not None:
+            if explicit not in names:
+                raise unknown_name(explicit, names)
+            return self.alias(explicit)
+        if token["bare"] is None:
+            return token[0]
+        parts = token["bare"].split(".")
+        # A name that is called, or names an argument, is no column; np.log is not column np's.
+        longest = len(parts) - bool(token["after"])
+        for length in range(longest, int(parts[0] == "np" and len(parts) > 1), -1):
+            if (name := ".".join(parts[:length])) in names:
+                return self.alias(name) + token[0][len(name) :]
+        return token[0]
+
+    def capture(self, code: str, namespace: Mapping[str, Any], names: list[str]) -> None:
+        """Keep the Python variables that the code needs, and no others."""
+        for name in free_names(code):
+            if name in self.columns or name in self.variables:
+                continue
+            if name in namespace:
+                self.variables[name] = namespace[name]
+            elif not hasattr(builtins, name):
+                raise unknown_name(name, names)
+
+    def label(self, code: str) -> str:
+        """The code as the user wrote it."""
+        if code in self.columns:
+            return self.columns[code]
+        names = {a: n if n.isidentifier() else f"`{n}`" for a, n in self.columns.items()}
+        return _ALIAS.sub(lambda alias: names.get(alias[0], alias[0]), code)
+
+    def columns_in(self, code: str) -> list[str]:
+        """The names of the columns that the code reads."""
+        return [self.columns[name] for name in free_names(code) if name in self.columns]
+
+    def evaluate(self, code: str, frame: Frame) -> Any:
+        """The value of an expression on the rows of a frame."""
+        if code in self.columns:
+            return frame.column(self.columns[code])
+        multiplies = "*" in code
+        columns = {
+            self.alias(name): _computable(frame.column(name), multiplies)
+            for name in self.columns_in(code)
+        }
+        try:
+            with np.errstate(all="ignore"):
+                return eval(code, {**self.variables, **columns})
+        except Exception as error:
+            raise FormulaError(
+                f"{self.label(code)} could not be evaluated: {self.label(str(error))}. "
+                "Check the expression and the types of its columns."
+            ) from error
+
+    def __getstate__(self) -> tuple[dict, dict, dict]:
+        modules = {k: v.__name__ for k, v in self.variables.items() if isinstance(v, ModuleType)}
+        return self.columns, {k: v for k, v in self.variables.items() if k not in modules}, modules
+
+    def __setstate__(self, state: tuple[dict, dict, dict]) -> None:
+        self.columns, variables, modules = state
+        self.variables = variables | {k: importlib.import_module(v) for k, v in modules.items()}
+
+
+def free_names(code: str) -> list[str]:
+    """The names that an expression reads without binding them itself."""
+    nodes = list(ast.walk(ast.parse(code, mode="eval")))
+    names = [node for node in nodes if isinstance(node, ast.Name)]
+    bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
+    bound |= {name.id for name in names if isinstance(name.ctx, ast.Store)}
+    return list(dict.fromkeys(name.id for name in names if name.id not in bound))
+
+
+def unknown_name(name: str, columns: list[str]) -> FormulaError:
+    return FormulaError(f"The data have no column {name!r}. {suggestion(name, columns)}")
+
+
+def _computable(series: pd.Series, multiplies: bool) -> pd.Series:
+    """A column in a type whose arithmetic neither wraps around nor loses digits."""
+    if kind_of(series) != "number" or series.dtype == bool:
+        return series
+    if series.dtype.kind in "bui" and not multiplies and not series.hasnans:
+        return series.astype(bool if series.dtype.kind == "b" else "int64")
+    return pd.Series(to_numbers(series, str(series.name)), copy=False)

@@ -1,0 +1,52 @@
+"""The reference distribution of a studentised estimate: normal, or Student's t."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from binsmodels.checks import check_alpha
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Student's t with `dof` degrees of freedom, or the normal where that is None."""
+
+    dof: float | None = None
+
+    @property
+    def letter(self) -> str:
+        return "z" if self.dof is None else "t"
+
+    def tail(self, statistic: Any) -> Any:
+        """The probability of exceeding a value."""
+        if self.dof is None:
+            return special.ndtr(-statistic)
+        return special.stdtr(self.dof, -statistic)
+
+    def pvalue(self, statistic: Any) -> Any:
+        """The two-sided p-value."""
+        return 2 * self.tail(np.abs(statistic))
+
+    def critical_value(self, alpha: float) -> float:
+        """The two-sided critical value."""
+        return float(self.from_normal(-special.ndtri(check_alpha(alpha) / 2)))
+
+    def from_normal(self, value: Any) -> Any:
+        """The quantile whose tail is that of a normal value."""
+        if self.dof is None:
+            return value
+        return -np.sign(value) * special.stdtrit(self.dof, special.ndtr(-np.abs(value)))
+
+    def to_normal(self, value: Any) -> Any:
+        """The normal quantile whose tail is that of a value."""
+        if self.dof is None:
+            return value
+        return -np.sign(value) * special.ndtri(self.tail(np.abs(value)))
+
+
+def studentize(difference: Any, se: Any) -> Any:
+    """The ratio, taken as zero where both are zero."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(difference == 0, 0.0, difference / se)

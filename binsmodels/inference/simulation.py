@@ -1,0 +1,81 @@
+"""Draws of the Gaussian process that approximates a curve's t-statistics."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from binsmodels.arrays import Floats
+from binsmodels.checks import MAX_DRAWS, check_alpha, check_whole
+from binsmodels.inference.estimates import Estimates
+
+DEFAULT_DRAWS = 10_000
+# The process is made and reduced in pieces of about this many numbers, which stay in cache.
+_PIECE = 65_536
+_BATCH = 512
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """A number of draws and their seed. The same pair always gives the same draws."""
+
+    draws: int = DEFAULT_DRAWS
+    seed: Any = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "draws", check_whole("draws", self.draws, 1, MAX_DRAWS))
+        if not (self.seed is None or isinstance(self.seed, np.random.Generator)):
+            object.__setattr__(self, "seed", check_whole("seed", self.seed, 0))
+
+    def reduce(self, estimates: Estimates, summarise: Callable[[Floats], Floats]) -> list[Floats]:
+        """Summaries of the process over runs of points, each with one number for each draw."""
+        root = _matrix_root(estimates.covariance)
+        se = estimates.se
+        rows = estimates.gradient.scaled(np.divide(1, se, out=np.zeros_like(se), where=se > 0))
+        matrix, step = rows.to_csr(), _PIECE // _BATCH
+        runs = [matrix[start : start + step] for start in range(0, len(se), step)]
+        generator, batches = np.random.default_rng(self.seed), []
+        for start in range(0, self.draws, _BATCH):
+            normals = generator.standard_normal((min(_BATCH, self.draws - start), len(root)))
+            coefficients = root @ normals.T
+            batches.append([summarise(run @ coefficients) for run in runs])
+        return [np.concatenate(pieces, axis=-1) for pieces in zip(*batches, strict=True)]
+
+    def suprema(self, estimates: Estimates) -> Floats:
+        """The largest absolute value of each draw."""
+        return np.max(self.reduce(estimates, lambda z: np.abs(z, out=z).max(axis=0)), axis=0)
+
+    def critical_value(self, estimates: Estimates, alpha: float) -> float:
+        """The multiple of the standard errors that covers at all points at once."""
+        alpha = check_alpha(alpha)
+        # Simulation noise must not make a band narrower than the pointwise intervals.
+        normal = max(upper_quantile(self.suprema(estimates), alpha), -special.ndtri(alpha / 2))
+        return float(estimates.reference.from_normal(normal))
+
+
+def upper_quantile(draws: Floats, alpha: float) -> float:
+    """The value beyond which a simulated p-value is at most alpha."""
+    rank = ceil(round((1 - alpha) * (len(draws) + 1), 9))
+    if rank > len(draws):
+        raise ValueError(
+            f"{len(draws):,} draws are too few for alpha={alpha:g}. "
+            f"Use at least {ceil(1 / alpha):,}."
+        )
+    return float(np.partition(draws, rank - 1)[rank - 1])
+
+
+def _matrix_root(covariance: Floats) -> Floats:
+    """A matrix R with R R' equal to the covariance, which may be singular."""
+    scale = np.sqrt(covariance.diagonal().clip(0))
+    divisor = np.where(scale > 0, scale, 1.0)
+    correlation = covariance / np.outer(divisor, divisor)
+    try:
+        # Unlike eigenvectors, this factor moves smoothly with the matrix, and so do the draws.
+        root = np.linalg.cholesky(correlation + 1e-10 * np.eye(len(scale)))
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(correlation)
+        root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
+    return scale[:, None] * root

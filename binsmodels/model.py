@@ -1,0 +1,192 @@
+"""The model class, and its presets."""
+
+from collections.abc import Mapping
+from copy import copy
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.checks import check_flag
+from binsmodels.design.request import bins_request
+from binsmodels.errors import Notes, listed
+from binsmodels.estimation.covariance import COV_TYPES, CovarianceSpec
+from binsmodels.estimation.fit import LeastSquares
+from binsmodels.estimation.fitting import Regression
+from binsmodels.formula.arrays import name_arrays, parse_arrays
+from binsmodels.formula.frames import Frame
+from binsmodels.formula.parse import ParsedFormula, parse_formula
+from binsmodels.formula.prepare import prepare
+from binsmodels.formula.scope import caller_namespace
+from binsmodels.formula.source import RowArguments, Source
+from binsmodels.inference.fits import Fits
+from binsmodels.results import BinsResults
+from binsmodels.results.context import Context
+
+
+class BinsModel:
+    """A regression of an outcome on the bins of one variable and on linear controls.
+
+    Parameters
+    ----------
+    endog, x : array_like
+        The outcome, and the variable to bin.
+    exog : array_like or DataFrame, optional
+        The controls, without a constant. Text and categorical columns become factors.
+    nbins, degree, smoothness, spacing, knots
+        As in ``bins()`` of a formula.
+    **options
+        Those of `from_formula`.
+
+    Examples
+    --------
+    >>> import binsmodels as bm
+    >>> df = bm.datasets.load("savings")
+    >>> bm.BinsModel(df["nettfa"], df["inc"], df[["age"]], nbins=10).fit()
+    <BinsResults: nettfa on 10 bins of inc, 9,275 observations>
+    """
+
+    formula: str | None = None
+    exog_names: list[str] | None = None
+    """The names of the coefficients. They depend on the fit, so only ``results.model`` has them."""
+
+    def __init__(
+        self,
+        endog: Any,
+        x: Any,
+        exog: Any = None,
+        *,
+        nbins: int | str | None = None,
+        degree: int = 0,
+        smoothness: int | None = None,
+        spacing: Any = "quantile",
+        knots: Any = None,
+        **options: Any,
+    ) -> None:
+        request = bins_request(nbins, degree, smoothness, spacing, knots)
+        self._set_up(*parse_arrays(endog, x, exog, request), **options)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        weights: Any = None,
+        freq_weights: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        engine: str = "formulaic",
+        eval_env: Any = 0,
+    ) -> Self:
+        """A model from a formula such as ``"y ~ bins(x) + w + C(state)"``.
+
+        A formula is Python code: never take one from a source that you do not trust.
+
+        Parameters
+        ----------
+        data : DataFrame or dict
+            It is never changed.
+        weights : str or array_like, optional
+            Sampling or precision weights. Their scale does not matter.
+        freq_weights : str or array_like, optional
+            Whole numbers that say how often each row occurs.
+        subset : str or array_like, optional
+            True for the rows to use.
+        missing : {"drop", "raise"}
+            What to do with rows that have a missing value.
+        eval_env : int or dict
+            Where Python variables in the formula are found: so many frames above the caller.
+        """
+        model = cls.__new__(cls)
+        model.formula = formula
+        model._set_up(
+            *parse_formula(formula, Frame(data), engine, caller_namespace(eval_env)),
+            weights=weights,
+            freq_weights=freq_weights,
+            subset=subset,
+            missing=missing,
+        )
+        return model
+
+    def _set_up(self, formula: ParsedFormula, frame: Frame, **options: Any) -> None:
+        self.endog_names = formula.y_name
+        self._column_names = list(formula.scope.columns.values())
+        self._source = Source(formula, frame, RowArguments(**options))
+
+    def fit(
+        self,
+        *,
+        cov_type: str = "HC1",
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+    ) -> BinsResults:
+        """Choose the bins and fit.
+
+        Parameters
+        ----------
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}
+        cov_kwds : dict, optional
+            ``{"groups": ...}`` for clusters: a column's name, a list of names for multi-way
+            clustering, or an array as long as the data or as the estimation sample.
+        use_t : bool, optional
+            Use Student's t. By default only with clusters, with one degree of freedom fewer than
+            there are clusters.
+        """
+        kind, groups = covariance_arguments(cov_type, cov_kwds)
+        use_t = kind == "cluster" if use_t is None else check_flag("use_t", use_t)
+        notes = Notes()
+        prepared = prepare(self._source, groups, notes)
+        sample, columns = prepared.sample, prepared.encoding.columns
+        regression = Regression(sample, columns.candidates, self._source.axis.label)
+        spec = CovarianceSpec.of(kind, sample)
+        fits = Fits(regression, LeastSquares(), spec, prepared.request, use_t, notes)
+        dropped = [columns.names[c] for c in columns.candidates if c not in fits.main.kept]
+        if dropped:
+            notes.add(
+                f"Dropped for being constant or collinear with earlier controls: {listed(dropped)}."
+            )
+        context = Context(
+            fits, prepared.encoding, self._source, prepared.mask, prepared.cluster_names
+        )
+        return BinsResults(self, context)
+
+    def named(self, exog_names: list[str]) -> Self:
+        """A copy that knows the names of one fit's coefficients."""
+        model = copy(self)
+        model.exog_names = exog_names
+        return model
+
+    def named_columns(self, newdata: Any) -> Any:
+        """New rows as named columns. A model made from arrays also takes them as an array."""
+        if self.formula is None and isinstance(newdata, np.ndarray | list | pd.Series):
+            return name_arrays(newdata, self._column_names[1:])
+        return newdata
+
+
+def covariance_arguments(cov_type: Any, cov_kwds: Mapping[str, Any] | None) -> tuple[str, Any]:
+    """The kind of covariance, and its cluster variables if it has any."""
+    kind = {name.lower(): name for name in COV_TYPES}.get(str(cov_type).lower())
+    if kind is None:
+        raise ValueError(f"cov_type must be one of {', '.join(COV_TYPES)}; got {cov_type!r}.")
+    given = sorted(name for name, value in (cov_kwds or {}).items() if value is not None)
+    if kind == "cluster" and given != ["groups"]:
+        raise ValueError(
+            f"cov_type='cluster' needs cov_kwds={{'groups': ...}} and nothing else; got {given}."
+        )
+    if kind != "cluster" and given:
+        raise ValueError(f"cov_kwds has {given}, but only cov_type='cluster' takes any.")
+    return kind, cov_kwds["groups"] if cov_kwds and given else None
+
+
+def ols(formula: str, data: Any, **options: Any) -> BinsModel:
+    """A least-squares model. The options are those of `BinsModel.from_formula`.
+
+    Examples
+    --------
+    >>> import binsmodels as bm
+    >>> res = bm.ols("nettfa ~ bins(inc) + age + C(fsize)", bm.datasets.load("savings")).fit()
+    >>> round(float(res.params["age"]), 2)
+    0.97
+    """
+    return BinsModel.from_formula(formula, data, **options)

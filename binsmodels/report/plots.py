@@ -1,0 +1,114 @@
+"""Draw dots, intervals, bands and lines. This module alone imports matplotlib."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib import dates
+from matplotlib.axes import Axes
+
+from binsmodels.report.escape import escape_latex
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+_PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# Shapes tell series apart in print, too.
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+_SERIES_TAG = "binsmodels series"
+
+
+@dataclass(frozen=True)
+class Layers:
+    """What to draw for one curve. Frames have the columns of `dots` and `curve`."""
+
+    dots: pd.DataFrame | None = None
+    intervals: pd.DataFrame | None = None
+    band: pd.DataFrame | None = None
+    line: pd.DataFrame | None = None
+    parametric: pd.DataFrame | None = None
+    discrete: bool = False
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib shows as it is, rather than as mathematics."""
+    if mpl.rcParams["text.usetex"]:
+        return escape_latex(str(text))
+    return str(text).replace("$", r"\$") if mpl.rcParams["text.parse_math"] else str(text)
+
+
+def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
+    """The user's axes or new ones, with labels wherever there are none yet."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(layout=None if mpl.rcParams["figure.autolayout"] else "constrained")
+    if not ax.get_xlabel():
+        ax.set_xlabel(literal(xlabel))
+    if not ax.get_ylabel():
+        ax.set_ylabel(literal(ylabel))
+    return ax
+
+
+def next_style(ax: Axes) -> tuple[Any, str]:
+    """The colour and marker of the next series: the user's own colours, if they set any."""
+    drawn = sum(artist.get_gid() == _SERIES_TAG for artist in ax.get_children())
+    cycle = mpl.rcParams["axes.prop_cycle"]
+    is_default = cycle == mpl.rcParamsDefault["axes.prop_cycle"]
+    colours = _PALETTE if is_default else cycle.by_key().get("color", _PALETTE)
+    return colours[drawn % len(colours)], _MARKERS[drawn % len(_MARKERS)]
+
+
+def draw(ax: Axes, layers: Layers, color: Any = None, label: object = None) -> None:
+    """Draw one curve's layers, in one colour, with one entry in the legend."""
+    default_color, marker = next_style(ax)
+    color = default_color if color is None else color
+    artists: list[Any] = []
+    if layers.band is not None:
+        artists.append(_draw_band(ax, layers.band, color, layers.discrete))
+    if layers.parametric is not None:
+        artists += ax.plot(*_xy(ax, layers.parametric), "--", color=color, linewidth=_thin())
+    if layers.intervals is not None:
+        frame = layers.intervals
+        limits = frame["lower"], frame["upper"]
+        artists.append(ax.vlines(_x(ax, frame), *limits, color=color, linewidth=_thin()))
+    if layers.line is not None:
+        artists += ax.plot(*_xy(ax, layers.line), "-", color=color)
+    if layers.dots is not None:
+        size = mpl.rcParams["lines.markersize"] * np.clip(5 / np.sqrt(len(layers.dots)), 0.4, 0.9)
+        artists += ax.plot(*_xy(ax, layers.dots), marker, color=color, markersize=size, zorder=3)
+    if not artists:
+        raise ValueError("There is nothing to plot. Turn on dots, ci, band, line or parametric.")
+    artists[-1].set_gid(_SERIES_TAG)
+    if label is not None:
+        # Matplotlib hides labels that start with an underscore.
+        artists[-1].set_label(literal(f" {label}" if str(label).startswith("_") else label))
+
+
+def _draw_band(ax: Axes, frame: pd.DataFrame, color: Any, discrete: bool) -> Any:
+    x, lower, upper = _x(ax, frame), frame["lower"], frame["upper"]
+    if discrete:
+        width = 4 * mpl.rcParams["lines.linewidth"]
+        return ax.vlines(x, lower, upper, color=color, alpha=0.25, linewidth=width)
+    return ax.fill_between(x, lower, upper, color=color, alpha=0.2, linewidth=0)
+
+
+def _thin() -> float:
+    return 0.8 * mpl.rcParams["lines.linewidth"]
+
+
+def _xy(ax: Axes, frame: pd.DataFrame) -> tuple[Any, pd.Series]:
+    return _x(ax, frame), frame["estimate"]
+
+
+def _x(ax: Axes, frame: pd.DataFrame) -> Any:
+    """The x column in a type that matplotlib can place. Durations are drawn in days."""
+    x = frame["x"]
+    if x.dtype.kind == "m":
+        return x / pd.Timedelta(days=1)
+    if x.dtype.kind == "M" and not ax.xaxis.have_units():
+        ax.xaxis_date(x.dt.tz)
+        ax.xaxis.set_major_formatter(
+            dates.ConciseDateFormatter(ax.xaxis.get_major_locator(), x.dt.tz)
+        )
+    return x

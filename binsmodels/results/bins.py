@@ -1,0 +1,237 @@
+"""The result of a binned scatter regression."""
+
+from typing import TYPE_CHECKING, Any, Unpack
+
+import pandas as pd
+
+from binsmodels.checks import check_alpha, check_choice, check_flag
+from binsmodels.design.request import SELECTORS
+from binsmodels.estimation.selection import Selection
+from binsmodels.formula.frames import Frame
+from binsmodels.inference.band import Band
+from binsmodels.inference.curves import CurveArguments, Estimand
+from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
+from binsmodels.report.summary import coefficient_table, facts_table
+from binsmodels.report.tables import Summary, count, number
+from binsmodels.results import describe, layers
+from binsmodels.results.coefficients import Coefficients
+from binsmodels.results.context import Context
+from binsmodels.results.prediction import Prediction
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class BinsResults(Coefficients):
+    """A fitted binned scatter regression.
+
+    Methods that describe the curve share these keyword arguments, the *curve arguments*:
+
+    deriv : int, default 0
+        The derivative in x. Where the number of bins was selected, it is selected anew for it.
+    scale : {"response", "link"}, default "response"
+        The scale of the curve.
+    at : {"mean", "median", "zero"} or dict, default "mean"
+        Where the controls are held. A dict sets variables and leaves the rest at their mean.
+    degree, smoothness : int, optional
+        Another fit on the same bins, such as a cubic spline.
+    bias_correction : int, default 1
+        The degrees added for inference. With 0, inference is about the bins as they are.
+
+    Examples
+    --------
+    >>> import binsmodels as bm
+    >>> res = bm.ols("nettfa ~ bins(inc, 5) + age", bm.datasets.load("savings")).fit()
+    >>> res.dots()[["x", "estimate", "lower", "upper"]].round(1)
+          x  estimate  lower  upper
+    0  ...
+    """
+
+    def __init__(self, model: Any, context: Context) -> None:
+        super().__init__(context)
+        self.model = model.named(self._names)
+
+    @property
+    def nbins(self) -> int:
+        """The number of bins, after any merging."""
+        return self._fits.partition.nbins
+
+    @property
+    def knots(self) -> Any:
+        """The edges of the bins, with both ends."""
+        return self._context.axis.to_values(self._fits.partition.knots.copy())
+
+    @property
+    def degree(self) -> int:
+        """The degree of the polynomial in each bin."""
+        return self._fits.spline.degree
+
+    @property
+    def smoothness(self) -> int:
+        """The number of continuity conditions at each knot."""
+        return self._fits.spline.smoothness
+
+    @property
+    def selection(self) -> Selection | None:
+        """How the number of bins was chosen; None where the bins were given."""
+        return self._fits.binning.selection
+
+    @property
+    def notes(self) -> list[str]:
+        """The fallbacks taken so far, each of which also gave a warning."""
+        return list(self._fits.notes.messages)
+
+    def select_bins(
+        self,
+        method: str = "dpi",
+        *,
+        deriv: int = 0,
+        degree: int | None = None,
+        smoothness: int | None = None,
+    ) -> Selection:
+        """The number of bins that a rule chooses for any derivative, degree and smoothness."""
+        estimand = Estimand.of({"deriv": deriv, "degree": degree, "smoothness": smoothness})
+        spline = estimand.spline(self._fits.spline)
+        method = check_choice("method", method, SELECTORS)
+        selection = self._fits.binning_for(spline, estimand.deriv, method).selection
+        assert selection is not None
+        return selection
+
+    def dots(self, *, alpha: float = 0.05, **curve: Unpack[CurveArguments]) -> pd.DataFrame:
+        """The binned scatter: a row for each bin, evaluated at the bin's mean x.
+
+        Returns
+        -------
+        DataFrame
+            ``bin``, ``left``, ``right``, ``nobs``, ``x``, the point ``estimate``, the
+            bias-corrected ``center``, its ``se``, and pointwise limits ``lower`` and ``upper``.
+        """
+        return layers.dots_frame(self._context, self._context.curve(curve), check_alpha(alpha))
+
+    def curve(
+        self, *, alpha: float = 0.05, grid: Any = 20, **curve: Unpack[CurveArguments]
+    ) -> pd.DataFrame:
+        """The curve on a grid, with pointwise intervals.
+
+        Parameters
+        ----------
+        grid : int or array_like, default 20
+            The number of points inside each bin, or the values of x themselves.
+        """
+        context, wanted = self._context, self._context.curve(curve)
+        critical_value = self._fits.reference.critical_value(alpha)
+        return context.frame(wanted.estimates(context.grid(grid, wanted.partition)), critical_value)
+
+    def conf_band(
+        self,
+        *,
+        alpha: float = 0.05,
+        grid: Any = 20,
+        draws: int = DEFAULT_DRAWS,
+        seed: Any = 0,
+        **curve: Unpack[CurveArguments],
+    ) -> Band:
+        """A band that covers the curve at all points of the grid at once.
+
+        Parameters
+        ----------
+        draws, seed : int
+            The simulation behind the critical value. The same call gives the same band.
+        """
+        alpha, simulator = check_alpha(alpha), Simulator(draws, seed)
+        context, wanted = self._context, self._context.curve(curve)
+        estimates = wanted.estimates(context.grid(grid, wanted.partition))
+        critical_value = simulator.critical_value(estimates, alpha)
+        return Band(context.frame(estimates, critical_value), critical_value, alpha)
+
+    def predict(self, newdata: Any = None) -> pd.Series:
+        """The fitted outcome at new rows, each with its own controls; by default `fittedvalues`."""
+        return self.fittedvalues if newdata is None else self.get_prediction(newdata).predicted_mean
+
+    def get_prediction(self, newdata: Any = None) -> Prediction:
+        """Predictions with standard errors and intervals; by default at the rows of the fit."""
+        if newdata is None:
+            return Prediction(self._context, self._context.source.frame, self._context.mask.keep)
+        return Prediction(self._context, Frame(self.model.named_columns(newdata)))
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """A table of the fit and its coefficients, as text or HTML."""
+        context = self._context
+        columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
+        facts = {
+            "Dep. variable": context.encoding.formula.y_name,
+            "Model": "Least squares",
+            "Observations": count(self.nobs),
+            "Df residuals": count(self.df_resid),
+            "R-squared": number(self.rsquared),
+            "Covariance": self.cov_type,
+            **describe.bins_facts(context),
+        }
+        table = coefficient_table(pd.concat(columns, axis=1), self._fits.reference.letter, alpha)
+        return Summary(
+            "Binned scatter regression", [facts_table(facts), table], describe.notes(context)
+        )
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        dots: bool = True,
+        ci: bool = False,
+        band: bool = True,
+        line: bool | int = False,
+        parametric: Any = None,
+        color: Any = None,
+        label: str | None = None,
+        alpha: float = 0.05,
+        grid: Any = 20,
+        draws: int = DEFAULT_DRAWS,
+        seed: Any = 0,
+        **curve: Unpack[CurveArguments],
+    ) -> "Axes":
+        """Draw the binned scatter.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; by default a new figure.
+        dots, ci, band : bool
+            Show the dots, their pointwise intervals, and the uniform band.
+        line : bool or int
+            True draws the fit itself, as steps or a spline. A number draws a spline of that
+            degree on the same bins.
+        parametric : int or str, optional
+            Add a polynomial fit with the same controls and `at`: a degree, or a name such as
+            ``"linear"``.
+        color, label : optional
+            The colour of all layers, and their entry in a legend.
+        alpha : float
+            One minus the confidence level; not the transparency.
+        """
+        from binsmodels.report import plots
+
+        context, wanted = self._context, self._context.curve(curve)
+        shown: dict[str, Any] = {}
+        if check_flag("dots", dots):
+            shown["dots"] = layers.dots_frame(context, wanted, None)
+        if check_flag("ci", ci):
+            shown["intervals"] = self.dots(alpha=alpha, **curve)
+        if check_flag("band", band):
+            shown["band"] = self.conf_band(
+                alpha=alpha, grid=grid, draws=draws, seed=seed, **curve
+            ).frame
+        if line is not False:
+            other = wanted if line is True else wanted.with_degree(line)
+            shown["line"] = layers.line_frame(context, other)
+        if parametric is not None:
+            shown["parametric"] = layers.polynomial_frame(context, wanted, parametric)
+        ax = plots.axes(ax, layers.x_label(context), layers.y_label(context, wanted))
+        plots.draw(ax, plots.Layers(**shown, discrete=self._fits.discrete), color, label)
+        return ax
+
+    def __repr__(self) -> str:
+        formula = self._context.encoding.formula
+        return (
+            f"<BinsResults: {formula.y_name} on {self.nbins} bins of {formula.x_name}, "
+            f"{self.nobs:,} observations>"
+        )

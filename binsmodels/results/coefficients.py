@@ -1,0 +1,146 @@
+"""The part of a result that follows statsmodels: coefficients, their errors, and fit statistics."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.arrays import Floats
+from binsmodels.estimation.gram import block_totals
+from binsmodels.inference.curves import FittedCurve
+from binsmodels.inference.distribution import studentize
+from binsmodels.results.context import Context
+
+
+class Coefficients:
+    """The regression on the basis and the controls as given, without an intercept."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._fits = context.fits
+        self._fit = context.fits.main
+
+    @cached_property
+    def _names(self) -> list[str]:
+        encoding = self._context.encoding
+        numbers = range(1, self._fit.design.basis.size + 1)
+        basis = [f"bins({encoding.axis.label})[{number}]" for number in numbers]
+        return basis + [encoding.columns.names[column] for column in self._fit.kept]
+
+    def _labelled(self, values: Floats) -> pd.Series:
+        return pd.Series(values, index=self._names)
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients. Those of the bins give the curve where every control is zero."""
+        fit, encoding = self._fit, self._context.encoding
+        curve = FittedCurve.of(fit, encoding.zero, encoding.y_shift)
+        controls = fit.coefficients[curve.basis.size + fit.kept]
+        return self._labelled(np.concatenate((curve.coefficients, controls)))
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        fit, fits, zero = self._fit, self._fits, self._context.encoding.zero
+        centred, nbasis = fits.covariance(fit), fit.design.basis.size
+        controls = centred[nbasis:, nbasis:]
+        cross = centred[:nbasis, nbasis:] + zero[fit.kept] @ controls
+        curve = fits.curve_covariance(fit, zero)
+        return np.block([[curve, cross], [cross.T, self._repaired_controls(controls)]])
+
+    def _repaired_controls(self, covariance: Floats) -> Floats:
+        """Repair the numeric controls' block, and a factor's if a level's variance is negative.
+
+        A factor's block is rarely definite under multi-way clustering, and repairing all
+        controls together would let that inflate the errors of the numeric ones.
+        """
+        layout, kept, covariance = self._fit.design.layout, self._fit.kept, covariance.copy()
+        for columns in (slice(0, layout.ndense), *layout.factor_slices):
+            inside = (kept >= columns.start) & (kept < columns.stop)
+            block = np.ix_(inside, inside)
+            if columns.stop <= layout.ndense or (covariance[block].diagonal() < 0).any():
+                covariance[block] = self._fits.repaired(covariance[block])
+        return covariance
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of `params`."""
+        return pd.DataFrame(self._covariance, self._names, self._names, copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`."""
+        return self._labelled(np.sqrt(self._covariance.diagonal().clip(0)))
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each coefficient over its standard error."""
+        return self._labelled(studentize(self.params.to_numpy(), self.bse.to_numpy()))
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values of `tvalues`."""
+        return self._labelled(self._fits.reference.pvalue(self.tvalues.to_numpy()))
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence intervals for `params`: lower limits in column 0, upper in column 1."""
+        margin = self._fits.reference.critical_value(alpha) * self.bse
+        return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used, each counted as often as `freq_weights` says."""
+        return self._fits.nobs
+
+    @property
+    def df_model(self) -> int:
+        """The number of parameters, less one for the constant that the bins span."""
+        return self._fit.nparams - 1
+
+    @property
+    def df_resid(self) -> int:
+        """The number of observations less the number of parameters."""
+        return self.nobs - self._fit.nparams
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of covariance."""
+        return self._fits.spec.kind
+
+    @property
+    def use_t(self) -> bool:
+        """Whether inference uses Student's t rather than the normal distribution."""
+        return self._fits.use_t
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver reached the optimum."""
+        return self._fit.converged
+
+    @cached_property
+    def objective(self) -> float:
+        """The minimised weighted sum of losses; for least squares, of squared residuals."""
+        fit = self._fit
+        return float(block_totals(self._fits.sample, fit.design, fit.residuals.objective))
+
+    @cached_property
+    def rsquared(self) -> float:
+        """The share of the outcome's weighted variance that is explained; 0 if it has none."""
+        sample = self._fits.sample
+        mean = sample.mean(lambda rows: rows.y)
+        total = sample.mean(lambda rows: (rows.y - mean) ** 2) * sample.total_weight
+        return 1 - self.objective / total if total > 0 else 0.0
+
+    @property
+    def rsquared_adj(self) -> float:
+        """`rsquared`, adjusted for the number of parameters."""
+        return 1 - (1 - self.rsquared) * (self.nobs - 1) / self.df_resid
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted outcome of each row used, with the data's index and order."""
+        predictor = self._fit.design.predictor(self._fit.coefficients)
+        return self._context.by_row(predictor) + self._context.encoding.y_shift
+
+    @property
+    def resid(self) -> pd.Series:
+        """The outcome less `fittedvalues`."""
+        return self._context.by_row(self._fit.residuals.score)

@@ -1,0 +1,38 @@
+"""The facts and notes at the head and foot of a result's summary."""
+
+from binsmodels.report.summary import dropped_rows_note
+from binsmodels.report.tables import count
+from binsmodels.results.context import Context
+
+
+def bins_facts(context: Context) -> dict[str, str]:
+    """How many bins there are, how they came about, and what is fitted on them."""
+    fits, request = context.fits, context.fits.request
+    selection = fits.binning.selection
+    if fits.discrete:
+        chosen, spacing = "each value", "distinct"
+    else:
+        chosen = "user" if selection is None else selection.method
+        spacing = "custom" if callable(request.spacing) else request.spacing
+    return {
+        "Binned variable": context.axis.label,
+        "Bins": count(fits.partition.nbins),
+        "Chosen by": chosen,
+        "Spacing": spacing if request.knots is None else "given knots",
+        "Degree, smoothness": f"{fits.spline.degree}, {fits.spline.smoothness}",
+    }
+
+
+def notes(context: Context) -> list[str]:
+    """What a reader needs in order to take the numbers rightly."""
+    fits, lines = context.fits, dropped_rows_note(context.mask.dropped)
+    if context.cluster_names:
+        pairs = zip(context.cluster_names, fits.spec.clusters, strict=False)
+        sizes = " and ".join(f"{name} ({term.nclusters:,} clusters)" for name, term in pairs)
+        lines.append(f"Standard errors are clustered on {sizes}.")
+    if len(fits.main.kept):
+        lines.append(
+            "The coefficients of the bins hold the controls at zero; "
+            "dots() holds them at their mean."
+        )
+    return lines + fits.notes.messages
