@@ -11,7 +11,10 @@ from binsmodels.arrays import Floats, Ints
 from binsmodels.design.basis import SparseRows, SplineBasis, bernstein
 from binsmodels.design.rows import Layout, Rows
 
-BLOCK_ROWS = 32_768
+# Large enough that threads spend their time in NumPy, not waiting for the interpreter lock, and
+# small enough that a block's temporaries stay in the last-level cache.
+BLOCK_ROWS = 131_072
+_BLOCK_CELLS = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +30,7 @@ class Design:
 
     def blocks(self, rows: Rows) -> Iterator["Block"]:
         """Cut sorted rows into blocks."""
-        for part in rows.split(BLOCK_ROWS):
+        for part in rows.split(min(BLOCK_ROWS, _BLOCK_CELLS // (1 + self.layout.ndense))):
             sizes = np.diff(self.basis.partition.boundaries(part.x))
             pieces = np.flatnonzero(sizes)
             yield Block(self, part, pieces, sizes[pieces])
@@ -98,11 +101,13 @@ class Block:
 
     def piece_products(self, left: Floats, right: Floats) -> Floats:
         """The product ``left @ right.T`` over the rows of each bin."""
-        products = np.empty((len(self.pieces), len(left), len(right)))
+        products = np.empty((len(self.pieces), len(left), len(right), 1))
         if products.size:
+            # BLAS does a few matrix-vector products faster than one very thin matrix product.
+            vectors = left[:, :, None]
             for out, (start, stop) in zip(products, pairwise(self.edges), strict=True):
-                np.matmul(left[:, start:stop], right[:, start:stop].T, out=out)
-        return products
+                np.matmul(right[:, start:stop], vectors[:, start:stop], out=out)
+        return products[..., 0]
 
     def local_sums(self, values: Floats) -> Floats:
         """The sum over each bin of each Bernstein polynomial times each row of `values`."""

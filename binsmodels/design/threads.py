@@ -33,8 +33,13 @@ def thread_map(
     with _blas().limit(limits=1):
         if threads <= 1:
             return [function(item) for item in items]
-        with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(function, items))
+        return list(_pool(threads, os.getpid()).map(function, items))
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Threads are kept, since new ones start with cold memory. A forked process needs its own."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="binsmodels")
 
 
 @cache

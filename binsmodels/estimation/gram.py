@@ -118,14 +118,27 @@ class _GramSums:
     def add(self, block: Block, weight: Floats | None) -> None:
         rows = block.rows
         dense = weighted(rows.dense, weight)
-        self.local[block.pieces] += block.local_sums(weighted(block.local, weight))
+        if weight is None and self.local.shape[1] == 1:
+            self.local[block.pieces, 0, 0] += block.sizes
+        else:
+            self.local[block.pieces] += block.local_sums(weighted(block.local, weight))
         self.cross[block.pieces] += block.local_sums(dense)
-        self.dense += dense @ rows.dense.T
+        self.dense += _symmetric_product(dense, rows.dense)
         for sums, codes in zip(self.levels, rows.factors, strict=False):
             sums.add(block, codes, weight)
 
     def parts(self) -> tuple:
         return self.local, self.cross, self.dense, tuple(sums.parts() for sums in self.levels)
+
+
+def _symmetric_product(left: Floats, right: Floats) -> Floats:
+    """``left @ right.T``, known to be symmetric. When thin, it is fastest a column at a time."""
+    if len(left) > 8:
+        return left @ right.T
+    product = np.empty((len(left), len(left)))
+    for row, values in enumerate(left):
+        product[row, row:] = product[row:, row] = right[row:] @ values
+    return product
 
 
 def _assemble(design: Design, local: Floats, cross: Floats, dense: Floats, levels: tuple) -> Gram:

@@ -29,8 +29,11 @@ from binsmodels.estimation.fitting import Regression
 from binsmodels.estimation.gram import RowTerms, block_totals, projections, spline_gram
 from binsmodels.estimation.system import BandedFactor, NormalSystem
 
-# The plug-in needs this many observations beyond its pilot's columns.
+# The plug-in needs this many distinct x beyond its pilot's columns.
 _SPARE_OBSERVATIONS = 31
+# It needs far fewer clusters, since it uses only an average variance. The rule of thumb counts a
+# cluster as one observation, and so gives too few bins for a band to cover.
+_FEWEST_CLUSTERS = 10
 _DENSITY_FLOOR_DEVIATIONS = 1.96
 
 
@@ -122,15 +125,13 @@ class Selector:
         variance_power = -1 if is_even else 2 * self.deriv
 
         def terms(block: Block) -> RowTerms:
-            rows, f = block.rows, density(block.position)
-            squares, factor = fit.residuals.score(block) ** 2, f**variance_power
-            totals = [block.spline(slope) ** 2 * f**bias_power, squares * factor]
-            targets = [rows.y**2, factor] if variance_power else []
-            if variance_power:
-                totals.append((rows.y - fit.residuals.score(block)) ** 2 * factor)
-            return RowTerms(
-                None, [weighted(t, rows.weight) for t in targets], [rows.total(t) for t in totals]
-            )
+            rows, residuals = block.rows, fit.residuals.score(block)
+            bias = rows.total(block.spline(slope) ** 2 * density(block.position, bias_power))
+            if variance_power == 0:
+                return RowTerms(totals=[bias, rows.total(residuals**2)])
+            factor = weighted(density(block.position, variance_power), rows.weight)
+            totals = [bias, residuals**2 @ factor, (rows.y - residuals) ** 2 @ factor]
+            return RowTerms(None, [weighted(rows.y**2, rows.weight), factor], totals)
 
         targets, (bias, variance, *squared_fit) = projections(sample, design, terms)
         if variance_power:
@@ -164,10 +165,10 @@ class Selector:
         partition = spaced_partition(self.sample, pilot_bins, self.spacing)
         degree, smoothness = self.degree, self.smoothness
         pilot_size = SplineBasis(partition, degree + 1, smoothness + 1).size
-        if self.effective_size <= pilot_size + _SPARE_OBSERVATIONS:
-            raise DataError(
-                f"{self.effective_size} distinct x or clusters are too few for the plug-in."
-            )
+        if self.sample.ndistinct <= pilot_size + _SPARE_OBSERVATIONS:
+            raise DataError(f"{self.sample.ndistinct} distinct x are too few for the plug-in.")
+        if self.effective_size < _FEWEST_CLUSTERS:
+            raise DataError(f"{self.effective_size} clusters are too few for the plug-in.")
         pilot = self.regression.fit(LeastSquares(), partition, degree + 1, smoothness + 1)
         fit = self.regression.fit(LeastSquares(), pilot.design.basis.partition, degree, smoothness)
         squared_bias, gram = self._squared_bias(pilot, fit)
@@ -243,10 +244,14 @@ class _NormalReference:
         variance *= sample.nobs / (sample.nobs - 1)
         return cls(mean / (high - low), np.sqrt(variance) / (high - low))
 
-    def __call__(self, position: Floats) -> Floats:
-        squares = np.square((position - self.mean) / self.deviation)
-        squares = np.minimum(squares, _DENSITY_FLOOR_DEVIATIONS**2, out=squares)
-        return np.exp(-squares / 2) / (self.deviation * np.sqrt(2 * np.pi))
+    def __call__(self, position: Floats, power: int) -> Floats:
+        """The density raised to a power."""
+        exponent = position - self.mean
+        exponent *= exponent
+        np.minimum(exponent, (_DENSITY_FLOOR_DEVIATIONS * self.deviation) ** 2, out=exponent)
+        exponent *= -power / (2 * self.deviation**2)
+        exponent -= power * np.log(self.deviation * np.sqrt(2 * np.pi))
+        return np.exp(exponent, out=exponent)
 
 
 def _bernstein_products(sample: Sample, fit: Fit, degree: int) -> Floats:
