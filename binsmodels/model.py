@@ -187,6 +187,6 @@ def ols(formula: str, data: Any, **options: Any) -> BinsModel:
     >>> import binsmodels as bm
     >>> res = bm.ols("nettfa ~ bins(inc) + age + C(fsize)", bm.datasets.load("savings")).fit()
     >>> round(float(res.params["age"]), 2)
-    0.97
+    1.01
     """
     return BinsModel.from_formula(formula, data, **options)

@@ -23,7 +23,7 @@ def load(name: str) -> pd.DataFrame:
     (1534, 6)
     """
     with (resources.files(__name__) / f"{_checked(name)}.csv.gz").open("rb") as file:
-        return pd.read_csv(file, compression="gzip", float_precision="round_trip")
+        return pd.read_csv(file, compression="gzip")
 
 
 def describe(name: str) -> str:

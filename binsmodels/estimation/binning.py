@@ -7,6 +7,7 @@ from binsmodels.design.partition import (
     Partition,
     distinct_partition,
     from_inner_knots,
+    merge_sparse_bins,
     spaced_partition,
 )
 from binsmodels.design.request import BinsRequest
@@ -50,6 +51,8 @@ def choose_bins(
         nbins = selection.nbins
     partition = spaced_partition(sample, nbins, request.spacing)
     if partition.nbins < nbins:
+        # A knot halfway from a mass point to the next value leaves an empty bin behind.
+        partition = merge_sparse_bins(sample, partition, 1)
         notes.append(
             f"Knots of {regression.x_name} coincide, so {nbins} bins were merged into "
             f"{partition.nbins}."

@@ -49,11 +49,13 @@ class Fits:
         self.request, self.use_t, self.notes = request, use_t, notes
         self.nobs = regression.sample.nobs
         self._kept: dict[tuple, Any] = {}
-        self.binning = self._noted(choose_bins(regression, spec, request))
+        self.binning = choose_bins(regression, spec, request)
         self.discrete = self.binning.partition.discrete
         self.spline = Spline(0, 0) if self.discrete else Spline(request.degree, request.smoothness)
         self.main = self.fit(self.binning.partition, self.spline)
         self._kept["fit", self.partition, self.spline] = self.main
+        # Only now, so that a model that cannot be fitted gives its error and no warning.
+        self._noted(self.binning)
 
     @property
     def sample(self) -> Sample:

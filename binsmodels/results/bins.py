@@ -44,7 +44,11 @@ class BinsResults(Coefficients):
     >>> res = bm.ols("nettfa ~ bins(inc, 5) + age", bm.datasets.load("savings")).fit()
     >>> res.dots()[["x", "estimate", "lower", "upper"]].round(1)
           x  estimate  lower  upper
-    0  ...
+    0  15.1       3.5    2.4    3.9
+    1  23.9       6.4    5.3    7.4
+    2  33.4      11.2   10.6   13.6
+    3  46.3      20.4   15.7   20.9
+    4  77.6      54.0   50.1   60.8
     """
 
     def __init__(self, model: Any, context: Context) -> None:

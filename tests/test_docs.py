@@ -1,0 +1,34 @@
+"""Every example in the manual runs."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+from tests.helpers import quiet
+
+ROOT = Path(__file__).parent.parent
+BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    if BLOCK.search(page.read_text(encoding="utf-8"))
+]
+
+
+@quiet
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for block in BLOCK.findall(page.read_text(encoding="utf-8")):
+        exec(compile(block, str(page), "exec"), namespace)
+    assert "bm" in namespace
+
+
+def test_quickstart(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "docs" / "examples" / "quickstart.py"), run_name="__main__")
+    assert "C(fsize)[T.2]" in capsys.readouterr().out
+    assert (tmp_path / "quickstart.png").stat().st_size > 10_000
