@@ -26,6 +26,7 @@ def make_data(nrows: int) -> pd.DataFrame:
         "y": index + (1 + x) * rng.standard_normal(nrows),
         "state": rng.integers(50, size=nrows),
         "cluster": rng.integers(2_000, size=nrows),
+        "event": (rng.random(nrows) < 1 / (1 + np.exp(0.5 - index))).astype(float),
     }
     return pd.DataFrame(columns)
 
@@ -91,6 +92,21 @@ def binscatter() -> Runner:
     return lambda data: call(data, "x", "y", controls=CONTROLS, num_bins=100, return_type="native")
 
 
+def highs() -> Runner:
+    """The median's point fit alone, as the dual linear program on a sparse design."""
+    from scipy import optimize, sparse
+
+    def run(data: pd.DataFrame) -> Any:
+        bins = pd.qcut(data["x"], 100, labels=False).to_numpy()
+        dummies = sparse.csr_array((np.ones(len(data)), (bins, np.arange(len(data)))))
+        design = sparse.vstack([dummies, sparse.csr_array(data[CONTROLS].to_numpy().T)])
+        return optimize.linprog(
+            -data["y"], A_eq=design, b_eq=np.zeros(design.shape[0]), bounds=(-0.5, 0.5)
+        )
+
+    return run
+
+
 def argsort() -> Runner:
     return lambda data: np.argsort(data["x"].to_numpy())
 
@@ -124,6 +140,30 @@ WORKLOADS = {
         "binscatter",
         binscatter,
         1.3,
+    ),
+    "logit": Workload(
+        "logit, 100 bins",
+        10**6,
+        ours(formula(100, outcome="event"), "logit"),
+        "binsglm",
+        binsreg(100, "binsglm", "event", dist="Binomial"),
+        60,
+    ),
+    "median": Workload(
+        "median, 100 bins",
+        10**5,
+        ours(formula(100), "quantreg"),
+        "binsqreg",
+        binsreg(100, "binsqreg", quantile=0.5),
+        200,
+    ),
+    "highs": Workload(
+        "median, 100 bins, point estimates",
+        10**5,
+        ours(formula(100), "quantreg", band=False),
+        "HiGHS",
+        highs,
+        1,
     ),
     "small": Workload("bins selected", 2_000, ours(formula(None)), "binsreg", binsreg(None), 1),
 }

@@ -1,10 +1,11 @@
 """Binned scatter regression in the style of statsmodels."""
 
-from binsmodels import datasets
+from binsmodels import datasets, families, links, losses
 from binsmodels.errors import BinsWarning, ConvergenceWarning, DataError, FormulaError
 from binsmodels.estimation.selection import Selection
 from binsmodels.inference.band import Band
-from binsmodels.model import BinsModel, ols
+from binsmodels.model import BinsModel
+from binsmodels.presets import glm, logit, ols, poisson, probit, quantreg, rlm
 from binsmodels.results import BinsResults
 
 __version__ = "0.1.0"
@@ -19,5 +20,14 @@ __all__ = [
     "FormulaError",
     "Selection",
     "datasets",
+    "families",
+    "glm",
+    "links",
+    "logit",
+    "losses",
     "ols",
+    "poisson",
+    "probit",
+    "quantreg",
+    "rlm",
 ]

@@ -11,8 +11,9 @@ from binsmodels.checks import check_flag
 from binsmodels.design.request import bins_request
 from binsmodels.errors import Notes, listed
 from binsmodels.estimation.covariance import COV_TYPES, CovarianceSpec
-from binsmodels.estimation.fit import LeastSquares
+from binsmodels.estimation.estimators import estimator_for
 from binsmodels.estimation.fitting import Regression
+from binsmodels.estimation.saturation import informative_rows
 from binsmodels.formula.arrays import name_arrays, parse_arrays
 from binsmodels.formula.frames import Frame
 from binsmodels.formula.parse import ParsedFormula, parse_formula
@@ -20,6 +21,7 @@ from binsmodels.formula.prepare import prepare
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.source import RowArguments, Source
 from binsmodels.inference.fits import Fits
+from binsmodels.links import Log
 from binsmodels.results import BinsResults
 from binsmodels.results.context import Context
 
@@ -72,8 +74,14 @@ class BinsModel:
         formula: str,
         data: Any,
         *,
+        family: Any = None,
+        link: Any = None,
+        quantile: Any = None,
+        loss: Any = None,
         weights: Any = None,
         freq_weights: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
         subset: Any = None,
         missing: str = "drop",
         engine: str = "formulaic",
@@ -87,10 +95,21 @@ class BinsModel:
         ----------
         data : DataFrame or dict
             It is never changed.
+        family : str or family, optional
+            "gaussian", "binomial", "poisson", "gamma", "inverse_gaussian", "negative_binomial" or
+            "tweedie"; or an instance from `binsmodels.families` or from statsmodels.
+        link : str or link, optional
+            "identity", "log", "logit", "probit", "cloglog", "inverse" or "sqrt", or an object.
+        quantile : float, optional
+            Fit this conditional quantile.
+        loss : str or Loss, optional
+            "huber", "bisquare", "trimmed", or a `binsmodels.losses.Loss`.
         weights : str or array_like, optional
             Sampling or precision weights. Their scale does not matter.
         freq_weights : str or array_like, optional
             Whole numbers that say how often each row occurs.
+        offset, exposure : str or array_like, optional
+            A known part of the index; with the log link, the log of `exposure` is added to it.
         subset : str or array_like, optional
             True for the rows to use.
         missing : {"drop", "raise"}
@@ -102,6 +121,12 @@ class BinsModel:
         model.formula = formula
         model._set_up(
             *parse_formula(formula, Frame(data), engine, caller_namespace(eval_env)),
+            family=family,
+            link=link,
+            quantile=quantile,
+            loss=loss,
+            offset=offset,
+            exposure=exposure,
             weights=weights,
             freq_weights=freq_weights,
             subset=subset,
@@ -110,6 +135,11 @@ class BinsModel:
         return model
 
     def _set_up(self, formula: ParsedFormula, frame: Frame, **options: Any) -> None:
+        self._loss = {
+            name: options.pop(name, None) for name in ("family", "link", "quantile", "loss")
+        }
+        if estimator_for(**self._loss).link != Log() and options.get("exposure") is not None:
+            raise ValueError("exposure needs the log link. With another link, use offset=.")
         self.endog_names = formula.y_name
         self._column_names = list(formula.scope.columns.values())
         self._source = Source(formula, frame, RowArguments(**options))
@@ -120,6 +150,7 @@ class BinsModel:
         cov_type: str = "HC1",
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
+        q: Any = None,
     ) -> BinsResults:
         """Choose the bins and fit.
 
@@ -132,16 +163,24 @@ class BinsModel:
         use_t : bool, optional
             Use Student's t. By default only with clusters, with one degree of freedom fewer than
             there are clusters.
+        q : float, optional
+            For a quantile model, the quantile to fit in place of the model's.
         """
         kind, groups = covariance_arguments(cov_type, cov_kwds)
         use_t = kind == "cluster" if use_t is None else check_flag("use_t", use_t)
         notes = Notes()
-        prepared = prepare(self._source, groups, notes)
-        sample, columns = prepared.sample, prepared.encoding.columns
-        regression = Regression(sample, columns.candidates, self._source.axis.label)
+        if q is not None and self._loss["quantile"] is None:
+            raise ValueError("q is for a quantile model. Make one with bm.quantreg.")
+        estimator = estimator_for(**self._loss | ({} if q is None else {"quantile": q}))
+        prepared = prepare(self._source, groups, estimator, notes)
+        sample, columns = (
+            informative_rows(prepared.sample, estimator.link, notes),
+            prepared.encoding.columns,
+        )
+        regression = Regression.on(sample, columns.candidates, self._source.axis.label)
         spec = CovarianceSpec.of(kind, sample)
-        fits = Fits(regression, LeastSquares(), spec, prepared.request, use_t, notes)
-        dropped = [columns.names[c] for c in columns.candidates if c not in fits.main.kept]
+        fits = Fits(regression, estimator, spec, prepared.request, use_t, notes)
+        dropped = [columns.names[c] for c in regression.candidates if c not in fits.main.kept]
         if dropped:
             notes.add(
                 f"Dropped for being constant or collinear with earlier controls: {listed(dropped)}."
@@ -177,16 +216,3 @@ def covariance_arguments(cov_type: Any, cov_kwds: Mapping[str, Any] | None) -> t
     if kind != "cluster" and given:
         raise ValueError(f"cov_kwds has {given}, but only cov_type='cluster' takes any.")
     return kind, cov_kwds["groups"] if cov_kwds and given else None
-
-
-def ols(formula: str, data: Any, **options: Any) -> BinsModel:
-    """A least-squares model. The options are those of `BinsModel.from_formula`.
-
-    Examples
-    --------
-    >>> import binsmodels as bm
-    >>> res = bm.ols("nettfa ~ bins(inc) + age + C(fsize)", bm.datasets.load("savings")).fit()
-    >>> round(float(res.params["age"]), 2)
-    1.01
-    """
-    return BinsModel.from_formula(formula, data, **options)

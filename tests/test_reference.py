@@ -10,7 +10,6 @@ import binsmodels as bm
 from tests.helpers import clustered, quiet, replication_data
 
 CASES = json.loads((Path(__file__).parent / "reference" / "binscatter.json").read_text())
-CASES = {name: case for name, case in CASES.items() if "family" not in case["model"]}
 
 
 def fit_case(name, **changes):

@@ -6,7 +6,7 @@ Bernstein polynomials, which are the same in every bin, and the combinations are
 sums. No term is negative, so nothing cancels however unevenly x is spread.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb, perm
 
@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from binsmodels.arrays import Floats, Ints
-from binsmodels.design.partition import Partition
+from binsmodels.design.partition import Partition, merge_small_bins
 
 
 @dataclass(frozen=True)
@@ -145,6 +145,17 @@ class SplineBasis:
         local = bernstein(position, self.degree - deriv)
         values = np.einsum("an,nab->nb", local, self.differentiated(deriv)[bins])
         return SparseRows(values, self.columns[bins], self.size)
+
+    def approximation(self, other: "SplineBasis", coefficients: Floats) -> Floats:
+        """Coefficients that roughly give a spline on another basis, and stay within its range."""
+        windows = np.lib.stride_tricks.sliding_window_view(self.knot_vector, self.order + 1)
+        return other.design(windows.mean(axis=1)) @ coefficients
+
+    def joined(self, pieces: Ints) -> "SplineBasis":
+        """The basis with each of some bins joined to the next, and the last to the one before."""
+        sizes = np.ones(self.npieces)
+        sizes[pieces] = 0
+        return replace(self, partition=merge_small_bins(self.partition, sizes, 1))
 
     def breaks(self, coefficients: Floats) -> Floats:
         """How far a spline is from one polynomial: each derivative's jump at each inner knot."""

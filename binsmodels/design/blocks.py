@@ -15,6 +15,8 @@ from binsmodels.design.rows import Layout, Rows
 # small enough that a block's temporaries stay in the last-level cache.
 BLOCK_ROWS = 131_072
 _BLOCK_CELLS = 4_000_000
+# With fewer rows than this in a bin, a call of BLAS for each bin costs more than it saves.
+_ROWS_PER_CALL = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +32,14 @@ class Design:
 
     def blocks(self, rows: Rows) -> Iterator["Block"]:
         """Cut sorted rows into blocks."""
-        for part in rows.split(min(BLOCK_ROWS, _BLOCK_CELLS // (1 + self.layout.ndense))):
-            sizes = np.diff(self.basis.partition.boundaries(part.x))
-            pieces = np.flatnonzero(sizes)
-            yield Block(self, part, pieces, sizes[pieces])
+        size = min(BLOCK_ROWS, _BLOCK_CELLS // (1 + self.layout.ndense))
+        return map(self.block, rows.split(size))
+
+    def block(self, rows: Rows) -> "Block":
+        """Sorted rows as one block."""
+        sizes = np.diff(self.basis.partition.boundaries(rows.x))
+        pieces = np.flatnonzero(sizes)
+        return Block(self, rows, pieces, sizes[pieces])
 
     def rows(self, splines: SparseRows, dense: Floats, factors: Sequence[Ints]) -> "DesignRows":
         """Rows of the design, from those of the basis and the controls that go with them."""
@@ -44,13 +50,14 @@ class Design:
         sparse = SparseRows(values, np.column_stack((splines.columns, *dummies)), self.size)
         return DesignRows(sparse, dense, slice(start, start + self.layout.ndense))
 
-    def predictor(self, coefficients: Floats) -> "Predictor":
+    def predictor(self, coefficients: Floats, has_offset: bool = True) -> "Predictor":
         """Arrange a coefficient vector for evaluation on blocks."""
         controls = coefficients[self.basis.size :]
         return Predictor(
             pieces=self.basis.pieces(coefficients),
             dense=controls[: self.layout.ndense],
             factors=[controls[levels] for levels in self.layout.factor_slices],
+            has_offset=has_offset,
         )
 
 
@@ -67,6 +74,19 @@ class Block:
     def edges(self) -> Ints:
         """Where each bin's rows start, and where the last bin's end."""
         return np.concatenate(([0], self.sizes.cumsum()))
+
+    @property
+    def _has_small_pieces(self) -> bool:
+        return len(self.rows) < _ROWS_PER_CALL * len(self.pieces)
+
+    def piece_sums(self, *columns: Floats | None) -> Floats:
+        """The sum of each column in every bin of the basis. None stands for ones."""
+        sums = np.zeros((len(columns), self.design.basis.npieces))
+        for row, values in zip(sums, columns, strict=True):
+            row[self.pieces] = (
+                self.sizes if values is None else np.add.reduceat(values, self.edges[:-1])
+            )
+        return sums
 
     def spread(self, by_piece: np.ndarray) -> np.ndarray:
         """Give each row its bin's entry. In a block of one bin, that one entry broadcasts."""
@@ -94,6 +114,8 @@ class Block:
             return pieces[self.pieces, 0].repeat(self.sizes)
         same_degree = order == self.design.basis.order
         local = self.local if same_degree else bernstein(self.position, order - 1)
+        if self._has_small_pieces:
+            return np.einsum("an,an->n", pieces[self.pieces].T.repeat(self.sizes, axis=1), local)
         values = np.empty(len(self.rows))
         for piece, (start, stop) in zip(self.pieces, pairwise(self.edges), strict=True):
             np.matmul(pieces[piece], local[:, start:stop], out=values[start:stop])
@@ -101,6 +123,9 @@ class Block:
 
     def piece_products(self, left: Floats, right: Floats) -> Floats:
         """The product ``left @ right.T`` over the rows of each bin."""
+        if self._has_small_pieces and len(right) <= 12:
+            sums = [np.add.reduceat(values * right, self.edges[:-1], axis=1) for values in left]
+            return np.array(sums).transpose(2, 0, 1)
         products = np.empty((len(self.pieces), len(left), len(right), 1))
         if products.size:
             # BLAS does a few matrix-vector products faster than one very thin matrix product.
@@ -149,6 +174,7 @@ class Predictor:
     pieces: Floats
     dense: Floats
     factors: list[Floats]
+    has_offset: bool = True
 
     def __call__(self, block: Block) -> Floats:
         index = block.spline(self.pieces)
@@ -156,4 +182,6 @@ class Predictor:
             index += self.dense @ block.rows.dense
         for effects, codes in zip(self.factors, block.rows.factors, strict=True):
             index += effects.take(codes)
+        if self.has_offset and block.rows.offset is not None:
+            index += block.rows.offset
         return index

@@ -122,15 +122,18 @@ def merge_sparse_bins(sample: Sample, partition: Partition, needed: int) -> Part
 
 def merge_small_bins(partition: Partition, sizes: np.ndarray, needed: float) -> Partition:
     """Join each bin below the needed size to the next one, and the last to the one before."""
-    if sizes.min() >= needed:
-        return partition
-    closes, held = np.zeros(partition.nbins, dtype=bool), 0
+    return partition if sizes.min() >= needed else partition.without(~closing_bins(sizes, needed))
+
+
+def closing_bins(sizes: np.ndarray, needed: float) -> Bools:
+    """Which bins, of all but the last, end a run of the needed size with such a run after it."""
+    closes, held = np.zeros(len(sizes), dtype=bool), 0
     for position, size in enumerate(sizes):
         held += size
         if held >= needed:
             closes[position], held = True, 0
     closes[np.flatnonzero(closes)[-1:]] = False
-    return partition.without(~closes[:-1])
+    return closes[:-1]
 
 
 def _count_distinct(rows: Rows, partition: Partition, most: int) -> Ints:

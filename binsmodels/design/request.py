@@ -6,7 +6,7 @@ from typing import Any
 from binsmodels.checks import MAX_BINS, check_choice, check_spline, check_whole
 from binsmodels.design.partition import Spacing
 
-SELECTORS = ("dpi", "rot")
+SELECTORS = ("dpi", "rot", "dpi-loss")
 SPACINGS = ("quantile", "weighted", "even")
 
 

@@ -1,6 +1,6 @@
 """Rows of numbers and codes: all that the estimators know of the data."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,7 @@ class Layout:
     nlevels: tuple[int, ...] = ()
     clusters: tuple[tuple[int, int], ...] = ()
     """For each of `Rows.clusters`, its number of codes and how many variables it intersects."""
+    has_offset: bool = False
 
     @property
     def size(self) -> int:
@@ -45,17 +46,37 @@ class Rows:
     weight: Floats | None = None
     """Sampling weight times frequency."""
     frequency: Floats | None = None
+    offset: Floats | None = None
+    """A known part of the index. Where the outcome can be shifted instead, there is none."""
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, index: slice | Ints | Bools) -> "Rows":
+        if isinstance(index, np.ndarray) and index.dtype == bool:
+            index = np.flatnonzero(index)
+
         def pick(value: Any) -> Any:
             if isinstance(value, tuple):
-                return tuple(codes[index] for codes in value)
-            return None if value is None else value[..., index]
+                return tuple(map(pick, value))
+            if value is None or isinstance(index, slice):
+                return None if value is None else value[..., index]
+            return value.take(index, axis=-1)
 
         return Rows(**{field.name: pick(getattr(self, field.name)) for field in fields(self)})
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        """The rows of all parts, one after another."""
+
+        def join(values: list[Any]) -> Any:
+            if isinstance(values[0], tuple):
+                return tuple(map(np.concatenate, zip(*values, strict=True)))
+            return None if values[0] is None else np.concatenate(values, axis=-1)
+
+        if len(parts) == 1:
+            return parts[0]
+        return cls(**{f.name: join([getattr(part, f.name) for part in parts]) for f in fields(cls)})
 
     @property
     def count(self) -> float:

@@ -44,6 +44,16 @@ class Sample:
         """The sum of the function's values over the chunks."""
         return reduce(add, self.map(function))
 
+    def transformed(
+        self, function: Callable[[Rows], Rows], layout: Layout | None = None
+    ) -> "Sample":
+        """The sample of what a function makes of each chunk. It must keep the order of x."""
+        return Sample([rows for rows in self.map(function) if len(rows)], layout or self.layout)
+
+    def gathered(self, function: Callable[[Rows], Rows]) -> Rows:
+        """The rows that a function picks from each chunk, in one piece."""
+        return Rows.joined(self.map(function))
+
     @cached_property
     def _extents(self) -> Floats:
         return np.array(
@@ -98,24 +108,3 @@ class Sample:
             return np.concatenate([[rows.total(column) for column in rows.dense], *by_level])
 
         return self.sum(totals) / self.total_weight
-
-    def quantiles(self, values: RowValues, probabilities: Sequence[float]) -> Floats:
-        """Weighted quantiles of a function of the rows."""
-        parts = self.map(lambda rows: (values(rows), rows.weight))
-        weights = None if parts[0][1] is None else np.concatenate([part[1] for part in parts])
-        return weighted_quantiles(np.concatenate([p[0] for p in parts]), weights, probabilities)
-
-
-def weighted_quantiles(
-    values: Floats, weights: Floats | None, probabilities: Sequence[float]
-) -> Floats:
-    """Averaged inverted-CDF quantiles, which treat a whole weight as so many copies of a row."""
-    if weights is None:
-        values, mass = np.sort(values), np.arange(1.0, len(values) + 1)
-    else:
-        order = values.argsort()
-        values, mass = values[order], weights[order].cumsum()
-    targets = np.multiply(probabilities, mass[-1])
-    # A target that meets a step of the CDF must do so whatever the rounding of the weights.
-    below, above = (mass.searchsorted(targets * (1 + slack)) for slack in (-1e-12, 1e-12))
-    return (values[below] + values[np.minimum(above, len(values) - 1)]) / 2

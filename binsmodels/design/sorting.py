@@ -21,6 +21,7 @@ class Columns:
     clusters: Sequence[Ints] = ()
     weight: Floats | None = None
     frequency: Floats | None = None
+    offset: Floats | None = None
 
 
 def sorted_rows(columns: Columns, y_shift: float, dense_shift: Floats) -> Rows:
@@ -50,6 +51,7 @@ def sorted_rows(columns: Columns, y_shift: float, dense_shift: Floats) -> Rows:
         clusters=tuple(map(planned, columns.clusters)),
         weight=None if columns.weight is None else planned(columns.weight),
         frequency=None if columns.frequency is None else planned(columns.frequency),
+        offset=None if columns.offset is None else planned(columns.offset),
     )
     thread_map(gather, jobs, thread_count(len(order)))
     return rows

@@ -1,9 +1,11 @@
 """Run NumPy work on several cores."""
 
+import operator
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from contextvars import copy_context
+from functools import cache, partial
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -33,7 +35,9 @@ def thread_map(
     with _blas().limit(limits=1):
         if threads <= 1:
             return [function(item) for item in items]
-        return list(_pool(threads, os.getpid()).map(function, items))
+        # Each task gets the caller's context, which holds NumPy's handling of float errors.
+        tasks = [partial(copy_context().run, function, item) for item in items]
+        return list(_pool(threads, os.getpid()).map(operator.call, tasks))
 
 
 @cache

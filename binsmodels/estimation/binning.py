@@ -14,6 +14,7 @@ from binsmodels.design.request import BinsRequest
 from binsmodels.design.sample import Sample
 from binsmodels.errors import DataError
 from binsmodels.estimation.covariance import CovarianceSpec
+from binsmodels.estimation.fit import Estimator, LeastSquares
 from binsmodels.estimation.fitting import Regression
 from binsmodels.estimation.selection import Selection, Selector
 
@@ -30,11 +31,22 @@ class Binning:
 def is_discrete(sample: Sample) -> bool:
     """Whether x has so few values, or so many rows at each, that each value should be a bin."""
     values = sample.ndistinct
-    return values <= 23 or (values <= 100 and sample.nobs >= 20 * values)
+    # A tiny sample has few values too, but with a row for each there would be no residuals.
+    return values <= 100 and sample.nobs >= (2 if values <= 23 else 20) * values
+
+
+def default_selector(estimator: Estimator, sample: Sample) -> str:
+    """The plug-in by least squares where that estimates the same curve, as it does for a mean."""
+    is_least_squares_apt = estimator.is_mean and not sample.layout.has_offset
+    return "dpi" if is_least_squares_apt else "dpi-loss"
 
 
 def choose_bins(
-    regression: Regression, spec: CovarianceSpec, request: BinsRequest, deriv: int = 0
+    regression: Regression,
+    estimator: Estimator,
+    spec: CovarianceSpec,
+    request: BinsRequest,
+    deriv: int = 0,
 ) -> Binning:
     """The bins for a request; where their number is selected, the best for this derivative."""
     sample, nbins = regression.sample, request.nbins
@@ -44,10 +56,17 @@ def choose_bins(
         return _distinct_values(regression, request)
     selection, notes = None, list[str]()
     if not isinstance(nbins, int):
-        selector = Selector(
-            regression, spec, request.spacing, request.degree, request.smoothness, deriv
+        method = nbins or default_selector(estimator, sample)
+        # Least squares would let outliers choose the bins of a quantile, even by rule of thumb.
+        pilot = (
+            estimator
+            if method == "dpi-loss" or (method == "rot" and not estimator.is_mean)
+            else LeastSquares()
         )
-        selection, notes = selector.select(nbins or "dpi")
+        selector = Selector(
+            regression, spec, request.spacing, request.degree, request.smoothness, deriv, pilot
+        )
+        selection, notes = selector.select(method)
         nbins = selection.nbins
     partition = spaced_partition(sample, nbins, request.spacing)
     if partition.nbins < nbins:

@@ -123,7 +123,7 @@ def _row_meat(sample: Sample, fit: Fit, leverage_power: int) -> Floats:
     inverse = fit.on_all_columns(fit.bread.inverse()) if leverage_power else None
 
     def terms(block: Block) -> RowTerms:
-        squares = weighted_scores(fit, block) ** 2
+        squares = weighted(fit.residuals.score_size(block), block.rows.weight) ** 2
         if block.rows.frequency is not None:
             squares /= block.rows.frequency
         if inverse is not None:

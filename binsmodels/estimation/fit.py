@@ -1,31 +1,72 @@
 """What every estimator takes and returns."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from binsmodels.arrays import Floats, Ints, weighted
+from binsmodels.design.basis import SplineBasis
 from binsmodels.design.blocks import Block, Design, Predictor
 from binsmodels.design.sample import Sample
-from binsmodels.estimation.gram import Moments, RowTerms, block_totals
+from binsmodels.estimation.gram import Gram, Moments, RowTerms, block_totals, moments
+from binsmodels.estimation.saturation import Saturation
 from binsmodels.estimation.system import NormalSystem
+from binsmodels.links import Identity, Link
 
 
-class Residuals(Protocol):
-    """A fit's view of each row, before weights: all that a covariance needs."""
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """A fit's view of each row, before weights. The defaults are those of least squares."""
+
+    predictor: Predictor
+
+    def mean(self, block: Block) -> Floats:
+        """The fitted outcome."""
+        return self.predictor(block)
+
+    def residual(self, block: Block) -> Floats:
+        return block.rows.y - self.mean(block)
 
     def score(self, block: Block) -> Floats:
         """Minus the derivative of each row's loss in its index."""
+        return self.residual(block)
+
+    def score_size(self, block: Block) -> Floats:
+        """The score, or the root of its expected square where that is known."""
+        return self.score(block)
 
     def information(self, block: Block) -> Floats | None:
         """Each row's weight in the bread. None stands for ones."""
+        return None
 
     def objective(self, block: Block) -> float:
         """The block's weighted sum of losses."""
+        return block.rows.total(self.residual(block) ** 2)
 
     def dispersion(self, sample: Sample, design: Design, df_resid: int) -> float:
         """The multiple of the inverse bread that is the covariance under a correct model."""
+        squares, information = self.average_terms(sample, design)
+        return squares / information * sample.total_weight / df_resid
+
+    def information_gram(self, sample: Sample, design: Design) -> Gram:
+        """The bread of the covariance."""
+
+        def terms(block: Block) -> RowTerms:
+            information, weight = self.information(block), block.rows.weight
+            return RowTerms(weight if information is None else weighted(information, weight))
+
+        return moments(sample, design, terms).gram
+
+    def average_terms(self, sample: Sample, design: Design) -> tuple[float, float]:
+        """The weighted means of the squared score and of the information."""
+
+        def totals(block: Block) -> list[float]:
+            total = block.rows.total
+            return [total(self.score_size(block) ** 2), total(self.information(block))]
+
+        squares, information = block_totals(sample, design, totals)
+        return squares / sample.total_weight, information / sample.total_weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +77,16 @@ class Fit:
     coefficients: Floats
     bread: NormalSystem
     residuals: Residuals
-    converged: bool = True
+    failure: str | None = None
+    """Why the solver stopped short of the optimum, if it did."""
     notes: tuple[str, ...] = ()
+    saturation: Saturation | None = None
+    scale: float | None = None
+    """The residual scale of a robust loss."""
+
+    @property
+    def basis(self) -> SplineBasis:
+        return self.design.basis
 
     @property
     def kept(self) -> Ints:
@@ -48,11 +97,27 @@ class Fit:
     def nparams(self) -> int:
         return len(self.bread.free)
 
+    @property
+    def spline_coefficients(self) -> Floats:
+        """Those of the basis, infinite for a bin whose outcomes are all at a limit."""
+        coefficients = self.coefficients[: self.basis.size]
+        return coefficients if self.saturation is None else self.saturation.infinite(coefficients)
+
+    @property
+    def control_coefficients(self) -> Floats:
+        return self.coefficients[self.design.basis.size : self.design.size]
+
     def on_all_columns(self, matrix: Floats) -> Floats:
         """A matrix over the free coefficients, padded with zeros for the other columns."""
         padded = np.zeros((self.design.size, self.design.size))
         padded[np.ix_(self.bread.free, self.bread.free)] = matrix
         return padded
+
+    def carried_to(self, design: Design) -> Floats:
+        """Coefficients on another basis that give nearly the same fit, as a solver's start."""
+        size = self.design.basis.size
+        spline = design.basis.approximation(self.design.basis, self.coefficients[:size])
+        return np.concatenate((spline, self.coefficients[size:]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,31 +129,36 @@ class Problem:
     moments: Moments
     system: NormalSystem
 
+    def constant(self, level: float) -> Floats:
+        """The coefficients of a constant index."""
+        coefficients = np.zeros_like(self.moments.targets[0])
+        coefficients[: self.design.basis.size] = level
+        return coefficients
 
-class Estimator(Protocol):
-    """A loss and the solver that minimises it."""
+    def index_size(self, coefficients: Floats) -> float:
+        """The root mean square of the index that some coefficients give."""
+        squares = self.moments.gram.quadratic_form(coefficients)
+        return float(np.sqrt(max(squares, 0) / self.sample.total_weight))
 
-    def solve(self, problem: Problem) -> Fit:
-        """Minimise the loss."""
 
+class Estimator(ABC):
+    """A loss, a link, and the solver that minimises them."""
 
-@dataclass(frozen=True, eq=False)
-class LinearResiduals:
-    """The residuals of a least-squares fit."""
+    label: str
+    link: Link = Identity()
+    outcome_range: tuple[float, float] = (-np.inf, np.inf)
+    is_equivariant = True
+    """Whether adding a number to the outcome adds it to the fit, so that y may be centred."""
+    is_mean = True
+    """Whether the curve is a conditional mean, which least squares also estimates."""
 
-    predictor: Predictor
+    def finite_basis(self, sample: Sample, basis: SplineBasis) -> SplineBasis:
+        """The basis, with bins merged where a coefficient would otherwise be infinite."""
+        return basis
 
-    def score(self, block: Block) -> Floats:
-        return block.rows.y - self.predictor(block)
-
-    def information(self, block: Block) -> None:
-        return None
-
-    def objective(self, block: Block) -> float:
-        return block.rows.total(self.score(block) ** 2)
-
-    def dispersion(self, sample: Sample, design: Design, df_resid: int) -> float:
-        return float(block_totals(sample, design, self.objective)) / df_resid
+    @abstractmethod
+    def solve(self, problem: Problem, start: Fit | None = None) -> Fit:
+        """Minimise the loss, starting if it helps from a fit on another basis."""
 
 
 def least_squares_terms(block: Block) -> RowTerms:
@@ -97,10 +167,12 @@ def least_squares_terms(block: Block) -> RowTerms:
     return RowTerms(rows.weight, [weighted(rows.y, rows.weight)])
 
 
-class LeastSquares:
+class LeastSquares(Estimator):
     """Weighted least squares, which the moments of the problem already solve."""
 
-    def solve(self, problem: Problem) -> Fit:
+    label = "Least squares"
+
+    def solve(self, problem: Problem, start: Fit | None = None) -> Fit:
         coefficients = problem.system.solve(problem.moments.targets[0])
-        residuals = LinearResiduals(problem.design.predictor(coefficients))
+        residuals = Residuals(problem.design.predictor(coefficients, has_offset=False))
         return Fit(problem.design, coefficients, problem.system, residuals)

@@ -27,19 +27,34 @@ class Regression:
     kept: Ints | None = None
     """The candidates that are not collinear, known after the first pass."""
 
-    def fit(self, estimator: Estimator, partition: Partition, degree: int, smoothness: int) -> Fit:
-        """Fit a spline, noting each merger of bins."""
-        problem, notes = self.problem(partition, degree, smoothness)
-        fit = estimator.solve(problem)
-        return replace(fit, notes=(*notes, *fit.notes))
+    @classmethod
+    def on(cls, sample: Sample, candidates: Ints, x_name: str) -> "Regression":
+        """The regression on part of the data, without the levels that have no rows there."""
+        is_used = np.ones(sample.layout.size, dtype=bool)
+        for levels in sample.layout.factor_slices:
+            is_used[levels] = sample.control_means[levels] > 0
+            present = levels.start + np.flatnonzero(is_used[levels])
+            if np.isin(present, candidates).all():
+                is_used[present[0]] = False  # The base level is absent, so this one stands in.
+        return cls(sample, candidates[is_used[candidates]], x_name)
 
-    def problem(
-        self, partition: Partition, degree: int, smoothness: int
-    ) -> tuple[Problem, list[str]]:
+    def fit(self, estimator: Estimator, basis: SplineBasis, start: Fit | None = None) -> Fit:
+        """Fit a spline, noting each merger of bins."""
+        supported = self._supported_bins(basis.partition, basis.degree)
+        notes = _sparse_notes(basis.partition, supported, basis.degree)
+        finite = estimator.finite_basis(self.sample, replace(basis, partition=supported))
+        if finite.npieces < supported.nbins:
+            notes.append(
+                "Bins in which the outcome is always at its limit were merged with their "
+                f"neighbours in the fit of degree {basis.degree}, leaving {finite.npieces}."
+            )
+        problem, collinear_notes = self._identified_problem(finite)
+        fit = estimator.solve(problem, start)
+        return replace(fit, notes=(*notes, *collinear_notes, *fit.notes))
+
+    def _identified_problem(self, basis: SplineBasis) -> tuple[Problem, list[str]]:
         """Merge bins until the design has full rank."""
-        supported = self._supported_bins(partition, degree)
-        notes = _sparse_notes(partition, supported, degree)
-        basis, removed = SplineBasis(supported, degree, smoothness), []
+        supported, degree, removed, notes = basis.partition, basis.degree, [], []
         while True:
             problem = self.problem_on(basis)
             splines = identify.confounded_splines(problem.system)

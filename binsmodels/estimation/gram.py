@@ -1,14 +1,14 @@
 """The weighted pass over the data that every estimator repeats."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from binsmodels.arrays import Floats, Matrix, densify, weighted
+from binsmodels.arrays import Bools, Floats, Matrix, densify, weighted
 from binsmodels.design.blocks import Block, Design
 from binsmodels.design.rows import Rows
 from binsmodels.design.sample import Sample
@@ -40,6 +40,16 @@ class Gram:
     def dense(self) -> Floats:
         return np.block([[densify(self.basis), self.cross], [self.cross.T, self.controls]])
 
+    def quadratic_form(self, coefficients: Floats) -> float:
+        """The weighted sum of squares of the index that some coefficients give."""
+        spline, controls = np.split(coefficients, [len(self.cross)])
+        with_spline = self.basis @ spline + 2 * self.cross @ controls
+        return float(spline @ with_spline + controls @ self.controls @ controls)
+
+    def pinned(self, columns: Bools) -> "Gram":
+        """The matrix with ones on the diagonal for basis functions that have no rows."""
+        return replace(self, basis=self.basis + sparse.diags_array(columns.astype(float)))
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -65,6 +75,20 @@ def projections(sample: Sample, design: Design, terms: Terms) -> tuple[Floats, F
 def block_totals(sample: Sample, design: Design, totals: Callable[[Block], Any]) -> Floats:
     """The sum of a number, or of an array, over all blocks."""
     return sample.sum(lambda rows: reduce(np.add, map(totals, design.blocks(rows))))
+
+
+def block_gram(block: Block, weight: Floats) -> Gram:
+    """X'WX on one block."""
+    sums = _GramSums(block.design, len(block.rows))
+    sums.add(block, weight)
+    return _assemble(block.design, *sums.parts())
+
+
+def block_projection(block: Block, values: Floats) -> Floats:
+    """X'v on one block."""
+    sums = _TargetSums(block.design)
+    sums.add(block, values)
+    return sums.vector()
 
 
 def _chunk_sums(rows: Rows, design: Design, terms: Terms, with_gram: bool) -> tuple:

@@ -5,7 +5,8 @@ Constants are reported for x rescaled to [0, 1].
 """
 
 from dataclasses import dataclass, replace
-from math import ceil, comb, factorial, perm
+from functools import cached_property
+from math import ceil, comb, factorial, perm, sqrt
 
 import numpy as np
 from scipy import linalg, special
@@ -24,9 +25,10 @@ from binsmodels.estimation.covariance import (
     covariance_clustered_on_x,
     curve_covariance,
 )
-from binsmodels.estimation.fit import Fit, LeastSquares
+from binsmodels.estimation.fit import Estimator, Fit, LeastSquares
 from binsmodels.estimation.fitting import Regression
 from binsmodels.estimation.gram import RowTerms, block_totals, projections, spline_gram
+from binsmodels.estimation.interior import typical_size
 from binsmodels.estimation.system import BandedFactor, NormalSystem
 
 # The plug-in needs this many distinct x beyond its pilot's columns.
@@ -35,6 +37,7 @@ _SPARE_OBSERVATIONS = 31
 # cluster as one observation, and so gives too few bins for a band to cover.
 _FEWEST_CLUSTERS = 10
 _DENSITY_FLOOR_DEVIATIONS = 1.96
+_LEAST_SQUARES = LeastSquares()
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Selection:
     Attributes
     ----------
     method : str
-        The rule that gave the number: ``"dpi"`` or ``"rot"``.
+        The rule that gave the number: ``"dpi"``, ``"dpi-loss"`` or ``"rot"``.
     nbins_rot, nbins_dpi : int
         The rule of thumb's number, and the plug-in's (None where it was not computed).
     bias_constant, variance_constant : float
@@ -73,6 +76,8 @@ class Selector:
     degree: int
     smoothness: int
     deriv: int
+    estimator: Estimator = _LEAST_SQUARES
+    """What makes the pilot fits."""
 
     @property
     def sample(self) -> Sample:
@@ -124,20 +129,20 @@ class Selector:
         bias_power = 0 if is_even else -2 * self.bias_order
         variance_power = -1 if is_even else 2 * self.deriv
 
-        def terms(block: Block) -> RowTerms:
-            rows, residuals = block.rows, fit.residuals.score(block)
+        def totals(block: Block) -> list[float]:
+            rows = block.rows
             bias = rows.total(block.spline(slope) ** 2 * density(block.position, bias_power))
-            if variance_power == 0:
-                return RowTerms(totals=[bias, rows.total(residuals**2)])
-            factor = weighted(density(block.position, variance_power), rows.weight)
-            totals = [bias, residuals**2 @ factor, (rows.y - residuals) ** 2 @ factor]
-            return RowTerms(None, [weighted(rows.y**2, rows.weight), factor], totals)
+            return [
+                bias,
+                rows.total(density(block.position, variance_power) if variance_power else None),
+            ]
 
-        targets, (bias, variance, *squared_fit) = projections(sample, design, terms)
-        if variance_power:
-            # The regression of y squared, summed against the density factor, less the fit squared.
-            modelled = fit.bread.solve(targets[0]) @ targets[1] - squared_fit[0]
-            variance = modelled if modelled > 0 else variance
+        bias, density_total = block_totals(sample, design, totals)
+        if variance_power and isinstance(self.estimator, LeastSquares):
+            variance = _modelled_variance(sample, fit, density, variance_power)
+        else:
+            squares, information = fit.residuals.average_terms(sample, design)
+            variance = density_total * squares / information**2
         bias *= _legendre_norm(self.bias_order) / sample.total_weight
         variance *= _variance_trace(self.degree, self.deriv) / sample.total_weight
         return float(bias), self._above_rounding(variance)
@@ -151,26 +156,35 @@ class Selector:
         system = problem.system
         sizes = system.gram.controls.diagonal()[system.kept]
         kept = system.kept[identify.independent_columns(system.schur, sizes)]
-        return LeastSquares().solve(replace(problem, system=NormalSystem(system.gram, kept)))
+        return self.estimator.solve(replace(problem, system=NormalSystem(system.gram, kept)))
 
     def _above_rounding(self, variance: float) -> float:
         """Zero for a variance that is only the rounding error of an exact fit."""
-        return float(variance) if variance > 1e-22 * self._outcome_variance() else 0.0
+        return float(variance) if variance > 1e-22 * self._outcome_size**2 else 0.0
 
-    def _outcome_variance(self) -> float:
-        return self.sample.sum(lambda rows: float(rows.y @ rows.y)) / self.sample.nrows
+    @cached_property
+    def _outcome_size(self) -> float:
+        """A typical size of the index, which for a robust fit must ignore outliers."""
+        if isinstance(self.estimator, LeastSquares):
+            return sqrt(self.sample.sum(lambda rows: float(rows.y @ rows.y)) / self.sample.nrows)
+        if not self.estimator.is_equivariant:
+            return 0.0
+        return min(self.sample.map(lambda rows: typical_size(rows.y)))
 
     def _plug_in_constants(self, pilot_bins: int) -> tuple[float, float]:
         """B and V from fits on the rule of thumb's bins."""
         partition = spaced_partition(self.sample, pilot_bins, self.spacing)
         degree, smoothness = self.degree, self.smoothness
-        pilot_size = SplineBasis(partition, degree + 1, smoothness + 1).size
-        if self.sample.ndistinct <= pilot_size + _SPARE_OBSERVATIONS:
+        pilot_basis = SplineBasis(partition, degree + 1, smoothness + 1)
+        if self.sample.ndistinct <= pilot_basis.size + _SPARE_OBSERVATIONS:
             raise DataError(f"{self.sample.ndistinct} distinct x are too few for the plug-in.")
         if self.effective_size < _FEWEST_CLUSTERS:
             raise DataError(f"{self.effective_size} clusters are too few for the plug-in.")
-        pilot = self.regression.fit(LeastSquares(), partition, degree + 1, smoothness + 1)
-        fit = self.regression.fit(LeastSquares(), pilot.design.basis.partition, degree, smoothness)
+        pilot = self.regression.fit(self.estimator, pilot_basis)
+        basis = SplineBasis(pilot.basis.partition, degree, smoothness)
+        fit = self.regression.fit(self.estimator, basis, pilot)
+        if failure := pilot.failure or fit.failure:
+            raise DataError(f"The plug-in's pilot did not converge: {failure}.")
         squared_bias, gram = self._squared_bias(pilot, fit)
         variance = self._above_rounding(self._mean_variance(fit, gram))
         if variance == 0:
@@ -252,6 +266,20 @@ class _NormalReference:
         exponent *= -power / (2 * self.deviation**2)
         exponent -= power * np.log(self.deviation * np.sqrt(2 * np.pi))
         return np.exp(exponent, out=exponent)
+
+
+def _modelled_variance(sample: Sample, fit: Fit, density: _NormalReference, power: int) -> float:
+    """The sum of a power of the density times the variance that a regression of y squared gives."""
+
+    def terms(block: Block) -> RowTerms:
+        rows, mean = block.rows, fit.residuals.mean(block)
+        factor = weighted(density(block.position, power), rows.weight)
+        totals = [(rows.y - mean) ** 2 @ factor, mean**2 @ factor]
+        return RowTerms(None, [weighted(rows.y**2, rows.weight), factor], totals)
+
+    (squares, factor), (residual, fitted) = projections(sample, fit.design, terms)
+    modelled = fit.bread.solve(squares) @ factor - fitted
+    return modelled if modelled > 0 else residual
 
 
 def _bernstein_products(sample: Sample, fit: Fit, degree: int) -> Floats:

@@ -18,13 +18,7 @@ class BandedFactor:
         lower = depth >= 0
         bands = np.zeros((depth.max(initial=0) + 1, matrix.shape[0]))
         bands[depth[lower], entries.col[lower]] = entries.data[lower]
-        self.diagonal = bands[0]
         self.factor = linalg.cholesky_banded(bands, lower=True, check_finite=False)
-
-    @property
-    def relative_pivots(self) -> Floats:
-        """The share of each column's sum of squares that the columns before it leave over."""
-        return self.factor[0] ** 2 / self.diagonal
 
     def solve(self, right: Floats) -> Floats:
         if right.size == 0:
@@ -47,6 +41,16 @@ class NormalSystem:
         self.cross = gram.cross[:, kept]
         self.controls_on_basis = self.basis.solve(self.cross)
         self.schur = gram.controls[np.ix_(kept, kept)] - self.cross.T @ self.controls_on_basis
+
+    @classmethod
+    def if_definite(cls, gram: Gram, kept: Ints) -> "NormalSystem | None":
+        """The system, or None if its matrix is not finite and positive definite."""
+        try:
+            system = cls(gram, kept)
+            factors = [system.basis.factor, *([system._schur_factor[0]] if len(kept) else [])]
+        except np.linalg.LinAlgError:
+            return None
+        return system if all(np.isfinite(factor).all() for factor in factors) else None
 
     @cached_property
     def _schur_factor(self) -> tuple[Floats, bool]:

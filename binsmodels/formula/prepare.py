@@ -14,6 +14,7 @@ from binsmodels.design.request import BinsRequest
 from binsmodels.design.sample import Sample
 from binsmodels.design.sorting import Columns, sorted_rows
 from binsmodels.errors import DataError, Notes
+from binsmodels.estimation.fit import Estimator
 from binsmodels.formula.axis import Axis
 from binsmodels.formula.columns import Codes, Values, all_finite, crossed, refuse_infinity
 from binsmodels.formula.controls import Controls
@@ -33,7 +34,7 @@ class Prepared:
     cluster_names: tuple[str, ...]
 
 
-def prepare(source: Source, groups: Any, notes: Notes) -> Prepared:
+def prepare(source: Source, groups: Any, estimator: Estimator, notes: Notes) -> Prepared:
     """Drop unusable rows, learn the encoding from the rest, and sort them by x."""
     formula = source.formula
     clusters = {} if groups is None else read_clusters(groups, source.frame)
@@ -48,22 +49,31 @@ def prepare(source: Source, groups: Any, notes: Notes) -> Prepared:
     dense, factors = controls.encode(values)
     weight, frequency = combined_weights(values, source.labels)
     cluster_terms = _with_intersections(kept_clusters)
+    y, offset = Variable(formula, formula.outcome)(values), combined_offset(values, source.labels)
+    check_outcome(y, formula.y_name, estimator)
+    if estimator.is_equivariant and offset is not None:
+        y, offset = y - offset, None
     columns = Columns(
         x=x(values),
-        y=Variable(formula, formula.outcome)(values),
+        y=y,
+        offset=offset,
         dense=dense,
         factors=factors,
         clusters=[codes.codes for codes, _ in cluster_terms],
         weight=weight,
         frequency=frequency,
     )
-    y_shift, dense_shift = _centre(columns.y), np.array([_centre(column) for column in dense])
+    y_shift, dense_shift = (
+        _outcome_centre(y, estimator),
+        np.array([_centre(column) for column in dense]),
+    )
     encoding = Encoding(
         formula, source.axis, x, controls, controls.describe(), y_shift, dense_shift
     )
     layout = replace(
         encoding.columns.layout,
         clusters=tuple((len(codes.levels), depth) for codes, depth in cluster_terms),
+        has_offset=offset is not None,
     )
     sample = Sample.from_rows(sorted_rows(columns, y_shift, dense_shift), layout)
     refuse_constant_x(sample, source.axis)
@@ -74,6 +84,38 @@ def prepare(source: Source, groups: Any, notes: Notes) -> Prepared:
 def _centre(values: Floats) -> float:
     """A number near the mean. For a constant it is that constant, so nothing is left."""
     return float(values[0]) if values[0] == values[-1] and np.ptp(values) == 0 else values.mean()
+
+
+def _outcome_centre(y: Floats, estimator: Estimator) -> float:
+    if not estimator.is_equivariant:
+        return 0.0
+    return _centre(y) if estimator.is_mean else float(np.median(y))
+
+
+def check_outcome(y: Floats, name: str, estimator: Estimator) -> None:
+    low, high = estimator.outcome_range
+    if np.isfinite([low, high]).any() and len(outside := y[(y < low) | (y > high)]):
+        allowed = "positive" if 0 < low < 1e-300 else f"at least {low:g}"
+        allowed = allowed if high == np.inf else f"from {low:g} to {high:g}"
+        raise DataError(
+            f"The outcome {name} must be {allowed} "
+            f"for this model ({estimator.label}), but {len(outside):,} values are not, such as "
+            f"{outside[0]:g}. Rescale it, or use another family."
+        )
+
+
+def combined_offset(values: Mapping[str, Values], labels: Mapping[str, str]) -> Floats | None:
+    """The offset plus the log of the exposure."""
+    offset = np.asarray(values["offset"]) if "offset" in values else None
+    if "exposure" not in values:
+        return offset
+    exposure = np.asarray(values["exposure"])
+    if (exposure <= 0).any():
+        raise DataError(
+            f"{labels['exposure']} must be positive, but one is {np.nanmin(exposure):g}. "
+            "Remove those rows, for instance with subset=."
+        )
+    return np.log(exposure) + (0 if offset is None else offset)
 
 
 def _mask_with_clusters(

@@ -23,6 +23,8 @@ class RowArguments:
 
     weights: Any = None
     freq_weights: Any = None
+    offset: Any = None
+    exposure: Any = None
     subset: Any = None
     missing: str = "drop"
 
@@ -31,7 +33,7 @@ class RowArguments:
 
     def numeric(self) -> dict[str, Any]:
         """Those given that hold numbers, by name."""
-        names = ("weights", "freq_weights")
+        names = ("weights", "freq_weights", "offset", "exposure")
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
 

@@ -13,6 +13,13 @@ from binsmodels.design.partition import Partition
 from binsmodels.estimation.fit import Fit
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.fits import Fits, Spline
+from binsmodels.inference.response import (
+    MAX_RESPONSE_DERIV,
+    IndexLimits,
+    SaturatedPoints,
+    through_link,
+)
+from binsmodels.links import Identity, Link
 
 
 class CurveArguments(TypedDict, total=False):
@@ -69,17 +76,23 @@ class FittedCurve:
 
     basis: SplineBasis
     coefficients: Floats
+    held: float
+    """What the controls add to the index."""
 
     @classmethod
     def of(cls, fit: Fit, point: Floats, y_shift: float) -> "FittedCurve":
-        basis = fit.design.basis
-        held = fit.coefficients[basis.size :] @ point + y_shift
-        return cls(basis, fit.coefficients[: basis.size] + held)
+        held = float(fit.control_coefficients @ point) + y_shift
+        return cls(fit.basis, fit.spline_coefficients + held, held)
 
-    def evaluate(self, x: Floats, deriv: int) -> tuple[Floats, SparseRows]:
-        """The curve or a derivative, and its gradient in the coefficients."""
-        gradient = self.basis.design(x, deriv)
-        return gradient @ self.coefficients, gradient
+    def evaluate(self, x: Floats, deriv: int, link: Link) -> tuple[Floats, SparseRows]:
+        """The curve or a derivative, through a link, and its gradient in the coefficients."""
+        if link == Identity():
+            gradient = self.basis.design(x, deriv)
+            return gradient @ self.coefficients, gradient
+        designs = [self.basis.design(x, order) for order in range(deriv + 1)]
+        value, partials = through_link(link, [design @ self.coefficients for design in designs])
+        entries = [d.scaled(partial).values for d, partial in zip(designs, partials, strict=True)]
+        return value, replace(designs[0], values=np.sum(entries, axis=0))
 
 
 class Curve:
@@ -88,6 +101,12 @@ class Curve:
     def __init__(self, fits: Fits, estimand: Estimand, point: Floats, y_shift: float) -> None:
         self.fits, self.estimand, self.point, self.y_shift = fits, estimand, point, y_shift
         self.spline = estimand.spline(fits.spline)
+        self.link = fits.estimator.link if estimand.scale == "response" else Identity()
+        if self.link != Identity() and estimand.deriv > MAX_RESPONSE_DERIV:
+            raise ValueError(
+                f"deriv={estimand.deriv} is over the limit of {MAX_RESPONSE_DERIV} on the response "
+                "scale. Use scale='link' for higher derivatives."
+            )
         self._refuse_spline_on_discrete_x()
         same_bins = estimand.degree is not None or estimand.smoothness is not None
         if estimand.deriv > 0 and fits.binning.selection is not None and not same_bins:
@@ -98,7 +117,7 @@ class Curve:
 
     @property
     def partition(self) -> Partition:
-        return self.fit.design.basis.partition
+        return self.fit.basis.partition
 
     def with_degree(self, degree: int) -> "Curve":
         """The same estimand from a smoothest spline of another degree on this curve's bins."""
@@ -124,23 +143,43 @@ class Curve:
     def values(self, x: Floats, fit: Fit | None = None) -> Floats:
         """The point estimates, or the same quantity from another fit."""
         curve = FittedCurve.of(fit or self.fit, self.point, self.y_shift)
-        return curve.evaluate(x, self.estimand.deriv)[0]
+        return curve.evaluate(x, self.estimand.deriv, self.link)[0]
 
     def estimates(self, x: Floats) -> Estimates:
         """The estimates at some points, with all that inference needs."""
-        fit, fits = self.inference_fit, self.fits
-        center, gradient = FittedCurve.of(fit, self.point, self.y_shift).evaluate(
-            x, self.estimand.deriv
-        )
+        fit, fits, deriv = self.inference_fit, self.fits, self.estimand.deriv
+        curve = FittedCurve.of(fit, self.point, self.y_shift)
         covariance = fits.curve_covariance(fit, self.point)
-        estimates = Estimates(x, self.values(x), center, gradient, covariance, fits.reference)
+        index, gradient = curve.evaluate(x, deriv, Identity())
+        estimates = Estimates(x, self.values(x), index, gradient, covariance, fits.reference)
         self._note_exact_fit(estimates)
-        return estimates
+        if fits.estimator.link == Identity() and np.isinf(fits.estimator.outcome_range).all():
+            return estimates
+        center, gradient = curve.evaluate(x, deriv, self.link)
+        if deriv > 0:
+            return replace(estimates, center=center, gradient=gradient)
+        limits = self._index_limits(estimates)
+        return replace(
+            estimates,
+            center=center,
+            gradient=gradient,
+            index_limits=limits,
+            least_se=limits.least_se(),
+        )
+
+    def _index_limits(self, index: Estimates) -> IndexLimits:
+        saturated, estimator = None, self.fits.estimator
+        if self.fit.saturation is not None:
+            held = FittedCurve.of(self.fit, self.point, self.y_shift).held
+            saturated = SaturatedPoints(self.fit.saturation, self.partition.locate(index.x), held)
+        bounds = estimator.outcome_range if self.link == estimator.link else (-np.inf, np.inf)
+        return IndexLimits(index.center, index.se, index.reference, self.link, bounds, saturated)
 
     def _note_exact_fit(self, estimates: Estimates) -> None:
         size = np.abs(estimates.gradient.values).sum(axis=1)
-        level = np.abs(self.inference_fit.coefficients[: estimates.gradient.ncolumns]).max()
-        if (estimates.se <= 1e-12 * level * size).any():
+        coefficients = self.inference_fit.spline_coefficients
+        level = np.abs(coefficients[np.isfinite(coefficients)]).max(initial=0)
+        if ((estimates.se <= 1e-12 * level * size) & np.isfinite(estimates.center)).any():
             self.fits.notes.add(
                 "The outcome is fitted exactly in some bins, so their standard errors are zero "
                 "and understate the uncertainty. Use fewer bins."

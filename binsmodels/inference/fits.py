@@ -1,15 +1,19 @@
 """All the fits behind one result, each made when first needed and then kept."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from binsmodels.arrays import Floats, Ints
+from binsmodels.design.basis import SplineBasis
+from binsmodels.design.blocks import Block
 from binsmodels.design.partition import Partition, bin_contents
+from binsmodels.design.quantiles import block_quantiles
 from binsmodels.design.request import BinsRequest
 from binsmodels.design.sample import Sample
-from binsmodels.errors import Notes
+from binsmodels.errors import ConvergenceWarning, Notes
 from binsmodels.estimation.binning import Binning, choose_bins
 from binsmodels.estimation.covariance import (
     CovarianceSpec,
@@ -49,7 +53,7 @@ class Fits:
         self.request, self.use_t, self.notes = request, use_t, notes
         self.nobs = regression.sample.nobs
         self._kept: dict[tuple, Any] = {}
-        self.binning = choose_bins(regression, spec, request)
+        self.binning = choose_bins(regression, estimator, spec, request)
         self.discrete = self.binning.partition.discrete
         self.spline = Spline(0, 0) if self.discrete else Spline(request.degree, request.smoothness)
         self.main = self.fit(self.binning.partition, self.spline)
@@ -90,17 +94,27 @@ class Fits:
         request = BinsRequest(nbins, spline.degree, spline.smoothness, self.request.spacing)
         return self.once(
             ("bins", spline, deriv, nbins),
-            lambda: self._noted(choose_bins(self.regression, self.spec, request, deriv)),
+            lambda: self._noted(
+                choose_bins(self.regression, self.estimator, self.spec, request, deriv)
+            ),
         )
 
     def fit(self, partition: Partition, spline: Spline) -> Fit:
         """The fit of a spline on some bins."""
-        return self.once(
-            ("fit", partition, spline),
-            lambda: self._noted(
-                self.regression.fit(self.estimator, partition, spline.degree, spline.smoothness)
-            ),
-        )
+        return self.once(("fit", partition, spline), lambda: self._new_fit(partition, spline))
+
+    def _new_fit(self, partition: Partition, spline: Spline) -> Fit:
+        basis = SplineBasis(partition, spline.degree, spline.smoothness)
+        fit = self._noted(self.regression.fit(self.estimator, basis, getattr(self, "main", None)))
+        if fit.saturation is not None:
+            self.notes.add(fit.saturation.note())
+        if fit.failure is not None:
+            self.notes.add(
+                f"The fit of degree {spline.degree} did not converge: {fit.failure}. Use fewer "
+                "bins, or remove controls that predict the outcome exactly.",
+                ConvergenceWarning,
+            )
+        return fit
 
     def polynomial(self, degree: int) -> Fit:
         """The fit of one polynomial in x, with the same loss and controls."""
@@ -138,7 +152,12 @@ class Fits:
     def _medians(self) -> Floats:
         layout, point = self.sample.layout, np.zeros(self.sample.layout.size)
         for column in range(layout.ndense):
-            (point[column],) = self.sample.quantiles(lambda rows, c=column: rows.dense[c], [0.5])  # type: ignore[misc]
+            values = partial(_dense_column, column)
+            point[column] = block_quantiles(self.sample, self.main.design, values, [0.5]).item()
         for levels in layout.factor_slices:
             point[levels.start + self.means()[levels].round(12).argmax()] = 1.0
         return point
+
+
+def _dense_column(column: int, block: Block) -> Floats:
+    return block.rows.dense[column]

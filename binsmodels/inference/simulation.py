@@ -33,7 +33,7 @@ class Simulator:
     def reduce(self, estimates: Estimates, summarise: Callable[[Floats], Floats]) -> list[Floats]:
         """Summaries of the process over runs of points, each with one number for each draw."""
         root = _matrix_root(estimates.covariance)
-        se = estimates.se
+        se = estimates.delta_se
         rows = estimates.gradient.scaled(np.divide(1, se, out=np.zeros_like(se), where=se > 0))
         matrix, step = rows.to_csr(), _PIECE // _BATCH
         runs = [matrix[start : start + step] for start in range(0, len(se), step)]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from binsmodels.checks import check_alpha, check_choice, check_flag
 from binsmodels.design.request import SELECTORS
+from binsmodels.estimation.fit import LeastSquares
 from binsmodels.estimation.selection import Selection
 from binsmodels.formula.frames import Frame
 from binsmodels.inference.band import Band
@@ -148,15 +149,41 @@ class BinsResults(Coefficients):
         critical_value = simulator.critical_value(estimates, alpha)
         return Band(context.frame(estimates, critical_value), critical_value, alpha)
 
-    def predict(self, newdata: Any = None) -> pd.Series:
-        """The fitted outcome at new rows, each with its own controls; by default `fittedvalues`."""
-        return self.fittedvalues if newdata is None else self.get_prediction(newdata).predicted_mean
+    def marginal_effects(
+        self, *, alpha: float = 0.05, **curve: Unpack[CurveArguments]
+    ) -> pd.DataFrame:
+        """The slope of the outcome in x, in each bin: `dots` with ``deriv=1``."""
+        if curve.get("deriv", 1) != 1 or curve.get("scale", "response") != "response":
+            raise ValueError(
+                "A marginal effect has deriv=1 on the response scale. Use dots() for others."
+            )
+        curve["deriv"] = 1
+        return self.dots(alpha=alpha, **curve)
 
-    def get_prediction(self, newdata: Any = None) -> Prediction:
+    def predict(
+        self, newdata: Any = None, *, offset: Any = None, exposure: Any = None
+    ) -> pd.Series:
+        """The fitted outcome at new rows, each with its own controls; by default `fittedvalues`.
+
+        An offset or exposure that the model read from a column is read from that of the new rows.
+        """
+        if newdata is None and offset is None and exposure is None:
+            return self.fittedvalues
+        return self.get_prediction(newdata, offset=offset, exposure=exposure).predicted_mean
+
+    def get_prediction(
+        self, newdata: Any = None, *, offset: Any = None, exposure: Any = None
+    ) -> Prediction:
         """Predictions with standard errors and intervals; by default at the rows of the fit."""
+        context = self._context
         if newdata is None:
-            return Prediction(self._context, self._context.source.frame, self._context.mask.keep)
-        return Prediction(self._context, Frame(self.model.named_columns(newdata)))
+            if offset is not None or exposure is not None:
+                raise ValueError("offset and exposure are for new rows. Pass those too.")
+            return Prediction(context, context.source.frame, context.offset(), context.used_rows())
+        frame = Frame(self.model.named_columns(newdata))
+        return Prediction(
+            context, frame, context.new_offset(frame, {"offset": offset, "exposure": exposure})
+        )
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """A table of the fit and its coefficients, as text or HTML."""
@@ -164,10 +191,10 @@ class BinsResults(Coefficients):
         columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
         facts = {
             "Dep. variable": context.encoding.formula.y_name,
-            "Model": "Least squares",
+            "Model": self._fits.estimator.label,
             "Observations": count(self.nobs),
             "Df residuals": count(self.df_resid),
-            "R-squared": number(self.rsquared),
+            **self._goodness_of_fit(),
             "Covariance": self.cov_type,
             **describe.bins_facts(context),
         }
@@ -175,6 +202,17 @@ class BinsResults(Coefficients):
         return Summary(
             "Binned scatter regression", [facts_table(facts), table], describe.notes(context)
         )
+
+    def _goodness_of_fit(self) -> dict[str, str]:
+        estimator = self._fits.estimator
+        if isinstance(estimator, LeastSquares):
+            return {"R-squared": number(self.rsquared)}
+        facts: dict[str, str] = {
+            "Deviance" if estimator.is_mean else "Sum of losses": number(self.objective)
+        }
+        if self._fit.scale is not None:
+            facts["Scale"] = number(self._fit.scale)
+        return facts | {"Converged": "yes" if self.converged else "no"}
 
     def plot(
         self,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.arrays import Floats
+from binsmodels.estimation.fit import LeastSquares
 from binsmodels.estimation.gram import block_totals
 from binsmodels.inference.curves import FittedCurve
 from binsmodels.inference.distribution import studentize
@@ -23,7 +24,7 @@ class Coefficients:
     @cached_property
     def _names(self) -> list[str]:
         encoding = self._context.encoding
-        numbers = range(1, self._fit.design.basis.size + 1)
+        numbers = range(1, self._fit.basis.size + 1)
         basis = [f"bins({encoding.axis.label})[{number}]" for number in numbers]
         return basis + [encoding.columns.names[column] for column in self._fit.kept]
 
@@ -35,17 +36,21 @@ class Coefficients:
         """The coefficients. Those of the bins give the curve where every control is zero."""
         fit, encoding = self._fit, self._context.encoding
         curve = FittedCurve.of(fit, encoding.zero, encoding.y_shift)
-        controls = fit.coefficients[curve.basis.size + fit.kept]
+        controls = fit.control_coefficients[fit.kept]
         return self._labelled(np.concatenate((curve.coefficients, controls)))
 
     @cached_property
     def _covariance(self) -> Floats:
         fit, fits, zero = self._fit, self._fits, self._context.encoding.zero
-        centred, nbasis = fits.covariance(fit), fit.design.basis.size
+        centred, nbasis = fits.covariance(fit), fit.basis.size
         controls = centred[nbasis:, nbasis:]
         cross = centred[:nbasis, nbasis:] + zero[fit.kept] @ controls
         curve = fits.curve_covariance(fit, zero)
-        return np.block([[curve, cross], [cross.T, self._repaired_controls(controls)]])
+        matrix = np.block([[curve, cross], [cross.T, self._repaired_controls(controls)]])
+        infinite = np.flatnonzero(np.isinf(fit.spline_coefficients))
+        matrix[infinite], matrix[:, infinite] = 0.0, 0.0
+        matrix[infinite, infinite] = np.inf
+        return matrix
 
     def _repaired_controls(self, covariance: Floats) -> Floats:
         """Repair the numeric controls' block, and a factor's if a level's variance is negative.
@@ -83,7 +88,8 @@ class Coefficients:
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals for `params`: lower limits in column 0, upper in column 1."""
         margin = self._fits.reference.critical_value(alpha) * self.bse
-        return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
+        center = self.params.where(np.isfinite(margin), 0.0)
+        return pd.DataFrame({0: center - margin, 1: center + margin})
 
     @property
     def nobs(self) -> int:
@@ -113,17 +119,34 @@ class Coefficients:
     @property
     def converged(self) -> bool:
         """Whether the solver reached the optimum."""
-        return self._fit.converged
+        return self._fit.failure is None
 
     @cached_property
     def objective(self) -> float:
-        """The minimised weighted sum of losses; for least squares, of squared residuals."""
+        """The minimised weighted sum of losses; for least squares or a family, the deviance."""
         fit = self._fit
         return float(block_totals(self._fits.sample, fit.design, fit.residuals.objective))
+
+    @property
+    def deviance(self) -> float:
+        """The deviance of a family; for least squares, the sum of squared residuals."""
+        if not self._fits.estimator.is_mean:
+            raise AttributeError("Only a family has a deviance. See `objective`.")
+        return self.objective
+
+    @property
+    def scale(self) -> float:
+        """The residual scale of a robust loss, or the dispersion that "nonrobust" uses."""
+        fit = self._fit
+        return fit.scale or fit.residuals.dispersion(self._fits.sample, fit.design, self.df_resid)
 
     @cached_property
     def rsquared(self) -> float:
         """The share of the outcome's weighted variance that is explained; 0 if it has none."""
+        if not isinstance(self._fits.estimator, LeastSquares):
+            raise AttributeError(
+                "Only least squares has an rsquared. See `deviance` or `objective`."
+            )
         sample = self._fits.sample
         mean = sample.mean(lambda rows: rows.y)
         total = sample.mean(lambda rows: (rows.y - mean) ** 2) * sample.total_weight
@@ -137,10 +160,12 @@ class Coefficients:
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted outcome of each row used, with the data's index and order."""
-        predictor = self._fit.design.predictor(self._fit.coefficients)
-        return self._context.by_row(predictor) + self._context.encoding.y_shift
+        context = self._context
+        fitted = context.by_row(self._fit.residuals.mean) + context.encoding.y_shift
+        offset = context.offset() if self._fits.estimator.is_equivariant else None
+        return fitted if offset is None else fitted + offset[context.used_rows()]
 
     @property
     def resid(self) -> pd.Series:
         """The outcome less `fittedvalues`."""
-        return self._context.by_row(self._fit.residuals.score)
+        return self._context.by_row(self._fit.residuals.residual)

@@ -26,6 +26,8 @@ def bins_facts(context: Context) -> dict[str, str]:
 def notes(context: Context) -> list[str]:
     """What a reader needs in order to take the numbers rightly."""
     fits, lines = context.fits, dropped_rows_note(context.mask.dropped)
+    if context.has_offset:
+        lines.append("The curve is at an offset of zero, which is an exposure of one.")
     if context.cluster_names:
         pairs = zip(context.cluster_names, fits.spec.clusters, strict=False)
         sizes = " and ".join(f"{name} ({term.nclusters:,} clusters)" for name, term in pairs)

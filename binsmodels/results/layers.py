@@ -66,6 +66,9 @@ def _line_points(partition: Partition) -> Floats:
 def y_label(context: Context, curve: Curve) -> str:
     """What the vertical axis shows."""
     y, x, deriv = context.encoding.formula.y_name, context.axis.label, curve.estimand.deriv
+    estimator = context.fits.estimator
+    if curve.link != estimator.link:
+        y = f"{estimator.link.name} of {y}"
     if deriv == 0:
         return y
     return f"slope of {y} in {x}" if deriv == 1 else f"derivative {deriv} of {y} in {x}"

@@ -1,12 +1,15 @@
 """Predictions on new rows, and their standard errors."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from binsmodels.arrays import Bools, Floats
+from binsmodels.design.blocks import Design
 from binsmodels.formula.frames import Frame
+from binsmodels.inference.response import IndexLimits, SaturatedPoints, response, through_link
 from binsmodels.results.context import Context
 
 
@@ -17,43 +20,67 @@ class Prediction:
     A row with a missing value has a missing prediction.
     """
 
-    def __init__(self, context: Context, frame: Frame, keep: Bools | None = None) -> None:
-        self._context = context
-        self._index = frame.index if keep is None else frame.index[keep]
-        self._fit = context.fits.main
-        rows = context.encoding.new_rows(frame, keep)
+    def __init__(
+        self, context: Context, frame: Frame, offset: Any, keep: Bools | None = None
+    ) -> None:
+        self._context, self._fits = context, context.fits
+        self._labels = frame.index if keep is None else frame.index[keep]
+        self._fit = fit = context.fits.main
+        self._rows = rows = context.encoding.new_rows(frame, keep)
         context.check_support(rows.x, context.fits.partition)
-        self._complete = rows.complete
-        self._design = self._fit.design.rows(
-            self._fit.design.basis.design(rows.x), rows.dense, rows.factors
-        )
+        context.check_levels(rows.factors)
+        design = Design(fit.basis, fit.design.layout)
+        self._design = design.rows(fit.basis.design(rows.x), rows.dense, rows.factors)
+        no_curve = np.concatenate((np.zeros(fit.basis.size), fit.control_coefficients))
+        self._held = self._design @ no_curve + context.encoding.y_shift
+        if offset is not None:
+            self._held += (offset if keep is None else offset[keep])[rows.complete]
+        self._index = fit.basis.design(rows.x) @ fit.spline_coefficients + self._held
 
     def _labelled(self, values: Floats) -> pd.Series:
-        filled = np.full(len(self._index), np.nan)
-        filled[self._complete] = values
-        return pd.Series(filled, index=self._index)
+        filled = np.full(len(self._labels), np.nan)
+        filled[self._rows.complete] = values
+        return pd.Series(filled, index=self._labels)
 
     @cached_property
     def predicted_mean(self) -> pd.Series:
         """The prediction for each row."""
-        index = self._design @ self._fit.coefficients
-        return self._labelled(index + self._context.encoding.y_shift)
+        return self._labelled(response(self._fits.estimator.link, self._index))
+
+    @cached_property
+    def _limits(self) -> IndexLimits:
+        fit, estimator, saturated = self._fit, self._fits.estimator, None
+        if fit.saturation is not None:
+            bins = fit.basis.partition.locate(self._rows.x)
+            saturated = SaturatedPoints(fit.saturation, bins, self._held)
+        se = np.sqrt(self._index_variance().clip(0))
+        return IndexLimits(
+            self._index,
+            se,
+            self._fits.reference,
+            estimator.link,
+            estimator.outcome_range,
+            saturated,
+        )
+
+    def _index_variance(self) -> Floats:
+        fit, fits = self._fit, self._fits
+        variance = self._design.quadratic_form(fit.on_all_columns(fits.covariance(fit)))
+        if len(fits.spec.clusters) > 1 and (variance < 0).any():
+            repaired = fit.on_all_columns(fits.repaired(fits.covariance(fit)))
+            return np.where(variance < 0, self._design.quadratic_form(repaired), variance)
+        return variance
 
     @cached_property
     def se_mean(self) -> pd.Series:
         """The standard error of each prediction."""
-        fits = self._context.fits
-        covariance = self._fit.on_all_columns(fits.covariance(self._fit))
-        variance = self._design.quadratic_form(covariance)
-        if len(fits.spec.clusters) > 1 and (variance < 0).any():
-            repaired = self._fit.on_all_columns(fits.repaired(fits.covariance(self._fit)))
-            variance = np.where(variance < 0, self._design.quadratic_form(repaired), variance)
-        return self._labelled(np.sqrt(variance.clip(0)))
+        _, (slope,) = through_link(self._fits.estimator.link, [self._index])
+        return self._labelled(np.maximum(np.abs(slope) * self._limits.se, self._limits.least_se()))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals: lower limits in column 0, upper in column 1."""
-        margin = self._context.fits.reference.critical_value(alpha) * self.se_mean.to_numpy()
-        return pd.DataFrame({0: self.predicted_mean - margin, 1: self.predicted_mean + margin})
+        lower, upper = self._limits(self._fits.reference.critical_value(alpha))
+        return pd.DataFrame({0: self._labelled(lower), 1: self._labelled(upper)})
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A table of ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``."""

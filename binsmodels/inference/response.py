@@ -1,0 +1,92 @@
+"""From the index to the scale of the outcome: values, gradients and confidence limits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from binsmodels.arrays import Floats, Ints
+from binsmodels.estimation.saturation import Saturation
+from binsmodels.inference.distribution import Reference
+from binsmodels.links import Link
+
+MAX_RESPONSE_DERIV = 2
+
+
+def response(link: Link, index: Floats) -> Floats:
+    """The mean at an index, which may be infinite or beyond the link's range."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return link.inverse(np.clip(index, *link.index_range))
+
+
+def through_link(link: Link, index: Sequence[Floats]) -> tuple[Floats, list[Floats]]:
+    """The mean, or a derivative in x, from the index and its derivatives up to that order.
+
+    Also returns the partial derivative of that value in each of them.
+    """
+    is_finite = np.isfinite(index[0])
+    level = np.where(is_finite, index[0], 1.0)
+    with np.errstate(over="ignore"):
+        first, *higher = (link.derivative(level, k + 1) * is_finite for k in range(len(index)))
+    if len(index) == 1:
+        return response(link, index[0]), [first]
+    slope, second = index[1], higher[0]
+    if len(index) == 2:
+        return first * slope, [second * slope, first]
+    partials = [higher[1] * slope**2 + second * index[2], 2 * second * slope, first]
+    return second * slope**2 + first * index[2], partials
+
+
+@dataclass(frozen=True, eq=False)
+class SaturatedPoints:
+    """Points in bins whose outcomes are all at a limit, where a Wald interval says too little."""
+
+    saturation: Saturation
+    bins: Ints
+    held: Floats | float
+    """What the controls add to the index at each point."""
+
+    @property
+    def signs(self) -> Ints:
+        return self.saturation.signs[self.bins]
+
+    def bound(self, tail: float) -> Floats:
+        return self.saturation.bound(tail)[self.bins] + self.held
+
+    def widened(self, lower: Floats, upper: Floats, tail: float) -> tuple[Floats, Floats]:
+        """Limits of the index that reach from infinity to at least the exact one-sided bound."""
+        bound, signs = self.bound(tail), self.signs
+        return (
+            np.select([signs < 0, signs > 0], [-np.inf, np.fmin(lower, bound)], lower),
+            np.select([signs > 0, signs < 0], [np.inf, np.fmax(upper, bound)], upper),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class IndexLimits:
+    """Confidence limits for a level, made on the scale of the index and sent through a link."""
+
+    index: Floats
+    se: Floats
+    reference: Reference
+    link: Link
+    outcome_range: tuple[float, float]
+    saturated: SaturatedPoints | None = None
+
+    def __call__(self, critical_value: float) -> tuple[Floats, Floats]:
+        limits = self.index - critical_value * self.se, self.index + critical_value * self.se
+        if self.saturated is not None:
+            limits = self.saturated.widened(*limits, self.reference.tail(critical_value))
+        one, other = (response(self.link, limit).clip(*self.outcome_range) for limit in limits)
+        return np.minimum(one, other), np.maximum(one, other)
+
+    def least_se(self) -> Floats | float:
+        """At saturated points, the error that puts the exact 95% bound 1.96 errors away."""
+        if self.saturated is None:
+            return 0.0
+        signs = self.saturated.signs
+        if np.isinf(self.link.mean_range).all():
+            return np.where(np.isinf(self.index), np.inf, 0.0)
+        limit = np.where(signs > 0, *self.link.mean_range[::-1])
+        reach = np.abs(response(self.link, self.saturated.bound(0.025)) - limit)
+        return np.where(signs == 0, 0.0, reach / 1.959964)

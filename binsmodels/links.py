@@ -1,0 +1,202 @@
+"""Links: the map between the mean of an outcome and the linear index that models it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from binsmodels.arrays import Floats
+
+__all__ = ["CLogLog", "Identity", "Inverse", "Link", "Log", "Logit", "Probit", "Sqrt"]
+
+
+class Link(ABC):
+    """A monotone link. One of your own needs `__call__` and `inverse`, and may add `derivative`."""
+
+    index_range: tuple[float, float] = (-np.inf, np.inf)
+    mean_range: tuple[float, float] = (-np.inf, np.inf)
+    """The means that an increasing link approaches at an infinite index."""
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    @abstractmethod
+    def __call__(self, mean: Floats) -> Floats:
+        """The index of a mean."""
+
+    @abstractmethod
+    def inverse(self, index: Floats) -> Floats:
+        """The mean at an index."""
+
+    def derivative(self, index: Floats, order: int = 1) -> Floats:
+        """The first, second or third derivative of `inverse`; by default from differences."""
+        lower = self.inverse if order == 1 else lambda at: self.derivative(at, order - 1)
+        floor = 1.0 if np.isinf(self.index_range).all() else 0.0
+        step = 1e-3 * np.maximum(np.abs(index), floor)
+        near, far = (lower(index + k * step) - lower(index - k * step) for k in (1, 2))
+        return (8 * near - far) / (12 * step)
+
+    def complement(self, index: Floats) -> Floats:
+        """One minus the mean. Links for probabilities keep its digits when it is tiny."""
+        return 1 - self.inverse(index)
+
+
+@dataclass(frozen=True)
+class Identity(Link):
+    """The mean is the index."""
+
+    def __call__(self, mean: Floats) -> Floats:
+        return mean
+
+    def inverse(self, index: Floats) -> Floats:
+        return index
+
+    def derivative(self, index: Floats, order: int = 1) -> Floats:
+        return np.full_like(index, order == 1)
+
+
+@dataclass(frozen=True)
+class Log(Link):
+    """The mean is the exponential of the index."""
+
+    mean_range = (0.0, np.inf)
+
+    def __call__(self, mean: Floats) -> Floats:
+        return np.log(mean)
+
+    def inverse(self, index: Floats) -> Floats:
+        return np.exp(index)
+
+    def derivative(self, index: Floats, order: int = 1) -> Floats:
+        return np.exp(index)
+
+
+@dataclass(frozen=True)
+class Logit(Link):
+    """The index is the log of the odds."""
+
+    mean_range = (0.0, 1.0)
+
+    def __call__(self, mean: Floats) -> Floats:
+        return special.logit(mean)
+
+    def inverse(self, index: Floats) -> Floats:
+        return special.expit(index)
+
+    def complement(self, index: Floats) -> Floats:
+        return special.expit(-index)
+
+    def derivative(self, index: Floats, order: int = 1) -> Floats:
+        mean, rest = self.inverse(index), self.complement(index)
+        slope = mean * rest
+        return slope if order == 1 else slope * (rest - mean if order == 2 else 1 - 6 * slope)
+
+
+@dataclass(frozen=True)
+class Probit(Link):
+    """The mean is the normal distribution function of the index."""
+
+    mean_range = (0.0, 1.0)
+
+    def __call__(self, mean: Floats) -> Floats:
+        return special.ndtri(mean)
+
+    def inverse(self, index: Floats) -> Floats:
+        return special.ndtr(index)
+
+    def complement(self, index: Floats) -> Floats:
+        return special.ndtr(-index)
+
+    def derivative(self, index: Floats, order: int = 1) -> Floats:
+        density = np.exp(-0.5 * index**2) / np.sqrt(2 * np.pi)
+        return density if order == 1 else density * (-index if order == 2 else index**2 - 1)
+
+
+@dataclass(frozen=True)
+class CLogLog(Link):
+    """The complementary log-log link: the index is the log of a cumulative hazard."""
+
+    mean_range = (0.0, 1.0)
+
+    def __call__(self, mean: Floats) -> Floats:
+        return np.log(-np.log1p(-mean))
+
+    def inverse(self, index: Floats) -> Floats:
+        return -np.expm1(-self._hazard(index))
+
+    def complement(self, index: Floats) -> Floats:
+        return np.exp(-self._hazard(index))
+
+    def derivative(self, index: Floats, order: int = 1) -> Floats:
+        hazard = self._hazard(index)
+        slope = hazard * np.exp(-hazard)
+        return slope if order == 1 else slope * (1 - hazard * (1 if order == 2 else 3 - hazard))
+
+    @staticmethod
+    def _hazard(index: Floats) -> Floats:
+        # The mean is exactly 1 long before this cap, which only prevents an overflow.
+        return np.exp(np.minimum(index, 100))
+
+
+@dataclass(frozen=True)
+class Inverse(Link):
+    """The mean is one over a positive index."""
+
+    index_range = (0.0, np.inf)
+
+    def __call__(self, mean: Floats) -> Floats:
+        return 1 / mean
+
+    def inverse(self, index: Floats) -> Floats:
+        return 1 / index
+
+    def derivative(self, index: Floats, order: int = 1) -> Floats:
+        return (-1.0, 2.0, -6.0)[order - 1] / index ** (order + 1)
+
+
+@dataclass(frozen=True)
+class Sqrt(Link):
+    """The mean is the square of a positive index."""
+
+    index_range = (0.0, np.inf)
+
+    def __call__(self, mean: Floats) -> Floats:
+        return np.sqrt(mean)
+
+    def inverse(self, index: Floats) -> Floats:
+        return index**2
+
+    def derivative(self, index: Floats, order: int = 1) -> Floats:
+        return 2 * index if order == 1 else np.full_like(index, 2 * (order == 2))
+
+
+@dataclass(frozen=True)
+class Borrowed(Link):
+    """A statsmodels link for which there is none here."""
+
+    link: Any
+
+    @property
+    def name(self) -> str:
+        return type(self.link).__name__
+
+    @property
+    def index_range(self) -> tuple[float, float]:  # type: ignore[override]
+        return (0.0 if hasattr(self.link, "power") else -np.inf), np.inf
+
+    def __call__(self, mean: Floats) -> Floats:
+        return self.link(mean)
+
+    def inverse(self, index: Floats) -> Floats:
+        return self.link.inverse(index)
+
+    def derivative(self, index: Floats, order: int = 1) -> Floats:
+        return self.link.inverse_deriv(index) if order == 1 else super().derivative(index, order)
+
+
+LINKS: dict[str, Link] = {
+    link.name: link for link in (Identity(), Log(), Logit(), Probit(), CLogLog(), Inverse(), Sqrt())
+}
