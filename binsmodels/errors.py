@@ -17,6 +17,13 @@ class DataError(ValueError):
     """The data cannot support the model."""
 
 
+class UnknownLabelError(KeyError, ValueError):
+    """A group or a quantile that a result does not have."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
 class BinsWarning(UserWarning):
     """A statistical fallback was taken, such as merging bins or dropping a control."""
 

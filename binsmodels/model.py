@@ -7,23 +7,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from binsmodels.assembly import Assembly, Settings
 from binsmodels.checks import check_flag
 from binsmodels.design.request import bins_request
-from binsmodels.errors import Notes, listed
-from binsmodels.estimation.covariance import COV_TYPES, CovarianceSpec
-from binsmodels.estimation.estimators import estimator_for
-from binsmodels.estimation.fitting import Regression
-from binsmodels.estimation.saturation import informative_rows
+from binsmodels.errors import Notes
+from binsmodels.estimation.covariance import COV_TYPES
+from binsmodels.estimation.estimators import estimators_for
 from binsmodels.formula.arrays import name_arrays, parse_arrays
 from binsmodels.formula.frames import Frame
 from binsmodels.formula.parse import ParsedFormula, parse_formula
 from binsmodels.formula.prepare import prepare
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.source import RowArguments, Source
-from binsmodels.inference.fits import Fits
 from binsmodels.links import Log
-from binsmodels.results import BinsResults
-from binsmodels.results.context import Context
 
 
 class BinsModel:
@@ -82,6 +78,8 @@ class BinsModel:
         freq_weights: Any = None,
         offset: Any = None,
         exposure: Any = None,
+        by: Any = None,
+        common_bins: bool | None = None,
         subset: Any = None,
         missing: str = "drop",
         engine: str = "formulaic",
@@ -100,8 +98,8 @@ class BinsModel:
             "tweedie"; or an instance from `binsmodels.families` or from statsmodels.
         link : str or link, optional
             "identity", "log", "logit", "probit", "cloglog", "inverse" or "sqrt", or an object.
-        quantile : float, optional
-            Fit this conditional quantile.
+        quantile : float or list of float, optional
+            Fit this conditional quantile, or each of these.
         loss : str or Loss, optional
             "huber", "bisquare", "trimmed", or a `binsmodels.losses.Loss`.
         weights : str or array_like, optional
@@ -110,6 +108,11 @@ class BinsModel:
             Whole numbers that say how often each row occurs.
         offset, exposure : str or array_like, optional
             A known part of the index; with the log link, the log of `exposure` is added to it.
+        by : str or array_like, optional
+            Fit a curve for each group, with its own control coefficients.
+        common_bins : bool, optional
+            Give all groups the same knots. By default they have with ``bins(x):C(g)``, and each
+            has its own with `by`.
         subset : str or array_like, optional
             True for the rows to use.
         missing : {"drop", "raise"}
@@ -127,6 +130,8 @@ class BinsModel:
             loss=loss,
             offset=offset,
             exposure=exposure,
+            by=by,
+            common_bins=common_bins,
             weights=weights,
             freq_weights=freq_weights,
             subset=subset,
@@ -138,11 +143,21 @@ class BinsModel:
         self._loss = {
             name: options.pop(name, None) for name in ("family", "link", "quantile", "loss")
         }
-        if estimator_for(**self._loss).link != Log() and options.get("exposure") is not None:
+        estimators, _ = estimators_for(**self._loss)
+        if estimators[0].link != Log() and options.get("exposure") is not None:
             raise ValueError("exposure needs the log link. With another link, use offset=.")
+        common_bins = options.pop("common_bins", None)
+        if common_bins is not None and formula.group is None and options.get("by") is None:
+            raise ValueError("common_bins is for groups. Give by=, or bins(x):C(g) in the formula.")
+        self._common_bins = (
+            formula.group is not None
+            if common_bins is None
+            else check_flag("common_bins", common_bins)
+        )
         self.endog_names = formula.y_name
         self._column_names = list(formula.scope.columns.values())
-        self._source = Source(formula, frame, RowArguments(**options))
+        self.row_arguments = RowArguments(**options)
+        self._source = Source(formula, frame, self.row_arguments)
 
     def fit(
         self,
@@ -151,7 +166,7 @@ class BinsModel:
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
         q: Any = None,
-    ) -> BinsResults:
+    ) -> Any:
         """Choose the bins and fit.
 
         Parameters
@@ -163,32 +178,25 @@ class BinsModel:
         use_t : bool, optional
             Use Student's t. By default only with clusters, with one degree of freedom fewer than
             there are clusters.
-        q : float, optional
-            For a quantile model, the quantile to fit in place of the model's.
+        q : float or list of float, optional
+            For a quantile model, what to fit in place of the model's quantile.
+
+        Returns
+        -------
+        BinsResults or GroupedResults
+            The latter with groups, or with a list of quantiles.
         """
         kind, groups = covariance_arguments(cov_type, cov_kwds)
         use_t = kind == "cluster" if use_t is None else check_flag("use_t", use_t)
         notes = Notes()
         if q is not None and self._loss["quantile"] is None:
             raise ValueError("q is for a quantile model. Make one with bm.quantreg.")
-        estimator = estimator_for(**self._loss | ({} if q is None else {"quantile": q}))
-        prepared = prepare(self._source, groups, estimator, notes)
-        sample, columns = (
-            informative_rows(prepared.sample, estimator.link, notes),
-            prepared.encoding.columns,
+        estimators, quantiles = estimators_for(
+            **self._loss | ({} if q is None else {"quantile": q})
         )
-        regression = Regression.on(sample, columns.candidates, self._source.axis.label)
-        spec = CovarianceSpec.of(kind, sample)
-        fits = Fits(regression, estimator, spec, prepared.request, use_t, notes)
-        dropped = [columns.names[c] for c in regression.candidates if c not in fits.main.kept]
-        if dropped:
-            notes.add(
-                f"Dropped for being constant or collinear with earlier controls: {listed(dropped)}."
-            )
-        context = Context(
-            fits, prepared.encoding, self._source, prepared.mask, prepared.cluster_names
-        )
-        return BinsResults(self, context)
+        settings = Settings(estimators, quantiles, kind, use_t, self._common_bins)
+        prepared = prepare(self._source, groups, estimators[0], notes)
+        return Assembly(self, prepared, settings, notes).results()
 
     def named(self, exog_names: list[str]) -> Self:
         """A copy that knows the names of one fit's coefficients."""

@@ -6,6 +6,7 @@ Bernstein polynomials, which are the same in every bin, and the combinations are
 sums. No term is negative, so nothing cancels however unevenly x is spread.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb, perm
@@ -15,6 +16,7 @@ from scipy import sparse
 
 from binsmodels.arrays import Floats, Ints
 from binsmodels.design.partition import Partition, merge_small_bins
+from binsmodels.design.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class SparseRows:
     def scaled(self, factors: Floats) -> "SparseRows":
         """Multiply each row by its factor."""
         return SparseRows(self.values * factors[:, None], self.columns, self.ncolumns)
+
+    def placed(self, first: int, ncolumns: int) -> "SparseRows":
+        """The matrix as part of a wider one, from a first column on."""
+        return SparseRows(self.values, self.columns + first, ncolumns)
 
     def quadratic_form(self, matrix: Floats) -> Floats:
         """The diagonal of ``self @ matrix @ self.T``."""
@@ -63,8 +69,79 @@ def bernstein(position: Floats, degree: int) -> Floats:
     return values
 
 
+class Basis(ABC):
+    """Functions that sum to one, and are polynomials on each of some pieces of the data."""
+
+    degree: int
+
+    @property
+    @abstractmethod
+    def npieces(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def order(self) -> int:
+        """The number of functions that are non-zero in one piece."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int: ...
+
+    @cached_property
+    @abstractmethod
+    def columns(self) -> Ints:
+        """For each piece, the functions that are non-zero in it."""
+
+    @cached_property
+    @abstractmethod
+    def extraction(self) -> Floats:
+        """Entry [j, a, b] is the weight of Bernstein polynomial a in function b of piece j."""
+
+    @cached_property
+    @abstractmethod
+    def spans(self) -> Floats:
+        """Where each piece starts in x, and its width, which is 1 in place of 0."""
+
+    @abstractmethod
+    def locate(self, rows: Rows) -> Ints:
+        """The piece of each row."""
+
+    @abstractmethod
+    def at_rows(self, rows: Rows) -> SparseRows:
+        """The functions at some rows."""
+
+    @abstractmethod
+    def approximation(self, other: "Basis", coefficients: Floats) -> Floats:
+        """Coefficients that roughly give a spline on another basis, and stay within its range."""
+
+    @abstractmethod
+    def joined(self, pieces: Ints) -> "Basis":
+        """The basis with each of some pieces joined to the next, and a last to the one before."""
+
+    @abstractmethod
+    def breaks(self, coefficients: Floats) -> Floats:
+        """How far a spline is from one polynomial: each derivative's jump after each piece."""
+
+    def arrange(self, rows: Rows) -> tuple[Ints | None, Ints]:
+        """The order that groups sorted rows by piece, if they need one, and the pieces' sizes."""
+        pieces = self.locate(rows)
+        # NumPy sorts short integers by counting.
+        order = pieces.astype(np.min_scalar_type(self.npieces)).argsort(kind="stable")
+        return order, np.bincount(pieces, minlength=self.npieces)
+
+    @cached_property
+    def to_bernstein(self) -> sparse.csr_array:
+        """The map from coefficients to the Bernstein coefficients of every piece."""
+        columns = self.columns.repeat(self.order, axis=0)
+        return SparseRows(self.extraction.reshape(columns.shape), columns, self.size).to_csr()
+
+    def pieces(self, coefficients: Floats) -> Floats:
+        """The Bernstein coefficients of a spline in each piece."""
+        return np.einsum("jab,jb->ja", self.extraction, coefficients[self.columns])
+
+
 @dataclass(frozen=True, eq=False)
-class SplineBasis:
+class SplineBasis(Basis):
     """Piecewise polynomials of a degree, with `smoothness` continuity conditions at each knot."""
 
     partition: Partition
@@ -77,7 +154,6 @@ class SplineBasis:
 
     @property
     def order(self) -> int:
-        """The number of functions that are non-zero in one bin."""
         return self.degree + 1
 
     @property
@@ -86,7 +162,6 @@ class SplineBasis:
 
     @cached_property
     def columns(self) -> Ints:
-        """For each bin, the B-splines that are non-zero in it."""
         first = np.arange(self.npieces) * (self.order - self.smoothness)
         return first[:, None] + np.arange(self.order)
 
@@ -99,11 +174,7 @@ class SplineBasis:
 
     @cached_property
     def extraction(self) -> Floats:
-        """Entry [j, a, b] is the weight of Bernstein polynomial a in the b-th B-spline of bin j.
-
-        The weights are blossoms: de Boor's recursion run at the bin's right knot for `a` of its
-        steps, and at the left knot for the others.
-        """
+        """Blossoms: de Boor's recursion at the right knot for `a` steps, and else at the left."""
         knots, last = self.knot_vector, self.columns[:, -1:]
         left, right = self.partition.knots[:-1, None], self.partition.knots[1:, None]
         values = np.ones((self.npieces, self.order, 1))
@@ -118,10 +189,18 @@ class SplineBasis:
         return values
 
     @cached_property
-    def to_bernstein(self) -> sparse.csr_array:
-        """The map from B-spline coefficients to the Bernstein coefficients of every bin."""
-        columns = self.columns.repeat(self.order, axis=0)
-        return SparseRows(self.extraction.reshape(columns.shape), columns, self.size).to_csr()
+    def spans(self) -> Floats:
+        widths = self.partition.widths
+        return np.array([self.partition.knots[:-1], np.where(widths > 0, widths, 1.0)])
+
+    def locate(self, rows: Rows) -> Ints:
+        return self.partition.locate(rows.x)
+
+    def arrange(self, rows: Rows) -> tuple[None, Ints]:
+        return None, np.diff(self.partition.boundaries(rows.x))
+
+    def at_rows(self, rows: Rows) -> SparseRows:
+        return self.design(rows.x)
 
     def differentiated(self, deriv: int) -> Floats:
         """Like `extraction`, for a derivative: its Bernstein polynomials have a lower degree."""
@@ -146,20 +225,19 @@ class SplineBasis:
         values = np.einsum("an,nab->nb", local, self.differentiated(deriv)[bins])
         return SparseRows(values, self.columns[bins], self.size)
 
-    def approximation(self, other: "SplineBasis", coefficients: Floats) -> Floats:
-        """Coefficients that roughly give a spline on another basis, and stay within its range."""
+    def approximation(self, other: Basis, coefficients: Floats) -> Floats:
+        assert isinstance(other, SplineBasis)
         windows = np.lib.stride_tricks.sliding_window_view(self.knot_vector, self.order + 1)
         return other.design(windows.mean(axis=1)) @ coefficients
 
     def joined(self, pieces: Ints) -> "SplineBasis":
-        """The basis with each of some bins joined to the next, and the last to the one before."""
         sizes = np.ones(self.npieces)
         sizes[pieces] = 0
         return replace(self, partition=merge_small_bins(self.partition, sizes, 1))
 
     def breaks(self, coefficients: Floats) -> Floats:
-        """How far a spline is from one polynomial: each derivative's jump at each inner knot."""
         widths = self.partition.widths
         unit = np.minimum(widths[:-1], widths[1:])
         pieces = [self.pieces(coefficients, deriv) for deriv in range(self.order)]
-        return np.array([(p[1:, 0] - p[:-1, -1]) * unit**v for v, p in enumerate(pieces)])
+        jumps = [(p[1:, 0] - p[:-1, -1]) * unit**v for v, p in enumerate(pieces)]
+        return np.pad(jumps, ((0, 0), (0, 1)))

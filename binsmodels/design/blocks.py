@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from binsmodels.arrays import Floats, Ints
-from binsmodels.design.basis import SparseRows, SplineBasis, bernstein
+from binsmodels.design.basis import Basis, SparseRows, bernstein
 from binsmodels.design.rows import Layout, Rows
 
 # Large enough that threads spend their time in NumPy, not waiting for the interpreter lock, and
@@ -23,7 +23,7 @@ _ROWS_PER_CALL = 400
 class Design:
     """The columns of a regression: the basis, then the controls."""
 
-    basis: SplineBasis
+    basis: Basis
     layout: Layout
 
     @property
@@ -37,9 +37,9 @@ class Design:
 
     def block(self, rows: Rows) -> "Block":
         """Sorted rows as one block."""
-        sizes = np.diff(self.basis.partition.boundaries(rows.x))
+        order, sizes = self.basis.arrange(rows)
         pieces = np.flatnonzero(sizes)
-        return Block(self, rows, pieces, sizes[pieces])
+        return Block(self, rows if order is None else rows[order], pieces, sizes[pieces], order)
 
     def rows(self, splines: SparseRows, dense: Floats, factors: Sequence[Ints]) -> "DesignRows":
         """Rows of the design, from those of the basis and the controls that go with them."""
@@ -69,6 +69,12 @@ class Block:
     rows: Rows
     pieces: Ints
     sizes: Ints
+    order: Ints | None = None
+    """Where the rows stood in order of x, if they had to be regrouped."""
+
+    def in_sorted_order(self, values: np.ndarray) -> np.ndarray:
+        """Something with an entry for each row, back in order of x."""
+        return values if self.order is None else values[self.order.argsort()]
 
     @cached_property
     def edges(self) -> Ints:
@@ -96,9 +102,9 @@ class Block:
     @cached_property
     def position(self) -> Floats:
         """Where each row lies in its bin, from 0 to 1."""
-        partition = self.design.basis.partition
-        position = self.rows.x - self.spread(partition.knots)
-        position /= self.spread(np.where(partition.widths > 0, partition.widths, 1.0))
+        left, width = self.design.basis.spans
+        position = self.rows.x - self.spread(left)
+        position /= self.spread(width)
         return position
 
     @cached_property
@@ -143,7 +149,7 @@ class Block:
     def explicit(self) -> "DesignRows":
         """The block's rows of the design, entry by entry."""
         return self.design.rows(
-            self.design.basis.design(self.rows.x), self.rows.dense, self.rows.factors
+            self.design.basis.at_rows(self.rows), self.rows.dense, self.rows.factors
         )
 
 
@@ -157,6 +163,10 @@ class DesignRows:
 
     def __matmul__(self, coefficients: Floats) -> Floats:
         return self.sparse @ coefficients + coefficients[self.dense_columns] @ self.dense
+
+    def times(self, matrix: Floats) -> Floats:
+        """The product with a matrix."""
+        return self.sparse.to_csr() @ matrix + self.dense.T @ matrix[self.dense_columns]
 
     def quadratic_form(self, matrix: Floats) -> Floats:
         """The diagonal of ``self @ matrix @ self.T``."""

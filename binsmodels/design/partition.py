@@ -47,6 +47,18 @@ class Partition:
         inner = np.delete(self.knots[1:-1], inner_knots)
         return Partition(np.concatenate((self.knots[:1], inner, self.knots[-1:])))
 
+    def covering(self, low: float, high: float) -> "Partition":
+        """The bins that reach into a range."""
+        first, last = self.locate(np.array([low, high]))
+        return Partition(self.knots[first : last + 2])
+
+    def within(self, low: float, high: float) -> "Partition":
+        """The bins that reach into a range, cut off at its ends."""
+        if self.discrete or (low <= self.knots[0] and high >= self.knots[-1]):
+            return self
+        inner = self.knots[1:-1]
+        return Partition(np.concatenate(([low], inner[(inner > low) & (inner < high)], [high])))
+
     def grid(self, points_per_bin: int) -> Floats:
         """Evenly spaced points strictly inside each bin, and the inner knots."""
         if self.discrete:

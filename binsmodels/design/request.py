@@ -19,6 +19,8 @@ class BinsRequest:
     smoothness: int = 0
     spacing: Spacing = "quantile"
     knots: Any = None
+    is_discrete: bool | None = None
+    """Whether `nbins=None` means a bin for each value, if that is not left to the sample."""
 
 
 def bins_request(

@@ -48,6 +48,7 @@ class Rows:
     frequency: Floats | None = None
     offset: Floats | None = None
     """A known part of the index. Where the outcome can be shifted instead, there is none."""
+    group: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.x)

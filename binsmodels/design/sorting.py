@@ -22,6 +22,7 @@ class Columns:
     weight: Floats | None = None
     frequency: Floats | None = None
     offset: Floats | None = None
+    group: Ints | None = None
 
 
 def sorted_rows(columns: Columns, y_shift: float, dense_shift: Floats) -> Rows:
@@ -52,6 +53,7 @@ def sorted_rows(columns: Columns, y_shift: float, dense_shift: Floats) -> Rows:
         weight=None if columns.weight is None else planned(columns.weight),
         frequency=None if columns.frequency is None else planned(columns.frequency),
         offset=None if columns.offset is None else planned(columns.offset),
+        group=None if columns.group is None else planned(columns.group),
     )
     thread_map(gather, jobs, thread_count(len(order)))
     return rows

@@ -52,7 +52,10 @@ def choose_bins(
     sample, nbins = regression.sample, request.nbins
     if request.knots is not None:
         return _given_knots(regression, request)
-    if nbins == "distinct" or (nbins is None and is_discrete(sample)):
+    if nbins == "distinct" or (
+        nbins is None
+        and (is_discrete(sample) if request.is_discrete is None else request.is_discrete)
+    ):
         return _distinct_values(regression, request)
     selection, notes = None, list[str]()
     if not isinstance(nbins, int):

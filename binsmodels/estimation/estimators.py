@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from binsmodels.checks import check_between, check_choice
 from binsmodels.estimation.fit import Estimator, LeastSquares
 from binsmodels.estimation.quantile import QuantileEstimator
@@ -12,6 +14,18 @@ from binsmodels.links import LINKS, Borrowed, Identity, Link
 from binsmodels.losses import LOSSES, Loss, RobustLoss
 
 _STATSMODELS_LINKS = {"inversepower": "inverse", "inverse_power": "inverse"}
+
+
+def estimators_for(
+    quantile: Any = None, **choices: Any
+) -> tuple[list[Estimator], list[float] | None]:
+    """One estimator; or for a list of quantiles, one for each, and that list."""
+    if np.ndim(quantile) == 0:
+        return [estimator_for(quantile=quantile, **choices)], None
+    quantiles = [check_between("Each quantile", value, 0, 1) for value in quantile]
+    if not quantiles or len(set(quantiles)) < len(quantiles):
+        raise ValueError(f"The quantiles must differ, and there must be some; got {quantile!r}.")
+    return [estimator_for(quantile=value, **choices) for value in quantiles], quantiles
 
 
 def estimator_for(

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from binsmodels.arrays import Floats, Ints, weighted
-from binsmodels.design.basis import SplineBasis
+from binsmodels.design.basis import Basis, SplineBasis
 from binsmodels.design.blocks import Block, Design, Predictor
 from binsmodels.design.sample import Sample
 from binsmodels.estimation.gram import Gram, Moments, RowTerms, block_totals, moments
@@ -83,10 +84,26 @@ class Fit:
     saturation: Saturation | None = None
     scale: float | None = None
     """The residual scale of a robust loss."""
+    part_of: "tuple[Fit, int] | None" = None
+    """For one group's view of a joint fit: that fit, and the group's number."""
+
+    @property
+    def whole(self) -> "Fit":
+        return self if self.part_of is None else self.part_of[0]
 
     @property
     def basis(self) -> SplineBasis:
-        return self.design.basis
+        """The basis of this fit's own curve."""
+        basis: Any = self.design.basis
+        return basis if self.part_of is None else basis.parts[self.part_of[1]]
+
+    @property
+    def own_columns(self) -> slice:
+        """The columns of the design that `basis` has."""
+        basis: Any = self.design.basis
+        return (
+            slice(0, basis.size) if self.part_of is None else basis.column_slices[self.part_of[1]]
+        )
 
     @property
     def kept(self) -> Ints:
@@ -100,7 +117,7 @@ class Fit:
     @property
     def spline_coefficients(self) -> Floats:
         """Those of the basis, infinite for a bin whose outcomes are all at a limit."""
-        coefficients = self.coefficients[: self.basis.size]
+        coefficients = self.coefficients[self.own_columns]
         return coefficients if self.saturation is None else self.saturation.infinite(coefficients)
 
     @property
@@ -108,9 +125,10 @@ class Fit:
         return self.coefficients[self.design.basis.size : self.design.size]
 
     def on_all_columns(self, matrix: Floats) -> Floats:
-        """A matrix over the free coefficients, padded with zeros for the other columns."""
-        padded = np.zeros((self.design.size, self.design.size))
-        padded[np.ix_(self.bread.free, self.bread.free)] = matrix
+        """A matrix over `basis` and the kept controls, padded with zeros for the other controls."""
+        nbasis, size = self.basis.size, self.basis.size + self.design.layout.size
+        padded, free = np.zeros((size, size)), np.r_[:nbasis, nbasis + self.kept]
+        padded[np.ix_(free, free)] = matrix
         return padded
 
     def carried_to(self, design: Design) -> Floats:
@@ -152,9 +170,13 @@ class Estimator(ABC):
     is_mean = True
     """Whether the curve is a conditional mean, which least squares also estimates."""
 
-    def finite_basis(self, sample: Sample, basis: SplineBasis) -> SplineBasis:
+    def finite_basis(self, sample: Sample, basis: Basis) -> Basis:
         """The basis, with bins merged where a coefficient would otherwise be infinite."""
         return basis
+
+    def score_correlation(self, other: "Estimator") -> float:
+        """What turns the product of two fits' `score_size` into that of their scores."""
+        return 1.0
 
     @abstractmethod
     def solve(self, problem: Problem, start: Fit | None = None) -> Fit:

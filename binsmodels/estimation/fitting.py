@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from binsmodels.arrays import Ints, weighted
-from binsmodels.design.basis import SplineBasis
+from binsmodels.design.basis import Basis, SplineBasis
 from binsmodels.design.blocks import Block, Design
-from binsmodels.design.partition import Partition, merge_sparse_bins
+from binsmodels.design.partition import merge_sparse_bins
 from binsmodels.design.sample import Sample
 from binsmodels.errors import DataError
 from binsmodels.estimation import identify
@@ -40,43 +40,64 @@ class Regression:
 
     def fit(self, estimator: Estimator, basis: SplineBasis, start: Fit | None = None) -> Fit:
         """Fit a spline, noting each merger of bins."""
-        supported = self._supported_bins(basis.partition, basis.degree)
-        notes = _sparse_notes(basis.partition, supported, basis.degree)
-        finite = estimator.finite_basis(self.sample, replace(basis, partition=supported))
-        if finite.npieces < supported.nbins:
+        supported, notes = self.supported(basis)
+        fit = self.fit_supported(estimator, supported, start)
+        return replace(fit, notes=(*notes, *fit.notes))
+
+    def supported(self, basis: SplineBasis) -> tuple[SplineBasis, list[str]]:
+        """The basis on bins that each have enough distinct x for it, and notes on any merging."""
+        asked, degree = basis.partition, basis.degree
+        partition = merge_sparse_bins(self.sample, asked, degree + 1)
+        if partition.nbins == 1 and self.sample.ndistinct <= degree:
+            raise DataError(
+                f"{self.x_name} has {self.sample.ndistinct} distinct values, too few for a fit of "
+                f'degree {degree}. Lower the degree, or use nbins="distinct".'
+            )
+        supported = replace(basis, partition=partition)
+        # Mass at the minimum has a bin of no width, which always joins the next under a slope.
+        if partition.nbins >= asked.nbins - int(degree > 0 and asked.widths[0] == 0):
+            return supported, []
+        reason = "were empty" if degree == 0 else f"had too few distinct x for degree {degree}"
+        return supported, [
+            f"Some bins {reason}, so {asked.nbins} bins were merged into {partition.nbins}."
+        ]
+
+    def fit_supported(self, estimator: Estimator, basis: Basis, start: Fit | None) -> Fit:
+        """Fit a basis whose bins all have enough distinct x."""
+        finite, notes = estimator.finite_basis(self.sample, basis), []
+        if finite.npieces < basis.npieces:
             notes.append(
                 "Bins in which the outcome is always at its limit were merged with their "
                 f"neighbours in the fit of degree {basis.degree}, leaving {finite.npieces}."
             )
-        problem, collinear_notes = self._identified_problem(finite)
+        problem, merged = self._identified_problem(finite)
+        if merged:
+            pairs = ", ".join(f"{piece + 1} and {piece + 2}" for piece in sorted(merged))
+            notes.append(
+                f"Bins {pairs} were merged in the fit of degree {basis.degree}: the bins are "
+                "collinear with the controls, which leaves the curve unidentified there."
+            )
         fit = estimator.solve(problem, start)
-        return replace(fit, notes=(*notes, *collinear_notes, *fit.notes))
+        return replace(fit, notes=(*notes, *fit.notes))
 
-    def _identified_problem(self, basis: SplineBasis) -> tuple[Problem, list[str]]:
-        """Merge bins until the design has full rank."""
-        supported, degree, removed, notes = basis.partition, basis.degree, [], []
+    def _identified_problem(self, basis: Basis) -> tuple[Problem, list[int]]:
+        """Merge bins until the design has full rank. Also returns those joined to the next."""
+        numbers, merged = list(range(basis.npieces)), list[int]()
         while True:
             problem = self.problem_on(basis)
             splines = identify.confounded_splines(problem.system)
             if len(splines) == 0:
-                break
-            knot = identify.knot_to_remove(basis, splines)
-            if knot is None:
+                return problem, merged
+            piece = identify.piece_to_join(basis, splines)
+            if piece is None:
                 raise DataError(
-                    f"A control is a polynomial in {self.x_name} of degree {degree} or less, so "
-                    "no merging of bins can separate it from the curve. Remove that control."
+                    f"A control is a polynomial in {self.x_name} of degree {basis.degree} or less, "
+                    "so no merging of bins can separate it from the curve. Remove that control."
                 )
-            removed.append(int(supported.locate(basis.partition.knots[knot + 1])) + 1)
-            basis = replace(basis, partition=basis.partition.without([knot]))
-        if removed:
-            pairs = ", ".join(f"{left} and {left + 1}" for left in sorted(removed))
-            notes.append(
-                f"Bins {pairs} were merged in the fit of degree {degree}: the bins are collinear "
-                "with the controls, which leaves the curve unidentified there."
-            )
-        return problem, notes
+            merged.append(numbers.pop(piece))
+            basis = basis.joined(np.array([piece]))
 
-    def problem_on(self, basis: SplineBasis) -> Problem:
+    def problem_on(self, basis: Basis) -> Problem:
         """The least-squares problem on exactly this basis."""
         design = Design(basis, self.sample.layout)
         if self.kept is None:
@@ -91,20 +112,19 @@ class Regression:
                 "Remove its outliers, transform it, or lower the degree."
             ) from None
 
-    def _supported_bins(self, partition: Partition, degree: int) -> Partition:
-        supported = merge_sparse_bins(self.sample, partition, degree + 1)
-        if supported.nbins == 1 and self.sample.ndistinct <= degree:
-            raise DataError(
-                f"{self.x_name} has {self.sample.ndistinct} distinct values, too few for a fit of "
-                f'degree {degree}. Lower the degree, or use nbins="distinct".'
-            )
-        return supported
+    def problem_without_collinear(self, basis: Basis) -> Problem:
+        """The problem without those controls that the basis or earlier controls explain."""
+        design = Design(basis, self.sample.layout)
+        sums = moments(self.sample, design, least_squares_terms)
+        system = NormalSystem(sums.gram, self.candidates if self.kept is None else self.kept)
+        kept = system.kept[identify.unexplained_controls(system)]
+        return Problem(self.sample, design, sums, NormalSystem(sums.gram, kept))
 
     def _screen_controls(self, design: Design) -> tuple[Moments, Ints]:
         """The first pass, which also finds collinear controls and a control that is x itself."""
         if len(self.candidates) == 0:
             return moments(self.sample, design, least_squares_terms), self.candidates
-        centre = float(np.median(design.basis.partition.knots))
+        centre = float(np.median(design.basis.spans[0] + design.basis.spans[1] / 2))
 
         def terms(block: Block) -> RowTerms:
             weight, targets, _ = least_squares_terms(block)
@@ -123,12 +143,3 @@ class Regression:
                 "it is constant."
             )
         return sums, kept
-
-
-def _sparse_notes(asked: Partition, supported: Partition, degree: int) -> list[str]:
-    # Mass at the minimum has a bin of no width, which always joins the next under a slope.
-    expected = asked.nbins - int(degree > 0 and asked.widths[0] == 0)
-    if supported.nbins >= expected:
-        return []
-    reason = "were empty" if degree == 0 else f"had too few distinct x for degree {degree}"
-    return [f"Some bins {reason}, so {asked.nbins} bins were merged into {supported.nbins}."]

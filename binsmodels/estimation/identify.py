@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from binsmodels.arrays import Bools, Floats, Ints
-from binsmodels.design.basis import SplineBasis
+from binsmodels.design.basis import Basis
 from binsmodels.estimation.gram import Gram
 from binsmodels.estimation.system import NormalSystem
 
@@ -48,10 +48,14 @@ def controls_explain(gram: Gram, kept: Ints, products: Floats, sum_of_squares: f
     return bool(variation - explained < 100 * COLLINEAR * variation)
 
 
+def unexplained_controls(system: NormalSystem) -> Bools:
+    """Which kept controls are not combinations of the basis and the controls before them."""
+    return independent_columns(system.schur, system.gram.controls.diagonal()[system.kept])
+
+
 def confounded_splines(system: NormalSystem) -> Floats:
     """The splines that equal a combination of controls: their coefficients, one in each row."""
-    sizes = system.gram.controls.diagonal()[system.kept]
-    keep = independent_columns(system.schur, sizes)
+    keep = unexplained_controls(system)
     combinations = np.eye(len(keep))[:, ~keep]
     if keep.any() and not keep.all():
         factor = linalg.cho_factor(system.schur[np.ix_(keep, keep)])
@@ -59,8 +63,8 @@ def confounded_splines(system: NormalSystem) -> Floats:
     return (system.controls_on_basis @ combinations).T
 
 
-def knot_to_remove(basis: SplineBasis, splines: Floats) -> int | None:
-    """The inner knot at which confounded splines break most; None if one of them never breaks."""
+def piece_to_join(basis: Basis, splines: Floats) -> int | None:
+    """The bin after which confounded splines break most; None if one of them never breaks."""
     if basis.npieces == 1:
         return None
     breaks = np.array([basis.breaks(spline / np.ptp(spline)).ravel() for spline in splines])

@@ -33,6 +33,11 @@ class QuantileEstimator(Estimator):
         self.quantile = quantile
         self.label = f"Quantile {quantile:g}"
 
+    def score_correlation(self, other: Estimator) -> float:
+        assert isinstance(other, QuantileEstimator)
+        low, high = sorted((self.quantile, other.quantile))
+        return float(np.sqrt(low * (1 - high) / (high * (1 - low))))
+
     def solve(self, problem: Problem, start: Fit | None = None) -> Fit:
         design, is_optimal = problem.design, True
         if design.basis.order == 1 and len(problem.system.kept) == 0:
@@ -162,9 +167,8 @@ class _NearRows:
         return is_near, is_below
 
     def rows(self, rows: Rows) -> Rows:
-        return Rows.joined(
-            [block.rows[self._split(block)[0]] for block in self.design.blocks(rows)]
-        )
+        flags = [block.in_sorted_order(self._split(block)[0]) for block in self.design.blocks(rows)]
+        return rows[np.concatenate(flags)]
 
     def outside_terms(self, block: Block) -> RowTerms:
         is_near, is_below = self._split(block)

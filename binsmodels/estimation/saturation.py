@@ -1,11 +1,11 @@
 """Bins and levels whose outcomes all lie at a limit of the link, such as no events in a logit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from binsmodels.arrays import Floats, Ints, weighted
-from binsmodels.design.basis import SplineBasis
+from binsmodels.design.basis import Basis
 from binsmodels.design.blocks import Block, Design, Predictor
 from binsmodels.design.rows import Rows
 from binsmodels.design.sample import Sample
@@ -57,6 +57,13 @@ class Saturation:
             "coefficient is infinite, and its interval reaches an exact one-sided bound."
         )
 
+    def part(self, bins: slice) -> "Saturation | None":
+        """The same for some of the bins, or None if none of them is at a limit."""
+        part = replace(
+            self, signs=self.signs[bins], sizes=self.sizes[bins], shifts=self.shifts[bins]
+        )
+        return part if part.signs.any() else None
+
     def infinite(self, coefficients: Floats) -> Floats:
         return np.where(self.signs == 0, coefficients, np.copysign(np.inf, self.signs))
 
@@ -82,7 +89,7 @@ def _signs(above: Floats, below: Floats) -> Ints:
     return (below == 0).astype(np.intp) - (above == 0)
 
 
-def saturated_pieces(sample: Sample, basis: SplineBasis, link: Link) -> Ints:
+def saturated_pieces(sample: Sample, basis: Basis, link: Link) -> Ints:
     """For each bin, -1 if all outcomes are at the lower limit, 1 if at the upper, and else 0."""
     if not has_limits(link):
         return np.zeros(basis.npieces, dtype=np.intp)
@@ -90,7 +97,7 @@ def saturated_pieces(sample: Sample, basis: SplineBasis, link: Link) -> Ints:
     return _signs(*block_totals(sample, design, lambda b: b.piece_sums(*_off_limits(b.rows, link))))
 
 
-def without_infinite_splines(sample: Sample, basis: SplineBasis, link: Link) -> SplineBasis:
+def without_infinite_splines(sample: Sample, basis: Basis, link: Link) -> Basis:
     """Merge bins until no B-spline lies wholly on outcomes at one limit."""
     while True:
         signs = saturated_pieces(sample, basis, link)
@@ -101,7 +108,7 @@ def without_infinite_splines(sample: Sample, basis: SplineBasis, link: Link) -> 
         basis = merged
 
 
-def _pieces_under_infinite_splines(basis: SplineBasis, signs: Ints) -> Ints:
+def _pieces_under_infinite_splines(basis: Basis, signs: Ints) -> Ints:
     columns = basis.columns.ravel()
     total = np.bincount(columns, signs.repeat(basis.order), basis.size)
     is_infinite = np.abs(total) == np.bincount(columns, minlength=basis.size)
@@ -114,7 +121,7 @@ def informative_rows(sample: Sample, link: Link, notes: Notes) -> Sample:
     Such a level's effect is infinite, and its rows say nothing about the curve.
     """
     whole, nlevels = sample, 0
-    while has_limits(link) and sample.layout.nlevels:
+    while has_limits(link) and sample.layout.nlevels and sample.chunks:
         saturated = _saturated_levels(sample, link)
         if not any(levels.any() for levels in saturated):
             break

@@ -4,7 +4,7 @@ The method is that of Cattaneo, Crump, Farrell and Feng, *On Binscatter*, sectio
 Constants are reported for x rescaled to [0, 1].
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from math import ceil, comb, factorial, perm, sqrt
 
@@ -18,7 +18,6 @@ from binsmodels.design.blocks import Block
 from binsmodels.design.partition import Partition, Spacing, spaced_partition
 from binsmodels.design.sample import Sample
 from binsmodels.errors import DataError
-from binsmodels.estimation import identify
 from binsmodels.estimation.covariance import (
     CovarianceSpec,
     covariance,
@@ -29,7 +28,7 @@ from binsmodels.estimation.fit import Estimator, Fit, LeastSquares
 from binsmodels.estimation.fitting import Regression
 from binsmodels.estimation.gram import RowTerms, block_totals, projections, spline_gram
 from binsmodels.estimation.interior import typical_size
-from binsmodels.estimation.system import BandedFactor, NormalSystem
+from binsmodels.estimation.system import BandedFactor
 
 # The plug-in needs this many distinct x beyond its pilot's columns.
 _SPARE_OBSERVATIONS = 31
@@ -121,10 +120,10 @@ class Selector:
         """B and V from a global polynomial and a normal density for x."""
         try:
             fit = self._global_polynomial()
-        except DataError:
+        except (DataError, np.linalg.LinAlgError):
             return 0.0, 0.0
         sample, design, span = self.sample, fit.design, self.span
-        slope = design.basis.pieces(fit.coefficients, self.degree + 1) * span ** (self.degree + 1)
+        slope = fit.basis.pieces(fit.coefficients, self.degree + 1) * span ** (self.degree + 1)
         density, is_even = _NormalReference.of(sample), self.spacing == "even"
         bias_power = 0 if is_even else -2 * self.bias_order
         variance_power = -1 if is_even else 2 * self.deriv
@@ -151,12 +150,8 @@ class Selector:
         basis = SplineBasis(Partition(np.array(self.sample.x_range)), self.degree + 2, 0)
         if self.effective_size <= basis.size:
             raise DataError("There are too few observations for a polynomial.")
-        problem = self.regression.problem_on(basis)
         # A control that is a power of x is legitimate on low-degree bins, but not here.
-        system = problem.system
-        sizes = system.gram.controls.diagonal()[system.kept]
-        kept = system.kept[identify.independent_columns(system.schur, sizes)]
-        return self.estimator.solve(replace(problem, system=NormalSystem(system.gram, kept)))
+        return self.estimator.solve(self.regression.problem_without_collinear(basis))
 
     def _above_rounding(self, variance: float) -> float:
         """Zero for a variance that is only the rounding error of an exact fit."""
@@ -189,7 +184,7 @@ class Selector:
         variance = self._above_rounding(self._mean_variance(fit, gram))
         if variance == 0:
             raise DataError("The outcome has no residual variance for the plug-in to weigh.")
-        nbins = fit.design.basis.npieces
+        nbins = fit.basis.npieces
         return (
             squared_bias * nbins ** (2 * self.bias_order),
             variance * self.effective_size / nbins ** (1 + 2 * self.deriv),
@@ -197,10 +192,10 @@ class Selector:
 
     def _squared_bias(self, pilot: Fit, fit: Fit) -> tuple[float, Floats]:
         """The mean squared bias, and the mean Gram matrix of the basis's derivative."""
-        sample, basis, deriv = self.sample, fit.design.basis, self.deriv
+        sample, basis, deriv = self.sample, fit.basis, self.deriv
         widths = basis.partition.widths
         middles = basis.partition.knots[:-1] + widths / 2
-        pilot_basis = pilot.design.basis
+        pilot_basis = pilot.basis
         slope = (
             pilot_basis.design(middles, self.degree + 1) @ pilot.coefficients[: pilot_basis.size]
         )
@@ -284,7 +279,7 @@ def _modelled_variance(sample: Sample, fit: Fit, density: _NormalReference, powe
 
 def _bernstein_products(sample: Sample, fit: Fit, degree: int) -> Floats:
     """The weighted Gram matrix, in each bin, of the Bernstein polynomials of a degree."""
-    shape = (fit.design.basis.npieces, degree + 1, degree + 1)
+    shape = (fit.basis.npieces, degree + 1, degree + 1)
 
     def products(block: Block) -> Floats:
         local, sums = bernstein(block.position, degree), np.zeros(shape)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from binsmodels.arrays import Floats, Ints, weighted
-from binsmodels.design.basis import SplineBasis
+from binsmodels.design.basis import Basis
 from binsmodels.design.blocks import Block, Design
 from binsmodels.design.sample import Sample
 from binsmodels.errors import DataError
@@ -104,7 +104,7 @@ class SmoothEstimator(Estimator):
         self.is_mean = isinstance(loss, Family)
         self.label = loss.name if link == Identity() else f"{loss.name}, {link.name}"
 
-    def finite_basis(self, sample: Sample, basis: SplineBasis) -> SplineBasis:
+    def finite_basis(self, sample: Sample, basis: Basis) -> Basis:
         # A step can be infinite on its own bin alone, so step functions keep their bins.
         return without_infinite_splines(sample, basis, self.link) if basis.order > 1 else basis
 

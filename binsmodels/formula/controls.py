@@ -94,6 +94,11 @@ class Controls:
         needed = [t for t in terms if t in intricate or t[0] in interacted]
         self.engine_terms = EngineTerms(inputs, needed, self.levels) if intricate else None
 
+    @property
+    def has_learned_state(self) -> bool:
+        """Whether a column depends on the sample, as ``center(w)`` and ``w - w.mean()`` do."""
+        return any(self.inputs.is_learned(code) for term in self.terms for code in term)
+
     def _refuse_too_many_columns(self) -> None:
         widths = {term: self._width(term) for term in self.terms}
         if sum(widths.values()) > MAX_DENSE_COLUMNS:

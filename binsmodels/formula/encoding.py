@@ -38,11 +38,22 @@ class Encoding:
     columns: ControlColumns
     y_shift: float
     dense_shift: Floats
+    has_offset: bool = False
 
     @property
     def zero(self) -> Floats:
         """The centred control columns where every column, as given, is zero."""
         return np.concatenate((-self.dense_shift, np.zeros(sum(self.columns.layout.nlevels))))
+
+    def x_of(self, frame: Frame) -> Floats:
+        """The binned variable on the rows of a frame."""
+        return self.x(self._read(frame, self.x.keys))
+
+    def columns_behind(self, keys: list[str]) -> list[str]:
+        """The columns of the data that some inputs read."""
+        inputs = self.formula.inputs
+        names = (name for key in keys for name in inputs.scope.columns_in(inputs.by_key[key].code))
+        return list(dict.fromkeys(names))
 
     def new_rows(self, frame: Frame, keep: Bools | None = None) -> NewRows:
         """Encode rows to predict on: all those of a frame, or those to keep."""
@@ -88,9 +99,7 @@ class Encoding:
         return np.concatenate([means, *(count / count.sum() for count in counts)])
 
     def check_settings(self, settings: Mapping[str, Any]) -> None:
-        inputs = self.formula.inputs
-        codes = [inputs.by_key[key].code for key in self.controls.keys]
-        known = dict.fromkeys(name for code in codes for name in inputs.scope.columns_in(code))
+        known = self.columns_behind(self.controls.keys)
         for name, value in settings.items():
             if name not in known:
                 remedy = suggestion(name, known) if known else "The model has no controls."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from binsmodels.arrays import Bools, Ints
 from binsmodels.errors import DataError, suggestion
 
 
@@ -24,6 +25,7 @@ class Frame:
             )
         self._data = data.copy(deep=False)
         self._added: dict[str, pd.Series] = {}
+        self._rows: Ints | None = None
         self.index = data.index
         self.names = [str(name) for name in data.columns]
 
@@ -38,13 +40,22 @@ class Frame:
             raise DataError(f"The data have no column {name!r}. {suggestion(name, self.names)}")
         if self.names.count(name) > 1:
             raise DataError(f"The data have several columns named {name!r}. Rename all but one.")
-        return _numbered(self._data.iloc[:, self.names.index(name)])
+        column = self._data.iloc[:, self.names.index(name)]
+        return _numbered(column if self._rows is None else column.iloc[self._rows])
 
     def with_columns(self, columns: Mapping[str, pd.Series]) -> "Frame":
         """A view in which these columns are added, or stand in for those of the same names."""
         other = copy(self)
         other._added = {**self._added, **columns}
         other.names = self.names + [name for name in columns if name not in self.names]
+        return other
+
+    def rows(self, keep: Bools) -> "Frame":
+        """A view of some of the rows."""
+        other = copy(self)
+        other._rows = np.flatnonzero(keep) if self._rows is None else self._rows[keep]
+        other._added = {name: _numbered(column[keep]) for name, column in self._added.items()}
+        other.index = self.index[keep]
         return other
 
     def vector(self, values: Any, label: str) -> pd.Series:

@@ -101,6 +101,17 @@ class Inputs:
             function = getattr(function, attribute, None)
         return self.engine.is_transform(function)
 
+    def is_learned(self, code: str) -> bool:
+        """Whether lifted code has a stateful transform, or a statistic of the data."""
+        calls = [
+            node for node in ast.walk(ast.parse(code, mode="eval")) if isinstance(node, ast.Call)
+        ]
+        if any(self._is_transform(call) and ast.unparse(call.func) != "C" for call in calls):
+            return True
+        codes = [code, *(self.by_key[key].code for key in self.keys_in(code))]
+        statistics = self.originals.keys() - self.by_key.keys()
+        return any(name in statistics for code in codes for name in free_names(code))
+
     def keys_in(self, code: str) -> list[str]:
         """The keys of the inputs that lifted code reads."""
         return [name for name in free_names(code) if name in self.by_key]

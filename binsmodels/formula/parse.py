@@ -13,9 +13,10 @@ import pandas as pd
 from binsmodels.checks import check_choice
 from binsmodels.design.request import BinsRequest, bins_request
 from binsmodels.errors import FormulaError
-from binsmodels.formula.engines import ENGINES, EngineError, Term
+from binsmodels.formula.columns import kind_of
+from binsmodels.formula.engines import ENGINES, EngineError, Formulaic, Term
 from binsmodels.formula.frames import Frame
-from binsmodels.formula.inputs import Inputs
+from binsmodels.formula.inputs import Inputs, rows_of
 from binsmodels.formula.scope import Scope
 
 _BINS_ARGUMENTS = ("x", "nbins", "degree", "smoothness", "spacing", "knots")
@@ -37,6 +38,8 @@ class ParsedFormula:
     bins: BinsTerm
     controls: list[Term]
     inputs: Inputs
+    group: str | None = None
+    """The key of the factor in ``bins(x):C(g)``."""
 
     @property
     def scope(self) -> Scope:
@@ -69,26 +72,55 @@ def parse_aliased(
     """Parse a formula whose columns already have their aliases."""
     inputs = Inputs(scope, ENGINES[check_choice("engine", engine, ENGINES)])
     reader = _TermReader(inputs, frame, namespace)
-    try:
-        left, right = inputs.engine.parse(text)
-    except EngineError as error:
-        raise FormulaError(f"The formula cannot be read. {scope.label(str(error))}") from None
+    left, right = split_terms(text, scope, inputs.engine)
     if [len(term) for term in left] != [1]:
         raise FormulaError("The formula needs one outcome left of `~`. Write I(a + b) for a sum.")
     binned = [term for term in right if any(special_call(factor, "bins") for factor in term)]
-    if len(binned) != 1:
-        raise FormulaError(
-            f"The formula needs exactly one bins() term, as in 'y ~ bins(x) + w'; "
-            f"{scope.label(text)!r} has {len(binned) or 'none'}."
-        )
-    if len(binned[0]) > 1:
-        raise FormulaError("bins() cannot be multiplied by another term.")
+    bins, partner = _binned_factors(binned, scope.label(text))
+    group = None if partner is None else reader.group(partner)
+    # The curves of the groups hold their own intercepts.
+    controls = [term for term in right if term not in binned and term != (partner,)]
     return ParsedFormula(
         outcome=reader.variable(left[0][0]),
-        bins=reader.bins(binned[0][0]),
-        controls=[tuple(map(reader.control, term)) for term in right if term not in binned],
+        bins=reader.bins(bins),
+        controls=[tuple(map(reader.control, term)) for term in controls],
         inputs=inputs,
+        group=group,
     )
+
+
+def split_terms(text: str, scope: Scope, engine: Formulaic) -> tuple[list[Term], list[Term]]:
+    """The terms on each side of a formula whose columns have their aliases."""
+    try:
+        return engine.parse(text)
+    except EngineError as error:
+        raise FormulaError(f"The formula cannot be read. {scope.label(str(error))}") from None
+
+
+def parse_terms(
+    terms: list[Term], scope: Scope, frame: Frame, engine: Formulaic, namespace: Mapping[str, Any]
+) -> tuple[Inputs, list[Term]]:
+    """Terms of controls, as code over the keys of their inputs."""
+    reader = _TermReader(Inputs(scope, engine), frame, namespace)
+    return reader.inputs, [tuple(map(reader.control, term)) for term in terms]
+
+
+def _binned_factors(binned: list[Term], text: str) -> tuple[str, str | None]:
+    """The call of bins(), and what it is multiplied by. ``bins(x) * g`` counts as ``bins(x):g``."""
+    widest = max(binned, key=len, default=())
+    if not binned or any(
+        term != widest and (len(term) > 1 or term[0] not in widest) for term in binned
+    ):
+        raise FormulaError(
+            f"The formula needs exactly one bins() term, as in 'y ~ bins(x) + w'; "
+            f"{text!r} has {len(binned) or 'none'}."
+        )
+    if len(widest) > 2:
+        raise FormulaError(
+            "bins() can be multiplied by one factor only. Combine them in one column."
+        )
+    bins, *others = sorted(widest, key=lambda code: special_call(code, "bins") is None)
+    return bins, others[0] if others else None
 
 
 def special_call(code: str, name: str) -> ast.Call | None:
@@ -133,6 +165,20 @@ class _TermReader:
     def variable(self, code: str) -> str:
         """The outcome or x."""
         return self.inputs.lift(self.captured(code), self.frame)
+
+    def group(self, code: str) -> str:
+        """The factor that multiplies bins()."""
+        call = special_call(self.captured(code), "C")
+        if call is not None and call.args:
+            return self.inputs.lift(ast.unparse(call.args[0]), self.frame, is_factor=True)
+        label = self.scope.label(code)
+        series = rows_of(self.scope.evaluate(code, self.frame), self.frame, label)
+        if kind_of(series) == "number" and not pd.api.types.is_bool_dtype(series):
+            raise FormulaError(
+                f"bins() can be multiplied by a factor only. Write C({label}) for a curve at each "
+                "value."
+            )
+        return self.inputs.lift(code, self.frame, is_factor=True)
 
     def bins(self, code: str) -> BinsTerm:
         call = special_call(code, "bins")

@@ -1,6 +1,5 @@
 """From a model's variables to the sorted, centred sample that the estimators take."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import combinations
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.arrays import Floats, weighted
+from binsmodels.arrays import Floats
 from binsmodels.design.partition import Spacing
 from binsmodels.design.request import BinsRequest
 from binsmodels.design.sample import Sample
@@ -16,11 +15,27 @@ from binsmodels.design.sorting import Columns, sorted_rows
 from binsmodels.errors import DataError, Notes
 from binsmodels.estimation.fit import Estimator
 from binsmodels.formula.axis import Axis
-from binsmodels.formula.columns import Codes, Values, all_finite, crossed, refuse_infinity
+from binsmodels.formula.columns import Codes, all_finite, crossed, refuse_infinity
 from binsmodels.formula.controls import Controls
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.mask import Mask, usable_rows
-from binsmodels.formula.source import Source, Variable, read_clusters
+from binsmodels.formula.origin import Origin
+from binsmodels.formula.source import (
+    Source,
+    Variable,
+    combined_offset,
+    combined_weights,
+    read_clusters,
+)
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The variable that gives each row its curve."""
+
+    name: str
+    labels: list[Any]
+    shares_controls: bool
 
 
 @dataclass(frozen=True)
@@ -30,8 +45,9 @@ class Prepared:
     sample: Sample
     encoding: Encoding
     request: BinsRequest
-    mask: Mask
+    origin: Origin
     cluster_names: tuple[str, ...]
+    groups: Groups | None
 
 
 def prepare(source: Source, groups: Any, estimator: Estimator, notes: Notes) -> Prepared:
@@ -53,7 +69,9 @@ def prepare(source: Source, groups: Any, estimator: Estimator, notes: Notes) -> 
     check_outcome(y, formula.y_name, estimator)
     if estimator.is_equivariant and offset is not None:
         y, offset = y - offset, None
+    by = values.get(formula.group or "by")
     columns = Columns(
+        group=by.codes if isinstance(by, Codes) else None,
         x=x(values),
         y=y,
         offset=offset,
@@ -68,7 +86,14 @@ def prepare(source: Source, groups: Any, estimator: Estimator, notes: Notes) -> 
         np.array([_centre(column) for column in dense]),
     )
     encoding = Encoding(
-        formula, source.axis, x, controls, controls.describe(), y_shift, dense_shift
+        formula,
+        source.axis,
+        x,
+        controls,
+        controls.describe(),
+        y_shift,
+        dense_shift,
+        not values.keys().isdisjoint(("offset", "exposure")),
     )
     layout = replace(
         encoding.columns.layout,
@@ -78,7 +103,12 @@ def prepare(source: Source, groups: Any, estimator: Estimator, notes: Notes) -> 
     sample = Sample.from_rows(sorted_rows(columns, y_shift, dense_shift), layout)
     refuse_constant_x(sample, source.axis)
     request = in_numbers(formula.bins.request, source.axis)
-    return Prepared(sample, encoding, request, mask, tuple(clusters))
+    curves = None
+    if isinstance(by, Codes):
+        curves = Groups(
+            source.labels[formula.group or "by"], by.levels.tolist(), formula.group is not None
+        )
+    return Prepared(sample, encoding, request, Origin(source, mask), tuple(clusters), curves)
 
 
 def _centre(values: Floats) -> float:
@@ -102,20 +132,6 @@ def check_outcome(y: Floats, name: str, estimator: Estimator) -> None:
             f"for this model ({estimator.label}), but {len(outside):,} values are not, such as "
             f"{outside[0]:g}. Rescale it, or use another family."
         )
-
-
-def combined_offset(values: Mapping[str, Values], labels: Mapping[str, str]) -> Floats | None:
-    """The offset plus the log of the exposure."""
-    offset = np.asarray(values["offset"]) if "offset" in values else None
-    if "exposure" not in values:
-        return offset
-    exposure = np.asarray(values["exposure"])
-    if (exposure <= 0).any():
-        raise DataError(
-            f"{labels['exposure']} must be positive, but one is {np.nanmin(exposure):g}. "
-            "Remove those rows, for instance with subset=."
-        )
-    return np.log(exposure) + (0 if offset is None else offset)
 
 
 def _mask_with_clusters(
@@ -150,30 +166,6 @@ def _with_intersections(clusters: list[Codes]) -> list[tuple[Codes, int]]:
         for depth in range(1, len(clusters) + 1)
         for subset in combinations(clusters, depth)
     ]
-
-
-def combined_weights(
-    values: Mapping[str, Values], labels: Mapping[str, str]
-) -> tuple[Floats | None, Floats | None]:
-    """Sampling weight times frequency, and the frequency."""
-    weight, frequency = (
-        np.asarray(values[name]) if name in values else None for name in ("weights", "freq_weights")
-    )
-    for name, column in (("weights", weight), ("freq_weights", frequency)):
-        if column is not None and column.min(initial=0) < 0:
-            raise DataError(
-                f"{labels[name]} must not be negative, but one is {column.min():g}. "
-                "Correct or remove those rows."
-            )
-    if frequency is None:
-        return weight, None
-    fractions = frequency[frequency != frequency.round()]
-    if len(fractions):
-        raise DataError(
-            f"{labels['freq_weights']} must be whole numbers, but one is {fractions[0]:g}. "
-            "Use weights= for sampling or precision weights."
-        )
-    return weighted(frequency, weight), frequency
 
 
 def refuse_constant_x(sample: Sample, axis: Axis) -> None:

@@ -1,12 +1,13 @@
 """A formula with its data: every variable that a fit may use, read on all rows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from binsmodels.arrays import Bools, Floats
+from binsmodels.arrays import Bools, Floats, weighted
 from binsmodels.checks import check_choice
 from binsmodels.errors import DataError, FormulaError
 from binsmodels.formula.axis import Axis
@@ -25,6 +26,7 @@ class RowArguments:
     freq_weights: Any = None
     offset: Any = None
     exposure: Any = None
+    by: Any = None
     subset: Any = None
     missing: str = "drop"
 
@@ -48,6 +50,14 @@ class Source:
         for name, argument in arguments.numeric().items():
             self.labels[name] = f"{name} ({argument})" if isinstance(argument, str) else name
             self.values[name] = to_numbers(frame.vector(argument, name), self.labels[name])
+        if arguments.by is not None:
+            if formula.group is not None:
+                raise FormulaError("Give the groups either in the formula or as by=, not both.")
+            series = frame.vector(arguments.by, "by")
+            self.values["by"], self.labels["by"] = (
+                to_codes(series),
+                "group" if series.name is None else str(series.name),
+            )
         self.subset = _read_subset(arguments.subset, frame)
 
 
@@ -135,3 +145,41 @@ def _lists_variables(groups: Any, frame: Frame) -> bool:
     if len(groups) == 0:
         raise ValueError("groups is empty. Name at least one cluster variable.")
     return np.ndim(groups[0]) > 0 or (isinstance(groups[0], str) and len(groups) <= 10)
+
+
+def combined_weights(
+    values: Mapping[str, Values], labels: Mapping[str, str]
+) -> tuple[Floats | None, Floats | None]:
+    """Sampling weight times frequency, and the frequency."""
+    weight, frequency = (
+        np.asarray(values[name]) if name in values else None for name in ("weights", "freq_weights")
+    )
+    for name, column in (("weights", weight), ("freq_weights", frequency)):
+        if column is not None and column.min(initial=0) < 0:
+            raise DataError(
+                f"{labels[name]} must not be negative, but one is {column.min():g}. "
+                "Correct or remove those rows."
+            )
+    if frequency is None:
+        return weight, None
+    fractions = frequency[frequency != frequency.round()]
+    if len(fractions):
+        raise DataError(
+            f"{labels['freq_weights']} must be whole numbers, but one is {fractions[0]:g}. "
+            "Use weights= for sampling or precision weights."
+        )
+    return weighted(frequency, weight), frequency
+
+
+def combined_offset(values: Mapping[str, Values], labels: Mapping[str, str]) -> Floats | None:
+    """The offset plus the log of the exposure."""
+    offset = np.asarray(values["offset"]) if "offset" in values else None
+    if "exposure" not in values:
+        return offset
+    exposure = np.asarray(values["exposure"])
+    if (exposure <= 0).any():
+        raise DataError(
+            f"{labels['exposure']} must be positive, but one is {np.nanmin(exposure):g}. "
+            "Remove those rows, for instance with subset=."
+        )
+    return np.log(exposure) + (0 if offset is None else offset)

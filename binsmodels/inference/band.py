@@ -1,8 +1,14 @@
-"""A uniform confidence band."""
+"""A uniform confidence band, and the shapes that fit inside it."""
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+
+from binsmodels.arrays import Floats
+from binsmodels.checks import check_choice
+
+SHAPES = ("constant", "linear", "increasing", "decreasing", "convex", "concave")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -23,8 +29,52 @@ class Band:
     critical_value: float
     alpha: float
 
+    def admits(self, shape: str) -> bool:
+        """Whether some function of a shape lies inside the band at every point of the grid.
+
+        Parameters
+        ----------
+        shape : {"constant", "linear", "increasing", "decreasing", "convex", "concave"}
+        """
+        check_choice("shape", shape, SHAPES)
+        if "x" not in self.frame:
+            raise ValueError("Shapes are those of a curve in one variable, not of a heat map.")
+        frame = self.frame.sort_values("x").drop_duplicates("x")
+        distance = frame["x"] - frame["x"].iloc[0]
+        x = (distance / distance.iloc[-1]).to_numpy(float) if len(frame) > 1 else np.zeros(1)
+        lower, upper = frame["lower"].to_numpy(), frame["upper"].to_numpy()
+        if shape in ("decreasing", "concave"):
+            lower, upper = -upper, -lower
+        if shape == "constant":
+            lower = np.full_like(lower, lower.max())
+        elif shape in ("increasing", "decreasing"):
+            lower = np.maximum.accumulate(lower)
+        else:
+            # A line separates a concave function from a convex one above it.
+            lower = -_convex_minorant(x, -lower) if shape == "linear" else lower
+            upper = _convex_minorant(x, upper)
+        return bool((lower <= upper).all())
+
     def __repr__(self) -> str:
         return (
             f"<{100 * (1 - self.alpha):g}% uniform band on {len(self.frame):,} points, "
             f"critical value {self.critical_value:.3f}>"
         )
+
+
+def _convex_minorant(x: Floats, y: Floats) -> Floats:
+    """The greatest convex function that is nowhere above y, at each sorted x."""
+    hull: list[tuple[float, float]] = []
+    is_finite = np.isfinite(y)
+    for point in zip(x[is_finite].tolist(), y[is_finite].tolist(), strict=True):
+        while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], point):
+            hull.pop()
+        hull.append(point)
+    if not hull:
+        return y
+    corners, heights = np.transpose(hull)
+    return np.interp(x, corners, heights, left=np.inf, right=np.inf)
+
+
+def _slope(left: tuple[float, float], right: tuple[float, float]) -> float:
+    return (right[1] - left[1]) / (right[0] - left[0])

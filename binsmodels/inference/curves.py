@@ -19,7 +19,10 @@ from binsmodels.inference.response import (
     SaturatedPoints,
     through_link,
 )
+from binsmodels.inference.simulation import Process, Simulator
 from binsmodels.links import Identity, Link
+
+_KEPT_PROCESSES = 4
 
 
 class CurveArguments(TypedDict, total=False):
@@ -102,7 +105,7 @@ class Curve:
         self.fits, self.estimand, self.point, self.y_shift = fits, estimand, point, y_shift
         self.spline = estimand.spline(fits.spline)
         self.link = fits.estimator.link if estimand.scale == "response" else Identity()
-        if self.link != Identity() and estimand.deriv > MAX_RESPONSE_DERIV:
+        if self.has_link and estimand.deriv > MAX_RESPONSE_DERIV:
             raise ValueError(
                 f"deriv={estimand.deriv} is over the limit of {MAX_RESPONSE_DERIV} on the response "
                 "scale. Use scale='link' for higher derivatives."
@@ -119,6 +122,19 @@ class Curve:
     def partition(self) -> Partition:
         return self.fit.basis.partition
 
+    @property
+    def has_link(self) -> bool:
+        return self.link != Identity()
+
+    def on(self, partition: Partition, scale: str | None = None) -> "Curve":
+        """The same estimand on other bins, and perhaps on the scale of the link."""
+        other = copy(self)
+        other.fit = (
+            self.fits.fit(partition, self.spline) if partition is not self.partition else self.fit
+        )
+        other.link = Identity() if scale == "link" else self.link
+        return other
+
     def with_degree(self, degree: int) -> "Curve":
         """The same estimand from a smoothest spline of another degree on this curve's bins."""
         other = copy(self)
@@ -130,28 +146,45 @@ class Curve:
     def _refuse_spline_on_discrete_x(self) -> None:
         if self.fits.discrete and self.spline.degree > 0:
             raise ValueError(
-                f"{self.fits.regression.x_name} is discrete, so it has no derivative and no "
+                f"{self.fits.x_name} is discrete, so it has no derivative and no "
                 "spline. Give bins() a number of bins to treat it as continuous."
             )
 
     @property
-    def inference_fit(self) -> Fit:
-        if self.fits.discrete or self.estimand.bias_correction == 0:
-            return self.fit
-        return self.fits.fit(self.partition, self.spline.raised(self.estimand.bias_correction))
+    def inference_spline(self) -> Spline:
+        return self.spline.raised(0 if self.fits.discrete else self.estimand.bias_correction)
 
-    def values(self, x: Floats, fit: Fit | None = None) -> Floats:
-        """The point estimates, or the same quantity from another fit."""
-        curve = FittedCurve.of(fit or self.fit, self.point, self.y_shift)
+    @property
+    def inference_fit(self) -> Fit:
+        spline = self.inference_spline
+        return self.fit if spline == self.spline else self.fits.fit(self.partition, spline)
+
+    @property
+    def covariance(self) -> Floats:
+        """The covariance of the coefficients on which inference is centred."""
+        return self.fits.curve_covariance(self.inference_fit, self.point)
+
+    def values(self, x: Floats) -> Floats:
+        """The point estimates."""
+        curve = FittedCurve.of(self.fit, self.point, self.y_shift)
         return curve.evaluate(x, self.estimand.deriv, self.link)[0]
+
+    def process(self, x: Floats, simulator: Simulator) -> Process:
+        """The estimates with their draws. The last few are kept, for bands and tests to share."""
+        key = (self.fit, self.estimand, self.link, self.point.tobytes(), x.tobytes(), simulator)
+        recent: dict[tuple, Process] = self.fits.once(("processes",), dict)
+        if key not in recent or not isinstance(simulator.seed, int):
+            if len(recent) >= _KEPT_PROCESSES:
+                del recent[next(iter(recent))]
+            recent[key] = Process(self.estimates(x), simulator)
+        return recent[key]
 
     def estimates(self, x: Floats) -> Estimates:
         """The estimates at some points, with all that inference needs."""
         fit, fits, deriv = self.inference_fit, self.fits, self.estimand.deriv
         curve = FittedCurve.of(fit, self.point, self.y_shift)
-        covariance = fits.curve_covariance(fit, self.point)
         index, gradient = curve.evaluate(x, deriv, Identity())
-        estimates = Estimates(x, self.values(x), index, gradient, covariance, fits.reference)
+        estimates = Estimates(x, self.values(x), index, gradient, self.covariance, fits.reference)
         self._note_exact_fit(estimates)
         if fits.estimator.link == Identity() and np.isinf(fits.estimator.outcome_range).all():
             return estimates

@@ -19,6 +19,10 @@ class Reference:
     def letter(self) -> str:
         return "z" if self.dof is None else "t"
 
+    def coarser(self, other: "Reference") -> "Reference":
+        """The one with fewer degrees of freedom."""
+        return min(self, other, key=lambda reference: reference.dof or np.inf)
+
     def tail(self, statistic: Any) -> Any:
         """The probability of exceeding a value."""
         if self.dof is None:

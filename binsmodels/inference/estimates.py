@@ -1,6 +1,6 @@
 """A curve's estimates at some points, with their joint distribution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +40,58 @@ class Estimates:
         if self.index_limits is not None:
             return self.index_limits(critical_value)
         return self.center - critical_value * self.se, self.center + critical_value * self.se
+
+    def rows(self, points: slice) -> "Estimates":
+        """Some of the points, with symmetric limits."""
+        gradient = replace(
+            self.gradient,
+            values=self.gradient.values[points],
+            columns=self.gradient.columns[points],
+        )
+        least_se = np.broadcast_to(self.least_se, self.x.shape)[points]
+        return Estimates(
+            self.x[points],
+            self.estimate[points],
+            self.center[points],
+            gradient,
+            self.covariance,
+            self.reference,
+            least_se=least_se,
+        )
+
+    def minus(self, other: "Estimates", covariance: Floats | None = None) -> "Estimates":
+        """The difference at each point. Both gradients must refer to the one covariance."""
+        covariance = self.covariance if covariance is None else covariance
+        one, two = self.gradient, other.gradient
+        gradient = SparseRows(
+            np.hstack((one.values, -two.values)),
+            np.hstack((one.columns, two.columns)),
+            len(covariance),
+        )
+        floors = np.hypot(self.least_se, other.least_se)
+        with np.errstate(invalid="ignore"):
+            estimate, center = self.estimate - other.estimate, self.center - other.center
+        return Estimates(
+            self.x,
+            estimate,
+            center,
+            gradient,
+            covariance,
+            self.reference.coarser(other.reference),
+            least_se=floors,
+        )
+
+    def differenced(self) -> "Estimates":
+        """The slopes between neighbouring points, at their midpoints."""
+        rise, run = self.rows(slice(1, None)).minus(self.rows(slice(-1))), np.diff(self.x)
+        return replace(
+            rise,
+            x=rise.x - run / 2,
+            estimate=rise.estimate / run,
+            center=rise.center / run,
+            gradient=rise.gradient.scaled(1 / run),
+            least_se=rise.least_se / run,
+        )
 
     def columns(self, critical_value: float) -> dict[str, Floats]:
         """The columns that every table of a curve ends with."""

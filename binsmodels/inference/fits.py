@@ -1,29 +1,22 @@
 """All the fits behind one result, each made when first needed and then kept."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
-
-import numpy as np
+from typing import Any, TypeVar
 
 from binsmodels.arrays import Floats, Ints
 from binsmodels.design.basis import SplineBasis
-from binsmodels.design.blocks import Block
 from binsmodels.design.partition import Partition, bin_contents
-from binsmodels.design.quantiles import block_quantiles
 from binsmodels.design.request import BinsRequest
 from binsmodels.design.sample import Sample
 from binsmodels.errors import ConvergenceWarning, Notes
-from binsmodels.estimation.binning import Binning, choose_bins
-from binsmodels.estimation.covariance import (
-    CovarianceSpec,
-    clip_negative_eigenvalues,
-    covariance,
-    curve_covariance,
-)
-from binsmodels.estimation.fit import Estimator, Fit
-from binsmodels.estimation.fitting import Regression
+from binsmodels.estimation.binning import Binning
+from binsmodels.estimation.covariance import clip_negative_eigenvalues, curve_covariance
+from binsmodels.estimation.fit import Fit
+from binsmodels.estimation.fitter import Fitter
 from binsmodels.inference.distribution import Reference
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -40,44 +33,43 @@ class Spline:
 class Fits:
     """One sample, loss and covariance, fitted on whichever bins and splines are asked for."""
 
-    def __init__(
-        self,
-        regression: Regression,
-        estimator: Estimator,
-        spec: CovarianceSpec,
-        request: BinsRequest,
-        use_t: bool,
-        notes: Notes,
-    ) -> None:
-        self.regression, self.estimator, self.spec = regression, estimator, spec
-        self.request, self.use_t, self.notes = request, use_t, notes
-        self.nobs = regression.sample.nobs
+    def __init__(self, fitter: Fitter, request: BinsRequest, use_t: bool, notes: Notes) -> None:
+        self.fitter, self.request, self.use_t, self.notes = fitter, request, use_t, notes
+        self.estimator, self.spec = fitter.estimator, fitter.spec
+        self.nobs, self.support = self.sample.nobs, self.sample.x_range
         self._kept: dict[tuple, Any] = {}
-        self.binning = choose_bins(regression, estimator, spec, request)
+        self.binning = fitter.choose(request, 0)
         self.discrete = self.binning.partition.discrete
         self.spline = Spline(0, 0) if self.discrete else Spline(request.degree, request.smoothness)
         self.main = self.fit(self.binning.partition, self.spline)
         self._kept["fit", self.partition, self.spline] = self.main
+        self.df_resid = fitter.whole.sample.nobs - self.main.nparams
         # Only now, so that a model that cannot be fitted gives its error and no warning.
         self._noted(self.binning)
 
     @property
     def sample(self) -> Sample:
-        return self.regression.sample
+        return self.fitter.sample
+
+    @property
+    def x_name(self) -> str:
+        return self.fitter.regression.x_name
 
     @property
     def partition(self) -> Partition:
         """The bins of the main fit, after any merging."""
-        return self.main.design.basis.partition
+        return self.main.basis.partition
 
     @property
     def reference(self) -> Reference:
-        if not self.use_t:
-            return Reference()
-        nclusters = self.spec.nclusters
-        return Reference(self.nobs - self.main.nparams if nclusters is None else nclusters - 1)
+        return Reference(self.t_degrees if self.use_t else None)
 
-    def once(self, key: tuple, compute: Any) -> Any:
+    @property
+    def t_degrees(self) -> int:
+        """The degrees of freedom of Student's t, if it is used."""
+        return self.df_resid if self.spec.nclusters is None else self.spec.nclusters - 1
+
+    def once(self, key: tuple, compute: Callable[[], Value]) -> Value:
         """The value of `compute()`, which runs only the first time that a key is asked for."""
         if key not in self._kept:
             self._kept[key] = compute()
@@ -88,15 +80,22 @@ class Fits:
             self.notes.add(note)
         return outcome
 
-    def binning_for(self, spline: Spline, deriv: int, method: str | None = None) -> Binning:
-        """Bins selected anew for a derivative of a spline."""
-        nbins = method or self.request.nbins
-        request = BinsRequest(nbins, spline.degree, spline.smoothness, self.request.spacing)
+    def note_failure(self, subject: str, failure: str | None) -> None:
+        if failure is not None:
+            self.notes.add(
+                f"{subject} did not converge: {failure}. Use fewer bins, or remove controls that "
+                "predict the outcome exactly.",
+                ConvergenceWarning,
+            )
+
+    def binning_for(self, spline: Spline, deriv: int, nbins: int | str | None = None) -> Binning:
+        """Bins chosen anew for a derivative of a spline, by the model's rule or another."""
+        nbins = nbins or self.request.nbins
+        request = BinsRequest(
+            nbins, spline.degree, spline.smoothness, self.request.spacing, is_discrete=False
+        )
         return self.once(
-            ("bins", spline, deriv, nbins),
-            lambda: self._noted(
-                choose_bins(self.regression, self.estimator, self.spec, request, deriv)
-            ),
+            ("bins", spline, deriv, nbins), lambda: self._noted(self.fitter.choose(request, deriv))
         )
 
     def fit(self, partition: Partition, spline: Spline) -> Fit:
@@ -105,21 +104,11 @@ class Fits:
 
     def _new_fit(self, partition: Partition, spline: Spline) -> Fit:
         basis = SplineBasis(partition, spline.degree, spline.smoothness)
-        fit = self._noted(self.regression.fit(self.estimator, basis, getattr(self, "main", None)))
+        fit = self._noted(self.fitter.fit(basis, getattr(self, "main", None)))
         if fit.saturation is not None:
             self.notes.add(fit.saturation.note())
-        if fit.failure is not None:
-            self.notes.add(
-                f"The fit of degree {spline.degree} did not converge: {fit.failure}. Use fewer "
-                "bins, or remove controls that predict the outcome exactly.",
-                ConvergenceWarning,
-            )
+        self.note_failure(f"The fit of degree {spline.degree}", fit.failure)
         return fit
-
-    def polynomial(self, degree: int) -> Fit:
-        """The fit of one polynomial in x, with the same loss and controls."""
-        whole = self.once(("one bin",), lambda: Partition(self.partition.knots[[0, -1]]))
-        return self.fit(whole, Spline(degree, 0))
 
     def contents(self, partition: Partition) -> tuple[Ints, Floats]:
         """The size and the mean x of each bin."""
@@ -127,7 +116,7 @@ class Fits:
 
     def covariance(self, fit: Fit) -> Floats:
         """The covariance of a fit's basis coefficients and kept controls."""
-        return self.once(("covariance", fit), lambda: covariance(self.sample, fit, self.spec))
+        return self.once(("covariance", fit), lambda: self.fitter.covariance(fit))
 
     def curve_covariance(self, fit: Fit, point: Floats) -> Floats:
         """The covariance of the basis coefficients, with the controls held at a point."""
@@ -140,24 +129,3 @@ class Fits:
             return matrix
         self.notes.add("The multi-way covariance had negative eigenvalues, which were set to zero.")
         return clipped
-
-    def means(self) -> Floats:
-        """The mean of each control column."""
-        return self.once(("means",), lambda: self.sample.control_means)
-
-    def medians(self) -> Floats:
-        """The median of each dense control, and the most common level of each factor."""
-        return self.once(("medians",), self._medians)
-
-    def _medians(self) -> Floats:
-        layout, point = self.sample.layout, np.zeros(self.sample.layout.size)
-        for column in range(layout.ndense):
-            values = partial(_dense_column, column)
-            point[column] = block_quantiles(self.sample, self.main.design, values, [0.5]).item()
-        for levels in layout.factor_slices:
-            point[levels.start + self.means()[levels].round(12).argmax()] = 1.0
-        return point
-
-
-def _dense_column(column: int, block: Block) -> Floats:
-    return block.rows.dense[column]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil
 from typing import Any
 
@@ -30,8 +31,8 @@ class Simulator:
         if not (self.seed is None or isinstance(self.seed, np.random.Generator)):
             object.__setattr__(self, "seed", check_whole("seed", self.seed, 0))
 
-    def reduce(self, estimates: Estimates, summarise: Callable[[Floats], Floats]) -> list[Floats]:
-        """Summaries of the process over runs of points, each with one number for each draw."""
+    def reduce(self, estimates: Estimates, summarise: Callable[[Floats], Any]) -> Floats:
+        """Summaries of the process, with runs of points on the first axis and draws on the last."""
         root = _matrix_root(estimates.covariance)
         se = estimates.delta_se
         rows = estimates.gradient.scaled(np.divide(1, se, out=np.zeros_like(se), where=se > 0))
@@ -42,18 +43,41 @@ class Simulator:
             normals = generator.standard_normal((min(_BATCH, self.draws - start), len(root)))
             coefficients = root @ normals.T
             batches.append([summarise(run @ coefficients) for run in runs])
-        return [np.concatenate(pieces, axis=-1) for pieces in zip(*batches, strict=True)]
+        return np.concatenate(batches, axis=-1)
 
-    def suprema(self, estimates: Estimates) -> Floats:
-        """The largest absolute value of each draw."""
-        return np.max(self.reduce(estimates, lambda z: np.abs(z, out=z).max(axis=0)), axis=0)
 
-    def critical_value(self, estimates: Estimates, alpha: float) -> float:
+@dataclass(frozen=True, eq=False)
+class Process:
+    """Estimates with draws of their t-statistics, which bands and tests on them share."""
+
+    estimates: Estimates
+    simulator: Simulator
+
+    @cached_property
+    def _extremes(self) -> Floats:
+        """The largest value of each draw, and of its negative."""
+        return self.simulator.reduce(self.estimates, lambda z: (z.max(axis=0), -z.min(axis=0))).max(
+            axis=0
+        )
+
+    @property
+    def maxima(self) -> Floats:
+        return self._extremes[0]
+
+    def norms(self, norm: float = np.inf) -> Floats:
+        """The supremum, or the Lq norm, of each draw."""
+        if norm == np.inf:
+            return self._extremes.max(axis=0)
+        # Dividing by a bound on the draws keeps a high power from overflowing.
+        sums = self.simulator.reduce(self.estimates, lambda z: (np.abs(z / 6) ** norm).sum(axis=0))
+        return 6 * (sums.sum(axis=0) / len(self.estimates.x)) ** (1 / norm)
+
+    def critical_value(self, alpha: float) -> float:
         """The multiple of the standard errors that covers at all points at once."""
         alpha = check_alpha(alpha)
         # Simulation noise must not make a band narrower than the pointwise intervals.
-        normal = max(upper_quantile(self.suprema(estimates), alpha), -special.ndtri(alpha / 2))
-        return float(estimates.reference.from_normal(normal))
+        normal = max(upper_quantile(self.norms(), alpha), -special.ndtri(alpha / 2))
+        return float(self.estimates.reference.from_normal(normal))
 
 
 def upper_quantile(draws: Floats, alpha: float) -> float:

@@ -27,6 +27,7 @@ class Layers:
     band: pd.DataFrame | None = None
     line: pd.DataFrame | None = None
     parametric: pd.DataFrame | None = None
+    residualized: pd.DataFrame | None = None
     discrete: bool = False
 
 
@@ -83,6 +84,21 @@ def draw(ax: Axes, layers: Layers, color: Any = None, label: object = None) -> N
     if label is not None:
         # Matplotlib hides labels that start with an underscore.
         artists[-1].set_label(literal(f" {label}" if str(label).startswith("_") else label))
+    if layers.residualized is not None:
+        name = "residualized (inconsistent)"
+        ax.plot(*_xy(ax, layers.residualized), "x", color="0.35", label=name, zorder=2.5)
+        ax.legend()
+
+
+def zero_line(ax: Axes) -> None:
+    ax.axhline(
+        0, color=mpl.rcParams["axes.edgecolor"], linewidth=mpl.rcParams["axes.linewidth"], zorder=1
+    )
+
+
+def graded_colors(count: int) -> list[Any]:
+    """Colours from dark to light, for series that have an order."""
+    return list(mpl.colormaps["viridis"](np.linspace(0.05, 0.8, count)))
 
 
 def _draw_band(ax: Axes, frame: pd.DataFrame, color: Any, discrete: bool) -> Any:

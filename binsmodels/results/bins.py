@@ -12,18 +12,18 @@ from binsmodels.formula.frames import Frame
 from binsmodels.inference.band import Band
 from binsmodels.inference.curves import CurveArguments, Estimand
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
-from binsmodels.report.summary import coefficient_table, facts_table
+from binsmodels.report.summary import facts_table
 from binsmodels.report.tables import Summary, count, number
 from binsmodels.results import describe, layers
-from binsmodels.results.coefficients import Coefficients
 from binsmodels.results.context import Context
-from binsmodels.results.prediction import Prediction
+from binsmodels.results.prediction import Prediction, new_offset
+from binsmodels.results.testing import CurveTests
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class BinsResults(Coefficients):
+class BinsResults(CurveTests):
     """A fitted binned scatter regression.
 
     Methods that describe the curve share these keyword arguments, the *curve arguments*:
@@ -145,9 +145,16 @@ class BinsResults(Coefficients):
         """
         alpha, simulator = check_alpha(alpha), Simulator(draws, seed)
         context, wanted = self._context, self._context.curve(curve)
-        estimates = wanted.estimates(context.grid(grid, wanted.partition))
-        critical_value = simulator.critical_value(estimates, alpha)
-        return Band(context.frame(estimates, critical_value), critical_value, alpha)
+        process = wanted.process(context.grid(grid, wanted.partition), simulator)
+        critical_value = process.critical_value(alpha)
+        return Band(context.frame(process.estimates, critical_value), critical_value, alpha)
+
+    def residualized(self, nbins: int = 20) -> pd.DataFrame:
+        """The dots of the old practice, which bins the least-squares residuals of y and x.
+
+        They are for comparison only: unless the curve is a line, they estimate something else.
+        """
+        return layers.residualized_frame(self._context, nbins)
 
     def marginal_effects(
         self, *, alpha: float = 0.05, **curve: Unpack[CurveArguments]
@@ -179,16 +186,20 @@ class BinsResults(Coefficients):
         if newdata is None:
             if offset is not None or exposure is not None:
                 raise ValueError("offset and exposure are for new rows. Pass those too.")
-            return Prediction(context, context.source.frame, context.offset(), context.used_rows())
+            origin, sample = context.origin, self._fits.sample
+            return Prediction(
+                context, origin.source.frame, origin.offset(sample), origin.used_rows(sample)
+            )
         frame = Frame(self.model.named_columns(newdata))
         return Prediction(
-            context, frame, context.new_offset(frame, {"offset": offset, "exposure": exposure})
+            context,
+            frame,
+            new_offset(frame, {"offset": offset, "exposure": exposure}, self.model.row_arguments),
         )
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """A table of the fit and its coefficients, as text or HTML."""
         context = self._context
-        columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
         facts = {
             "Dep. variable": context.encoding.formula.y_name,
             "Model": self._fits.estimator.label,
@@ -198,9 +209,9 @@ class BinsResults(Coefficients):
             "Covariance": self.cov_type,
             **describe.bins_facts(context),
         }
-        table = coefficient_table(pd.concat(columns, axis=1), self._fits.reference.letter, alpha)
+        tables = [facts_table(facts), describe.coefficients(self, alpha)]
         return Summary(
-            "Binned scatter regression", [facts_table(facts), table], describe.notes(context)
+            "Binned scatter regression", tables, describe.conventions(context) + self.notes
         )
 
     def _goodness_of_fit(self) -> dict[str, str]:
@@ -223,6 +234,7 @@ class BinsResults(Coefficients):
         band: bool = True,
         line: bool | int = False,
         parametric: Any = None,
+        residualized: bool | int = False,
         color: Any = None,
         label: str | None = None,
         alpha: float = 0.05,
@@ -242,9 +254,10 @@ class BinsResults(Coefficients):
         line : bool or int
             True draws the fit itself, as steps or a spline. A number draws a spline of that
             degree on the same bins.
-        parametric : int or str, optional
-            Add a polynomial fit with the same controls and `at`: a degree, or a name such as
-            ``"linear"``.
+        parametric : int, str or callable, optional
+            Add a parametric fit with the same controls and `at`: any null of `test_spec`.
+        residualized : bool or int
+            Add the dots of `residualized`, or so many of them, labelled as inconsistent.
         color, label : optional
             The colour of all layers, and their entry in a legend.
         alpha : float
@@ -266,8 +279,16 @@ class BinsResults(Coefficients):
             other = wanted if line is True else wanted.with_degree(line)
             shown["line"] = layers.line_frame(context, other)
         if parametric is not None:
-            shown["parametric"] = layers.polynomial_frame(context, wanted, parametric)
-        ax = plots.axes(ax, layers.x_label(context), layers.y_label(context, wanted))
+            shown["parametric"] = layers.parametric_frame(context, wanted, parametric)
+        deriv, scale = wanted.estimand.deriv, wanted.estimand.scale
+        if residualized is not False:
+            if deriv or wanted.link != self._fits.estimator.link:
+                raise ValueError(
+                    "Residualized dots are levels of the outcome. Leave out deriv and scale."
+                )
+            shown["residualized"] = self.residualized(20 if residualized is True else residualized)
+            label = label or "binscatter"
+        ax = plots.axes(ax, layers.x_label(context), layers.y_label(context, deriv, scale))
         plots.draw(ax, plots.Layers(**shown, discrete=self._fits.discrete), color, label)
         return ax
 

@@ -104,7 +104,7 @@ class Coefficients:
     @property
     def df_resid(self) -> int:
         """The number of observations less the number of parameters."""
-        return self.nobs - self._fit.nparams
+        return self._fits.df_resid
 
     @property
     def cov_type(self) -> str:
@@ -138,7 +138,9 @@ class Coefficients:
     def scale(self) -> float:
         """The residual scale of a robust loss, or the dispersion that "nonrobust" uses."""
         fit = self._fit
-        return fit.scale or fit.residuals.dispersion(self._fits.sample, fit.design, self.df_resid)
+        return fit.scale or fit.residuals.dispersion(
+            self._fits.fitter.whole.sample, fit.design, self.df_resid
+        )
 
     @cached_property
     def rsquared(self) -> float:
@@ -160,12 +162,14 @@ class Coefficients:
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted outcome of each row used, with the data's index and order."""
-        context = self._context
-        fitted = context.by_row(self._fit.residuals.mean) + context.encoding.y_shift
-        offset = context.offset() if self._fits.estimator.is_equivariant else None
-        return fitted if offset is None else fitted + offset[context.used_rows()]
+        origin, sample = self._context.origin, self._fits.sample
+        fitted = origin.by_row(sample, self._fit.design, self._fit.residuals.mean)
+        offset = origin.offset(sample) if self._fits.estimator.is_equivariant else None
+        return fitted + self._context.encoding.y_shift + (0.0 if offset is None else offset)
 
     @property
     def resid(self) -> pd.Series:
         """The outcome less `fittedvalues`."""
-        return self._context.by_row(self._fit.residuals.residual)
+        return self._context.origin.by_row(
+            self._fits.sample, self._fit.design, self._fit.residuals.residual
+        )

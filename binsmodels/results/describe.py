@@ -1,7 +1,12 @@
 """The facts and notes at the head and foot of a result's summary."""
 
-from binsmodels.report.summary import dropped_rows_note
-from binsmodels.report.tables import count
+from dataclasses import replace
+
+import pandas as pd
+
+from binsmodels.report.summary import coefficient_table, dropped_rows_note
+from binsmodels.report.tables import Table, count
+from binsmodels.results.coefficients import Coefficients
 from binsmodels.results.context import Context
 
 
@@ -23,10 +28,16 @@ def bins_facts(context: Context) -> dict[str, str]:
     }
 
 
-def notes(context: Context) -> list[str]:
+def coefficients(result: Coefficients, alpha: float, title: str = "") -> Table:
+    columns = [result.params, result.bse, result.tvalues, result.pvalues, result.conf_int(alpha)]
+    table = coefficient_table(pd.concat(columns, axis=1), "t" if result.use_t else "z", alpha)
+    return replace(table, header=[title, *table.header[1:]])
+
+
+def conventions(context: Context) -> list[str]:
     """What a reader needs in order to take the numbers rightly."""
-    fits, lines = context.fits, dropped_rows_note(context.mask.dropped)
-    if context.has_offset:
+    fits, lines = context.fits, dropped_rows_note(context.origin.dropped)
+    if context.encoding.has_offset:
         lines.append("The curve is at an offset of zero, which is an exposure of one.")
     if context.cluster_names:
         pairs = zip(context.cluster_names, fits.spec.clusters, strict=False)
@@ -37,4 +48,4 @@ def notes(context: Context) -> list[str]:
             "The coefficients of the bins hold the controls at zero; "
             "dots() holds them at their mean."
         )
-    return lines + fits.notes.messages
+    return lines

@@ -6,20 +6,15 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.arrays import Floats
-from binsmodels.checks import MAX_DEGREE, check_whole
+from binsmodels.checks import MAX_BINS, check_whole
 from binsmodels.design.partition import Partition
+from binsmodels.estimation.residualize import residualized_dots
 from binsmodels.inference.curves import Curve
+from binsmodels.links import Identity
 from binsmodels.results.context import Context
+from binsmodels.results.nulls import null_values
 
-POLYNOMIALS = {"constant": 0, "linear": 1, "quadratic": 2, "cubic": 3}
 _LINE_POINTS = 400
-
-
-def polynomial_degree(name: str, value: Any) -> int:
-    """The degree of a polynomial given by number or by name."""
-    if isinstance(value, str) and value in POLYNOMIALS:
-        return POLYNOMIALS[value]
-    return check_whole(f"{name}, if not one of {', '.join(POLYNOMIALS)},", value, 0, MAX_DEGREE)
 
 
 def dots_frame(context: Context, curve: Curve, alpha: float | None) -> pd.DataFrame:
@@ -41,14 +36,21 @@ def dots_frame(context: Context, curve: Curve, alpha: float | None) -> pd.DataFr
 
 def line_frame(context: Context, curve: Curve) -> pd.DataFrame:
     """The point fit on enough points to look smooth, with sharp steps at any jumps."""
-    return _frame(context, x := _line_points(curve.partition), curve.values(x))
+    x = _line_points(curve.partition.within(*context.fits.support))
+    return _frame(context, x, curve.values(x))
 
 
-def polynomial_frame(context: Context, curve: Curve, parametric: Any) -> pd.DataFrame:
-    """A polynomial fit with the curve's controls, `at`, derivative and scale."""
-    fit = context.fits.polynomial(polynomial_degree("parametric", parametric))
-    x = np.linspace(*curve.partition.knots[[0, -1]], _LINE_POINTS)  # type: ignore[call-overload]
-    return _frame(context, x, curve.values(x, fit))
+def parametric_frame(context: Context, curve: Curve, null: Any) -> pd.DataFrame:
+    """A parametric fit with the curve's controls, `at`, derivative and scale."""
+    x = np.linspace(*context.fits.support, _LINE_POINTS)
+    return _frame(context, x, null_values(context, curve, null, x)[0])
+
+
+def residualized_frame(context: Context, nbins: int) -> pd.DataFrame:
+    """The dots of the residuals of y on those of x."""
+    nbins, fits = check_whole("nbins", nbins, 1, MAX_BINS), context.fits
+    x, y = fits.once(("residualized", nbins), lambda: residualized_dots(fits.fitter, nbins))
+    return _frame(context, x, y + context.encoding.y_shift)
 
 
 def _frame(context: Context, x: Floats, estimate: Floats) -> pd.DataFrame:
@@ -63,12 +65,16 @@ def _line_points(partition: Partition) -> Floats:
     return np.unique(np.concatenate((inside, just_right, partition.knots)))
 
 
-def y_label(context: Context, curve: Curve) -> str:
+def on_link_scale(context: Context) -> str:
+    """The name of the outcome on the scale of the link."""
+    link, y = context.fits.estimator.link, context.encoding.formula.y_name
+    return y if link == Identity() else f"{link.name} of {y}"
+
+
+def y_label(context: Context, deriv: int, scale: str) -> str:
     """What the vertical axis shows."""
-    y, x, deriv = context.encoding.formula.y_name, context.axis.label, curve.estimand.deriv
-    estimator = context.fits.estimator
-    if curve.link != estimator.link:
-        y = f"{estimator.link.name} of {y}"
+    y = on_link_scale(context) if scale == "link" else context.encoding.formula.y_name
+    x = context.axis.label
     if deriv == 0:
         return y
     return f"slope of {y} in {x}" if deriv == 1 else f"derivative {deriv} of {y} in {x}"

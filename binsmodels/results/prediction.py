@@ -1,5 +1,6 @@
 """Predictions on new rows, and their standard errors."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,10 @@ import pandas as pd
 
 from binsmodels.arrays import Bools, Floats
 from binsmodels.design.blocks import Design
+from binsmodels.errors import warn
+from binsmodels.formula.columns import to_numbers
 from binsmodels.formula.frames import Frame
+from binsmodels.formula.source import RowArguments, combined_offset
 from binsmodels.inference.response import IndexLimits, SaturatedPoints, response, through_link
 from binsmodels.results.context import Context
 
@@ -21,7 +25,7 @@ class Prediction:
     """
 
     def __init__(
-        self, context: Context, frame: Frame, offset: Any, keep: Bools | None = None
+        self, context: Context, frame: Frame, offset: Floats | None, keep: Bools | None = None
     ) -> None:
         self._context, self._fits = context, context.fits
         self._labels = frame.index if keep is None else frame.index[keep]
@@ -34,7 +38,7 @@ class Prediction:
         no_curve = np.concatenate((np.zeros(fit.basis.size), fit.control_coefficients))
         self._held = self._design @ no_curve + context.encoding.y_shift
         if offset is not None:
-            self._held += (offset if keep is None else offset[keep])[rows.complete]
+            self._held += offset[rows.complete]
         self._index = fit.basis.design(rows.x) @ fit.spline_coefficients + self._held
 
     def _labelled(self, values: Floats) -> pd.Series:
@@ -88,3 +92,21 @@ class Prediction:
         frame.insert(0, "mean", self.predicted_mean.to_numpy())
         frame.insert(1, "mean_se", self.se_mean.to_numpy())
         return frame
+
+
+def new_offset(frame: Frame, given: Mapping[str, Any], fitted: RowArguments) -> Floats | None:
+    """The offset of new rows: from the arguments, or from the columns that the fit used."""
+    values = {}
+    for name, argument in given.items():
+        own = getattr(fitted, name)
+        if argument is None and isinstance(own, str) and own in frame.names:
+            argument = own
+        if argument is not None and own is None:
+            raise ValueError(f"The model has no {name}, so a prediction takes none.")
+        if argument is not None:
+            is_number = np.ndim(argument) == 0 and not isinstance(argument, str)
+            column = np.full(len(frame), argument) if is_number else argument
+            values[name] = to_numbers(frame.vector(column, name), name)
+        elif own is not None:
+            warn(f"The new rows have no {name}, so they are predicted without one. Pass {name}=.")
+    return combined_offset(values, {name: name for name in values})

@@ -1,0 +1,103 @@
+"""Tests that compare a whole curve with a null, by the size of its t-statistics."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from binsmodels.arrays import Floats
+from binsmodels.checks import check_alpha, check_between
+from binsmodels.inference.distribution import studentize
+from binsmodels.inference.simulation import Process, upper_quantile
+
+SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
+"""For each alternative, the sign of the statistics that count against the null."""
+MAX_NORM = 100
+
+
+@dataclass(frozen=True, repr=False)
+class HypothesisTest:
+    """The outcome of a test on a whole curve, or on many effects at once.
+
+    Attributes
+    ----------
+    null : str
+        The null hypothesis, in words.
+    statistic, pvalue, critical_value : float
+        Against the alternative "less", the statistic is a minimum and the critical value negative.
+    alpha : float
+        The level of `critical_value`.
+    nbins : int or None
+        The number of bins of the curve tested.
+    x
+        Where the most extreme t-statistic lies.
+    """
+
+    null: str
+    statistic: float
+    pvalue: float
+    critical_value: float
+    alpha: float
+    nbins: int | None = None
+    x: Any = None
+
+    @property
+    def reject(self) -> bool:
+        """Whether the null is rejected at level `alpha`."""
+        return self.pvalue <= self.alpha
+
+    def __repr__(self) -> str:
+        return (
+            f"H0: {self.null}\nstatistic {self.statistic:.3f}, p-value {self.pvalue:.4f}, "
+            f"{100 * self.alpha:g}% critical value {self.critical_value:.3f}"
+        )
+
+
+def check_norm(norm: Any, sign: int) -> float:
+    """Return the order of a norm, which only a two-sided test can choose."""
+    if isinstance(norm, float) and norm == np.inf:
+        return norm
+    if norm != 1 or isinstance(norm, bool):
+        check_between("norm, if not 1 or np.inf,", norm, 1, MAX_NORM)
+    if sign:
+        raise ValueError(
+            f"A one-sided test uses the supremum, so it takes no norm; got norm={norm!r}. "
+            "Leave it out, or test both sides."
+        )
+    return float(norm)
+
+
+def curve_test(
+    process: Process, null: Floats | float, sign: int, norm: float, alpha: float, words: str
+) -> HypothesisTest:
+    """Test estimates against their values under a null. The result's `x` is still a number."""
+    estimates, reference = process.estimates, process.estimates.reference
+    with np.errstate(invalid="ignore"):
+        t = studentize(estimates.center - null, estimates.se)
+    against = sign * t if sign else np.abs(t)
+    size = largest = float(against.max())
+    if norm < np.inf and 0 < largest < np.inf:
+        size = largest * float(np.mean((against / largest) ** norm)) ** (1 / norm)
+    draws = process.maxima if sign else process.norms(norm)
+    if sign or norm < np.inf:
+        critical_value = float(reference.from_normal(upper_quantile(draws, check_alpha(alpha))))
+    else:
+        critical_value = process.critical_value(alpha)
+    pvalue = (1 + np.count_nonzero(draws >= reference.to_normal(size))) / (1 + len(draws))
+    direction = sign or 1
+    return HypothesisTest(
+        words,
+        direction * size,
+        float(pvalue),
+        direction * critical_value,
+        alpha,
+        x=estimates.x[against.argmax()],
+    )
+
+
+def holm(pvalues: Floats) -> Floats:
+    """P-values adjusted by Holm's method, which bounds the chance of any false rejection."""
+    order = pvalues.argsort()
+    adjusted = np.empty(len(pvalues))
+    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))
+    return adjusted.clip(max=1)

@@ -1,0 +1,66 @@
+"""Parametric curves, on the same derivative, scale and controls as a binned one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import factorial
+
+import numpy as np
+
+from binsmodels.arrays import Floats
+from binsmodels.estimation.fitter import Columns, FunctionFit
+from binsmodels.inference.curves import Curve
+from binsmodels.inference.response import through_link
+
+_STENCIL = np.arange(-3.0, 4.0)
+
+
+@dataclass(frozen=True)
+class Polynomials:
+    """Legendre's polynomials of degrees from 1 up, over a range of x."""
+
+    degree: int
+    low: float
+    high: float
+
+    def __call__(self, x: Floats) -> Floats:
+        position = 2 * (x - self.low) / (self.high - self.low) - 1
+        return np.polynomial.legendre.legvander(position, self.degree).T[1:].astype(float)
+
+
+def fitted_null(curve: Curve, columns: Columns, x: Floats) -> Floats:
+    """Fit functions of x with the curve's loss and controls, and evaluate what the curve does."""
+    fits = curve.fits
+    fit: FunctionFit = fits.once(("functions", columns), lambda: fits.fitter.fit_functions(columns))
+    fits.note_failure("The parametric fit", fit.failure)
+    orders = range(curve.estimand.deriv + 1)
+
+    def varying(at: Floats) -> Floats:
+        return fit.slopes @ columns(at)
+
+    is_polynomial = isinstance(columns, Polynomials)
+    index = [fit.index(x, curve.point) + curve.y_shift]
+    index += [derivative(varying, x, order, fits.support, is_polynomial) for order in orders[1:]]
+    return through_link(curve.link, index)[0] if curve.has_link else index[-1]
+
+
+def derivative(
+    function: Callable[[Floats], Floats],
+    x: Floats,
+    order: int,
+    support: tuple[float, float],
+    is_polynomial: bool = False,
+) -> Floats:
+    """A derivative from seven nearby values, all of them within the support."""
+    if order == 0:
+        return function(x)
+    low, high = support
+    # Steps shrink toward the ends, where a logarithm or a root bends fastest.
+    room = np.minimum(x - low, high - x) / 30
+    step = room.clip(1e-6 ** (1 / order) * (high - low) / 10, 1e-2 * (high - low))
+    if is_polynomial:
+        step = np.full_like(x, (high - low) / 8)
+    middle = x.clip(low + 3 * step, high - 3 * step)
+    nodes = (middle[:, None] + step[:, None] * _STENCIL).clip(low, high)
+    powers = ((nodes - x[:, None]) / step[:, None])[:, :, None] ** np.arange(len(_STENCIL))
+    taylor = np.linalg.solve(powers, function(nodes.ravel()).reshape(*nodes.shape, 1))
+    return taylor[:, order, 0] * factorial(order) / step**order

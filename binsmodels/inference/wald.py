@@ -1,0 +1,126 @@
+"""Tests of linear constraints on normal estimates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from binsmodels.arrays import Floats
+from binsmodels.errors import DataError, warn
+from binsmodels.inference.distribution import Reference, studentize
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Contrast:
+    """Linear combinations of estimates, each with its t-test.
+
+    Attributes
+    ----------
+    effect, se : float or ndarray
+        Arrays from `t_test`, as in statsmodels; numbers for a single estimate.
+    """
+
+    effect: Any
+    se: Any
+    reference: Reference
+    labels: Sequence[str]
+    null: Any = 0.0
+
+    @property
+    def statistic(self) -> Any:
+        """The distance from the null in standard errors."""
+        return studentize(self.effect - self.null, self.se)[()]
+
+    @property
+    def pvalue(self) -> Any:
+        """The two-sided p-value."""
+        return self.reference.pvalue(self.statistic)
+
+    @property
+    def sd(self) -> Any:
+        """`se`, by statsmodels' name."""
+        return self.se
+
+    @property
+    def tvalue(self) -> Any:
+        """`statistic`, by statsmodels' name."""
+        return self.statistic
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        """The lower and upper limit; a row of them for each of several effects."""
+        margin = self.reference.critical_value(alpha) * self.se
+        return np.stack([self.effect - margin, self.effect + margin], axis=-1)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """A row for each effect."""
+        values = np.column_stack(
+            [self.effect, self.se, self.statistic, self.pvalue, np.atleast_2d(self.conf_int(alpha))]
+        )
+        columns = ["effect", "se", "statistic", "pvalue", "lower", "upper"]
+        return pd.DataFrame(values, list(self.labels), columns)
+
+    def __repr__(self) -> str:
+        return self.summary_frame().to_string()
+
+
+@dataclass(frozen=True, repr=False)
+class WaldTest:
+    """A joint test: F with `df_num` and `df_denom`, or chi-square where `df_denom` is None."""
+
+    null: str
+    statistic: float
+    df_num: int
+    df_denom: float | None
+
+    @property
+    def distribution(self) -> str:
+        return "chi2" if self.df_denom is None else "F"
+
+    @property
+    def pvalue(self) -> float:
+        if self.df_denom is None:
+            return float(special.chdtrc(self.df_num, self.statistic))
+        return float(special.fdtrc(self.df_num, self.df_denom, self.statistic))
+
+    def __repr__(self) -> str:
+        degrees = self.df_num if self.df_denom is None else f"{self.df_num}, {self.df_denom:g}"
+        return (
+            f"H0: {self.null}\n{self.distribution}({degrees}) = {self.statistic:.3f}, p-value "
+            f"{self.pvalue:.4f}"
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class WaldTable:
+    """A joint test for each term, in `table`: statistic, pvalue and df_constraint."""
+
+    table: pd.DataFrame
+
+    def summary_frame(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def __repr__(self) -> str:
+        return self.table.to_string()
+
+
+def wald(distance: Floats, covariance: Floats, df_denom: float | None, null: str) -> WaldTest:
+    """Test that estimates with this covariance are all zero."""
+    if not (np.isfinite(distance).all() and np.isfinite(covariance).all()):
+        raise DataError("The test involves a bin whose coefficient is infinite. Use fewer bins.")
+    scale = np.sqrt(covariance.diagonal().clip(0))
+    scale[scale == 0] = 1.0
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    is_real = values > 1e-11 * values.max(initial=0)
+    rank = int(is_real.sum())
+    if rank == 0:
+        raise DataError(f"There is nothing with any variance to test in: {null}.")
+    if rank < len(values):
+        warn(
+            f"The covariance of the {len(values)} constraints has rank {rank}, so only that many "
+            "combinations are tested. Some repeat others, or there are too few clusters."
+        )
+    statistic = float((((distance / scale) @ vectors[:, is_real]) ** 2 / values[is_real]).sum())
+    return WaldTest(null, statistic if df_denom is None else statistic / rank, rank, df_denom)

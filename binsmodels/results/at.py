@@ -1,0 +1,59 @@
+"""Where the controls are held: the point that the argument `at` stands for."""
+
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.arrays import Floats
+from binsmodels.checks import check_choice
+from binsmodels.design.basis import SplineBasis
+from binsmodels.design.blocks import Block, Design
+from binsmodels.design.partition import Partition
+from binsmodels.design.quantiles import block_quantiles
+from binsmodels.design.sample import Sample
+from binsmodels.formula.encoding import Encoding
+from binsmodels.formula.origin import Origin
+
+
+class ControlPoints:
+    """Values of the centred control columns, over all the rows of one call of ``fit``."""
+
+    def __init__(self, sample: Sample, encoding: Encoding, origin: Origin) -> None:
+        self.sample, self.encoding, self.origin = sample, encoding, origin
+        self._with_settings: dict[tuple, Floats] = {}
+
+    def __call__(self, at: Any) -> Floats:
+        if isinstance(at, pd.Series):
+            at = at.to_dict()
+        if isinstance(at, Mapping):
+            self.encoding.check_settings(at)
+            key = tuple(at.items())
+            if key not in self._with_settings:
+                self._with_settings[key] = self.origin.means_with(at, self.encoding, self.sample)
+            return self._with_settings[key]
+        check_choice("at, if not a dict of variables,", at, ("mean", "median", "zero"))
+        if at == "zero":
+            return self.encoding.zero
+        return self.means if at == "mean" else self.medians
+
+    @cached_property
+    def means(self) -> Floats:
+        return self.sample.control_means
+
+    @cached_property
+    def medians(self) -> Floats:
+        """The median of each dense control, and the most common level of each factor."""
+        sample, point = self.sample, np.zeros(self.sample.layout.size)
+        design = Design(SplineBasis(Partition(np.array(sample.x_range)), 0, 0), sample.layout)
+        for column in range(sample.layout.ndense):
+            point[column] = block_quantiles(sample, design, partial(_dense, column), [0.5]).item()
+        for levels in sample.layout.factor_slices:
+            point[levels.start + self.means[levels].round(12).argmax()] = 1.0
+        return point
+
+
+def _dense(column: int, block: Block) -> Floats:
+    return block.rows.dense[column]

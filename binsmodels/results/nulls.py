@@ -1,0 +1,69 @@
+"""What a user can give as a null or a bound, as values on a grid and in words."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from binsmodels.arrays import Floats
+from binsmodels.checks import MAX_DEGREE, check_choice, check_whole
+from binsmodels.errors import DataError
+from binsmodels.formula.columns import all_finite
+from binsmodels.formula.null import NullColumns
+from binsmodels.formula.scope import caller_namespace
+from binsmodels.inference.curves import Curve
+from binsmodels.inference.parametric import Polynomials, derivative, fitted_null
+from binsmodels.results.context import Context
+
+POLYNOMIALS = {"constant": 0, "linear": 1, "quadratic": 2, "cubic": 3}
+
+
+def null_values(context: Context, curve: Curve, null: Any, x: Floats) -> tuple[Floats, str]:
+    """The curve under a null, and the null in words."""
+    if callable(null):
+        values = derivative(
+            lambda at: function_values(context, null, at),
+            x,
+            curve.estimand.deriv,
+            context.fits.support,
+        )
+        return values, "the given function"
+    if isinstance(null, str) and null not in POLYNOMIALS:
+        if null.isidentifier() and null not in context.encoding.formula.scope.columns.values():
+            check_choice("The null, if not a formula in x,", null, POLYNOMIALS)
+        frame = context.origin.frame(context.fits.sample)
+        columns = NullColumns(null, context.encoding, frame, caller_namespace(0))
+        return fitted_null(curve, columns, x), f"of the form {null}"
+    degree = (
+        POLYNOMIALS[null]
+        if isinstance(null, str)
+        else check_whole("The null, if not a name, a formula or a function,", null, 0, MAX_DEGREE)
+    )
+    fits = context.fits
+    if fits.once(("distinct",), lambda: fits.sample.ndistinct) <= degree:
+        raise DataError(
+            f"{context.axis.label} has too few values for a polynomial of degree {degree}."
+        )
+    words = {value: name for name, value in POLYNOMIALS.items()}
+    values = fitted_null(curve, Polynomials(degree, *fits.support), x)
+    return values, words.get(degree, f"a polynomial of degree {degree}")
+
+
+def bound_values(context: Context, bound: Any, x: Floats) -> tuple[Floats | float, str]:
+    """A number or a function of x, and its name in a sentence."""
+    if callable(bound):
+        return function_values(context, bound, x), "the given function"
+    if isinstance(bound, bool) or not isinstance(bound, Real) or not np.isfinite(float(bound)):
+        raise ValueError(f"bound must be a finite number or a function of x; got {bound!r}.")
+    return float(bound), f"{bound:g}"
+
+
+def function_values(context: Context, function: Any, x: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        values = np.asarray(function(context.axis.to_values(x.copy())), dtype=float)
+    if values.shape not in ((), x.shape) or not all_finite(values):
+        raise ValueError(
+            f"The function must give one finite number for each value of {context.axis.label} in "
+            "an array, over its whole range."
+        )
+    return np.broadcast_to(values, x.shape)
