@@ -27,7 +27,13 @@ def make_data(nrows: int) -> pd.DataFrame:
         "state": rng.integers(50, size=nrows),
         "cluster": rng.integers(2_000, size=nrows),
         "event": (rng.random(nrows) < 1 / (1 + np.exp(0.5 - index))).astype(float),
+        "firm": rng.integers(nrows // 20, size=nrows),
+        "year": rng.integers(30, size=nrows),
     }
+    effects = (
+        rng.standard_normal(nrows // 20)[columns["firm"]] + rng.standard_normal(30)[columns["year"]]
+    )
+    columns["panel_y"] = columns["y"] + effects
     return pd.DataFrame(columns)
 
 
@@ -35,11 +41,11 @@ def formula(nbins: int | None, extra: str = "", outcome: str = "y") -> str:
     return f"{outcome} ~ bins(x, {nbins}) + {' + '.join(CONTROLS)}{extra}"
 
 
-def ours(text: str, preset: str = "ols", clustered: bool = False, band: bool = True) -> Loader:
+def ours(text: str, preset: str = "ols", clusters: str = "", band: bool = True) -> Loader:
     def load() -> Runner:
         import binsmodels as bm
 
-        options = {"cov_type": "cluster", "cov_kwds": {"groups": "cluster"}} if clustered else {}
+        options = {"cov_type": "cluster", "cov_kwds": {"groups": clusters}} if clusters else {}
 
         def run(data: pd.DataFrame) -> Any:
             result = getattr(bm, preset)(text, data).fit(**options)
@@ -92,6 +98,17 @@ def binscatter() -> Runner:
     return lambda data: call(data, "x", "y", controls=CONTROLS, num_bins=100, return_type="native")
 
 
+def pyfixest() -> Runner:
+    from pyfixest import feols
+
+    def run(data: pd.DataFrame) -> Any:
+        binned = data.assign(bin=pd.qcut(data["x"], 50, labels=False))
+        text = f"panel_y ~ C(bin) + {' + '.join(CONTROLS)} | firm + year"
+        return feols(text, binned, vcov={"CRV1": "firm"}).se()
+
+    return run
+
+
 def highs() -> Runner:
     """The median's point fit alone, as the dual linear program on a sparse design."""
     from scipy import optimize, sparse
@@ -128,7 +145,7 @@ WORKLOADS = {
     "clustered": Workload(
         "100 bins, 50 levels, 2,000 clusters",
         10**6,
-        ours(formula(100, " + C(state)"), clustered=True),
+        ours(formula(100, " + C(state)"), clusters="cluster"),
         "binsreg",
         binsreg(100, factor=True),
         15,
@@ -164,6 +181,14 @@ WORKLOADS = {
         "HiGHS",
         highs,
         1,
+    ),
+    "absorbed": Workload(
+        "50 bins, 50,000 + 30 absorbed levels, clustered",
+        10**6,
+        ours(formula(50, " + absorb(firm, year)", "panel_y"), clusters="firm"),
+        "pyfixest",
+        pyfixest,
+        5,
     ),
     "small": Workload("bins selected", 2_000, ours(formula(None)), "binsreg", binsreg(None), 1),
 }

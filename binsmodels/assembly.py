@@ -19,8 +19,10 @@ from binsmodels.estimation.groups import (
     SharedFitter,
     group_sample,
     groups_sample,
+    hold_effects_as_pooled,
 )
 from binsmodels.estimation.saturation import informative_rows, saturated_pieces
+from binsmodels.formula.knots import in_numbers
 from binsmodels.formula.prepare import Prepared, refuse_constant_x
 from binsmodels.inference.fits import Fits
 from binsmodels.results.at import ControlPoints
@@ -39,6 +41,7 @@ class Settings:
     cov_type: str
     use_t: bool
     common_bins: bool
+    progress: bool | None
 
 
 class Assembly:
@@ -46,7 +49,10 @@ class Assembly:
 
     def __init__(self, model: Any, prepared: Prepared, settings: Settings, notes: Notes) -> None:
         self.model, self.prepared, self.settings, self.notes = model, prepared, settings, notes
-        self.encoding, self.request = prepared.encoding, prepared.request
+        self.encoding, self.request = (
+            prepared.encoding,
+            in_numbers(prepared.encoding.formula.bins.request, prepared.encoding.axis),
+        )
         self.link = settings.estimators[0].link
         self.sample = informative_rows(prepared.sample, self.link, notes)
         self.points = ControlPoints(self.sample, self.encoding, prepared.origin)
@@ -83,7 +89,12 @@ class Assembly:
     def _result(
         self, fitter: Fitter, notes: Notes, request: BinsRequest | None = None
     ) -> BinsResults:
-        fits = Fits(fitter, request or self.request, self.settings.use_t, notes)
+        cautions = fitter.estimator.check(fitter.whole.sample)
+        fits = Fits(
+            fitter, request or self.request, self.settings.use_t, notes, self.settings.progress
+        )
+        for caution in cautions:
+            notes.add(caution)
         names, whole = self.encoding.columns.names, fitter.whole
         if dropped := [names[c] for c in whole.candidates if c not in fits.main.kept]:
             (notes if whole is fitter.regression else self.notes).add(
@@ -142,12 +153,7 @@ class Assembly:
         """A group's own fitter, provided that it has enough rows for a curve and its band."""
         groups = self.prepared.groups
         assert groups is not None
-        if code not in self._group_samples:
-            sample = group_sample(self.sample, code)
-            self._group_samples[code] = (
-                sample if groups.shares_controls else informative_rows(sample, self.link, notes)
-            )
-        sample = self._group_samples[code]
+        sample = self._group_sample(code, notes)
         if not sample.chunks or sample.nobs <= request.degree + 3:
             raise DataError(f"It has only {sample.nobs if sample.chunks else 0} rows.")
         refuse_constant_x(sample, self.encoding.axis)
@@ -163,6 +169,16 @@ class Assembly:
                 SplineBasis(fitter.constant_basis().partition, request.degree + 1, 0)
             )
         return fitter
+
+    def _group_sample(self, code: int, notes: Notes) -> Sample:
+        """A group's rows. They are kept, since its quantiles must be seen to share them."""
+        if code not in self._group_samples:
+            sample = group_sample(self.sample, code)
+            if self.encoding.formula.group is None:
+                sample = informative_rows(sample, self.link, notes)
+                hold_effects_as_pooled(sample, self.sample, notes)
+            self._group_samples[code] = sample
+        return self._group_samples[code]
 
     def _linked(self, members: dict[int, Fitter], request: BinsRequest) -> dict[int, Fitter]:
         """The fitters on common bins and, if the formula says so, with common controls."""

@@ -59,6 +59,13 @@ class Notes:
             warn(self.prefix + message, category)
 
 
+def removed_data_error(wanted: str) -> DataError:
+    return DataError(
+        f"{wanted} needs the rows of the data, which remove_data() dropped. Ask for it before "
+        "removing them, or fit again."
+    )
+
+
 def listed(items: Iterable[object], most: int = 6) -> str:
     """Join items for a message, cutting a long list short."""
     names = [str(item) for item in items]

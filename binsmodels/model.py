@@ -1,7 +1,8 @@
 """The model class, and its presets."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,12 +15,13 @@ from binsmodels.errors import Notes
 from binsmodels.estimation.covariance import COV_TYPES
 from binsmodels.estimation.estimators import estimators_for
 from binsmodels.formula.arrays import name_arrays, parse_arrays
-from binsmodels.formula.frames import Frame
+from binsmodels.formula.frames import Frame, is_dask
 from binsmodels.formula.parse import ParsedFormula, parse_formula
-from binsmodels.formula.prepare import prepare
+from binsmodels.formula.prepare import Needs, Prepared, prepare
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.source import RowArguments, Source
 from binsmodels.links import Log
+from binsmodels.progress import showing
 
 
 class BinsModel:
@@ -92,7 +94,7 @@ class BinsModel:
         Parameters
         ----------
         data : DataFrame or dict
-            It is never changed.
+            From pandas, polars, pyarrow or Dask. It is never changed.
         family : str or family, optional
             "gaussian", "binomial", "poisson", "gamma", "inverse_gaussian", "negative_binomial" or
             "tweedie"; or an instance from `binsmodels.families` or from statsmodels.
@@ -120,10 +122,14 @@ class BinsModel:
         eval_env : int or dict
             Where Python variables in the formula are found: so many frames above the caller.
         """
+        # Dask data are parsed on made-up rows of the right types, so nothing is computed yet.
+        frame = Frame(data._meta_nonempty if is_dask(data) else data)
+        parsed, frame = parse_formula(formula, frame, engine, caller_namespace(eval_env))
         model = cls.__new__(cls)
         model.formula = formula
         model._set_up(
-            *parse_formula(formula, Frame(data), engine, caller_namespace(eval_env)),
+            parsed,
+            data if is_dask(data) else frame,
             family=family,
             link=link,
             quantile=quantile,
@@ -139,7 +145,7 @@ class BinsModel:
         )
         return model
 
-    def _set_up(self, formula: ParsedFormula, frame: Frame, **options: Any) -> None:
+    def _set_up(self, formula: ParsedFormula, data: Any, **options: Any) -> None:
         self._loss = {
             name: options.pop(name, None) for name in ("family", "link", "quantile", "loss")
         }
@@ -156,8 +162,16 @@ class BinsModel:
         )
         self.endog_names = formula.y_name
         self._column_names = list(formula.scope.columns.values())
-        self.row_arguments = RowArguments(**options)
-        self._source = Source(formula, frame, self.row_arguments)
+        self._has_absorbed = bool(formula.absorbed)
+        arguments = RowArguments(**options)
+        self.offsets = arguments.offsets()
+        self._prepare: Callable[[Needs, Notes], Prepared]
+        if is_dask(data):
+            from binsmodels.distributed.source import RemoteSource
+
+            self._prepare = RemoteSource(formula, data, arguments).prepare
+        else:
+            self._prepare = partial(prepare, Source(formula, data, arguments))
 
     def fit(
         self,
@@ -165,6 +179,7 @@ class BinsModel:
         cov_type: str = "HC1",
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
+        progress: bool | None = None,
         q: Any = None,
     ) -> Any:
         """Choose the bins and fit.
@@ -178,6 +193,9 @@ class BinsModel:
         use_t : bool, optional
             Use Student's t. By default only with clusters, with one degree of freedom fewer than
             there are clusters.
+        progress : bool, optional
+            Show a progress bar. By default only on work of several seconds, in a terminal or a
+            notebook.
         q : float or list of float, optional
             For a quantile model, what to fit in place of the model's quantile.
 
@@ -194,9 +212,17 @@ class BinsModel:
         estimators, quantiles = estimators_for(
             **self._loss | ({} if q is None else {"quantile": q})
         )
-        settings = Settings(estimators, quantiles, kind, use_t, self._common_bins)
-        prepared = prepare(self._source, groups, estimators[0], notes)
-        return Assembly(self, prepared, settings, notes).results()
+        progress = None if progress is None else check_flag("progress", progress)
+        needs_leverage = kind in ("HC2", "HC3")
+        if needs_leverage and self._has_absorbed:
+            raise ValueError(
+                f"cov_type={kind!r} needs each row's leverage, which absorb() does not give. Use "
+                "'HC1' or 'cluster', or C() for the factors."
+            )
+        settings = Settings(estimators, quantiles, kind, use_t, self._common_bins, progress)
+        with showing(progress):
+            prepared = self._prepare(Needs(estimators[0], groups, not needs_leverage), notes)
+            return Assembly(self, prepared, settings, notes).results()
 
     def named(self, exog_names: list[str]) -> Self:
         """A copy that knows the names of one fit's coefficients."""

@@ -44,10 +44,12 @@ class Design:
     def rows(self, splines: SparseRows, dense: Floats, factors: Sequence[Ints]) -> "DesignRows":
         """Rows of the design, from those of the basis and the controls that go with them."""
         start = self.basis.size
-        pairs = zip(factors, self.layout.factor_slices, strict=True)
+        pairs = zip(factors, self.layout.all_factor_slices, strict=True)
         dummies = [start + levels.start + codes for codes, levels in pairs]
         values = np.column_stack((splines.values, np.ones((len(splines.values), len(dummies)))))
-        sparse = SparseRows(values, np.column_stack((splines.columns, *dummies)), self.size)
+        sparse = SparseRows(
+            values, np.column_stack((splines.columns, *dummies)), start + self.layout.full_size
+        )
         return DesignRows(sparse, dense, slice(start, start + self.layout.ndense))
 
     def predictor(self, coefficients: Floats, has_offset: bool = True) -> "Predictor":
@@ -56,7 +58,7 @@ class Design:
         return Predictor(
             pieces=self.basis.pieces(coefficients),
             dense=controls[: self.layout.ndense],
-            factors=[controls[levels] for levels in self.layout.factor_slices],
+            factors=[controls[levels] for levels in self.layout.all_factor_slices],
             has_offset=has_offset,
         )
 

@@ -7,12 +7,11 @@ import numpy as np
 
 from binsmodels.arrays import Floats, Ints
 from binsmodels.design.blocks import Block, Design
+from binsmodels.design.narrowing import Run, narrowed_quantiles
 from binsmodels.design.rows import Rows
 from binsmodels.design.sample import Sample
 
 BlockValues = Callable[[Block], Floats]
-Run = tuple[int, Floats, Floats | None]
-"""A region, and the values and weights of some of its rows."""
 
 
 def block_quantiles(
@@ -33,6 +32,8 @@ def block_quantiles(
     def runs(rows: Rows) -> list[Run]:
         return [run for block in design.blocks(rows) for run in _runs(block, values(block), labels)]
 
+    if sample.is_remote:
+        return narrowed_quantiles(sample, runs, _with_slack(wanted))
     held: list[list[Run]] = [[] for _ in wanted]
     for chunk in sample.map(runs):
         for run in chunk:
@@ -62,8 +63,7 @@ def weighted_quantiles(
     values: Floats, weights: Floats | None, probabilities: Sequence[float] | Floats
 ) -> Floats:
     """Averaged inverted-CDF quantiles, which treat a whole weight as so many copies of a row."""
-    # A target that meets a step of the CDF must do so whatever the rounding of the weights.
-    shares = np.multiply.outer((1 - 1e-12, 1 + 1e-12), probabilities)
+    shares = _with_slack(probabilities)
     if weights is None:
         values, ranks = np.sort(values), np.ceil(shares * len(values)).astype(np.intp) - 1
     else:
@@ -72,3 +72,8 @@ def weighted_quantiles(
         ranks = mass.searchsorted(shares * mass[-1])
     below, above = values[ranks.clip(0, len(values) - 1)]
     return (below + above) / 2
+
+
+def _with_slack(probabilities: Sequence[float] | Floats) -> Floats:
+    """A target that meets a step of the CDF must do so whatever the rounding of the weights."""
+    return np.multiply.outer((1 - 1e-12, 1 + 1e-12), probabilities)

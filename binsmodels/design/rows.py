@@ -19,16 +19,37 @@ class Layout:
     clusters: tuple[tuple[int, int], ...] = ()
     """For each of `Rows.clusters`, its number of codes and how many variables it intersects."""
     has_offset: bool = False
+    absorbed: tuple[bool, ...] = ()
+    """For each of the last factors, which are absorbed: whether clusters can excuse its levels."""
+
+    @property
+    def nreported(self) -> int:
+        """The number of factors that are not absorbed."""
+        return len(self.nlevels) - len(self.absorbed)
+
+    @property
+    def ncluster_variables(self) -> int:
+        return sum(depth == 1 for _, depth in self.clusters)
 
     @property
     def size(self) -> int:
+        """The number of control columns, without the absorbed levels."""
+        return self.ndense + sum(self.nlevels[: self.nreported])
+
+    @property
+    def full_size(self) -> int:
         return self.ndense + sum(self.nlevels)
 
     @cached_property
-    def factor_slices(self) -> list[slice]:
+    def all_factor_slices(self) -> list[slice]:
         """The columns of each factor."""
         stops = self.ndense + np.cumsum(self.nlevels, dtype=int)
         return [slice(stop - n, stop) for stop, n in zip(stops.tolist(), self.nlevels, strict=True)]
+
+    @property
+    def factor_slices(self) -> list[slice]:
+        """The columns of each factor that is not absorbed."""
+        return self.all_factor_slices[: self.nreported]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from binsmodels import progress
 from binsmodels.arrays import Floats
+from binsmodels.design.absorbed import Absorption
 from binsmodels.design.rows import Layout, Rows, RowValues
 from binsmodels.design.threads import thread_count, thread_map
 
@@ -27,6 +29,8 @@ class Sample:
     `map` and `sum`, so they do not depend on where the chunks live.
     """
 
+    is_remote = False
+
     def __init__(self, chunks: Sequence[Rows], layout: Layout) -> None:
         self.chunks = chunks
         self.layout = layout
@@ -38,6 +42,7 @@ class Sample:
 
     def map(self, function: Callable[[Rows], Result]) -> list[Result]:
         """The function's value on each chunk, in order of x."""
+        progress.tick()
         return thread_map(function, self.chunks, thread_count(sum(map(len, self.chunks))))
 
     def sum(self, function: Callable[[Rows], Result]) -> Result:
@@ -96,7 +101,17 @@ class Sample:
         return self.sum(lambda rows: rows.total(values(rows))) / self.total_weight
 
     @cached_property
+    def absorption(self) -> Absorption | None:
+        """The structure of the absorbed factors, if there are any."""
+        return Absorption.of(self) if self.layout.absorbed else None
+
+    @property
     def control_means(self) -> Floats:
+        """`column_means` without the absorbed levels."""
+        return self.column_means[: self.layout.size]
+
+    @cached_property
+    def column_means(self) -> Floats:
         """The weighted mean of each control column, as centred here; a share for each level."""
         nlevels = self.layout.nlevels
 

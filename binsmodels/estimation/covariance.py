@@ -76,7 +76,7 @@ def covariance(sample: Sample, fit: Fit, spec: CovarianceSpec) -> Floats:
         return fit.residuals.dispersion(sample, fit.design, df_resid) * fit.bread.inverse()
     if spec.kind == "cluster":
         meat: Any = sum(
-            term.factor * _outer(cluster_scores(sample, fit, which, term.ncodes))
+            term.factor * _outer(fit, cluster_scores(sample, fit, which, term.ncodes))
             for which, term in enumerate(spec.clusters)
         )
         return fit.bread.sandwich(meat * (nobs - 1) / df_resid)
@@ -96,7 +96,7 @@ def covariance_clustered_on_x(sample: Sample, fit: Fit) -> Floats:
         ties = np.concatenate(([0], (x[1:] != x[:-1]).cumsum()))
         sums = _level_sums(fit.design, ties[-1] + 1, len(x))
         sums.add(block, ties, weighted_scores(fit, block))
-        return _outer(sums.parts())
+        return _outer(fit, sums.parts())
 
     return fit.bread.sandwich(factor * block_totals(sample, fit.design, tie_meat))
 
@@ -132,7 +132,7 @@ def _row_meat(sample: Sample, fit: Fit, leverage_power: int) -> Floats:
             squares /= np.where(left_over > 1e-9, left_over, np.inf) ** leverage_power
         return RowTerms(squares)
 
-    return moments(sample, fit.design, terms).gram.dense()
+    return fit.bread.meat(moments(sample, fit.design, terms).gram)
 
 
 def _leverage(fit: Fit, block: Block, inverse: Floats) -> Floats:
@@ -158,8 +158,18 @@ def _level_sums(design: Design, nlevels: int, nrows: int) -> LevelSums:
     return LevelSums(design, nlevels, nrows, len(design.layout.nlevels))
 
 
-def _outer(parts: Sequence[Matrix]) -> Floats:
-    """S S', for a matrix S given as parts to be stacked."""
+def _outer(fit: Fit, parts: Sequence[Matrix]) -> Floats:
+    """S S', for scores S given as parts to be stacked, with any absorbed effects taken out."""
+    if (effects := fit.bread.effects) is not None:
+        layout = fit.design.layout
+        scores = np.vstack([densify(part) for part in parts[: 2 + layout.nreported]])
+        for part, levels in zip(
+            parts[2 + layout.nreported :], layout.all_factor_slices[layout.nreported :], strict=True
+        ):
+            scores -= (
+                part.T @ effects.of_columns[levels.start - layout.size : levels.stop - layout.size]
+            ).T
+        return scores @ scores.T
     blocks: list[list[Floats]] = []
     for i, left in enumerate(parts):
         mirrored = [blocks[j][i].T for j in range(i)]

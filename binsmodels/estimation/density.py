@@ -90,7 +90,10 @@ def _windows(problem: Problem, residuals: QuantileResiduals) -> tuple[Windows, b
     sample, design, quantile = problem.sample, problem.design, residuals.quantile
     regions, nobs = _regions(problem, quantile)
     reach = 0.8 * np.array([quantile, 1 - quantile])
-    half = np.minimum(hall_sheather(quantile, nobs), reach.min())
+    absorbed = 0 if sample.absorption is None else sum(sample.absorption.nlevels)
+    # The fit pulls as many residuals to zero as it has coefficients; they are not density.
+    spent = (len(problem.system.free) + absorbed) / sample.nobs
+    half = np.minimum(hall_sheather(quantile, nobs) + spent / 2, reach.min())
     wide = quantile + np.minimum(reach, 0.25) * [-1, 1]
     shares = np.column_stack(
         [quantile - half, quantile + half, np.tile([*wide, 0, 1], (len(half), 1))]
@@ -102,10 +105,9 @@ def _windows(problem: Problem, residuals: QuantileResiduals) -> tuple[Windows, b
     fallback = np.where(whole_range > zero, whole_range / 4, whole_range.max() / 4 or 1e-100)
     spread = np.where(spread > zero, spread, fallback)
     zeros = _share_of_zeros(problem, residuals, zero, regions)
-    is_tied = (high - low <= zero) | (zeros > half + 2 * len(problem.system.free) / sample.nobs)
+    is_tied = (high - low <= zero) | (zeros > half + 2 * spent)
     width = np.where(is_tied, np.maximum(high - low, spread * 2 * half / np.ptp(wide)), high - low)
-    # The fit pulls as many residuals to zero as it has coefficients; they are not density.
-    mass = 2 * half - np.where(is_tied, 0, np.minimum(zeros, half))
+    mass = 2 * half - np.where(is_tied, 0, np.minimum(zeros, 1.5 * half))
     sparsity_per_spread = np.average(width / mass / spread, weights=nobs)
     trust = np.where(is_tied, 0, mass * nobs / (mass * nobs + _EVEN_TRUST))
     pooled = (1 - trust) / (sparsity_per_spread * spread)

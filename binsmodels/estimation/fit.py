@@ -10,10 +10,13 @@ from binsmodels.arrays import Floats, Ints, weighted
 from binsmodels.design.basis import Basis, SplineBasis
 from binsmodels.design.blocks import Block, Design, Predictor
 from binsmodels.design.sample import Sample
-from binsmodels.estimation.gram import Gram, Moments, RowTerms, block_totals, moments
+from binsmodels.estimation.gram import Moments, RowTerms, block_totals, moments
+from binsmodels.estimation.matrix import Gram
 from binsmodels.estimation.saturation import Saturation
 from binsmodels.estimation.system import NormalSystem
 from binsmodels.links import Identity, Link
+
+_FEWEST_ROWS_PER_LEVEL = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +115,9 @@ class Fit:
 
     @property
     def nparams(self) -> int:
-        return len(self.bread.free)
+        """The number of coefficients, with the absorbed levels that cost a degree of freedom."""
+        effects = self.bread.effects
+        return len(self.bread.free) + (0 if effects is None else effects.structure.degrees)
 
     @property
     def spline_coefficients(self) -> Floats:
@@ -170,6 +175,10 @@ class Estimator(ABC):
     is_mean = True
     """Whether the curve is a conditional mean, which least squares also estimates."""
 
+    def check(self, sample: Sample) -> list[str]:
+        """Refuse a sample that this estimator cannot take, and return any cautions about it."""
+        return []
+
     def finite_basis(self, sample: Sample, basis: Basis) -> Basis:
         """The basis, with bins merged where a coefficient would otherwise be infinite."""
         return basis
@@ -181,6 +190,18 @@ class Estimator(ABC):
     @abstractmethod
     def solve(self, problem: Problem, start: Fit | None = None) -> Fit:
         """Minimise the loss, starting if it helps from a fit on another basis."""
+
+
+def incidental_parameter_notes(sample: Sample) -> list[str]:
+    """A caution for nonlinear fits in which each absorbed effect rests on few rows."""
+    rows = np.inf if sample.absorption is None else sample.nobs / max(sample.absorption.nlevels)
+    if rows >= _FEWEST_ROWS_PER_LEVEL:
+        return []
+    return [
+        f"An absorbed factor has only {rows:.1f} rows a level, so the fit has an "
+        "incidental-parameter bias of the order of one over that, which bands do not allow for. "
+        "Least squares and Poisson fits have none."
+    ]
 
 
 def least_squares_terms(block: Block) -> RowTerms:

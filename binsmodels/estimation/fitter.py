@@ -89,6 +89,7 @@ class Fitter:
         layout = replace(sample.layout, ndense=sample.layout.ndense + count)
         candidates: Ints = np.concatenate((np.arange(count), kept + count))
         regression = Regression(sample.transformed(with_columns, layout), candidates)
+        regression.sample.absorption = sample.absorption
         fit = self.estimator.solve(regression.problem_without_collinear(basis))
         slopes, controls = np.split(fit.control_coefficients, [count])
         return FunctionFit(

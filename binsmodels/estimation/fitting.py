@@ -84,10 +84,12 @@ class Regression:
         """Merge bins until the design has full rank. Also returns those joined to the next."""
         numbers, merged = list(range(basis.npieces)), list[int]()
         while True:
-            problem = self.problem_on(basis)
-            splines = identify.confounded_splines(problem.system)
-            if len(splines) == 0:
-                return problem, merged
+            design = Design(basis, self.sample.layout)
+            sums = self._moments(design)
+            if len(splines := identify.absorbed_splines(sums.gram)) == 0:
+                problem = self._problem(design, sums)
+                if len(splines := identify.confounded_splines(problem.system)) == 0:
+                    return problem, merged
             piece = identify.piece_to_join(basis, splines)
             if piece is None:
                 raise DataError(
@@ -100,15 +102,21 @@ class Regression:
     def problem_on(self, basis: Basis) -> Problem:
         """The least-squares problem on exactly this basis."""
         design = Design(basis, self.sample.layout)
-        if self.kept is None:
-            sums, self.kept = self._screen_controls(design)
-        else:
-            sums = moments(self.sample, design, least_squares_terms)
+        return self._problem(design, self._moments(design))
+
+    def _moments(self, design: Design) -> Moments:
+        if self.kept is not None:
+            return moments(self.sample, design, least_squares_terms)
+        sums, self.kept = self._screen_controls(design)
+        return sums
+
+    def _problem(self, design: Design, sums: Moments) -> Problem:
+        assert self.kept is not None
         try:
             return Problem(self.sample, design, sums, NormalSystem(sums.gram, self.kept))
         except np.linalg.LinAlgError:
             raise DataError(
-                f"{self.x_name} is spread too unevenly for pieces of degree {basis.degree}. "
+                f"{self.x_name} is spread too unevenly for pieces of degree {design.basis.degree}. "
                 "Remove its outliers, transform it, or lower the degree."
             ) from None
 
@@ -122,7 +130,7 @@ class Regression:
 
     def _screen_controls(self, design: Design) -> tuple[Moments, Ints]:
         """The first pass, which also finds collinear controls and a control that is x itself."""
-        if len(self.candidates) == 0:
+        if len(self.candidates) == 0 and not design.layout.absorbed:
             return moments(self.sample, design, least_squares_terms), self.candidates
         centre = float(np.median(design.basis.spans[0] + design.basis.spans[1] / 2))
 
@@ -134,9 +142,7 @@ class Regression:
 
         sums = moments(self.sample, design, terms)
         kept = identify.independent_controls(sums.gram, self.candidates)
-        if len(kept) and identify.controls_explain(
-            sums.gram, kept, sums.targets[1], sums.totals[0]
-        ):
+        if identify.controls_explain(sums.gram, kept, sums.targets[1], sums.totals[0]):
             raise DataError(
                 f"The controls determine {self.x_name} exactly, so its curve is not identified. "
                 f"Remove the control that is {self.x_name}, or the factor within whose levels "

@@ -1,18 +1,21 @@
 """The weighted pass over the data that every estimator repeats."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from binsmodels.arrays import Bools, Floats, Matrix, densify, weighted
+from binsmodels.arrays import Floats, Matrix, densify, weighted
+from binsmodels.design.absorbed import Absorption, LevelMatrix
 from binsmodels.design.blocks import Block, Design
 from binsmodels.design.rows import Rows
 from binsmodels.design.sample import Sample
+from binsmodels.estimation.effects import AbsorbedSums
 from binsmodels.estimation.levels import LevelSums
+from binsmodels.estimation.matrix import Gram
 
 
 class RowTerms(NamedTuple):
@@ -30,28 +33,6 @@ Terms = Callable[[Block], RowTerms]
 
 
 @dataclass(frozen=True)
-class Gram:
-    """X'WX: a banded block for the basis, bordered by dense blocks for the controls."""
-
-    basis: Matrix
-    cross: Floats
-    controls: Floats
-
-    def dense(self) -> Floats:
-        return np.block([[densify(self.basis), self.cross], [self.cross.T, self.controls]])
-
-    def quadratic_form(self, coefficients: Floats) -> float:
-        """The weighted sum of squares of the index that some coefficients give."""
-        spline, controls = np.split(coefficients, [len(self.cross)])
-        with_spline = self.basis @ spline + 2 * self.cross @ controls
-        return float(spline @ with_spline + controls @ self.controls @ controls)
-
-    def pinned(self, columns: Bools) -> "Gram":
-        """The matrix with ones on the diagonal for basis functions that have no rows."""
-        return replace(self, basis=self.basis + sparse.diags_array(columns.astype(float)))
-
-
-@dataclass(frozen=True)
 class Moments:
     """The result of a pass."""
 
@@ -64,7 +45,7 @@ class Moments:
 def moments(sample: Sample, design: Design, terms: Terms) -> Moments:
     """X'WX, X'v and running totals, in one pass."""
     gram, targets, totals = sample.sum(lambda rows: _chunk_sums(rows, design, terms, True))
-    return Moments(_assemble(design, *gram), targets, totals)
+    return Moments(_assemble(design, sample.absorption, *gram), targets, totals)
 
 
 def projections(sample: Sample, design: Design, terms: Terms) -> tuple[Floats, Floats]:
@@ -74,14 +55,14 @@ def projections(sample: Sample, design: Design, terms: Terms) -> tuple[Floats, F
 
 def block_totals(sample: Sample, design: Design, totals: Callable[[Block], Any]) -> Floats:
     """The sum of a number, or of an array, over all blocks."""
-    return sample.sum(lambda rows: reduce(np.add, map(totals, design.blocks(rows))))
+    return sample.sum(lambda rows: np.asarray(reduce(np.add, map(totals, design.blocks(rows)))))
 
 
-def block_gram(block: Block, weight: Floats) -> Gram:
+def block_gram(block: Block, weight: Floats, absorption: Absorption | None) -> Gram:
     """X'WX on one block."""
     sums = _GramSums(block.design, len(block.rows))
     sums.add(block, weight)
-    return _assemble(block.design, *sums.parts())
+    return _assemble(block.design, absorption, *sums.parts())
 
 
 def block_projection(block: Block, values: Floats) -> Floats:
@@ -113,13 +94,13 @@ class _TargetSums:
     def __init__(self, design: Design) -> None:
         self.design = design
         self.local = np.zeros((design.basis.npieces, design.basis.order))
-        self.controls = np.zeros(design.layout.size)
+        self.controls = np.zeros(design.layout.full_size)
 
     def add(self, block: Block, values: Floats) -> None:
         layout = self.design.layout
         self.local[block.pieces] += block.local_sums(values[None])[:, :, 0]
         self.controls[: layout.ndense] += block.rows.dense @ values
-        for levels, codes in zip(layout.factor_slices, block.rows.factors, strict=True):
+        for levels, codes in zip(layout.all_factor_slices, block.rows.factors, strict=True):
             np.add.at(self.controls[levels], codes, values)
 
     def vector(self) -> Floats:
@@ -165,7 +146,14 @@ def _symmetric_product(left: Floats, right: Floats) -> Floats:
     return product
 
 
-def _assemble(design: Design, local: Floats, cross: Floats, dense: Floats, levels: tuple) -> Gram:
+def _assemble(
+    design: Design,
+    absorption: Absorption | None,
+    local: Floats,
+    cross: Floats,
+    dense: Floats,
+    levels: tuple,
+) -> Gram:
     """Turn sums of Bernstein polynomials into sums of B-splines, and lay out the controls."""
     basis, layout = design.basis, design.layout
     border = np.empty((basis.size, layout.size))
@@ -174,13 +162,30 @@ def _assemble(design: Design, local: Floats, cross: Floats, dense: Floats, level
     )
     controls = np.zeros((layout.size, layout.size))
     controls[: layout.ndense, : layout.ndense] = dense
-    for own, (with_basis, *with_earlier) in zip(layout.factor_slices, levels, strict=True):
+    for own, (with_basis, *with_earlier) in zip(layout.factor_slices, levels, strict=False):
         border[:, own] = densify(with_basis)
         controls[: own.start, own] = np.vstack([densify(part) for part in with_earlier])
         controls[own, : own.start] = controls[: own.start, own].T
         # The basis sums to one, so its sums within a level add up to the level's weight.
         np.fill_diagonal(controls[own, own], border[:, own].sum(axis=0))
-    return Gram(spline_gram(basis.extraction, local, basis.columns, basis.size), border, controls)
+    absorbed = (
+        None
+        if absorption is None
+        else _absorbed_sums(design, absorption, levels[layout.nreported :])
+    )
+    return Gram(
+        spline_gram(basis.extraction, local, basis.columns, basis.size), border, controls, absorbed
+    )
+
+
+def _absorbed_sums(design: Design, absorption: Absorption, levels: tuple) -> AbsorbedSums:
+    nparts = 2 + design.layout.nreported
+    crosses = [np.vstack([densify(part) for part in parts[:nparts]]) for parts in levels]
+    diagonals = [cross[: design.basis.size].sum(axis=0) for cross in crosses]
+    tables = {
+        (a, b): table for b, parts in enumerate(levels) for a, table in enumerate(parts[nparts:])
+    }
+    return AbsorbedSums(np.hstack(crosses).T, LevelMatrix(diagonals, tables), absorption)
 
 
 def spline_gram(extraction: Floats, local: Floats, columns: np.ndarray, size: int) -> Matrix:

@@ -37,6 +37,21 @@ def groups_sample(sample: Sample, codes: Sequence[int], ngroups: int) -> Sample:
     return sample if len(codes) == ngroups else sample.transformed(renumbered)
 
 
+def hold_effects_as_pooled(sample: Sample, pooled: Sample, notes: Notes) -> None:
+    """Make a group's curve average its absorbed effects over the levels as all rows do."""
+    if not sample.chunks or sample.absorption is None or pooled.absorption is None:
+        return
+    held = sample.absorption.at_shares_of(
+        pooled.absorption, sample.layout.nlevels[sample.layout.nreported :]
+    )
+    if held is None:
+        notes.add(
+            "Its absorbed effects are held at their mean within the group, since its rows do not "
+            "identify their mean over all groups."
+        )
+    sample.absorption = held or sample.absorption
+
+
 class CommonBins:
     """Knots from the pooled rows. A selected number of bins is the mean of the groups' numbers."""
 

@@ -5,7 +5,7 @@ from scipy import linalg
 
 from binsmodels.arrays import Bools, Floats, Ints
 from binsmodels.design.basis import Basis
-from binsmodels.estimation.gram import Gram
+from binsmodels.estimation.matrix import Gram
 from binsmodels.estimation.system import NormalSystem
 
 # A column is collinear when the others leave less than this share of its sum of squares.
@@ -31,26 +31,37 @@ def centred_controls(gram: Gram, columns: Ints) -> Floats:
     return gram.controls[np.ix_(columns, columns)] - np.outer(sums, sums) / gram.basis.sum()
 
 
+def _sizes(squares: Floats, has_effects: bool) -> Floats:
+    """What collinearity is judged against. Taking out absorbed effects adds to the rounding."""
+    return squares * (100 if has_effects else 1)
+
+
 def independent_controls(gram: Gram, candidates: Ints) -> Ints:
-    """The candidates that the constant and the candidates before them do not explain."""
-    sizes = gram.controls.diagonal()[candidates]
-    return candidates[independent_columns(centred_controls(gram, candidates), sizes)]
+    """The candidates that the constant, the effects and the candidates before them leave over."""
+    sizes = _sizes(gram.controls.diagonal()[candidates], gram.effects is not None)
+    return candidates[independent_columns(centred_controls(gram.profiled, candidates), sizes)]
 
 
 def controls_explain(gram: Gram, kept: Ints, products: Floats, sum_of_squares: float) -> bool:
-    """Whether a variable v is a combination of the controls, given X'v and v'v."""
+    """Whether a variable v is a combination of the controls and effects, given X'v and v'v."""
+    absorbed = 0.0
+    if gram.effects is not None:
+        products, by_level = np.split(products, [sum(gram.cross.shape)])
+        products = products - gram.effects.of_columns.T @ by_level
+        absorbed, gram = float(by_level @ gram.effects.solve(by_level)), gram.profiled
     nbasis = gram.basis.shape[0]
     mean = products[:nbasis].sum() / gram.basis.sum()
     cross = products[nbasis + kept] - mean * gram.cross[:, kept].sum(axis=0)
-    factor = linalg.cholesky(centred_controls(gram, kept), lower=True)
-    explained = np.square(linalg.solve_triangular(factor, cross, lower=True)).sum()
+    explained = absorbed + cross @ np.linalg.solve(centred_controls(gram, kept), cross)
     variation = sum_of_squares - mean**2 * gram.basis.sum()
     return bool(variation - explained < 100 * COLLINEAR * variation)
 
 
 def unexplained_controls(system: NormalSystem) -> Bools:
     """Which kept controls are not combinations of the basis and the controls before them."""
-    return independent_columns(system.schur, system.gram.controls.diagonal()[system.kept])
+    return independent_columns(
+        system.schur, _sizes(system.control_sizes, system.effects is not None)
+    )
 
 
 def confounded_splines(system: NormalSystem) -> Floats:
@@ -61,6 +72,15 @@ def confounded_splines(system: NormalSystem) -> Floats:
         factor = linalg.cho_factor(system.schur[np.ix_(keep, keep)])
         combinations[keep] = -linalg.cho_solve(factor, system.schur[np.ix_(keep, ~keep)])
     return (system.controls_on_basis @ combinations).T
+
+
+def absorbed_splines(gram: Gram) -> Floats:
+    """The splines that equal a sum of absorbed effects: their coefficients, one in each row."""
+    if gram.absorbed is None:
+        return np.empty((0, len(gram.cross)))
+    scale = np.sqrt(gram.basis.diagonal())
+    values, vectors = np.linalg.eigh(gram.profiled.basis / np.outer(scale, scale))
+    return vectors.T[values < 100 * COLLINEAR] / scale
 
 
 def piece_to_join(basis: Basis, splines: Floats) -> int | None:

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from binsmodels.arrays import Floats, Ints, weighted
-from binsmodels.design.blocks import Block
+from binsmodels.arrays import Floats, weighted
+from binsmodels.design.rows import Rows
+from binsmodels.estimation.fit import Problem
 from binsmodels.estimation.gram import block_gram, block_projection
 from binsmodels.estimation.system import NormalSystem
 
@@ -56,10 +57,17 @@ class _Point:
 
 
 class InteriorPoint:
-    """Minimises the check loss of a block's rows, less ``outside @ coefficients``."""
+    """Minimises the check loss of some rows, less ``outside @ coefficients``."""
 
-    def __init__(self, block: Block, kept: Ints, quantile: float, outside: Floats | float) -> None:
-        self.block, self.kept, self.quantile = block, kept, quantile
+    def __init__(
+        self, problem: Problem, rows: Rows, quantile: float, outside: Floats | float = 0.0
+    ) -> None:
+        self.block = block = problem.design.block(rows)
+        self.kept, self.absorption, self.quantile = (
+            problem.system.kept,
+            problem.sample.absorption,
+            quantile,
+        )
         self.weight = block.rows.weight
         self.target = self._project(np.full(len(block.rows), 1 - quantile)) - outside
         self.is_whole = np.isscalar(outside)
@@ -90,7 +98,9 @@ class InteriorPoint:
         scaling = 1 / (rates[0] + rates[1])
         # The floor keeps the matrix definite where the optimum is not unique.
         floored = weighted(scaling + 1e-13 * scaling.mean(), self.weight)
-        system = NormalSystem.if_definite(block_gram(self.block, floored), self.kept)
+        system = NormalSystem.if_definite(
+            block_gram(self.block, floored, self.absorption), self.kept
+        )
         if system is None:
             return None
         residuals = self.block.rows.y - self._predict(point.coefficients)

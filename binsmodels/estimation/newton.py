@@ -9,7 +9,8 @@ from binsmodels.arrays import Bools, Floats, weighted
 from binsmodels.design.blocks import Block
 from binsmodels.errors import DataError
 from binsmodels.estimation.fit import Problem
-from binsmodels.estimation.gram import Gram, RowTerms, moments
+from binsmodels.estimation.gram import RowTerms, moments
+from binsmodels.estimation.matrix import Gram
 from binsmodels.estimation.system import NormalSystem
 from binsmodels.losses import Slopes
 

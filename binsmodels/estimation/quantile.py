@@ -9,11 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from binsmodels.arrays import Bools, Floats, weighted
+from binsmodels.design.absorbed import MOST_DENSE_LEVELS
 from binsmodels.design.blocks import Block, Design, Predictor
 from binsmodels.design.quantiles import block_quantiles
 from binsmodels.design.rows import Rows
+from binsmodels.design.sample import Sample
+from binsmodels.errors import DataError, listed
 from binsmodels.estimation.density import QuantileResiduals, with_density
-from binsmodels.estimation.fit import Estimator, Fit, Problem, Residuals
+from binsmodels.estimation.fit import Estimator, Fit, Problem, Residuals, incidental_parameter_notes
 from binsmodels.estimation.gram import RowTerms, projections
 from binsmodels.estimation.interior import InteriorPoint
 from binsmodels.estimation.newton import Newton
@@ -22,6 +25,7 @@ from binsmodels.losses import Slopes
 # Below this many rows, or above this share of them, picking out the near rows saves nothing.
 _FEWEST_TO_PICK = 8_000
 _LARGEST_SHARE = 0.4
+MOST_ABSORBED_LEVELS = 10_000
 
 
 class QuantileEstimator(Estimator):
@@ -33,6 +37,24 @@ class QuantileEstimator(Estimator):
         self.quantile = quantile
         self.label = f"Quantile {quantile:g}"
 
+    def check(self, sample: Sample) -> list[str]:
+        absorption = sample.absorption
+        if absorption is None:
+            return []
+        if sample.is_remote:
+            raise DataError(
+                "A quantile fit with absorbed effects needs every row in one process, so it is "
+                "refused with Dask data. Use C() for factors with few levels, or the Huber loss."
+            )
+        if absorption.free is None or sum(absorption.nlevels) > MOST_ABSORBED_LEVELS:
+            raise DataError(
+                f"A quantile fit can absorb {MOST_ABSORBED_LEVELS:,} levels, of which "
+                f"{MOST_DENSE_LEVELS:,} beside the largest factor's; these factors have "
+                f"{listed(f'{n:,}' for n in absorption.nlevels)}. Use fewer levels, or the Huber "
+                "loss."
+            )
+        return incidental_parameter_notes(sample)
+
     def score_correlation(self, other: Estimator) -> float:
         assert isinstance(other, QuantileEstimator)
         low, high = sorted((self.quantile, other.quantile))
@@ -40,7 +62,7 @@ class QuantileEstimator(Estimator):
 
     def solve(self, problem: Problem, start: Fit | None = None) -> Fit:
         design, is_optimal = problem.design, True
-        if design.basis.order == 1 and len(problem.system.kept) == 0:
+        if design.basis.order == 1 and len(problem.system.kept) == 0 and not design.layout.absorbed:
             coefficients = self._bin_quantiles(problem)
         else:
             first = self._bin_quantiles(problem) if start is None else start.carried_to(design)
@@ -58,17 +80,20 @@ class QuantileEstimator(Estimator):
         return coefficients
 
     def _optimum(self, problem: Problem, start: Floats) -> tuple[Floats, bool]:
-        sample, design, kept = problem.sample, problem.design, problem.system.kept
+        sample = problem.sample
         ncoefficients = len(problem.system.free)
         share = max(20 * ncoefficients / sample.nrows, 2.5 * (ncoefficients / sample.nrows) ** 0.5)
-        if sample.nrows >= _FEWEST_TO_PICK and share <= _LARGEST_SHARE:
+        if (
+            sample.nrows >= _FEWEST_TO_PICK
+            and share <= _LARGEST_SHARE
+            and not sample.layout.absorbed
+        ):
             start, widths = self._smoothed(problem, start, share / 2)
             for widening in (2, 8, 32):
                 found = self._on_near_rows(problem, start, widening * widths)
                 if found is not None:
                     return found, True
-        block = design.block(sample.gathered(_all_rows))
-        return InteriorPoint(block, kept, self.quantile, 0.0).solve(start)
+        return InteriorPoint(problem, sample.gathered(_all_rows), self.quantile).solve(start)
 
     def _smoothed(self, problem: Problem, start: Floats, share: float) -> tuple[Floats, Floats]:
         """A fit of the check loss smoothed ever less, and its last half-width in each bin."""
@@ -90,7 +115,7 @@ class QuantileEstimator(Estimator):
         rows = sample.gathered(near.rows)
         for _ in range(4):
             outside = projections(sample, design, near.outside_terms)[0][0]
-            solver = InteriorPoint(design.block(rows), problem.system.kept, self.quantile, outside)
+            solver = InteriorPoint(problem, rows, self.quantile, outside)
             with np.errstate(all="ignore"):
                 found, is_optimal = solver.solve(start)
             if not is_optimal:

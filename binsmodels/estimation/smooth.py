@@ -10,7 +10,7 @@ from binsmodels.design.basis import Basis
 from binsmodels.design.blocks import Block, Design
 from binsmodels.design.sample import Sample
 from binsmodels.errors import DataError
-from binsmodels.estimation.fit import Estimator, Fit, Problem, Residuals
+from binsmodels.estimation.fit import Estimator, Fit, Problem, Residuals, incidental_parameter_notes
 from binsmodels.estimation.gram import RowTerms, block_totals, moments
 from binsmodels.estimation.newton import Iterate, Newton
 from binsmodels.estimation.saturation import (
@@ -104,6 +104,9 @@ class SmoothEstimator(Estimator):
         self.is_mean = isinstance(loss, Family)
         self.label = loss.name if link == Identity() else f"{loss.name}, {link.name}"
 
+    def check(self, sample: Sample) -> list[str]:
+        return incidental_parameter_notes(sample) if self.link.mean_range == (0, 1) else []
+
     def finite_basis(self, sample: Sample, basis: Basis) -> Basis:
         # A step can be infinite on its own bin alone, so step functions keep their bins.
         return without_infinite_splines(sample, basis, self.link) if basis.order > 1 else basis
@@ -188,14 +191,15 @@ def _with_information(newton: Newton, fit: Fit, residuals: SmoothResiduals) -> F
     if bread is not None:
         return replace(fit, bread=bread)
     _, average = residuals.average_terms(newton.problem.sample, fit.design)
-    for pooling in (0.5, 1.0):
+    # Small absorbed levels often have no curvature of their own, and a trace is enough for them.
+    for pooling in (1e-3, 0.5, 1.0) if fit.design.layout.absorbed else (0.5, 1.0):
         pooled = replace(residuals, pooling=pooling, pooled_information=average)
         if (bread := _bread(newton, pooled)) is not None:
             note = (
-                "The loss has no curvature at the fit in some bins, so standard errors borrow "
-                "that of the other bins and are rough. Use fewer bins."
+                "The loss has no curvature at the fit in some bins or levels, so standard errors "
+                "borrow that of the others and are rough. Use fewer bins or levels."
             )
-            return replace(fit, bread=bread, residuals=pooled, notes=(note,))
+            return replace(fit, bread=bread, residuals=pooled, notes=(note,) * (pooling >= 0.5))
     return replace(fit, failure=fit.failure or "the loss has no curvature at the fit")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from binsmodels.arrays import Floats, Ints, Matrix, symmetrized
-from binsmodels.estimation.gram import Gram
+from binsmodels.estimation.matrix import Gram
 
 
 class BandedFactor:
@@ -33,7 +33,8 @@ class NormalSystem:
     """
 
     def __init__(self, gram: Gram, kept: Ints) -> None:
-        self.gram = gram
+        self.effects, self.control_sizes = gram.effects, gram.controls.diagonal()[kept]
+        self.gram = gram = gram.profiled
         self.kept = kept
         self.nbasis = gram.basis.shape[0]
         self.free = np.concatenate((np.arange(self.nbasis), self.nbasis + kept))
@@ -68,8 +69,20 @@ class NormalSystem:
     def solve(self, right: Floats) -> Floats:
         """The coefficients of all columns of the design, with zero for those not kept."""
         coefficients = np.zeros_like(right)
-        coefficients[self.free] = self.solve_free(right[self.free])
+        if self.effects is None:
+            coefficients[self.free] = self.solve_free(right[self.free])
+            return coefficients
+        size, explained = self.nbasis + len(self.gram.controls), self.effects.of_columns
+        remainder = right[:size] - explained.T @ right[size:]
+        coefficients[self.free] = self.solve_free(remainder[self.free])
+        coefficients[size:] = self.effects.solve(right[size:]) - explained @ coefficients[:size]
         return coefficients
+
+    def meat(self, gram: Gram) -> Floats:
+        """The matrix of another pass, over the columns as this system sees them."""
+        if self.effects is None or gram.absorbed is None:
+            return gram.dense()
+        return self.effects.left_over(gram.dense(), gram.absorbed)
 
     def inverse(self) -> Floats:
         return symmetrized(self.solve_free(np.eye(len(self.free))))

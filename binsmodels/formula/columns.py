@@ -1,6 +1,7 @@
 """Read a column as numbers or as codes, whatever type it is stored in."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -94,7 +95,10 @@ def to_codes(series: pd.Series) -> Codes:
         codes, levels = pd.factorize(series, sort=True)
     except TypeError:
         codes, levels = pd.factorize(series.map(str, na_action="ignore"), sort=True)
-    return Codes(codes, pd.Index(levels.tolist(), tupleize_cols=False))
+    return Codes(
+        codes,
+        levels if levels.dtype == np.int64 else pd.Index(levels.tolist(), tupleize_cols=False),
+    )
 
 
 def _occurring(codes: Ints, levels: pd.Index) -> Codes:
@@ -106,9 +110,25 @@ def _occurring(codes: Ints, levels: pd.Index) -> Codes:
     return Codes(np.append(occurs[:-1].cumsum() - 1, -1)[codes], levels[occurs[:-1]])
 
 
-def crossed(first: Codes, second: Codes) -> Codes:
-    """The combinations of two complete factors that occur, numbered without labels."""
-    return to_codes(pd.Series(first.codes * len(second.levels) + second.codes, copy=False))
+def crossed(factors: Sequence[Codes]) -> Codes:
+    """The combinations of some factors that occur. A row is missing if it is in any of them."""
+    if len(factors) == 1:
+        return factors[0]
+    is_complete = np.min([factor.codes for factor in factors], axis=0) >= 0
+    parts, codes = (
+        [factor.codes[is_complete] for factor in factors],
+        np.zeros(is_complete.sum(), dtype=np.intp),
+    )
+    for part, factor in zip(parts, factors, strict=True):
+        codes = to_codes(pd.Series(codes * len(factor.levels) + part, copy=False)).codes
+    example = np.zeros(codes.max(initial=-1) + 1, dtype=np.intp)
+    example[codes] = np.arange(len(codes))
+    levels = pd.MultiIndex(
+        [f.levels for f in factors], [part[example] for part in parts], verify_integrity=False
+    )
+    combined = np.full(len(is_complete), -1)
+    combined[is_complete] = codes
+    return Codes(combined, levels)
 
 
 def to_control(series: pd.Series, label: str) -> Values:

@@ -18,6 +18,7 @@ from binsmodels.formula.engines import EngineError, Term
 from binsmodels.formula.inputs import Inputs
 
 InputValues = Mapping[str, Values]
+MOST_REPORTED_LEVELS = 1_000
 
 
 @dataclass
@@ -80,11 +81,28 @@ class Controls:
     Dense columns come first, and then every level of each factor.
     """
 
-    def __init__(self, inputs: Inputs, terms: Sequence[Term], values: InputValues) -> None:
-        self.inputs, self.terms = inputs, list(terms)
+    def __init__(
+        self,
+        inputs: Inputs,
+        terms: Sequence[Term],
+        values: InputValues,
+        absorbed: Sequence[str] = (),
+        may_absorb: bool = False,
+    ) -> None:
+        self.inputs = inputs
+        self.levels = {
+            key: value.levels for key, value in values.items() if isinstance(value, Codes)
+        }
+        self.large = self._large_factors(terms) if may_absorb else {}
+        self.terms = terms = [term for term in terms if term not in self.large]
+        # The largest factor is the one that is eliminated exactly, so it comes first.
+        self.absorbed = sorted(
+            dict.fromkeys([*absorbed, *self.large.values()]), key=lambda key: -len(self.levels[key])
+        )
         keys = [key for term in terms for code in term for key in inputs.keys_in(code)]
-        self.keys = list(dict.fromkeys(keys))
-        self.levels = {k: v.levels for k in self.keys if isinstance(v := values[k], Codes)}
+        self.reported_keys = list(dict.fromkeys(keys))
+        self.keys = list(dict.fromkeys([*keys, *self.absorbed]))
+        self.levels = {key: levels for key, levels in self.levels.items() if key in self.keys}
         self._refuse_too_many_columns()
         self.numeric = {t: t[0] for t in terms if self._is_plain_number(t, values)}
         self.factors = {t: factor for t in terms if (factor := self._plain_factor(t))}
@@ -93,6 +111,23 @@ class Controls:
         interacted = {code for term in intricate for code in term}
         needed = [t for t in terms if t in intricate or t[0] in interacted]
         self.engine_terms = EngineTerms(inputs, needed, self.levels) if intricate else None
+
+    def _large_factors(self, terms: Sequence[Term]) -> dict[Term, str]:
+        """The keys of the terms that are one factor with very many levels, and in no product."""
+        interacted = {code for term in terms if len(term) > 1 for code in term}
+        return {
+            term: key
+            for term in terms
+            for key, levels in self.levels.items()
+            if term in ((key,), (f"C({key})",))
+            and len(levels) > MOST_REPORTED_LEVELS
+            and term[0] not in interacted
+        }
+
+    @property
+    def factor_keys(self) -> list[str]:
+        """The input behind each factor that stays as codes, the absorbed ones last."""
+        return [*(factor.key for factor in self.factors.values()), *self.absorbed]
 
     @property
     def has_learned_state(self) -> bool:
@@ -106,7 +141,7 @@ class Controls:
             raise DataError(
                 f"The controls have about {sum(widths.values()):,} columns, over the limit of "
                 f"{MAX_DENSE_COLUMNS:,}; {self.term_label(widest)} alone has {widths[widest]:,}. "
-                "Use fewer levels."
+                "Use fewer levels, or absorb() them."
             )
 
     def _width(self, term: Term) -> int:
@@ -138,13 +173,16 @@ class Controls:
         names = [self.inputs.label(name) for name in probe.names[0]]
         return Factor(key, [*names[:base], f"{label}[T.{levels[base]}]", *names[base:]], base)
 
-    def encode(self, values: InputValues) -> tuple[list[Floats], list[Ints]]:
+    def encode(
+        self, values: InputValues, with_absorbed: bool = True
+    ) -> tuple[list[Floats], list[Ints]]:
         """The dense columns and the factors' codes on complete rows."""
         dense: list[Any] = [values[key] for key in self.numeric.values()]
         if self.engine_terms is not None:
             columns = self.engine_terms.build(values).T
             dense += [columns[position] for _, position, _ in self._engine_columns()]
-        return dense, [self._codes(values, factor.key) for factor in self.factors.values()]
+        keys = self.factor_keys[: None if with_absorbed else len(self.factors)]
+        return dense, [self._codes(values, key) for key in keys]
 
     def _codes(self, values: InputValues, key: str) -> Ints:
         value = values[key]
@@ -167,7 +205,11 @@ class Controls:
         """The names and order of the columns. It needs `encode` to have run once."""
         columns = [(term, self.term_label(term)) for term in self.numeric]
         columns += [(term, name) for term, _, name in self._engine_columns()]
-        layout = Layout(len(columns), tuple(len(f.names) for f in self.factors.values()))
+        layout = Layout(
+            len(columns),
+            tuple(len(self.levels[key]) for key in self.factor_keys),
+            absorbed=tuple(key not in self.large.values() for key in self.absorbed),
+        )
         bases = []
         for term, factor in self.factors.items():
             bases.append(len(columns) + factor.base)

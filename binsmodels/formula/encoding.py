@@ -43,23 +43,17 @@ class Encoding:
     @property
     def zero(self) -> Floats:
         """The centred control columns where every column, as given, is zero."""
-        return np.concatenate((-self.dense_shift, np.zeros(sum(self.columns.layout.nlevels))))
+        return np.concatenate(
+            (-self.dense_shift, np.zeros(self.columns.layout.size - len(self.dense_shift)))
+        )
 
     def x_of(self, frame: Frame) -> Floats:
         """The binned variable on the rows of a frame."""
         return self.x(self._read(frame, self.x.keys))
 
-    def columns_behind(self, keys: list[str]) -> list[str]:
-        """The columns of the data that some inputs read."""
-        inputs = self.formula.inputs
-        names = (name for key in keys for name in inputs.scope.columns_in(inputs.by_key[key].code))
-        return list(dict.fromkeys(names))
-
-    def new_rows(self, frame: Frame, keep: Bools | None = None) -> NewRows:
-        """Encode rows to predict on: all those of a frame, or those to keep."""
+    def new_rows(self, frame: Frame) -> NewRows:
+        """Encode rows to predict on."""
         values = self._read(frame, [*self.x.keys, *self.controls.keys])
-        if keep is not None:
-            values = {key: value[keep] for key, value in values.items()}
         complete = np.ones(len(values[self.x.keys[0]]), dtype=bool)
         for key, value in values.items():
             refuse_infinity(value, self.formula.inputs.label(key))
@@ -83,7 +77,7 @@ class Encoding:
             name: pd.Series([value]).repeat(len(frame)).reset_index(drop=True)
             for name, value in settings.items()
         }
-        values = self._read(frame.with_columns(constant), self.controls.keys)
+        values = self._read(frame.with_columns(constant), self.controls.reported_keys)
         values = {key: value[keep] for key, value in values.items()}
         for key, value in values.items():
             refuse_infinity(value, f"With at={dict(settings)!r}, {self.formula.inputs.label(key)}")
@@ -92,15 +86,18 @@ class Encoding:
                     f"{self.formula.inputs.label(key)} is undefined at {dict(settings)!r}. "
                     "Choose values that the formula can use."
                 )
-        dense, factors = self.controls.encode(values)
+        dense, factors = self.controls.encode(values, with_absorbed=False)
         means = [np.average(column, weights=weight) for column in dense] - self.dense_shift
-        sizes = zip(factors, self.columns.layout.nlevels, strict=True)
+        sizes = zip(factors, self.columns.layout.nlevels, strict=False)
         counts = [np.bincount(codes, weight, nlevels) for codes, nlevels in sizes]
         return np.concatenate([means, *(count / count.sum() for count in counts)])
 
     def check_settings(self, settings: Mapping[str, Any]) -> None:
-        known = self.columns_behind(self.controls.keys)
+        inputs, absorbed = self.formula.inputs, self.controls.absorbed
+        known = inputs.columns_behind(self.controls.reported_keys)
         for name, value in settings.items():
+            if name not in known and name in inputs.columns_behind(absorbed):
+                raise ValueError(f"at names {name!r}, which is absorbed and so stays at its mean.")
             if name not in known:
                 remedy = suggestion(name, known) if known else "The model has no controls."
                 raise ValueError(f"at names {name!r}, which no control uses. {remedy}")

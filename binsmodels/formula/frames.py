@@ -117,3 +117,8 @@ def _frame_of(columns: Mapping[Any, Any]) -> pd.DataFrame:
     )
     frame.index = index
     return frame
+
+
+def is_dask(data: Any) -> bool:
+    """Whether the data are a Dask DataFrame or Series. It does not import Dask."""
+    return hasattr(data, "__dask_graph__") and hasattr(data, "_meta")

@@ -6,6 +6,7 @@ decide which rows are missing. The engine then sees ``center(input)`` on the com
 
 import ast
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.errors import FormulaError
-from binsmodels.formula.columns import Values, to_codes, to_control
+from binsmodels.formula.columns import Values, crossed, to_codes, to_control
 from binsmodels.formula.engines import Formulaic
 from binsmodels.formula.frames import Frame
 from binsmodels.formula.scope import Scope, free_names, unknown_name
@@ -28,6 +29,12 @@ class Input:
     code: str
     is_factor: bool = False
     """Whether it is read as a factor even if it holds numbers."""
+    crossed_with: tuple[str, ...] = ()
+    """The codes of other factors, for an input that is the combination of them all."""
+
+    @property
+    def codes(self) -> tuple[str, ...]:
+        return self.code, *self.crossed_with
 
 
 @dataclass
@@ -43,6 +50,10 @@ class Inputs:
     def lift(self, code: str, frame: Frame, is_factor: bool = False) -> str:
         """The code with a key in place of each of its inputs."""
         return ast.unparse(self._lifted(ast.parse(code, mode="eval").body, frame, is_factor, True))
+
+    def combination(self, codes: list[str]) -> str:
+        """The key of the factor whose levels are the combinations of some factors' levels."""
+        return self._key(Input(codes[0], True, tuple(codes[1:])), ":".join(codes))
 
     def _lifted(self, node: ast.expr, frame: Frame, is_factor: bool, is_data: bool) -> ast.expr:
         code = ast.unparse(node)
@@ -116,6 +127,11 @@ class Inputs:
         """The keys of the inputs that lifted code reads."""
         return [name for name in free_names(code) if name in self.by_key]
 
+    def columns_behind(self, keys: Iterable[str]) -> list[str]:
+        """The columns of the data that some inputs read."""
+        codes = [code for key in keys for code in self.by_key[key].codes]
+        return list(dict.fromkeys(name for code in codes for name in self.scope.columns_in(code)))
+
     def label(self, code: str) -> str:
         """Lifted code, or a name made from it, as the user wrote it."""
         if code in self.originals:
@@ -125,6 +141,9 @@ class Inputs:
     def read(self, key: str, frame: Frame, as_factor: bool = False) -> Values:
         """An input's values on the rows of a frame."""
         source, label = self.by_key[key], self.label(key)
+        if source.crossed_with:
+            values = (self.scope.evaluate(code, frame) for code in source.codes)
+            return crossed([to_codes(rows_of(value, frame, label)) for value in values])
         value = self.scope.evaluate(source.code, frame)
         if np.ndim(value) == 2 and np.shape(value)[0] == len(frame) and np.shape(value)[1] > 1:
             return np.asarray(value, dtype=float)

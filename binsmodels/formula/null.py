@@ -29,8 +29,9 @@ class NullColumns:
         x = encoding.x_of(frame)
         self.encoding, self.text = encoding, text
         formula, scope = encoding.formula, Scope()
-        self.x_columns = encoding.columns_behind(encoding.x.keys)
-        aliased = scope.with_aliases(text.rpartition("~")[2], frame.names)
+        self.x_columns = formula.inputs.columns_behind(encoding.x.keys)
+        names = list(dict.fromkeys([*frame.names, *formula.scope.columns.values()]))
+        aliased = scope.with_aliases(text.rpartition("~")[2], names)
         controls = {_plain(encoding.controls.term_label(term)) for term in formula.controls}
         _, raw_terms = split_terms(f"outcome ~ {aliased}", scope, formula.inputs.engine)
         # The model's controls are in every null already.

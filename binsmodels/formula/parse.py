@@ -40,6 +40,8 @@ class ParsedFormula:
     inputs: Inputs
     group: str | None = None
     """The key of the factor in ``bins(x):C(g)``."""
+    absorbed: tuple[str, ...] = ()
+    """The keys of the factors in ``absorb()``."""
 
     @property
     def scope(self) -> Scope:
@@ -72,21 +74,37 @@ def parse_aliased(
     """Parse a formula whose columns already have their aliases."""
     inputs = Inputs(scope, ENGINES[check_choice("engine", engine, ENGINES)])
     reader = _TermReader(inputs, frame, namespace)
-    left, right = split_terms(text, scope, inputs.engine)
+    left, right = split_terms(_with_python_colons(text), scope, inputs.engine)
     if [len(term) for term in left] != [1]:
         raise FormulaError("The formula needs one outcome left of `~`. Write I(a + b) for a sum.")
     binned = [term for term in right if any(special_call(factor, "bins") for factor in term)]
     bins, partner = _binned_factors(binned, scope.label(text))
     group = None if partner is None else reader.group(partner)
     # The curves of the groups hold their own intercepts.
-    controls = [term for term in right if term not in binned and term != (partner,)]
+    absorbing = [term for term in right if len(term) == 1 and special_call(term[0], "absorb")]
+    controls = [term for term in right if term not in (*binned, *absorbing, (partner,))]
     return ParsedFormula(
         outcome=reader.variable(left[0][0]),
         bins=reader.bins(bins),
         controls=[tuple(map(reader.control, term)) for term in controls],
         inputs=inputs,
         group=group,
+        absorbed=tuple(key for (code,) in absorbing for key in reader.absorbed(code)),
     )
+
+
+def _with_python_colons(text: str) -> str:
+    """The formula with ``a @ b``, which is valid Python, for each ``a:b`` inside ``absorb()``."""
+    characters = list(text)
+    for call in re.finditer(r"\babsorb\(", text):
+        depth = 1
+        for position in range(call.end(), len(text)):
+            depth += (text[position] in "([{") - (text[position] in ")]}")
+            if depth == 0:
+                break
+            if depth == 1 and text[position] == ":":
+                characters[position] = "@"
+    return "".join(characters)
 
 
 def split_terms(text: str, scope: Scope, engine: Formulaic) -> tuple[list[Term], list[Term]]:
@@ -150,10 +168,12 @@ class _TermReader:
         self.namespace = ChainMap(usable, builtin)
 
     def captured(self, code: str) -> str:
-        if any(special_call(ast.unparse(node), "bins") for node in _calls_in(code)):
-            raise FormulaError(
-                f"bins() must be a term of its own, not part of {self.scope.label(code)}."
-            )
+        for name in ("bins", "absorb"):
+            if any(special_call(ast.unparse(node), name) for node in _calls_in(code)):
+                raise FormulaError(
+                    f"{name}() must be a term of its own, not part of a product or of "
+                    f"{self.scope.label(code)}."
+                )
         self.scope.capture(code, self.namespace, self.frame.names)
         return code
 
@@ -179,6 +199,18 @@ class _TermReader:
                 "value."
             )
         return self.inputs.lift(code, self.frame, is_factor=True)
+
+    def absorbed(self, code: str) -> list[str]:
+        """The factors in a call of absorb()."""
+        call = special_call(code, "absorb")
+        if call is None or call.keywords or not call.args:
+            raise FormulaError(
+                "absorb() takes one or more factors, as in absorb(firm, state:year)."
+            )
+        return [
+            self.inputs.combination([self.captured(c) for c in _crossed_codes(node)])
+            for node in call.args
+        ]
 
     def bins(self, code: str) -> BinsTerm:
         call = special_call(code, "bins")
@@ -220,6 +252,19 @@ class _Lambda:
 
     def __call__(self, *arguments: Any) -> Any:
         return eval(self.code, dict(self.scope.variables))(*arguments)
+
+
+def _crossed_codes(node: ast.expr) -> list[str]:
+    """The factors of a combination, each without any C() around it."""
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.MatMult):
+        return _crossed_codes(node.left) + _crossed_codes(node.right)
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Mult):
+        raise FormulaError(
+            "Separate the factors in absorb() by commas, and combine them with a colon, as in "
+            "absorb(firm, state:year). Write I(a + b) for a sum."
+        )
+    call = special_call(ast.unparse(node), "C")
+    return [ast.unparse(call.args[0] if call is not None and call.args else node)]
 
 
 def _calls_in(code: str) -> list[ast.Call]:

@@ -1,32 +1,24 @@
 """From a model's variables to the sorted, centred sample that the estimators take."""
 
 from dataclasses import dataclass, replace
-from functools import reduce
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from binsmodels.arrays import Floats
-from binsmodels.design.partition import Spacing
-from binsmodels.design.request import BinsRequest
+from binsmodels.design.rows import Layout
 from binsmodels.design.sample import Sample
 from binsmodels.design.sorting import Columns, sorted_rows
 from binsmodels.errors import DataError, Notes
 from binsmodels.estimation.fit import Estimator
 from binsmodels.formula.axis import Axis
-from binsmodels.formula.columns import Codes, all_finite, crossed, refuse_infinity
+from binsmodels.formula.columns import Codes
 from binsmodels.formula.controls import Controls
 from binsmodels.formula.encoding import Encoding
-from binsmodels.formula.mask import Mask, usable_rows
-from binsmodels.formula.origin import Origin
-from binsmodels.formula.source import (
-    Source,
-    Variable,
-    combined_offset,
-    combined_weights,
-    read_clusters,
-)
+from binsmodels.formula.origin import LocalOrigin, Origin
+from binsmodels.formula.parse import ParsedFormula
+from binsmodels.formula.reading import Reading, read_rows
+from binsmodels.formula.source import Source, Variable, combined_offset, combined_weights
 
 
 @dataclass(frozen=True)
@@ -44,71 +36,113 @@ class Prepared:
 
     sample: Sample
     encoding: Encoding
-    request: BinsRequest
     origin: Origin
     cluster_names: tuple[str, ...]
     groups: Groups | None
 
 
-def prepare(source: Source, groups: Any, estimator: Estimator, notes: Notes) -> Prepared:
-    """Drop unusable rows, learn the encoding from the rest, and sort them by x."""
-    formula = source.formula
-    clusters = {} if groups is None else read_clusters(groups, source.frame)
-    mask, kept_clusters = _mask_with_clusters(source, clusters, notes)
-    values = mask.apply(source.values)
-    for key, value in values.items():
-        refuse_infinity(value, source.labels[key])
-    x, controls = (
-        Variable(formula, formula.bins.code),
-        Controls(formula.inputs, formula.controls, values),
-    )
-    dense, factors = controls.encode(values)
-    weight, frequency = combined_weights(values, source.labels)
-    cluster_terms = _with_intersections(kept_clusters)
-    y, offset = Variable(formula, formula.outcome)(values), combined_offset(values, source.labels)
-    check_outcome(y, formula.y_name, estimator)
-    if estimator.is_equivariant and offset is not None:
-        y, offset = y - offset, None
-    by = values.get(formula.group or "by")
-    columns = Columns(
-        group=by.codes if isinstance(by, Codes) else None,
-        x=x(values),
-        y=y,
-        offset=offset,
-        dense=dense,
-        factors=factors,
-        clusters=[codes.codes for codes, _ in cluster_terms],
-        weight=weight,
-        frequency=frequency,
-    )
-    y_shift, dense_shift = (
-        _outcome_centre(y, estimator),
-        np.array([_centre(column) for column in dense]),
-    )
-    encoding = Encoding(
-        formula,
-        source.axis,
-        x,
-        controls,
-        controls.describe(),
-        y_shift,
-        dense_shift,
-        not values.keys().isdisjoint(("offset", "exposure")),
-    )
-    layout = replace(
-        encoding.columns.layout,
-        clusters=tuple((len(codes.levels), depth) for codes, depth in cluster_terms),
-        has_offset=offset is not None,
-    )
-    sample = Sample.from_rows(sorted_rows(columns, y_shift, dense_shift), layout)
-    refuse_constant_x(sample, source.axis)
-    request = in_numbers(formula.bins.request, source.axis)
-    curves = None
-    if isinstance(by, Codes):
-        curves = Groups(
-            source.labels[formula.group or "by"], by.levels.tolist(), formula.group is not None
+@dataclass(frozen=True)
+class Needs:
+    """What a call of ``fit`` asks of the sample."""
+
+    estimator: Estimator
+    clusters: Any
+    may_absorb: bool
+    """Whether a factor with very many levels may be absorbed without being asked."""
+
+
+class Encoder:
+    """Turns readings into the columns of a sample, with the levels and names of the first."""
+
+    def __init__(self, formula: ParsedFormula, axis: Axis, reading: Reading, needs: Needs) -> None:
+        self.formula, self.axis, self.estimator = formula, axis, needs.estimator
+        self.x, self.y = (Variable(formula, code) for code in (formula.bins.code, formula.outcome))
+        values = reading.values
+        self.controls = Controls(
+            formula.inputs, formula.controls, values, formula.absorbed, needs.may_absorb
         )
-    return Prepared(sample, encoding, request, Origin(source, mask), tuple(clusters), curves)
+        self.levels = {
+            key: value.levels for key, value in values.items() if isinstance(value, Codes)
+        }
+        self.group_key = formula.group or "by"
+        self.cluster_names, self.cluster_terms = reading.cluster_names, reading.cluster_terms
+        self.labels = reading.labels
+        self.has_offset = not values.keys().isdisjoint(("offset", "exposure"))
+
+    def columns(self, reading: Reading) -> Columns:
+        values = reading.values
+
+        def codes(key: str) -> Any:
+            return values[key].recoded(self.levels[key], key) if key in values else None  # type: ignore[union-attr]
+
+        dense, factors = self.controls.encode(values)
+        weight, frequency = combined_weights(values, self.labels)
+        y, offset = self.y(values), combined_offset(values, self.labels)
+        _check_outcome(y, self.formula.y_name, self.estimator)
+        if self.estimator.is_equivariant and offset is not None:
+            y, offset = y - offset, None
+        clusters = [codes(key) for key in self.cluster_terms]
+        return Columns(
+            self.x(values),
+            y,
+            dense,
+            factors,
+            clusters,
+            weight,
+            frequency,
+            offset,
+            codes(self.group_key),
+        )
+
+    def shifts(self, columns: Columns) -> tuple[float, Floats]:
+        """Numbers near the middle of the outcome and of each dense control."""
+        dense = np.array([_centre(column) for column in columns.dense])
+        if not self.estimator.is_equivariant:
+            return 0.0, dense
+        return _centre(columns.y) if self.estimator.is_mean else float(np.median(columns.y)), dense
+
+    def encoding(self, y_shift: float, dense_shift: Floats) -> Encoding:
+        columns = self.controls.describe()
+        return Encoding(
+            self.formula,
+            self.axis,
+            self.x,
+            self.controls,
+            columns,
+            y_shift,
+            dense_shift,
+            self.has_offset,
+        )
+
+    def layout(self, encoding: Encoding) -> Layout:
+        return replace(
+            encoding.columns.layout,
+            clusters=tuple(
+                (len(self.levels[key]), depth) for key, depth in self.cluster_terms.items()
+            ),
+            has_offset=self.has_offset and not self.estimator.is_equivariant,
+        )
+
+    def prepared(self, sample: Sample, encoding: Encoding, origin: Origin) -> Prepared:
+        refuse_constant_x(sample, self.axis)
+        key, groups = self.group_key, None
+        if key in self.levels:
+            groups = Groups(
+                self.labels[key], self.levels[key].tolist(), self.formula.group is not None
+            )
+        return Prepared(sample, encoding, origin, self.cluster_names, groups)
+
+
+def prepare(source: Source, needs: Needs, notes: Notes) -> Prepared:
+    """Drop unusable rows, learn the encoding from the rest, and sort them by x."""
+    reading, mask = read_rows(source, needs.clusters)
+    mask.tally.report(source.arguments.missing, notes)
+    encoder = Encoder(source.formula, source.axis, reading, needs)
+    columns = encoder.columns(reading)
+    encoding = encoder.encoding(*encoder.shifts(columns))
+    rows = sorted_rows(columns, encoding.y_shift, encoding.dense_shift)
+    sample = Sample.from_rows(rows, encoder.layout(encoding))
+    return encoder.prepared(sample, encoding, LocalOrigin(source, mask))
 
 
 def _centre(values: Floats) -> float:
@@ -116,13 +150,7 @@ def _centre(values: Floats) -> float:
     return float(values[0]) if values[0] == values[-1] and np.ptp(values) == 0 else values.mean()
 
 
-def _outcome_centre(y: Floats, estimator: Estimator) -> float:
-    if not estimator.is_equivariant:
-        return 0.0
-    return _centre(y) if estimator.is_mean else float(np.median(y))
-
-
-def check_outcome(y: Floats, name: str, estimator: Estimator) -> None:
+def _check_outcome(y: Floats, name: str, estimator: Estimator) -> None:
     low, high = estimator.outcome_range
     if np.isfinite([low, high]).any() and len(outside := y[(y < low) | (y > high)]):
         allowed = "positive" if 0 < low < 1e-300 else f"at least {low:g}"
@@ -134,40 +162,6 @@ def check_outcome(y: Floats, name: str, estimator: Estimator) -> None:
         )
 
 
-def _mask_with_clusters(
-    source: Source, clusters: dict[str, Codes], notes: Notes
-) -> tuple[Mask, list[Codes]]:
-    """The mask and the clusters on its rows. A short cluster array is for the rows kept."""
-    nrows = len(source.frame)
-    short = [label for label, codes in clusters.items() if len(codes) != nrows]
-    if short:
-        keep = usable_rows(source, {}, notes).keep
-        clusters = clusters | {label: _spread(clusters[label], keep, label) for label in short}
-    named = {f"the clusters ({label})": codes for label, codes in clusters.items()}
-    mask = usable_rows(source, named, notes)
-    return mask, [codes for codes in mask.apply(named).values() if isinstance(codes, Codes)]
-
-
-def _spread(short: Codes, keep: np.ndarray, label: str) -> Codes:
-    if len(short) != keep.sum():
-        raise DataError(
-            f"The cluster variable {label} has {len(short):,} values. Give one for each of the "
-            f"{len(keep):,} rows of the data, or of the {keep.sum():,} rows of the sample."
-        )
-    codes = np.full(len(keep), -1)
-    codes[keep] = short.codes
-    return Codes(codes, short.levels)
-
-
-def _with_intersections(clusters: list[Codes]) -> list[tuple[Codes, int]]:
-    """Each cluster variable and each intersection of several, with how many it crosses."""
-    return [
-        (reduce(crossed, subset), depth)
-        for depth in range(1, len(clusters) + 1)
-        for subset in combinations(clusters, depth)
-    ]
-
-
 def refuse_constant_x(sample: Sample, axis: Axis) -> None:
     low, high = sample.x_range
     if low == high:
@@ -175,35 +169,3 @@ def refuse_constant_x(sample: Sample, axis: Axis) -> None:
             f"{axis.label} is constant ({axis.show(low)}) in the {sample.nobs:,} rows used, so it "
             "cannot be binned. Bin a variable that varies."
         )
-
-
-def in_numbers(request: BinsRequest, axis: Axis) -> BinsRequest:
-    """The request with its knots, and any function that places them, on the numeric axis."""
-    if request.knots is not None:
-        return replace(request, knots=_knots(request.knots, axis, "knots"))
-    if callable(request.spacing):
-        return replace(request, spacing=_CustomSpacing(request.spacing, axis))
-    return request
-
-
-@dataclass(frozen=True)
-class _CustomSpacing:
-    function: Spacing
-    axis: Axis
-
-    def __call__(self, x: Floats, nbins: int) -> Floats:
-        assert callable(self.function)
-        knots = _knots(self.function(self.axis.to_values(x), nbins), self.axis, "spacing's knots")
-        if len(knots) >= nbins:
-            raise ValueError(
-                f"spacing gave {len(knots)} knots for {nbins} bins. It must return the "
-                f"{nbins - 1} inner knots, without the ends."
-            )
-        return knots
-
-
-def _knots(values: Any, axis: Axis, label: str) -> Floats:
-    numbers = axis.to_numbers(list(values), label) if np.ndim(values) == 1 else None
-    if numbers is None or not all_finite(numbers):
-        raise ValueError(f"{label} must be a flat list of finite values; got {values!r}.")
-    return numbers

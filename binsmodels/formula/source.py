@@ -33,6 +33,15 @@ class RowArguments:
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, ("drop", "raise"))
 
+    def offsets(self) -> dict[str, str | None]:
+        """The offset and exposure, where given, each with its column's name if it has one."""
+        given = {name: getattr(self, name) for name in ("offset", "exposure")}
+        return {
+            name: value if isinstance(value, str) else None
+            for name, value in given.items()
+            if value is not None
+        }
+
     def numeric(self) -> dict[str, Any]:
         """Those given that hold numbers, by name."""
         names = ("weights", "freq_weights", "offset", "exposure")

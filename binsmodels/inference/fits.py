@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from binsmodels import progress
 from binsmodels.arrays import Floats, Ints
 from binsmodels.design.basis import SplineBasis
 from binsmodels.design.partition import Partition, bin_contents
@@ -33,7 +34,15 @@ class Spline:
 class Fits:
     """One sample, loss and covariance, fitted on whichever bins and splines are asked for."""
 
-    def __init__(self, fitter: Fitter, request: BinsRequest, use_t: bool, notes: Notes) -> None:
+    def __init__(
+        self,
+        fitter: Fitter,
+        request: BinsRequest,
+        use_t: bool,
+        notes: Notes,
+        show_progress: bool | None,
+    ) -> None:
+        self.show_progress = show_progress
         self.fitter, self.request, self.use_t, self.notes = fitter, request, use_t, notes
         self.estimator, self.spec = fitter.estimator, fitter.spec
         self.nobs, self.support = self.sample.nobs, self.sample.x_range
@@ -72,7 +81,8 @@ class Fits:
     def once(self, key: tuple, compute: Callable[[], Value]) -> Value:
         """The value of `compute()`, which runs only the first time that a key is asked for."""
         if key not in self._kept:
-            self._kept[key] = compute()
+            with progress.showing(self.show_progress):
+                self._kept[key] = compute()
         return self._kept[key]
 
     def _noted(self, outcome: Any) -> Any:

@@ -1,5 +1,6 @@
 """The result of a binned scatter regression."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
@@ -8,7 +9,7 @@ from binsmodels.checks import check_alpha, check_choice, check_flag
 from binsmodels.design.request import SELECTORS
 from binsmodels.estimation.fit import LeastSquares
 from binsmodels.estimation.selection import Selection
-from binsmodels.formula.frames import Frame
+from binsmodels.formula.frames import Frame, is_dask
 from binsmodels.inference.band import Band
 from binsmodels.inference.curves import CurveArguments, Estimand
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
@@ -16,7 +17,7 @@ from binsmodels.report.summary import facts_table
 from binsmodels.report.tables import Summary, count, number
 from binsmodels.results import describe, layers
 from binsmodels.results.context import Context
-from binsmodels.results.prediction import Prediction, new_offset
+from binsmodels.results.prediction import Prediction, RowModel, new_offset
 from binsmodels.results.testing import CurveTests
 
 if TYPE_CHECKING:
@@ -173,10 +174,22 @@ class BinsResults(CurveTests):
         """The fitted outcome at new rows, each with its own controls; by default `fittedvalues`.
 
         An offset or exposure that the model read from a column is read from that of the new rows.
+        A Dask DataFrame gives a lazy Dask Series.
         """
         if newdata is None and offset is None and exposure is None:
             return self.fittedvalues
+        if is_dask(newdata):
+            offsets = {"offset": offset, "exposure": exposure}, self.model.offsets
+            return newdata.map_partitions(
+                partial(self._row_model, given=offsets[0], fitted=offsets[1]), meta=(None, float)
+            )
         return self.get_prediction(newdata, offset=offset, exposure=exposure).predicted_mean
+
+    @property
+    def _row_model(self) -> RowModel:
+        return RowModel(
+            self._context.encoding, self._context.domain, self._fit, self._fits.estimator.link
+        )
 
     def get_prediction(
         self, newdata: Any = None, *, offset: Any = None, exposure: Any = None
@@ -188,14 +201,11 @@ class BinsResults(CurveTests):
                 raise ValueError("offset and exposure are for new rows. Pass those too.")
             origin, sample = context.origin, self._fits.sample
             return Prediction(
-                context, origin.source.frame, origin.offset(sample), origin.used_rows(sample)
+                self._row_model, self._fits, origin.frame(sample), origin.offset(sample)
             )
         frame = Frame(self.model.named_columns(newdata))
-        return Prediction(
-            context,
-            frame,
-            new_offset(frame, {"offset": offset, "exposure": exposure}, self.model.row_arguments),
-        )
+        offsets = new_offset(frame, {"offset": offset, "exposure": exposure}, self.model.offsets)
+        return Prediction(self._row_model, self._fits, frame, offsets)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """A table of the fit and its coefficients, as text or HTML."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from binsmodels.formula.controls import MOST_REPORTED_LEVELS
 from binsmodels.report.summary import coefficient_table, dropped_rows_note
 from binsmodels.report.tables import Table, count
 from binsmodels.results.coefficients import Coefficients
@@ -43,9 +44,45 @@ def conventions(context: Context) -> list[str]:
         pairs = zip(context.cluster_names, fits.spec.clusters, strict=False)
         sizes = " and ".join(f"{name} ({term.nclusters:,} clusters)" for name, term in pairs)
         lines.append(f"Standard errors are clustered on {sizes}.")
+    lines += _absorbed_notes(context)
     if len(fits.main.kept):
         lines.append(
             "The coefficients of the bins hold the controls at zero; "
             "dots() holds them at their mean."
         )
+    return lines
+
+
+def absorbed_names(context: Context) -> list[str]:
+    controls = context.encoding.controls
+    return [controls.inputs.label(key) for key in controls.absorbed]
+
+
+def _absorbed_notes(context: Context) -> list[str]:
+    effects = context.fits.main.bread.effects
+    if effects is None:
+        return []
+    structure = effects.structure
+    factors = [
+        f"{name} ({nlevels:,} levels{', nested in the clusters' * is_nested})"
+        for name, nlevels, is_nested in zip(
+            absorbed_names(context), structure.nlevels, structure.is_nested, strict=True
+        )
+    ]
+    lines = [
+        f"Absorbed, and held at their mean: {', '.join(factors)}. They cost {structure.degrees:,} "
+        "degrees of freedom."
+    ]
+    if context.encoding.controls.large:
+        lines.append(
+            f"A factor with over {MOST_REPORTED_LEVELS:,} levels is absorbed, so its coefficients "
+            "are not listed."
+        )
+    if structure.singletons:
+        lines.append(
+            f"{structure.singletons:,} levels are singletons. Their rows are kept, and fitted "
+            "exactly."
+        )
+    if (nsets := structure.components.max() + 1) > 1:
+        lines.append(f"The absorbed levels form {nsets:,} disconnected sets.")
     return lines

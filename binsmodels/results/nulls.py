@@ -7,7 +7,7 @@ import numpy as np
 
 from binsmodels.arrays import Floats
 from binsmodels.checks import MAX_DEGREE, check_choice, check_whole
-from binsmodels.errors import DataError
+from binsmodels.errors import DataError, FormulaError
 from binsmodels.formula.columns import all_finite
 from binsmodels.formula.null import NullColumns
 from binsmodels.formula.scope import caller_namespace
@@ -31,8 +31,13 @@ def null_values(context: Context, curve: Curve, null: Any, x: Floats) -> tuple[F
     if isinstance(null, str) and null not in POLYNOMIALS:
         if null.isidentifier() and null not in context.encoding.formula.scope.columns.values():
             check_choice("The null, if not a formula in x,", null, POLYNOMIALS)
-        frame = context.origin.frame(context.fits.sample)
+        frame = context.origin.some_rows(context.fits.sample)
         columns = NullColumns(null, context.encoding, frame, caller_namespace(0))
+        if columns.controls.has_learned_state and not context.origin.has_all_rows:
+            raise FormulaError(
+                f"The null {null!r} is learned from all rows at once, which Dask's partitions "
+                "cannot do exactly. Write its terms out, or give a degree."
+            )
         return fitted_null(curve, columns, x), f"of the form {null}"
     degree = (
         POLYNOMIALS[null]

@@ -1,20 +1,75 @@
 """Predictions on new rows, and their standard errors."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from binsmodels.arrays import Bools, Floats
-from binsmodels.design.blocks import Design
+from binsmodels.arrays import Floats
+from binsmodels.design.blocks import Design, DesignRows
 from binsmodels.errors import warn
+from binsmodels.estimation.fit import Fit
 from binsmodels.formula.columns import to_numbers
+from binsmodels.formula.encoding import Encoding, NewRows
 from binsmodels.formula.frames import Frame
-from binsmodels.formula.source import RowArguments, combined_offset
+from binsmodels.formula.source import combined_offset
+from binsmodels.inference.fits import Fits
 from binsmodels.inference.response import IndexLimits, SaturatedPoints, response, through_link
-from binsmodels.results.context import Context
+from binsmodels.links import Link
+from binsmodels.results.domain import Domain
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """New rows in the terms of a fit."""
+
+    rows: NewRows
+    labels: pd.Index
+    design: DesignRows
+    held: Floats
+    """The part of each row's index that is not the spline's."""
+    index: Floats
+
+    def labelled(self, values: Floats) -> pd.Series:
+        """Values for the complete rows, with gaps for the others."""
+        filled = np.full(len(self.labels), np.nan)
+        filled[self.rows.complete] = values
+        return pd.Series(filled, index=self.labels)
+
+
+@dataclass(frozen=True, eq=False)
+class RowModel:
+    """All that it takes to predict. It holds no row of the data, so it can be sent to workers."""
+
+    encoding: Encoding
+    domain: Domain
+    fit: Fit
+    link: Link
+
+    def place(self, frame: Frame, offset: Floats | None) -> Placed:
+        fit, rows = self.fit, self.encoding.new_rows(frame)
+        self.domain.check_x(rows.x, fit.basis.partition)
+        self.domain.check_levels(rows.factors)
+        splines = fit.basis.design(rows.x)
+        design = Design(fit.basis, fit.design.layout).rows(splines, rows.dense, rows.factors)
+        no_curve = np.concatenate(
+            (np.zeros(fit.basis.size), fit.coefficients[fit.design.basis.size :])
+        )
+        held = design @ no_curve + self.encoding.y_shift
+        if offset is not None:
+            held += offset[rows.complete]
+        return Placed(rows, frame.index, design, held, splines @ fit.spline_coefficients + held)
+
+    def mean(self, placed: Placed) -> pd.Series:
+        return placed.labelled(response(self.link, placed.index))
+
+    def __call__(self, data: Any, given: Mapping[str, Any], fitted: Mapping[str, Any]) -> pd.Series:
+        """The predictions for a frame, with offsets as in `new_offset`."""
+        frame = Frame(data)
+        return self.mean(self.place(frame, new_offset(frame, given, fitted)))
 
 
 class Prediction:
@@ -24,42 +79,29 @@ class Prediction:
     A row with a missing value has a missing prediction.
     """
 
-    def __init__(
-        self, context: Context, frame: Frame, offset: Floats | None, keep: Bools | None = None
-    ) -> None:
-        self._context, self._fits = context, context.fits
-        self._labels = frame.index if keep is None else frame.index[keep]
-        self._fit = fit = context.fits.main
-        self._rows = rows = context.encoding.new_rows(frame, keep)
-        context.check_support(rows.x, context.fits.partition)
-        context.check_levels(rows.factors)
-        design = Design(fit.basis, fit.design.layout)
-        self._design = design.rows(fit.basis.design(rows.x), rows.dense, rows.factors)
-        no_curve = np.concatenate((np.zeros(fit.basis.size), fit.control_coefficients))
-        self._held = self._design @ no_curve + context.encoding.y_shift
-        if offset is not None:
-            self._held += offset[rows.complete]
-        self._index = fit.basis.design(rows.x) @ fit.spline_coefficients + self._held
-
-    def _labelled(self, values: Floats) -> pd.Series:
-        filled = np.full(len(self._labels), np.nan)
-        filled[self._rows.complete] = values
-        return pd.Series(filled, index=self._labels)
+    def __init__(self, model: RowModel, fits: Fits, frame: Frame, offset: Floats | None) -> None:
+        self._model, self._fits, self._placed = model, fits, model.place(frame, offset)
 
     @cached_property
     def predicted_mean(self) -> pd.Series:
         """The prediction for each row."""
-        return self._labelled(response(self._fits.estimator.link, self._index))
+        return self._model.mean(self._placed)
 
     @cached_property
     def _limits(self) -> IndexLimits:
-        fit, estimator, saturated = self._fit, self._fits.estimator, None
+        fit, placed, estimator, saturated = (
+            self._model.fit,
+            self._placed,
+            self._fits.estimator,
+            None,
+        )
         if fit.saturation is not None:
-            bins = fit.basis.partition.locate(self._rows.x)
-            saturated = SaturatedPoints(fit.saturation, bins, self._held)
+            saturated = SaturatedPoints(
+                fit.saturation, fit.basis.partition.locate(placed.rows.x), placed.held
+            )
         se = np.sqrt(self._index_variance().clip(0))
         return IndexLimits(
-            self._index,
+            placed.index,
             se,
             self._fits.reference,
             estimator.link,
@@ -68,23 +110,30 @@ class Prediction:
         )
 
     def _index_variance(self) -> Floats:
-        fit, fits = self._fit, self._fits
-        variance = self._design.quadratic_form(fit.on_all_columns(fits.covariance(fit)))
+        fit, fits, design = self._model.fit, self._fits, self._placed.design
+        if fit.design.layout.absorbed:
+            raise ValueError(
+                "Absorbed effects have no standard errors, so neither do predictions. Use "
+                "predict() for the values, or curve() for intervals at the mean effect."
+            )
+        variance = design.quadratic_form(fit.on_all_columns(fits.covariance(fit)))
         if len(fits.spec.clusters) > 1 and (variance < 0).any():
             repaired = fit.on_all_columns(fits.repaired(fits.covariance(fit)))
-            return np.where(variance < 0, self._design.quadratic_form(repaired), variance)
+            return np.where(variance < 0, design.quadratic_form(repaired), variance)
         return variance
 
     @cached_property
     def se_mean(self) -> pd.Series:
         """The standard error of each prediction."""
-        _, (slope,) = through_link(self._fits.estimator.link, [self._index])
-        return self._labelled(np.maximum(np.abs(slope) * self._limits.se, self._limits.least_se()))
+        _, (slope,) = through_link(self._model.link, [self._placed.index])
+        return self._placed.labelled(
+            np.maximum(np.abs(slope) * self._limits.se, self._limits.least_se())
+        )
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals: lower limits in column 0, upper in column 1."""
-        lower, upper = self._limits(self._fits.reference.critical_value(alpha))
-        return pd.DataFrame({0: self._labelled(lower), 1: self._labelled(upper)})
+        limits = self._limits(self._fits.reference.critical_value(alpha))
+        return pd.concat(map(self._placed.labelled, limits), axis=1)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A table of ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``."""
@@ -94,19 +143,21 @@ class Prediction:
         return frame
 
 
-def new_offset(frame: Frame, given: Mapping[str, Any], fitted: RowArguments) -> Floats | None:
-    """The offset of new rows: from the arguments, or from the columns that the fit used."""
+def new_offset(frame: Frame, given: Mapping[str, Any], fitted: Mapping[str, Any]) -> Floats | None:
+    """The offset of new rows: from the arguments given, or from the columns that the fit used.
+
+    `fitted` has the offset or exposure of the model, each as a column's name or None.
+    """
     values = {}
     for name, argument in given.items():
-        own = getattr(fitted, name)
-        if argument is None and isinstance(own, str) and own in frame.names:
-            argument = own
-        if argument is not None and own is None:
+        if argument is not None and name not in fitted:
             raise ValueError(f"The model has no {name}, so a prediction takes none.")
+        if argument is None and fitted.get(name) in frame.names:
+            argument = fitted[name]
         if argument is not None:
             is_number = np.ndim(argument) == 0 and not isinstance(argument, str)
             column = np.full(len(frame), argument) if is_number else argument
             values[name] = to_numbers(frame.vector(column, name), name)
-        elif own is not None:
+        elif name in fitted:
             warn(f"The new rows have no {name}, so they are predicted without one. Pass {name}=.")
     return combined_offset(values, {name: name for name in values})

@@ -6,8 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import binsmodels as bm
-from binsmodels.design import blocks, threads
-from binsmodels.estimation import levels
+from binsmodels.design import blocks, tables, threads
 from tests.helpers import (
     assert_same,
     at_point,
@@ -110,7 +109,7 @@ def test_threads_blocks_and_sparse_tables_change_nothing(monkeypatch, options):
     expected = run()
     monkeypatch.setattr(threads, "_ROWS_PER_THREAD", 500)
     monkeypatch.setattr(blocks, "BLOCK_ROWS", 170)
-    monkeypatch.setattr(levels, "_DENSE_CELLS_PER_ROW", -(10**6))
+    monkeypatch.setattr(tables, "_DENSE_CELLS_PER_ROW", -(10**6))
     assert_same(run(), expected)
 
 

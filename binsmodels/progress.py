@@ -1,0 +1,59 @@
+"""A progress bar that counts passes over the data."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+# Work that is over sooner than this shows no bar unless one is asked for.
+_PATIENCE_SECONDS = 2.0
+
+
+class _Bar:
+    """Counts from the start, and appears once a delay is over."""
+
+    def __init__(self, delay: float) -> None:
+        self.due = time.monotonic() + delay
+        self.passes = 0
+        self.shown: Any = None
+
+    def tick(self) -> None:
+        self.passes += 1
+        if self.shown is not None:
+            self.shown.update()
+        elif time.monotonic() >= self.due:
+            from tqdm.auto import tqdm
+
+            # How many passes a fit needs is not known until it is over, so there is no total.
+            self.shown = tqdm(desc="binsmodels", unit=" passes", initial=self.passes, leave=False)
+
+
+_current: ContextVar[_Bar | None] = ContextVar("progress", default=None)
+
+
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
+
+
+@contextmanager
+def showing(progress: bool | None) -> Iterator[None]:
+    """Show a bar for the passes within: always, never, or by default if they take long."""
+    if _current.get() is not None or not (_is_watched() if progress is None else progress):
+        yield
+        return
+    bar = _Bar(0.0 if progress else _PATIENCE_SECONDS)
+    token = _current.set(bar)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+        if bar.shown is not None:
+            bar.shown.close()
+
+
+def tick() -> None:
+    """Count one pass."""
+    if (bar := _current.get()) is not None:
+        bar.tick()

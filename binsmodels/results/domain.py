@@ -1,0 +1,82 @@
+"""The values of x, and the levels, about which a fit has something to say."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from binsmodels.arrays import Floats, Ints
+from binsmodels.design.partition import Partition
+from binsmodels.errors import DataError, Notes, listed
+from binsmodels.formula.encoding import Encoding
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """The range of x of one curve, and the levels behind its coefficients."""
+
+    encoding: Encoding
+    support: tuple[float, float]
+    shares: Floats
+    """The mean of every control column, absorbed levels included."""
+    components: Ints | None
+    """The connected set of each absorbed level."""
+
+    def check_x(self, x: Floats, partition: Partition) -> None:
+        axis, (low, high) = self.encoding.axis, self.support
+        outside = x[(x < low) | (x > high)]
+        if len(outside):
+            raise DataError(
+                f"{axis.label} = {axis.show(outside[0])} is outside the fitted range, "
+                f"{axis.show(low)} to {axis.show(high)}. "
+                "Bins do not extrapolate: keep to that range."
+            )
+        if partition.discrete and len(unseen := x[partition.knots[1:][partition.locate(x)] != x]):
+            raise DataError(
+                f"{axis.label} is discrete, and the fit did not see the value "
+                f"{axis.show(unseen[0])}. Use values that it saw, or give bins() a number of bins."
+            )
+
+    def check_levels(self, factors: Sequence[Ints]) -> None:
+        """Refuse levels that are in the data but not in this fit, and pairs that it cannot add."""
+        layout = self.encoding.columns.layout
+        columns = [
+            levels.start + codes
+            for codes, levels in zip(factors, layout.all_factor_slices, strict=True)
+        ]
+        for factor, column in enumerate(columns):
+            if len(absent := factors[factor][self.shares[column] == 0]):
+                raise self._absent(factor, absent[0])
+        if self.components is not None:
+            sets = [self.components[column - layout.size] for column in columns[layout.nreported :]]
+            if np.ptp(sets, axis=0).any():
+                raise DataError(
+                    "A row combines absorbed levels that no rows of the fit connect, so the sum "
+                    "of their effects is not identified. Predict within a connected set."
+                )
+
+    def on_own_levels(self, point: Floats, notes: Notes) -> Floats:
+        """The point with the shares of levels that have no rows here spread over the others."""
+        columns, point = self.encoding.columns, point.copy()
+        for factor, levels in enumerate(columns.layout.factor_slices):
+            shares, is_absent = point[levels], self.shares[levels] == 0
+            if not shares[is_absent].any():
+                continue
+            if not shares[~is_absent].any():
+                raise self._absent(factor, int(shares.argmax()))
+            absent = np.array(columns.names[levels])[is_absent & (shares > 0)]
+            notes.add(
+                f"There are no rows of {listed(absent)}, so the curve averages over the other "
+                "levels."
+            )
+            shares[is_absent] = 0.0
+            shares /= shares.sum()
+        return point
+
+    def _absent(self, factor: int, code: int) -> DataError:
+        controls = self.encoding.controls
+        key = controls.factor_keys[factor]
+        return DataError(
+            f"{controls.inputs.label(key)} = {controls.levels[key].tolist()[code]!r} has no rows "
+            "in this fit, so its effect is unknown. Use other levels."
+        )
