@@ -31,6 +31,7 @@ class Design:
     correlated: bool = False
     clusters: int = 0
     weighted: bool = False
+    firms: int = 0
 
     def draw(self, rng):
         n = self.nrows
@@ -45,12 +46,24 @@ class Design:
             noise += level[cluster] + tilt[cluster] * (x - 0.5)
         weight = rng.uniform(0.25, 3, n) if self.weighted else np.ones(n)
         y = curve(x) + CONTROL_SLOPE * w + noise
-        return pd.DataFrame({"y": y, "x": x, "w": w, "cluster": cluster, "weight": weight})
+        data = pd.DataFrame({"y": y, "x": x, "w": w, "cluster": cluster, "weight": weight})
+        if self.firms:
+            # Firms sort on x, and their effects average zero over the rows.
+            data["firm"] = pd.qcut(x + rng.standard_normal(n), self.firms, labels=False)
+            effect = (np.linspace(-2, 2, self.firms) + rng.standard_normal(self.firms))[
+                data["firm"]
+            ]
+            data["y"] += effect - effect.mean()
+        return data
 
     def __call__(self, rng):
         data = self.draw(rng)
         level = CONTROL_SLOPE * np.average(data["w"], weights=data["weight"])
-        model = bm.ols("y ~ bins(x) + w", data, weights="weight" if self.weighted else None)
+        model = bm.ols(
+            "y ~ bins(x) + w" + " + absorb(firm)" * bool(self.firms),
+            data,
+            weights="weight" if self.weighted else None,
+        )
         clustered = {"cov_type": "cluster", "cov_kwds": {"groups": "cluster"}}
         result = model.fit(**clustered if self.clusters else {})
         band = result.conf_band().frame
@@ -61,7 +74,7 @@ class Design:
             "coverage": covers(band, truth),
             "with bias_correction=2": covers(wider, truth),
         }
-        if os.environ.get("PEER"):
+        if os.environ.get("PEER") and not self.firms:
             row |= self.score_binsreg(data, level, int(rng.integers(2**31)))
         return row
 
@@ -103,6 +116,7 @@ DESIGNS = {
     "50 clusters": Design(clusters=50),
     "200 clusters": Design(clusters=200),
     "weights": Design(weighted=True),
+    "200 absorbed levels": Design(firms=200),
     "discrete x": Design(x="discrete"),
 }
 

@@ -13,7 +13,7 @@ from simulation import main
 
 import binsmodels as bm
 
-FIXED = (8, 10, 12, 15, 18, 22, 27, 33, 40, 50, 62)
+FIXED = (14, 18, 22, 27, 33, 41)
 OUTCOMES = {
     "normal": lambda rng, index: rng.normal(index),
     "binary": lambda rng, index: rng.random(len(index)) < special.expit(index),

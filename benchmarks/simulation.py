@@ -1,6 +1,7 @@
 """Run a seeded experiment many times, on every core, and print a table of the averages."""
 
 import argparse
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
@@ -44,11 +45,13 @@ def main(
     parser.add_argument("only", nargs="*", help="run the designs whose names contain these texts")
     parser.add_argument("--replications", type=int, default=1_000)
     arguments = parser.parse_args()
-    rows = [
-        {"design": name, **summarise(replicate(experiment, arguments.replications))}
-        for name, experiment in experiments.items()
-        if any(text in name for text in arguments.only or [""])
-    ]
+    rows = []
+    for name, experiment in experiments.items():
+        if any(text in name for text in arguments.only or [""]):
+            rows.append(
+                {"design": name, **summarise(replicate(experiment, arguments.replications))}
+            )
+            print(*rows[-1].values(), sep=" | ", file=sys.stderr, flush=True)
     print(tabulate(rows, headers="keys", tablefmt="github", disable_numparse=True))
 
 

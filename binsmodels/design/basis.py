@@ -34,6 +34,16 @@ class SparseRows:
         """Multiply each row by its factor."""
         return SparseRows(self.values * factors[:, None], self.columns, self.ncolumns)
 
+    def compact(self, rows: slice) -> tuple[Ints, Floats]:
+        """The columns that some rows use, and those rows as a dense matrix over them."""
+        values = self.values[rows]
+        used, positions = np.unique(self.columns[rows], return_inverse=True)
+        matrix = np.zeros((len(values), len(used)))
+        np.add.at(
+            matrix, (np.arange(len(values))[:, None], positions.reshape(values.shape)), values
+        )
+        return used, matrix
+
     def placed(self, first: int, ncolumns: int) -> "SparseRows":
         """The matrix as part of a wider one, from a first column on."""
         return SparseRows(self.values, self.columns + first, ncolumns)
@@ -134,6 +144,18 @@ class Basis(ABC):
         """The map from coefficients to the Bernstein coefficients of every piece."""
         columns = self.columns.repeat(self.order, axis=0)
         return SparseRows(self.extraction.reshape(columns.shape), columns, self.size).to_csr()
+
+    def spline_sums(self, local: Floats) -> Floats:
+        """Sums against the functions, from sums against each piece's Bernstein polynomials."""
+        if self.order == 1:
+            return local[:, 0]
+        sums, by_piece = (
+            np.zeros((self.size, local.shape[2])),
+            self.extraction.transpose(0, 2, 1) @ local,
+        )
+        for columns, values in zip(self.columns.T, by_piece.transpose(1, 0, 2), strict=True):
+            sums[columns] += values
+        return sums
 
     def pieces(self, coefficients: Floats) -> Floats:
         """The Bernstein coefficients of a spline in each piece."""

@@ -13,7 +13,7 @@ from binsmodels.design.rows import Layout, Rows
 
 # Large enough that threads spend their time in NumPy, not waiting for the interpreter lock, and
 # small enough that a block's temporaries stay in the last-level cache.
-BLOCK_ROWS = 131_072
+BLOCK_ROWS = 65_536
 _BLOCK_CELLS = 4_000_000
 # With fewer rows than this in a bin, a call of BLAS for each bin costs more than it saves.
 _ROWS_PER_CALL = 400
@@ -191,7 +191,7 @@ class Predictor:
     def __call__(self, block: Block) -> Floats:
         index = block.spline(self.pieces)
         if len(self.dense):
-            index += self.dense @ block.rows.dense
+            index += np.dot(self.dense, block.rows.dense)
         for effects, codes in zip(self.factors, block.rows.factors, strict=True):
             index += effects.take(codes)
         if self.has_offset and block.rows.offset is not None:

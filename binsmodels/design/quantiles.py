@@ -70,7 +70,7 @@ def weighted_quantiles(
         order = values.argsort()
         values, mass = values[order], weights[order].cumsum()
         ranks = mass.searchsorted(shares * mass[-1])
-    below, above = values[ranks.clip(0, len(values) - 1)]
+    below, above = values[np.minimum(np.maximum(ranks, 0), len(values) - 1)]
     return (below + above) / 2
 
 

@@ -109,7 +109,7 @@ class Rows:
         """The weighted sum of one value a row, or the sum of the weights."""
         if values is None:
             return len(self) if self.weight is None else float(self.weight.sum())
-        return float(values.sum() if self.weight is None else values @ self.weight)
+        return float(values.sum() if self.weight is None else np.dot(values, self.weight))
 
     def split(self, size: int) -> Iterator["Rows"]:
         """Consecutive runs of about `size` sorted rows, never cut between equal values of x."""

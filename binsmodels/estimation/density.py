@@ -2,7 +2,7 @@
 
 It is Powell's estimator with a uniform kernel. The window of a region, which is a bin or a run of
 small bins, lies between two quantiles of that region's residuals, so it follows their local scale
-and skew. Its size is Hall and Sheather's for the region's number of rows.
+and skew. Its size follows Hall and Sheather's rule for the region's number of rows.
 """
 
 from dataclasses import dataclass, replace
@@ -22,6 +22,9 @@ from binsmodels.estimation.system import NormalSystem
 _FEWEST_IN_TAIL = 10
 # With this many rows in its window, a region's own estimate and the pooled one count equally.
 _EVEN_TRUST = 50
+# Pooling takes out some of the noise that Hall and Sheather's rule allows for, so a narrower window
+# with less bias is better. With the full one, 95% bands for outer quantiles cover 98% of the time.
+_NARROWING = 0.75
 _TIES = (
     "The outcome has heavy ties at this quantile in some bins, where its density cannot be "
     "estimated. The fit is exact, but its standard errors, bands and tests are rough there."
@@ -93,7 +96,7 @@ def _windows(problem: Problem, residuals: QuantileResiduals) -> tuple[Windows, b
     absorbed = 0 if sample.absorption is None else sum(sample.absorption.nlevels)
     # The fit pulls as many residuals to zero as it has coefficients; they are not density.
     spent = (len(problem.system.free) + absorbed) / sample.nobs
-    half = np.minimum(hall_sheather(quantile, nobs) + spent / 2, reach.min())
+    half = np.minimum(_NARROWING * hall_sheather(quantile, nobs) + spent / 2, reach.min())
     wide = quantile + np.minimum(reach, 0.25) * [-1, 1]
     shares = np.column_stack(
         [quantile - half, quantile + half, np.tile([*wide, 0, 1], (len(half), 1))]

@@ -6,13 +6,13 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from binsmodels.arrays import Floats, Matrix, densify, weighted
+from binsmodels.arrays import Floats, densify, weighted
 from binsmodels.design.absorbed import Absorption, LevelMatrix
 from binsmodels.design.blocks import Block, Design
 from binsmodels.design.rows import Rows
 from binsmodels.design.sample import Sample
+from binsmodels.estimation.banded import Banded
 from binsmodels.estimation.effects import AbsorbedSums
 from binsmodels.estimation.levels import LevelSums
 from binsmodels.estimation.matrix import Gram
@@ -99,14 +99,12 @@ class _TargetSums:
     def add(self, block: Block, values: Floats) -> None:
         layout = self.design.layout
         self.local[block.pieces] += block.local_sums(values[None])[:, :, 0]
-        self.controls[: layout.ndense] += block.rows.dense @ values
+        self.controls[: layout.ndense] += np.dot(block.rows.dense, values)
         for levels, codes in zip(layout.all_factor_slices, block.rows.factors, strict=True):
             np.add.at(self.controls[levels], codes, values)
 
     def vector(self) -> Floats:
-        basis = self.design.basis
-        by_piece = np.einsum("ja,jab->jb", self.local, basis.extraction)
-        splines = np.bincount(basis.columns.ravel(), by_piece.ravel(), basis.size)
+        splines = self.design.basis.spline_sums(self.local[:, :, None])[:, 0]
         return np.concatenate((splines, self.controls))
 
 
@@ -142,7 +140,7 @@ def _symmetric_product(left: Floats, right: Floats) -> Floats:
         return left @ right.T
     product = np.empty((len(left), len(left)))
     for row, values in enumerate(left):
-        product[row, row:] = product[row:, row] = right[row:] @ values
+        product[row, row:] = product[row:, row] = np.dot(right[row:], values)
     return product
 
 
@@ -157,9 +155,7 @@ def _assemble(
     """Turn sums of Bernstein polynomials into sums of B-splines, and lay out the controls."""
     basis, layout = design.basis, design.layout
     border = np.empty((basis.size, layout.size))
-    border[:, : layout.ndense] = basis.to_bernstein.T @ cross.reshape(
-        basis.npieces * basis.order, layout.ndense
-    )
+    border[:, : layout.ndense] = basis.spline_sums(cross)
     controls = np.zeros((layout.size, layout.size))
     controls[: layout.ndense, : layout.ndense] = dense
     for own, (with_basis, *with_earlier) in zip(layout.factor_slices, levels, strict=False):
@@ -188,8 +184,6 @@ def _absorbed_sums(design: Design, absorption: Absorption, levels: tuple) -> Abs
     return AbsorbedSums(np.hstack(crosses).T, LevelMatrix(diagonals, tables), absorption)
 
 
-def spline_gram(extraction: Floats, local: Floats, columns: np.ndarray, size: int) -> Matrix:
+def spline_gram(extraction: Floats, local: Floats, columns: np.ndarray, size: int) -> Banded:
     """The Gram matrix of B-splines, from that of the Bernstein polynomials in each bin."""
-    products = extraction.transpose(0, 2, 1) @ local @ extraction
-    first, second = np.broadcast_arrays(columns[:, :, None], columns[:, None, :])
-    return sparse.csr_array((products.ravel(), (first.ravel(), second.ravel())), (size, size))
+    return Banded.from_blocks(extraction.transpose(0, 2, 1) @ local @ extraction, columns, size)

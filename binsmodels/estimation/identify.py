@@ -49,7 +49,7 @@ def controls_explain(gram: Gram, kept: Ints, products: Floats, sum_of_squares: f
         products, by_level = np.split(products, [sum(gram.cross.shape)])
         products = products - gram.effects.of_columns.T @ by_level
         absorbed, gram = float(by_level @ gram.effects.solve(by_level)), gram.profiled
-    nbasis = gram.basis.shape[0]
+    nbasis = gram.basis.size
     mean = products[:nbasis].sum() / gram.basis.sum()
     cross = products[nbasis + kept] - mean * gram.cross[:, kept].sum(axis=0)
     explained = absorbed + cross @ np.linalg.solve(centred_controls(gram, kept), cross)
@@ -79,7 +79,7 @@ def absorbed_splines(gram: Gram) -> Floats:
     if gram.absorbed is None:
         return np.empty((0, len(gram.cross)))
     scale = np.sqrt(gram.basis.diagonal())
-    values, vectors = np.linalg.eigh(gram.profiled.basis / np.outer(scale, scale))
+    values, vectors = np.linalg.eigh(gram.profiled.basis.dense() / np.outer(scale, scale))
     return vectors.T[values < 100 * COLLINEAR] / scale
 
 

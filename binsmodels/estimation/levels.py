@@ -31,5 +31,6 @@ class LevelSums:
 
     def parts(self) -> tuple[Matrix, ...]:
         """The sums for the basis, the dense controls and each factor; a column for each level."""
-        basis = self.basis.to_bernstein.T @ self.local.matrix()
-        return (basis, self.dense, *(table.matrix() for table in self.factors))
+        basis, local = self.basis, self.local.matrix()
+        local = local if basis.order == 1 else basis.to_bernstein.T @ local
+        return (local, self.dense, *(table.matrix() for table in self.factors))

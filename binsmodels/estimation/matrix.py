@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from binsmodels.arrays import Bools, Floats, Matrix, densify, symmetrized
+from binsmodels.arrays import Bools, Floats, symmetrized
+from binsmodels.estimation.banded import Banded
 from binsmodels.estimation.effects import AbsorbedSums, Effects
 
 
@@ -14,13 +14,13 @@ from binsmodels.estimation.effects import AbsorbedSums, Effects
 class Gram:
     """A banded block for the basis, bordered by dense blocks for the controls."""
 
-    basis: Matrix
+    basis: Banded
     cross: Floats
     controls: Floats
     absorbed: AbsorbedSums | None = None
 
     def dense(self) -> Floats:
-        return np.block([[densify(self.basis), self.cross], [self.cross.T, self.controls]])
+        return np.block([[self.basis.dense(), self.cross], [self.cross.T, self.controls]])
 
     @cached_property
     def effects(self) -> Effects | None:
@@ -33,7 +33,9 @@ class Gram:
             return replace(self)
         matrix = self.dense() - symmetrized(self.absorbed.cross.T @ self.effects.of_columns)
         size = len(self.cross)
-        return Gram(matrix[:size, :size], matrix[:size, size:], matrix[size:, size:])
+        return Gram(
+            Banded.from_dense(matrix[:size, :size]), matrix[:size, size:], matrix[size:, size:]
+        )
 
     def quadratic_form(self, coefficients: Floats) -> float:
         """The weighted sum of squares of the index that some coefficients give."""
@@ -47,4 +49,4 @@ class Gram:
 
     def pinned(self, columns: Bools) -> "Gram":
         """The matrix with ones on the diagonal for basis functions that have no rows."""
-        return replace(self, basis=self.basis + sparse.diags_array(columns.astype(float)))
+        return replace(self, basis=self.basis.plus_diagonal(columns.astype(float)))

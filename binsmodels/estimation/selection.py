@@ -5,7 +5,7 @@ Constants are reported for x rescaled to [0, 1].
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from math import ceil, comb, factorial, perm, sqrt
 
 import numpy as np
@@ -18,6 +18,7 @@ from binsmodels.design.blocks import Block
 from binsmodels.design.partition import Partition, Spacing, spaced_partition
 from binsmodels.design.sample import Sample
 from binsmodels.errors import DataError
+from binsmodels.estimation.banded import BandedFactor
 from binsmodels.estimation.covariance import (
     CovarianceSpec,
     covariance,
@@ -28,7 +29,6 @@ from binsmodels.estimation.fit import Estimator, Fit, LeastSquares
 from binsmodels.estimation.fitting import Regression
 from binsmodels.estimation.gram import RowTerms, block_totals, projections, spline_gram
 from binsmodels.estimation.interior import typical_size
-from binsmodels.estimation.system import BandedFactor
 
 # The plug-in needs this many distinct x beyond its pilot's columns.
 _SPARE_OBSERVATIONS = 31
@@ -216,7 +216,7 @@ class Selector:
         gram = spline_gram(
             basis.extraction, inner(self.degree, self.degree), basis.columns, basis.size
         )
-        projection = BandedFactor(gram).solve(basis.to_bernstein.T @ local.ravel())
+        projection = BandedFactor(gram).solve(basis.spline_sums(local[:, :, None])[:, 0])
         order = self.bias_order
         bias = (
             leading_error(order) - basis.pieces(projection, deriv) @ _elevation(order - 1, order).T
@@ -227,7 +227,7 @@ class Selector:
         )
         return float(
             np.einsum("ja,jab,jb->", bias, inner(order, order), bias)
-        ) * unit, slopes * unit
+        ) * unit, slopes.dense() * unit
 
     def _mean_variance(self, fit: Fit, gram: Floats) -> float:
         sample, nclusters = self.sample, self.spec.nclusters
@@ -289,6 +289,7 @@ def _bernstein_products(sample: Sample, fit: Fit, degree: int) -> Floats:
     return block_totals(sample, fit.design, products)
 
 
+@cache
 def _elevation(degree: int, higher: int) -> Floats:
     """The map from a polynomial's Bernstein coefficients to those of a higher degree."""
     new, old = np.ogrid[: higher + 1, : degree + 1]
@@ -296,6 +297,7 @@ def _elevation(degree: int, higher: int) -> Floats:
     return ways / special.comb(higher, new)
 
 
+@cache
 def _bernoulli(degree: int) -> Floats:
     """The Bernstein coefficients of a Bernoulli polynomial."""
     powers = special.bernoulli(degree)[::-1]
@@ -307,6 +309,7 @@ def _legendre_norm(degree: int) -> float:
     return 1 / ((2 * degree + 1) * (comb(2 * degree, degree) * factorial(degree)) ** 2)
 
 
+@cache
 def _variance_trace(degree: int, deriv: int) -> float:
     """The integrated variance of a polynomial fit's derivative, for unit noise on [0, 1]."""
     factors = np.array([perm(power, deriv) for power in range(deriv, degree + 1)])

@@ -3,27 +3,11 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy.linalg import lapack
 
-from binsmodels.arrays import Floats, Ints, Matrix, symmetrized
+from binsmodels.arrays import Floats, Ints, symmetrized
+from binsmodels.estimation.banded import BandedFactor
 from binsmodels.estimation.matrix import Gram
-
-
-class BandedFactor:
-    """The Cholesky factorisation of a banded matrix."""
-
-    def __init__(self, matrix: Matrix) -> None:
-        entries = sparse.coo_array(matrix)
-        depth = entries.row - entries.col
-        lower = depth >= 0
-        bands = np.zeros((depth.max(initial=0) + 1, matrix.shape[0]))
-        bands[depth[lower], entries.col[lower]] = entries.data[lower]
-        self.factor = linalg.cholesky_banded(bands, lower=True, check_finite=False)
-
-    def solve(self, right: Floats) -> Floats:
-        if right.size == 0:
-            return right
-        return linalg.cho_solve_banded((self.factor, True), right, check_finite=False)
 
 
 class NormalSystem:
@@ -36,7 +20,7 @@ class NormalSystem:
         self.effects, self.control_sizes = gram.effects, gram.controls.diagonal()[kept]
         self.gram = gram = gram.profiled
         self.kept = kept
-        self.nbasis = gram.basis.shape[0]
+        self.nbasis = gram.basis.size
         self.free = np.concatenate((np.arange(self.nbasis), self.nbasis + kept))
         self.basis = BandedFactor(gram.basis)
         self.cross = gram.cross[:, kept]
@@ -48,14 +32,14 @@ class NormalSystem:
         """The system, or None if its matrix is not finite and positive definite."""
         try:
             system = cls(gram, kept)
-            factors = [system.basis.factor, *([system._schur_factor[0]] if len(kept) else [])]
+            factors = [system.basis.factor, system._schur_factor]
         except np.linalg.LinAlgError:
             return None
         return system if all(np.isfinite(factor).all() for factor in factors) else None
 
     @cached_property
-    def _schur_factor(self) -> tuple[Floats, bool]:
-        return linalg.cho_factor(self.schur, check_finite=False)
+    def _schur_factor(self) -> Floats:
+        return np.linalg.cholesky(self.schur).astype(float, copy=False)
 
     def solve_free(self, right: Floats) -> Floats:
         """Solve for right-hand sides that have a row for each free coefficient."""
@@ -63,7 +47,7 @@ class NormalSystem:
         if len(self.kept) == 0:
             return basis
         remainder = right[self.nbasis :] - self.cross.T @ basis
-        controls = linalg.cho_solve(self._schur_factor, remainder, check_finite=False)
+        controls = lapack.dpotrs(self._schur_factor.T, remainder)[0]
         return np.concatenate((basis - self.controls_on_basis @ controls, controls))
 
     def solve(self, right: Floats) -> Floats:

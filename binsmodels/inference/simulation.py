@@ -36,13 +36,13 @@ class Simulator:
         root = _matrix_root(estimates.covariance)
         se = estimates.delta_se
         rows = estimates.gradient.scaled(np.divide(1, se, out=np.zeros_like(se), where=se > 0))
-        matrix, step = rows.to_csr(), _PIECE // _BATCH
-        runs = [matrix[start : start + step] for start in range(0, len(se), step)]
+        step = _PIECE // _BATCH
+        runs = [rows.compact(slice(start, start + step)) for start in range(0, len(se), step)]
         generator, batches = np.random.default_rng(self.seed), []
         for start in range(0, self.draws, _BATCH):
             normals = generator.standard_normal((min(_BATCH, self.draws - start), len(root)))
             coefficients = root @ normals.T
-            batches.append([summarise(run @ coefficients) for run in runs])
+            batches.append([summarise(run @ coefficients[used]) for used, run in runs])
         return np.concatenate(batches, axis=-1)
 
 
