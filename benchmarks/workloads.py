@@ -1,5 +1,6 @@
 """The timed workloads: the data, our call, and the peer's call for the same work."""
 
+import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,8 @@ import pandas as pd
 
 CONTROLS = ["w1", "w2", "w3", "w4", "w5"]
 DRAWS = 2_000
+CUTOFF = 0.3
+SWEEP = np.linspace(0.02, 0.3, 200)
 Runner = Callable[[pd.DataFrame], Any]
 Loader = Callable[[], Runner]
 """Imports a package, which is not timed, and returns the call that is."""
@@ -33,6 +36,7 @@ def make_data(nrows: int) -> pd.DataFrame:
     effects = (
         rng.standard_normal(nrows // 20)[columns["firm"]] + rng.standard_normal(30)[columns["year"]]
     )
+    columns["group"] = np.arange(nrows) // 500
     columns["panel_y"] = columns["y"] + effects
     return pd.DataFrame(columns)
 
@@ -124,6 +128,40 @@ def highs() -> Runner:
     return run
 
 
+def our_discontinuity(task: str) -> Loader:
+    def load() -> Runner:
+        import binsmodels as bm
+
+        text = f"y ~ rd(x, {CUTOFF})"
+        return {
+            "one": lambda data: bm.rdd(text, data).fit(),
+            "sweep": lambda data: (
+                bm.rdd(text, data).fit(bandwidth=0.1).sensitivity(bandwidths=SWEEP)
+            ),
+            "groups": lambda data: bm.rdd(text, data, by="group").fit().test_effects(),
+        }[task]
+
+    return load
+
+
+def peer_discontinuity(task: str, package: str) -> Loader:
+    def load() -> Runner:
+        function = importlib.import_module(package).rdrobust
+
+        def fit(data: pd.DataFrame, **options: Any) -> Any:
+            return function(data["y"].to_numpy(), data["x"].to_numpy(), c=CUTOFF, **options)
+
+        return {
+            "one": fit,
+            "sweep": lambda data: [fit(data, h=float(h)) for h in SWEEP],
+            "groups": lambda data: [
+                fit(rows) for _, rows in data[["x", "y"]].groupby(data["group"])
+            ],
+        }[task]
+
+    return load
+
+
 def argsort() -> Runner:
     return lambda data: np.argsort(data["x"].to_numpy())
 
@@ -191,4 +229,22 @@ WORKLOADS = {
         5,
     ),
     "small": Workload("bins selected", 2_000, ours(formula(None)), "binsreg", binsreg(None), 1),
+}
+
+
+WORKLOADS |= {
+    f"rd-{task}{suffix}": Workload(
+        description,
+        nrows,
+        our_discontinuity(task),
+        package,
+        peer_discontinuity(task, package),
+        1 if suffix else target,
+    )
+    for task, description, nrows, target in [
+        ("one", "one discontinuity, bandwidth selected", 10**6, 3),
+        ("sweep", "200 bandwidths", 10**5, 20),
+        ("groups", "1,000 discontinuities", 500_000, 10),
+    ]
+    for suffix, package in [("", "rdrobust"), ("-rust", "rdrobust_rust")]
 }

@@ -1,6 +1,11 @@
 """Binned scatter regression in the style of statsmodels."""
 
-from binsmodels import datasets, families, links, losses
+from binsmodels import datasets, families, links, losses, snooping
+from binsmodels.discontinuity.model import RDModel, rdd
+from binsmodels.discontinuity.panel import PanelResults
+from binsmodels.discontinuity.results import RDResults
+from binsmodels.discontinuity.sensitivity import Sensitivity
+from binsmodels.discontinuity.treatments import late, trimmed_ate
 from binsmodels.errors import BinsWarning, ConvergenceWarning, DataError, FormulaError
 from binsmodels.estimation.selection import Selection
 from binsmodels.inference.band import Band
@@ -25,11 +30,16 @@ __all__ = [
     "FormulaError",
     "GroupedResults",
     "HypothesisTest",
+    "PanelResults",
+    "RDModel",
+    "RDResults",
     "Selection",
+    "Sensitivity",
     "compare",
     "datasets",
     "families",
     "glm",
+    "late",
     "links",
     "logit",
     "losses",
@@ -37,5 +47,8 @@ __all__ = [
     "poisson",
     "probit",
     "quantreg",
+    "rdd",
     "rlm",
+    "snooping",
+    "trimmed_ate",
 ]

@@ -11,7 +11,7 @@ from binsmodels.errors import DataError, Notes, listed
 from binsmodels.estimation.binning import is_discrete
 from binsmodels.estimation.covariance import CovarianceSpec
 from binsmodels.estimation.fit import Estimator
-from binsmodels.estimation.fitter import Fitter
+from binsmodels.estimation.fitter import Fitter, constant_basis
 from binsmodels.estimation.fitting import Regression
 from binsmodels.estimation.groups import (
     CommonBins,
@@ -158,7 +158,7 @@ class Assembly:
             raise DataError(f"It has only {sample.nobs if sample.chunks else 0} rows.")
         refuse_constant_x(sample, self.encoding.axis)
         fitter = self._fitter(sample, estimator)
-        if saturated_pieces(sample, fitter.constant_basis(), self.link).any():
+        if saturated_pieces(sample, constant_basis(fitter.sample), self.link).any():
             raise DataError("Its outcome is always at the same limit.")
         ncontrols = 0 if groups.shares_controls else len(fitter.regression.candidates)
         nbins = request.nbins if isinstance(request.nbins, int) else 1
@@ -166,7 +166,7 @@ class Assembly:
             raise DataError(f"It has only {sample.nobs} rows, too few for its coefficients.")
         if not request.is_discrete and request.nbins != "distinct":
             fitter.regression.supported(
-                SplineBasis(fitter.constant_basis().partition, request.degree + 1, 0)
+                SplineBasis(constant_basis(fitter.sample).partition, request.degree + 1, 0)
             )
         return fitter
 

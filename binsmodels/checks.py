@@ -1,6 +1,6 @@
 """Limits, and checks of arguments that name the argument, its value and what is allowed."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -34,6 +34,7 @@ def check_between(name: str, value: Any, low: float, high: float = np.inf) -> fl
     """Return the value as a float, provided it lies strictly between the limits."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
         allowed = f"above {low:g}" if high == np.inf else f"strictly between {low:g} and {high:g}"
+        allowed = "that is finite" if low == -np.inf else allowed
         raise ValueError(f"{name} must be a number {allowed}; got {value!r}.")
     return float(value)
 
@@ -63,3 +64,20 @@ def check_spline(degree: Any, smoothness: Any) -> tuple[int, int]:
     if smoothness is None:
         return degree, degree
     return degree, check_whole(f"smoothness (with degree {degree})", smoothness, 0, degree)
+
+
+def covariance_arguments(
+    cov_type: Any, cov_kwds: Mapping[str, Any] | None, kinds: Collection[str]
+) -> tuple[str, Any]:
+    """The kind of covariance, and its cluster variables if it has any."""
+    kind = {name.lower(): name for name in kinds}.get(str(cov_type).lower())
+    if kind is None:
+        raise ValueError(f"cov_type must be one of {', '.join(kinds)}; got {cov_type!r}.")
+    given = sorted(name for name, value in (cov_kwds or {}).items() if value is not None)
+    if kind == "cluster" and given != ["groups"]:
+        raise ValueError(
+            f"cov_type='cluster' needs cov_kwds={{'groups': ...}} and nothing else; got {given}."
+        )
+    if kind != "cluster" and given:
+        raise ValueError(f"cov_kwds has {given}, but only cov_type='cluster' takes any.")
+    return kind, cov_kwds["groups"] if cov_kwds and given else None

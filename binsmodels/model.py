@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.assembly import Assembly, Settings
-from binsmodels.checks import check_flag
+from binsmodels.checks import check_flag, covariance_arguments
 from binsmodels.design.request import bins_request
 from binsmodels.errors import Notes
 from binsmodels.estimation.covariance import COV_TYPES
@@ -204,7 +204,7 @@ class BinsModel:
         BinsResults or GroupedResults
             The latter with groups, or with a list of quantiles.
         """
-        kind, groups = covariance_arguments(cov_type, cov_kwds)
+        kind, groups = covariance_arguments(cov_type, cov_kwds, COV_TYPES)
         use_t = kind == "cluster" if use_t is None else check_flag("use_t", use_t)
         notes = Notes()
         if q is not None and self._loss["quantile"] is None:
@@ -235,18 +235,3 @@ class BinsModel:
         if self.formula is None and isinstance(newdata, np.ndarray | list | pd.Series):
             return name_arrays(newdata, self._column_names[1:])
         return newdata
-
-
-def covariance_arguments(cov_type: Any, cov_kwds: Mapping[str, Any] | None) -> tuple[str, Any]:
-    """The kind of covariance, and its cluster variables if it has any."""
-    kind = {name.lower(): name for name in COV_TYPES}.get(str(cov_type).lower())
-    if kind is None:
-        raise ValueError(f"cov_type must be one of {', '.join(COV_TYPES)}; got {cov_type!r}.")
-    given = sorted(name for name, value in (cov_kwds or {}).items() if value is not None)
-    if kind == "cluster" and given != ["groups"]:
-        raise ValueError(
-            f"cov_type='cluster' needs cov_kwds={{'groups': ...}} and nothing else; got {given}."
-        )
-    if kind != "cluster" and given:
-        raise ValueError(f"cov_kwds has {given}, but only cov_type='cluster' takes any.")
-    return kind, cov_kwds["groups"] if cov_kwds and given else None

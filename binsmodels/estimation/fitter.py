@@ -34,6 +34,11 @@ class FunctionFit:
         return self.constant + self.slopes @ self.columns(x) + self.control_coefficients @ point
 
 
+def constant_basis(sample: Sample) -> SplineBasis:
+    """The basis that is only a constant."""
+    return SplineBasis(Partition(np.array(sample.x_range)), 0, 0)
+
+
 class Fitter:
     """Chooses bins on a sample, and fits splines on them."""
 
@@ -62,12 +67,9 @@ class Fitter:
         """The covariance of the curve's basis coefficients and the kept controls."""
         return covariance(self.sample, fit, self.spec)
 
-    def constant_basis(self) -> SplineBasis:
-        return SplineBasis(Partition(np.array(self.sample.x_range)), 0, 0)
-
     def fit_functions(self, columns: Columns) -> FunctionFit:
         """Fit a constant and functions of x in place of the spline."""
-        return self._fit_functions(columns, self.constant_basis(), None, 0)
+        return self._fit_functions(columns, constant_basis(self.sample), None, 0)
 
     def _fit_functions(
         self, columns: Columns, basis: Basis, group: int | None, constant: int

@@ -17,7 +17,7 @@ from binsmodels.errors import Notes
 from binsmodels.estimation.binning import Binning
 from binsmodels.estimation.covariance import covariance
 from binsmodels.estimation.fit import Fit
-from binsmodels.estimation.fitter import Columns, Fitter, FunctionFit
+from binsmodels.estimation.fitter import Columns, Fitter, FunctionFit, constant_basis
 from binsmodels.estimation.fitting import Regression
 
 
@@ -62,7 +62,7 @@ class CommonBins:
             member.choose = partial(self.choose, position)
 
     def choose(self, position: int, request: BinsRequest, deriv: int) -> Binning:
-        key = (request.nbins, request.degree, request.smoothness, deriv)
+        key = (request.nbins, request.knots is None, request.degree, request.smoothness, deriv)
         if key not in self._chosen:
             self._chosen[key] = self._for_all(request, deriv)
         return self._chosen[key][position]
@@ -96,7 +96,7 @@ class JointFits:
         self.fits: dict[tuple, Fit] = {}
         self._covariances: dict[Fit, Floats] = {}
         # A control that is constant within each group is part of the curves.
-        constants = StackedBasis(tuple(member.constant_basis() for member in members))
+        constants = StackedBasis(tuple(constant_basis(member.sample) for member in members))
         pooled.regression.problem_on(constants)
         pooled.regression.kept = pooled.regression.problem_without_collinear(constants).system.kept
 
@@ -160,7 +160,7 @@ class SharedFitter(Fitter):
             member.regression.supported(SplineBasis(partition, 0, 0))[0]
             for member, partition in zip(self.joint.members, self.joint.partitions, strict=True)
         ]
-        parts[self.position] = self.constant_basis()
+        parts[self.position] = constant_basis(self.sample)
         basis = StackedBasis(tuple(parts))
         return self._fit_functions(
             columns, basis, self.position, basis.column_slices[self.position].start

@@ -8,14 +8,14 @@ import numpy as np
 from binsmodels.arrays import Floats, weighted
 from binsmodels.design.blocks import Block
 from binsmodels.design.quantiles import block_quantiles
-from binsmodels.estimation.fitter import Fitter
+from binsmodels.estimation.fitter import Fitter, constant_basis
 from binsmodels.estimation.gram import RowTerms, block_totals, projections
 
 
 def residualized_dots(fitter: Fitter, nbins: int) -> tuple[Floats, Floats]:
     """The mean residual of x and of y in each bin of the former, plus their overall means."""
     sample, low = fitter.sample, fitter.sample.x_range[0]
-    problem = fitter.regression.problem_without_collinear(fitter.constant_basis())
+    problem = fitter.regression.problem_without_collinear(constant_basis(fitter.sample))
     design = problem.design
 
     def terms(block: Block) -> RowTerms:

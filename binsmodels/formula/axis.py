@@ -1,6 +1,7 @@
 """The binned variable as numbers, and the way back to its own type."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,12 @@ class Axis:
             return numbers
         microseconds = np.round(numbers * _MICROSECONDS_PER_DAY).astype("int64")
         return self.origin + pd.TimedeltaIndex(microseconds.astype("timedelta64[us]"))
+
+    def to_length(self, value: Any) -> Any:
+        """A distance along x. Between times it is a number of days, or a duration."""
+        if self.origin is not None and isinstance(value, timedelta | np.timedelta64):
+            return pd.Timedelta(value) / _DAY
+        return value
 
     def to_value(self, number: float) -> Any:
         """One number as a value of x."""

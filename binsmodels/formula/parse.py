@@ -19,15 +19,20 @@ from binsmodels.formula.frames import Frame
 from binsmodels.formula.inputs import Inputs, rows_of
 from binsmodels.formula.scope import Scope
 
-_BINS_ARGUMENTS = ("x", "nbins", "degree", "smoothness", "spacing", "knots")
+_ARGUMENTS = {
+    "bins": ("x", "nbins", "degree", "smoothness", "spacing", "knots"),
+    "rd": ("x", "cutoff"),
+}
+_EXAMPLES = {"bins": "bins(x, 10, degree=1)", "rd": "rd(x, cutoff=0)"}
 
 
 @dataclass(frozen=True)
 class BinsTerm:
-    """The variable to bin, and how."""
+    """The variable to bin, and how; or the running variable of a discontinuity, and its cutoff."""
 
     code: str
     request: BinsRequest
+    cutoff: Any = 0
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,7 @@ class ParsedFormula:
 
 
 def parse_formula(
-    formula: str, frame: Frame, engine: str, namespace: Mapping[str, Any]
+    formula: str, frame: Frame, engine: str, namespace: Mapping[str, Any], special: str = "bins"
 ) -> tuple[ParsedFormula, Frame]:
     """Parse a formula. The frame returned also holds the Python variables used as columns."""
     if not isinstance(formula, str):
@@ -65,11 +70,16 @@ def parse_formula(
     frame = frame.with_columns(_variables_with_rows(formula, frame, namespace))
     scope = Scope()
     text = scope.with_aliases(formula, frame.names)
-    return parse_aliased(text, scope, frame, engine, namespace), frame
+    return parse_aliased(text, scope, frame, engine, namespace, special), frame
 
 
 def parse_aliased(
-    text: str, scope: Scope, frame: Frame, engine: str, namespace: Mapping[str, Any]
+    text: str,
+    scope: Scope,
+    frame: Frame,
+    engine: str,
+    namespace: Mapping[str, Any],
+    special: str = "bins",
 ) -> ParsedFormula:
     """Parse a formula whose columns already have their aliases."""
     inputs = Inputs(scope, ENGINES[check_choice("engine", engine, ENGINES)])
@@ -77,15 +87,20 @@ def parse_aliased(
     left, right = split_terms(_with_python_colons(text), scope, inputs.engine)
     if [len(term) for term in left] != [1]:
         raise FormulaError("The formula needs one outcome left of `~`. Write I(a + b) for a sum.")
-    binned = [term for term in right if any(special_call(factor, "bins") for factor in term)]
-    bins, partner = _binned_factors(binned, scope.label(text))
+    binned = [term for term in right if any(special_call(factor, special) for factor in term)]
+    bins, partner = _binned_factors(binned, scope.label(text), special)
     group = None if partner is None else reader.group(partner)
     # The curves of the groups hold their own intercepts.
     absorbing = [term for term in right if len(term) == 1 and special_call(term[0], "absorb")]
     controls = [term for term in right if term not in (*binned, *absorbing, (partner,))]
+    if special == "rd" and (partner or absorbing):
+        raise FormulaError(
+            "A discontinuity takes no absorb() and no product with rd(). Use C() for factors, and "
+            "by= for groups."
+        )
     return ParsedFormula(
         outcome=reader.variable(left[0][0]),
-        bins=reader.bins(bins),
+        bins=reader.bins(bins, special),
         controls=[tuple(map(reader.control, term)) for term in controls],
         inputs=inputs,
         group=group,
@@ -123,21 +138,21 @@ def parse_terms(
     return reader.inputs, [tuple(map(reader.control, term)) for term in terms]
 
 
-def _binned_factors(binned: list[Term], text: str) -> tuple[str, str | None]:
+def _binned_factors(binned: list[Term], text: str, special: str) -> tuple[str, str | None]:
     """The call of bins(), and what it is multiplied by. ``bins(x) * g`` counts as ``bins(x):g``."""
     widest = max(binned, key=len, default=())
     if not binned or any(
         term != widest and (len(term) > 1 or term[0] not in widest) for term in binned
     ):
         raise FormulaError(
-            f"The formula needs exactly one bins() term, as in 'y ~ bins(x) + w'; "
+            f"The formula needs exactly one {special}() term, as in 'y ~ {special}(x) + w'; "
             f"{text!r} has {len(binned) or 'none'}."
         )
     if len(widest) > 2:
         raise FormulaError(
             "bins() can be multiplied by one factor only. Combine them in one column."
         )
-    bins, *others = sorted(widest, key=lambda code: special_call(code, "bins") is None)
+    bins, *others = sorted(widest, key=lambda code: special_call(code, special) is None)
     return bins, others[0] if others else None
 
 
@@ -168,7 +183,7 @@ class _TermReader:
         self.namespace = ChainMap(usable, builtin)
 
     def captured(self, code: str) -> str:
-        for name in ("bins", "absorb"):
+        for name in ("bins", "rd", "absorb"):
             if any(special_call(ast.unparse(node), name) for node in _calls_in(code)):
                 raise FormulaError(
                     f"{name}() must be a term of its own, not part of a product or of "
@@ -212,25 +227,30 @@ class _TermReader:
             for node in call.args
         ]
 
-    def bins(self, code: str) -> BinsTerm:
-        call = special_call(code, "bins")
+    def bins(self, code: str, special: str) -> BinsTerm:
+        call, names = special_call(code, special), _ARGUMENTS[special]
         assert call is not None
-        arguments = dict(zip(_BINS_ARGUMENTS, call.args, strict=False))
+        arguments = dict(zip(names, call.args, strict=False))
         for keyword in call.keywords:
-            if keyword.arg not in _BINS_ARGUMENTS or keyword.arg in arguments:
+            if keyword.arg not in names or keyword.arg in arguments:
                 raise FormulaError(
-                    f"bins() got an unknown or repeated argument, {keyword.arg!r}. "
-                    f"It takes {', '.join(_BINS_ARGUMENTS)}."
+                    f"{special}() got an unknown or repeated argument, {keyword.arg!r}. "
+                    f"It takes {', '.join(names)}."
                 )
             arguments[keyword.arg] = keyword.value
         if "x" not in arguments or len(call.args) > 2:
             raise FormulaError(
-                "bins() takes the variable, then the number of bins, then arguments by name, "
-                "as in bins(x, 10, degree=1)."
+                f"{special}() takes the variable, then {names[1]}, then arguments by name, "
+                f"as in {_EXAMPLES[special]}."
             )
         x = self.variable(ast.unparse(arguments.pop("x")))
         values = {name: self._argument(node) for name, node in arguments.items()}
-        return BinsTerm(x, bins_request(**values))
+        cutoff = values.pop("cutoff", 0)
+        if np.ndim(cutoff) > 0:
+            raise FormulaError(
+                "cutoff must be one value. For a cutoff in each row, write rd(x - c)."
+            )
+        return BinsTerm(x, bins_request(**values), cutoff)
 
     def _argument(self, node: ast.expr) -> Any:
         code = ast.unparse(node)

@@ -27,6 +27,8 @@ class RowArguments:
     offset: Any = None
     exposure: Any = None
     by: Any = None
+    treatment: Any = None
+    instrument: Any = None
     subset: Any = None
     missing: str = "drop"
 
@@ -44,7 +46,7 @@ class RowArguments:
 
     def numeric(self) -> dict[str, Any]:
         """Those given that hold numbers, by name."""
-        names = ("weights", "freq_weights", "offset", "exposure")
+        names = ("weights", "freq_weights", "offset", "exposure", "treatment", "instrument")
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
 
@@ -57,7 +59,8 @@ class Source:
         self.values = read_inputs(formula, frame, self.axis, list(formula.inputs.by_key))
         self.labels = {key: formula.inputs.label(key) for key in self.values}
         for name, argument in arguments.numeric().items():
-            self.labels[name] = f"{name} ({argument})" if isinstance(argument, str) else name
+            label = argument if name in ("treatment", "instrument") else f"{name} ({argument})"
+            self.labels[name] = label if isinstance(argument, str) else name
             self.values[name] = to_numbers(frame.vector(argument, name), self.labels[name])
         if arguments.by is not None:
             if formula.group is not None:

@@ -1,7 +1,7 @@
 """Tests of linear constraints on normal estimates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -84,6 +84,13 @@ class WaldTest:
         if self.df_denom is None:
             return float(special.chdtrc(self.df_num, self.statistic))
         return float(special.fdtrc(self.df_num, self.df_denom, self.statistic))
+
+    def by_hotelling(self) -> "WaldTest":
+        """The test as Hotelling's, which allows for a covariance estimated from few clusters."""
+        if self.df_denom is None:
+            return self
+        left = max(self.df_denom + 1 - self.df_num, 1)
+        return replace(self, statistic=self.statistic * left / self.df_denom, df_denom=left)
 
     def __repr__(self) -> str:
         degrees = self.df_num if self.df_denom is None else f"{self.df_num}, {self.df_denom:g}"

@@ -1,5 +1,6 @@
 """Draw dots, intervals, bands and lines. This module alone imports matplotlib."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ _PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 # Shapes tell series apart in print, too.
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _SERIES_TAG = "binsmodels series"
+_MOST_LABELS = 80
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,14 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$") if mpl.rcParams["text.parse_math"] else str(text)
 
 
-def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
+def axes(ax: Axes | None, xlabel: str, ylabel: str, height: float = 0) -> Axes:
     """The user's axes or new ones, with labels wherever there are none yet."""
     if ax is None:
         from matplotlib import pyplot
 
-        _, ax = pyplot.subplots(layout=None if mpl.rcParams["figure.autolayout"] else "constrained")
+        width, usual = mpl.rcParams["figure.figsize"]
+        layout = None if mpl.rcParams["figure.autolayout"] else "constrained"
+        _, ax = pyplot.subplots(figsize=(width, max(usual, height)), layout=layout)
     if not ax.get_xlabel():
         ax.set_xlabel(literal(xlabel))
     if not ax.get_ylabel():
@@ -94,6 +98,61 @@ def zero_line(ax: Axes) -> None:
     ax.axhline(
         0, color=mpl.rcParams["axes.edgecolor"], linewidth=mpl.rcParams["axes.linewidth"], zorder=1
     )
+
+
+def draw_local_fits(ax: Axes, fits: Sequence[pd.DataFrame]) -> None:
+    """Draw the fit on each side of a cutoff, at which each frame starts, and mark the cutoff."""
+    ink = mpl.rcParams["axes.edgecolor"]
+    for frame in fits:
+        ax.plot(*_xy(ax, frame), color=ink, zorder=4)
+    ax.axvline(
+        _x(ax, fits[0]).iloc[0], color=ink, linestyle=":", linewidth=mpl.rcParams["axes.linewidth"]
+    )
+
+
+def draw_sensitivity(ax: Axes, frame: pd.DataFrame, level: str, color: Any) -> None:
+    """Draw estimates over a tuning parameter. A one-sided band is shaded up to the estimates."""
+    color, h = next_style(ax)[0] if color is None else color, frame["h"]
+    ax.plot(h, frame["estimate"], color=color, label="estimate", gid=_SERIES_TAG)
+    lower, upper = (
+        frame[name].where(np.isfinite(frame[name]), frame["estimate"])
+        for name in ("lower", "upper")
+    )
+    ax.fill_between(
+        h, lower, upper, color=color, alpha=0.2, linewidth=0, label=f"{level} uniform band"
+    )
+    pointwise = [
+        frame[name]
+        for name in ("pointwise_lower", "pointwise_upper")
+        if np.isfinite(frame[name]).all()
+    ]
+    for limit, label in zip(pointwise, (f"{level} pointwise", None), strict=False):
+        ax.plot(h, limit, ":", color=color, linewidth=_thin(), label=label)
+    ax.legend()
+
+
+def forest_height(ngroups: int) -> float:
+    """A figure's height, in inches, that leaves room for each group's label."""
+    return 1 + 0.18 * ngroups if ngroups <= _MOST_LABELS else 0
+
+
+def draw_forest(ax: Axes, effects: pd.DataFrame, color: Any) -> None:
+    """Draw an interval for each group, from the bottom up. Very many groups go without labels."""
+    color, rows = next_style(ax)[0] if color is None else color, np.arange(len(effects))
+    is_labelled = len(effects) <= _MOST_LABELS
+    ax.axvline(0, color=mpl.rcParams["axes.edgecolor"], linewidth=mpl.rcParams["axes.linewidth"])
+    ax.hlines(
+        rows,
+        effects["lower"],
+        effects["upper"],
+        color=color,
+        linewidth=_thin(),
+        alpha=1 if is_labelled else 0.3,
+    )
+    size = mpl.rcParams["lines.markersize"] * (0.8 if is_labelled else 0.3)
+    ax.plot(effects["effect"], rows, "o", color=color, markersize=size, gid=_SERIES_TAG)
+    ax.set_yticks(*((rows, [literal(label) for label in effects.index]) if is_labelled else ([],)))
+    ax.set_ylim(-1, len(effects))
 
 
 def graded_colors(count: int) -> list[Any]:

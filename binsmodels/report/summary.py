@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from itertools import zip_longest
+from numbers import Integral
+from typing import Any
 
 import pandas as pd
 
-from binsmodels.report.tables import Table, fixed, number
+from binsmodels.report.tables import Table, count, fixed, number
 
 
 def facts_table(facts: Mapping[str, str]) -> Table:
@@ -35,7 +37,23 @@ def coefficient_table(frame: pd.DataFrame, letter: str, alpha: float) -> Table:
     return Table(rows, header)
 
 
+def frame_table(frame: pd.DataFrame, with_index: bool = False) -> Table:
+    """A frame of numbers, each formatted as its type suggests."""
+
+    def cell(value: Any) -> str:
+        if isinstance(value, Integral):
+            return count(int(value))
+        return number(value) if isinstance(value, float) else str(value)
+
+    header = [str(frame.index.name or "")] * with_index + [str(name) for name in frame.columns]
+    rows = [
+        [str(label)] * with_index + [cell(v) for v in values]
+        for label, *values in frame.itertuples()
+    ]
+    return Table(rows, header, (0,) if with_index else ())
+
+
 def dropped_rows_note(dropped: Mapping[str, int]) -> list[str]:
     """A sentence that counts the rows left out, if there are any."""
-    reasons = ", ".join(f"{count:,} {reason}" for reason, count in dropped.items())
+    reasons = ", ".join(f"{nrows:,} {reason}" for reason, nrows in dropped.items())
     return [f"Rows dropped: {reasons}."] if dropped else []

@@ -9,11 +9,10 @@ import pandas as pd
 
 from binsmodels.arrays import Floats
 from binsmodels.checks import check_choice
-from binsmodels.design.basis import SplineBasis
 from binsmodels.design.blocks import Block, Design
-from binsmodels.design.partition import Partition
 from binsmodels.design.quantiles import block_quantiles
 from binsmodels.design.sample import Sample
+from binsmodels.estimation.fitter import constant_basis
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.origin import Origin
 
@@ -47,7 +46,7 @@ class ControlPoints:
     def medians(self) -> Floats:
         """The median of each dense control, and the most common level of each factor."""
         sample, point = self.sample, np.zeros(self.sample.layout.size)
-        design = Design(SplineBasis(Partition(np.array(sample.x_range)), 0, 0), sample.layout)
+        design = Design(constant_basis(sample), sample.layout)
         for column in range(sample.layout.ndense):
             point[column] = block_quantiles(sample, design, partial(_dense, column), [0.5]).item()
         for levels in sample.layout.factor_slices:

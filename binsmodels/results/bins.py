@@ -18,6 +18,7 @@ from binsmodels.report.tables import Summary, count, number
 from binsmodels.results import describe, layers
 from binsmodels.results.context import Context
 from binsmodels.results.prediction import Prediction, RowModel, new_offset
+from binsmodels.results.sensitivity import BinsSensitivity, bins_sensitivity
 from binsmodels.results.testing import CurveTests
 
 if TYPE_CHECKING:
@@ -149,6 +150,26 @@ class BinsResults(CurveTests):
         process = wanted.process(context.grid(grid, wanted.partition), simulator)
         critical_value = process.critical_value(alpha)
         return Band(context.frame(process.estimates, critical_value), critical_value, alpha)
+
+    def sensitivity(
+        self,
+        *,
+        nbins: Any = range(5, 41),
+        alpha: float = 0.05,
+        grid: Any = 20,
+        draws: int = DEFAULT_DRAWS,
+        seed: Any = 0,
+        **curve: Unpack[CurveArguments],
+    ) -> BinsSensitivity:
+        """Bands that hold over x and over all these numbers of bins at once.
+
+        Each covers the curve only as far as its own bias is negligible, so leave out numbers of
+        bins that are clearly too small.
+        """
+        alpha, simulator = check_alpha(alpha), Simulator(draws, seed)
+        return bins_sensitivity(
+            self._context, self._context.curve(curve), nbins, grid, alpha, simulator
+        )
 
     def residualized(self, nbins: int = 20) -> pd.DataFrame:
         """The dots of the old practice, which bins the least-squares residuals of y and x.

@@ -184,6 +184,7 @@ class Comparison:
         """Test that the two splines are equal, by chi-square, or by F if the fits use t.
 
         Curves on different bins are first refitted on the coarser of the two sets.
+        With clusters, F has Hotelling's correction for the number of constraints.
         """
         if self._discrete:
             curves, x = self._curves, self._points(1)
@@ -197,7 +198,8 @@ class Comparison:
         covariance = gradient @ estimates.covariance @ gradient.T
         with np.errstate(invalid="ignore"):
             distance = contrasts @ estimates.center
-        return wald(distance, covariance, estimates.reference.dof, self._null("equal to"))
+        test = wald(distance, covariance, estimates.reference.dof, self._null("equal to"))
+        return test.by_hotelling() if any(c.fits.spec.clusters for c in curves) else test
 
     def _on_common_bins(self) -> tuple[tuple[Curve, Curve], SplineBasis]:
         """Both curves on the same knots in the common support, and their difference's basis."""

@@ -109,4 +109,9 @@ def test_outliers_do_not_move_the_selection(preset):
     calm, moved = (preset("y ~ bins(x) + w", frame).fit() for frame in (data, wild))
     assert calm.selection.method == "dpi-loss"
     assert calm.nbins == moved.nbins > 5
-    assert_same(moved.dots()["estimate"], calm.dots()["estimate"], 1e-5)
+    if preset is bm.rlm:
+        assert_same(moved.params, calm.params, 1e-6)
+    else:  # The median's minimiser is not unique, so compare the losses.
+        assert (data["y"] - moved.fittedvalues).abs().sum() / 2 == pytest.approx(
+            calm.objective, rel=1e-9
+        )

@@ -67,7 +67,8 @@ def test_common_controls_against_statsmodels(options, common_bins):
         test = grouped.compare(True, False, bias_correction=0).wald_test()
         rows = np.hstack([np.eye(6), -np.eye(6), np.zeros((6, 1))])
         theirs = point.wald_test(rows, use_f=grouped[True].use_t, scalar=True)
-        assert (test.statistic, test.df_num) == pytest.approx((theirs.statistic, 6))
+        hotelling = (40 - 6) / (40 - 1) if grouped[True].use_t else 1
+        assert (test.statistic, test.df_num) == pytest.approx((theirs.statistic * hotelling, 6))
 
 
 @quiet

@@ -1,0 +1,75 @@
+"""Size and power of the 5% tests for many discontinuities: python benchmarks/panels.py
+
+The designs are those of section 4 of Chen, Keilbar, Su and Wang, with the uniform kernel. Their
+moving averages are taken to have coefficients (1 + lag)**-1.5.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import signal
+from simulation import main
+
+import binsmodels as bm
+
+LAGS = np.arange(1.0, 51) ** -1.5
+# The mean of the loadings, and the weight of the idiosyncratic part.
+FACTORS = {2: (0, 1), 3: (0, 1), 4: (2, 1 / 8), 5: (2, 1 / 4), 6: (2, 1 / 4)}
+
+
+@dataclass(frozen=True)
+class Design:
+    process: int
+    ngroups: int
+    periods: int
+
+    def with_factor(self, rng):
+        shocks = rng.standard_normal((self.ngroups + 1, self.periods + len(LAGS) - 1))
+        factor, *own = signal.fftconvolve(shocks, LAGS[None], mode="valid", axes=1)
+        mean, weight = FACTORS[self.process]
+        return rng.normal(mean, size=(self.ngroups, 1)) * factor + weight * np.array(own)
+
+    def draw(self, rng):
+        shape = (self.ngroups, self.periods)
+        if self.process == 1:
+            x, noise = rng.uniform(-1, 1, shape), rng.standard_normal(shape)
+        else:
+            x, noise = self.with_factor(rng) / 4, self.with_factor(rng)
+        if self.process == 6:
+            noise += rng.normal(0, 0.5, self.periods)
+        hidden = rng.uniform(-1, 1, shape) * x
+        scale = 1 if self.process == 2 else 1 + (3 / 8 - np.abs(x) / 4) * 1.5 ** (2 * hidden)
+        y = np.cos(x) + np.sin(hidden) + scale * noise
+        return pd.DataFrame(
+            {"x": x.ravel(), "y": y.ravel(), "group": np.arange(self.ngroups).repeat(self.periods)}
+        )
+
+    def __call__(self, rng):
+        data = self.draw(rng)
+        effects = (
+            self.periods**-0.4 * np.sqrt(np.log(self.ngroups)) * rng.uniform(2, 10, self.ngroups)
+        )
+        effects[2 if self.ngroups == 10 else 10 :] = 0
+        shifted = data.assign(y=data["y"] + effects[data["group"]] * (data["x"] >= 0))
+        null, alternative = (
+            bm.rdd("y ~ rd(x)", d, by="group", kernel="uniform").fit() for d in (data, shifted)
+        )
+        return {
+            "size, effects": null.test_effects().reject,
+            "size, homogeneity": null.test_homogeneity().reject,
+            "size, about the median": null.test_homogeneity("median").reject,
+            "power, effects": alternative.test_effects().reject,
+            "power, homogeneity": alternative.test_homogeneity().reject,
+        }
+
+
+DESIGNS = {
+    f"DGP{process}, N = {ngroups}, T = {periods}": Design(process, ngroups, periods)
+    for process in range(1, 7)
+    for ngroups in (10, 100)
+    for periods in (200, 800)
+}
+
+if __name__ == "__main__":
+    main(DESIGNS)

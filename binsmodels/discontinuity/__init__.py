@@ -1,0 +1,1 @@
+"""Regression discontinuity, and inference that allows for a search over a tuning parameter."""

@@ -1,0 +1,214 @@
+"""Kernel-weighted polynomials on many windows at once.
+
+A window is the rows of one side within some width. Windows of like size are padded to one length
+and fitted together, so one large sample, a thousand small groups and a sweep over bandwidths all
+take the same route. The first axis of every array runs over the windows and the last over rows.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from binsmodels.arrays import Floats, Ints
+from binsmodels.discontinuity.kernels import Kernel
+from binsmodels.discontinuity.sides import Sides
+
+COV_TYPES = ("nn", "HC0", "HC1", "HC2", "HC3", "cluster", "local")
+_BATCH_ROWS = 32_768
+
+
+class Windows:
+    """The first so many rows of each of some sides."""
+
+    def __init__(self, data: Sides, sides: Ints, counts: Ints, positions: Ints) -> None:
+        self.data, self.sides, self.counts = data, sides, counts
+        self.positions = positions
+        """Which of all the windows that were asked for these are."""
+        self.starts, self.is_inside, self._rows = data.edges[sides], None, None
+        if len(sides) > 1:
+            steps = np.arange(counts.max())
+            self.is_inside = steps < counts[:, None]
+            self._rows = self.starts[:, None] + steps * self.is_inside
+        self.distance = self.take(data.distance)
+        self.values = self.take(data.values).swapaxes(0, 1)
+
+    def take(self, column: np.ndarray) -> np.ndarray:
+        if self._rows is None:
+            return column[..., None, self.starts[0] : self.starts[0] + self.counts[0]]
+        return column.take(self._rows, axis=-1)
+
+    @cached_property
+    def neighbour_residuals(self) -> Floats:
+        """Those of the whole side, redone for the few rows whose neighbours leave the window."""
+        whole, ends = self.data.neighbour_residuals
+        residuals, stops = self.take(whole).swapaxes(0, 1).copy(), self.starts + self.counts
+        nredone = stops - ends.searchsorted(stops, side="right").clip(self.starts, stops)
+        window = np.arange(len(stops)).repeat(nredone)
+        step = (self.counts - nredone.cumsum())[window] + np.arange(len(window))
+        redone, _ = self.data.neighbours(
+            self.starts[window] + step, self.starts[window], stops[window]
+        )
+        residuals[window, :, step] = redone.T
+        return residuals
+
+
+class LocalFit:
+    """A polynomial in distance over bandwidth, fitted to each variable in each window."""
+
+    def __init__(self, windows: Windows, kernel: Kernel, bandwidths: Floats, degree: int) -> None:
+        self.windows, self.degree = windows, degree
+        self.u = windows.distance / bandwidths[:, None]
+        self.weight = kernel(self.u)
+        if windows.is_inside is not None:
+            self.weight *= windows.is_inside
+        if windows.data.weight is not None:
+            self.weight *= windows.take(windows.data.weight)
+        self.powers = np.empty((len(self.u), degree + 1, self.u.shape[1]))
+        self.powers[:, 0] = 1.0
+        for power in range(1, degree + 1):
+            np.multiply(self.powers[:, power - 1], self.u, out=self.powers[:, power])
+        self.weighted = self.powers * self.weight[:, None]
+        self.inverse = _inverse(inner(self.weighted, self.powers))
+        self.coefficients = self.inverse @ inner(self.weighted, windows.values)
+
+    def operator(self, power: int) -> Floats:
+        """The weight of each row in one coefficient."""
+        return (self.inverse[:, power, None] @ self.weighted)[:, 0]
+
+    def next_power(self, operator: Floats) -> Floats:
+        """What some weights make of the first power that the polynomial lacks."""
+        return np.einsum("sm,sm,sm->s", operator, self.powers[:, -1], self.u)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return self.windows.values - self.coefficients.swapaxes(1, 2) @ self.powers
+
+    def residual_products(self) -> Floats:
+        """The weighted cross-products of the variables' residuals."""
+        return inner(self.residuals * self.weight[:, None], self.residuals)
+
+    def covariance(self, operator: Floats, kind: str) -> Floats:
+        """The covariance, across the variables, of their sums under some weights."""
+        windows, nparams = self.windows, self.degree + 1
+        residuals = windows.neighbour_residuals if kind == "nn" else self.residuals
+        if kind in ("HC2", "HC3"):
+            left_over = 1 - ((self.inverse @ self.weighted) * self.powers).sum(axis=1)
+            operator = operator / np.where(left_over > 1e-9, left_over, np.inf) ** (
+                0.5 if kind == "HC2" else 1
+            )
+        scores = residuals * operator[:, None]
+        spare = np.where(windows.counts > nparams, windows.counts - nparams, np.nan)
+        if kind == "cluster":
+            return _clustered(scores, windows) * ((windows.counts - 1) / spare)[:, None, None]
+        products = inner(scores, scores)
+        return products * (windows.counts / spare)[:, None, None] if kind == "HC1" else products
+
+
+def inner(left: Floats, right: Floats) -> Floats:
+    """For each window, the product of every row of one array with every row of another."""
+    return (
+        np.vecdot(left[:, :, None], right[:, None])
+        if left.shape[1] < 8
+        else left @ right.swapaxes(1, 2)
+    )
+
+
+def _inverse(matrices: Floats) -> Floats:
+    """The inverses, with NaN for any matrix that is singular."""
+    scale = np.sqrt(np.einsum("saa->sa", matrices))
+    scale = scale[:, :, None] * scale[:, None, :]
+    values, vectors = np.linalg.eigh(np.nan_to_num(matrices / scale))
+    values[values[:, 0] < 1e-14] = np.nan
+    return (vectors / values[:, None]) @ vectors.swapaxes(1, 2) / scale
+
+
+def _clustered(scores: Floats, windows: Windows) -> Floats:
+    assert windows.data.cluster is not None
+    products = np.empty((len(scores), scores.shape[1], scores.shape[1]))
+    for number, (own, codes) in enumerate(
+        zip(scores, windows.take(windows.data.cluster), strict=True)
+    ):
+        nclusters = np.count_nonzero(np.bincount(codes))
+        sums = np.array([np.bincount(codes, column) for column in own])
+        products[number] = (
+            sums @ sums.T * (nclusters / (nclusters - 1) if nclusters > 1 else np.nan)
+        )
+    return products
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """The data of a discontinuity, and the choices that all of its fits share."""
+
+    data: Sides
+    kernel: Kernel
+    degree: int
+    cov_type: str
+    is_fuzzy: bool
+
+    @property
+    def first_covariate(self) -> int:
+        return 1 + self.is_fuzzy
+
+    def counts(self, sides: Ints, widths: Floats) -> Ints:
+        return self.data.counts(sides, widths, self.kernel.includes_edge)
+
+    def on_windows(
+        self, sides: Ints, widths: Floats, function: Callable[[Windows], Sequence[Floats]]
+    ) -> list[Floats]:
+        """Arrays with an entry for each window, in the shape of `sides`."""
+        flat = sides.ravel()
+        # An empty window gets one row, so that it fails as any other that is too small does.
+        counts = np.maximum(self.counts(flat, np.broadcast_to(widths, sides.shape).ravel()), 1)
+        batches = list(_batches(counts))
+        with np.errstate(all="ignore"):
+            results = [
+                function(Windows(self.data, flat[batch], counts[batch], batch)) for batch in batches
+            ]
+        back = np.concatenate(batches).argsort()
+        joined = (np.concatenate(parts)[back] for parts in zip(*results, strict=True))
+        return [values.reshape(*sides.shape, *values.shape[1:]) for values in joined]
+
+    def adjustment(self, products: Floats) -> Floats:
+        """The combinations of variables that are y, and any treatment, net of the covariates."""
+        first, nvariables = self.first_covariate, products.shape[-1]
+        combinations = np.zeros((*products.shape[:-1], first))
+        combinations[..., :first, :] = np.eye(first)
+        if nvariables > first:
+            products, size = np.nan_to_num(products), self._covariate_sizes
+            # A covariate that is constant or collinear within a window has no effect there.
+            matrix = products[..., first:, first:] / np.outer(size, size)
+            inverse = np.linalg.pinv(matrix, rtol=1e-11, hermitian=True) / np.outer(size, size)
+            is_varying = np.einsum("...aa->...", matrix) > 1e-18
+            combinations[..., first:, :] = (
+                -inverse @ products[..., first:, :first] * is_varying[..., None, None]
+            )
+        return combinations
+
+    @cached_property
+    def _covariate_sizes(self) -> Floats:
+        sizes = np.linalg.norm(self.data.values[self.first_covariate :], axis=1)
+        weight = 1.0 if self.data.weight is None else self.data.weight.mean()
+        return np.where(sizes > 0, sizes, 1.0) * np.sqrt(weight)
+
+
+def _batches(counts: Ints) -> Iterator[Ints]:
+    """The windows from the largest down, in sets that hold a bounded number of padded rows."""
+    order, start = counts.argsort()[::-1], 0
+    while start < len(order):
+        size = max(1, _BATCH_ROWS // counts[order[start]])
+        yield order[start : start + size]
+        start += size
+
+
+def ratio_gradient(combinations: Floats, outcome: Floats, treatment: Floats) -> Floats:
+    """The combination of variables that is, to first order, the outcome over the treatment."""
+    with np.errstate(all="ignore"):
+        weights = np.stack((1 / treatment, -outcome / treatment**2), axis=-1)
+    return np.einsum("...qe,...e->...q", combinations, weights)
+
+
+def quadratic(vector: Floats, matrix: Floats) -> Floats:
+    return np.einsum("...a,...ab,...b->...", vector, matrix, vector)

@@ -1,0 +1,259 @@
+"""The model of a regression discontinuity."""
+
+from collections.abc import Mapping
+from copy import copy
+from typing import Any, Self
+
+import numpy as np
+
+from binsmodels.arrays import Floats, Ints
+from binsmodels.checks import (
+    check_between,
+    check_choice,
+    check_flag,
+    check_whole,
+    covariance_arguments,
+)
+from binsmodels.discontinuity.bandwidths import PlugIn, imbens_kalyanaraman
+from binsmodels.discontinuity.jumps import Jumps, estimate_jumps
+from binsmodels.discontinuity.kernels import named_kernel
+from binsmodels.discontinuity.local import COV_TYPES, Setting
+from binsmodels.discontinuity.panel import PanelResults
+from binsmodels.discontinuity.results import RDResults
+from binsmodels.discontinuity.study import Study, read_study
+from binsmodels.errors import DataError, listed
+from binsmodels.formula.frames import Frame
+from binsmodels.formula.parse import parse_formula
+from binsmodels.formula.scope import caller_namespace
+from binsmodels.formula.source import RowArguments, Source
+
+MAX_DEGREE = 3
+# The usual rule of thumb for a weak instrument.
+_WEAK_F = 10
+
+
+class RDModel:
+    """A sharp or fuzzy regression discontinuity, such as ``"y ~ rd(x, cutoff=0) + w"``.
+
+    Rows with x at or above the cutoff are treated. Other terms are covariates, with the same
+    coefficients on both sides.
+
+    Parameters
+    ----------
+    treatment : str or array_like, optional
+        Who was in fact treated, 0 or 1. It makes the design fuzzy.
+    kernel : {"triangular", "uniform", "epanechnikov"}
+    degree : int, default 1
+        Of the local polynomial, from 0 to 3.
+    by : str or array_like, optional
+        Estimate an effect for each group.
+    weights, subset, missing, engine, eval_env
+        As in `BinsModel.from_formula`.
+
+    Examples
+    --------
+    >>> import binsmodels as bm
+    >>> df = bm.datasets.load("elections")
+    >>> res = bm.rdd("demvoteshare ~ rd(lagdemvoteshare, cutoff=0.5)", df).fit()
+    >>> round(res.effect, 2)
+    0.09
+    """
+
+    exog_names: list[str] | None = None
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        treatment: Any = None,
+        kernel: str = "triangular",
+        degree: int = 1,
+        weights: Any = None,
+        by: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        engine: str = "formulaic",
+        eval_env: Any = 0,
+    ) -> None:
+        self.formula, self._kernel = formula, named_kernel(kernel)
+        self._degree = check_whole("degree", degree, 0, MAX_DEGREE)
+        parsed, frame = parse_formula(
+            formula, Frame(data), engine, caller_namespace(eval_env), "rd"
+        )
+        arguments = RowArguments(
+            weights=weights, by=by, subset=subset, missing=missing, treatment=treatment
+        )
+        self._source: Source | None = Source(parsed, frame, arguments)
+        self.endog_names = parsed.y_name
+
+    def fit(
+        self,
+        *,
+        bandwidth: Any = "cct",
+        bias_bandwidth: Any = None,
+        cov_type: str | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+    ) -> Any:
+        """Choose the bandwidths and estimate the jump.
+
+        Parameters
+        ----------
+        bandwidth : {"cct", "ik", "common"}, float or (left, right)
+            With groups, a rule gives each its own, and "common" gives all the median of "cct".
+        bias_bandwidth : float or (left, right), optional
+            For the bias correction. "cct" selects one; otherwise it is the bandwidth.
+        cov_type : {"nn", "HC0", "HC1", "HC2", "HC3", "cluster", "local"}
+            By default "nn", and with groups "local".
+        cov_kwds : dict, optional
+            ``{"groups": ...}`` for one cluster variable.
+        use_t : bool, optional
+            Use Student's t, with the window's rows less the parameters. By default with "local".
+
+        Returns
+        -------
+        RDResults or PanelResults
+        """
+        assert self._source is not None
+        default = "nn" if self._source.arguments.by is None else "local"
+        kind, clusters = covariance_arguments(cov_type or default, cov_kwds, COV_TYPES)
+        use_t = kind == "local" if use_t is None else check_flag("use_t", use_t)
+        if use_t and kind == "cluster":
+            raise ValueError("A discontinuity with clusters uses the normal, so leave use_t out.")
+        study = read_study(self._source, clusters, self._kernel, self._degree, kind, use_t)
+        rule = bandwidth if isinstance(bandwidth, str) else "user"
+        groups = _with_enough_rows(study, rule)
+        widths = _bandwidths(study, groups, bandwidth, bias_bandwidth)
+        jumps = estimate_jumps(study.setting, groups, *widths, corrects_dof=use_t)
+        is_usable = _usable(study, groups, jumps, widths[0])
+        _warn_of_weak_first_stages(study, groups[is_usable], jumps[is_usable])
+        if study.labels is None:
+            return RDResults(self, study, jumps[0], (widths[0][0], widths[1][0]), rule)
+        return PanelResults(
+            self, study, groups[is_usable], jumps[is_usable], widths[0][is_usable], rule
+        )
+
+    def named(self, exog_names: list[str]) -> Self:
+        """A copy that knows the names of one fit's coefficients."""
+        model = copy(self)
+        model.exog_names = exog_names
+        return model
+
+
+def _leave_out(study: Study, groups: Ints, is_usable: np.ndarray, reason: str) -> None:
+    """Raise if no group is usable, and else name those that are not."""
+    if not is_usable.any():
+        raise DataError(f"{'The fit' if study.labels is None else 'Every group'} has {reason}")
+    if not is_usable.all():
+        study.notes.add(
+            f"Left out: {study.group_name} = {study.names(groups[~is_usable])}. Each has {reason}"
+        )
+
+
+def _with_enough_rows(study: Study, rule: str) -> Ints:
+    data, degree = study.setting.data, study.setting.degree
+    sides = np.arange(len(data.sizes))
+    fewest = data.ndistinct(sides, data.sizes).reshape(-1, 2).min(axis=1)
+    needed = degree + (4 if rule in ("cct", "common") else 2)
+    remedy = "Give the bandwidth, or lower the degree." if rule != "user" else "Lower the degree."
+    groups = np.arange(len(fewest))
+    reason = (
+        f"too few distinct values of {study.axis.label} on a side of the cutoff: "
+        f"it needs {needed}. {remedy}"
+    )
+    _leave_out(study, groups, fewest >= needed, reason)
+    return groups[fewest >= needed]
+
+
+def _bandwidths(
+    study: Study, groups: Ints, bandwidth: Any, bias_bandwidth: Any
+) -> tuple[Floats, Floats]:
+    """The bandwidth and the bias bandwidth, on the left and right of each group."""
+    if isinstance(bandwidth, str):
+        rules = ("cct", "ik") if study.labels is None else ("cct", "ik", "common")
+        main, bias = _selected(
+            study.setting, groups, check_choice("bandwidth, if not a number,", bandwidth, rules)
+        )
+        main, bias = main[:, None], bias[:, None]
+    else:
+        main = bias = _given(study, "bandwidth", bandwidth)
+    if bias_bandwidth is not None:
+        bias = _given(study, "bias_bandwidth", bias_bandwidth)
+    return main + np.zeros((len(groups), 2)), bias + np.zeros((len(groups), 2))
+
+
+def _selected(setting: Setting, groups: Ints, rule: str) -> tuple[Floats, Floats]:
+    if rule == "ik":
+        widths = np.array([imbens_kalyanaraman(setting, group) for group in groups])
+        return widths, widths
+    main, bias = PlugIn(setting, groups).bandwidths()
+    if rule == "common" and (is_known := np.isfinite(main)).any():
+        return np.median(main[is_known], keepdims=True), np.median(bias[is_known], keepdims=True)
+    return main, bias
+
+
+def _given(study: Study, name: str, value: Any) -> Floats:
+    if np.shape(value) not in ((), (2,)):
+        raise ValueError(
+            f"{name} must be a number, or a pair for the left and the right; got {value!r}."
+        )
+    return np.array(
+        [
+            check_between(name, study.axis.to_length(side), 0)
+            for side in (value if np.ndim(value) else [value])
+        ]
+    )
+
+
+def _usable(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> np.ndarray:
+    is_usable = np.isfinite(bandwidths.sum(axis=1))
+    _leave_out(
+        study,
+        groups,
+        is_usable,
+        "too few rows or clusters near the cutoff to select a bandwidth. Give one.",
+    )
+    checks = {}
+    if study.setting.is_fuzzy:
+        checks["no jump in the treatment at the cutoff. Check the treatment and the cutoff."] = ~(
+            np.abs(jumps.first_stage) < 1e-10
+        )
+    reason = (
+        f"too few distinct values of {study.axis.label}, or too few clusters, within the "
+        "bandwidth on a side. Widen it, or lower the degree."
+    )
+    checks[reason] = np.isfinite(jumps.effect + jumps.se)
+    if study.labels is None:
+        checks[reason] &= np.isfinite(jumps.robust_effect + jumps.robust_se)
+    else:
+        size = np.abs(study.setting.data.values[0]).mean()
+        checks["an outcome with no noise within the bandwidth, so it has no test statistic."] = (
+            jumps.se > 1e-12 * size
+        )
+    for reason, passes in checks.items():
+        _leave_out(study, groups[is_usable], passes[is_usable], reason)
+        is_usable &= passes
+    return is_usable
+
+
+def _warn_of_weak_first_stages(study: Study, groups: Ints, jumps: Jumps) -> None:
+    is_weak = jumps.first_stage**2 < _WEAK_F * jumps.first_stage_se**2
+    if study.setting.is_fuzzy and is_weak.any():
+        statistics = listed(
+            f"{f:.1f}" for f in (jumps.first_stage[is_weak] / jumps.first_stage_se[is_weak]) ** 2
+        )
+        where = (
+            ""
+            if study.labels is None
+            else f" for {study.group_name} = {study.names(groups[is_weak])}"
+        )
+        study.notes.add(
+            f"The first stage is weak{where}: its F statistic is {statistics}, below {_WEAK_F}. "
+            "The estimate and its interval are unreliable."
+        )
+
+
+def rdd(formula: str, data: Any, **options: Any) -> RDModel:
+    """A regression discontinuity model. The options are those of `RDModel`."""
+    return RDModel(formula, data, **options)

@@ -1,0 +1,180 @@
+"""Discontinuities in many groups at once.
+
+The tests are those of Chen, Keilbar, Su and Wang, *Tests for Many Treatment Effects in Regression
+Discontinuity Panel Data Models*. Local estimates of different groups are independent in the limit,
+even if their errors are not, so the largest statistic is the maximum of independent normals.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from binsmodels.arrays import Floats, Ints
+from binsmodels.checks import check_alpha, check_choice, check_flag
+from binsmodels.discontinuity.jumps import Jumps
+from binsmodels.discontinuity.results import one_or_pair, study_facts
+from binsmodels.discontinuity.study import Study
+from binsmodels.errors import DataError
+from binsmodels.inference.hypothesis import SIGNS, HypothesisTest
+from binsmodels.report.summary import facts_table, frame_table
+from binsmodels.report.tables import Summary, Table, count, fixed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def maximum_critical_value(ngroups: int, alpha: float, sides: int) -> float:
+    """The upper quantile of the largest of so many independent normals, or of their sizes."""
+    return float(-special.ndtri(-np.expm1(np.log1p(-check_alpha(alpha)) / ngroups) / sides))
+
+
+class PanelResults:
+    """An effect for each group, with inference that holds for all of them at once.
+
+    Attributes
+    ----------
+    ngroups, nobs : int
+        The groups that could be estimated, and their rows.
+    """
+
+    def __init__(
+        self, model: Any, study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats, rule: str
+    ) -> None:
+        assert study.labels is not None
+        self.model, self._study, self._jumps, self._bandwidths, self._rule = (
+            model,
+            study,
+            jumps,
+            bandwidths,
+            rule,
+        )
+        self._labels = pd.Index(
+            [study.labels[group] for group in groups], name=study.group_name, tupleize_cols=False
+        )
+        self._sizes = study.setting.data.sizes.reshape(-1, 2).sum(axis=1)[groups]
+        self._reference = study.reference(jumps.dof)
+        self.ngroups, self.nobs = len(groups), int(self._sizes.sum())
+
+    @property
+    def notes(self) -> list[str]:
+        """The fallbacks taken, each of which also gave a warning."""
+        return list(self._study.notes.messages)
+
+    def effects(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """A row for each group. The limits cover all the groups' effects at once."""
+        jumps = self._jumps
+        margin = (
+            self._reference.from_normal(maximum_critical_value(self.ngroups, alpha, 2)) * jumps.se
+        )
+        columns = {
+            "effect": jumps.effect,
+            "se": jumps.se,
+            "statistic": jumps.effect / jumps.se,
+            "lower": jumps.effect - margin,
+            "upper": jumps.effect + margin,
+            "bandwidth": [one_or_pair(widths) for widths in self._bandwidths],
+            "nobs": self._sizes,
+            "nobs_effective": jumps.counts.sum(axis=1),
+        }
+        return pd.DataFrame(columns, self._labels)
+
+    def test_effects(
+        self, alternative: str = "two-sided", *, alpha: float = 0.05
+    ) -> HypothesisTest:
+        """Test that all effects are zero, against some being different, "greater" or "less".
+
+        Under Student's t, each group's statistic is first mapped to the normal scale. The result's
+        `x` is the group with the most extreme one.
+        """
+        sign = SIGNS[check_choice("alternative", alternative, SIGNS)]
+        words = (
+            f"every group's effect is {({0: 'zero', 1: 'at most zero', -1: 'at least zero'})[sign]}"
+        )
+        return self._test(self._jumps.effect / self._jumps.se, sign, alpha, words)
+
+    def test_homogeneity(
+        self, center: str = "mean", *, alternative: str = "two-sided", alpha: float = 0.05
+    ) -> HypothesisTest:
+        """Test that all effects are equal, by their distance from their "mean" or "median"."""
+        check_choice("center", center, ("mean", "median"))
+        sign, size = SIGNS[check_choice("alternative", alternative, SIGNS)], self.ngroups
+        if size < 2:
+            raise DataError(
+                "A test of homogeneity needs two groups or more, but only one was estimated."
+            )
+        effect, variance = self._jumps.effect, self._jumps.se**2
+        middle = effect.mean() if center == "mean" else np.median(effect)
+        spread = np.sqrt(variance * (1 - 2 / size) + variance.sum() / size**2)
+        return self._test(
+            (effect - middle) / spread, sign, alpha, "all groups have the same effect"
+        )
+
+    def _test(self, statistics: Floats, sign: int, alpha: float, words: str) -> HypothesisTest:
+        normal, sides, direction = (
+            self._reference.to_normal(statistics),
+            1 if sign else 2,
+            sign or 1,
+        )
+        # Far in the tail, Student's probability underflows and its normal quantile is infinite.
+        normal = np.where(np.isfinite(normal), normal, statistics)
+        against = sign * normal if sign else np.abs(normal)
+        with np.errstate(divide="ignore"):
+            pvalue = -np.expm1(self.ngroups * np.log1p(-sides * special.ndtr(-against.max())))
+        critical_value = maximum_critical_value(self.ngroups, alpha, sides)
+        extreme = self._labels.tolist()[against.argmax()]
+        return HypothesisTest(
+            words,
+            direction * float(against.max()),
+            float(pvalue),
+            direction * critical_value,
+            alpha,
+            x=extreme,
+        )
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """A table of the effects and of the two tests."""
+        facts = study_facts(self._study, self._rule) | {
+            "Groups": count(self.ngroups),
+            "Observations": count(self.nobs),
+        }
+        tests = [
+            self.test_effects(alpha=alpha),
+            *([self.test_homogeneity(alpha=alpha)] if self.ngroups > 1 else []),
+        ]
+        rows = [
+            [test.null, *map(fixed, (test.statistic, test.critical_value, test.pvalue))]
+            for test in tests
+        ]
+        tables = [
+            facts_table(facts),
+            frame_table(self.effects(alpha=alpha), with_index=True),
+            Table(rows, ["null", "statistic", "critical value", "p-value"]),
+        ]
+        coverage = f"The limits cover all effects at once with {100 * (1 - alpha):g}% confidence."
+        return Summary(
+            "Regression discontinuity by group",
+            tables,
+            [coverage, *self._study.remarks, *self.notes],
+        )
+
+    def plot(
+        self, ax: "Axes | None" = None, *, sort: bool = True, alpha: float = 0.05, color: Any = None
+    ) -> "Axes":
+        """Draw a forest plot of the effects with their simultaneous intervals."""
+        from binsmodels.report import plots
+
+        effects = self.effects(alpha=alpha)
+        effects = effects.sort_values("effect") if check_flag("sort", sort) else effects.iloc[::-1]
+        ax = plots.axes(
+            ax,
+            f"effect on {self._study.y_name}",
+            str(self._study.group_name),
+            plots.forest_height(len(effects)),
+        )
+        plots.draw_forest(ax, effects, color)
+        return ax
+
+    def __repr__(self) -> str:
+        return f"<PanelResults: effects on {self._study.y_name} in {self.ngroups:,} groups>"

@@ -1,0 +1,117 @@
+"""One band that holds over x and over several numbers of bins."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.checks import MAX_BINS, MAX_COEFFICIENTS, MAX_GRID_POINTS, check_whole
+from binsmodels.design.basis import SparseRows
+from binsmodels.inference.curves import Curve
+from binsmodels.inference.estimates import Estimates
+from binsmodels.inference.joint import joint_covariance
+from binsmodels.inference.simulation import Process, Simulator
+from binsmodels.results import layers
+from binsmodels.results.context import Context
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BinsSensitivity:
+    """Bands for several numbers of bins that all cover at once, so any may be picked afterwards.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        ``nbins``, and then the columns of a `Band`.
+    critical_value : float
+    """
+
+    frame: pd.DataFrame
+    critical_value: float
+    alpha: float
+    axis_labels: tuple[str, str]
+
+    def plot(self, ax: "Axes | None" = None, *, nbins: Any = None) -> "Axes":
+        """Draw the bands for some numbers of bins: by default the fewest, middle and most."""
+        from binsmodels.report import plots
+
+        tried = self.frame["nbins"].unique()
+        shown = np.unique(tried[[0, len(tried) // 2, -1]] if nbins is None else nbins)
+        if not np.isin(shown, tried).all():
+            raise ValueError(f"nbins must be among those tried, {tried.tolist()}; got {nbins!r}.")
+        ax = plots.axes(ax, *self.axis_labels)
+        for number in shown:
+            band = self.frame[self.frame["nbins"] == number]
+            plots.draw(
+                ax, plots.Layers(band=band, line=band.assign(estimate=band["center"])), label=number
+            )
+        ax.legend(title="bins")
+        return ax
+
+    def __repr__(self) -> str:
+        return (
+            f"<{100 * (1 - self.alpha):g}% band over {self.frame['nbins'].nunique()} numbers of "
+            f"bins, critical value {self.critical_value:.3f}>"
+        )
+
+
+def bins_sensitivity(
+    context: Context, curve: Curve, nbins: Any, grid: Any, alpha: float, simulator: Simulator
+) -> BinsSensitivity:
+    """Fit each number of bins, and simulate the largest t-statistic from their joint covariance."""
+    fits, estimand = context.fits, curve.estimand
+    if fits.discrete:
+        raise ValueError(
+            f"{fits.x_name} is discrete, so its bins are not a choice. Give bins() a number of "
+            "bins."
+        )
+    numbers = _checked(nbins, curve, grid)
+    curves = [
+        curve.on(fits.binning_for(curve.spline, estimand.deriv, n).partition) for n in numbers
+    ]
+    each = [other.estimates(context.grid(grid, other.partition)) for other in curves]
+    critical_value = Process(_stacked(each, joint_covariance(curves)), simulator).critical_value(
+        alpha
+    )
+    frames = {
+        n: context.frame(estimates, critical_value)
+        for n, estimates in zip(numbers, each, strict=True)
+    }
+    frame = pd.concat(frames, names=["nbins"]).reset_index(level=0).reset_index(drop=True)
+    labels = layers.x_label(context), layers.y_label(context, estimand.deriv, estimand.scale)
+    return BinsSensitivity(frame, critical_value, alpha, labels)
+
+
+def _checked(nbins: Any, curve: Curve, grid: Any) -> list[int]:
+    if not hasattr(nbins, "__len__") or isinstance(nbins, str) or not 0 < len(nbins) <= MAX_BINS:
+        raise ValueError(
+            f"nbins must be a list or range of up to {MAX_BINS:,} numbers of bins; got {nbins!r}."
+        )
+    numbers = sorted({check_whole("Each of nbins", number, 1, MAX_BINS) for number in nbins})
+    spline = curve.inference_spline
+    size = sum(numbers) * (spline.degree + 1 - spline.smoothness) + len(numbers) * spline.smoothness
+    check_whole("The number of coefficients of all these fits together", size, 1, MAX_COEFFICIENTS)
+    npoints = (
+        sum(numbers) * check_whole("grid", grid, 1)
+        if np.ndim(grid) == 0
+        else len(numbers) * len(grid)
+    )
+    check_whole("The number of grid points of all these fits together", npoints, 1, MAX_GRID_POINTS)
+    return numbers
+
+
+def _stacked(each: list[Estimates], covariance: np.ndarray) -> Estimates:
+    """All the points in turn, for the simulation alone."""
+    starts = np.cumsum([0, *(estimates.gradient.ncolumns for estimates in each)])
+    gradient = SparseRows(
+        np.concatenate([estimates.gradient.values for estimates in each]),
+        np.concatenate(
+            [e.gradient.columns + start for e, start in zip(each, starts, strict=False)]
+        ),
+        len(covariance),
+    )
+    return replace(each[0], gradient=gradient, covariance=covariance)
