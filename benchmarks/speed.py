@@ -26,7 +26,7 @@ def compare(name: str, with_peer: bool) -> dict[str, str]:
         row |= {
             "peer": f"{workload.peer_name}: {peer.seconds:.2f} s, {peer.megabytes:,.0f} MB",
             "faster": f"{peer.seconds / ours.seconds:,.1f}×",
-            "target": f"{workload.target:g}×",
+            "target": f"{workload.target:.3g}×",
             "less memory": f"{peer.megabytes / ours.megabytes:.1f}×",
         }
     return row

@@ -37,6 +37,7 @@ def make_data(nrows: int) -> pd.DataFrame:
         rng.standard_normal(nrows // 20)[columns["firm"]] + rng.standard_normal(30)[columns["year"]]
     )
     columns["group"] = np.arange(nrows) // 500
+    columns["z"] = rng.random(nrows)
     columns["panel_y"] = columns["y"] + effects
     return pd.DataFrame(columns)
 
@@ -58,6 +59,11 @@ def ours(text: str, preset: str = "ols", clusters: str = "", band: bool = True) 
         return run
 
     return load
+
+
+def heat_map() -> Runner:
+    text = f"y ~ bins(x, 20):bins(z, 20) + {' + '.join(CONTROLS)}"
+    return ours(text)()
 
 
 def binsreg(
@@ -228,6 +234,7 @@ WORKLOADS = {
         pyfixest,
         5,
     ),
+    "heat": Workload("20 by 20 cells", 10**6, heat_map, "our 100 bins", ours(formula(100)), 1 / 3),
     "small": Workload("bins selected", 2_000, ours(formula(None)), "binsreg", binsreg(None), 1),
 }
 

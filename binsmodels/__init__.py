@@ -1,6 +1,7 @@
 """Binned scatter regression in the style of statsmodels."""
 
-from binsmodels import datasets, families, links, losses, snooping
+from binsmodels import datasets, ecosystem, families, links, losses, snooping
+from binsmodels.columns import summary_col
 from binsmodels.discontinuity.model import RDModel, rdd
 from binsmodels.discontinuity.panel import PanelResults
 from binsmodels.discontinuity.results import RDResults
@@ -12,10 +13,13 @@ from binsmodels.inference.band import Band
 from binsmodels.inference.hypothesis import HypothesisTest
 from binsmodels.model import BinsModel
 from binsmodels.presets import glm, logit, ols, poisson, probit, quantreg, rlm
+from binsmodels.report.tables import Summary
 from binsmodels.results import BinsResults
 from binsmodels.results.compare import compare
 from binsmodels.results.comparison import Comparison
 from binsmodels.results.grouped import GroupedResults
+from binsmodels.results.heatmap import HeatMapResults
+from binsmodels.transform import bins
 
 __version__ = "0.1.0"
 
@@ -29,12 +33,15 @@ __all__ = [
     "DataError",
     "FormulaError",
     "GroupedResults",
+    "HeatMapResults",
     "HypothesisTest",
     "PanelResults",
     "RDModel",
     "RDResults",
     "Selection",
     "Sensitivity",
+    "Summary",
+    "bins",
     "compare",
     "datasets",
     "families",
@@ -50,5 +57,9 @@ __all__ = [
     "rdd",
     "rlm",
     "snooping",
+    "summary_col",
     "trimmed_ate",
 ]
+
+
+ecosystem.connect()

@@ -4,9 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from binsmodels.design.basis import SplineBasis
 from binsmodels.design.request import BinsRequest
+from binsmodels.design.rows import Layout
 from binsmodels.design.sample import Sample
+from binsmodels.design.sorting import Columns, sorted_rows
 from binsmodels.errors import DataError, Notes, listed
 from binsmodels.estimation.binning import is_discrete
 from binsmodels.estimation.covariance import CovarianceSpec
@@ -22,6 +26,7 @@ from binsmodels.estimation.groups import (
     hold_effects_as_pooled,
 )
 from binsmodels.estimation.saturation import informative_rows, saturated_pieces
+from binsmodels.estimation.surface import SurfaceFitter
 from binsmodels.formula.knots import in_numbers
 from binsmodels.formula.prepare import Prepared, refuse_constant_x
 from binsmodels.inference.fits import Fits
@@ -29,6 +34,7 @@ from binsmodels.results.at import ControlPoints
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.context import Context
 from binsmodels.results.grouped import GroupedResults
+from binsmodels.results.heatmap import HeatMapResults
 
 
 @dataclass(frozen=True)
@@ -58,12 +64,14 @@ class Assembly:
         self.points = ControlPoints(self.sample, self.encoding, prepared.origin)
         self._group_samples: dict[int, Sample] = {}
 
-    def results(self) -> BinsResults | GroupedResults:
+    def results(self) -> BinsResults | GroupedResults | HeatMapResults:
         estimators, quantiles, groups = (
             self.settings.estimators,
             self.settings.quantiles,
             self.prepared.groups,
         )
+        if self.encoding.second is not None:
+            return self._heat_map()
         if groups is None and quantiles is None:
             return self._result(self._fitter(self.sample, estimators[0]), self.notes)
         results: dict[Any, BinsResults] = {}
@@ -81,18 +89,41 @@ class Assembly:
         return GroupedResults(results, name, groups is None, self.notes)
 
     def _fitter(self, sample: Sample, estimator: Estimator) -> Fitter:
+        self.points.samples.append(sample)
         regression = Regression.on(
             sample, self.encoding.columns.candidates, self.encoding.axis.label
         )
         return Fitter(regression, estimator, CovarianceSpec.of(self.settings.cov_type, sample))
 
+    def _heat_map(self) -> HeatMapResults:
+        formula, axis = self.encoding.formula, self.encoding.axes[1]
+        assert formula.second is not None
+        rows = self.sample.gathered(
+            lambda rows: replace(rows, dense=rows.dense[:0], factors=(), clusters=())
+        )
+        second: Any = rows.second
+        margin = Sample.from_rows(
+            sorted_rows(Columns(second, second, weight=rows.weight, frequency=rows.frequency)),
+            Layout(),
+        )
+        refuse_constant_x(margin, axis)
+        self.points.samples.append(margin)
+        requests = self.request, in_numbers(formula.second.request, axis)
+        fitter = SurfaceFitter(
+            self._fitter(self.sample, self.settings.estimators[0]),
+            Regression(margin, np.arange(0), axis.label),
+            requests,
+        )
+        return HeatMapResults(self.model, self._context(fitter, self.notes, self.request))
+
     def _result(
         self, fitter: Fitter, notes: Notes, request: BinsRequest | None = None
     ) -> BinsResults:
+        return BinsResults(self.model, self._context(fitter, notes, request or self.request))
+
+    def _context(self, fitter: Fitter, notes: Notes, request: BinsRequest) -> Context:
         cautions = fitter.estimator.check(fitter.whole.sample)
-        fits = Fits(
-            fitter, request or self.request, self.settings.use_t, notes, self.settings.progress
-        )
+        fits = Fits(fitter, request, self.settings.use_t, notes, self.settings.progress)
         for caution in cautions:
             notes.add(caution)
         names, whole = self.encoding.columns.names, fitter.whole
@@ -100,7 +131,12 @@ class Assembly:
             (notes if whole is fitter.regression else self.notes).add(
                 f"Dropped for being constant or collinear with earlier controls: {listed(dropped)}."
             )
-        return BinsResults(self.model, Context(fits, self.points, self.prepared.cluster_names))
+        if self.encoding.centring.loses(fits.main.kept):
+            raise DataError(
+                "Some controls are nearly collinear with each other, and exactly so with a factor. "
+                "Remove those that the factor explains, or centre them before taking powers."
+            )
+        return Context(fits, self.points, self.prepared.cluster_names)
 
     def _by_group(self, estimator: Estimator, prefix: str) -> dict[Any, BinsResults]:
         groups = self.prepared.groups
@@ -195,6 +231,7 @@ class Assembly:
         for number, fitter in enumerate(fitters):
             # The joint design finds a row's spline by its number among the groups that are left.
             fitter.regression.sample = group_sample(pooled.sample, number)
+            self.points.samples.append(fitter.sample)
         joint = JointFits(
             pooled, fitters, [f.choose(request, 0).partition for f in fitters], self.notes
         )

@@ -10,10 +10,11 @@ import pandas as pd
 
 from binsmodels.assembly import Assembly, Settings
 from binsmodels.checks import check_flag, covariance_arguments
-from binsmodels.design.request import bins_request
-from binsmodels.errors import Notes
+from binsmodels.design.request import BinsRequest, bins_request
+from binsmodels.errors import FormulaError, Notes, removed_data_error
 from binsmodels.estimation.covariance import COV_TYPES
 from binsmodels.estimation.estimators import estimators_for
+from binsmodels.estimation.surface import check_cells
 from binsmodels.formula.arrays import name_arrays, parse_arrays
 from binsmodels.formula.frames import Frame, is_dask
 from binsmodels.formula.parse import ParsedFormula, parse_formula
@@ -150,6 +151,9 @@ class BinsModel:
             name: options.pop(name, None) for name in ("family", "link", "quantile", "loss")
         }
         estimators, _ = estimators_for(**self._loss)
+        self._is_heat_map = formula.second is not None
+        if formula.second is not None:
+            _check_heat_map([formula.bins.request, formula.second.request], options.get("by"))
         if estimators[0].link != Log() and options.get("exposure") is not None:
             raise ValueError("exposure needs the log link. With another link, use offset=.")
         common_bins = options.pop("common_bins", None)
@@ -213,6 +217,8 @@ class BinsModel:
             **self._loss | ({} if q is None else {"quantile": q})
         )
         progress = None if progress is None else check_flag("progress", progress)
+        if self._is_heat_map and quantiles is not None:
+            raise ValueError("A heat map takes one quantile. Fit each in turn.")
         needs_leverage = kind in ("HC2", "HC3")
         if needs_leverage and self._has_absorbed:
             raise ValueError(
@@ -230,8 +236,34 @@ class BinsModel:
         model.exog_names = exog_names
         return model
 
+    def without_data(self) -> Self:
+        """A copy that holds no data, and so cannot be fitted."""
+        model = copy(self)
+        model._prepare = _refuse_to_prepare
+        return model
+
     def named_columns(self, newdata: Any) -> Any:
         """New rows as named columns. A model made from arrays also takes them as an array."""
         if self.formula is None and isinstance(newdata, np.ndarray | list | pd.Series):
             return name_arrays(newdata, self._column_names[1:])
         return newdata
+
+
+def _refuse_to_prepare(needs: Needs, notes: Notes) -> Prepared:
+    raise removed_data_error("A fit")
+
+
+def _check_heat_map(requests: list[BinsRequest], by: Any) -> None:
+    if by is not None:
+        raise ValueError("A heat map takes no by=. Fit each group in turn, with subset=.")
+    if any(request.degree > 0 or request.nbins in ("rot", "dpi-loss") for request in requests):
+        raise FormulaError(
+            "A heat map has flat cells and one rule for their number, so leave out degree, "
+            '"rot" and "dpi-loss".'
+        )
+    check_cells(
+        *(
+            request.nbins if request.knots is None else len(request.knots) + 1
+            for request in requests
+        )
+    )

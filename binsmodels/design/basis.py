@@ -10,13 +10,17 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb, perm
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
-from binsmodels.arrays import Floats, Ints
+from binsmodels.arrays import Bools, Floats, Ints
 from binsmodels.design.partition import Partition, merge_small_bins
 from binsmodels.design.rows import Rows
+
+if TYPE_CHECKING:
+    from binsmodels.design.blocks import Block
 
 
 @dataclass(frozen=True)
@@ -139,6 +143,14 @@ class Basis(ABC):
         order = pieces.astype(np.min_scalar_type(self.npieces)).argsort(kind="stable")
         return order, np.bincount(pieces, minlength=self.npieces)
 
+    def local(self, block: "Block") -> Floats:
+        """The Bernstein polynomials at each row of a block."""
+        return bernstein(block.position if self.degree else block.rows.x, self.degree)
+
+    def without_columns(self, is_dropped: Bools) -> "Basis":
+        """A coarser basis, in which the rows under some functions are shared with others."""
+        return self.joined(np.flatnonzero(is_dropped[self.columns].any(axis=1)))
+
     @cached_property
     def to_bernstein(self) -> sparse.csr_array:
         """The map from coefficients to the Bernstein coefficients of every piece."""
@@ -153,8 +165,7 @@ class Basis(ABC):
             np.zeros((self.size, local.shape[2])),
             self.extraction.transpose(0, 2, 1) @ local,
         )
-        for columns, values in zip(self.columns.T, by_piece.transpose(1, 0, 2), strict=True):
-            sums[columns] += values
+        np.add.at(sums, self.columns, by_piece)
         return sums
 
     def pieces(self, coefficients: Floats) -> Floats:

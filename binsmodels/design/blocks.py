@@ -112,8 +112,7 @@ class Block:
     @cached_property
     def local(self) -> Floats:
         """The Bernstein polynomials at each row."""
-        degree = self.design.basis.degree
-        return bernstein(self.position if degree else self.rows.x, degree)
+        return self.design.basis.local(self)
 
     def spline(self, pieces: Floats) -> Floats:
         """The value at each row of a spline given by Bernstein coefficients of any degree."""

@@ -25,6 +25,25 @@ class Partition:
     discrete: bool = False
     """Whether each bin is one value of x: its right knot."""
 
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Partition)
+            and self.discrete == other.discrete
+            and np.array_equal(self.knots, other.knots)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.knots.tobytes())
+
+    @property
+    def drawn_edges(self) -> Floats:
+        """Edges that give a width to each value of a discrete x, and to mass at the minimum."""
+        knots = self.knots
+        if not self.discrete:
+            return np.r_[knots[0] - 0.02 * np.ptp(knots) * (knots[0] == knots[1]), knots[1:]]
+        middles = (knots[1:-1] + knots[2:]) / 2
+        return np.r_[2 * knots[0] - middles[0], middles, 2 * knots[-1] - middles[-1]]
+
     @property
     def nbins(self) -> int:
         return len(self.knots) - 1

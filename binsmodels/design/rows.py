@@ -70,6 +70,8 @@ class Rows:
     offset: Floats | None = None
     """A known part of the index. Where the outcome can be shifted instead, there is none."""
     group: Ints | None = None
+    second: Floats | None = None
+    """The other binned variable of a heat map."""
 
     def __len__(self) -> int:
         return len(self.x)

@@ -11,6 +11,7 @@ from binsmodels.arrays import Floats
 from binsmodels.design.absorbed import Absorption
 from binsmodels.design.rows import Layout, Rows, RowValues
 from binsmodels.design.threads import thread_count, thread_map
+from binsmodels.errors import removed_data_error
 
 Result = TypeVar("Result")
 
@@ -30,6 +31,7 @@ class Sample:
     """
 
     is_remote = False
+    _is_removed = False
 
     def __init__(self, chunks: Sequence[Rows], layout: Layout) -> None:
         self.chunks = chunks
@@ -42,8 +44,17 @@ class Sample:
 
     def map(self, function: Callable[[Rows], Result]) -> list[Result]:
         """The function's value on each chunk, in order of x."""
+        self.check_rows()
         progress.tick()
         return thread_map(function, self.chunks, thread_count(sum(map(len, self.chunks))))
+
+    def remove_rows(self) -> None:
+        """Drop the rows, and keep what was already computed from them."""
+        self.chunks, self._is_removed = [], True
+
+    def check_rows(self) -> None:
+        if self._is_removed:
+            raise removed_data_error("This")
 
     def sum(self, function: Callable[[Rows], Result]) -> Result:
         """The sum of the function's values over the chunks."""

@@ -1,11 +1,12 @@
 """Sort the columns of a data set by x: the only step that costs more than linear time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from binsmodels.arrays import Floats, Ints
+from binsmodels.design.centring import Centring
 from binsmodels.design.rows import Rows
 from binsmodels.design.threads import thread_count, thread_map
 
@@ -23,10 +24,12 @@ class Columns:
     frequency: Floats | None = None
     offset: Floats | None = None
     group: Ints | None = None
+    second: Floats | None = None
 
 
-def sorted_rows(columns: Columns, y_shift: float, dense_shift: Floats) -> Rows:
-    """Copy the columns in order of x, less the shifts that centre them."""
+def sorted_rows(columns: Columns, centring: Centring | None = None) -> Rows:
+    """Copy the columns in order of x, and centre them."""
+    centring = centring or Centring(0.0, np.zeros(len(columns.dense)))
     order, x = sort_order(columns.x)
     jobs: list[tuple[np.ndarray, np.ndarray, float]] = []
 
@@ -42,10 +45,10 @@ def sorted_rows(columns: Columns, y_shift: float, dense_shift: Floats) -> Rows:
             target -= shift
 
     dense = np.empty((len(columns.dense), len(order)))
-    jobs.extend(zip(columns.dense, dense, dense_shift, strict=True))
+    jobs.extend(zip(columns.dense, dense, centring.dense_shift, strict=True))
     rows = Rows(
         x=x,
-        y=planned(columns.y, y_shift),
+        y=planned(columns.y, centring.y_shift),
         dense=dense,
         position=order,
         factors=tuple(map(planned, columns.factors)),
@@ -54,9 +57,10 @@ def sorted_rows(columns: Columns, y_shift: float, dense_shift: Floats) -> Rows:
         frequency=None if columns.frequency is None else planned(columns.frequency),
         offset=None if columns.offset is None else planned(columns.offset),
         group=None if columns.group is None else planned(columns.group),
+        second=None if columns.second is None else planned(columns.second),
     )
     thread_map(gather, jobs, thread_count(len(order)))
-    return rows
+    return rows if centring.mixing is None else replace(rows, dense=centring.mixed(dense))
 
 
 def sort_order(x: Floats) -> tuple[Ints, Floats]:

@@ -2,8 +2,9 @@
 
 import operator
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import copy_context
 from functools import cache, partial
 from typing import TypeVar
@@ -27,12 +28,22 @@ def thread_count(nrows: int) -> int:
     return min(*allowed, nrows // _ROWS_PER_THREAD, _MOST_THREADS)
 
 
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS to the calling thread.
+
+    Our products are too thin to gain from more, and on a busy machine its threads wait for each
+    other so long that a run of small products takes tens of times longer.
+    """
+    with _blas().limit(limits=1):
+        yield
+
+
 def thread_map(
     function: Callable[[Item], Result], items: Sequence[Item], threads: int
 ) -> list[Result]:
     """Apply the function to each item, keeping their order."""
-    # Our products are too thin for BLAS to gain from its own threads, which would also compete.
-    with _blas().limit(limits=1):
+    with one_blas_thread():
         if threads <= 1:
             return [function(item) for item in items]
         # Each task gets the caller's context, which holds NumPy's handling of float errors.

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from binsmodels.arrays import Floats, Ints
+from binsmodels.design.threads import one_blas_thread
 from binsmodels.discontinuity.kernels import Kernel
 from binsmodels.discontinuity.sides import Sides
 
@@ -155,6 +156,7 @@ class Setting:
     def counts(self, sides: Ints, widths: Floats) -> Ints:
         return self.data.counts(sides, widths, self.kernel.includes_edge)
 
+    @one_blas_thread()
     def on_windows(
         self, sides: Ints, widths: Floats, function: Callable[[Windows], Sequence[Floats]]
     ) -> list[Floats]:

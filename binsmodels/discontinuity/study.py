@@ -52,7 +52,7 @@ def read_columns(
     """The complete rows as unsorted columns, and a sentence on those left out."""
     reading, mask = read_rows(source, clusters)
     mask.tally.report(source.arguments.missing, notes)
-    encoder = Encoder(source.formula, source.axis, reading, Needs(LeastSquares(), clusters, False))
+    encoder = Encoder(source.formula, source.axes, reading, Needs(LeastSquares(), clusters, False))
     return encoder.columns(reading), encoder, reading, dropped_rows_note(mask.tally.dropped)
 
 
@@ -70,7 +70,7 @@ def check_binary(values: Floats, name: str) -> Floats:
 def read_study(
     source: Source, clusters: Any, kernel: Kernel, degree: int, cov_type: str, use_t: bool
 ) -> Study:
-    notes, axis = Notes(), source.axis
+    notes, axis = Notes(), source.axes[0]
     columns, encoder, reading, remarks = read_columns(source, clusters, notes)
     if len(reading.cluster_names) > 1:
         raise ValueError("A discontinuity takes one cluster variable, not several.")
@@ -102,7 +102,7 @@ def read_study(
 
 
 def _cutoff(source: Source, x: Floats) -> float:
-    axis, given = source.axis, source.formula.bins.cutoff
+    axis, given = source.axes[0], source.formula.bins.cutoff
     cutoff = float(axis.to_numbers([given], "cutoff")[0])
     if not x.min() < cutoff <= x.max():
         raise DataError(

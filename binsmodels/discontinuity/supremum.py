@@ -14,6 +14,7 @@ import numpy as np
 from scipy import linalg, special
 
 from binsmodels.arrays import Floats
+from binsmodels.design.threads import one_blas_thread
 from binsmodels.discontinuity.kernels import EquivalentKernel
 
 _PATHS = 20_000
@@ -85,6 +86,7 @@ def _log_inflation(supremum: Supremum, node: int, step: int) -> float:
 
 
 @lru_cache(maxsize=3)
+@one_blas_thread()
 def _paths(kernel: EquivalentKernel, node: int) -> tuple[Floats, Floats, float]:
     """Paths held at zero at one point each, how they move with that point, and the grid's step."""
     span = (node * _ROOT_STEP) ** 2

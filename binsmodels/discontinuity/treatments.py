@@ -11,9 +11,11 @@ import numpy as np
 
 from binsmodels import snooping
 from binsmodels.arrays import Floats
+from binsmodels.design.centring import Centring
 from binsmodels.design.rows import Layout, Rows
 from binsmodels.design.sample import Sample
 from binsmodels.design.sorting import Columns, sorted_rows
+from binsmodels.design.threads import one_blas_thread
 from binsmodels.discontinuity.sensitivity import Sensitivity, band_frame, tuning_values
 from binsmodels.discontinuity.study import check_binary, read_columns
 from binsmodels.errors import ConvergenceWarning, DataError, FormulaError, Notes
@@ -109,10 +111,8 @@ class TrimmedATE:
         columns, encoder, _, remarks = read_columns(self._source, None, notes)
         formula, described = self._source.formula, encoder.controls.describe()
         treated = check_binary(columns.x, formula.x_name)
-        means = np.array([column.mean() for column in columns.dense])
-        rows = sorted_rows(
-            replace(columns, x=np.arange(len(treated), dtype=float), y=treated), 0.0, means
-        )
+        in_order = replace(columns, x=np.arange(len(treated), dtype=float), y=treated)
+        rows = sorted_rows(in_order, Centring.of(0.0, columns.dense))
         weighting = _Weighting(described.layout, described.candidates, notes)
         propensity = weighting.effect(rows, columns.y)[2]
         results = []
@@ -143,6 +143,7 @@ class _Weighting:
     def __init__(self, layout: Layout, candidates: np.ndarray, notes: Notes) -> None:
         self.layout, self.candidates, self.notes = layout, candidates, notes
 
+    @one_blas_thread()
     def effect(self, rows: Rows, y: Floats) -> tuple[float, float, Floats]:
         """The effect, its error allowing for the fitted propensity, and that propensity."""
         sample = Sample([rows], self.layout)
@@ -209,7 +210,7 @@ class LATE:
             np.asarray(reading.values["instrument"]),
         )
         rows, span = (
-            sorted_rows(Columns(z, columns.y, [treated]), 0.0, np.zeros(1)),
+            sorted_rows(Columns(z, columns.y, [treated])),
             float(np.ptp(z)),
         )
         if span == 0:

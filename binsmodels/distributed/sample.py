@@ -52,12 +52,15 @@ class RemoteSample(Sample):
         return RemoteSample(chunks, self.layout, self._folder)
 
     def map(self, function: Callable[[Rows], Result]) -> list[Result]:
+        self.check_rows()
         return compute(applied(function, self.chunks))
 
     def sum(self, function: Callable[[Rows], Result]) -> Result:
+        self.check_rows()
         return total(applied(function, self.chunks), add)
 
     def transformed(self, function: Callable[[Rows], Rows], layout: Layout | None = None) -> Sample:
+        self.check_rows()
         chunks = applied(function, self.chunks)
         return RemoteSample(chunks, layout or self.layout, self._folder)._without_empty_chunks()
 
@@ -70,7 +73,13 @@ class RemoteSample(Sample):
             )
         return super().gathered(function)
 
+    def remove_rows(self) -> None:
+        super().remove_rows()
+        self._folder = None
+
     def __getstate__(self) -> Any:
+        if self._is_removed:
+            return vars(self)
         raise TypeError(
             "Results on Dask data refer to its workers. Call remove_data() before pickling them."
         )

@@ -11,6 +11,7 @@ import pandas as pd
 from dask.delayed import Delayed
 
 from binsmodels.arrays import Floats
+from binsmodels.design.centring import Centring
 from binsmodels.design.quantiles import weighted_quantiles
 from binsmodels.design.rows import Rows
 from binsmodels.design.sorting import Columns, sorted_rows
@@ -32,16 +33,16 @@ def as_frame(columns: Columns) -> pd.DataFrame:
     return pd.DataFrame(flat, copy=False)
 
 
-def _as_rows(y_shift: float, dense_shift: Floats, frame: pd.DataFrame) -> Rows:
+def _as_rows(centring: Centring, frame: pd.DataFrame) -> Rows:
     arrays = {name: column.to_numpy() for name, column in frame.reset_index().items()}
     parts: dict[str, Any] = {field.name: arrays.get(field.name) for field in fields(Columns)}
     for name in _LISTS:
         parts[name] = [column for key, column in arrays.items() if key.startswith(f"{name} ")]
-    return sorted_rows(Columns(**parts), y_shift, dense_shift)
+    return sorted_rows(Columns(**parts), centring)
 
 
 def sorted_chunks(
-    frames: Sequence[Delayed], meta: pd.DataFrame, sketch: Floats, shifts: tuple[float, Floats]
+    frames: Sequence[Delayed], meta: pd.DataFrame, sketch: Floats, centring: Centring
 ) -> list[Delayed]:
     """Sorted, centred chunks of about equal size.
 
@@ -55,4 +56,4 @@ def sorted_chunks(
     cuts = np.unique(weighted_quantiles(values, counts, np.linspace(0, 1, nchunks + 1))).tolist()
     data = dd.from_delayed(frames, meta, verify_meta=False)
     data = data.set_index("x", divisions=cuts) if len(cuts) > 2 else data.repartition(npartitions=1)
-    return applied(partial(_as_rows, *shifts), data.to_delayed())
+    return applied(partial(_as_rows, centring), data.to_delayed())

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.arrays import Floats
+from binsmodels.design.centring import Centring
 from binsmodels.design.sample import Sample, add
 from binsmodels.distributed.sample import RemoteSample, applied, compute, total
 from binsmodels.distributed.shuffle import as_frame, sorted_chunks
@@ -20,7 +21,7 @@ from binsmodels.formula.origin import Origin
 from binsmodels.formula.parse import ParsedFormula
 from binsmodels.formula.prepare import Encoder, Needs, Prepared
 from binsmodels.formula.reading import Reading, read_rows
-from binsmodels.formula.source import RowArguments, Source, combined_weights, read_axis
+from binsmodels.formula.source import RowArguments, Source, combined_weights, read_axes
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,8 @@ class PartitionReader:
         reading, mask = self.read(part)
         return Survey.of(reading, mask.tally, self.formula.bins.code)
 
-    def shifts(self, encoder: Encoder, part: pd.DataFrame) -> tuple[float, Floats]:
-        return encoder.shifts(encoder.columns(self.read(part)[0]))
+    def centring(self, encoder: Encoder, part: pd.DataFrame) -> Centring:
+        return encoder.centring(encoder.columns(self.read(part)[0]))
 
     def encoded(self, encoder: Encoder, part: pd.DataFrame) -> pd.DataFrame:
         return as_frame(encoder.columns(self.read(part)[0]))
@@ -73,7 +74,7 @@ class RemoteSource:
             if name != "missing"
         }
         self.arguments = replace(arguments, **named)
-        self.axis = read_axis(formula, Frame(data._meta_nonempty))
+        self.axes = read_axes(formula, Frame(data._meta_nonempty))
 
     def _named(self, argument: str, value: Any) -> str | None:
         """The column that an argument stands for. A Dask Series becomes one."""
@@ -113,17 +114,17 @@ class RemoteSource:
         template = survey.template(
             reader.read(data._meta_nonempty.iloc[:0])[0], self._category_orders(data._meta)
         )
-        encoder = Encoder(self.formula, self.axis, template, needs)
+        encoder = Encoder(self.formula, self.axes, template, needs)
         meta = as_frame(encoder.columns(template)).iloc[:0]
         # Centring is only for accuracy, so the largest partition's means will do.
-        (shifts,) = compute(
-            applied(partial(reader.shifts, encoder), [parts[np.argmax(survey.sizes)]])
+        (centring,) = compute(
+            applied(partial(reader.centring, encoder), [parts[np.argmax(survey.sizes)]])
         )
-        encoding = encoder.encoding(*shifts)
+        encoding = encoder.encoding(centring)
         parts = [part for part, size in zip(parts, survey.sizes, strict=True) if size]
         frames = applied(partial(reader.encoded, encoder), parts)
         sample = RemoteSample.stored(
-            sorted_chunks(frames, meta, survey.sketch, shifts), encoder.layout(encoding)
+            sorted_chunks(frames, meta, survey.sketch, centring), encoder.layout(encoding)
         )
         origin = RemoteOrigin(dict(survey.tally.dropped), reader, parts, survey.tally.kept)
         return encoder.prepared(sample, encoding, origin)
@@ -156,6 +157,11 @@ def _refuse_what_needs_all_rows(formula: ParsedFormula) -> None:
                 f"{inputs.label(code)} is learned from all rows at once, which Dask's partitions "
                 "cannot do exactly. Compute it as a column first."
             )
+    if formula.second is not None:
+        raise FormulaError(
+            "A heat map is refused with Dask data, since it needs the rows in order of each "
+            "variable. Compute its columns into memory first."
+        )
     if callable(formula.bins.request.spacing):
         raise FormulaError(
             "A spacing function needs every value of x in one process, so it is refused with Dask "

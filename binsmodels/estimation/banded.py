@@ -1,14 +1,11 @@
 """Symmetric banded matrices, such as the Gram matrix of B-splines."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from binsmodels.arrays import Floats, Ints
-
-_lower_triangle = cache(np.tril_indices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,15 +16,12 @@ class Banded:
 
     @classmethod
     def from_blocks(cls, blocks: Floats, columns: Ints, size: int) -> "Banded":
-        """The sum of small symmetric matrices, each over its own increasing columns."""
-        row, column = _lower_triangle(columns.shape[1])
-        depth = columns[:, row] - columns[:, column]
-        nbands = int(depth.max()) + 1
-        cells = (depth * size + columns[:, column]).ravel()
+        """The sum of small symmetric matrices, each over its own columns."""
+        depth = columns[:, :, None] - columns[:, None, :]
+        is_lower, nbands = depth >= 0, int(depth.max()) + 1
+        cells = (depth * size + columns[:, None, :])[is_lower]
         return cls(
-            np.bincount(cells, blocks[:, row, column].ravel(), nbands * size)
-            .astype(float)
-            .reshape(nbands, size)
+            np.bincount(cells, blocks[is_lower], nbands * size).astype(float).reshape(nbands, size)
         )
 
     @classmethod

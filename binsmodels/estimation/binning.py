@@ -1,6 +1,6 @@
 """Turn a request for bins into a partition."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from binsmodels.checks import MAX_BINS
 from binsmodels.design.partition import (
@@ -50,36 +50,40 @@ def choose_bins(
 ) -> Binning:
     """The bins for a request; where their number is selected, the best for this derivative."""
     sample, nbins = regression.sample, request.nbins
-    if request.knots is not None:
-        return _given_knots(regression, request)
-    if nbins == "distinct" or (
-        nbins is None
-        and (is_discrete(sample) if request.is_discrete is None else request.is_discrete)
+    if request.knots is not None or isinstance(nbins, int) or nbins == "distinct":
+        return given_bins(regression, request)
+    if nbins is None and (
+        is_discrete(sample) if request.is_discrete is None else request.is_discrete
     ):
         return _distinct_values(regression, request)
-    selection, notes = None, list[str]()
-    if not isinstance(nbins, int):
-        method = nbins or default_selector(estimator, sample)
-        # Least squares would let outliers choose the bins of a quantile, even by rule of thumb.
-        pilot = (
-            estimator
-            if method == "dpi-loss" or (method == "rot" and not estimator.is_mean)
-            else LeastSquares()
-        )
-        selector = Selector(
-            regression, spec, request.spacing, request.degree, request.smoothness, deriv, pilot
-        )
-        selection, notes = selector.select(method)
-        nbins = selection.nbins
-    partition = spaced_partition(sample, nbins, request.spacing)
-    if partition.nbins < nbins:
-        # A knot halfway from a mass point to the next value leaves an empty bin behind.
-        partition = merge_sparse_bins(sample, partition, 1)
-        notes.append(
-            f"Knots of {regression.x_name} coincide, so {nbins} bins were merged into "
-            f"{partition.nbins}."
-        )
-    return Binning(partition, selection, tuple(notes))
+    method = nbins or default_selector(estimator, sample)
+    # Least squares would let outliers choose the bins of a quantile, even by rule of thumb.
+    uses_own_loss = method == "dpi-loss" or (method == "rot" and not estimator.is_mean)
+    pilot = estimator if uses_own_loss else LeastSquares()
+    selector = Selector(
+        regression, spec, request.spacing, request.degree, request.smoothness, deriv, pilot
+    )
+    selection, notes = selector.select(method)
+    binning = given_bins(regression, replace(request, nbins=selection.nbins))
+    return Binning(binning.partition, selection, (*notes, *binning.notes))
+
+
+def given_bins(regression: Regression, request: BinsRequest) -> Binning:
+    """The bins for a request that leaves nothing to select."""
+    if request.knots is not None:
+        return _given_knots(regression, request)
+    if not isinstance(request.nbins, int):
+        return _distinct_values(regression, request)
+    partition = spaced_partition(regression.sample, request.nbins, request.spacing)
+    if partition.nbins == request.nbins:
+        return Binning(partition)
+    # A knot halfway from a mass point to the next value leaves an empty bin behind.
+    partition = merge_sparse_bins(regression.sample, partition, 1)
+    note = (
+        f"Knots of {regression.x_name} coincide, so {request.nbins} bins were merged into "
+        f"{partition.nbins}."
+    )
+    return Binning(partition, notes=(note,))
 
 
 def _given_knots(regression: Regression, request: BinsRequest) -> Binning:

@@ -71,6 +71,7 @@ class CovarianceSpec:
 
 def covariance(sample: Sample, fit: Fit, spec: CovarianceSpec) -> Floats:
     """The covariance of the basis coefficients and the kept controls."""
+    sample.check_rows()
     nobs, df_resid = sample.nobs, _residual_degrees(sample, fit)
     if spec.kind == "nonrobust":
         return fit.residuals.dispersion(sample, fit.design, df_resid) * fit.bread.inverse()

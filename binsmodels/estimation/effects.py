@@ -65,6 +65,10 @@ class Effects:
         self.of_columns = self.solve(sums.cross)
         """The effects that best explain each column of X."""
 
+    def forget_levels(self) -> None:
+        """Drop the sums by level, which for a small level are as good as its rows."""
+        self.__dict__ = {"structure": self.structure}
+
     def solve(self, right: Floats) -> Floats:
         """The effects for a vector D'v, or for each column of a matrix of them."""
         effects = self._unconstrained(right.reshape(len(right), -1))

@@ -60,8 +60,10 @@ class Fitter:
     def own_bins(self, request: BinsRequest, deriv: int) -> Binning:
         return choose_bins(self.regression, self.estimator, self.spec, request, deriv)
 
-    def fit(self, basis: SplineBasis, start: Fit | None) -> Fit:
-        return self.regression.fit(self.estimator, basis, start)
+    def fit(self, partition: Partition, degree: int, smoothness: int, start: Fit | None) -> Fit:
+        return self.regression.fit(
+            self.estimator, SplineBasis(partition, degree, smoothness), start
+        )
 
     def covariance(self, fit: Fit) -> Floats:
         """The covariance of the curve's basis coefficients and the kept controls."""

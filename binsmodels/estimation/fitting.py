@@ -65,10 +65,10 @@ class Regression:
     def fit_supported(self, estimator: Estimator, basis: Basis, start: Fit | None) -> Fit:
         """Fit a basis whose bins all have enough distinct x."""
         finite, notes = estimator.finite_basis(self.sample, basis), []
-        if finite.npieces < basis.npieces:
+        if finite.size < basis.size:
             notes.append(
                 "Bins in which the outcome is always at its limit were merged with their "
-                f"neighbours in the fit of degree {basis.degree}, leaving {finite.npieces}."
+                f"neighbours in the fit of degree {basis.degree}."
             )
         problem, merged = self._identified_problem(finite)
         if merged:

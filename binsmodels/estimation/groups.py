@@ -107,7 +107,7 @@ class JointFits:
             basis.partition,
             *self.partitions[position + 1 :],
         ]
-        key = (basis.degree, basis.smoothness, *(p.knots.tobytes() for p in partitions))
+        key = (basis.degree, basis.smoothness, *partitions)
         if key not in self.fits:
             parts = [
                 member.regression.supported(replace(basis, partition=partition))[0]
@@ -140,7 +140,8 @@ class SharedFitter(Fitter):
     def whole(self) -> Regression:
         return self.joint.pooled.regression
 
-    def fit(self, basis: SplineBasis, start: Fit | None) -> Fit:
+    def fit(self, partition: Partition, degree: int, smoothness: int, start: Fit | None) -> Fit:
+        basis = SplineBasis(partition, degree, smoothness)
         _, notes = self.regression.supported(basis)
         whole = self.joint.fit(self.position, basis)
         assert isinstance(whole.design.basis, StackedBasis)

@@ -11,6 +11,7 @@ import numpy as np
 
 from binsmodels.arrays import Floats, weighted
 from binsmodels.design.rows import Rows
+from binsmodels.design.threads import one_blas_thread
 from binsmodels.estimation.fit import Problem
 from binsmodels.estimation.gram import block_gram, block_projection
 from binsmodels.estimation.system import NormalSystem
@@ -72,6 +73,7 @@ class InteriorPoint:
         self.target = self._project(np.full(len(block.rows), 1 - quantile)) - outside
         self.is_whole = np.isscalar(outside)
 
+    @one_blas_thread()
     def solve(self, start: Floats) -> tuple[Floats, bool]:
         """The coefficients, and whether they are the optimum."""
         residuals = self.block.rows.y - self._predict(start)

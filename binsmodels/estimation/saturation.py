@@ -101,18 +101,13 @@ def without_infinite_splines(sample: Sample, basis: Basis, link: Link) -> Basis:
     """Merge bins until no B-spline lies wholly on outcomes at one limit."""
     while True:
         signs = saturated_pieces(sample, basis, link)
-        pieces = _pieces_under_infinite_splines(basis, signs)
-        merged = basis.joined(pieces) if len(pieces) else basis
-        if merged.npieces == basis.npieces:
+        columns = basis.columns.ravel()
+        total = np.bincount(columns, signs.repeat(basis.order), basis.size)
+        is_infinite = np.abs(total) == np.bincount(columns, minlength=basis.size)
+        coarser = basis.without_columns(is_infinite) if is_infinite.any() else basis
+        if coarser.size == basis.size:
             return basis
-        basis = merged
-
-
-def _pieces_under_infinite_splines(basis: Basis, signs: Ints) -> Ints:
-    columns = basis.columns.ravel()
-    total = np.bincount(columns, signs.repeat(basis.order), basis.size)
-    is_infinite = np.abs(total) == np.bincount(columns, minlength=basis.size)
-    return np.flatnonzero(is_infinite[basis.columns].any(axis=1))
+        basis = coarser
 
 
 def informative_rows(sample: Sample, link: Link, notes: Notes) -> Sample:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from binsmodels.design.request import BinsRequest
 from binsmodels.errors import DataError
+from binsmodels.formula.foreign import is_foreign
 from binsmodels.formula.frames import Frame, as_series
 from binsmodels.formula.parse import ParsedFormula, parse_aliased
 from binsmodels.formula.scope import Scope
@@ -50,6 +51,9 @@ def _named(values: Any, argument: str, default: str) -> tuple[str, pd.Series]:
 def _controls(exog: Any) -> list[tuple[str, pd.Series]]:
     if exog is None:
         return []
+    if is_foreign(exog) and hasattr(exog, "columns"):
+        frame = Frame(exog)
+        return [(name, frame.column(name)) for name in frame.names]
     if isinstance(exog, pd.DataFrame):
         return [(str(name), column) for name, column in exog.items()]
     columns = [exog] if np.ndim(exog) < 2 else np.asarray(exog).T

@@ -1,6 +1,7 @@
 """What a fit learned about its variables, for use on other rows and at other values."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.arrays import Bools, Floats, Ints
+from binsmodels.design.centring import Centring
 from binsmodels.errors import DataError, suggestion
 from binsmodels.formula.axis import Axis
 from binsmodels.formula.columns import Codes, Values, missing_rows, refuse_infinity
@@ -36,16 +38,39 @@ class Encoding:
     x: Variable
     controls: Controls
     columns: ControlColumns
-    y_shift: float
-    dense_shift: Floats
+    centring: Centring
     has_offset: bool = False
+    second: tuple[Axis, Variable] | None = None
+    """The other variable of a heat map."""
+
+    @property
+    def y_shift(self) -> float:
+        return self.centring.y_shift
+
+    @property
+    def axes(self) -> list[Axis]:
+        return [self.axis] if self.second is None else [self.axis, self.second[0]]
+
+    @property
+    def term(self) -> str:
+        """The binned term, without its options."""
+        return ":".join(f"bins({axis.label})" for axis in self.axes)
 
     @property
     def zero(self) -> Floats:
         """The centred control columns where every column, as given, is zero."""
-        return np.concatenate(
-            (-self.dense_shift, np.zeros(self.columns.layout.size - len(self.dense_shift)))
-        )
+        return self.centring.inward(np.zeros(self.columns.layout.size))
+
+    def without_data(self, nrows: int) -> "Encoding":
+        """A copy without the caller's frames and long arrays, which the formula may have named."""
+        variables = self.formula.scope.variables.values()
+        held = [
+            v
+            for v in variables
+            if isinstance(v, pd.DataFrame | pd.Series)
+            or (isinstance(v, np.ndarray) and len(v) >= nrows)
+        ]
+        return deepcopy(self, {id(value): None for value in held})
 
     def x_of(self, frame: Frame) -> Floats:
         """The binned variable on the rows of a frame."""
@@ -53,7 +78,10 @@ class Encoding:
 
     def new_rows(self, frame: Frame) -> NewRows:
         """Encode rows to predict on."""
-        values = self._read(frame, [*self.x.keys, *self.controls.keys])
+        values = self._read(
+            frame,
+            [*self.x.keys, *(self.second[1].keys if self.second else ()), *self.controls.keys],
+        )
         complete = np.ones(len(values[self.x.keys[0]]), dtype=bool)
         for key, value in values.items():
             refuse_infinity(value, self.formula.inputs.label(key))
@@ -62,11 +90,17 @@ class Encoding:
         if not complete.any():
             layout = self.columns.layout
             empty = [np.arange(0)] * len(layout.nlevels)
-            return NewRows(complete, np.empty(0), np.empty((layout.ndense, 0)), empty)
+            return NewRows(
+                complete,
+                np.empty((0, 2) if self.second else 0),
+                np.empty((layout.ndense, 0)),
+                empty,
+            )
         values = {key: value[complete] for key, value in values.items()}
         x, (dense, factors) = self.x(values), self.controls.encode(values)
-        centred = np.reshape(dense, (len(dense), len(x))) - self.dense_shift[:, None]
-        return NewRows(complete, x, centred, factors)
+        shifted = np.reshape(dense, (len(dense), len(x))) - self.centring.dense_shift[:, None]
+        x = x if self.second is None else np.column_stack((x, self.second[1](values)))
+        return NewRows(complete, x, self.centring.mixed(shifted), factors)
 
     def means_with(
         self, settings: Mapping[str, Any], frame: Frame, keep: Bools, weight: Floats | None
@@ -87,10 +121,12 @@ class Encoding:
                     "Choose values that the formula can use."
                 )
         dense, factors = self.controls.encode(values, with_absorbed=False)
-        means = [np.average(column, weights=weight) for column in dense] - self.dense_shift
+        means = [np.average(column, weights=weight) for column in dense]
         sizes = zip(factors, self.columns.layout.nlevels, strict=False)
         counts = [np.bincount(codes, weight, nlevels) for codes, nlevels in sizes]
-        return np.concatenate([means, *(count / count.sum() for count in counts)])
+        return self.centring.inward(
+            np.concatenate([means, *(count / count.sum() for count in counts)])
+        )
 
     def check_settings(self, settings: Mapping[str, Any]) -> None:
         inputs, absorbed = self.formula.inputs, self.controls.absorbed
@@ -106,7 +142,7 @@ class Encoding:
 
     def _read(self, frame: Frame, keys: list[str]) -> dict[str, Values]:
         levels = self.controls.levels
-        values = read_inputs(self.formula, frame, self.axis, keys, factors=levels)
+        values = read_inputs(self.formula, frame, self.axes, keys, factors=levels)
         for key, value in values.items():
             if isinstance(value, Codes) and key not in levels:
                 raise DataError(

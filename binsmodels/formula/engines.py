@@ -1,6 +1,7 @@
 """What we ask of a formula engine: to parse, and to build the columns of intricate terms."""
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -23,23 +24,50 @@ class EngineError(Exception):
     """An engine's complaint, still in terms of aliases."""
 
 
-class Formulaic:
+class Engine(ABC):
+    """A library that reads formulas."""
+
+    @property
+    @abstractmethod
+    def namespace(self) -> Mapping[str, Any]:
+        """The functions that every formula may use."""
+
+    @abstractmethod
+    def is_transform(self, function: Any) -> bool:
+        """Whether a function learns from its rows or codes a factor, so the engine must call it."""
+
+    @abstractmethod
+    def parse(self, text: str) -> tuple[list[Term], list[Term]]:
+        """The terms on each side of the formula, without the intercept."""
+
+    @abstractmethod
+    def learn(
+        self, terms: Sequence[Term], data: pd.DataFrame, variables: Mapping[str, Any]
+    ) -> tuple[Any, Floats, list[list[str]]]:
+        """Build the terms' columns beside an intercept, which is then left out.
+
+        Returns the state that `build` needs, the columns, and the names of each term's columns.
+        """
+
+    @abstractmethod
+    def build(self, state: Any, data: pd.DataFrame, variables: Mapping[str, Any]) -> Floats:
+        """The same columns on other rows."""
+
+
+class Formulaic(Engine):
     """The formulaic engine."""
 
     @property
     def namespace(self) -> Mapping[str, Any]:
-        """The functions that every formula may use."""
         return TRANSFORMS
 
     def is_transform(self, function: Any) -> bool:
-        """Whether a function learns from its rows or codes a factor, so the engine must call it."""
         is_stateful = getattr(function, "__is_stateful_transform__", False)
         return is_stateful or any(
             function is TRANSFORMS.get(name, self) for name in ("C", "hashed")
         )
 
     def parse(self, text: str) -> tuple[list[Term], list[Term]]:
-        """The terms on each side of the formula, without the intercept."""
         try:
             formula = Formula(text)
         except (FormulaicError, SyntaxError, ValueError) as error:
@@ -53,10 +81,6 @@ class Formulaic:
     def learn(
         self, terms: Sequence[Term], data: pd.DataFrame, variables: Mapping[str, Any]
     ) -> tuple[Any, Floats, list[list[str]]]:
-        """Build the terms' columns beside an intercept, which is then left out.
-
-        Returns the state that `build` needs, the columns, and the names of each term's columns.
-        """
         texts = [":".join(_braced(factor) for factor in term) for term in terms]
         try:
             matrix = Formula(["1", *texts], _ordering="none").get_model_matrix(
@@ -69,7 +93,6 @@ class Formulaic:
         return spec, np.asarray(matrix, dtype=float)[:, 1:], names[1:]
 
     def build(self, state: Any, data: pd.DataFrame, variables: Mapping[str, Any]) -> Floats:
-        """The same columns on other rows."""
         try:
             matrix = state.get_model_matrix(data, context=variables)
         except (FormulaicError, ValueError, TypeError) as error:
@@ -80,6 +103,3 @@ class Formulaic:
 def _braced(code: str) -> str:
     is_plain = re.fullmatch(r"[\w.]+", code) or (re.match(r"[\w.]+\(", code) and code[-1] == ")")
     return code if is_plain and code.count("(") <= 1 else f"{{{code}}}"
-
-
-ENGINES = {"formulaic": Formulaic()}

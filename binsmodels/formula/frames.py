@@ -9,6 +9,7 @@ import pandas as pd
 
 from binsmodels.arrays import Bools, Ints
 from binsmodels.errors import DataError, suggestion
+from binsmodels.formula.foreign import ForeignTable, foreign_series, is_foreign
 
 
 class Frame:
@@ -19,11 +20,16 @@ class Frame:
             data = _frame_of(data)
         elif isinstance(data, pd.Series):
             data = data.to_frame().T.infer_objects()
-        if not isinstance(data, pd.DataFrame):
-            raise DataError(
-                f"data must be a DataFrame or a dict of columns; got {type(data).__name__}."
+        elif is_foreign(data):
+            data = ForeignTable(data)
+        if not isinstance(data, pd.DataFrame | ForeignTable):
+            kinds = (
+                "in memory, since only binned regressions take Dask data"
+                if is_dask(data)
+                else "a pandas, polars or pyarrow frame, or a dict of columns"
             )
-        self._data = data.copy(deep=False)
+            raise DataError(f"data must be {kinds}; got {type(data).__name__}.")
+        self._data = data if isinstance(data, ForeignTable) else data.copy(deep=False)
         self._added: dict[str, pd.Series] = {}
         self._rows: Ints | None = None
         self.index = data.index
@@ -40,7 +46,12 @@ class Frame:
             raise DataError(f"The data have no column {name!r}. {suggestion(name, self.names)}")
         if self.names.count(name) > 1:
             raise DataError(f"The data have several columns named {name!r}. Rename all but one.")
-        column = self._data.iloc[:, self.names.index(name)]
+        data = self._data
+        column = (
+            data.column(name)
+            if isinstance(data, ForeignTable)
+            else data.iloc[:, self.names.index(name)]
+        )
         return _numbered(column if self._rows is None else column.iloc[self._rows])
 
     def with_columns(self, columns: Mapping[str, pd.Series]) -> "Frame":
@@ -71,6 +82,8 @@ def as_series(values: Any, label: str) -> pd.Series:
         values = values.iloc[:, 0]
     if isinstance(values, pd.Series):
         return values
+    if is_foreign(values) and not hasattr(values, "columns"):
+        values = foreign_series(values)
     shape = np.shape(values)
     if len(shape) == 2 and shape[1] == 1:
         values = np.asarray(values)[:, 0]
@@ -103,7 +116,9 @@ def _numbered(series: pd.Series) -> pd.Series:
 def _frame_of(columns: Mapping[Any, Any]) -> pd.DataFrame:
     """A frame from a dict. The first Series gives the index, and single values are repeated."""
     series = {
-        name: as_series(values, repr(name)) for name, values in columns.items() if np.ndim(values)
+        name: as_series(values, repr(name))
+        for name, values in columns.items()
+        if is_foreign(values) or np.ndim(values)
     }
     labelled = (column for column in series.values() if not column.attrs.get("by_position"))
     index = next(labelled, next(iter(series.values()), pd.Series([0]))).index

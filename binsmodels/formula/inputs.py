@@ -15,7 +15,7 @@ import pandas as pd
 
 from binsmodels.errors import FormulaError
 from binsmodels.formula.columns import Values, crossed, to_codes, to_control
-from binsmodels.formula.engines import Formulaic
+from binsmodels.formula.engines import Engine
 from binsmodels.formula.frames import Frame
 from binsmodels.formula.scope import Scope, free_names, unknown_name
 
@@ -42,7 +42,7 @@ class Inputs:
     """The inputs of a formula's controls, by key."""
 
     scope: Scope
-    engine: Formulaic
+    engine: Engine
     by_key: dict[str, Input] = field(default_factory=dict)
     originals: dict[str, str] = field(default_factory=dict)
     """The code behind each key, and behind each number computed once from the data."""

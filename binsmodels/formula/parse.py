@@ -14,7 +14,7 @@ from binsmodels.checks import check_choice
 from binsmodels.design.request import BinsRequest, bins_request
 from binsmodels.errors import FormulaError
 from binsmodels.formula.columns import kind_of
-from binsmodels.formula.engines import ENGINES, EngineError, Formulaic, Term
+from binsmodels.formula.engines import Engine, EngineError, Formulaic, Term
 from binsmodels.formula.frames import Frame
 from binsmodels.formula.inputs import Inputs, rows_of
 from binsmodels.formula.scope import Scope
@@ -47,6 +47,12 @@ class ParsedFormula:
     """The key of the factor in ``bins(x):C(g)``."""
     absorbed: tuple[str, ...] = ()
     """The keys of the factors in ``absorb()``."""
+    second: BinsTerm | None = None
+    """The other variable of a heat map."""
+
+    @property
+    def binned_codes(self) -> list[str]:
+        return [term.code for term in (self.bins, self.second) if term is not None]
 
     @property
     def scope(self) -> Scope:
@@ -82,14 +88,15 @@ def parse_aliased(
     special: str = "bins",
 ) -> ParsedFormula:
     """Parse a formula whose columns already have their aliases."""
-    inputs = Inputs(scope, ENGINES[check_choice("engine", engine, ENGINES)])
+    inputs = Inputs(scope, engine_named(engine))
     reader = _TermReader(inputs, frame, namespace)
     left, right = split_terms(_with_python_colons(text), scope, inputs.engine)
     if [len(term) for term in left] != [1]:
         raise FormulaError("The formula needs one outcome left of `~`. Write I(a + b) for a sum.")
     binned = [term for term in right if any(special_call(factor, special) for factor in term)]
     bins, partner = _binned_factors(binned, scope.label(text), special)
-    group = None if partner is None else reader.group(partner)
+    is_heat_map = partner is not None and special_call(partner, "bins") is not None
+    group = None if partner is None or is_heat_map else reader.group(partner)
     # The curves of the groups hold their own intercepts.
     absorbing = [term for term in right if len(term) == 1 and special_call(term[0], "absorb")]
     controls = [term for term in right if term not in (*binned, *absorbing, (partner,))]
@@ -104,8 +111,17 @@ def parse_aliased(
         controls=[tuple(map(reader.control, term)) for term in controls],
         inputs=inputs,
         group=group,
+        second=reader.bins(partner, special) if partner and is_heat_map else None,
         absorbed=tuple(key for (code,) in absorbing for key in reader.absorbed(code)),
     )
+
+
+def engine_named(name: Any) -> Engine:
+    if check_choice("engine", name, ("formulaic", "patsy")) == "formulaic":
+        return Formulaic()
+    from binsmodels.formula.patsy_engine import Patsy
+
+    return Patsy()
 
 
 def _with_python_colons(text: str) -> str:
@@ -122,7 +138,7 @@ def _with_python_colons(text: str) -> str:
     return "".join(characters)
 
 
-def split_terms(text: str, scope: Scope, engine: Formulaic) -> tuple[list[Term], list[Term]]:
+def split_terms(text: str, scope: Scope, engine: Engine) -> tuple[list[Term], list[Term]]:
     """The terms on each side of a formula whose columns have their aliases."""
     try:
         return engine.parse(text)
@@ -131,7 +147,7 @@ def split_terms(text: str, scope: Scope, engine: Formulaic) -> tuple[list[Term],
 
 
 def parse_terms(
-    terms: list[Term], scope: Scope, frame: Frame, engine: Formulaic, namespace: Mapping[str, Any]
+    terms: list[Term], scope: Scope, frame: Frame, engine: Engine, namespace: Mapping[str, Any]
 ) -> tuple[Inputs, list[Term]]:
     """Terms of controls, as code over the keys of their inputs."""
     reader = _TermReader(Inputs(scope, engine), frame, namespace)

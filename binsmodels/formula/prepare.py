@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from binsmodels.arrays import Floats
+from binsmodels.design.centring import Centring, centre
 from binsmodels.design.rows import Layout
 from binsmodels.design.sample import Sample
 from binsmodels.design.sorting import Columns, sorted_rows
@@ -54,8 +55,13 @@ class Needs:
 class Encoder:
     """Turns readings into the columns of a sample, with the levels and names of the first."""
 
-    def __init__(self, formula: ParsedFormula, axis: Axis, reading: Reading, needs: Needs) -> None:
-        self.formula, self.axis, self.estimator = formula, axis, needs.estimator
+    def __init__(
+        self, formula: ParsedFormula, axes: list[Axis], reading: Reading, needs: Needs
+    ) -> None:
+        self.formula, self.axis, self.estimator = formula, axes[0], needs.estimator
+        self.second = (
+            None if formula.second is None else (axes[1], Variable(formula, formula.second.code))
+        )
         self.x, self.y = (Variable(formula, code) for code in (formula.bins.code, formula.outcome))
         values = reading.values
         self.controls = Controls(
@@ -92,16 +98,16 @@ class Encoder:
             frequency,
             offset,
             codes(self.group_key),
+            None if self.second is None else self.second[1](values),
         )
 
-    def shifts(self, columns: Columns) -> tuple[float, Floats]:
-        """Numbers near the middle of the outcome and of each dense control."""
-        dense = np.array([_centre(column) for column in columns.dense])
-        if not self.estimator.is_equivariant:
-            return 0.0, dense
-        return _centre(columns.y) if self.estimator.is_mean else float(np.median(columns.y)), dense
+    def centring(self, columns: Columns) -> Centring:
+        y_shift = 0.0
+        if self.estimator.is_equivariant:
+            y_shift = centre(columns.y) if self.estimator.is_mean else float(np.median(columns.y))
+        return Centring.of(y_shift, columns.dense)
 
-    def encoding(self, y_shift: float, dense_shift: Floats) -> Encoding:
+    def encoding(self, centring: Centring) -> Encoding:
         columns = self.controls.describe()
         return Encoding(
             self.formula,
@@ -109,9 +115,9 @@ class Encoder:
             self.x,
             self.controls,
             columns,
-            y_shift,
-            dense_shift,
+            centring,
             self.has_offset,
+            self.second,
         )
 
     def layout(self, encoding: Encoding) -> Layout:
@@ -137,17 +143,12 @@ def prepare(source: Source, needs: Needs, notes: Notes) -> Prepared:
     """Drop unusable rows, learn the encoding from the rest, and sort them by x."""
     reading, mask = read_rows(source, needs.clusters)
     mask.tally.report(source.arguments.missing, notes)
-    encoder = Encoder(source.formula, source.axis, reading, needs)
+    encoder = Encoder(source.formula, source.axes, reading, needs)
     columns = encoder.columns(reading)
-    encoding = encoder.encoding(*encoder.shifts(columns))
-    rows = sorted_rows(columns, encoding.y_shift, encoding.dense_shift)
+    encoding = encoder.encoding(encoder.centring(columns))
+    rows = sorted_rows(columns, encoding.centring)
     sample = Sample.from_rows(rows, encoder.layout(encoding))
     return encoder.prepared(sample, encoding, LocalOrigin(source, mask))
-
-
-def _centre(values: Floats) -> float:
-    """A number near the mean. For a constant it is that constant, so nothing is left."""
-    return float(values[0]) if values[0] == values[-1] and np.ptp(values) == 0 else values.mean()
 
 
 def _check_outcome(y: Floats, name: str, estimator: Estimator) -> None:

@@ -9,10 +9,11 @@ import builtins
 import importlib
 import inspect
 import re
+import sys
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -131,13 +132,32 @@ class Scope:
                 "Check the expression and the types of its columns."
             ) from error
 
-    def __getstate__(self) -> tuple[dict, dict, dict]:
-        modules = {k: v.__name__ for k, v in self.variables.items() if isinstance(v, ModuleType)}
-        return self.columns, {k: v for k, v in self.variables.items() if k not in modules}, modules
+    def __getstate__(self) -> dict[str, Any]:
+        variables = {name: picklable(value) for name, value in self.variables.items()}
+        return {"columns": self.columns, "variables": variables}
 
-    def __setstate__(self, state: tuple[dict, dict, dict]) -> None:
-        self.columns, variables, modules = state
-        self.variables = variables | {k: importlib.import_module(v) for k, v in modules.items()}
+
+@dataclass(frozen=True)
+class _Reference:
+    """Stands in a pickle for what a call gives."""
+
+    function: Any
+    arguments: tuple
+
+    def __reduce__(self) -> tuple[Any, tuple]:
+        return self.function, self.arguments
+
+
+def picklable(value: Any) -> Any:
+    """The value, or a reference to it if it is a module or one of patsy's transforms."""
+    if isinstance(value, ModuleType):
+        return _Reference(importlib.import_module, (value.__name__,))
+    if isinstance(value, FunctionType) and value.__module__.startswith("patsy."):
+        kind = getattr(value, "__patsy_stateful_transform__", None)
+        return (
+            value if kind is None else _Reference(sys.modules["patsy"].stateful_transform, (kind,))
+        )
+    return value
 
 
 def free_names(code: str) -> list[str]:

@@ -55,8 +55,8 @@ class Source:
 
     def __init__(self, formula: ParsedFormula, frame: Frame, arguments: RowArguments) -> None:
         self.formula, self.frame, self.arguments = formula, frame, arguments
-        self.axis = read_axis(formula, frame)
-        self.values = read_inputs(formula, frame, self.axis, list(formula.inputs.by_key))
+        self.axes = read_axes(formula, frame)
+        self.values = read_inputs(formula, frame, self.axes, list(formula.inputs.by_key))
         self.labels = {key: formula.inputs.label(key) for key in self.values}
         for name, argument in arguments.numeric().items():
             label = argument if name in ("treatment", "instrument") else f"{name} ({argument})"
@@ -73,21 +73,25 @@ class Source:
         self.subset = _read_subset(arguments.subset, frame)
 
 
-def read_axis(formula: ParsedFormula, frame: Frame) -> Axis:
-    """The type of the binned variable."""
-    if formula.bins.code not in formula.inputs.by_key:
-        return Axis(formula.x_name)
-    return Axis.of(_series(formula, formula.bins.code, frame), formula.x_name)
+def read_axes(formula: ParsedFormula, frame: Frame) -> list[Axis]:
+    """The type of each binned variable."""
+    inputs = formula.inputs
+    return [
+        Axis.of(_series(formula, code, frame), inputs.label(code))
+        if code in inputs.by_key
+        else Axis(inputs.label(code))
+        for code in formula.binned_codes
+    ]
 
 
 def read_inputs(
-    formula: ParsedFormula, frame: Frame, axis: Axis, keys: list[str], factors: Any = ()
+    formula: ParsedFormula, frame: Frame, axes: list[Axis], keys: list[str], factors: Any = ()
 ) -> dict[str, Values]:
     """The values of some inputs. Those among `factors` are read as factors whatever they hold."""
 
     def read(key: str) -> Values:
-        if key == formula.bins.code:
-            return axis.to_numbers(_series(formula, key, frame))
+        if key in formula.binned_codes:
+            return axes[formula.binned_codes.index(key)].to_numbers(_series(formula, key, frame))
         if key == formula.outcome:
             return to_numbers(_series(formula, key, frame), f"The outcome {formula.y_name}")
         return formula.inputs.read(key, frame, as_factor=key in factors)

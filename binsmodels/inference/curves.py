@@ -34,6 +34,7 @@ class CurveArguments(TypedDict, total=False):
     degree: int | None
     smoothness: int | None
     bias_correction: int
+    min_count: int | None
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Estimand:
     degree: int | None = None
     smoothness: int | None = None
     bias_correction: int = 1
+    min_count: int | None = None
 
     @classmethod
     def of(cls, arguments: CurveArguments) -> "Estimand":
@@ -59,6 +61,9 @@ class Estimand:
             scale=check_choice("scale", arguments.get("scale", "response"), ("response", "link")),
             degree=arguments.get("degree"),
             smoothness=arguments.get("smoothness"),
+            min_count=None
+            if (least := arguments.get("min_count")) is None
+            else check_whole("min_count", least, 1),
             bias_correction=check_whole(
                 "bias_correction", arguments.get("bias_correction", 1), 0, MAX_DEGREE
             ),
@@ -116,7 +121,12 @@ class Curve:
             partition = fits.binning_for(self.spline, estimand.deriv).partition
         else:
             partition = fits.partition
-        self.fit = fits.fit(partition, self.spline)
+        self.fit = self._fit_on(partition)
+
+    def _fit_on(self, partition: Partition) -> Fit:
+        if self.estimand.min_count is not None:
+            partition = self.fits.with_min_count(partition, self.estimand.min_count)
+        return self.fits.fit(partition, self.spline)
 
     @property
     def partition(self) -> Partition:
@@ -129,9 +139,7 @@ class Curve:
     def on(self, partition: Partition, scale: str | None = None) -> "Curve":
         """The same estimand on other bins, and perhaps on the scale of the link."""
         other = copy(self)
-        other.fit = (
-            self.fits.fit(partition, self.spline) if partition is not self.partition else self.fit
-        )
+        other.fit = self.fit if partition == self.partition else self._fit_on(partition)
         other.link = Identity() if scale == "link" else self.link
         return other
 

@@ -6,11 +6,10 @@ from typing import Any, TypeVar
 
 from binsmodels import progress
 from binsmodels.arrays import Floats, Ints
-from binsmodels.design.basis import SplineBasis
-from binsmodels.design.partition import Partition, bin_contents
+from binsmodels.design.partition import Partition, bin_contents, merge_small_bins
 from binsmodels.design.request import BinsRequest
 from binsmodels.design.sample import Sample
-from binsmodels.errors import ConvergenceWarning, Notes
+from binsmodels.errors import ConvergenceWarning, DataError, Notes
 from binsmodels.estimation.binning import Binning
 from binsmodels.estimation.covariance import clip_negative_eigenvalues, curve_covariance
 from binsmodels.estimation.fit import Fit
@@ -85,6 +84,10 @@ class Fits:
                 self._kept[key] = compute()
         return self._kept[key]
 
+    def made(self) -> list[Fit]:
+        """The fits made so far."""
+        return [value for value in self._kept.values() if isinstance(value, Fit)]
+
     def _noted(self, outcome: Any) -> Any:
         for note in outcome.notes:
             self.notes.add(note)
@@ -113,12 +116,23 @@ class Fits:
         return self.once(("fit", partition, spline), lambda: self._new_fit(partition, spline))
 
     def _new_fit(self, partition: Partition, spline: Spline) -> Fit:
-        basis = SplineBasis(partition, spline.degree, spline.smoothness)
-        fit = self._noted(self.fitter.fit(basis, getattr(self, "main", None)))
+        fit = self._noted(
+            self.fitter.fit(
+                partition, spline.degree, spline.smoothness, getattr(self, "main", None)
+            )
+        )
         if fit.saturation is not None:
             self.notes.add(fit.saturation.note())
         self.note_failure(f"The fit of degree {spline.degree}", fit.failure)
         return fit
+
+    def with_min_count(self, partition: Partition, min_count: int) -> Partition:
+        """The bins, merged until each holds so many observations."""
+        if self.nobs < min_count:
+            raise DataError(
+                f"There are {self.nobs:,} observations, fewer than min_count={min_count:,}."
+            )
+        return merge_small_bins(partition, self.contents(partition)[0], min_count)
 
     def contents(self, partition: Partition) -> tuple[Ints, Floats]:
         """The size and the mean x of each bin."""

@@ -11,6 +11,7 @@ from scipy import special
 
 from binsmodels.arrays import Floats
 from binsmodels.checks import MAX_DRAWS, check_alpha, check_whole
+from binsmodels.design.threads import one_blas_thread
 from binsmodels.inference.estimates import Estimates
 
 DEFAULT_DRAWS = 10_000
@@ -31,6 +32,7 @@ class Simulator:
         if not (self.seed is None or isinstance(self.seed, np.random.Generator)):
             object.__setattr__(self, "seed", check_whole("seed", self.seed, 0))
 
+    @one_blas_thread()
     def reduce(self, estimates: Estimates, summarise: Callable[[Floats], Any]) -> Floats:
         """Summaries of the process, with runs of points on the first axis and draws on the last."""
         root = _matrix_root(estimates.covariance)

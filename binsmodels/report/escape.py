@@ -1,5 +1,8 @@
 """Keep users' labels as text in every output format."""
 
+import html
+import re
+
 _LATEX = str.maketrans(
     {
         **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
@@ -9,13 +12,34 @@ _LATEX = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
-        "`": r"\textasciigrave{}",
-        # At the start of a row, a bracket or a star would be read as part of the \\ before it.
-        "[": "{[}",
-        "*": "{*}",
+        "`": r"\`{}",
     }
 )
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+def one_line(text: str) -> str:
+    """The text without line breaks and other control characters."""
+    return re.sub(r"[\x00-\x1f\x7f]+", " ", text)
+
+
+def escape_html(text: str) -> str:
+    return html.escape(one_line(text))
 
 
 def escape_latex(text: str) -> str:
-    return text.translate(_LATEX)
+    escaped = one_line(text).translate(_LATEX)
+    # At the start of a row, a bracket or a star would be read as part of the \\ before it.
+    return "{}" + escaped if escaped.lstrip().startswith(("[", "*")) else escaped
+
+
+def escape_markdown(text: str) -> str:
+    escaped = re.sub(r"[\\`*_|$~#]|(?<=\])[(\[:]", r"\\\g<0>", one_line(text))
+    return html.escape(escaped, quote=False)
+
+
+def escape_csv(text: str) -> str:
+    """A label that a spreadsheet would run as a formula gets the apostrophe that marks text."""
+    text = one_line(text)
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + text if is_formula and not _PLAIN_NUMBER.fullmatch(text) else text

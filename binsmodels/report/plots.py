@@ -131,6 +131,16 @@ def draw_sensitivity(ax: Axes, frame: pd.DataFrame, level: str, color: Any) -> N
     ax.legend()
 
 
+def draw_cells(
+    ax: Axes, edges: Sequence[Any], values: np.ndarray, cmap: Any, label: str | None
+) -> None:
+    """Colour the cells between some edges, leaving blank those without a finite value."""
+    x, y = (own / pd.Timedelta(days=1) if own.dtype.kind == "m" else own for own in edges)
+    mesh = ax.pcolormesh(x, y, np.ma.masked_invalid(values.T), cmap=cmap)
+    if label is not None:
+        ax.figure.colorbar(mesh, ax=ax, label=literal(label))
+
+
 def forest_height(ngroups: int) -> float:
     """A figure's height, in inches, that leaves room for each group's label."""
     return 1 + 0.18 * ngroups if ngroups <= _MOST_LABELS else 0

@@ -23,6 +23,16 @@ class ControlPoints:
     def __init__(self, sample: Sample, encoding: Encoding, origin: Origin) -> None:
         self.sample, self.encoding, self.origin = sample, encoding, origin
         self._with_settings: dict[tuple, Floats] = {}
+        self.samples = [sample]
+        """Every sample that was made from these rows."""
+
+    def remove_data(self) -> None:
+        for sample in self.samples:
+            sample.remove_rows()
+        self.origin, self.encoding = (
+            Origin(self.origin.dropped),
+            self.encoding.without_data(self.sample.nrows),
+        )
 
     def __call__(self, at: Any) -> Floats:
         if isinstance(at, pd.Series):
@@ -47,12 +57,16 @@ class ControlPoints:
         """The median of each dense control, and the most common level of each factor."""
         sample, point = self.sample, np.zeros(self.sample.layout.size)
         design = Design(constant_basis(sample), sample.layout)
-        for column in range(sample.layout.ndense):
-            point[column] = block_quantiles(sample, design, partial(_dense, column), [0.5]).item()
+        centring, given = self.encoding.centring, np.zeros(sample.layout.ndense)
+        for column, recipe in enumerate(centring.unmixing):
+            given[column] = block_quantiles(
+                sample, design, partial(_combined, recipe), [0.5]
+            ).item()
+        point[: len(given)] = centring.mixed(given)
         for levels in sample.layout.factor_slices:
             point[levels.start + self.means[levels].round(12).argmax()] = 1.0
         return point
 
 
-def _dense(column: int, block: Block) -> Floats:
-    return block.rows.dense[column]
+def _combined(recipe: Floats, block: Block) -> Floats:
+    return recipe @ block.rows.dense

@@ -1,23 +1,16 @@
 """The result of a binned scatter regression."""
 
-from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
 from binsmodels.checks import check_alpha, check_choice, check_flag
 from binsmodels.design.request import SELECTORS
-from binsmodels.estimation.fit import LeastSquares
 from binsmodels.estimation.selection import Selection
-from binsmodels.formula.frames import Frame, is_dask
 from binsmodels.inference.band import Band
 from binsmodels.inference.curves import CurveArguments, Estimand
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
-from binsmodels.report.summary import facts_table
-from binsmodels.report.tables import Summary, count, number
-from binsmodels.results import describe, layers
-from binsmodels.results.context import Context
-from binsmodels.results.prediction import Prediction, RowModel, new_offset
+from binsmodels.results import layers
 from binsmodels.results.sensitivity import BinsSensitivity, bins_sensitivity
 from binsmodels.results.testing import CurveTests
 
@@ -40,6 +33,8 @@ class BinsResults(CurveTests):
         Another fit on the same bins, such as a cubic spline.
     bias_correction : int, default 1
         The degrees added for inference. With 0, inference is about the bins as they are.
+    min_count : int, optional
+        Merge bins until each holds so many observations, for data that may not be shown.
 
     Examples
     --------
@@ -53,10 +48,6 @@ class BinsResults(CurveTests):
     3  46.3      20.4   15.7   20.9
     4  77.6      54.0   50.1   60.8
     """
-
-    def __init__(self, model: Any, context: Context) -> None:
-        super().__init__(context)
-        self.model = model.named(self._names)
 
     @property
     def nbins(self) -> int:
@@ -82,11 +73,6 @@ class BinsResults(CurveTests):
     def selection(self) -> Selection | None:
         """How the number of bins was chosen; None where the bins were given."""
         return self._fits.binning.selection
-
-    @property
-    def notes(self) -> list[str]:
-        """The fallbacks taken so far, each of which also gave a warning."""
-        return list(self._fits.notes.messages)
 
     def select_bins(
         self,
@@ -189,73 +175,6 @@ class BinsResults(CurveTests):
         curve["deriv"] = 1
         return self.dots(alpha=alpha, **curve)
 
-    def predict(
-        self, newdata: Any = None, *, offset: Any = None, exposure: Any = None
-    ) -> pd.Series:
-        """The fitted outcome at new rows, each with its own controls; by default `fittedvalues`.
-
-        An offset or exposure that the model read from a column is read from that of the new rows.
-        A Dask DataFrame gives a lazy Dask Series.
-        """
-        if newdata is None and offset is None and exposure is None:
-            return self.fittedvalues
-        if is_dask(newdata):
-            offsets = {"offset": offset, "exposure": exposure}, self.model.offsets
-            return newdata.map_partitions(
-                partial(self._row_model, given=offsets[0], fitted=offsets[1]), meta=(None, float)
-            )
-        return self.get_prediction(newdata, offset=offset, exposure=exposure).predicted_mean
-
-    @property
-    def _row_model(self) -> RowModel:
-        return RowModel(
-            self._context.encoding, self._context.domain, self._fit, self._fits.estimator.link
-        )
-
-    def get_prediction(
-        self, newdata: Any = None, *, offset: Any = None, exposure: Any = None
-    ) -> Prediction:
-        """Predictions with standard errors and intervals; by default at the rows of the fit."""
-        context = self._context
-        if newdata is None:
-            if offset is not None or exposure is not None:
-                raise ValueError("offset and exposure are for new rows. Pass those too.")
-            origin, sample = context.origin, self._fits.sample
-            return Prediction(
-                self._row_model, self._fits, origin.frame(sample), origin.offset(sample)
-            )
-        frame = Frame(self.model.named_columns(newdata))
-        offsets = new_offset(frame, {"offset": offset, "exposure": exposure}, self.model.offsets)
-        return Prediction(self._row_model, self._fits, frame, offsets)
-
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """A table of the fit and its coefficients, as text or HTML."""
-        context = self._context
-        facts = {
-            "Dep. variable": context.encoding.formula.y_name,
-            "Model": self._fits.estimator.label,
-            "Observations": count(self.nobs),
-            "Df residuals": count(self.df_resid),
-            **self._goodness_of_fit(),
-            "Covariance": self.cov_type,
-            **describe.bins_facts(context),
-        }
-        tables = [facts_table(facts), describe.coefficients(self, alpha)]
-        return Summary(
-            "Binned scatter regression", tables, describe.conventions(context) + self.notes
-        )
-
-    def _goodness_of_fit(self) -> dict[str, str]:
-        estimator = self._fits.estimator
-        if isinstance(estimator, LeastSquares):
-            return {"R-squared": number(self.rsquared)}
-        facts: dict[str, str] = {
-            "Deviance" if estimator.is_mean else "Sum of losses": number(self.objective)
-        }
-        if self._fit.scale is not None:
-            facts["Scale"] = number(self._fit.scale)
-        return facts | {"Converged": "yes" if self.converged else "no"}
-
     def plot(
         self,
         ax: "Axes | None" = None,
@@ -317,11 +236,17 @@ class BinsResults(CurveTests):
                 raise ValueError(
                     "Residualized dots are levels of the outcome. Leave out deriv and scale."
                 )
-            shown["residualized"] = self.residualized(20 if residualized is True else residualized)
+            most = self.nobs // (wanted.estimand.min_count or 1)
+            shown["residualized"] = self.residualized(
+                min(20 if residualized is True else residualized, most)
+            )
             label = label or "binscatter"
         ax = plots.axes(ax, layers.x_label(context), layers.y_label(context, deriv, scale))
         plots.draw(ax, plots.Layers(**shown, discrete=self._fits.discrete), color, label)
         return ax
+
+    def _compute_defaults(self) -> None:
+        self.dots()
 
     def __repr__(self) -> str:
         formula = self._context.encoding.formula

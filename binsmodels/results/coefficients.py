@@ -1,6 +1,7 @@
 """The part of a result that follows statsmodels: coefficients, their errors, and fit statistics."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,8 +25,13 @@ class Coefficients:
     @cached_property
     def _names(self) -> list[str]:
         encoding = self._context.encoding
-        numbers = range(1, self._fit.basis.size + 1)
-        basis = [f"bins({encoding.axis.label})[{number}]" for number in numbers]
+        partition: Any = self._fits.partition
+        numbers = [np.arange(self._fit.basis.size)] if encoding.second is None else partition.bins
+        parts = [
+            [f"bins({axis.label})[{n + 1}]" for n in own]
+            for axis, own in zip(encoding.axes, numbers, strict=True)
+        ]
+        basis = [":".join(names) for names in zip(*parts, strict=True)]
         return basis + [encoding.columns.names[column] for column in self._fit.kept]
 
     def _labelled(self, values: Floats) -> pd.Series:
@@ -36,7 +42,7 @@ class Coefficients:
         """The coefficients. Those of the bins give the curve where every control is zero."""
         fit, encoding = self._fit, self._context.encoding
         curve = FittedCurve.of(fit, encoding.zero, encoding.y_shift)
-        controls = fit.control_coefficients[fit.kept]
+        controls = encoding.centring.as_given(fit.control_coefficients[fit.kept], fit.kept)
         return self._labelled(np.concatenate((curve.coefficients, controls)))
 
     @cached_property
@@ -45,6 +51,11 @@ class Coefficients:
         centred, nbasis = fits.covariance(fit), fit.basis.size
         controls = centred[nbasis:, nbasis:]
         cross = centred[:nbasis, nbasis:] + zero[fit.kept] @ controls
+        as_given = self._context.encoding.centring.as_given
+        cross, controls = (
+            as_given(cross.T, fit.kept).T,
+            as_given(as_given(controls, fit.kept).T, fit.kept),
+        )
         curve = fits.curve_covariance(fit, zero)
         matrix = np.block([[curve, cross], [cross.T, self._repaired_controls(controls)]])
         infinite = np.flatnonzero(np.isinf(fit.spline_coefficients))

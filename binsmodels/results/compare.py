@@ -56,7 +56,7 @@ def _common_points(first: Context, second: Context, at: Any) -> list[Floats]:
         raise DataError(
             "The two fits bin variables of different types. Give both the same type of x."
         )
-    given = [context.points(at) - context.encoding.zero for context in contexts]
+    given = [context.encoding.centring.outward(context.points(at)) for context in contexts]
     weights = [context.points.sample.total_weight for context in contexts]
     shared = set(first.encoding.columns.terms) & set(second.encoding.columns.terms)
     if any(context.encoding.controls.has_learned_state for context in contexts):
@@ -82,4 +82,4 @@ def _at_pooled(context: Context, own: Floats, pooled: dict[str, float], shared: 
     )
     for levels in columns.layout.factor_slices:
         point[levels] /= point[levels].sum() or 1.0
-    return point + context.encoding.zero
+    return context.encoding.centring.inward(point)

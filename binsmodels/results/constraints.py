@@ -47,7 +47,7 @@ class Constraints(Coefficients):
         """Test that all bins are equal, and that each term of the controls is zero."""
         identity, nbasis = np.eye(len(self._names)), self._fit.basis.size
         terms = np.array(self._context.encoding.columns.terms, dtype=object)[self._fit.kept]
-        matrices = {f"bins({self._context.axis.label})": np.diff(identity[:nbasis], axis=0)}
+        matrices = {self._context.encoding.term: np.diff(identity[:nbasis], axis=0)}
         matrices |= {term: identity[nbasis:][terms == term] for term in terms}
         tests = {term: self._wald(m, 0.0, None, term) for term, m in matrices.items() if len(m)}
         rows = [(test.statistic, test.pvalue, test.df_num) for test in tests.values()]

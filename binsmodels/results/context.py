@@ -50,6 +50,13 @@ class Context:
         point = self.domain.on_own_levels(point, self.fits.notes)
         return Curve(self.fits, estimand, point, self.encoding.y_shift)
 
+    def remove_data(self) -> None:
+        self.points.remove_data()
+        self.domain = replace(self.domain, encoding=self.encoding)
+        for fit in self.fits.made():
+            if fit.bread.effects is not None:
+                fit.bread.effects.forget_levels()
+
     @cached_property
     def domain(self) -> Domain:
         sample = self.fits.fitter.whole.sample
@@ -58,7 +65,9 @@ class Context:
 
     def grid(self, grid: Any, partition: Partition, xlim: Any = None) -> Floats:
         """The points that `grid` stands for: so many in each bin, or the values themselves."""
-        if np.ndim(grid) == 0:
+        if np.ndim(grid) == 0 and self.fits.discrete and not partition.discrete:
+            x = self.fits.contents(partition)[1]  # Values that were merged share one point.
+        elif np.ndim(grid) == 0:
             x = self.grid_on(grid, partition.within(*self.fits.support))
         else:
             check_whole("The number of grid points", len(grid), 1, MAX_GRID_POINTS)

@@ -1,6 +1,7 @@
 """The facts and notes at the head and foot of a result's summary."""
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -14,6 +15,13 @@ from binsmodels.results.context import Context
 def bins_facts(context: Context) -> dict[str, str]:
     """How many bins there are, how they came about, and what is fitted on them."""
     fits, request = context.fits, context.fits.request
+    if context.encoding.second is not None:
+        names = ", ".join(axis.label for axis in context.encoding.axes)
+        return {
+            "Binned variables": names,
+            "Bins": _bins(context),
+            "Cells with rows": count(fits.partition.nbins),
+        }
     selection = fits.binning.selection
     if fits.discrete:
         chosen, spacing = "each value", "distinct"
@@ -27,6 +35,25 @@ def bins_facts(context: Context) -> dict[str, str]:
         "Spacing": spacing if request.knots is None else "given knots",
         "Degree, smoothness": f"{fits.spline.degree}, {fits.spline.smoothness}",
     }
+
+
+def _bins(context: Context) -> str:
+    partition: Any = context.fits.partition
+    return (
+        count(partition.nbins)
+        if context.encoding.second is None
+        else "{} by {}".format(*partition.shape)
+    )
+
+
+def column_facts(context: Context) -> dict[str, str]:
+    """The rows that a result adds to a table of several."""
+    facts = {"Bins": _bins(context)} | {
+        f"Fixed effects: {name}": "yes" for name in absorbed_names(context)
+    }
+    if context.cluster_names:
+        facts["Covariance"] = f"cluster ({', '.join(context.cluster_names)})"
+    return facts
 
 
 def coefficients(result: Coefficients, alpha: float, title: str = "") -> Table:

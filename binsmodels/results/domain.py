@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from binsmodels.arrays import Floats, Ints
 from binsmodels.design.partition import Partition
 from binsmodels.errors import DataError, Notes, listed
+from binsmodels.formula.axis import Axis
 from binsmodels.formula.encoding import Encoding
 
 
@@ -22,20 +24,19 @@ class Domain:
     components: Ints | None
     """The connected set of each absorbed level."""
 
-    def check_x(self, x: Floats, partition: Partition) -> None:
-        axis, (low, high) = self.encoding.axis, self.support
-        outside = x[(x < low) | (x > high)]
-        if len(outside):
-            raise DataError(
-                f"{axis.label} = {axis.show(outside[0])} is outside the fitted range, "
-                f"{axis.show(low)} to {axis.show(high)}. "
-                "Bins do not extrapolate: keep to that range."
+    def check_x(self, x: Floats, partition: Any) -> None:
+        """Refuse values of x, or points of a heat map, about which the fit says nothing."""
+        if self.encoding.second is None:
+            return check_x(x, self.encoding.axis, self.support, partition)
+        for values, axis, own in zip(x.T, self.encoding.axes, partition.axes, strict=True):
+            check_x(values, axis, own.knots[[0, -1]], own)
+        if len(empty := x[partition.locate(x) < 0]):
+            where = " and ".join(
+                f"{a.label} = {a.show(v)}"
+                for a, v in zip(self.encoding.axes, empty[0], strict=True)
             )
-        if partition.discrete and len(unseen := x[partition.knots[1:][partition.locate(x)] != x]):
-            raise DataError(
-                f"{axis.label} is discrete, and the fit did not see the value "
-                f"{axis.show(unseen[0])}. Use values that it saw, or give bins() a number of bins."
-            )
+            raise DataError(f"The cell at {where} has no rows in the fit. Keep to cells that have.")
+        return None
 
     def check_levels(self, factors: Sequence[Ints]) -> None:
         """Refuse levels that are in the data but not in this fit, and pairs that it cannot add."""
@@ -79,4 +80,19 @@ class Domain:
         return DataError(
             f"{controls.inputs.label(key)} = {controls.levels[key].tolist()[code]!r} has no rows "
             "in this fit, so its effect is unknown. Use other levels."
+        )
+
+
+def check_x(x: Floats, axis: Axis, support: Any, partition: Partition) -> None:
+    """Refuse values outside a range, and values of a discrete variable that were not seen."""
+    low, high = support
+    if len(outside := x[(x < low) | (x > high)]):
+        raise DataError(
+            f"{axis.label} = {axis.show(outside[0])} is outside the fitted range, "
+            f"{axis.show(low)} to {axis.show(high)}. Bins do not extrapolate: keep to that range."
+        )
+    if partition.discrete and len(unseen := x[partition.knots[1:][partition.locate(x)] != x]):
+        raise DataError(
+            f"{axis.label} is discrete, and the fit did not see the value "
+            f"{axis.show(unseen[0])}. Use values that it saw, or give bins() a number of bins."
         )

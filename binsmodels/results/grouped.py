@@ -141,5 +141,12 @@ class GroupedResults(Mapping[Any, BinsResults]):
             ax.legend(title=plots.literal(self.name), reverse=self._is_quantiles)
         return ax
 
+    def remove_data(self) -> None:
+        """Drop every row of the data, as `BinsResults.remove_data` does."""
+        for result in self.values():
+            result._keep_what_needs_rows()
+        for result in self.values():
+            result.remove_data()
+
     def __repr__(self) -> str:
         return f"<GroupedResults by {self.name}: {listed(map(repr, self))}>"

@@ -12,11 +12,11 @@ from binsmodels.inference.hypothesis import HypothesisTest, check_norm, curve_te
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Process, Simulator
 from binsmodels.inference.wald import Contrast
 from binsmodels.results import layers
-from binsmodels.results.constraints import Constraints
+from binsmodels.results.base import Results
 from binsmodels.results.nulls import POLYNOMIALS, bound_values, null_values
 
 # For each shape: the derivative that it is about, and the sign of the evidence against it.
-_SHAPES = {
+SHAPES = {
     "increasing": (1, -1),
     "decreasing": (1, 1),
     "convex": (2, -1),
@@ -28,7 +28,7 @@ _SHAPES = {
 _RELATIONS = {-1: "at least", 0: "equal to", 1: "at most"}
 
 
-class CurveTests(Constraints):
+class CurveTests(Results):
     """Coefficients, with tests of the form and shape of their curve."""
 
     def test_spec(
@@ -104,7 +104,7 @@ class CurveTests(Constraints):
         >>> res.test_shape("decreasing").reject
         True
         """
-        order, sign = _SHAPES[check_choice("shape", shape, _SHAPES)]
+        order, sign = SHAPES[check_choice("shape", shape, SHAPES)]
         norm, alpha, simulator = check_norm(norm, sign), check_alpha(alpha), Simulator(draws, seed)
         if order and curve.get("deriv", 0) != 0:
             raise ValueError(
@@ -171,7 +171,7 @@ class CurveTests(Constraints):
         }
         tests |= {
             shape: self.test_shape(shape, **options)
-            for shape, (order, _) in _SHAPES.items()
+            for shape, (order, _) in SHAPES.items()
             if 0 < order < room
         }
         columns = ["statistic", "pvalue", "critical_value", "nbins", "x"]

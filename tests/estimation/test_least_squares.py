@@ -143,8 +143,25 @@ def test_a_control_that_cannot_be_told_from_x_is_an_error(terms):
         bm.ols(f"y ~ {terms}", DATA).fit()
 
 
-@pytest.mark.xfail(reason="Raw powers of a year lose ten digits in the normal equations.")
 def test_powers_of_a_calendar_year_are_kept():
     raw = bm.ols("y ~ bins(x, 5) + year + I(year**2) + I(year**3)", DATA).fit()
     orthogonal = bm.ols("y ~ bins(x, 5) + poly(year, 3)", DATA).fit()
     assert_same(raw.dots(), orthogonal.dots(), 1e-6)
+
+
+def test_nearly_collinear_controls_keep_their_own_coefficients():
+    data = DATA.assign(year=2010 + DATA["year"] % 8)
+    raw = bm.ols("y ~ bins(x, 5) + year + w + I(year**2) + I(year**3)", data).fit()
+    centred = bm.ols(
+        "y ~ bins(x, 5) + year + w + I((year - 2013)**2) + I((year - 2013)**3)", data
+    ).fit()
+    assert_same(
+        [raw.params.iloc[-1], raw.bse.iloc[-1]],
+        [centred.params.iloc[-1], centred.bse.iloc[-1]],
+        1e-6,
+    )
+    assert raw.params.iloc[-2] == pytest.approx(
+        centred.params.iloc[-2] - 3 * 2013 * centred.params.iloc[-1]
+    )
+    assert_same(raw.dots(at={"year": 2012}), centred.dots(at={"year": 2012}), 1e-6)
+    assert_same(raw.predict(data), centred.fittedvalues, 1e-6)

@@ -1,0 +1,52 @@
+"""Columns of polars, pyarrow and other frames, as pandas Series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_LIBRARIES = ("polars", "pyarrow", "modin", "cudf")
+
+
+def is_foreign(data: Any) -> bool:
+    return type(data).__module__.partition(".")[0] in _LIBRARIES
+
+
+class ForeignTable:
+    """A frame of another library. Only the columns that are asked for are converted."""
+
+    def __init__(self, data: Any) -> None:
+        import narwhals
+
+        frame = narwhals.from_native(data)
+        frame = frame.collect() if isinstance(frame, narwhals.LazyFrame) else frame
+        self.native, self.columns = frame.to_native(), list(frame.columns)
+        self.index = pd.RangeIndex(len(frame))
+
+    def column(self, name: str) -> pd.Series:
+        import narwhals
+
+        return foreign_series(narwhals.from_native(self.native)[name].to_native()).rename(name)
+
+
+def foreign_series(values: Any) -> pd.Series:
+    """One column, with its missing values, time zone and order of categories."""
+    import narwhals
+
+    if type(values).__module__.startswith("pyarrow"):
+        # Identifiers must stay whole numbers, which the usual conversion to floats would not keep.
+        has_gaps = "int" in str(values.type)[:4] and values.null_count > 0
+        return values.to_pandas(types_mapper=pd.ArrowDtype if has_gaps else None)
+    series = narwhals.from_native(values, series_only=True)
+    kind, name = series.dtype, series.name or None
+    if kind == narwhals.Enum:
+        return pd.Series(pd.Categorical(series.to_list(), kind.categories), name=name)
+    if kind == narwhals.Datetime and (zone := kind.time_zone):
+        in_utc = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None).to_numpy()
+        return pd.Series(in_utc, name=name).dt.tz_localize("UTC").dt.tz_convert(zone)
+    if kind.is_integer() and series.null_count():
+        masked = pd.arrays.IntegerArray(
+            series.fill_null(0).to_numpy(), np.asarray(series.is_null().to_numpy())
+        )
+        return pd.Series(masked, name=name)
+    return pd.Series(series.to_numpy(), name=name, copy=False)

@@ -1,0 +1,155 @@
+"""Tables in every format, and our results in other packages' tables."""
+
+import csv
+import io
+import re
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from statsmodels.iolib.summary2 import summary_col
+
+import binsmodels as bm
+from tests.helpers import clustered, simulate
+
+DATA = simulate(1_500)
+BINNED = bm.ols("y ~ bins(x, 12) + w + v + C(g) + absorb(year)", DATA).fit(**clustered("firm"))
+LINEAR = smf.ols("y ~ v + x + w", DATA).fit()
+JUMP = bm.rdd("y ~ rd(x, 0.4)", DATA).fit()
+HOSTILE = ["<script>", "R&D_50%", "a|b", "=1+1", "$x$", "[1] *a*", "-x"]
+
+
+def rows_of(table):
+    return list(csv.reader(io.StringIO(table.as_csv())))
+
+
+def test_columns_align_by_name():
+    table = bm.summary_col(
+        [BINNED, LINEAR, JUMP], show_bins=True, stars=False, tests=["linear", "increasing"]
+    )
+    rows = rows_of(table)
+    position = {row[0]: number for number, row in enumerate(rows) if row}
+    for column, result in enumerate([BINNED, LINEAR, JUMP], start=1):
+        for name, value in result.params.items():
+            assert float(rows[position[name]][column]) == pytest.approx(value, abs=5e-5)
+            assert float(rows[position[name] + 1][column].strip("()")) == pytest.approx(
+                result.bse[name], abs=5e-5
+            )
+    assert position["bins(x)[2]"] < position["bins(x)[10]"] < position["w"] < position["v"]
+    assert rows[position["Bins"]] == ["Bins", "12", "", ""]
+    assert rows[position["Fixed effects: year"]][1:] == ["yes", "", ""]
+    assert rows[position["Covariance"]][1:] == ["cluster (firm)", "nonrobust", "nn"]
+    assert (
+        rows[position["p-value, increasing"]][1] == f"{BINNED.test_shape('increasing').pvalue:.3f}"
+    )
+
+
+def test_ordering_renaming_dropping_and_stars():
+    plain = sm.OLS(DATA["y"].to_numpy(), DATA[["w"]].to_numpy()).fit()
+    table = bm.summary_col(
+        {"ours": BINNED, "arrays": plain},
+        order=["v"],
+        drop=["C(g)"],
+        rename={"v": "Vee"},
+        info={"k": lambda r: len(r.params)},
+    )
+    rows = rows_of(table)
+    assert [row[0] for row in rows[:7]] == ["", "Vee", "", "w", "", "x1", ""]
+    assert rows[0] == ["", "ours", "arrays"]
+    assert rows[1][1] == f"{BINNED.params['v']:.4f}***"
+    assert ["k", "17", "1"] in rows
+    assert (
+        rows_of(bm.summary_col(bm.ols("y ~ bins(x, 3) + w", DATA, by="copies").fit()))[0][1]
+        == "copies = 1"
+    )
+    for options, message in (
+        ({"drop": ["ww"]}, "Did you mean 'w'"),
+        ({"model_names": ["a", "b"]}, "2 names"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            bm.summary_col([BINNED], **options)
+
+
+def hostile_tables(label):
+    data = DATA.rename(columns={"w": label}).assign(g=DATA["g"].replace("west", label))
+    result = bm.ols(f"y ~ bins(x, 3) + v + `{label}` + g", data).fit()
+    yield bm.summary_col([result], model_names=[label], title=label)
+    yield result.summary()
+    yield bm.ols("y ~ bins(x, 3) + v", data, by="g").fit().summary()
+    yield bm.rdd("y ~ rd(x, 0.4)", data, by="g").fit().summary()
+
+
+class Text(HTMLParser):
+    def __init__(self, page):
+        super().__init__()
+        self.tags, self.texts = set(), []
+        self.feed(page)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+
+    def handle_data(self, data):
+        self.texts.append(data.strip())
+
+
+@pytest.mark.parametrize("label", HOSTILE)
+def test_labels_stay_text(label):
+    for table in hostile_tables(label):
+        page = Text(table.as_html())
+        assert label in page.texts
+        assert "script" not in page.tags
+        cells = [cell for row in rows_of(table) for cell in row]
+        assert ("'" + label if label[0] in "=-" else label) in cells
+        assert all(
+            re.fullmatch(r"-[\d.e+-]+\**", cell) for cell in cells if cell.startswith(("=", "-"))
+        )
+        for block in table.as_markdown().split("\n\n"):
+            assert len({len(re.findall(r"(?<!\\)\|", line)) for line in block.splitlines()}) == 1
+            assert "<" not in block
+        latex = re.sub(r"\\[&%$_]|\$\^\{\*+\}\$", "", table.as_latex())
+        assert not set("%$_<|") & set(latex)
+        for body in re.findall(r"\\toprule(.*?)\\bottomrule", latex, re.DOTALL):
+            assert len({line.count("&") for line in body.splitlines() if line.endswith(r"\\")}) == 1
+
+
+def test_statsmodels_summary_col():
+    table = summary_col(
+        [BINNED, bm.logit("I(y > 0) ~ bins(x, 12) + w", DATA).fit(), LINEAR]
+    ).tables[0]
+    for name, value in BINNED.params.items():
+        assert table.loc[name].iloc[0] == f"{value:.4f}"
+
+
+def test_maketables():
+    from maketables import ETable
+
+    column = ETable([BINNED, LINEAR, JUMP]).df.iloc[:, 0]
+    for name in ("w", "v"):
+        assert column["coef", name].startswith(f"{BINNED.params[name]:.3f}")
+    assert column["coef", "bins(x)=11"].startswith(f"{BINNED.params['bins(x)[11]']:.3f}")
+
+
+def test_stargazer():
+    from stargazer.stargazer import Stargazer
+
+    median = bm.quantreg("y ~ bins(x, 3) + w", DATA).fit()
+    table = Stargazer([BINNED, LINEAR, JUMP, median])
+    line = next(
+        line for line in table.render_latex().splitlines() if line.strip().startswith("bins(x)[11]")
+    )
+    assert f"{BINNED.params['bins(x)[11]']:.3f}" in line
+    assert f"{JUMP.effect:.3f}" in table.render_html()
+
+
+def test_importing_loads_no_heavy_package():
+    heavy = {"matplotlib", "dask", "statsmodels", "stargazer", "tqdm"}
+    code = f"import binsmodels, sys; print({heavy} & set(sys.modules))"
+    assert (
+        subprocess.run(
+            [sys.executable, "-c", code], capture_output=True, text=True, check=True
+        ).stdout
+        == "set()\n"
+    )
