@@ -53,7 +53,7 @@ def test_small_bins_merge(term):
         (bm.quantreg, "bins(x) + w", {"quantile": [0.25, 0.5]}),
         (bm.ols, "bins(x):C(g) + w", {}),
         (bm.ols, "bins(x) + w", {"by": "g", "common_bins": True}),
-        (bm.ols, "bins(x):bins(v) + w", {}),
+        (bm.ols, "bins(x, 4):bins(v, 3) + w", {}),
         (bm.ols, "bins(x) + w", {"data": dd.from_pandas(DATA, npartitions=2)}),
     ],
 )

@@ -126,11 +126,11 @@ def quantile_knots(sample: Sample, nbins: int, use_weights: bool) -> Floats:
         below, above = targets * (1 - 1e-12), targets * (1 + 1e-12)
     else:
         below, above = -(-sample.nobs * steps // nbins), sample.nobs * steps // nbins + 1
-    values = _values_at_mass(sample, np.concatenate((below, above)), use_weights)
+    values = values_at_mass(sample, np.concatenate((below, above)), use_weights)
     return values.reshape(2, -1).mean(axis=0)
 
 
-def _values_at_mass(sample: Sample, targets: Floats, use_weights: bool) -> Floats:
+def values_at_mass(sample: Sample, targets: Floats, use_weights: bool) -> Floats:
     """The smallest x at which the running count, or weight, reaches each target."""
     before = sample.mass_before(use_weights)
 

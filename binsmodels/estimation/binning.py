@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from binsmodels.checks import MAX_BINS
 from binsmodels.design.partition import (
     Partition,
@@ -9,6 +11,7 @@ from binsmodels.design.partition import (
     from_inner_knots,
     merge_sparse_bins,
     spaced_partition,
+    values_at_mass,
 )
 from binsmodels.design.request import BinsRequest
 from binsmodels.design.sample import Sample
@@ -17,6 +20,9 @@ from binsmodels.estimation.covariance import CovarianceSpec
 from binsmodels.estimation.fit import Estimator, LeastSquares
 from binsmodels.estimation.fitting import Regression
 from binsmodels.estimation.selection import Selection, Selector
+
+# An x is wild beyond this many times the range of the central 99%.
+_WILD_RANGES = 50
 
 
 @dataclass(frozen=True)
@@ -60,12 +66,33 @@ def choose_bins(
     # Least squares would let outliers choose the bins of a quantile, even by rule of thumb.
     uses_own_loss = method == "dpi-loss" or (method == "rot" and not estimator.is_mean)
     pilot = estimator if uses_own_loss else LeastSquares()
+    inner, outlier_notes = _without_wild_x(regression)
+    spec = spec if inner is regression else CovarianceSpec.of(spec.kind, inner.sample)
     selector = Selector(
-        regression, spec, request.spacing, request.degree, request.smoothness, deriv, pilot
+        inner, spec, request.spacing, request.degree, request.smoothness, deriv, pilot
     )
     selection, notes = selector.select(method)
     binning = given_bins(regression, replace(request, nbins=selection.nbins))
-    return Binning(binning.partition, selection, (*notes, *binning.notes))
+    return Binning(binning.partition, selection, (*outlier_notes, *notes, *binning.notes))
+
+
+def _without_wild_x(regression: Regression) -> tuple[Regression, list[str]]:
+    """The regression without x so far out that its bias alone would decide the number of bins."""
+    sample = regression.sample
+    tail = max(1, sample.nobs // 200)
+    low, high = values_at_mass(sample, np.array([tail + 1.0, sample.nobs - tail]), False)
+    reach = _WILD_RANGES * (high - low)
+    if reach <= 0 or (low - reach <= sample.x_range[0] and sample.x_range[1] <= high + reach):
+        return regression, []
+    inner = sample.transformed(
+        lambda rows: rows[(rows.x >= low - reach) & (rows.x <= high + reach)]
+    )
+    note = (
+        f"{sample.nobs - inner.nobs:,} values of {regression.x_name} lie very far from the rest. "
+        "They are in the fit, but not in the choice of the number of bins. Check them: the curve "
+        "means little in their bins."
+    )
+    return Regression.on(inner, regression.candidates, regression.x_name), [note]
 
 
 def given_bins(regression: Regression, request: BinsRequest) -> Binning:

@@ -114,7 +114,9 @@ class Selector:
             return 1
         ratio = 2 * self.bias_order * bias * self.effective_size / ((1 + 2 * self.deriv) * variance)
         nbins = ceil(ratio ** (1 / (2 * self.degree + 3)))
-        return max(1, min(nbins, MAX_BINS, self.sample.ndistinct))
+        # An outlier in x can inflate the bias so far that no rows would be left for a variance.
+        most = self.sample.nobs // (2 * (self.degree + 2))
+        return max(1, min(nbins, MAX_BINS, self.sample.ndistinct, most))
 
     def _rule_of_thumb_constants(self) -> tuple[float, float]:
         """B and V from a global polynomial and a normal density for x."""

@@ -63,8 +63,7 @@ class SurfaceFitter(Fitter):
     def _best_numbers(self, pilot: Cells, is_free: np.ndarray) -> np.ndarray:
         """The numbers J1 and J2 that minimise B1 / J1**2 + B2 / J2**2 + V J1 J2, from a pilot."""
         fit, numbers = self.fit(pilot, 1, 1, None), np.array(pilot.shape, dtype=float)
-        squares, information = fit.residuals.average_terms(self.sample, fit.design)
-        variance = max(squares / information**2 / self.sample.nobs, 1e-300)
+        variance = max(self._row_variance(fit) / self.sample.nobs, 1e-300)
         bias = np.maximum(_squared_rises(fit) / 12 * numbers**2, variance)
         with np.errstate(over="ignore", invalid="ignore"):
             ratio = (2 * bias / variance).clip(max=1e30)
@@ -90,9 +89,20 @@ class SurfaceFitter(Fitter):
         )
         cells = partition if axes == partition.axes else Cells.of(self.sample, axes)
         basis = TensorBasis(cells, (int(not axes[0].discrete), int(not axes[1].discrete)))
-        if basis.order > 1 and cells.sizes.min() < 20 * _FEWEST_ROWS_PER_NODE:
-            basis = basis.tied(self._rows_per_node(basis) < _FEWEST_ROWS_PER_NODE)
-        return self.regression.fit_supported(self.estimator, basis, start)
+        if basis.order == 1 or cells.sizes.min() >= 20 * _FEWEST_ROWS_PER_NODE:
+            return self.regression.fit_supported(self.estimator, basis, start)
+        is_weak = self._rows_per_node(basis) < _FEWEST_ROWS_PER_NODE
+        fit = self.regression.fit_supported(self.estimator, basis.tied(is_weak), start)
+        # A shared coefficient biases its cells, so they must not borrow their neighbours' precision.
+        is_thin = is_weak[basis.columns].any(axis=1)
+        return replace(
+            fit, least_se=np.sqrt(self._row_variance(fit) * is_thin * basis.order / cells.sizes)
+        )
+
+    def _row_variance(self, fit: Fit) -> float:
+        """The variance of the index as estimated from one typical row."""
+        squares, information = fit.residuals.average_terms(self.sample, fit.design)
+        return squares / information**2
 
     def _rows_per_node(self, basis: TensorBasis) -> Floats:
         def terms(block: Block) -> RowTerms:

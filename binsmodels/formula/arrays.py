@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from binsmodels.checks import MAX_DENSE_COLUMNS
 from binsmodels.design.request import BinsRequest
 from binsmodels.errors import DataError
 from binsmodels.formula.foreign import is_foreign
@@ -18,6 +19,11 @@ def parse_arrays(
     endog: Any, x: Any, exog: Any, request: BinsRequest
 ) -> tuple[ParsedFormula, Frame]:
     """The formula ``endog ~ bins(x) + each column of exog``, and its data."""
+    if np.ndim(exog) == 2 and np.shape(exog)[1] > MAX_DENSE_COLUMNS:
+        raise DataError(
+            f"exog has {np.shape(exog)[1]:,} columns, over the limit of {MAX_DENSE_COLUMNS:,}. Use "
+            "fewer."
+        )
     named = [_named(endog, "endog", "y"), _named(x, "x", "x"), *_controls(exog)]
     columns: dict[str, pd.Series] = {}
     for name, series in named:

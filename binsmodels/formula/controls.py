@@ -4,6 +4,7 @@ import ast
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,7 @@ class Controls:
         self.reported_keys = list(dict.fromkeys(keys))
         self.keys = list(dict.fromkeys([*keys, *self.absorbed]))
         self.levels = {key: levels for key, levels in self.levels.items() if key in self.keys}
-        self._refuse_too_many_columns()
+        self._refuse_too_many_columns(values)
         self.numeric = {t: t[0] for t in terms if self._is_plain_number(t, values)}
         self.factors = {t: factor for t in terms if (factor := self._plain_factor(t))}
         intricate = [t for t in terms if t not in self.numeric and t not in self.factors]
@@ -134,8 +135,8 @@ class Controls:
         """Whether a column depends on the sample, as ``center(w)`` and ``w - w.mean()`` do."""
         return any(self.inputs.is_learned(code) for term in self.terms for code in term)
 
-    def _refuse_too_many_columns(self) -> None:
-        widths = {term: self._width(term) for term in self.terms}
+    def _refuse_too_many_columns(self, values: InputValues) -> None:
+        widths = {term: prod(self._width(code, values) for code in term) for term in self.terms}
         if sum(widths.values()) > MAX_DENSE_COLUMNS:
             widest = max(widths, key=widths.__getitem__)
             raise DataError(
@@ -144,9 +145,11 @@ class Controls:
                 "Use fewer levels, or absorb() them."
             )
 
-    def _width(self, term: Term) -> int:
-        keys = {key for code in term for key in self.inputs.keys_in(code)}
-        return int(np.prod([float(len(self.levels[key])) for key in keys if key in self.levels]))
+    def _width(self, code: str, values: InputValues) -> int:
+        """About how many columns a factor of a term has, without building them."""
+        own = [values[key] for key in self.inputs.keys_in(code)]
+        widths = [len(v.levels) if isinstance(v, Codes) else prod(v.shape[1:]) for v in own]
+        return prod(widths) * self.inputs.columns_asked(code)
 
     def term_label(self, term: Term) -> str:
         return ":".join(map(self.inputs.label, term))

@@ -123,6 +123,21 @@ class Inputs:
         statistics = self.originals.keys() - self.by_key.keys()
         return any(name in statistics for code in codes for name in free_names(code))
 
+    def columns_asked(self, code: str) -> int:
+        """The largest `df` or `degree` given to a transform in lifted code, as in ``bs(w, 9)``."""
+        sizes = [1]
+        for call in filter(self._is_transform, ast.walk(ast.parse(code, mode="eval"))):
+            assert isinstance(call, ast.Call)
+            named = [keyword.value for keyword in call.keywords if keyword.arg in ("df", "degree")]
+            for node in [*call.args[1:2], *named] if ast.unparse(call.func) != "C" else []:
+                value = (
+                    self.scope.variables.get(node.id)
+                    if isinstance(node, ast.Name)
+                    else getattr(node, "value", None)
+                )
+                sizes += [value] if isinstance(value, int) else []
+        return max(sizes)
+
     def keys_in(self, code: str) -> list[str]:
         """The keys of the inputs that lifted code reads."""
         return [name for name in free_names(code) if name in self.by_key]

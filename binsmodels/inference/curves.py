@@ -193,6 +193,8 @@ class Curve:
         curve = FittedCurve.of(fit, self.point, self.y_shift)
         index, gradient = curve.evaluate(x, deriv, Identity())
         estimates = Estimates(x, self.values(x), index, gradient, self.covariance, fits.reference)
+        if fit.least_se is not None:
+            estimates = replace(estimates, least_se=fit.least_se[fit.basis.partition.locate(x)])
         self._note_exact_fit(estimates)
         if fits.estimator.link == Identity() and np.isinf(fits.estimator.outcome_range).all():
             return estimates
@@ -200,12 +202,14 @@ class Curve:
         if deriv > 0:
             return replace(estimates, center=center, gradient=gradient)
         limits = self._index_limits(estimates)
+        (slope,) = through_link(self.link, [index])[1]
+        least_se = np.maximum(limits.least_se(), np.abs(slope) * estimates.least_se)
         return replace(
             estimates,
             center=center,
             gradient=gradient,
             index_limits=limits,
-            least_se=limits.least_se(),
+            least_se=least_se,
         )
 
     def _index_limits(self, index: Estimates) -> IndexLimits:

@@ -53,4 +53,4 @@ class Reference:
 def studentize(difference: Any, se: Any) -> Any:
     """The ratio, taken as zero where there is no difference or the error is infinite."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where((difference == 0) | np.isinf(se), 0.0, difference / se)
+        return np.where((difference == 0) | np.isinf(se), 0.0, np.divide(difference, se))
