@@ -93,7 +93,7 @@ class SurfaceFitter(Fitter):
             return self.regression.fit_supported(self.estimator, basis, start)
         is_weak = self._rows_per_node(basis) < _FEWEST_ROWS_PER_NODE
         fit = self.regression.fit_supported(self.estimator, basis.tied(is_weak), start)
-        # A shared coefficient biases its cells, so they must not borrow their neighbours' precision.
+        # A shared coefficient biases its cells, so they must not share its precision too.
         is_thin = is_weak[basis.columns].any(axis=1)
         return replace(
             fit, least_se=np.sqrt(self._row_variance(fit) * is_thin * basis.order / cells.sizes)

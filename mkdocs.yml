@@ -1,0 +1,41 @@
+site_name: binsmodels
+theme: readthedocs
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            # Our docstrings leave types to the signature, and name what **options may hold.
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+            heading_level: 3
+            inherited_members: true
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            members_order: source
+            filters: ["!^_"]
+nav:
+  - index.md
+  - formulas.md
+  - results.md
+  - nonlinear.md
+  - testing.md
+  - groups.md
+  - fixed-effects.md
+  - large-data.md
+  - heat-maps.md
+  - discontinuities.md
+  - snooping.md
+  - tables.md
+  - coming-from.md
+  - methods.md
+  - benchmarks.md
+  - published.md
+  - architecture.md
+  - reference.md
