@@ -2,11 +2,12 @@
 
 from binsmodels import datasets, ecosystem, families, links, losses, snooping
 from binsmodels.columns import summary_col
+from binsmodels.discontinuity.compliers import late
 from binsmodels.discontinuity.model import RDModel, rdd
 from binsmodels.discontinuity.panel import PanelResults
 from binsmodels.discontinuity.results import RDResults
 from binsmodels.discontinuity.sensitivity import Sensitivity
-from binsmodels.discontinuity.treatments import late, trimmed_ate
+from binsmodels.discontinuity.trimming import trimmed_ate
 from binsmodels.errors import BinsWarning, ConvergenceWarning, DataError, FormulaError
 from binsmodels.estimation.selection import Selection
 from binsmodels.inference.band import Band

@@ -10,19 +10,18 @@ import pandas as pd
 
 from binsmodels.assembly import Assembly, Settings
 from binsmodels.checks import check_flag, covariance_arguments
-from binsmodels.design.request import BinsRequest, bins_request
-from binsmodels.errors import FormulaError, Notes, removed_data_error
+from binsmodels.design.request import bins_request
+from binsmodels.errors import Notes, removed_data_error
 from binsmodels.estimation.covariance import COV_TYPES
-from binsmodels.estimation.estimators import estimators_for
-from binsmodels.estimation.surface import check_cells
 from binsmodels.formula.arrays import name_arrays, parse_arrays
 from binsmodels.formula.frames import Frame, is_dask
 from binsmodels.formula.parse import ParsedFormula, parse_formula
 from binsmodels.formula.prepare import Needs, Prepared, prepare
 from binsmodels.formula.scope import caller_namespace
-from binsmodels.formula.source import RowArguments, Source
-from binsmodels.links import Log
+from binsmodels.formula.source import Source
+from binsmodels.grouping import grouped_results
 from binsmodels.progress import showing
+from binsmodels.specification import specify
 
 
 class BinsModel:
@@ -147,27 +146,9 @@ class BinsModel:
         return model
 
     def _set_up(self, formula: ParsedFormula, data: Any, **options: Any) -> None:
-        self._loss = {
-            name: options.pop(name, None) for name in ("family", "link", "quantile", "loss")
-        }
-        estimators, _ = estimators_for(**self._loss)
-        self._is_heat_map = formula.second is not None
-        if formula.second is not None:
-            _check_heat_map([formula.bins.request, formula.second.request], options.get("by"))
-        if estimators[0].link != Log() and options.get("exposure") is not None:
-            raise ValueError("exposure needs the log link. With another link, use offset=.")
-        common_bins = options.pop("common_bins", None)
-        if common_bins is not None and formula.group is None and options.get("by") is None:
-            raise ValueError("common_bins is for groups. Give by=, or bins(x):C(g) in the formula.")
-        self._common_bins = (
-            formula.group is not None
-            if common_bins is None
-            else check_flag("common_bins", common_bins)
-        )
+        self._specification, arguments = specify(formula, options)
         self.endog_names = formula.y_name
         self._column_names = list(formula.scope.columns.values())
-        self._has_absorbed = bool(formula.absorbed)
-        arguments = RowArguments(**options)
         self.offsets = arguments.offsets()
         self._prepare: Callable[[Needs, Notes], Prepared]
         if is_dask(data):
@@ -205,30 +186,23 @@ class BinsModel:
 
         Returns
         -------
-        BinsResults or GroupedResults
-            The latter with groups, or with a list of quantiles.
+        BinsResults, GroupedResults or HeatMapResults
+            The second with groups or a list of quantiles; the third for ``bins(x1):bins(x2)``.
         """
         kind, groups = covariance_arguments(cov_type, cov_kwds, COV_TYPES)
         use_t = kind == "cluster" if use_t is None else check_flag("use_t", use_t)
-        notes = Notes()
-        if q is not None and self._loss["quantile"] is None:
-            raise ValueError("q is for a quantile model. Make one with bm.quantreg.")
-        estimators, quantiles = estimators_for(
-            **self._loss | ({} if q is None else {"quantile": q})
-        )
         progress = None if progress is None else check_flag("progress", progress)
-        if self._is_heat_map and quantiles is not None:
-            raise ValueError("A heat map takes one quantile. Fit each in turn.")
-        needs_leverage = kind in ("HC2", "HC3")
-        if needs_leverage and self._has_absorbed:
-            raise ValueError(
-                f"cov_type={kind!r} needs each row's leverage, which absorb() does not give. Use "
-                "'HC1' or 'cluster', or C() for the factors."
-            )
-        settings = Settings(estimators, quantiles, kind, use_t, self._common_bins, progress)
+        specification, notes = self._specification, Notes()
+        estimators = specification.estimators(q)
+        first = next(iter(estimators.values()))
         with showing(progress):
-            prepared = self._prepare(Needs(estimators[0], groups, not needs_leverage), notes)
-            return Assembly(self, prepared, settings, notes).results()
+            prepared = self._prepare(Needs(first, groups, specification.may_absorb(kind)), notes)
+            assembly = Assembly(self, prepared, Settings(first.link, kind, use_t, progress), notes)
+            if specification.is_heat_map:
+                return assembly.heat_map(first)
+            if prepared.groups is None and None in estimators:
+                return assembly.curve(first, notes)
+            return grouped_results(assembly, estimators, prepared.groups, specification.common_bins)
 
     def named(self, exog_names: list[str]) -> Self:
         """A copy that knows the names of one fit's coefficients."""
@@ -251,19 +225,3 @@ class BinsModel:
 
 def _refuse_to_prepare(needs: Needs, notes: Notes) -> Prepared:
     raise removed_data_error("A fit")
-
-
-def _check_heat_map(requests: list[BinsRequest], by: Any) -> None:
-    if by is not None:
-        raise ValueError("A heat map takes no by=. Fit each group in turn, with subset=.")
-    if any(request.degree > 0 or request.nbins in ("rot", "dpi-loss") for request in requests):
-        raise FormulaError(
-            "A heat map has flat cells and one rule for their number, so leave out degree, "
-            '"rot" and "dpi-loss".'
-        )
-    check_cells(
-        *(
-            request.nbins if request.knots is None else len(request.knots) + 1
-            for request in requests
-        )
-    )

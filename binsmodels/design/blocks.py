@@ -8,8 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from binsmodels.arrays import Floats, Ints
-from binsmodels.design.basis import Basis, SparseRows, bernstein
+from binsmodels.design.basis import Basis, bernstein
 from binsmodels.design.rows import Layout, Rows
+from binsmodels.design.sparse_rows import SparseRows
 
 # Large enough that threads spend their time in NumPy, not waiting for the interpreter lock, and
 # small enough that a block's temporaries stay in the last-level cache.

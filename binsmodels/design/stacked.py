@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from binsmodels.arrays import Floats, Ints
-from binsmodels.design.basis import Basis, SparseRows, SplineBasis, bernstein
+from binsmodels.design.basis import Basis, SplineBasis, bernstein
 from binsmodels.design.rows import Rows
+from binsmodels.design.sparse_rows import SparseRows
 
 
 @dataclass(frozen=True, eq=False)

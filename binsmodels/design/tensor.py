@@ -1,4 +1,4 @@
-"""Cells in two variables, and the products of splines on them. The second is `Rows.second`."""
+"""Products of splines on the cells of a heat map."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,107 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from binsmodels.arrays import Bools, Floats, Ints
-from binsmodels.design.basis import Basis, SparseRows, SplineBasis, bernstein
+from binsmodels.design.basis import Basis, SplineBasis, bernstein
 from binsmodels.design.blocks import Block
-from binsmodels.design.partition import Partition
+from binsmodels.design.cells import Cells, cell_numbers, points
 from binsmodels.design.rows import Rows
-from binsmodels.design.sample import Sample
-
-_FEW_KNOTS = 40
-
-
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """The cells of two partitions that hold rows. A point is a row of two values."""
-
-    axes: tuple[Partition, Partition]
-    numbers: Ints
-    """Each one's number among all cells, counted along the second variable first."""
-    sizes: Ints
-    means: Floats
-    """The weighted mean point of each."""
-    discrete = False
-
-    @classmethod
-    def of(cls, sample: Sample, axes: tuple[Partition, Partition]) -> "Cells":
-        total = axes[0].nbins * axes[1].nbins
-        origin = np.array([axis.knots[0] for axis in axes])
-
-        def totals(rows: Rows) -> Floats:
-            numbers, weight = _cell_numbers(axes, rows), 1.0 if rows.weight is None else rows.weight
-            columns = (rows.frequency, rows.weight, *((points(rows) - origin).T * weight))
-            return np.array(
-                [np.bincount(numbers, column, total) for column in columns], dtype=float
-            )
-
-        sums = sample.sum(totals)
-        numbers = np.flatnonzero(sums[0])
-        means = (sums[2:, numbers] / sums[1, numbers]).T + origin
-        cells = cls(axes, numbers, sums[0, numbers].round().astype(np.intp), means)
-        # Rounding must not move a mean out of its cell.
-        return replace(
-            cells, means=means.clip(np.nextafter(cells.edges[0], cells.edges[1]), cells.edges[1])
-        )
-
-    @property
-    def nbins(self) -> int:
-        return len(self.numbers)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.axes[0].nbins, self.axes[1].nbins
-
-    @cached_property
-    def bins(self) -> tuple[Ints, ...]:
-        """Each cell's bin in either variable."""
-        return np.unravel_index(self.numbers, self.shape)
-
-    @cached_property
-    def edges(self) -> Floats:
-        """The lower corner of each cell, and the upper. A discrete variable has no width."""
-        pairs = list(zip(self.axes, self.bins, strict=True))
-        lower = [axis.knots[bins + axis.discrete] for axis, bins in pairs]
-        return np.array([lower, [axis.knots[bins + 1] for axis, bins in pairs]]).swapaxes(1, 2)
-
-    @cached_property
-    def positions(self) -> Ints:
-        """For each of all cells, its place among those that hold rows, or -1."""
-        positions = np.full(self.shape[0] * self.shape[1], -1)
-        positions[self.numbers] = np.arange(self.nbins)
-        return positions
-
-    def locate(self, points: Floats) -> Ints:
-        first, second = (
-            axis.locate(values) for axis, values in zip(self.axes, points.T, strict=True)
-        )
-        return self.positions[first * self.shape[1] + second]
-
-    def grid(self, size: int) -> Floats:
-        """So many by so many evenly spaced points strictly inside each cell."""
-        steps = np.arange(1, size + 1) / (size + 1)
-        shares, (lower, upper) = (
-            np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 1, 2),
-            self.edges,
-        )
-        return np.unique((lower + shares * (upper - lower)).reshape(-1, 2), axis=0)
-
-
-def points(rows: Rows) -> Floats:
-    assert rows.second is not None
-    return np.array([rows.x, rows.second]).T
-
-
-def _cell_numbers(axes: tuple[Partition, Partition], rows: Rows) -> Ints:
-    assert rows.second is not None
-    first, second = axes
-    numbers = (np.arange(first.nbins) * second.nbins).repeat(np.diff(first.boundaries(rows.x)))
-    if second.nbins > _FEW_KNOTS:
-        return numbers + second.locate(rows.second)
-    # On unsorted values, a comparison with each of a few knots beats a binary search.
-    bins = np.zeros(len(rows), dtype=np.uint8)
-    for knot in second.knots[1:-1]:
-        bins += (rows.second > knot).view(np.uint8)
-    return numbers + bins
+from binsmodels.design.sparse_rows import SparseRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +91,7 @@ class TensorBasis(Basis):
         )
 
     def locate(self, rows: Rows) -> Ints:
-        return self.partition.positions.take(_cell_numbers(self.partition.axes, rows))
+        return self.partition.positions.take(cell_numbers(self.partition.axes, rows))
 
     def design(self, x: Floats, deriv: int = 0) -> SparseRows:
         """The functions at some points."""

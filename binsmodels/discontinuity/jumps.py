@@ -1,6 +1,7 @@
 """The jump at the cutoff and its standard error, with and without bias correction."""
 
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 
@@ -55,31 +56,7 @@ def estimate_jumps(
     """
     sides, degree = sides_of(groups), setting.degree
     widths = bandwidths if bias_bandwidths is None else np.maximum(bandwidths, bias_bandwidths)
-
-    def fit_windows(windows: Windows) -> list[Floats]:
-        h = bandwidths.ravel()[windows.positions]
-        fit = LocalFit(windows, setting.kernel, h, degree)
-        operator, nvariables = fit.operator(0), len(setting.data.values)
-        products = (
-            fit.residual_products()
-            if nvariables > setting.first_covariate
-            else np.zeros((len(h), nvariables, nvariables))
-        )
-        plain = _level(fit, operator, setting.cov_type)
-        if bias_bandwidths is None:
-            return [fit.coefficients, products, *plain, *plain]
-        b = bias_bandwidths.ravel()[windows.positions]
-        wider = LocalFit(windows, setting.kernel, b, degree + 1)
-        bias = (fit.next_power(operator) * (h / b) ** (degree + 1))[:, None] * wider.operator(
-            degree + 1
-        )
-        return [
-            fit.coefficients,
-            products,
-            *plain,
-            *_level(wider, operator - bias, setting.cov_type),
-        ]
-
+    fit_windows = partial(_fit_windows, setting, bandwidths, bias_bandwidths)
     polynomials, products, *levels = setting.on_windows(sides, widths, fit_windows)
     combinations = setting.adjustment(products.sum(axis=1))
     jump, covariance, dof = _across(setting, levels[:4], degree, corrects_dof)
@@ -109,6 +86,31 @@ def estimate_jumps(
             combinations=combinations,
             polynomials=polynomials,
         )
+
+
+def _fit_windows(
+    setting: Setting, bandwidths: Floats, bias_bandwidths: Floats | None, windows: Windows
+) -> list[Floats]:
+    """Each window's polynomial, its residuals' products, and its plain and corrected `_level`."""
+    h, degree, nvariables = (
+        bandwidths.ravel()[windows.positions],
+        setting.degree,
+        len(setting.data.values),
+    )
+    fit = LocalFit(windows, setting.kernel, h, degree)
+    operator, has_covariates = fit.operator(0), nvariables > setting.first_covariate
+    products = (
+        fit.residual_products() if has_covariates else np.zeros((len(h), nvariables, nvariables))
+    )
+    plain = corrected = _level(fit, operator, setting.cov_type)
+    if bias_bandwidths is not None:
+        b = bias_bandwidths.ravel()[windows.positions]
+        wider = LocalFit(windows, setting.kernel, b, degree + 1)
+        bias = (fit.next_power(operator) * (h / b) ** (degree + 1))[:, None] * wider.operator(
+            degree + 1
+        )
+        corrected = _level(wider, operator - bias, setting.cov_type)
+    return [fit.coefficients, products, *plain, *corrected]
 
 
 def _level(fit: LocalFit, operator: Floats, kind: str) -> list[Floats]:

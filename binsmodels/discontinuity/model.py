@@ -20,7 +20,7 @@ from binsmodels.discontinuity.kernels import named_kernel
 from binsmodels.discontinuity.local import COV_TYPES, Setting
 from binsmodels.discontinuity.panel import PanelResults
 from binsmodels.discontinuity.results import RDResults
-from binsmodels.discontinuity.study import Study, read_study
+from binsmodels.discontinuity.study import WEAK_F, Study, read_study
 from binsmodels.errors import DataError, listed
 from binsmodels.formula.frames import Frame
 from binsmodels.formula.parse import parse_formula
@@ -28,8 +28,6 @@ from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.source import RowArguments, Source
 
 MAX_DEGREE = 3
-# The usual rule of thumb for a weak instrument.
-_WEAK_F = 10
 
 
 class RDModel:
@@ -238,7 +236,7 @@ def _usable(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> np.
 
 
 def _warn_of_weak_first_stages(study: Study, groups: Ints, jumps: Jumps) -> None:
-    is_weak = jumps.first_stage**2 < _WEAK_F * jumps.first_stage_se**2
+    is_weak = jumps.first_stage**2 < WEAK_F * jumps.first_stage_se**2
     if study.setting.is_fuzzy and is_weak.any():
         statistics = listed(
             f"{f:.1f}" for f in (jumps.first_stage[is_weak] / jumps.first_stage_se[is_weak]) ** 2
@@ -249,7 +247,7 @@ def _warn_of_weak_first_stages(study: Study, groups: Ints, jumps: Jumps) -> None
             else f" for {study.group_name} = {study.names(groups[is_weak])}"
         )
         study.notes.add(
-            f"The first stage is weak{where}: its F statistic is {statistics}, below {_WEAK_F}. "
+            f"The first stage is weak{where}: its F statistic is {statistics}, below {WEAK_F}. "
             "The estimate and its interval are unreliable."
         )
 

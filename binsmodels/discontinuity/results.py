@@ -6,14 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from binsmodels import snooping
 from binsmodels.arrays import Floats
-from binsmodels.checks import check_choice, check_flag
-from binsmodels.discontinuity.jumps import Jumps, estimate_jumps
-from binsmodels.discontinuity.sensitivity import Sensitivity, band_frame, tuning_values
+from binsmodels.checks import check_flag
+from binsmodels.discontinuity.jumps import Jumps
+from binsmodels.discontinuity.sensitivity import Sensitivity, sweep, tuning_values
 from binsmodels.discontinuity.study import Study
-from binsmodels.errors import BinsWarning, DataError
-from binsmodels.inference.hypothesis import SIGNS
+from binsmodels.errors import BinsWarning
 from binsmodels.inference.wald import Contrast
 from binsmodels.model import BinsModel
 from binsmodels.report.summary import coefficient_table, facts_table
@@ -129,53 +127,12 @@ class RDResults:
         npoints : int
             How many bandwidths to take between a pair.
         """
-        study, setting = self._study, self._study.setting
-        sides = 1 if SIGNS[check_choice("alternative", alternative, SIGNS)] else 2
-        given = (
-            (self._widths[0].min() / 2, 2 * self._widths[0].max())
-            if bandwidths is None
-            else bandwidths
-        )
-        h = tuning_values(
-            "bandwidths",
-            [study.axis.to_length(v) for v in given] if np.ndim(given) == 1 else given,
-            npoints,
-        )
-        options: dict[str, Any] = {
-            "kernel": setting.kernel.name,
-            "degree": setting.degree,
-            "alpha": alpha,
-            "sides": sides,
-        }
-        critical_values = (
-            snooping.critical_value(h[-1] / h[0], **options),
-            snooping.critical_value(1, **options),
-        )
-        jumps = estimate_jumps(
-            setting, np.zeros(len(h), dtype=np.intp), np.column_stack((h, h)), None, study.use_t
-        )
-        if len(failed := h[~np.isfinite(jumps.effect + jumps.se)]):
-            raise DataError(
-                f"A bandwidth of {failed[-1]:g} holds too few distinct values of "
-                f"{study.axis.label} on a side. Start the range above it."
-            )
-        frame = band_frame(
-            h,
-            jumps.effect,
-            jumps.se,
-            jumps.counts.sum(axis=1),
-            critical_values,
-            alternative,
-            study.reference(jumps.dof),
-        )
-        return Sensitivity(
-            frame,
-            critical_values[0],
-            h[-1] / h[0],
-            alpha,
-            f"Effect on {study.y_name}",
-            "bandwidth",
-            alternative,
+        if bandwidths is None:
+            bandwidths = self._widths[0].min() / 2, 2 * self._widths[0].max()
+        elif np.ndim(bandwidths) == 1:
+            bandwidths = [self._study.axis.to_length(value) for value in bandwidths]
+        return sweep(
+            self._study, tuning_values("bandwidths", bandwidths, npoints), alpha, alternative
         )
 
     def summary(self, alpha: float = 0.05) -> Summary:

@@ -6,8 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from binsmodels import snooping
 from binsmodels.arrays import Floats
-from binsmodels.checks import check_whole
+from binsmodels.checks import check_choice, check_whole
+from binsmodels.discontinuity.jumps import estimate_jumps
+from binsmodels.discontinuity.study import Study
+from binsmodels.errors import DataError
 from binsmodels.inference.distribution import Reference
 from binsmodels.inference.hypothesis import SIGNS
 from binsmodels.report.summary import facts_table, frame_table
@@ -84,6 +88,33 @@ class Sensitivity:
             f"<{self.title} at {len(self.frame)} values of the {self.parameter}, "
             f"critical value {self.critical_value:.3f}>"
         )
+
+
+def sweep(study: Study, h: Floats, alpha: float, alternative: str) -> Sensitivity:
+    """A discontinuity at each of some sorted bandwidths."""
+    setting, ratio = study.setting, h[-1] / h[0]
+    sides = 1 if SIGNS[check_choice("alternative", alternative, SIGNS)] else 2
+    uniform, pointwise = (
+        snooping.critical_value(
+            r, kernel=setting.kernel, degree=setting.degree, alpha=alpha, sides=sides
+        )
+        for r in (ratio, 1)
+    )
+    jumps = estimate_jumps(
+        setting, np.zeros(len(h), np.intp), np.column_stack((h, h)), None, study.use_t
+    )
+    if len(failed := h[~np.isfinite(jumps.effect + jumps.se)]):
+        raise DataError(
+            f"A bandwidth of {failed[-1]:g} holds too few distinct values of {study.axis.label} "
+            "on a side. Start the range above it."
+        )
+    nobs, reference = jumps.counts.sum(axis=1), study.reference(jumps.dof)
+    frame = band_frame(
+        h, jumps.effect, jumps.se, nobs, (uniform, pointwise), alternative, reference
+    )
+    return Sensitivity(
+        frame, uniform, ratio, alpha, f"Effect on {study.y_name}", "bandwidth", alternative
+    )
 
 
 def band_frame(

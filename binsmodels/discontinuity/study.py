@@ -21,6 +21,9 @@ from binsmodels.formula.source import Source
 from binsmodels.inference.distribution import Reference
 from binsmodels.report.summary import dropped_rows_note
 
+# The usual rule of thumb for a weak first stage.
+WEAK_F = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Study:

@@ -16,16 +16,14 @@ from binsmodels.losses import LOSSES, Loss, RobustLoss
 _STATSMODELS_LINKS = {"inversepower": "inverse", "inverse_power": "inverse"}
 
 
-def estimators_for(
-    quantile: Any = None, **choices: Any
-) -> tuple[list[Estimator], list[float] | None]:
-    """One estimator; or for a list of quantiles, one for each, and that list."""
+def estimators_for(quantile: Any = None, **choices: Any) -> dict[float | None, Estimator]:
+    """One estimator under the key None; or for a list of quantiles, one under each."""
     if np.ndim(quantile) == 0:
-        return [estimator_for(quantile=quantile, **choices)], None
+        return {None: estimator_for(quantile=quantile, **choices)}
     quantiles = [check_between("Each quantile", value, 0, 1) for value in quantile]
     if not quantiles or len(set(quantiles)) < len(quantiles):
         raise ValueError(f"The quantiles must differ, and there must be some; got {quantile!r}.")
-    return [estimator_for(quantile=value, **choices) for value in quantiles], quantiles
+    return {value: estimator_for(quantile=value, **choices) for value in quantiles}
 
 
 def estimator_for(

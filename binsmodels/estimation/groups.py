@@ -19,6 +19,7 @@ from binsmodels.estimation.covariance import covariance
 from binsmodels.estimation.fit import Fit
 from binsmodels.estimation.fitter import Columns, Fitter, FunctionFit, constant_basis
 from binsmodels.estimation.fitting import Regression
+from binsmodels.estimation.selection import Selection
 
 
 def group_sample(sample: Sample, code: int) -> Sample:
@@ -58,7 +59,10 @@ class CommonBins:
     def __init__(self, pooled: Fitter, members: Sequence[Fitter]) -> None:
         self.pooled, self.members = pooled, members
         self._chosen: dict[tuple, list[Binning]] = {}
-        for position, member in enumerate(members):
+
+    def impose(self) -> None:
+        """Make each group take its bins from here."""
+        for position, member in enumerate(self.members):
             member.choose = partial(self.choose, position)
 
     def choose(self, position: int, request: BinsRequest, deriv: int) -> Binning:
@@ -68,12 +72,12 @@ class CommonBins:
         return self._chosen[key][position]
 
     def _for_all(self, request: BinsRequest, deriv: int) -> list[Binning]:
-        selections = [None] * len(self.members)
+        selections: list[Selection | None] = [None] * len(self.members)
         if request.knots is None and not isinstance(request.nbins, int):
             own = [member.own_bins(request, deriv) for member in self.members]
             if any(binning.partition.discrete for binning in own):
                 return own
-            selections = [binning.selection for binning in own]  # type: ignore[misc]
+            selections = [binning.selection for binning in own]
             request = replace(request, nbins=round(np.mean([b.partition.nbins for b in own])))
         pooled = self.pooled.own_bins(request, deriv)
         return [

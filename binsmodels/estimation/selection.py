@@ -5,11 +5,10 @@ Constants are reported for x rescaled to [0, 1].
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
-from math import ceil, comb, factorial, perm, sqrt
+from functools import cached_property
+from math import ceil, factorial, sqrt
 
 import numpy as np
-from scipy import linalg, special
 
 from binsmodels.arrays import Floats, weighted
 from binsmodels.checks import MAX_BINS
@@ -29,6 +28,12 @@ from binsmodels.estimation.fit import Estimator, Fit, LeastSquares
 from binsmodels.estimation.fitting import Regression
 from binsmodels.estimation.gram import RowTerms, block_totals, projections, spline_gram
 from binsmodels.estimation.interior import typical_size
+from binsmodels.estimation.polynomials import (
+    bernoulli_polynomial,
+    elevation,
+    legendre_norm,
+    variance_trace,
+)
 
 # The plug-in needs this many distinct x beyond its pilot's columns.
 _SPARE_OBSERVATIONS = 31
@@ -144,8 +149,8 @@ class Selector:
         else:
             squares, information = fit.residuals.average_terms(sample, design)
             variance = density_total * squares / information**2
-        bias *= _legendre_norm(self.bias_order) / sample.total_weight
-        variance *= _variance_trace(self.degree, self.deriv) / sample.total_weight
+        bias *= legendre_norm(self.bias_order) / sample.total_weight
+        variance *= variance_trace(self.degree, self.deriv) / sample.total_weight
         return float(bias), self._above_rounding(variance)
 
     def _global_polynomial(self) -> Fit:
@@ -203,14 +208,14 @@ class Selector:
         )
 
         def leading_error(power: int) -> Floats:
-            return np.outer(slope * widths**power, _bernoulli(power)) / factorial(power)
+            return np.outer(slope * widths**power, bernoulli_polynomial(power)) / factorial(power)
 
         # Everything left is a polynomial in each bin, so sums of Bernstein products suffice.
         products = _bernstein_products(sample, fit, self.degree + 1)
 
         def inner(left: int, right: int) -> Floats:
             top = self.degree + 1
-            return _elevation(left, top).T @ products @ _elevation(right, top)
+            return elevation(left, top).T @ products @ elevation(right, top)
 
         local = np.einsum(
             "jab,jb->ja", inner(self.degree, self.degree + 1), leading_error(basis.order)
@@ -221,7 +226,7 @@ class Selector:
         projection = BandedFactor(gram).solve(basis.spline_sums(local[:, :, None])[:, 0])
         order = self.bias_order
         bias = (
-            leading_error(order) - basis.pieces(projection, deriv) @ _elevation(order - 1, order).T
+            leading_error(order) - basis.pieces(projection, deriv) @ elevation(order - 1, order).T
         )
         unit = self.span ** (2 * deriv) / sample.total_weight
         slopes = spline_gram(
@@ -289,32 +294,3 @@ def _bernstein_products(sample: Sample, fit: Fit, degree: int) -> Floats:
         return sums
 
     return block_totals(sample, fit.design, products)
-
-
-@cache
-def _elevation(degree: int, higher: int) -> Floats:
-    """The map from a polynomial's Bernstein coefficients to those of a higher degree."""
-    new, old = np.ogrid[: higher + 1, : degree + 1]
-    ways = special.comb(degree, old) * special.comb(higher - degree, new - old)
-    return ways / special.comb(higher, new)
-
-
-@cache
-def _bernoulli(degree: int) -> Floats:
-    """The Bernstein coefficients of a Bernoulli polynomial."""
-    powers = special.bernoulli(degree)[::-1]
-    return special.comb(*np.ogrid[: degree + 1, : degree + 1]) @ powers
-
-
-def _legendre_norm(degree: int) -> float:
-    """The squared norm on [0, 1] of the monic Legendre polynomial over the degree's factorial."""
-    return 1 / ((2 * degree + 1) * (comb(2 * degree, degree) * factorial(degree)) ** 2)
-
-
-@cache
-def _variance_trace(degree: int, deriv: int) -> float:
-    """The integrated variance of a polynomial fit's derivative, for unit noise on [0, 1]."""
-    factors = np.array([perm(power, deriv) for power in range(deriv, degree + 1)])
-    slopes = np.zeros((degree + 1, degree + 1))
-    slopes[deriv:, deriv:] = np.outer(factors, factors) * linalg.hilbert(len(factors))
-    return float(np.trace(linalg.invhilbert(degree + 1) @ slopes))

@@ -8,9 +8,10 @@ import numpy as np
 from binsmodels.arrays import Floats
 from binsmodels.checks import MAX_BINS
 from binsmodels.design.blocks import Block, Design
+from binsmodels.design.cells import Cells
 from binsmodels.design.partition import merge_sparse_bins
 from binsmodels.design.request import BinsRequest
-from binsmodels.design.tensor import Cells, TensorBasis
+from binsmodels.design.tensor import TensorBasis
 from binsmodels.errors import DataError
 from binsmodels.estimation.binning import Binning, given_bins, is_discrete
 from binsmodels.estimation.fit import Fit

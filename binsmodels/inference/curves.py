@@ -8,8 +8,9 @@ import numpy as np
 
 from binsmodels.arrays import Floats
 from binsmodels.checks import MAX_DEGREE, check_choice, check_spline, check_whole
-from binsmodels.design.basis import SparseRows, SplineBasis
+from binsmodels.design.basis import SplineBasis
 from binsmodels.design.partition import Partition
+from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.estimation.fit import Fit
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.fits import Fits, Spline

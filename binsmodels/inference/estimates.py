@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from binsmodels.arrays import Floats
-from binsmodels.design.basis import SparseRows
+from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.inference.distribution import Reference
 from binsmodels.inference.response import IndexLimits
 

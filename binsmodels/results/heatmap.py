@@ -7,7 +7,7 @@ import pandas as pd
 
 from binsmodels.arrays import Floats
 from binsmodels.checks import MAX_GRID_POINTS, check_alpha, check_choice, check_whole
-from binsmodels.design.tensor import Cells
+from binsmodels.design.cells import Cells
 from binsmodels.errors import DataError
 from binsmodels.inference.band import Band
 from binsmodels.inference.curves import Curve

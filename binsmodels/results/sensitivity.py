@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.checks import MAX_BINS, MAX_COEFFICIENTS, MAX_GRID_POINTS, check_whole
-from binsmodels.design.basis import SparseRows
+from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.inference.curves import Curve
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.joint import joint_covariance

@@ -1,0 +1,173 @@
+"""Read the single terms of a formula: controls, and the calls that are our own."""
+
+import ast
+from collections import ChainMap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.design.request import BinsRequest, bins_request
+from binsmodels.errors import FormulaError
+from binsmodels.formula.columns import kind_of
+from binsmodels.formula.frames import Frame
+from binsmodels.formula.inputs import Inputs, rows_of
+from binsmodels.formula.scope import Scope
+
+_ARGUMENTS = {
+    "bins": ("x", "nbins", "degree", "smoothness", "spacing", "knots"),
+    "rd": ("x", "cutoff"),
+}
+
+
+_EXAMPLES = {"bins": "bins(x, 10, degree=1)", "rd": "rd(x, cutoff=0)"}
+
+
+@dataclass(frozen=True)
+class BinsTerm:
+    """The variable to bin, and how; or the running variable of a discontinuity, and its cutoff."""
+
+    code: str
+    request: BinsRequest
+    cutoff: Any = 0
+
+
+def special_call(code: str, name: str) -> ast.Call | None:
+    """The call, if the code is a call of one of our own terms, bare or as ``bm.name``."""
+    node = _syntax(code)
+    is_call = isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] == name
+    return node if is_call else None  # type: ignore[return-value]
+
+
+def _syntax(code: str) -> ast.expr:
+    try:
+        return ast.parse(code, mode="eval").body
+    except SyntaxError:
+        raise FormulaError(
+            f"{code!r} is neither a column nor a Python expression. Check its spelling."
+        ) from None
+
+
+class TermReader:
+    """Reads the factors of a formula against one frame and one caller's variables."""
+
+    def __init__(self, inputs: Inputs, frame: Frame, namespace: Mapping[str, Any]) -> None:
+        self.inputs, self.scope, self.frame = inputs, inputs.scope, frame
+        builtin = {"pd": pd, **inputs.engine.namespace}
+        # A caller's variable that happens to be called C or I must not hide the function.
+        usable = {k: v for k, v in namespace.items() if k not in builtin or _is_code(v)}
+        self.namespace = ChainMap(usable, builtin)
+
+    def captured(self, code: str) -> str:
+        for name in ("bins", "rd", "absorb"):
+            if any(special_call(ast.unparse(node), name) for node in _calls_in(code)):
+                raise FormulaError(
+                    f"{name}() must be a term of its own, not part of a product or of "
+                    f"{self.scope.label(code)}."
+                )
+        self.scope.capture(code, self.namespace, self.frame.names)
+        return code
+
+    def control(self, code: str) -> str:
+        if isinstance(_syntax(code), ast.Constant):
+            return code
+        return self.inputs.lift(self.captured(code), self.frame)
+
+    def variable(self, code: str) -> str:
+        """The outcome or x."""
+        return self.inputs.lift(self.captured(code), self.frame)
+
+    def group(self, code: str) -> str:
+        """The factor that multiplies bins()."""
+        call = special_call(self.captured(code), "C")
+        if call is not None and call.args:
+            return self.inputs.lift(ast.unparse(call.args[0]), self.frame, is_factor=True)
+        label = self.scope.label(code)
+        series = rows_of(self.scope.evaluate(code, self.frame), self.frame, label)
+        if kind_of(series) == "number" and not pd.api.types.is_bool_dtype(series):
+            raise FormulaError(
+                f"bins() can be multiplied by a factor only. Write C({label}) for a curve at each "
+                "value."
+            )
+        return self.inputs.lift(code, self.frame, is_factor=True)
+
+    def absorbed(self, code: str) -> list[str]:
+        """The factors in a call of absorb()."""
+        call = special_call(code, "absorb")
+        if call is None or call.keywords or not call.args:
+            raise FormulaError(
+                "absorb() takes one or more factors, as in absorb(firm, state:year)."
+            )
+        return [
+            self.inputs.combination([self.captured(c) for c in _crossed_codes(node)])
+            for node in call.args
+        ]
+
+    def bins(self, code: str, special: str) -> BinsTerm:
+        call, names = special_call(code, special), _ARGUMENTS[special]
+        assert call is not None
+        arguments = dict(zip(names, call.args, strict=False))
+        for keyword in call.keywords:
+            if keyword.arg not in names or keyword.arg in arguments:
+                raise FormulaError(
+                    f"{special}() got an unknown or repeated argument, {keyword.arg!r}. "
+                    f"It takes {', '.join(names)}."
+                )
+            arguments[keyword.arg] = keyword.value
+        if "x" not in arguments or len(call.args) > 2:
+            raise FormulaError(
+                f"{special}() takes the variable, then {names[1]}, then arguments by name, "
+                f"as in {_EXAMPLES[special]}."
+            )
+        x = self.variable(ast.unparse(arguments.pop("x")))
+        values = {name: self._argument(node) for name, node in arguments.items()}
+        cutoff = values.pop("cutoff", 0)
+        if np.ndim(cutoff) > 0:
+            raise FormulaError(
+                "cutoff must be one value. For a cutoff in each row, write rd(x - c)."
+            )
+        return BinsTerm(x, bins_request(**values), cutoff)
+
+    def _argument(self, node: ast.expr) -> Any:
+        code = ast.unparse(node)
+        name = self.scope.label(code)
+        if code in self.scope.columns and name in self.namespace:
+            # In bins(x, n), n means the caller's variable even if a column has that name.
+            return self.namespace[name]
+        if isinstance(node, ast.Lambda):
+            return _Lambda(self.captured(code), self.scope)
+        return self.scope.evaluate(self.captured(code), self.frame)
+
+
+@dataclass(frozen=True)
+class _Lambda:
+    """A lambda written inside a formula, kept as text so that it can be pickled."""
+
+    code: str
+    scope: Scope
+
+    def __call__(self, *arguments: Any) -> Any:
+        return eval(self.code, dict(self.scope.variables))(*arguments)
+
+
+def _crossed_codes(node: ast.expr) -> list[str]:
+    """The factors of a combination, each without any C() around it."""
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.MatMult):
+        return _crossed_codes(node.left) + _crossed_codes(node.right)
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Mult):
+        raise FormulaError(
+            "Separate the factors in absorb() by commas, and combine them with a colon, as in "
+            "absorb(firm, state:year). Write I(a + b) for a sum."
+        )
+    call = special_call(ast.unparse(node), "C")
+    return [ast.unparse(call.args[0] if call is not None and call.args else node)]
+
+
+def _calls_in(code: str) -> list[ast.Call]:
+    return [node for node in ast.walk(_syntax(code)) if isinstance(node, ast.Call)]
+
+
+def _is_code(value: Any) -> bool:
+    return callable(value) or type(value) is type(np)

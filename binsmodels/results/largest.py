@@ -1,0 +1,67 @@
+"""The largest difference between two curves."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from binsmodels.formula.axis import Axis
+from binsmodels.inference.simulation import Process
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LargestEffect:
+    """The maximum of a difference between curves, and where it lies.
+
+    Attributes
+    ----------
+    x, estimate
+        Where the bias-corrected difference is largest, and its value there.
+    lower, upper : float
+        A confidence interval for the true maximum, wherever that lies.
+    locations : array
+        A confidence set for where it lies: the points of the grid that cannot be ruled out.
+    intervals : list of (low, high)
+        The same set, as runs of neighbouring points.
+    """
+
+    x: Any
+    estimate: float
+    lower: float
+    upper: float
+    locations: Any
+    intervals: list[tuple[Any, Any]]
+    alpha: float
+
+    @classmethod
+    def of(cls, process: Process, alpha: float, axis: Axis) -> "LargestEffect":
+        estimates = process.estimates
+        lower, upper = estimates.limits(process.critical_value(alpha))
+        order = estimates.x.argsort()
+        x, is_possible = estimates.x[order], upper[order] >= lower.max()
+        starts, stops = (
+            np.flatnonzero(np.diff(is_possible, prepend=False, append=False)).reshape(-1, 2).T
+        )
+        return cls(
+            x=axis.to_value(estimates.x[estimates.center.argmax()]),
+            estimate=float(estimates.center.max()),
+            lower=float(lower.max()),
+            upper=float(upper.max()),
+            locations=axis.to_values(x[is_possible]),
+            intervals=[
+                (axis.to_value(a), axis.to_value(b))
+                for a, b in zip(x[starts], x[stops - 1], strict=True)
+            ],
+            alpha=alpha,
+        )
+
+    def __repr__(self) -> str:
+        def shown(x: Any) -> str:
+            return f"{x:.4g}" if isinstance(x, float) else str(x)
+
+        runs = ", ".join(f"[{shown(low)}, {shown(high)}]" for low, high in self.intervals)
+        return (
+            f"Largest effect {self.estimate:.4g} at {shown(self.x)}; with "
+            f"{100 * (1 - self.alpha):g}% confidence it is in [{self.lower:.4g}, {self.upper:.4g}] "
+            f"and lies in {runs}"
+        )
