@@ -1,5 +1,6 @@
 """From a prepared sample to the results of one curve or one heat map."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,7 +48,7 @@ class Assembly:
 
     def curve(self, estimator: Estimator, notes: Notes) -> BinsResults:
         """The result for all rows."""
-        return self.result(self.fitter(self.sample, estimator), self.request, notes)
+        return self.result(self.fitter(self.sample, estimator), self.request, notes, {})
 
     def heat_map(self, estimator: Estimator) -> HeatMapResults:
         second, axis = self.encoding.formula.second, self.encoding.axes[1]
@@ -59,7 +60,7 @@ class Assembly:
             Regression(margin, np.arange(0), axis.label),
             (self.request, in_numbers(second.request, axis)),
         )
-        return HeatMapResults(self.model, self._context(fitter, self.request, self.notes))
+        return HeatMapResults(self.model, self._context(fitter, self.request, self.notes, {}))
 
     def registered(self, sample: Sample) -> Sample:
         """The sample, now among those whose rows ``remove_data`` drops."""
@@ -71,16 +72,26 @@ class Assembly:
         regression = Regression.on(self.registered(sample), candidates, x_name)
         return Fitter(regression, estimator, CovarianceSpec.of(self.settings.cov_type, sample))
 
-    def result(self, fitter: Fitter, request: BinsRequest, notes: Notes) -> BinsResults:
-        return BinsResults(self.model, self._context(fitter, request, notes))
+    def result(
+        self, fitter: Fitter, request: BinsRequest, notes: Notes, own_group: Mapping[str, Any]
+    ) -> BinsResults:
+        return BinsResults(self.model, self._context(fitter, request, notes, own_group))
 
-    def _context(self, fitter: Fitter, request: BinsRequest, notes: Notes) -> Context:
+    def _context(
+        self, fitter: Fitter, request: BinsRequest, notes: Notes, own_group: Mapping[str, Any]
+    ) -> Context:
         names, whole = self.encoding.columns.names, fitter.whole
         cautions = fitter.estimator.check(whole.sample)
         fits = Fits(fitter, request, self.settings.use_t, notes, self.settings.progress)
         if dropped := [names[c] for c in whole.candidates if c not in fits.main.kept]:
             cautions.append(
                 f"Dropped for being constant or collinear with earlier controls: {listed(dropped)}."
+            )
+        if terms := self.encoding.terms_of_x():
+            cautions.append(
+                f"{listed(terms)} depends on {self.encoding.axis.label}, but is held fixed as any "
+                "control is, so the curve, its slope and its tests leave that part of the effect "
+                "out. For a curve at each value of another variable, use by= or a heat map."
             )
         if self.encoding.centring.loses(fits.main.kept):
             raise DataError(
@@ -90,4 +101,4 @@ class Assembly:
         for caution in cautions:
             # What is true of a joint fit is said once, not for each of its groups.
             (notes if whole is fitter.regression else self.notes).add(caution)
-        return Context(fits, self.points, self.cluster_names)
+        return Context(fits, self.points, self.cluster_names, own_group)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.checks import check_flag, check_whole
+from binsmodels.discontinuity.panel import PanelResults
 from binsmodels.discontinuity.results import RDResults
 from binsmodels.errors import suggestion
 from binsmodels.report.tables import Number, Summary, Table, count, fixed, number
@@ -134,6 +135,8 @@ def _named(results: Any, model_names: Sequence[Any] | None) -> tuple[list[str], 
 
 
 def _column(result: Any, show_bins: bool, digits: int) -> _Column:
+    if isinstance(result, PanelResults):
+        return _panel_column(result)
     if not all(hasattr(result, name) for name in ("params", "bse", "pvalues")):
         raise ValueError(
             "A column needs a fitted model with params, bse and pvalues; got "
@@ -162,6 +165,13 @@ def _column(result: Any, show_bins: bool, digits: int) -> _Column:
         widths = " / ".join(number(width, digits) for width in np.atleast_1d(result.bandwidth))
         facts |= {"Bandwidth": Number(widths), "Within the bandwidth": count(result.nobs_effective)}
     return _Column(estimates, {name: value for name, value in facts.items() if value})
+
+
+def _panel_column(panel: PanelResults) -> _Column:
+    estimates = panel.contrasts().summary_frame()[["effect", "se", "pvalue"]]
+    return _Column(
+        estimates, {"Dep. variable": panel.model.endog_names, "Observations": count(panel.nobs)}
+    )
 
 
 def _test_facts(result: Any, tests: list[Any]) -> dict[str, str]:

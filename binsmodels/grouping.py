@@ -55,6 +55,7 @@ class _Grouping:
         if request.nbins is None and request.knots is None:
             # Whether x is discrete is decided once, on all rows.
             self.request = replace(request, is_discrete=is_discrete(assembly.sample))
+        self._is_in_controls = assembly.encoding.has_controls_of(groups.name)
         # Samples are kept, since the fits of several quantiles must be seen to share their rows.
         self._samples: dict[int, Sample] = {}
         self._pooled: dict[tuple[int, ...], Sample] = {}
@@ -67,7 +68,9 @@ class _Grouping:
         )
         if self.common_bins or self.groups.shares_controls:
             fitters = self._linked(fitters, estimator)
-        results = self._for_each(fitters, lambda code: self._result(fitters[code], notes[code]))
+        results = self._for_each(
+            fitters, lambda code: self._result(fitters[code], notes[code], labels[code])
+        )
         return {labels[code]: result for code, result in results.items()}
 
     def _for_each(self, codes: Iterable[int], make: Callable[[int], Made]) -> dict[int, Made]:
@@ -111,8 +114,9 @@ class _Grouping:
             fitter.regression.supported(replace(constant, degree=request.degree + 1))
         return fitter
 
-    def _result(self, fitter: Fitter, notes: Notes) -> BinsResults:
-        result = self.assembly.result(fitter, self.request, notes)
+    def _result(self, fitter: Fitter, notes: Notes, label: Any) -> BinsResults:
+        own_group = {self.groups.name: label} if self._is_in_controls else {}
+        result = self.assembly.result(fitter, self.request, notes, own_group)
         if result.df_resid <= 0:
             raise DataError(f"Its {result.nobs} rows leave no residuals.")
         return result

@@ -15,7 +15,7 @@ from binsmodels.errors import Notes, removed_data_error
 from binsmodels.estimation.covariance import COV_TYPES
 from binsmodels.formula.arrays import name_arrays, parse_arrays
 from binsmodels.formula.frames import Frame, is_dask
-from binsmodels.formula.parse import ParsedFormula, parse_formula
+from binsmodels.formula.parse import ParsedFormula, engine_named, parse_formula
 from binsmodels.formula.prepare import Needs, Prepared, prepare
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.source import Source
@@ -64,6 +64,8 @@ class BinsModel:
         **options: Any,
     ) -> None:
         request = bins_request(nbins, degree, smoothness, spacing, knots)
+        # Arrays have no terms to build, so both engines would do the same.
+        engine_named(options.pop("engine", "formulaic"))
         self._set_up(*parse_arrays(endog, x, exog, request), **options)
 
     @classmethod
@@ -157,6 +159,7 @@ class BinsModel:
             self._prepare = RemoteSource(formula, data, arguments).prepare
         else:
             self._prepare = partial(prepare, Source(formula, data, arguments))
+            formula.inputs.find_row_dependent(data)
 
     def fit(
         self,

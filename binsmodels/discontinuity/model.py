@@ -121,6 +121,14 @@ class RDModel:
             raise ValueError("A discontinuity with clusters uses the normal, so leave use_t out.")
         study = read_study(self._source, clusters, self._kernel, self._degree, kind, use_t)
         rule = bandwidth if isinstance(bandwidth, str) else "user"
+        if bias_bandwidth is not None and study.labels is not None:
+            raise ValueError(
+                "Effects by group are not bias-corrected, so they take no bias_bandwidth."
+            )
+        if rule == "ik" and (self._degree != 1 or len(study.setting.data.values) > 1):
+            study.remarks.append(
+                'The "ik" bandwidth is that for a local linear fit of the outcome alone.'
+            )
         groups = _with_enough_rows(study, rule)
         widths = _bandwidths(study, groups, bandwidth, bias_bandwidth)
         jumps = estimate_jumps(study.setting, groups, *widths, corrects_dof=use_t)

@@ -18,6 +18,7 @@ from binsmodels.discontinuity.results import one_or_pair, study_facts
 from binsmodels.discontinuity.study import Study
 from binsmodels.errors import DataError
 from binsmodels.inference.hypothesis import SIGNS, HypothesisTest
+from binsmodels.inference.wald import Contrast
 from binsmodels.report.summary import facts_table, frame_table
 from binsmodels.report.tables import Summary, Table, count, fixed
 
@@ -79,6 +80,11 @@ class PanelResults:
             "nobs_effective": jumps.counts.sum(axis=1),
         }
         return pd.DataFrame(columns, self._labels)
+
+    def contrasts(self) -> Contrast:
+        """Each group's effect with its own t-test, not adjusted for the number of groups."""
+        names = [f"effect[{label}]" for label in self._labels]
+        return Contrast(self._jumps.effect, self._jumps.se, self._reference, names)
 
     def test_effects(
         self, alternative: str = "two-sided", *, alpha: float = 0.05

@@ -85,7 +85,7 @@ def read_study(
         if treatment_name is None
         else [check_binary(np.asarray(reading.values["treatment"]), treatment_name)]
     )
-    covariates = _covariates(columns, encoder.controls.describe(), notes)
+    covariates = _covariates(columns, encoder.controls.describe(), cutoff, degree, notes)
     cluster = columns.clusters[0] if columns.clusters else None
     values = [columns.y, *treatment, *covariates.values()]
     data = Sides.of(columns.x, cutoff, values, columns.group, columns.weight, cluster)
@@ -116,8 +116,10 @@ def _cutoff(source: Source, x: Floats) -> float:
     return cutoff
 
 
-def _covariates(columns: Columns, described: ControlColumns, notes: Notes) -> dict[str, Floats]:
-    """Each covariate by name, with dummies for factors, less those that others explain."""
+def _covariates(
+    columns: Columns, described: ControlColumns, cutoff: float, degree: int, notes: Notes
+) -> dict[str, Floats]:
+    """Each covariate by name, with dummies for factors, less those that are collinear."""
     pairs = zip(columns.factors, described.layout.nlevels, strict=True)
     every = [
         *columns.dense,
@@ -125,12 +127,17 @@ def _covariates(columns: Columns, described: ControlColumns, notes: Notes) -> di
     ]
     if not every:
         return {}
+    u = (columns.x - cutoff) / np.ptp(columns.x)
+    polynomials = [u**power * side for power in range(degree + 1) for side in (u < 0, u >= 0)]
     matrix = np.array(
-        [every[column] - every[column][0] for column in described.candidates]
-    ).reshape(-1, len(columns.x))
-    centred = matrix - matrix.mean(axis=1, keepdims=True)
-    is_kept = independent_columns(centred @ centred.T, np.vecdot(matrix, matrix))
+        [*polynomials, *(every[column] - every[column][0] for column in described.candidates)]
+    )
+    gram = matrix @ matrix.T
+    is_kept = independent_columns(gram, gram.diagonal())[len(polynomials) :]
     if not is_kept.all():
         dropped = listed(described.names[column] for column in described.candidates[~is_kept])
-        notes.add(f"Dropped for being constant or collinear with earlier covariates: {dropped}.")
+        notes.add(
+            "Dropped for being constant or collinear with the local polynomials and earlier "
+            f"covariates: {dropped}."
+        )
     return {described.names[column]: every[column] for column in described.candidates[is_kept]}

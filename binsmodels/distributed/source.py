@@ -36,8 +36,8 @@ class PartitionReader:
         return read_rows(Source(self.formula, Frame(part), self.arguments), self.clusters)
 
     def survey(self, part: pd.DataFrame) -> Survey:
-        refuse_if_not_row_wise(self.formula, part)
         reading, mask = self.read(part)
+        refuse_if_not_row_wise(self.formula, part)
         return Survey.of(reading, mask.tally, self.formula.bins.code)
 
     def centring(self, encoder: Encoder, part: pd.DataFrame) -> Centring:

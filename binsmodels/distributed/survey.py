@@ -1,6 +1,7 @@
 """The first pass over Dask partitions: their sizes, their levels and the spread of x."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +17,6 @@ from binsmodels.formula.parse import ParsedFormula
 from binsmodels.formula.reading import Reading
 
 _SKETCH_POINTS = 101
-_PROBED_ROWS = 1_000
 
 
 @dataclass(frozen=True)
@@ -78,24 +78,10 @@ def _ordered(levels: pd.Index, categories: pd.Index | None) -> pd.Index:
 
 def refuse_if_not_row_wise(formula: ParsedFormula, part: pd.DataFrame) -> None:
     """Refuse expressions, such as ranks and lags, whose value in a row depends on other rows."""
-    probe = part.iloc[:_PROBED_ROWS]
-    picked = np.arange(len(probe))[::-3]
-    for key, given in formula.inputs.by_key.items():
-        for code in given.codes:
-            if code in formula.scope.columns or len(probe) < 2:
-                continue
-            whole, some = (
-                np.asarray(formula.scope.evaluate(code, Frame(rows)))
-                for rows in (probe, probe.iloc[picked])
-            )
-            if not _agree(whole[picked], some):
-                raise FormulaError(
-                    f"{formula.inputs.label(key)} depends on other rows than its own, which "
-                    "Dask's partitions cannot do exactly. Compute it as a column first."
-                )
-
-
-def _agree(one: np.ndarray, other: np.ndarray) -> bool:
-    if one.dtype.kind == other.dtype.kind == "f":
-        return np.allclose(one, other, rtol=1e-12, atol=0, equal_nan=True)
-    return pd.DataFrame(one).equals(pd.DataFrame(other))
+    inputs = copy(formula.inputs)
+    inputs.find_row_dependent(Frame(part))
+    if inputs.row_dependent:
+        raise FormulaError(
+            f"{inputs.label(inputs.row_dependent[0])} depends on other rows than its own, which "
+            "Dask's partitions cannot do exactly. Compute it as a column first."
+        )

@@ -17,6 +17,8 @@ from binsmodels.estimation.gram import RowTerms, block_totals, moments
 from binsmodels.estimation.levels import LevelSums
 
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster")
+# The standard error of a diverging coefficient, in Newton steps: more than it can have taken.
+_DRIFT_STEPS = 100
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,18 @@ class CovarianceSpec:
 def covariance(sample: Sample, fit: Fit, spec: CovarianceSpec) -> Floats:
     """The covariance of the basis coefficients and the kept controls."""
     sample.check_rows()
+    matrix = _sandwich(sample, fit, spec)
+    if fit.drift is None:
+        return matrix
+    # Scores vanish along a diverging direction, where the sandwich would claim certainty.
+    drift = fit.drift[fit.bread.free]
+    fastest = np.abs(drift).argmax()
+    # Rounding can make its variance there large and negative, which must be outweighed.
+    size = max(_DRIFT_STEPS**2, -2 * matrix[fastest, fastest] / drift[fastest] ** 2)
+    return matrix + size * np.outer(drift, drift)
+
+
+def _sandwich(sample: Sample, fit: Fit, spec: CovarianceSpec) -> Floats:
     nobs, df_resid = sample.nobs, _residual_degrees(sample, fit)
     if spec.kind == "nonrobust":
         return fit.residuals.dispersion(sample, fit.design, df_resid) * fit.bread.inverse()

@@ -20,7 +20,8 @@ def estimators_for(quantile: Any = None, **choices: Any) -> dict[float | None, E
     """One estimator under the key None; or for a list of quantiles, one under each."""
     if np.ndim(quantile) == 0:
         return {None: estimator_for(quantile=quantile, **choices)}
-    quantiles = [check_between("Each quantile", value, 0, 1) for value in quantile]
+    # Rounding lets 0.3 find the quantile that np.arange gives as 0.30000000000000004.
+    quantiles = [float(f"{check_between('Each quantile', value, 0, 1):.14g}") for value in quantile]
     if not quantiles or len(set(quantiles)) < len(quantiles):
         raise ValueError(f"The quantiles must differ, and there must be some; got {quantile!r}.")
     return {value: estimator_for(quantile=value, **choices) for value in quantiles}

@@ -87,6 +87,8 @@ class Fit:
     saturation: Saturation | None = None
     scale: float | None = None
     """The residual scale of a robust loss."""
+    drift: Floats | None = None
+    """The last step of coefficients that were growing without limit."""
     least_se: Floats | None = None
     """For each piece, a floor under the standard error of the index there."""
     part_of: "tuple[Fit, int] | None" = None

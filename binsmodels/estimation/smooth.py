@@ -155,6 +155,8 @@ class SmoothEstimator(Estimator):
         sample, design = newton.problem.sample, newton.problem.design
         residuals = SmoothResiduals(design.predictor(last.coefficients), linked)
         fit = Fit(design, last.coefficients, last.system, residuals, failure)
+        if failure is not None and has_limits(self.link):
+            fit = replace(fit, drift=last.step)
         if not linked.loss.is_canonical(self.link):
             fit = _with_information(newton, fit, residuals)
         if linked.signs is None:

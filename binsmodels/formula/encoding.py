@@ -10,7 +10,7 @@ import pandas as pd
 
 from binsmodels.arrays import Bools, Floats, Ints
 from binsmodels.design.centring import Centring
-from binsmodels.errors import DataError, suggestion
+from binsmodels.errors import DataError, FormulaError, listed, suggestion, warn
 from binsmodels.formula.axis import Axis
 from binsmodels.formula.columns import Codes, Values, missing_rows, refuse_infinity
 from binsmodels.formula.controls import ControlColumns, Controls
@@ -61,6 +61,29 @@ class Encoding:
         """The centred control columns where every column, as given, is zero."""
         return self.centring.inward(np.zeros(self.columns.layout.size))
 
+    def has_controls_of(self, group: str) -> bool:
+        """Whether the controls involve the variable of the groups, as ``w:C(g)`` does."""
+        inputs, keys = self.formula.inputs, self.controls.reported_keys
+        if group in inputs.columns_behind(keys):
+            return True
+        if group in map(inputs.label, keys):
+            raise FormulaError(
+                f"{group} gives the groups and is among the controls. Make it a column first."
+            )
+        return False
+
+    def terms_of_x(self) -> list[str]:
+        """The control terms that read all the columns behind the binned variable."""
+        inputs = self.formula.inputs
+        behind = set(inputs.columns_behind(self.x.keys))
+        return [
+            self.controls.term_label(term)
+            for term in self.controls.terms
+            if behind
+            and behind
+            <= set(inputs.columns_behind(key for code in term for key in inputs.keys_in(code)))
+        ]
+
     def without_data(self, nrows: int) -> "Encoding":
         """A copy without the caller's frames and long arrays, which the formula may have named."""
         variables = self.formula.scope.variables.values()
@@ -82,6 +105,15 @@ class Encoding:
             frame,
             [*self.x.keys, *(self.second[1].keys if self.second else ()), *self.controls.keys],
         )
+        if moving := [
+            self.formula.inputs.label(key)
+            for key in values
+            if key in self.formula.inputs.row_dependent
+        ]:
+            warn(
+                f"{listed(moving)} depends on other rows, and is computed afresh on these, so it "
+                "may not mean what it did in the fit. Make it a column before fitting."
+            )
         complete = np.ones(len(values[self.x.keys[0]]), dtype=bool)
         for key, value in values.items():
             refuse_infinity(value, self.formula.inputs.label(key))
@@ -137,6 +169,11 @@ class Encoding:
             if name not in known:
                 remedy = suggestion(name, known) if known else "The model has no controls."
                 raise ValueError(f"at names {name!r}, which no control uses. {remedy}")
+            if name in inputs.columns_behind(set(inputs.row_dependent) & set(self.controls.keys)):
+                raise ValueError(
+                    f"at names {name!r}, which a control uses together with its other rows, as a "
+                    "rank or a lag does. Make that control a column, and set the column."
+                )
             if np.ndim(value) > 0:
                 raise ValueError(f"at needs one value for {name!r}; got {value!r}.")
 

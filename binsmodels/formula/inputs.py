@@ -20,6 +20,7 @@ from binsmodels.formula.frames import Frame
 from binsmodels.formula.scope import Scope, free_names, unknown_name
 
 _KEY = re.compile(r"\b_input\d+_(?!\w)")
+_PROBED_ROWS = 1_000
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Inputs:
     by_key: dict[str, Input] = field(default_factory=dict)
     originals: dict[str, str] = field(default_factory=dict)
     """The code behind each key, and behind each number computed once from the data."""
+    row_dependent: list[str] = field(default_factory=list)
 
     def lift(self, code: str, frame: Frame, is_factor: bool = False) -> str:
         """The code with a key in place of each of its inputs."""
@@ -122,6 +124,36 @@ class Inputs:
         codes = [code, *(self.by_key[key].code for key in self.keys_in(code))]
         statistics = self.originals.keys() - self.by_key.keys()
         return any(name in statistics for code in codes for name in free_names(code))
+
+    def find_row_dependent(self, frame: Frame) -> None:
+        """Note the inputs, such as ranks and lags, whose value in a row depends on other rows."""
+        codes = {
+            key: [c for c in given.codes if c not in self.scope.columns]
+            for key, given in self.by_key.items()
+        }
+        self.row_dependent = [
+            key
+            for key, own in codes.items()
+            if not all(self._is_row_wise(code, frame) for code in own)
+        ]
+
+    def _is_row_wise(self, code: str, frame: Frame) -> bool:
+        """Whether the code gives the same on the first rows as on every third of them."""
+        first = frame.rows(np.arange(len(frame)) < _PROBED_ROWS)
+        picked = np.arange(len(first)) % 3 == 1
+        if not picked.any():
+            return True
+        try:
+            whole, some = (
+                np.asarray(self.scope.evaluate(code, rows)) for rows in (first, first.rows(picked))
+            )
+        except FormulaError:
+            return False
+        if whole.shape[:1] != picked.shape or some.shape[:1] != (picked.sum(),):
+            return False
+        if whole.dtype.kind == some.dtype.kind == "f":
+            return np.allclose(whole[picked], some, rtol=1e-12, atol=0, equal_nan=True)
+        return pd.DataFrame(whole[picked], dtype=object).equals(pd.DataFrame(some, dtype=object))
 
     def columns_asked(self, code: str) -> int:
         """The largest `df` or `degree` given to a transform in lifted code, as in ``bs(w, 9)``."""

@@ -11,7 +11,7 @@ from binsmodels.arrays import Bools, Floats, weighted
 from binsmodels.checks import check_choice
 from binsmodels.errors import DataError, FormulaError
 from binsmodels.formula.axis import Axis
-from binsmodels.formula.columns import Codes, Values, kind_of, to_codes, to_numbers
+from binsmodels.formula.columns import Codes, Values, crossed, kind_of, to_codes, to_numbers
 from binsmodels.formula.controls import EngineTerms, InputValues
 from binsmodels.formula.frames import Frame, as_series
 from binsmodels.formula.inputs import rows_of
@@ -65,11 +65,7 @@ class Source:
         if arguments.by is not None:
             if formula.group is not None:
                 raise FormulaError("Give the groups either in the formula or as by=, not both.")
-            series = frame.vector(arguments.by, "by")
-            self.values["by"], self.labels["by"] = (
-                to_codes(series),
-                "group" if series.name is None else str(series.name),
-            )
+            self.values["by"], self.labels["by"] = _read_groups(arguments.by, frame)
         self.subset = _read_subset(arguments.subset, frame)
 
 
@@ -122,6 +118,18 @@ class Variable:
         if matrix.shape[1] != 1:
             raise FormulaError(f"{self.label} must be one column, but it has {matrix.shape[1]}.")
         return np.ascontiguousarray(matrix[:, 0])
+
+
+def _read_groups(by: Any, frame: Frame) -> tuple[Codes, str]:
+    """The groups and their name. A list of columns gives their combinations."""
+    is_names = (
+        isinstance(by, list | tuple)
+        and 0 < len(by) != len(frame)
+        and all(isinstance(name, str) for name in by)
+    )
+    columns = [frame.vector(values, "by") for values in (by if is_names else [by])]
+    name = ", ".join("group" if column.name is None else str(column.name) for column in columns)
+    return crossed([to_codes(column) for column in columns]), name
 
 
 def _read_subset(subset: Any, frame: Frame) -> Bools | None:

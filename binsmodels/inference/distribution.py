@@ -13,7 +13,8 @@ from binsmodels.checks import check_alpha
 class Reference:
     """Student's t with `dof` degrees of freedom, or the normal where that is None."""
 
-    dof: float | None = None
+    dof: Any = None
+    """A number, or an array with one for each of several estimates."""
 
     @property
     def letter(self) -> str:
@@ -33,9 +34,9 @@ class Reference:
         """The two-sided p-value."""
         return 2 * self.tail(np.abs(statistic))
 
-    def critical_value(self, alpha: float) -> float:
+    def critical_value(self, alpha: float) -> Any:
         """The two-sided critical value."""
-        return float(self.from_normal(-special.ndtri(check_alpha(alpha) / 2)))
+        return self.from_normal(-special.ndtri(check_alpha(alpha) / 2))
 
     def from_normal(self, value: Any) -> Any:
         """The quantile whose tail is that of a normal value."""

@@ -74,25 +74,37 @@ def curve_test(
     estimates, reference = process.estimates, process.estimates.reference
     with np.errstate(invalid="ignore"):
         t = studentize(estimates.center - null, estimates.se)
-    against = sign * t if sign else np.abs(t)
-    size = largest = float(against.max())
-    if norm < np.inf and 0 < largest < np.inf:
-        size = largest * float(np.mean((against / largest) ** norm)) ** (1 / norm)
+    size = trusted = _size(t, sign, norm)
+    if estimates.index_limits is not None:
+        # Where a fitted probability or rate dips, its delta-method error collapses. The same
+        # hypothesis on the scale of the link does not suffer from that, and must be rejected too.
+        trusted = min(size, _size(estimates.index_limits.statistics(null, t), sign, norm))
     draws = process.maxima if sign else process.norms(norm)
     if sign or norm < np.inf:
         critical_value = float(reference.from_normal(upper_quantile(draws, check_alpha(alpha))))
     else:
         critical_value = process.critical_value(alpha)
-    pvalue = (1 + np.count_nonzero(draws >= reference.to_normal(size))) / (1 + len(draws))
+    pvalue = (1 + np.count_nonzero(draws >= reference.to_normal(trusted))) / (1 + len(draws))
     direction = sign or 1
+    if trusted < size:
+        critical_value += size - trusted
     return HypothesisTest(
         words,
         direction * size,
         float(pvalue),
         direction * critical_value,
         alpha,
-        x=estimates.x[against.argmax()],
+        x=estimates.x[(sign * t if sign else np.abs(t)).argmax()],
     )
+
+
+def _size(t: Floats, sign: int, norm: float) -> float:
+    """The supremum, or the Lq norm, of the t-statistics that count against the null."""
+    against = sign * t if sign else np.abs(t)
+    largest = float(against.max())
+    if norm < np.inf and 0 < largest < np.inf:
+        return largest * float(np.mean((against / largest) ** norm)) ** (1 / norm)
+    return largest
 
 
 def holm(pvalues: Floats) -> Floats:

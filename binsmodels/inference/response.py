@@ -7,7 +7,7 @@ import numpy as np
 
 from binsmodels.arrays import Floats, Ints
 from binsmodels.estimation.saturation import Saturation
-from binsmodels.inference.distribution import Reference
+from binsmodels.inference.distribution import Reference, studentize
 from binsmodels.links import Link
 
 MAX_RESPONSE_DERIV = 2
@@ -79,6 +79,13 @@ class IndexLimits:
             limits = self.saturated.widened(*limits, self.reference.tail(critical_value))
         one, other = (response(self.link, limit).clip(*self.outcome_range) for limit in limits)
         return np.minimum(one, other), np.maximum(one, other)
+
+    def statistics(self, null: Floats | float, fallback: Floats) -> Floats:
+        """T-statistics against a null on the scale of the index, where both are finite there."""
+        with np.errstate(all="ignore"):
+            distance = self.index - self.link(null + np.zeros_like(self.index))
+            t = np.copysign(studentize(distance, self.se), fallback)
+        return np.where(np.isfinite(distance), t, fallback)
 
     def least_se(self) -> Floats | float:
         """At saturated points, the error that puts the exact 95% bound 1.96 errors away."""

@@ -5,7 +5,6 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from binsmodels.arrays import Floats
 from binsmodels.checks import check_choice
@@ -35,8 +34,6 @@ class ControlPoints:
         )
 
     def __call__(self, at: Any) -> Floats:
-        if isinstance(at, pd.Series):
-            at = at.to_dict()
         if isinstance(at, Mapping):
             self.encoding.check_settings(at)
             key = tuple(at.items())

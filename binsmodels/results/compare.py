@@ -56,7 +56,7 @@ def _common_points(first: Context, second: Context, at: Any) -> list[Floats]:
         raise DataError(
             "The two fits bin variables of different types. Give both the same type of x."
         )
-    given = [context.encoding.centring.outward(context.points(at)) for context in contexts]
+    given = [context.encoding.centring.outward(context.point(at)) for context in contexts]
     weights = [context.points.sample.total_weight for context in contexts]
     shared = set(first.encoding.columns.terms) & set(second.encoding.columns.terms)
     if any(context.encoding.controls.has_learned_state for context in contexts):
@@ -65,6 +65,12 @@ def _common_points(first: Context, second: Context, at: Any) -> list[Floats]:
             "held at common values. Use plain controls, or fit the groups together with by=."
         )
         shared = set()
+    if any(context.encoding.controls.absorbed for context in contexts):
+        warn(
+            "Each fit holds its absorbed effects at their own mean, so the difference includes "
+            "that of the two samples' mix of levels. Fit the groups together with by= to hold it "
+            "fixed."
+        )
     pooled: dict[str, float] = {}
     for context, values, weight in zip(contexts, given, weights, strict=True):
         for name, value in zip(context.encoding.columns.names, values, strict=True):

@@ -44,10 +44,14 @@ class Constraints(Coefficients):
         return self.wald_test(r_matrix, use_f=True)
 
     def wald_test_terms(self, *, scalar: bool = True) -> WaldTable:
-        """Test that all bins are equal, and that each term of the controls is zero."""
+        """Test that all bins are equal, and that each term of the controls is zero.
+
+        Bins with an infinite coefficient are left out.
+        """
         identity, nbasis = np.eye(len(self._names)), self._fit.basis.size
+        finite = np.flatnonzero(np.isfinite(self._fit.spline_coefficients))
         terms = np.array(self._context.encoding.columns.terms, dtype=object)[self._fit.kept]
-        matrices = {self._context.encoding.term: np.diff(identity[:nbasis], axis=0)}
+        matrices = {self._context.encoding.term: np.diff(identity[finite], axis=0)}
         matrices |= {term: identity[nbasis:][terms == term] for term in terms}
         tests = {term: self._wald(m, 0.0, None, term) for term, m in matrices.items() if len(m)}
         rows = [(test.statistic, test.pvalue, test.df_num) for test in tests.values()]

@@ -1,5 +1,6 @@
 """What ties a set of fits to the caller's data, names and units."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from binsmodels.arrays import Floats
 from binsmodels.checks import MAX_GRID_POINTS, check_whole
 from binsmodels.design.partition import Partition
+from binsmodels.errors import listed
 from binsmodels.formula.axis import Axis
 from binsmodels.formula.columns import all_finite
 from binsmodels.formula.encoding import Encoding
@@ -30,6 +32,8 @@ class Context:
     points: ControlPoints
     """Results from one call of ``fit`` share this."""
     cluster_names: tuple[str, ...]
+    own_group: Mapping[str, Any]
+    """The group's column with this curve's label, where the controls involve that column."""
 
     @property
     def encoding(self) -> Encoding:
@@ -46,9 +50,22 @@ class Context:
     def curve(self, arguments: CurveArguments, point: Floats | None = None) -> Curve:
         """The curve that the curve arguments describe, or that curve at another point."""
         estimand = Estimand.of(arguments)
-        point = self.points(arguments.get("at", "mean")) if point is None else point
+        point = self.point(arguments.get("at", "mean")) if point is None else point
         point = self.domain.on_own_levels(point, self.fits.notes)
         return Curve(self.fits, estimand, point, self.encoding.y_shift)
+
+    def point(self, at: Any) -> Floats:
+        """The centred control columns that `at` stands for, for this curve."""
+        at = at.to_dict() if isinstance(at, pd.Series) else at
+        if not self.own_group or at == "zero":
+            return self.points(at)
+        settings = {} if at == "mean" else at
+        if not isinstance(settings, Mapping) or self.own_group.keys() & settings.keys():
+            raise ValueError(
+                f"The controls involve {listed(self.own_group)}, which each curve holds at its own "
+                f'group, so at must be "mean", "zero" or a dict of other variables; got {at!r}.'
+            )
+        return self.points({**settings, **self.own_group})
 
     def remove_data(self) -> None:
         self.points.remove_data()

@@ -42,6 +42,8 @@ class GroupedResults(Mapping[Any, BinsResults]):
         self.name = name
 
     def __getitem__(self, label: Any) -> BinsResults:
+        if self._is_quantiles and isinstance(label, float):
+            label = float(f"{label:.14g}")
         if label not in self._results:
             raise UnknownLabelError(
                 f"There is no curve for {self.name} {label!r}. {suggestion(label, self)}"

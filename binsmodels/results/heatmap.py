@@ -14,6 +14,7 @@ from binsmodels.inference.curves import Curve
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
 from binsmodels.results import layers
 from binsmodels.results.base import Results
+from binsmodels.results.bins import BinsResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +49,11 @@ class HeatMapResults(Results):
         """The edges of the bins in each variable."""
         pairs = zip(self._context.encoding.axes, self._cells.axes, strict=True)
         return tuple(axis.to_values(partition.knots.copy()) for axis, partition in pairs)
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("_") and hasattr(BinsResults, name) and not hasattr(Results, name):
+            raise AttributeError(f"{name} is for a curve in one variable, and a heat map has none.")
+        return super().__getattribute__(name)
 
     def _surface(
         self, at: Any = "mean", scale: str = "response", bias_correction: int = 1, **others: Any

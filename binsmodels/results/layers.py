@@ -49,6 +49,11 @@ def parametric_frame(context: Context, curve: Curve, null: Any) -> pd.DataFrame:
 def residualized_frame(context: Context, nbins: int) -> pd.DataFrame:
     """The dots of the residuals of y on those of x."""
     nbins, fits = check_whole("nbins", nbins, 1, MAX_BINS), context.fits
+    if fits.sample.layout.has_offset:
+        raise ValueError(
+            "Residualized dots are least-squares means of y, so they cannot allow for an offset "
+            "or exposure."
+        )
     x, y = fits.once(("residualized", nbins), lambda: residualized_dots(fits.fitter, nbins))
     return _frame(context, x, y + context.encoding.y_shift)
 

@@ -252,3 +252,16 @@ def test_dates():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_covariate_that_the_polynomials_explain_is_dropped():
+    with pytest.warns(bm.BinsWarning, match=r"Dropped.*I\(x >= 0\)"):
+        result = bm.rdd("y ~ rd(x) + I(x >= 0) + w", DATA).fit()
+    assert result.effect == pytest.approx(bm.rdd("y ~ rd(x) + w", DATA).fit().effect)
+
+
+def test_a_panel_in_a_table():
+    panel = bm.rdd("y ~ rd(x)", PANEL, by="state").fit()
+    assert (
+        f"effect[s03],{panel.effects().loc['s03', 'effect']:.4f}" in bm.summary_col(panel).as_csv()
+    )

@@ -81,7 +81,7 @@ def test_each_route_and_structure(route, factors):
 def test_singletons_and_disconnected_sets(route):
     data = DATA.assign(
         year=DATA["year"] + 100 * (DATA["firm"] < 10),
-        firm=DATA["firm"].where(DATA.index >= 5, DATA.index + 100),
+        firm=np.where(DATA.index >= 5, DATA["firm"], DATA.index + 100),
     )
     ours = bm.ols("y ~ bins(x, 7) + w + absorb(firm, year)", data).fit()
     assert_same_fit(ours, bm.ols("y ~ bins(x, 7) + w + C(firm) + C(year)", data).fit())

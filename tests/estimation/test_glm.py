@@ -185,6 +185,10 @@ def test_a_bin_at_its_limit(preset, y, limit, region):
     predicted = result.get_prediction(data).summary_frame()
     assert (predicted["mean_ci_upper"] - predicted["mean_ci_lower"] > 1e-4).all()
     assert result.plot().has_data()
+    assert_same(
+        result.wald_test_terms().table["df_constraint"],
+        others.wald_test_terms().table["df_constraint"],
+    )
 
 
 def test_the_bound_of_a_bin_without_events_is_clopper_and_pearsons():
@@ -214,6 +218,7 @@ def test_separation_by_a_control_does_not_converge(preset, control):
         result = preset(f"event ~ bins(x, 4) + I({control})", DATA).fit()
     assert not result.converged
     assert np.isfinite(result.params).all()
+    assert result.bse.iloc[-1] > abs(result.params.iloc[-1])
 
 
 @pytest.mark.parametrize(

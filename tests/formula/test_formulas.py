@@ -138,3 +138,16 @@ def test_the_data_are_not_changed():
     result = bm.ols("y ~ bins(x) + w + C(g)", data, weights="weight").fit(**clustered("firm"))
     result.conf_band(at={"w": 1})
     pd.testing.assert_frame_equal(data, DATA)
+
+
+def test_terms_that_depend_on_other_rows_or_on_x_are_flagged():
+    data = simulate()
+    ranked = bm.ols("y ~ bins(x.rank(pct=True), 4) + w.rank() + np.log(weight)", data).fit()
+    with pytest.warns(
+        bm.BinsWarning, match=r"x.rank\(pct=True\), w.rank\(\) depends on other rows"
+    ):
+        assert_same(ranked.predict(data), ranked.fittedvalues)
+    with pytest.raises(ValueError, match="rank or a lag"):
+        ranked.dots(at={"w": 1})
+    with pytest.warns(bm.BinsWarning, match="x:w depends on x"):
+        bm.ols("y ~ bins(x, 4) + x:w", data).fit()

@@ -180,3 +180,29 @@ def test_bad_input():
         bm.ols("y ~ bins(x):w", DATA)
     with pytest.raises(ValueError, match="common_bins is for groups"):
         bm.ols("y ~ bins(x)", DATA, common_bins=True)
+
+
+@pytest.mark.parametrize("controls", ["v:C(treated)", "v * treated"])
+def test_a_control_interacted_with_the_group_is_held_at_each_curves_own(controls):
+    data = DATA.assign(y=DATA["y"] + DATA["treated"] * DATA["v"])
+    joint = bm.ols(f"y ~ bins(x, 4):treated + {controls}", data).fit()
+    separate = bm.ols("y ~ bins(x, 4) + v", data, by="treated", common_bins=True).fit()
+    for at in ("mean", {"v": 9}):
+        ours, expected = (
+            result.compare(True, False, at=at).curve() for result in (joint, separate)
+        )
+        assert_same(ours[["estimate", "center"]], expected[["estimate", "center"]])
+
+
+def test_separate_fits_cannot_pool_their_absorbed_effects():
+    fits = [
+        bm.ols("y ~ bins(x, 4) + absorb(firm)", rows).fit() for _, rows in DATA.groupby("treated")
+    ]
+    with pytest.warns(bm.BinsWarning, match="mix of levels"):
+        bm.compare(*fits)
+
+
+def test_labels_of_several_columns_and_of_computed_quantiles():
+    assert (True, "west") in bm.ols("y ~ bins(x, 3)", DATA, by=["treated", "g"]).fit()
+    fan = bm.quantreg("y ~ bins(x, 3)", DATA, quantile=np.arange(0.1, 0.4, 0.1)).fit()
+    assert fan[0.3] is fan[0.1 + 0.2]

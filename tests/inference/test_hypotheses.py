@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, controls, dense_design, simulate
+from tests.helpers import assert_same, clustered, controls, dense_design, quiet, simulate
 
 DATA = simulate(2_000).assign(event=lambda d: d["y"] > 0.3, pay=lambda d: np.exp(2 * d["x"]))
 RESULT = bm.ols("y ~ bins(x, 8) + w + v + C(g)", DATA).fit()
@@ -196,3 +196,19 @@ def test_residualized_dots():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@quiet
+def test_with_rare_events_a_true_null_keeps_its_size():
+    rejections = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        x = rng.random(2_000)
+        result = bm.logit(
+            "y ~ bins(x, 15)", {"x": x, "y": rng.random(2_000) < special.expit(5 * x - 4)}
+        ).fit()
+        test = result.test_spec("linear", draws=500)
+        assert test.pvalue >= result.test_spec("linear", scale="link", draws=500).pvalue
+        assert test.reject == (test.statistic > test.critical_value)
+        rejections += test.reject
+    assert rejections <= 6
