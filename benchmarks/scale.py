@@ -3,9 +3,13 @@
 The parts are growth, bins, huge, imports and tests. `huge` needs 24 GB.
 """
 
+import compileall
+import importlib.util
+import os
 import statistics
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -60,20 +64,20 @@ def imports():
         "scipy.sparse, scipy.special; start = time.perf_counter(); import binsmodels; "
         "print(time.perf_counter() - start)"
     )
+    # Installing compiles the modules, which a source checkout may not have done.
+    compileall.compile_dir(Path(importlib.util.find_spec("binsmodels").origin).parent, quiet=1)
     runs = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7)]
     yield {"import, beyond the dependencies": f"{statistics.median(runs):.3f} s"}
 
 
 def _measure_tests(side):
     """The eight tests of summary_tests() on the census data of the replication folder."""
-    import os
-
     from binsreg import binstest
 
     import binsmodels as bm
 
     controls = ["bachelors", "median_age", "high_school", "unemployment"]
-    path = os.path.join(os.environ["BINSMODELS_REPLICATION_DATA"], "acs.csv.gz")
+    path = Path(os.environ["BINSMODELS_REPLICATION_DATA"], "acs.csv.gz")
     data = pd.read_csv(path).dropna(subset=["uninsured", "income", *controls])
 
     def run_ours(data):

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
-from scipy.sparse import csgraph
 
 from binsmodels.arrays import Bools, Floats, Ints, Matrix, densify
 from binsmodels.design.rows import Rows
@@ -180,7 +179,8 @@ def _components(counts: LevelMatrix) -> Ints:
     )
     labels = np.full(len(is_present), -1)
     labels[is_present] = np.unique(
-        csgraph.connected_components(graph, directed=False)[1][is_present], return_inverse=True
+        sparse.csgraph.connected_components(graph, directed=False)[1][is_present],
+        return_inverse=True,
     )[1]
     return labels
 

@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
 
 from binsmodels.arrays import Bools, Floats, Matrix, densify, symmetrized
 from binsmodels.design.absorbed import Absorption, LevelMatrix, reciprocal, reduced
@@ -116,7 +115,7 @@ class Effects:
         if found is None:
             ridge = sparse.diags_array(1e-9 * whole + (whole == 0))
             matrix = sparse.csc_array(reduced(self.diagonal, self.table, self.rest) + ridge)
-            factor = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+            factor = sparse.linalg.splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
             found = _conjugate_gradients(times, factor.solve, right, is_open)
         if found is None:
             raise DataError(
