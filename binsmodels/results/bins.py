@@ -6,6 +6,7 @@ import pandas as pd
 
 from binsmodels.checks import check_alpha, check_choice, check_flag
 from binsmodels.design.request import SELECTORS
+from binsmodels.estimation.binning import default_selector
 from binsmodels.estimation.selection import Selection
 from binsmodels.inference.band import Band
 from binsmodels.inference.curves import CurveArguments, Estimand
@@ -76,7 +77,7 @@ class BinsResults(CurveTests):
 
     def select_bins(
         self,
-        method: str = "dpi",
+        method: str | None = None,
         *,
         deriv: int = 0,
         degree: int | None = None,
@@ -85,7 +86,9 @@ class BinsResults(CurveTests):
         """The number of bins that a rule chooses for any derivative, degree and smoothness."""
         estimand = Estimand.of({"deriv": deriv, "degree": degree, "smoothness": smoothness})
         spline = estimand.spline(self._fits.spline)
-        method = check_choice("method", method, SELECTORS)
+        method = check_choice(
+            "method", method or default_selector(self._fits.estimator, self._fits.sample), SELECTORS
+        )
         selection = self._fits.binning_for(spline, estimand.deriv, method).selection
         assert selection is not None
         return selection
