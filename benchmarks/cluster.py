@@ -1,14 +1,16 @@
 """Data beyond the workers' memory, and the loss of a worker: python benchmarks/cluster.py
 
-It writes 5 GB to a temporary folder, and starts two local workers of 800 MB each.
+The parts are beyond_memory, which writes 5 GB to a temporary folder, and lost_worker.
 """
 
 import logging
 import os
 import signal
+import sys
 import tempfile
 import threading
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import dask.dataframe as dd
@@ -20,11 +22,11 @@ from workloads import CONTROLS, formula
 import binsmodels as bm
 
 WORKER_BYTES = 800_000_000
-FILES, ROWS_PER_FILE = 175, 500_000
+ROWS_PER_FILE = 500_000
 
 
-def write_folder(folder):
-    for number in range(FILES):
+def write_folder(folder, nfiles):
+    for number in range(nfiles):
         rng = np.random.default_rng(number)
         x = rng.random(ROWS_PER_FILE)
         data = pd.DataFrame({"x": x, **{name: rng.normal(x) for name in CONTROLS}})
@@ -47,39 +49,48 @@ def kill_a_worker(cluster):
     os.kill(next(iter(cluster.workers.values())).pid, signal.SIGKILL)
 
 
-def main():
-    options = {
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "silence_logs": logging.CRITICAL,
-    }
-    with tempfile.TemporaryDirectory() as name:
-        size = write_folder(Path(name))
-        print(
-            f"{FILES * ROWS_PER_FILE:,} rows, {size / 1e9:.1f} GB: {size / WORKER_BYTES / 2:.1f} "
-            "times the workers' memory"
-        )
-        expected, seconds = timed_dots(pd.read_parquet(name))
-        print(f"in memory: {seconds:.0f} s", flush=True)
-        with (
-            LocalCluster(n_workers=2, memory_limit=WORKER_BYTES, **options) as cluster,
-            Client(cluster),
-        ):
-            data = dd.read_parquet(name)
-            dots, seconds = timed_dots(data)
+@contextmanager
+def local_cluster(worker_bytes):
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        LocalCluster(
+            n_workers=2, memory_limit=worker_bytes, silence_logs=logging.CRITICAL, **options
+        ) as cluster,
+        Client(cluster),
+    ):
+        yield cluster
+
+
+def beyond_memory(folder):
+    size = write_folder(folder, 175)
+    print(
+        f"{175 * ROWS_PER_FILE:,} rows, {size / 1e9:.1f} GB: {size / WORKER_BYTES / 2:.1f} times "
+        "the workers' memory"
+    )
+    expected, _ = timed_dots(pd.read_parquet(folder))
+    with local_cluster(WORKER_BYTES):
+        dots, seconds = timed_dots(dd.read_parquet(folder))
+    print(f"{seconds:.0f} s, relative distance from memory {distance(dots, expected):.0e}")
+
+
+def lost_worker(folder):
+    write_folder(folder, 12)
+    expected, _ = timed_dots(pd.read_parquet(folder))
+    with local_cluster(4 * WORKER_BYTES) as cluster:
+        _, usual = timed_dots(dd.read_parquet(folder))
+        for share in (0.3, 0.75):
+            killer = threading.Timer(share * usual, kill_a_worker, [cluster])
+            killer.start()
+            dots, seconds = timed_dots(dd.read_parquet(folder))
+            if not killer.finished.is_set():
+                raise RuntimeError("The fit was over before the worker was killed.")
             print(
-                f"on the cluster: {seconds:.0f} s, relative distance "
-                f"{distance(dots, expected):.0e}",
-                flush=True,
-            )
-            threading.Timer(seconds / 2, kill_a_worker, [cluster]).start()
-            dots, seconds = timed_dots(data)
-            print(
-                f"with a worker killed halfway: {seconds:.0f} s, relative distance "
+                f"killed {share:.0%} into {usual:.0f} s: {seconds:.0f} s, relative distance "
                 f"{distance(dots, expected):.0e}"
             )
 
 
 if __name__ == "__main__":
-    main()
+    for name in sys.argv[1:] or ("beyond_memory", "lost_worker"):
+        with tempfile.TemporaryDirectory() as temporary:
+            {"beyond_memory": beyond_memory, "lost_worker": lost_worker}[name](Path(temporary))

@@ -59,8 +59,10 @@ class Design:
             "size, effects": null.test_effects().reject,
             "size, homogeneity": null.test_homogeneity().reject,
             "size, about the median": null.test_homogeneity("median").reject,
+            "size, closest": null.test_homogeneity("closest").reject,
             "power, effects": alternative.test_effects().reject,
             "power, homogeneity": alternative.test_homogeneity().reject,
+            "power, closest": alternative.test_homogeneity("closest").reject,
         }
 
 

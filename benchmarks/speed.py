@@ -1,6 +1,7 @@
 """Time and memory beside the peers: python benchmarks/speed.py [--no-peers] [workload ...]"""
 
 import argparse
+import sys
 
 from tabulate import tabulate
 from timing import Measurement, in_own_process, measure
@@ -37,5 +38,8 @@ if __name__ == "__main__":
     parser.add_argument("workloads", nargs="*", default=list(WORKLOADS))
     parser.add_argument("--no-peers", action="store_true")
     arguments = parser.parse_args()
-    rows = [compare(name, not arguments.no_peers) for name in arguments.workloads]
+    rows = []
+    for name in arguments.workloads:
+        rows.append(compare(name, not arguments.no_peers))
+        print(*rows[-1].values(), sep=" | ", file=sys.stderr, flush=True)
     print(tabulate(rows, headers="keys", tablefmt="github", disable_numparse=True))

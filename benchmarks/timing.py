@@ -16,7 +16,7 @@ from typing import Any
 
 # Repeats stop after this many, or once they have taken this long.
 MOST_REPEATS = 15
-BUDGET_SECONDS = 30
+BUDGET_SECONDS = 12
 
 
 @dataclass(frozen=True)

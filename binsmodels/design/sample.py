@@ -46,7 +46,7 @@ class Sample:
         """The function's value on each chunk, in order of x."""
         self.check_rows()
         progress.tick()
-        return thread_map(function, self.chunks, thread_count(sum(map(len, self.chunks))))
+        return thread_map(function, self.chunks, sum(map(len, self.chunks)))
 
     def remove_rows(self) -> None:
         """Drop the rows, and keep what was already computed from them."""

@@ -8,7 +8,7 @@ import numpy as np
 from binsmodels.arrays import Floats, Ints
 from binsmodels.design.centring import Centring
 from binsmodels.design.rows import Rows
-from binsmodels.design.threads import thread_count, thread_map
+from binsmodels.design.threads import thread_map
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def sorted_rows(columns: Columns, centring: Centring | None = None) -> Rows:
         group=None if columns.group is None else planned(columns.group),
         second=None if columns.second is None else planned(columns.second),
     )
-    thread_map(gather, jobs, thread_count(len(order)))
+    thread_map(gather, jobs, len(order))
     return rows if centring.mixing is None else replace(rows, dense=centring.mixed(dense))
 
 

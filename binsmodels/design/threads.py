@@ -18,6 +18,8 @@ Result = TypeVar("Result")
 _ROWS_PER_THREAD = 100_000
 # The passes are bound by memory and by the interpreter lock well before this many.
 _MOST_THREADS = 8
+# On so few rows BLAS starts no threads, and telling it not to would cost a tenth of a fit.
+_FEW_ROWS = 4_000
 
 
 def thread_count(nrows: int) -> int:
@@ -40,9 +42,12 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def thread_map(
-    function: Callable[[Item], Result], items: Sequence[Item], threads: int
+    function: Callable[[Item], Result], items: Sequence[Item], nrows: int
 ) -> list[Result]:
-    """Apply the function to each item, keeping their order."""
+    """Apply the function to each item, keeping their order. Together they cover so many rows."""
+    if nrows < _FEW_ROWS:
+        return [function(item) for item in items]
+    threads = thread_count(nrows)
     with one_blas_thread():
         if threads <= 1:
             return [function(item) for item in items]

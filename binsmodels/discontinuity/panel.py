@@ -103,28 +103,54 @@ class PanelResults:
     def test_homogeneity(
         self, center: str = "mean", *, alternative: str = "two-sided", alpha: float = 0.05
     ) -> HypothesisTest:
-        """Test that all effects are equal, by their distance from their "mean" or "median"."""
-        check_choice("center", center, ("mean", "median"))
+        """Test that all effects are equal, by their distance from a common value.
+
+        Parameters
+        ----------
+        center : {"mean", "median", "closest"}
+            The mean and the median are the paper's. They reject too often if many groups' running
+            variables and errors nearly coincide. "closest" takes the value that fits all groups
+            best, which is conservative but valid whenever `test_effects` is.
+        """
+        check_choice("center", center, ("mean", "median", "closest"))
         sign, size = SIGNS[check_choice("alternative", alternative, SIGNS)], self.ngroups
+        if sign and center == "closest":
+            raise ValueError('center="closest" is two-sided. Leave alternative out.')
         if size < 2:
             raise DataError(
                 "A test of homogeneity needs two groups or more, but only one was estimated."
             )
-        effect, variance = self._jumps.effect, self._jumps.se**2
+        return self._test(self._deviations(center), sign, alpha, "all groups have the same effect")
+
+    def _deviations(self, center: str) -> Floats:
+        effect, se, size = self._jumps.effect, self._jumps.se, self.ngroups
+        if center == "closest":
+            return (effect - self._closest_value()) / se
+        of_mean = np.sum(se**2) / size**2
+        if center == "median" and self._study.use_t:
+            # The paper uses the mean's variance here too. But an extreme group does not pull the
+            # median toward itself, so with ten groups that rejects twice too often.
+            return (effect - np.median(effect)) / np.sqrt(se**2 + np.pi / 2 * of_mean)
         middle = effect.mean() if center == "mean" else np.median(effect)
-        spread = np.sqrt(variance * (1 - 2 / size) + variance.sum() / size**2)
-        return self._test(
-            (effect - middle) / spread, sign, alpha, "all groups have the same effect"
-        )
+        return (effect - middle) / np.sqrt(se**2 * (1 - 2 / size) + of_mean)
+
+    def _closest_value(self) -> float:
+        """The value from which the most distant groups on either side are equally far."""
+        effect, se = self._jumps.effect, self._jumps.se
+        low, high = effect.min(), effect.max()
+        for _ in range(50):
+            middle = (low + high) / 2
+            distances = self._on_normal_scale((effect - middle) / se)
+            low, high = (middle, high) if distances.max() > -distances.min() else (low, middle)
+        return float(middle)
+
+    def _on_normal_scale(self, statistics: Floats) -> Floats:
+        normal = self._reference.to_normal(statistics)
+        # Far in the tail, Student's probability underflows and its normal quantile is infinite.
+        return np.where(np.isfinite(normal), normal, statistics)
 
     def _test(self, statistics: Floats, sign: int, alpha: float, words: str) -> HypothesisTest:
-        normal, sides, direction = (
-            self._reference.to_normal(statistics),
-            1 if sign else 2,
-            sign or 1,
-        )
-        # Far in the tail, Student's probability underflows and its normal quantile is infinite.
-        normal = np.where(np.isfinite(normal), normal, statistics)
+        normal, sides, direction = self._on_normal_scale(statistics), 1 if sign else 2, sign or 1
         against = sign * normal if sign else np.abs(normal)
         with np.errstate(divide="ignore"):
             pvalue = -np.expm1(self.ngroups * np.log1p(-sides * special.ndtr(-against.max())))

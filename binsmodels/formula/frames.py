@@ -50,7 +50,7 @@ class Frame:
         column = (
             data.column(name)
             if isinstance(data, ForeignTable)
-            else data.iloc[:, self.names.index(name)]
+            else data[data.columns[self.names.index(name)]]
         )
         return _numbered(column if self._rows is None else column.iloc[self._rows])
 
@@ -110,7 +110,9 @@ def aligned(series: pd.Series, index: pd.Index, label: str) -> pd.Series:
 
 
 def _numbered(series: pd.Series) -> pd.Series:
-    return series.reset_index(drop=True)
+    index = series.index
+    is_numbered = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
+    return series if is_numbered else series.reset_index(drop=True)
 
 
 def _frame_of(columns: Mapping[Any, Any]) -> pd.DataFrame:

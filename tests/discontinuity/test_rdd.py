@@ -265,3 +265,13 @@ def test_a_panel_in_a_table():
     assert (
         f"effect[s03],{panel.effects().loc['s03', 'effect']:.4f}" in bm.summary_col(panel).as_csv()
     )
+
+
+def test_the_closest_common_value_and_the_corrected_median():
+    model = bm.rdd("y ~ rd(x)", PANEL, by="state")
+    paper, panel = model.fit(use_t=False), model.fit()
+    effect, se = paper.effects()[["effect", "se"]].to_numpy().T
+    # Intervals have a common point exactly when every two of them do.
+    widest_gap = ((effect - effect[:, None]) / (se + se[:, None])).max()
+    assert paper.test_homogeneity("closest").statistic == pytest.approx(widest_gap)
+    assert panel.test_homogeneity("median").statistic < paper.test_homogeneity("median").statistic

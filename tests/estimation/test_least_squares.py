@@ -108,6 +108,7 @@ def test_threads_blocks_and_sparse_tables_change_nothing(monkeypatch, options):
 
     expected = run()
     monkeypatch.setattr(threads, "_ROWS_PER_THREAD", 500)
+    monkeypatch.setattr(threads, "_FEW_ROWS", 0)
     monkeypatch.setattr(blocks, "BLOCK_ROWS", 170)
     monkeypatch.setattr(tables, "_DENSE_CELLS_PER_ROW", -(10**6))
     assert_same(run(), expected)
