@@ -59,15 +59,17 @@ def huge():
 
 
 def imports():
-    code = (
-        "import time, numpy, pandas, formulaic, tabulate, threadpoolctl, scipy.linalg, "
-        "scipy.sparse, scipy.special; start = time.perf_counter(); import binsmodels; "
-        "print(time.perf_counter() - start)"
-    )
     # Installing compiles the modules, which a source checkout may not have done.
     compileall.compile_dir(Path(importlib.util.find_spec("binsmodels").origin).parent, quiet=1)
-    runs = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7)]
-    yield {"import, beyond the dependencies": f"{statistics.median(runs):.3f} s"}
+    dependencies = (
+        "numpy, pandas, formulaic, tabulate, threadpoolctl, "
+        "scipy.linalg, scipy.sparse, scipy.special"
+    )
+    for statement in ("import binsmodels", "from binsmodels import ols"):
+        code = f"import {dependencies}; from time import perf_counter as now; start = now(); "
+        command = [sys.executable, "-c", f"{code}{statement}; print(now() - start)"]
+        runs = [float(subprocess.check_output(command)) for _ in range(5)]
+        yield {"beyond the dependencies": statement, "time": f"{statistics.median(runs):.3f} s"}
 
 
 def _measure_tests(side):

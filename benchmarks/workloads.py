@@ -50,10 +50,11 @@ def ours(text: str, preset: str = "ols", clusters: str = "", band: bool = True) 
     def load() -> Runner:
         import binsmodels as bm
 
+        make_model = getattr(bm, preset)
         options = {"cov_type": "cluster", "cov_kwds": {"groups": clusters}} if clusters else {}
 
         def run(data: pd.DataFrame) -> Any:
-            result = getattr(bm, preset)(text, data).fit(**options)
+            result = make_model(text, data).fit(**options)
             return (result.dots(), result.conf_band(draws=DRAWS)) if band else result.params
 
         return run
@@ -136,15 +137,13 @@ def highs() -> Runner:
 
 def our_discontinuity(task: str) -> Loader:
     def load() -> Runner:
-        import binsmodels as bm
+        from binsmodels import rdd
 
         text = f"y ~ rd(x, {CUTOFF})"
         return {
-            "one": lambda data: bm.rdd(text, data).fit(),
-            "sweep": lambda data: (
-                bm.rdd(text, data).fit(bandwidth=0.1).sensitivity(bandwidths=SWEEP)
-            ),
-            "groups": lambda data: bm.rdd(text, data, by="group").fit().test_effects(),
+            "one": lambda data: rdd(text, data).fit(),
+            "sweep": lambda data: rdd(text, data).fit(bandwidth=0.1).sensitivity(bandwidths=SWEEP),
+            "groups": lambda data: rdd(text, data, by="group").fit().test_effects(),
         }[task]
 
     return load

@@ -3,22 +3,11 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from binsmodels import datasets, ecosystem, families, links, losses
+from binsmodels import ecosystem
 from binsmodels.errors import BinsWarning, ConvergenceWarning, DataError, FormulaError
-from binsmodels.estimation.selection import Selection
-from binsmodels.inference.band import Band
-from binsmodels.inference.hypothesis import HypothesisTest
-from binsmodels.model import BinsModel
-from binsmodels.presets import glm, logit, ols, poisson, probit, quantreg, rlm
-from binsmodels.report.tables import Summary
-from binsmodels.results import BinsResults
-from binsmodels.results.compare import compare
-from binsmodels.results.comparison import Comparison
-from binsmodels.results.grouped import GroupedResults
-from binsmodels.results.heatmap import HeatMapResults
 
 if TYPE_CHECKING:
-    from binsmodels import snooping
+    from binsmodels import datasets, families, links, losses, snooping
     from binsmodels.columns import summary_col
     from binsmodels.discontinuity.compliers import late
     from binsmodels.discontinuity.model import RDModel, rdd
@@ -26,6 +15,17 @@ if TYPE_CHECKING:
     from binsmodels.discontinuity.results import RDResults
     from binsmodels.discontinuity.sensitivity import Sensitivity
     from binsmodels.discontinuity.trimming import trimmed_ate
+    from binsmodels.estimation.selection import Selection
+    from binsmodels.inference.band import Band
+    from binsmodels.inference.hypothesis import HypothesisTest
+    from binsmodels.model import BinsModel
+    from binsmodels.presets import glm, logit, ols, poisson, probit, quantreg, rlm
+    from binsmodels.report.tables import Summary
+    from binsmodels.results import BinsResults
+    from binsmodels.results.compare import compare
+    from binsmodels.results.comparison import Comparison
+    from binsmodels.results.grouped import GroupedResults
+    from binsmodels.results.heatmap import HeatMapResults
     from binsmodels.transform import bins
 
 __version__ = "0.1.0"
@@ -68,27 +68,44 @@ __all__ = [
     "trimmed_ate",
 ]
 
-
-# A binned regression needs none of these, so their modules load on first use.
-_DEFERRED = {
-    "summary_col": "columns",
-    "late": "discontinuity.compliers",
-    "RDModel": "discontinuity.model",
-    "rdd": "discontinuity.model",
+# Each name loads its module on first use, so a program pays only for what it needs.
+_SUBMODULES = ("datasets", "families", "links", "losses", "snooping")
+_HOMES = {
+    "Band": "inference.band",
+    "BinsModel": "model",
+    "BinsResults": "results",
+    "Comparison": "results.comparison",
+    "GroupedResults": "results.grouped",
+    "HeatMapResults": "results.heatmap",
+    "HypothesisTest": "inference.hypothesis",
     "PanelResults": "discontinuity.panel",
+    "RDModel": "discontinuity.model",
     "RDResults": "discontinuity.results",
+    "Selection": "estimation.selection",
     "Sensitivity": "discontinuity.sensitivity",
-    "trimmed_ate": "discontinuity.trimming",
+    "Summary": "report.tables",
     "bins": "transform",
+    "compare": "results.compare",
+    "glm": "presets",
+    "late": "discontinuity.compliers",
+    "logit": "presets",
+    "ols": "presets",
+    "poisson": "presets",
+    "probit": "presets",
+    "quantreg": "presets",
+    "rdd": "discontinuity.model",
+    "rlm": "presets",
+    "summary_col": "columns",
+    "trimmed_ate": "discontinuity.trimming",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name == "snooping":
-        return importlib.import_module("binsmodels.snooping")
-    if name not in _DEFERRED:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"binsmodels.{name}")
+    if name not in _HOMES:
         raise AttributeError(f"module 'binsmodels' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"binsmodels.{_DEFERRED[name]}"), name)
+    return getattr(importlib.import_module(f"binsmodels.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

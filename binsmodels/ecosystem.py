@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.results.base import Results
-
 _TRANSLATORS = "stargazer.translators"
 
 
@@ -38,6 +36,7 @@ def stargazer_data(result: Any) -> dict[str, Any]:
 
 def _register(translators: Any) -> None:
     from binsmodels.discontinuity.results import RDResults
+    from binsmodels.results.base import Results
 
     for kind in (Results, RDResults):
         translators.register_class(kind, stargazer_data)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import binsmodels as bm
 from tests.helpers import quiet
 
 ROOT = Path(__file__).parent.parent
@@ -32,3 +33,8 @@ def test_quickstart(tmp_path, monkeypatch, capsys):
     runpy.run_path(str(ROOT / "docs" / "examples" / "quickstart.py"), run_name="__main__")
     assert "C(fsize)[T.2]" in capsys.readouterr().out
     assert (tmp_path / "quickstart.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("name", bm.__all__)
+def test_every_public_name_loads_and_is_documented(name):
+    assert getattr(bm, name).__doc__

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import binsmodels as bm
+from binsmodels.inference.band import SHAPES
 from tests.helpers import assert_same, clustered, controls, dense_design, quiet, simulate
 
 DATA = simulate(2_000).assign(event=lambda d: d["y"] > 0.3, pay=lambda d: np.exp(2 * d["x"]))
@@ -120,7 +121,7 @@ def test_summary_tests_are_the_single_tests():
     assert table.loc["concave", "statistic"] == fresh.test_shape("concave").statistic
 
 
-@given(st.integers(0, 10_000), st.sampled_from(bm.inference.band.SHAPES))
+@given(st.integers(0, 10_000), st.sampled_from(SHAPES))
 def test_admits_agrees_with_a_linear_program(seed, shape):
     rng = np.random.default_rng(seed)
     x, middle = np.sort(rng.random(8)), rng.normal(size=8)
