@@ -82,7 +82,7 @@ class RDModel:
         arguments = RowArguments(
             weights=weights, by=by, subset=subset, missing=missing, treatment=treatment
         )
-        self._source: Source | None = Source(parsed, frame, arguments)
+        self._source = Source(parsed, frame, arguments)
         self.endog_names = parsed.y_name
 
     def fit(
@@ -113,7 +113,6 @@ class RDModel:
         -------
         RDResults or PanelResults
         """
-        assert self._source is not None
         default = "nn" if self._source.arguments.by is None else "local"
         kind, clusters = covariance_arguments(cov_type or default, cov_kwds, COV_TYPES)
         use_t = kind == "local" if use_t is None else check_flag("use_t", use_t)

@@ -16,12 +16,16 @@ from binsmodels.losses import LOSSES, Loss, RobustLoss
 _STATSMODELS_LINKS = {"inversepower": "inverse", "inverse_power": "inverse"}
 
 
+def quantile_label(quantile: float) -> float:
+    """Rounded, so that 0.3 finds the quantile that np.arange gives as 0.30000000000000004."""
+    return float(f"{quantile:.14g}")
+
+
 def estimators_for(quantile: Any = None, **choices: Any) -> dict[float | None, Estimator]:
     """One estimator under the key None; or for a list of quantiles, one under each."""
     if np.ndim(quantile) == 0:
         return {None: estimator_for(quantile=quantile, **choices)}
-    # Rounding lets 0.3 find the quantile that np.arange gives as 0.30000000000000004.
-    quantiles = [float(f"{check_between('Each quantile', value, 0, 1):.14g}") for value in quantile]
+    quantiles = [quantile_label(check_between("Each quantile", value, 0, 1)) for value in quantile]
     if not quantiles or len(set(quantiles)) < len(quantiles):
         raise ValueError(f"The quantiles must differ, and there must be some; got {quantile!r}.")
     return {value: estimator_for(quantile=value, **choices) for value in quantiles}

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.errors import DataError, Notes, UnknownLabelError, listed, suggestion, warn
+from binsmodels.estimation.estimators import quantile_label
 from binsmodels.inference.hypothesis import holm
 from binsmodels.report.summary import facts_table
 from binsmodels.report.tables import Summary, Table, count
@@ -43,7 +44,7 @@ class GroupedResults(Mapping[Any, BinsResults]):
 
     def __getitem__(self, label: Any) -> BinsResults:
         if self._is_quantiles and isinstance(label, float):
-            label = float(f"{label:.14g}")
+            label = quantile_label(label)
         if label not in self._results:
             raise UnknownLabelError(
                 f"There is no curve for {self.name} {label!r}. {suggestion(label, self)}"
