@@ -4,6 +4,7 @@ validation:
   anchors: warn
   omitted_files: warn
   unrecognized_links: warn
+exclude_docs: /shared_parameters.py
 plugins:
   - search
   - mkdocstrings:
@@ -11,8 +12,9 @@ plugins:
         python:
           options:
             docstring_style: numpy
-            # Our docstrings leave types to the signature, and name what **options may hold.
+            # Our docstrings list each keyword that **options may hold.
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+            extensions: [docs/shared_parameters.py]
             heading_level: 3
             inherited_members: true
             show_root_heading: true

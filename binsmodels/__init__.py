@@ -3,30 +3,29 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from binsmodels import ecosystem
 from binsmodels.errors import BinsWarning, ConvergenceWarning, DataError, FormulaError
+from binsmodels.interop import stargazer_hook
 
 if TYPE_CHECKING:
     from binsmodels import datasets, families, links, losses, snooping
-    from binsmodels.columns import summary_col
-    from binsmodels.discontinuity.compliers import late
-    from binsmodels.discontinuity.model import RDModel, rdd
     from binsmodels.discontinuity.panel import PanelResults
-    from binsmodels.discontinuity.results import RDResults
-    from binsmodels.discontinuity.sensitivity import Sensitivity
-    from binsmodels.discontinuity.trimming import trimmed_ate
-    from binsmodels.estimation.selection import Selection
+    from binsmodels.discontinuity.rd_model import RDModel, rdd
+    from binsmodels.discontinuity.rd_results import RDResults
     from binsmodels.inference.band import Band
     from binsmodels.inference.hypothesis import HypothesisTest
-    from binsmodels.model import BinsModel
-    from binsmodels.presets import glm, logit, ols, poisson, probit, quantreg, rlm
+    from binsmodels.interop.formula_term import bins
+    from binsmodels.interop.summary_col import summary_col
+    from binsmodels.models.model import BinsModel
+    from binsmodels.models.presets import glm, logit, ols, poisson, probit, quantreg, rlm
     from binsmodels.report.tables import Summary
-    from binsmodels.results import BinsResults
-    from binsmodels.results.compare import compare
-    from binsmodels.results.comparison import Comparison
+    from binsmodels.results.bins import BinsResults
+    from binsmodels.results.comparison import Comparison, compare
     from binsmodels.results.grouped import GroupedResults
     from binsmodels.results.heatmap import HeatMapResults
-    from binsmodels.transform import bins
+    from binsmodels.results.sweep import Sensitivity
+    from binsmodels.selection.imse import Selection
+    from binsmodels.treatment.late import late
+    from binsmodels.treatment.trimmed_ate import trimmed_ate
 
 __version__ = "0.1.0"
 
@@ -72,44 +71,47 @@ __all__ = [
 _SUBMODULES = ("datasets", "families", "links", "losses", "snooping")
 _HOMES = {
     "Band": "inference.band",
-    "BinsModel": "model",
-    "BinsResults": "results",
+    "BinsModel": "models.model",
+    "BinsResults": "results.bins",
     "Comparison": "results.comparison",
     "GroupedResults": "results.grouped",
     "HeatMapResults": "results.heatmap",
     "HypothesisTest": "inference.hypothesis",
     "PanelResults": "discontinuity.panel",
-    "RDModel": "discontinuity.model",
-    "RDResults": "discontinuity.results",
-    "Selection": "estimation.selection",
-    "Sensitivity": "discontinuity.sensitivity",
+    "RDModel": "discontinuity.rd_model",
+    "RDResults": "discontinuity.rd_results",
+    "Selection": "selection.imse",
+    "Sensitivity": "results.sweep",
     "Summary": "report.tables",
-    "bins": "transform",
-    "compare": "results.compare",
-    "glm": "presets",
-    "late": "discontinuity.compliers",
-    "logit": "presets",
-    "ols": "presets",
-    "poisson": "presets",
-    "probit": "presets",
-    "quantreg": "presets",
-    "rdd": "discontinuity.model",
-    "rlm": "presets",
-    "summary_col": "columns",
-    "trimmed_ate": "discontinuity.trimming",
+    "bins": "interop.formula_term",
+    "compare": "results.comparison",
+    "glm": "models.presets",
+    "late": "treatment.late",
+    "logit": "models.presets",
+    "ols": "models.presets",
+    "poisson": "models.presets",
+    "probit": "models.presets",
+    "quantreg": "models.presets",
+    "rdd": "discontinuity.rd_model",
+    "rlm": "models.presets",
+    "summary_col": "interop.summary_col",
+    "trimmed_ate": "treatment.trimmed_ate",
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
-        return importlib.import_module(f"binsmodels.{name}")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'binsmodels' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"binsmodels.{_HOMES[name]}"), name)
+# A type checker must not see this function, or it would accept any misspelt name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in _SUBMODULES:
+            return importlib.import_module(f"binsmodels.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'binsmodels' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"binsmodels.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-ecosystem.connect()
+stargazer_hook.connect()

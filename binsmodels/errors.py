@@ -4,7 +4,8 @@ import difflib
 import inspect
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import FrameType
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
@@ -35,13 +36,16 @@ class ConvergenceWarning(UserWarning):
 def warn(message: str, category: type[Warning] = BinsWarning) -> None:
     """Warn at the first line up the stack that is the user's."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and _is_internal(frame.f_code.co_filename):
+    while frame is not None and _is_internal(frame):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 
 
-def _is_internal(filename: str) -> bool:
-    # Cached properties put a frame of functools between ours and the user's.
+def _is_internal(frame: FrameType) -> bool:
+    """Cached properties and the constructors of dataclasses add frames that are not the user's."""
+    filename = frame.f_code.co_filename
+    if filename == "<string>" and frame.f_code.co_name == "__init__":
+        filename = frame.f_globals.get("__file__", "")
     return filename.startswith(_PACKAGE) or os.path.basename(filename) == "functools.py"
 
 
@@ -80,3 +84,13 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     if nearest:
         return f"Did you mean {by_lower[nearest[0]]!r}?"
     return f"Choose from {listed(map(repr, by_lower.values()), 12)}."
+
+
+def counted_reasons(counts: Mapping[str, int]) -> str:
+    """Rows by the reason for which they were dropped, as in "12 with missing values"."""
+    return ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+
+
+def collinear_note(names: Iterable[object], others: str) -> str:
+    """The sentence that names the columns which were dropped, and what explains them."""
+    return f"Dropped for being constant or collinear with {others}: {listed(names)}."

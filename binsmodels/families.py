@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from binsmodels.arrays import Floats
-from binsmodels.checks import check_between
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import check_between
+from binsmodels.common.docstrings import documented
 from binsmodels.links import Link, Log, Logit
 from binsmodels.losses import Loss, Slopes
 
@@ -25,6 +26,7 @@ __all__ = [
 _TINY = float(np.finfo(float).tiny)
 
 
+@documented
 class Family(Loss):
     """A quasi-likelihood. Only the mean must be right, since the default covariance is robust."""
 
@@ -35,11 +37,31 @@ class Family(Loss):
 
     @abstractmethod
     def variance(self, mean: Floats) -> Floats:
-        """The variance function."""
+        """The variance function.
+
+        Parameters
+        ----------
+        mean
+
+        Returns
+        -------
+        ndarray
+            The variance at each mean, up to the dispersion.
+        """
 
     @abstractmethod
     def variance_slope(self, mean: Floats) -> Floats:
-        """The derivative of the log of the variance function."""
+        """The derivative of the log of the variance function.
+
+        Parameters
+        ----------
+        mean
+
+        Returns
+        -------
+        ndarray
+            Its value at each mean.
+        """
 
     def gradient(self, y: Floats, mean: Floats) -> Floats:
         return (mean - y) / self.variance(mean)
@@ -185,7 +207,13 @@ class InverseGaussian(_PowerVariance):
 
 @dataclass(frozen=True)
 class Tweedie(_PowerVariance):
-    """The variance is proportional to ``mean ** power``. Below 2, the outcome may be zero."""
+    """The variance is proportional to a power of the mean.
+
+    Parameters
+    ----------
+    power : float, default 1.5
+        At least 1. Below 2, the outcome may be zero.
+    """
 
     power: float = 1.5
 
@@ -204,7 +232,13 @@ class Tweedie(_PowerVariance):
 
 @dataclass(frozen=True)
 class NegativeBinomial(Family):
-    """For counts with variance ``mean + alpha * mean**2``. `alpha` is given, not estimated."""
+    """For counts with variance ``mean + alpha * mean**2``.
+
+    Parameters
+    ----------
+    alpha : float, default 1
+        The overdispersion. It is given, and not estimated.
+    """
 
     alpha: float = 1.0
     has_dispersion = False

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from binsmodels.arrays import Floats
+from binsmodels.common.arrays import Floats
+from binsmodels.common.docstrings import documented
 
 __all__ = ["CLogLog", "Identity", "Inverse", "Link", "Log", "Logit", "Probit", "Sqrt"]
 
 
+@documented
 class Link(ABC):
     """A monotone link. One of your own needs `__call__` and `inverse`, and may add `derivative`."""
 
@@ -21,18 +23,51 @@ class Link(ABC):
 
     @property
     def name(self) -> str:
+        """The name in summaries and on plots."""
         return type(self).__name__.lower()
 
     @abstractmethod
     def __call__(self, mean: Floats) -> Floats:
-        """The index of a mean."""
+        """The link function.
+
+        Parameters
+        ----------
+        mean
+
+        Returns
+        -------
+        ndarray
+            The index of each mean.
+        """
 
     @abstractmethod
     def inverse(self, index: Floats) -> Floats:
-        """The mean at an index."""
+        """The inverse of the link function.
+
+        Parameters
+        ----------
+        index
+
+        Returns
+        -------
+        ndarray
+            The mean at each index.
+        """
 
     def derivative(self, index: Floats, order: int = 1) -> Floats:
-        """The first, second or third derivative of `inverse`; by default from differences."""
+        """A derivative of `inverse`. By default it comes from finite differences.
+
+        Parameters
+        ----------
+        index
+        order : {1, 2, 3}, default 1
+            Which derivative.
+
+        Returns
+        -------
+        ndarray
+            Its value at each index.
+        """
         lower = self.inverse if order == 1 else lambda at: self.derivative(at, order - 1)
         floor = 1.0 if np.isinf(self.index_range).all() else 0.0
         step = 1e-3 * np.maximum(np.abs(index), floor)
@@ -40,7 +75,17 @@ class Link(ABC):
         return (8 * near - far) / (12 * step)
 
     def complement(self, index: Floats) -> Floats:
-        """One minus the mean. Links for probabilities keep its digits when it is tiny."""
+        """One minus the mean. Links for probabilities keep its digits when it is tiny.
+
+        Parameters
+        ----------
+        index
+
+        Returns
+        -------
+        ndarray
+            Its value at each index.
+        """
         return 1 - self.inverse(index)
 
 

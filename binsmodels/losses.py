@@ -24,8 +24,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from binsmodels.arrays import Floats
-from binsmodels.checks import check_between
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import check_between
+from binsmodels.common.docstrings import documented
 from binsmodels.links import Identity, Link
 
 __all__ = ["Bisquare", "Huber", "Loss", "RobustLoss", "Trimmed"]
@@ -39,6 +40,7 @@ class Slopes(NamedTuple):
     curvature: Floats
 
 
+@documented
 class Loss(ABC):
     """A loss for an outcome `y` and a fitted `mean`, which works with any link."""
 
@@ -48,36 +50,109 @@ class Loss(ABC):
 
     @property
     def name(self) -> str:
+        """The name in summaries."""
         return type(self).__name__
 
     @abstractmethod
     def value(self, y: Floats, mean: Floats) -> Floats:
-        """The loss of each row. It is NaN or infinite where the mean is impossible."""
+        """The loss. It is NaN or infinite where the mean is impossible.
+
+        Parameters
+        ----------
+        y, mean
+
+        Returns
+        -------
+        ndarray
+            A value for each row.
+        """
 
     @abstractmethod
     def gradient(self, y: Floats, mean: Floats) -> Floats:
-        """The first derivative of `value` in the mean."""
+        """The first derivative of `value` in the mean.
+
+        Parameters
+        ----------
+        y, mean
+
+        Returns
+        -------
+        ndarray
+            A value for each row.
+        """
 
     @abstractmethod
     def curvature(self, y: Floats, mean: Floats) -> Floats:
-        """The second derivative of `value` in the mean."""
+        """The second derivative of `value` in the mean.
+
+        Parameters
+        ----------
+        y, mean
+
+        Returns
+        -------
+        ndarray
+            A value for each row.
+        """
 
     def information(self, y: Floats, mean: Floats) -> Floats:
-        """An estimate of the expected curvature, for the bread of the covariance."""
+        """An estimate of the expected curvature, for the bread of the covariance.
+
+        Parameters
+        ----------
+        y, mean
+
+        Returns
+        -------
+        ndarray
+            A value for each row.
+        """
         return self.curvature(y, mean)
 
     def safe_curvature(self, y: Floats, mean: Floats) -> Floats:
-        """A positive stand-in for the curvature, used when Newton's own step fails."""
+        """A positive stand-in for the curvature, used when Newton's own step fails.
+
+        Parameters
+        ----------
+        y, mean
+
+        Returns
+        -------
+        ndarray
+            A value for each row.
+        """
         return np.abs(self.information(y, mean))
 
     def is_canonical(self, link: Link) -> bool:
-        """Whether, with this link, the curvature in the index equals the information."""
+        """Whether a link is the canonical one of this loss.
+
+        Parameters
+        ----------
+        link : Link
+            What takes the mean to the index.
+
+        Returns
+        -------
+        bool
+            True if the curvature in the index equals the information, which saves a pass.
+        """
         return False
 
     def slopes(self, y: Floats, index: Floats, link: Link, damping: float = 0.0) -> Slopes:
-        """The loss as a function of the index, up to terms that are free of it.
+        """The loss as a function of the index, up to terms that do not depend on it.
 
-        `damping` runs from 0, for the true curvature, to 1, for the safe one.
+        Parameters
+        ----------
+        y, index
+        link : Link
+            What takes the mean to the index.
+        damping : float, default 0
+            From 0, for the true curvature, to 1, for `safe_curvature`.
+
+        Returns
+        -------
+        Slopes
+            Each row's loss, score and curvature.
         """
         mean, slope = link.inverse(index), link.derivative(index)
         gradient = self.gradient(y, mean)
@@ -87,13 +162,33 @@ class Loss(ABC):
         return Slopes(self.value(y, mean), -gradient * slope, curvature)
 
     def index_information(self, y: Floats, index: Floats, link: Link) -> Floats:
-        """The expected curvature in the index."""
+        """The expected curvature in the index.
+
+        Parameters
+        ----------
+        y, index
+        link : Link
+            What takes the mean to the index.
+
+        Returns
+        -------
+        ndarray
+            A value for each row.
+        """
         return self.information(y, link.inverse(index)) * link.derivative(index) ** 2
 
 
 @dataclass(frozen=True)
 class RobustLoss(Loss):
-    """A loss that discounts residuals beyond `threshold` times a robust scale, which is fitted."""
+    """A loss that discounts large residuals.
+
+    Parameters
+    ----------
+    threshold : float
+        Where the discount begins, in multiples of the scale.
+    scale : float, default 1
+        The scale of the residuals. A fit estimates it.
+    """
 
     threshold: float
     scale: float = field(default=1.0, kw_only=True, repr=False)
@@ -112,7 +207,18 @@ class RobustLoss(Loss):
 
     @abstractmethod
     def weight(self, residual: Floats) -> Floats:
-        """The share of a residual that counts."""
+        """The share of each residual that counts in the gradient.
+
+        Parameters
+        ----------
+        residual : ndarray
+            The outcomes less the fitted means.
+
+        Returns
+        -------
+        ndarray
+            A weight from 0 to 1 for each row.
+        """
 
     def gradient(self, y: Floats, mean: Floats) -> Floats:
         return (mean - y) * self.weight(y - mean)
@@ -131,7 +237,15 @@ def _huber_weight(residual: Floats, cutoff: float) -> Floats:
 
 @dataclass(frozen=True)
 class Huber(RobustLoss):
-    """Quadratic up to the threshold, then linear. The default is 95% efficient at the normal."""
+    """Quadratic up to the threshold, then linear. The default is 95% efficient at the normal.
+
+    Parameters
+    ----------
+    threshold : float, default 1.345
+        In multiples of the scale.
+    scale : float, default 1
+        The scale of the residuals. A fit estimates it.
+    """
 
     threshold: float = 1.345
 
@@ -146,7 +260,15 @@ class Huber(RobustLoss):
 
 @dataclass(frozen=True)
 class Bisquare(RobustLoss):
-    """Tukey's loss, whose weights fall smoothly to zero at the threshold."""
+    """Tukey's loss, whose weights fall smoothly to zero at the threshold.
+
+    Parameters
+    ----------
+    threshold : float, default 4.685
+        In multiples of the scale.
+    scale : float, default 1
+        The scale of the residuals. A fit estimates it.
+    """
 
     threshold: float = 4.685
 
@@ -167,7 +289,15 @@ class Bisquare(RobustLoss):
 
 @dataclass(frozen=True)
 class Trimmed(RobustLoss):
-    """Least squares on the rows within the threshold."""
+    """Least squares on the rows within the threshold.
+
+    Parameters
+    ----------
+    threshold : float, default 2
+        In multiples of the scale.
+    scale : float, default 1
+        The scale of the residuals. A fit estimates it.
+    """
 
     threshold: float = 2.0
 

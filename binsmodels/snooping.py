@@ -1,16 +1,6 @@
 """Critical values that allow for having looked at a range of bandwidths.
 
-The method is that of Armstrong and Kolesár, *A Simple Adjustment for Bandwidth Snooping*. Every
-function takes these keyword arguments:
-
-kernel : {"triangular", "uniform", "epanechnikov"} or callable
-    A function gets distances in bandwidths, and gives their weights.
-degree : int, default 1
-    Of the local polynomial.
-boundary : bool, default True
-    Whether the point is at a boundary, as at a discontinuity, or in the interior.
-alpha : float, default 0.05
-sides : {1, 2}, default 2
+The method is that of Armstrong and Kolesár, *A Simple Adjustment for Bandwidth Snooping*.
 
 Examples
 --------
@@ -24,27 +14,49 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
-from binsmodels.checks import check_alpha, check_between, check_flag, check_spline, check_whole
-from binsmodels.discontinuity.kernels import EquivalentKernel, named_kernel
-from binsmodels.discontinuity.supremum import Supremum
+from binsmodels.common.checks import (
+    check_alpha,
+    check_between,
+    check_flag,
+    check_spline,
+    check_whole,
+)
+from binsmodels.common.docstrings import documented
+from binsmodels.inference.kernels import EquivalentKernel, named_kernel
+from binsmodels.inference.supremum import Supremum
 
 __all__ = ["breakdown_ratio", "conf_int", "coverage", "critical_value"]
 
 _LARGEST_LOG = 700.0
 
 
+@documented
 def critical_value(
     ratio: float,
     *,
-    kernel: Any = "triangular",
+    kernel: str | Callable[[Any], Any] = "triangular",
     degree: int = 1,
     boundary: bool = True,
     alpha: float = 0.05,
     sides: int = 2,
 ) -> float:
-    """The critical value for bandwidths whose largest is `ratio` times the smallest."""
+    """The critical value of a band that holds over a range of bandwidths.
+
+    Parameters
+    ----------
+    ratio
+    kernel
+    degree : int, default 1
+        The degree of the local polynomial.
+    boundary, alpha, sides
+
+    Returns
+    -------
+    float
+        What to multiply a standard error by, in place of the normal quantile.
+    """
     supremum, span = _supremum(kernel, degree, boundary, sides), _log_ratio(ratio)
     low = _normal_quantile(alpha, sides)
 
@@ -55,44 +67,103 @@ def critical_value(
         return low
     while excess(low + 0.5) > 0:
         low += 0.5
-    return _crossing(excess, low + 0.5, low)
+    return float(optimize.brentq(excess, low, low + 0.5, xtol=1e-14))
 
 
+@documented
 def coverage(
     ratio: float,
     *,
-    kernel: Any = "triangular",
+    kernel: str | Callable[[Any], Any] = "triangular",
     degree: int = 1,
     boundary: bool = True,
     alpha: float = 0.05,
     sides: int = 2,
 ) -> float:
-    """The chance that unadjusted intervals cover at all bandwidths in the range at once."""
+    """The chance that unadjusted intervals cover at all bandwidths in a range at once.
+
+    Parameters
+    ----------
+    ratio
+    kernel
+    degree : int, default 1
+        The degree of the local polynomial.
+    boundary, alpha, sides
+
+    Returns
+    -------
+    float
+        A probability, which is below ``1 - alpha`` for any ratio above 1.
+    """
     supremum = _supremum(kernel, degree, boundary, sides)
     return 1 - supremum.tail(_normal_quantile(alpha, sides), _log_ratio(ratio))
 
 
-def conf_int(estimate: float, se: float, ratio: float, **options: Any) -> tuple[float, float]:
-    """An interval for a published estimate. With ``sides=1`` it is a lower bound and infinity."""
+@documented
+def conf_int(
+    estimate: float,
+    se: float,
+    ratio: float,
+    *,
+    kernel: str | Callable[[Any], Any] = "triangular",
+    degree: int = 1,
+    boundary: bool = True,
+    alpha: float = 0.05,
+    sides: int = 2,
+) -> tuple[float, float]:
+    """An interval for a published estimate that allows for a search over bandwidths.
+
+    Parameters
+    ----------
+    estimate, se : float
+        The published estimate and its standard error.
+    ratio
+    kernel
+    degree : int, default 1
+        The degree of the local polynomial.
+    boundary, alpha, sides
+
+    Returns
+    -------
+    (float, float)
+        The lower and the upper limit. With ``sides=1`` the upper one is infinite.
+    """
     estimate = _checked(estimate, se)
-    margin = critical_value(ratio, **options) * se
-    return estimate - margin, np.inf if options.get("sides") == 1 else estimate + margin
+    margin = se * critical_value(
+        ratio, kernel=kernel, degree=degree, boundary=boundary, alpha=alpha, sides=sides
+    )
+    return estimate - margin, np.inf if sides == 1 else estimate + margin
 
 
+@documented
 def breakdown_ratio(
     estimate: float,
     se: float,
     *,
-    kernel: Any = "triangular",
+    kernel: str | Callable[[Any], Any] = "triangular",
     degree: int = 1,
     boundary: bool = True,
     alpha: float = 0.05,
     sides: int = 2,
 ) -> float:
-    """The largest ratio at which an estimate still differs significantly from zero.
+    """The largest ratio of bandwidths at which an estimate still differs significantly from zero.
 
-    It is 1 for an estimate that is not significant even without snooping, and infinite for one that
-    survives any ratio that a float can hold. With ``sides=1`` the side is that of the estimate.
+    With ``sides=1`` the side is that of the estimate.
+
+    Parameters
+    ----------
+    estimate, se : float
+        The published estimate and its standard error.
+    kernel
+    degree : int, default 1
+        The degree of the local polynomial.
+    boundary, alpha, sides
+
+    Returns
+    -------
+    float
+        It is 1 for an estimate that is not significant even without snooping, and infinite for one
+        that survives any ratio that a float can hold.
     """
     supremum, statistic = (
         _supremum(kernel, degree, boundary, sides),
@@ -107,15 +178,7 @@ def breakdown_ratio(
     if statistic > 30 or excess(np.sqrt(_LARGEST_LOG)) < 0:
         return np.inf
     ends = (0.0, 2.2) if excess(2.2) > 0 else (2.2, np.sqrt(_LARGEST_LOG))
-    return float(np.exp(_crossing(excess, *ends) ** 2))
-
-
-def _crossing(function: Callable[[float], float], below: float, above: float) -> float:
-    """Where a function is zero, between a point at which it is below that and one above."""
-    for _ in range(45):
-        middle = (below + above) / 2
-        below, above = (below, middle) if function(middle) > 0 else (middle, above)
-    return below
+    return float(np.exp(optimize.brentq(excess, *ends, xtol=1e-14) ** 2))
 
 
 def _supremum(kernel: Any, degree: Any, boundary: Any, sides: Any) -> Supremum:
@@ -127,11 +190,9 @@ def _supremum(kernel: Any, degree: Any, boundary: Any, sides: Any) -> Supremum:
 
 
 def _normal_quantile(alpha: Any, sides: int) -> float:
-    return float(
-        special.ndtri(1 - alpha / sides)
-        if check_alpha(alpha) > 1e-4
-        else -special.ndtri(alpha / sides)
-    )
+    tail = check_alpha(alpha) / sides
+    # The first form is the familiar value to its last digit, but it loses digits in a far tail.
+    return float(special.ndtri(1 - tail) if alpha > 1e-4 else -special.ndtri(tail))
 
 
 def _log_ratio(ratio: Any) -> float:

@@ -10,11 +10,17 @@ NAMES = ("savings", "pension_plans", "schools", "health", "elections")
 
 
 def load(name: str) -> pd.DataFrame:
-    """A fresh copy of a data set.
+    """Load a data set.
 
     Parameters
     ----------
     name : {"savings", "pension_plans", "schools", "health", "elections"}
+        Which data set.
+
+    Returns
+    -------
+    DataFrame
+        A fresh copy.
 
     Examples
     --------
@@ -28,6 +34,16 @@ def load(name: str) -> pd.DataFrame:
 
 def describe(name: str) -> str:
     """What a data set holds, column by column, and who made it.
+
+    Parameters
+    ----------
+    name : {"savings", "pension_plans", "schools", "health", "elections"}
+        Which data set.
+
+    Returns
+    -------
+    str
+        Plain text.
 
     Examples
     --------

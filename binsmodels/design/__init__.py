@@ -1,1 +1,1 @@
-"""The sorted sample, its partition into bins, and the spline basis on those bins."""
+"""The partition of x into bins, the basis on those bins, and blocks of the design matrix."""

@@ -10,18 +10,16 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb, perm
-from typing import TYPE_CHECKING
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from binsmodels.arrays import Bools, Floats, Ints
+from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.design.partition import Partition, merge_small_bins
-from binsmodels.design.rows import Rows
 from binsmodels.design.sparse_rows import SparseRows
-
-if TYPE_CHECKING:
-    from binsmodels.design.blocks import Block
+from binsmodels.sample.rows import Rows
+from binsmodels.sample.sample import Sample
 
 
 def bernstein(position: Floats, degree: int) -> Floats:
@@ -44,8 +42,23 @@ def bernstein(position: Floats, degree: int) -> Floats:
     return values
 
 
+class BinnedRows(Protocol):
+    """Rows that are grouped by the pieces of a basis. `Block` documents each member."""
+
+    @property
+    def rows(self) -> Rows: ...
+
+    @property
+    def position(self) -> Floats: ...
+
+    def spread(self, by_piece: np.ndarray) -> np.ndarray: ...
+
+
 class Basis(ABC):
-    """Functions that sum to one, and are polynomials on each of some pieces of the data."""
+    """A set of functions that sum to one and are polynomials within each piece.
+
+    A piece is a bin of a curve, a bin of one group's curve, or a cell of a heat map.
+    """
 
     degree: int
 
@@ -75,7 +88,7 @@ class Basis(ABC):
     @cached_property
     @abstractmethod
     def spans(self) -> Floats:
-        """Where each piece starts in x, and its width, which is 1 in place of 0."""
+        """The left edge and the width of each piece, in two rows. A width of 0 is given as 1."""
 
     @abstractmethod
     def locate(self, rows: Rows) -> Ints:
@@ -87,29 +100,29 @@ class Basis(ABC):
 
     @abstractmethod
     def approximation(self, other: "Basis", coefficients: Floats) -> Floats:
-        """Coefficients that roughly give a spline on another basis, and stay within its range."""
+        """Coefficients that roughly reproduce a spline on another basis, within its range."""
 
     @abstractmethod
-    def joined(self, pieces: Ints) -> "Basis":
-        """The basis with each of some pieces joined to the next, and a last to the one before."""
+    def joined(self, pieces: Ints) -> Self:
+        """The basis with some pieces merged into the next one, or the last into the previous."""
 
     @abstractmethod
     def breaks(self, coefficients: Floats) -> Floats:
-        """How far a spline is from one polynomial: each derivative's jump after each piece."""
+        """The jump of each derivative of a spline at the right edge of each piece."""
 
     def arrange(self, rows: Rows) -> tuple[Ints | None, Ints]:
-        """The order that groups sorted rows by piece, if they need one, and the pieces' sizes."""
+        """The order that groups rows by piece (None if they are grouped), and the pieces' sizes."""
         pieces = self.locate(rows)
         # NumPy sorts short integers by counting.
         order = pieces.astype(np.min_scalar_type(self.npieces)).argsort(kind="stable")
         return order, np.bincount(pieces, minlength=self.npieces)
 
-    def local(self, block: "Block") -> Floats:
+    def local(self, block: BinnedRows) -> Floats:
         """The Bernstein polynomials at each row of a block."""
         return bernstein(block.position if self.degree else block.rows.x, self.degree)
 
-    def without_columns(self, is_dropped: Bools) -> "Basis":
-        """A coarser basis, in which the rows under some functions are shared with others."""
+    def without_columns(self, is_dropped: Bools) -> Self:
+        """A coarser basis, in which the pieces under some functions are merged with neighbours."""
         return self.joined(np.flatnonzero(is_dropped[self.columns].any(axis=1)))
 
     @cached_property
@@ -119,7 +132,7 @@ class Basis(ABC):
         return SparseRows(self.extraction.reshape(columns.shape), columns, self.size).to_csr()
 
     def spline_sums(self, local: Floats) -> Floats:
-        """Sums against the functions, from sums against each piece's Bernstein polynomials."""
+        """Convert sums of each piece's Bernstein polynomials into sums of the basis functions."""
         if self.order == 1:
             return local[:, 0]
         sums, by_piece = (
@@ -168,7 +181,11 @@ class SplineBasis(Basis):
 
     @cached_property
     def extraction(self) -> Floats:
-        """Blossoms: de Boor's recursion at the right knot for `a` steps, and else at the left."""
+        """The Bernstein coefficients of the B-splines, by de Boor's recursion.
+
+        Coefficient `a` of a piece is the spline's blossom with `a` arguments at the right knot and
+        the others at the left knot.
+        """
         knots, last = self.knot_vector, self.columns[:, -1:]
         left, right = self.partition.knots[:-1, None], self.partition.knots[1:, None]
         values = np.ones((self.npieces, self.order, 1))
@@ -235,3 +252,11 @@ class SplineBasis(Basis):
         pieces = [self.pieces(coefficients, deriv) for deriv in range(self.order)]
         jumps = [(p[1:, 0] - p[:-1, -1]) * unit**v for v, p in enumerate(pieces)]
         return np.pad(jumps, ((0, 0), (0, 1)))
+
+
+def constant_basis(sample: Sample) -> SplineBasis:
+    """The basis that is only a constant."""
+    return SplineBasis(Partition(np.array(sample.x_range)), 0, 0)
+
+
+AnyBasis = TypeVar("AnyBasis", bound=Basis)

@@ -7,10 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from binsmodels.arrays import Floats, Ints
+from binsmodels.common.arrays import Floats, Ints
 from binsmodels.design.basis import Basis, bernstein
-from binsmodels.design.rows import Layout, Rows
 from binsmodels.design.sparse_rows import SparseRows
+from binsmodels.formula.layout import Layout
+from binsmodels.sample.rows import Rows
 
 # Large enough that threads spend their time in NumPy, not waiting for the interpreter lock, and
 # small enough that a block's temporaries stay in the last-level cache.
@@ -76,7 +77,7 @@ class Block:
     """Where the rows stood in order of x, if they had to be regrouped."""
 
     def in_sorted_order(self, values: np.ndarray) -> np.ndarray:
-        """Something with an entry for each row, back in order of x."""
+        """Put values that follow this block's rows back in order of x."""
         return values if self.order is None else values[self.order.argsort()]
 
     @cached_property

@@ -2,21 +2,27 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from binsmodels.arrays import Floats, Ints
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.checks import MAX_BINS
 from binsmodels.design.partition import Partition
-from binsmodels.design.rows import Layout, Rows
-from binsmodels.design.sample import Sample
-from binsmodels.design.sorting import Columns, sorted_rows
+from binsmodels.errors import DataError
+from binsmodels.formula.columns import Columns
+from binsmodels.formula.layout import Layout
+from binsmodels.sample.chunks import MemoryChunks
+from binsmodels.sample.rows import Rows
+from binsmodels.sample.sample import Sample
+from binsmodels.sample.sorting import sorted_rows
 
 _FEW_KNOTS = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The cells of two partitions that hold rows. A point is a row of two values."""
+    """The cells of a heat map that hold rows. Points are given as rows of (x1, x2)."""
 
     axes: tuple[Partition, Partition]
     numbers: Ints
@@ -103,7 +109,7 @@ def second_margin(sample: Sample) -> Sample:
         )
     )
     columns = Columns(rows.y, rows.y, weight=rows.weight, frequency=rows.frequency)
-    return Sample.from_rows(sorted_rows(columns), Layout())
+    return Sample(MemoryChunks.of(sorted_rows(columns)), Layout(), parent=sample)
 
 
 def points(rows: Rows) -> Floats:
@@ -122,3 +128,11 @@ def cell_numbers(axes: tuple[Partition, Partition], rows: Rows) -> Ints:
     for knot in second.knots[1:-1]:
         bins += (rows.second > knot).view(np.uint8)
     return numbers + bins
+
+
+def check_cells(first: Any, second: Any) -> None:
+    if isinstance(first, int) and isinstance(second, int) and first * second > MAX_BINS:
+        raise DataError(
+            f"{first:,} by {second:,} bins make more cells than the limit of {MAX_BINS:,}. Use "
+            "fewer."
+        )

@@ -1,17 +1,14 @@
 """Bins: where the knots go, what each bin holds, and how bins merge."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
 
 import numpy as np
 
-from binsmodels.arrays import Bools, Floats, Ints, weighted
-from binsmodels.design.rows import Rows
-from binsmodels.design.sample import Sample
-
-Spacing: TypeAlias = str | Callable[[Floats, int], Any]
+from binsmodels.common.arrays import Bools, Floats, Ints, weighted
+from binsmodels.formula.request import Spacing
+from binsmodels.sample.rows import Rows
+from binsmodels.sample.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +128,7 @@ def quantile_knots(sample: Sample, nbins: int, use_weights: bool) -> Floats:
 
 
 def values_at_mass(sample: Sample, targets: Floats, use_weights: bool) -> Floats:
-    """The smallest x at which the running count, or weight, reaches each target."""
+    """For each target, the smallest x at which the cumulative count or weight reaches it."""
     before = sample.mass_before(use_weights)
 
     def candidates(rows: Rows) -> Floats:
@@ -157,7 +154,11 @@ def merge_small_bins(partition: Partition, sizes: np.ndarray, needed: float) -> 
 
 
 def closing_bins(sizes: np.ndarray, needed: float) -> Bools:
-    """Which bins, of all but the last, end a run of the needed size with such a run after it."""
+    """Group neighbouring bins into runs of the needed size, and mark the last bin of each run.
+
+    The result has an entry for each inner knot. Bins that are left over at the right end join the
+    last run.
+    """
     closes, held = np.zeros(len(sizes), dtype=bool), 0
     for position, size in enumerate(sizes):
         held += size

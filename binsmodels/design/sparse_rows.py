@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from binsmodels.arrays import Floats, Ints
+from binsmodels.common.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class SparseRows:
         return used, matrix
 
     def placed(self, first: int, ncolumns: int) -> "SparseRows":
-        """The matrix as part of a wider one, from a first column on."""
+        """The matrix as a block of a wider one, in which its columns start at `first`."""
         return SparseRows(self.values, self.columns + first, ncolumns)
 
     def quadratic_form(self, matrix: Floats) -> Floats:

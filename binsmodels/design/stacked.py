@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from binsmodels.arrays import Floats, Ints
+from binsmodels.common.arrays import Floats, Ints
 from binsmodels.design.basis import Basis, SplineBasis, bernstein
-from binsmodels.design.rows import Rows
 from binsmodels.design.sparse_rows import SparseRows
+from binsmodels.sample.rows import Rows
 
 
 @dataclass(frozen=True, eq=False)

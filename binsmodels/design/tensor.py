@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from binsmodels.arrays import Bools, Floats, Ints
-from binsmodels.design.basis import Basis, SplineBasis, bernstein
-from binsmodels.design.blocks import Block
+from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.design.basis import Basis, BinnedRows, SplineBasis, bernstein
 from binsmodels.design.cells import Cells, cell_numbers, points
-from binsmodels.design.rows import Rows
 from binsmodels.design.sparse_rows import SparseRows
+from binsmodels.sample.rows import Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +80,7 @@ class TensorBasis(Basis):
         )
         return (one[:, None] * two).reshape(self.order, -1)
 
-    def local(self, block: Block) -> Floats:
+    def local(self, block: BinnedRows) -> Floats:
         if self.order == 1:
             return super().local(block)
         assert block.rows.second is not None
@@ -116,7 +115,7 @@ class TensorBasis(Basis):
         )
 
     def tied(self, is_weak: Bools) -> "TensorBasis":
-        """The basis in which each of some columns takes the coefficient of the nearest other."""
+        """The basis in which each weak column shares the coefficient of the nearest strong one."""
         weak, strong = (np.unique(self.nodes[flags[self.columns]]) for flags in (is_weak, ~is_weak))
         if len(weak) == 0 or len(strong) == 0:
             return self

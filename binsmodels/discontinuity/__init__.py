@@ -1,1 +1,1 @@
-"""Regression discontinuity, and inference that allows for a search over a tuning parameter."""
+"""Regression discontinuity: local polynomials, their bandwidths, and panels of groups."""

@@ -4,11 +4,12 @@ from functools import cache
 
 import numpy as np
 
-from binsmodels.arrays import Floats, Ints
-from binsmodels.design.quantiles import weighted_quantiles
-from binsmodels.discontinuity.kernels import EquivalentKernel, Kernel
-from binsmodels.discontinuity.local import LocalFit, Setting, Windows, quadratic, ratio_gradient
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.covariance.kinds import COVARIANCES, Local
+from binsmodels.discontinuity.local import LocalFit, LocalModel, Windows, quadratic, ratio_gradient
 from binsmodels.discontinuity.sides import Sides, sides_of
+from binsmodels.inference.kernels import EquivalentKernel, Kernel
+from binsmodels.sample.quantiles import weighted_quantiles
 
 # With this share of repeated x on a side, pilot windows hold at least so many distinct values.
 _MASS_POINT_SHARE = 0.2
@@ -19,30 +20,31 @@ _JUST_BEYOND = 1 + 1e-8
 class PlugIn:
     """The three-step rule of Calonico, Cattaneo and Titiunik, for each of some groups."""
 
-    def __init__(self, setting: Setting, groups: Ints) -> None:
-        data = setting.data
-        self.setting, self.sides = setting, sides_of(groups)
-        self.kind = "nn" if setting.cov_type == "local" else setting.cov_type
+    def __init__(self, local: LocalModel, groups: Ints) -> None:
+        data = local.data
+        self.local, self.sides = local, sides_of(groups)
+        # The rule needs each side's own variance, which the local covariance does not give.
+        self.kind = COVARIANCES["nn"] if isinstance(local.covariance, Local) else local.covariance
         self.ranges = data.distance[data.edges[self.sides + 1] - 1] * _JUST_BEYOND
         sizes = data.sizes[self.sides]
         ndistinct = data.ndistinct(self.sides, sizes)
         has_mass_points = (1 - ndistinct / sizes >= _MASS_POINT_SHARE).any(axis=1)
         self.floor = self._holding(_FEWEST_MASS_POINTS) * has_mass_points
         spread = np.array([_spread(data, group) for group in groups])
-        pilot = setting.kernel.pilot_constant * spread * ndistinct.sum(axis=1) ** -0.2
-        self.pilot = self._bounded(np.maximum(pilot, self.floor), setting.degree + 2)
-        self.is_ratio = setting.is_fuzzy and self._treatment_varies()
+        pilot = local.kernel.pilot_constant * spread * ndistinct.sum(axis=1) ** -0.2
+        self.pilot = self._bounded(np.maximum(pilot, self.floor), local.degree + 2)
+        self.is_ratio = local.is_fuzzy and self._treatment_varies()
 
     def bandwidths(self) -> tuple[Floats, Floats]:
         """The bandwidth and the bias bandwidth."""
-        degree = self.setting.degree
+        degree = self.local.degree
         first = self._step(degree + 2, degree + 2, self.ranges, is_regularised=False)
         first = self._bounded(np.maximum(first, self.floor), degree + 2)
         bias = self._bounded(self._step(degree + 1, degree + 1, first[:, None]), degree + 1)
         return self._bounded(self._step(degree, 0, bias[:, None]), degree), bias
 
     def _holding(self, ndistinct: int) -> Floats:
-        return self.setting.data.nth_distinct(self.sides, ndistinct).max(axis=1) * _JUST_BEYOND
+        return self.local.data.nth_distinct(self.sides, ndistinct).max(axis=1) * _JUST_BEYOND
 
     def _bounded(self, bandwidths: Floats, degree: int) -> Floats:
         """No wider than the data, and wide enough for a polynomial of a degree."""
@@ -53,7 +55,7 @@ class PlugIn:
 
     def _treatment_varies(self) -> np.ndarray:
         """With full compliance on a side, the ratio there is undefined and y alone decides."""
-        data = self.setting.data
+        data = self.local.data
         changes = np.concatenate(([0], (np.diff(data.values[1]) != 0).cumsum()))
         return np.min(
             changes[data.edges[self.sides + 1] - 1] > changes[data.edges[self.sides]], axis=1
@@ -69,15 +71,15 @@ class PlugIn:
         spread = (2 * power + 1) * self.pilot * quadratic(gradient, variance).sum(axis=1)
         with np.errstate(all="ignore"):
             ratio = spread / (2 * (degree + 1 - power) * (bias**2 + noise))
-        # An outcome without noise or bias gives 0/0, and then any bandwidth will do.
-        return np.where(spread == 0, np.inf, ratio) ** (1 / (2 * degree + 3))
+        # Without noise the variance is zero, or below it by rounding, and any bandwidth will do.
+        return np.where(spread <= 0, np.inf, ratio) ** (1 / (2 * degree + 3))
 
     def _at_pilot(self, degree: int, power: int) -> tuple[Floats, Floats, Floats]:
         """Each side's covariance, bias constant, and combination of the variables."""
-        setting, widths = self.setting, self.pilot.repeat(2)
+        local, widths = self.local, self.pilot.repeat(2)
 
         def fit_windows(windows: Windows) -> list[Floats]:
-            fit = LocalFit(windows, setting.kernel, widths[windows.positions], degree)
+            fit = LocalFit(windows, local.kernel, widths[windows.positions], degree)
             operator = fit.operator(power)
             return [
                 fit.covariance(operator, self.kind),
@@ -86,13 +88,13 @@ class PlugIn:
                 fit.coefficients[:, power],
             ]
 
-        variance, constant, products, coefficients = setting.on_windows(
+        variance, constant, products, coefficients = local.on_windows(
             self.sides, self.pilot[:, None], fit_windows
         )
-        combinations = setting.adjustment(products)
+        combinations = local.adjustment(products)
         gradient = combinations[..., 0]
-        if setting.is_fuzzy:
-            levels = coefficients + (power == 0) * setting.data.means
+        if local.is_fuzzy:
+            levels = coefficients + (power == 0) * local.data.means
             net = np.einsum("gsq,gsqe->egs", levels, combinations) * [(-1) ** power, 1]
             is_usable = self.is_ratio & (np.abs(net[1]) > 1e-9).all(axis=1)
             gradient = np.where(
@@ -101,17 +103,17 @@ class PlugIn:
         return variance, constant, gradient
 
     def _top_coefficient(self, degree: int, widths: Floats, with_variance: bool) -> list[Floats]:
-        setting, flat = self.setting, np.broadcast_to(widths, self.sides.shape).ravel()
+        local, flat = self.local, np.broadcast_to(widths, self.sides.shape).ravel()
 
         def fit_windows(windows: Windows) -> list[Floats]:
-            width, nvariables = flat[windows.positions], len(setting.data.values)
-            fit = LocalFit(windows, setting.kernel, width, degree)
+            width, nvariables = flat[windows.positions], len(local.data.values)
+            fit = LocalFit(windows, local.kernel, width, degree)
             top = fit.coefficients[:, degree] / width[:, None] ** degree
             if not with_variance:
                 return [top, np.zeros((len(top), nvariables, nvariables))]
             return [top, fit.covariance(fit.operator(degree) / width[:, None] ** degree, self.kind)]
 
-        return setting.on_windows(self.sides, widths, fit_windows)
+        return local.on_windows(self.sides, widths, fit_windows)
 
 
 def signed_x(data: Sides, group: int) -> Floats:
@@ -127,12 +129,12 @@ def _spread(data: Sides, group: int) -> float:
     return min(deviation, (high - low) / 1.349 or deviation)
 
 
-def imbens_kalyanaraman(setting: Setting, group: int) -> float:
+def imbens_kalyanaraman(local: LocalModel, group: int) -> float:
     """The rule of *Optimal Bandwidth Choice for the Regression Discontinuity Estimator*.
 
     It is for a local linear fit of the outcome alone. NaN where a pilot window is too small.
     """
-    data, rows = setting.data, slice(*setting.data.edges[[2 * group, 2 * group + 2]])
+    data, rows = local.data, slice(*local.data.edges[[2 * group, 2 * group + 2]])
     x, y = signed_x(data, group), data.values[0, rows]
     weight = np.ones(len(x)) if data.weight is None else data.weight[rows]
     unit, is_right = x.std(ddof=1), np.arange(len(x)) >= data.sizes[2 * group]
@@ -156,7 +158,7 @@ def imbens_kalyanaraman(setting: Setting, group: int) -> float:
     ]
     noise = (2160 * variances / ([rows.sum() for rows in near] * widths**4)).sum()
     ratio = variances.sum() / (density * ((second[1] - second[0]) ** 2 + noise) * len(x))
-    return float(unit * _kernel_constant(setting.kernel) * ratio**0.2)
+    return float(unit * _kernel_constant(local.kernel) * ratio**0.2)
 
 
 def _last_coefficient(columns: list[np.ndarray], y: Floats, weight: Floats) -> float:

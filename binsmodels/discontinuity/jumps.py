@@ -5,15 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from binsmodels.arrays import Floats, Ints
-from binsmodels.discontinuity.local import (
-    LocalFit,
-    Setting,
-    Windows,
-    inner,
-    quadratic,
-    ratio_gradient,
-)
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.covariance.kinds import Covariance
+from binsmodels.discontinuity.local import LocalFit, LocalModel, Windows, quadratic, ratio_gradient
 from binsmodels.discontinuity.sides import sides_of
 
 
@@ -42,7 +36,7 @@ class Jumps:
 
 
 def estimate_jumps(
-    setting: Setting,
+    local: LocalModel,
     groups: Ints,
     bandwidths: Floats,
     bias_bandwidths: Floats | None,
@@ -54,25 +48,25 @@ def estimate_jumps(
     Confidence Intervals for Regression-Discontinuity Designs*.
     Without bias bandwidths it is skipped.
     """
-    sides, degree = sides_of(groups), setting.degree
+    sides, degree = sides_of(groups), local.degree
     widths = bandwidths if bias_bandwidths is None else np.maximum(bandwidths, bias_bandwidths)
-    fit_windows = partial(_fit_windows, setting, bandwidths, bias_bandwidths)
-    polynomials, products, *levels = setting.on_windows(sides, widths, fit_windows)
-    combinations = setting.adjustment(products.sum(axis=1))
-    jump, covariance, dof = _across(setting, levels[:4], degree, corrects_dof)
+    fit_windows = partial(_fit_windows, local, bandwidths, bias_bandwidths)
+    polynomials, products, *levels = local.on_windows(sides, widths, fit_windows)
+    combinations = local.adjustment(products.sum(axis=1))
+    jump, covariance, dof = _across(local, levels[:4], degree, corrects_dof)
     robust_jump, robust_covariance, robust_dof = _across(
-        setting, levels[4:], degree + 1, corrects_dof
+        local, levels[4:], degree + 1, corrects_dof
     )
     net = np.einsum("gq,gqe->eg", jump, combinations)
-    gradient = ratio_gradient(combinations, *net) if setting.is_fuzzy else combinations[..., 0]
-    counts = setting.counts(sides.ravel(), bandwidths.ravel()).reshape(-1, 2)
+    gradient = ratio_gradient(combinations, *net) if local.is_fuzzy else combinations[..., 0]
+    counts = local.counts(sides.ravel(), bandwidths.ravel()).reshape(-1, 2)
     is_supported = (
-        (setting.data.ndistinct(sides, counts) > degree).all(axis=1)
+        (local.data.ndistinct(sides, counts) > degree).all(axis=1)
         & (counts > degree + 1).all(axis=1)
         & (dof > 0)
     )
     with np.errstate(all="ignore"):
-        effect = np.where(is_supported, net[0] / net[1] if setting.is_fuzzy else net[0], np.nan)
+        effect = np.where(is_supported, net[0] / net[1] if local.is_fuzzy else net[0], np.nan)
         return Jumps(
             effect=effect,
             se=np.sqrt(quadratic(gradient, covariance).clip(0)),
@@ -89,57 +83,47 @@ def estimate_jumps(
 
 
 def _fit_windows(
-    setting: Setting, bandwidths: Floats, bias_bandwidths: Floats | None, windows: Windows
+    local: LocalModel, bandwidths: Floats, bias_bandwidths: Floats | None, windows: Windows
 ) -> list[Floats]:
     """Each window's polynomial, its residuals' products, and its plain and corrected `_level`."""
     h, degree, nvariables = (
         bandwidths.ravel()[windows.positions],
-        setting.degree,
-        len(setting.data.values),
+        local.degree,
+        len(local.data.values),
     )
-    fit = LocalFit(windows, setting.kernel, h, degree)
-    operator, has_covariates = fit.operator(0), nvariables > setting.first_covariate
+    fit = LocalFit(windows, local.kernel, h, degree)
+    operator, has_covariates = fit.operator(0), nvariables > local.first_covariate
     products = (
         fit.residual_products() if has_covariates else np.zeros((len(h), nvariables, nvariables))
     )
-    plain = corrected = _level(fit, operator, setting.cov_type)
+    plain = corrected = _level(fit, operator, local.covariance)
     if bias_bandwidths is not None:
         b = bias_bandwidths.ravel()[windows.positions]
-        wider = LocalFit(windows, setting.kernel, b, degree + 1)
+        wider = LocalFit(windows, local.kernel, b, degree + 1)
         bias = (fit.next_power(operator) * (h / b) ** (degree + 1))[:, None] * wider.operator(
             degree + 1
         )
-        corrected = _level(wider, operator - bias, setting.cov_type)
+        corrected = _level(wider, operator - bias, local.covariance)
     return [fit.coefficients, products, *plain, *corrected]
 
 
-def _level(fit: LocalFit, operator: Floats, kind: str) -> list[Floats]:
-    """One side's level of each variable, a covariance, the squared weights and the rows fitted.
-
-    For the local covariance, which pools the sides, the residuals' products stand in.
-    """
-    is_fitted = fit.weight > 0
-    if kind == "local":
-        covariance = inner(fit.residuals * is_fitted[:, None], fit.residuals)
-    else:
-        covariance = fit.covariance(operator, kind)
-    level = np.vecdot(fit.windows.values, operator[:, None])
+def _level(fit: LocalFit, operator: Floats, kind: Covariance) -> list[Floats]:
+    """One side's levels of the variables, their covariance, squared weights and number of rows."""
     return [
-        level,
-        covariance,
+        np.vecdot(fit.windows.values, operator[:, None]),
+        fit.covariance(operator, kind),
         np.vecdot(operator, operator),
-        np.array([np.count_nonzero(flags) for flags in is_fitted]),
+        np.array([np.count_nonzero(flags) for flags in fit.weight > 0]),
     ]
 
 
 def _across(
-    setting: Setting, levels: list[Floats], degree: int, corrects_dof: bool
+    local: LocalModel, levels: list[Floats], degree: int, corrects_dof: bool
 ) -> tuple[Floats, Floats, Floats]:
     """The right side's levels less the left's, their covariance, and its degrees of freedom."""
     level, *by_side = levels
     covariance, squared_weights, nrows = (values.sum(axis=1) for values in by_side)
-    dof = nrows - 2 * (degree + 1) - (level.shape[-1] - setting.first_covariate)
-    if setting.cov_type == "local":
-        divisor = np.where(dof > 0, dof if corrects_dof else nrows, np.nan)
-        covariance = covariance * (squared_weights / divisor)[:, None, None]
+    dof = nrows - 2 * (degree + 1) - (level.shape[-1] - local.first_covariate)
+    divisor = np.where(dof > 0, dof if corrects_dof else nrows, np.nan)
+    covariance = local.covariance.across_cutoff(covariance, squared_weights, divisor)
     return level[:, 1] - level[:, 0], covariance, dof

@@ -11,17 +11,18 @@ from functools import cached_property
 
 import numpy as np
 
-from binsmodels.arrays import Floats, Ints
-from binsmodels.design.threads import one_blas_thread
-from binsmodels.discontinuity.kernels import Kernel
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.threads import one_blas_thread
+from binsmodels.covariance.kinds import Covariance
+from binsmodels.covariance.windows import WindowScores, row_products
 from binsmodels.discontinuity.sides import Sides
+from binsmodels.inference.kernels import Kernel
 
-COV_TYPES = ("nn", "HC0", "HC1", "HC2", "HC3", "cluster", "local")
 _BATCH_ROWS = 32_768
 
 
 class Windows:
-    """The first so many rows of each of some sides."""
+    """Some windows, each of which is the `counts` rows of a side that are nearest the cutoff."""
 
     def __init__(self, data: Sides, sides: Ints, counts: Ints, positions: Ints) -> None:
         self.data, self.sides, self.counts = data, sides, counts
@@ -71,15 +72,15 @@ class LocalFit:
         for power in range(1, degree + 1):
             np.multiply(self.powers[:, power - 1], self.u, out=self.powers[:, power])
         self.weighted = self.powers * self.weight[:, None]
-        self.inverse = _inverse(inner(self.weighted, self.powers))
-        self.coefficients = self.inverse @ inner(self.weighted, windows.values)
+        self.inverse = _inverse(row_products(self.weighted, self.powers))
+        self.coefficients = self.inverse @ row_products(self.weighted, windows.values)
 
     def operator(self, power: int) -> Floats:
         """The weight of each row in one coefficient."""
         return (self.inverse[:, power, None] @ self.weighted)[:, 0]
 
     def next_power(self, operator: Floats) -> Floats:
-        """What some weights make of the first power that the polynomial lacks."""
+        """The weighted sum of the first power of distance that the polynomial lacks: its bias."""
         return np.einsum("sm,sm,sm->s", operator, self.powers[:, -1], self.u)
 
     @cached_property
@@ -88,32 +89,35 @@ class LocalFit:
 
     def residual_products(self) -> Floats:
         """The weighted cross-products of the variables' residuals."""
-        return inner(self.residuals * self.weight[:, None], self.residuals)
+        return row_products(self.residuals * self.weight[:, None], self.residuals)
 
-    def covariance(self, operator: Floats, kind: str) -> Floats:
+    @property
+    def counts(self) -> Ints:
+        """The number of rows in each window."""
+        return self.windows.counts
+
+    @property
+    def nparams(self) -> int:
+        return self.degree + 1
+
+    @property
+    def neighbour_residuals(self) -> Floats:
+        """Each row's distance from the mean of its nearest neighbours, scaled to its variance."""
+        return self.windows.neighbour_residuals
+
+    @property
+    def leverage(self) -> Floats:
+        return ((self.inverse @ self.weighted) * self.powers).sum(axis=1)
+
+    @cached_property
+    def clusters(self) -> Ints:
+        """The cluster of each row."""
+        assert self.windows.data.cluster is not None
+        return self.windows.take(self.windows.data.cluster)
+
+    def covariance(self, operator: Floats, kind: Covariance) -> Floats:
         """The covariance, across the variables, of their sums under some weights."""
-        windows, nparams = self.windows, self.degree + 1
-        residuals = windows.neighbour_residuals if kind == "nn" else self.residuals
-        if kind in ("HC2", "HC3"):
-            left_over = 1 - ((self.inverse @ self.weighted) * self.powers).sum(axis=1)
-            operator = operator / np.where(left_over > 1e-9, left_over, np.inf) ** (
-                0.5 if kind == "HC2" else 1
-            )
-        scores = residuals * operator[:, None]
-        spare = np.where(windows.counts > nparams, windows.counts - nparams, np.nan)
-        if kind == "cluster":
-            return _clustered(scores, windows) * ((windows.counts - 1) / spare)[:, None, None]
-        products = inner(scores, scores)
-        return products * (windows.counts / spare)[:, None, None] if kind == "HC1" else products
-
-
-def inner(left: Floats, right: Floats) -> Floats:
-    """For each window, the product of every row of one array with every row of another."""
-    return (
-        np.vecdot(left[:, :, None], right[:, None])
-        if left.shape[1] < 8
-        else left @ right.swapaxes(1, 2)
-    )
+        return kind.estimate(WindowScores(self, operator))
 
 
 def _inverse(matrices: Floats) -> Floats:
@@ -125,28 +129,14 @@ def _inverse(matrices: Floats) -> Floats:
     return (vectors / values[:, None]) @ vectors.swapaxes(1, 2) / scale
 
 
-def _clustered(scores: Floats, windows: Windows) -> Floats:
-    assert windows.data.cluster is not None
-    products = np.empty((len(scores), scores.shape[1], scores.shape[1]))
-    for number, (own, codes) in enumerate(
-        zip(scores, windows.take(windows.data.cluster), strict=True)
-    ):
-        nclusters = np.count_nonzero(np.bincount(codes))
-        sums = np.array([np.bincount(codes, column) for column in own])
-        products[number] = (
-            sums @ sums.T * (nclusters / (nclusters - 1) if nclusters > 1 else np.nan)
-        )
-    return products
-
-
 @dataclass(frozen=True, eq=False)
-class Setting:
-    """The data of a discontinuity, and the choices that all of its fits share."""
+class LocalModel:
+    """The data of a discontinuity, with the kernel, degree and covariance of all of its fits."""
 
     data: Sides
     kernel: Kernel
     degree: int
-    cov_type: str
+    covariance: Covariance
     is_fuzzy: bool
 
     @property

@@ -5,22 +5,25 @@ Discontinuity Panel Data Models*. Local estimates of different groups are indepe
 even if their errors are not, so the largest statistic is the maximum of independent normals.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import optimize, special
 
-from binsmodels.arrays import Floats, Ints
-from binsmodels.checks import check_alpha, check_choice, check_flag
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.checks import check_alpha, check_choice, check_flag
+from binsmodels.common.docstrings import documented
+from binsmodels.common.hints import Color
 from binsmodels.discontinuity.jumps import Jumps
-from binsmodels.discontinuity.results import one_or_pair, study_facts
+from binsmodels.discontinuity.rd_results import one_or_pair, study_facts
 from binsmodels.discontinuity.study import Study
 from binsmodels.errors import DataError
 from binsmodels.inference.hypothesis import SIGNS, HypothesisTest
 from binsmodels.inference.wald import Contrast
-from binsmodels.report.summary import facts_table, frame_table
+from binsmodels.report.summary_tables import facts_table, frame_table
 from binsmodels.report.tables import Summary, Table, count, fixed
+from binsmodels.results.fitted_model import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,6 +34,7 @@ def maximum_critical_value(ngroups: int, alpha: float, sides: int) -> float:
     return float(-special.ndtri(-np.expm1(np.log1p(-check_alpha(alpha)) / ngroups) / sides))
 
 
+@documented
 class PanelResults:
     """An effect for each group, with inference that holds for all of them at once.
 
@@ -41,7 +45,7 @@ class PanelResults:
     """
 
     def __init__(
-        self, model: Any, study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats, rule: str
+        self, model: Model, study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats, rule: str
     ) -> None:
         assert study.labels is not None
         self.model, self._study, self._jumps, self._bandwidths, self._rule = (
@@ -54,7 +58,7 @@ class PanelResults:
         self._labels = pd.Index(
             [study.labels[group] for group in groups], name=study.group_name, tupleize_cols=False
         )
-        self._sizes = study.setting.data.sizes.reshape(-1, 2).sum(axis=1)[groups]
+        self._sizes = study.local.data.sizes.reshape(-1, 2).sum(axis=1)[groups]
         self._reference = study.reference(jumps.dof)
         self.ngroups, self.nobs = len(groups), int(self._sizes.sum())
 
@@ -64,7 +68,18 @@ class PanelResults:
         return list(self._study.notes.messages)
 
     def effects(self, *, alpha: float = 0.05) -> pd.DataFrame:
-        """A row for each group. The limits cover all the groups' effects at once."""
+        """The effect in each group, with limits that cover all of them at once.
+
+        Parameters
+        ----------
+        alpha
+
+        Returns
+        -------
+        DataFrame
+            ``effect``, ``se``, ``statistic``, ``lower``, ``upper``, ``bandwidth``, ``nobs`` and
+            ``nobs_effective``, with the groups as its index.
+        """
         jumps = self._jumps
         margin = (
             self._reference.from_normal(maximum_critical_value(self.ngroups, alpha, 2)) * jumps.se
@@ -82,17 +97,31 @@ class PanelResults:
         return pd.DataFrame(columns, self._labels)
 
     def contrasts(self) -> Contrast:
-        """Each group's effect with its own t-test, not adjusted for the number of groups."""
+        """Each group's effect with its own t-test, not adjusted for the number of groups.
+
+        Returns
+        -------
+        Contrast
+            An effect, a standard error and a p-value for each group.
+        """
         names = [f"effect[{label}]" for label in self._labels]
         return Contrast(self._jumps.effect, self._jumps.se, self._reference, names)
 
     def test_effects(
         self, alternative: str = "two-sided", *, alpha: float = 0.05
     ) -> HypothesisTest:
-        """Test that all effects are zero, against some being different, "greater" or "less".
+        """Test that the effects of all groups are zero.
 
-        Under Student's t, each group's statistic is first mapped to the normal scale. The result's
-        `x` is the group with the most extreme one.
+        Under Student's t, each group's statistic is first mapped to the normal scale.
+
+        Parameters
+        ----------
+        alternative, alpha
+
+        Returns
+        -------
+        HypothesisTest
+            The largest statistic and its p-value. Its `x` is the group that has it.
         """
         sign = SIGNS[check_choice("alternative", alternative, SIGNS)]
         words = (
@@ -107,10 +136,16 @@ class PanelResults:
 
         Parameters
         ----------
-        center : {"mean", "median", "closest"}
+        center : {"mean", "median", "closest"}, default "mean"
             The mean and the median are the paper's. They reject too often if many groups' running
             variables and errors nearly coincide. "closest" takes the value that fits all groups
             best, which is conservative but valid whenever `test_effects` is.
+        alternative, alpha
+
+        Returns
+        -------
+        HypothesisTest
+            The largest statistic and its p-value. Its `x` is the group that has it.
         """
         check_choice("center", center, ("mean", "median", "closest"))
         sign, size = SIGNS[check_choice("alternative", alternative, SIGNS)], self.ngroups
@@ -137,12 +172,12 @@ class PanelResults:
     def _closest_value(self) -> float:
         """The value from which the most distant groups on either side are equally far."""
         effect, se = self._jumps.effect, self._jumps.se
-        low, high = effect.min(), effect.max()
-        for _ in range(50):
-            middle = (low + high) / 2
-            distances = self._on_normal_scale((effect - middle) / se)
-            low, high = (middle, high) if distances.max() > -distances.min() else (low, middle)
-        return float(middle)
+
+        def imbalance(value: float) -> float:
+            distances = self._on_normal_scale((effect - value) / se)
+            return float(distances.max() + distances.min())
+
+        return float(optimize.brentq(imbalance, effect.min(), effect.max(), xtol=1e-15 * se.min()))
 
     def _on_normal_scale(self, statistics: Floats) -> Floats:
         normal = self._reference.to_normal(statistics)
@@ -155,7 +190,8 @@ class PanelResults:
         with np.errstate(divide="ignore"):
             pvalue = -np.expm1(self.ngroups * np.log1p(-sides * special.ndtr(-against.max())))
         critical_value = maximum_critical_value(self.ngroups, alpha, sides)
-        extreme = self._labels.tolist()[against.argmax()]
+        # Two groups tie around the closest value, and rounding must not choose between them.
+        extreme = self._labels.tolist()[against.round(9).argmax()]
         return HypothesisTest(
             words,
             direction * float(against.max()),
@@ -166,7 +202,17 @@ class PanelResults:
         )
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """A table of the effects and of the two tests."""
+        """A table of the effects and of the two tests.
+
+        Parameters
+        ----------
+        alpha
+
+        Returns
+        -------
+        Summary
+            It prints as text, shows as HTML in a notebook, and exports to other formats.
+        """
         facts = study_facts(self._study, self._rule) | {
             "Groups": count(self.ngroups),
             "Observations": count(self.nobs),
@@ -192,9 +238,27 @@ class PanelResults:
         )
 
     def plot(
-        self, ax: "Axes | None" = None, *, sort: bool = True, alpha: float = 0.05, color: Any = None
+        self,
+        ax: "Axes | None" = None,
+        *,
+        sort: bool = True,
+        alpha: float = 0.05,
+        color: Color = None,
     ) -> "Axes":
-        """Draw a forest plot of the effects with their simultaneous intervals."""
+        """Draw a forest plot of the effects with their simultaneous intervals.
+
+        Parameters
+        ----------
+        ax
+        sort : bool, default True
+            Order the groups by their effects.
+        alpha, color
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+        """
         from binsmodels.report import plots
 
         effects = self.effects(alpha=alpha)

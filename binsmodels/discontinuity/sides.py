@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from binsmodels.arrays import Floats, Ints
-from binsmodels.design.sorting import sort_order
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.sample.sorting import sort_order
 
 _NEIGHBOURS = 3
 _BLOCK = 32_768

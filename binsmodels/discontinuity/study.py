@@ -5,31 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.arrays import Floats, Ints
-from binsmodels.design.sorting import Columns
-from binsmodels.discontinuity.kernels import Kernel
-from binsmodels.discontinuity.local import Setting
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.covariance.kinds import Covariance
+from binsmodels.discontinuity.local import LocalModel
 from binsmodels.discontinuity.sides import Sides
-from binsmodels.errors import DataError, Notes, listed
-from binsmodels.estimation.fit import LeastSquares
-from binsmodels.estimation.identify import independent_columns
-from binsmodels.formula.axis import Axis
+from binsmodels.errors import DataError, Notes, collinear_note, listed
+from binsmodels.formula.columns import Columns
 from binsmodels.formula.controls import ControlColumns
-from binsmodels.formula.prepare import Encoder, Needs
-from binsmodels.formula.reading import Reading, read_rows
-from binsmodels.formula.source import Source
+from binsmodels.formula.variables import Variables
+from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import Reference
-from binsmodels.report.summary import dropped_rows_note
-
-# The usual rule of thumb for a weak first stage.
-WEAK_F = 10
+from binsmodels.inference.kernels import Kernel
+from binsmodels.linalg.collinearity import independent_columns
+from binsmodels.report.summary_tables import dropped_rows_note
+from binsmodels.treatment.binary import check_binary, read_rows
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The data of one call of ``fit``, and what its results need in order to describe them."""
+    """The local model of one call of ``fit``, with the names that its results report."""
 
-    setting: Setting
+    local: LocalModel
     axis: Axis
     cutoff: float
     y_name: str
@@ -49,63 +45,46 @@ class Study:
         return Reference(dof if self.use_t else None)
 
 
-def read_columns(
-    source: Source, clusters: Any, notes: Notes
-) -> tuple[Columns, Encoder, Reading, list[str]]:
-    """The complete rows as unsorted columns, and a sentence on those left out."""
-    reading, mask = read_rows(source, clusters)
-    mask.tally.report(source.arguments.missing, notes)
-    encoder = Encoder(source.formula, source.axes, reading, Needs(LeastSquares(), clusters, False))
-    return encoder.columns(reading), encoder, reading, dropped_rows_note(mask.tally.dropped)
-
-
-def check_binary(values: Floats, name: str) -> Floats:
-    if len(others := values[(values != 0) & (values != 1)]):
-        raise DataError(
-            f"The treatment {name} must be 0 or 1, or boolean, but one value is {others[0]:g}. "
-            "Recode it."
-        )
-    if values.min() == values.max():
-        raise DataError(f"The treatment {name} is {values[0]:g} in every row used. It must vary.")
-    return values
-
-
 def read_study(
-    source: Source, clusters: Any, kernel: Kernel, degree: int, cov_type: str, use_t: bool
+    variables: Variables,
+    clusters: Any,
+    kernel: Kernel,
+    degree: int,
+    covariance: Covariance,
+    use_t: bool,
 ) -> Study:
-    notes, axis = Notes(), source.axes[0]
-    columns, encoder, reading, remarks = read_columns(source, clusters, notes)
-    if len(reading.cluster_names) > 1:
+    notes, axis = Notes(), variables.axes[0]
+    rows, encoder = read_rows(variables, clusters, notes)
+    columns, remarks = encoder.columns(rows), dropped_rows_note(rows.tally.dropped)
+    if len(rows.cluster_names) > 1:
         raise ValueError("A discontinuity takes one cluster variable, not several.")
-    remarks += [f"Standard errors are clustered on {name}." for name in reading.cluster_names]
-    cutoff = _cutoff(source, columns.x)
-    treatment_name = source.labels.get("treatment")
+    remarks += [f"Standard errors are clustered on {name}." for name in rows.cluster_names]
+    cutoff = _cutoff(variables, columns.x)
+    treatment_name = variables.labels.get("treatment")
     treatment = (
-        []
-        if treatment_name is None
-        else [check_binary(np.asarray(reading.values["treatment"]), treatment_name)]
+        [] if treatment_name is None else [check_binary(rows.numbers("treatment"), treatment_name)]
     )
     covariates = _covariates(columns, encoder.controls.describe(), cutoff, degree, notes)
     cluster = columns.clusters[0] if columns.clusters else None
     values = [columns.y, *treatment, *covariates.values()]
     data = Sides.of(columns.x, cutoff, values, columns.group, columns.weight, cluster)
     return Study(
-        setting=Setting(data, kernel, degree, cov_type, bool(treatment)),
+        local=LocalModel(data, kernel, degree, covariance, bool(treatment)),
         axis=axis,
         cutoff=cutoff,
-        y_name=source.formula.y_name,
+        y_name=variables.formula.y_name,
         treatment_name=treatment_name,
         covariates=list(covariates),
         labels=encoder.levels["by"].tolist() if "by" in encoder.levels else None,
-        group_name=source.labels.get("by"),
+        group_name=variables.labels.get("by"),
         use_t=use_t,
         remarks=remarks,
         notes=notes,
     )
 
 
-def _cutoff(source: Source, x: Floats) -> float:
-    axis, given = source.axes[0], source.formula.bins.cutoff
+def _cutoff(variables: Variables, x: Floats) -> float:
+    axis, given = variables.axes[0], variables.formula.bins.cutoff
     cutoff = float(axis.to_numbers([given], "cutoff")[0])
     if not x.min() < cutoff <= x.max():
         raise DataError(
@@ -135,9 +114,6 @@ def _covariates(
     gram = matrix @ matrix.T
     is_kept = independent_columns(gram, gram.diagonal())[len(polynomials) :]
     if not is_kept.all():
-        dropped = listed(described.names[column] for column in described.candidates[~is_kept])
-        notes.add(
-            "Dropped for being constant or collinear with the local polynomials and earlier "
-            f"covariates: {dropped}."
-        )
+        dropped = [described.names[column] for column in described.candidates[~is_kept]]
+        notes.add(collinear_note(dropped, "the local polynomials and earlier covariates"))
     return {described.names[column]: every[column] for column in described.candidates[is_kept]}

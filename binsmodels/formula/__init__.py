@@ -1,1 +1,1 @@
-"""Formulas and data frames in, arrays and codes out. Only this package knows their libraries."""
+"""A formula and named columns in, arrays and codes out. Only this package knows the engines."""

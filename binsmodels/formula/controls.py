@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from binsmodels.arrays import Floats, Ints
-from binsmodels.checks import MAX_DENSE_COLUMNS
-from binsmodels.design.rows import Layout
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.checks import MAX_DENSE_COLUMNS
 from binsmodels.errors import DataError, FormulaError
-from binsmodels.formula.columns import Codes, Values, all_finite
 from binsmodels.formula.engines import EngineError, Term
 from binsmodels.formula.inputs import Inputs
+from binsmodels.formula.layout import Layout
+from binsmodels.frames.dtypes import Codes, Values, all_finite
 
 InputValues = Mapping[str, Values]
 MOST_REPORTED_LEVELS = 1_000

@@ -1,6 +1,6 @@
 """What a fit learned about its variables, for use on other rows and at other values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from binsmodels.arrays import Bools, Floats, Ints
-from binsmodels.design.centring import Centring
+from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.errors import DataError, FormulaError, listed, suggestion, warn
-from binsmodels.formula.axis import Axis
-from binsmodels.formula.columns import Codes, Values, missing_rows, refuse_infinity
+from binsmodels.formula.centring import Centring
 from binsmodels.formula.controls import ControlColumns, Controls
-from binsmodels.formula.frames import Frame
 from binsmodels.formula.parse import ParsedFormula
-from binsmodels.formula.source import Variable, read_inputs
+from binsmodels.formula.request import BinsRequest, in_numbers
+from binsmodels.formula.variables import NumericTerm, read_inputs
+from binsmodels.frames.axis import Axis
+from binsmodels.frames.dtypes import Codes, Values, missing_rows, refuse_infinity
+from binsmodels.frames.frame import Frame
 
 
 @dataclass(frozen=True)
@@ -30,26 +31,48 @@ class NewRows:
 
 
 @dataclass(frozen=True)
+class Groups:
+    """The variable that gives each row its curve."""
+
+    name: str
+    labels: list[Any]
+    shares_controls: bool
+
+
+@dataclass(frozen=True)
 class Encoding:
     """The map from a frame's columns to the numbers that the estimators see."""
 
     formula: ParsedFormula
-    axis: Axis
-    x: Variable
+
+    axes: list[Axis]
+    binned: list[NumericTerm]
+    """The binned variable, or the two of a heat map. Each has its entry in `axes`."""
     controls: Controls
     columns: ControlColumns
     centring: Centring
-    has_offset: bool = False
-    second: tuple[Axis, Variable] | None = None
-    """The other variable of a heat map."""
+    has_offset: bool
+    cluster_names: tuple[str, ...]
+    groups: Groups | None
+
+    @property
+    def axis(self) -> Axis:
+        """The type of the first binned variable, which for a curve is the only one."""
+        return self.axes[0]
+
+    @property
+    def x(self) -> NumericTerm:
+        return self.binned[0]
+
+    @property
+    def requests(self) -> list[BinsRequest]:
+        """The arguments of each call of ``bins()``, with any knots as numbers."""
+        terms = zip(self.formula.binned, self.axes, strict=True)
+        return [in_numbers(term.request, axis) for term, axis in terms]
 
     @property
     def y_shift(self) -> float:
         return self.centring.y_shift
-
-    @property
-    def axes(self) -> list[Axis]:
-        return [self.axis] if self.second is None else [self.axis, self.second[0]]
 
     @property
     def term(self) -> str:
@@ -101,38 +124,33 @@ class Encoding:
 
     def new_rows(self, frame: Frame) -> NewRows:
         """Encode rows to predict on."""
-        values = self._read(
-            frame,
-            [*self.x.keys, *(self.second[1].keys if self.second else ()), *self.controls.keys],
-        )
-        if moving := [
-            self.formula.inputs.label(key)
-            for key in values
-            if key in self.formula.inputs.row_dependent
-        ]:
-            warn(
-                f"{listed(moving)} depends on other rows, and is computed afresh on these, so it "
-                "may not mean what it did in the fit. Make it a column before fitting."
-            )
-        complete = np.ones(len(values[self.x.keys[0]]), dtype=bool)
+        keys = [*(key for term in self.binned for key in term.keys), *self.controls.keys]
+        values = self._read(frame, keys)
+        self._warn_of_row_dependence(values)
+        complete = np.ones(len(frame), dtype=bool)
         for key, value in values.items():
             refuse_infinity(value, self.formula.inputs.label(key))
             if (missing := missing_rows(value)) is not None:
                 complete &= ~missing
-        if not complete.any():
+        if complete.any():
+            values = {key: value[complete] for key, value in values.items()}
+            binned = [term(values) for term in self.binned]
+            dense, factors = self.controls.encode(values)
+        else:
             layout = self.columns.layout
-            empty = [np.arange(0)] * len(layout.nlevels)
-            return NewRows(
-                complete,
-                np.empty((0, 2) if self.second else 0),
-                np.empty((layout.ndense, 0)),
-                empty,
-            )
-        values = {key: value[complete] for key, value in values.items()}
-        x, (dense, factors) = self.x(values), self.controls.encode(values)
+            binned, dense = [np.empty(0)] * len(self.binned), [np.empty(0)] * layout.ndense
+            factors = [np.arange(0)] * len(layout.nlevels)
+        x = binned[0] if len(binned) == 1 else np.column_stack(binned)
         shifted = np.reshape(dense, (len(dense), len(x))) - self.centring.dense_shift[:, None]
-        x = x if self.second is None else np.column_stack((x, self.second[1](values)))
         return NewRows(complete, x, self.centring.mixed(shifted), factors)
+
+    def _warn_of_row_dependence(self, keys: Iterable[str]) -> None:
+        inputs = self.formula.inputs
+        if moving := [inputs.label(key) for key in keys if key in inputs.row_dependent]:
+            warn(
+                f"{listed(moving)} depends on other rows, and is computed afresh on these, so it "
+                "may not mean what it did in the fit. Make it a column before fitting."
+            )
 
     def means_with(
         self, settings: Mapping[str, Any], frame: Frame, keep: Bools, weight: Floats | None

@@ -12,7 +12,7 @@ from formulaic.errors import FormulaicError
 from formulaic.formula import SimpleFormula
 from formulaic.transforms import TRANSFORMS
 
-from binsmodels.arrays import Floats
+from binsmodels.common.arrays import Floats
 
 Term = tuple[str, ...]
 """The code of each factor in a product."""

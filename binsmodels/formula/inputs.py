@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.errors import FormulaError
-from binsmodels.formula.columns import Values, crossed, to_codes, to_control
 from binsmodels.formula.engines import Engine
-from binsmodels.formula.frames import Frame
 from binsmodels.formula.scope import Scope, free_names, unknown_name
+from binsmodels.frames.dtypes import Values, crossed, to_codes, to_control
+from binsmodels.frames.frame import Frame
 
 _KEY = re.compile(r"\b_input\d+_(?!\w)")
 _PROBED_ROWS = 1_000
@@ -50,7 +50,7 @@ class Inputs:
     row_dependent: list[str] = field(default_factory=list)
 
     def lift(self, code: str, frame: Frame, is_factor: bool = False) -> str:
-        """The code with a key in place of each of its inputs."""
+        """Rewrite code so that the key of an input replaces each row-wise expression."""
         return ast.unparse(self._lifted(ast.parse(code, mode="eval").body, frame, is_factor, True))
 
     def combination(self, codes: list[str]) -> str:
@@ -115,7 +115,7 @@ class Inputs:
         return self.engine.is_transform(function)
 
     def is_learned(self, code: str) -> bool:
-        """Whether lifted code has a stateful transform, or a statistic of the data."""
+        """Whether rewritten code has a stateful transform or a statistic of the data."""
         calls = [
             node for node in ast.walk(ast.parse(code, mode="eval")) if isinstance(node, ast.Call)
         ]

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from binsmodels.checks import check_choice
+from binsmodels.common.checks import check_choice
 from binsmodels.errors import FormulaError
 from binsmodels.formula.engines import Engine, EngineError, Formulaic, Term
-from binsmodels.formula.frames import Frame
 from binsmodels.formula.inputs import Inputs
 from binsmodels.formula.scope import Scope
 from binsmodels.formula.terms import (
@@ -19,6 +18,7 @@ from binsmodels.formula.terms import (
     TermReader,
     special_call,
 )
+from binsmodels.frames.frame import Frame
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,12 @@ class ParsedFormula:
     """The other variable of a heat map."""
 
     @property
+    def binned(self) -> list[BinsTerm]:
+        return [term for term in (self.bins, self.second) if term is not None]
+
+    @property
     def binned_codes(self) -> list[str]:
-        return [term.code for term in (self.bins, self.second) if term is not None]
+        return [term.code for term in self.binned]
 
     @property
     def scope(self) -> Scope:

@@ -11,7 +11,7 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from binsmodels.arrays import Floats
+from binsmodels.common.arrays import Floats
 from binsmodels.formula.engines import Engine, EngineError, Term
 from binsmodels.formula.scope import picklable
 

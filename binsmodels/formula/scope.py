@@ -20,8 +20,8 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.errors import FormulaError, suggestion
-from binsmodels.formula.columns import kind_of, to_numbers
-from binsmodels.formula.frames import Frame
+from binsmodels.frames.dtypes import kind_of, to_numbers
+from binsmodels.frames.frame import Frame
 
 _TOKEN = re.compile(
     r"""
@@ -139,7 +139,7 @@ class Scope:
 
 @dataclass(frozen=True)
 class _Reference:
-    """Stands in a pickle for what a call gives."""
+    """In a pickle, it stands for a module or a transform, which is looked up again on loading."""
 
     function: Any
     arguments: tuple

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from binsmodels.design.request import BinsRequest, bins_request
 from binsmodels.errors import FormulaError
-from binsmodels.formula.columns import kind_of
-from binsmodels.formula.frames import Frame
 from binsmodels.formula.inputs import Inputs, rows_of
+from binsmodels.formula.request import BinsRequest, bins_request
 from binsmodels.formula.scope import Scope
+from binsmodels.frames.dtypes import kind_of
+from binsmodels.frames.frame import Frame
 
 _ARGUMENTS = {
     "bins": ("x", "nbins", "degree", "smoothness", "spacing", "knots"),

@@ -1,1 +1,1 @@
-"""From fits to curves, bands and tests."""
+"""From fits to estimates of a curve, with their intervals, bands and tests."""

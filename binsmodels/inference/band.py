@@ -1,12 +1,15 @@
 """A uniform confidence band, and the shapes that fit inside it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from binsmodels.arrays import Floats
-from binsmodels.checks import check_choice
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import check_choice
+from binsmodels.frames.axis import Axis
+from binsmodels.inference.simulation import Process
 
 SHAPES = ("constant", "linear", "increasing", "decreasing", "convex", "concave")
 
@@ -35,6 +38,12 @@ class Band:
         Parameters
         ----------
         shape : {"constant", "linear", "increasing", "decreasing", "convex", "concave"}
+            The kind of function.
+
+        Returns
+        -------
+        bool
+            False means that the shape is rejected at the level of the band.
         """
         check_choice("shape", shape, SHAPES)
         if "x" not in self.frame:
@@ -60,6 +69,12 @@ class Band:
             f"<{100 * (1 - self.alpha):g}% uniform band on {len(self.frame):,} points, "
             f"critical value {self.critical_value:.3f}>"
         )
+
+
+def uniform_band(process: Process, alpha: float, axes: Sequence[Axis]) -> Band:
+    """The band of some estimates, with its critical value from their simulated process."""
+    critical_value = process.critical_value(alpha)
+    return Band(process.estimates.frame(axes, critical_value), critical_value, float(alpha))
 
 
 def _convex_minorant(x: Floats, y: Floats) -> Floats:

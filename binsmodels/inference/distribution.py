@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from binsmodels.checks import check_alpha
+from binsmodels.common.checks import check_alpha
 
 
 @dataclass(frozen=True)

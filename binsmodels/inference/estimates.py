@@ -1,12 +1,15 @@
 """A curve's estimates at some points, with their joint distribution."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from binsmodels.arrays import Floats
+from binsmodels.common.arrays import Floats
 from binsmodels.design.sparse_rows import SparseRows
+from binsmodels.frames.axis import Axis, axis_columns
 from binsmodels.inference.distribution import Reference
 from binsmodels.inference.response import IndexLimits
 
@@ -59,9 +62,14 @@ class Estimates:
             least_se=least_se,
         )
 
-    def minus(self, other: "Estimates", covariance: Floats | None = None) -> "Estimates":
-        """The difference at each point. Both gradients must refer to the one covariance."""
-        covariance = self.covariance if covariance is None else covariance
+    def placed(self, first: int, covariance: Floats) -> "Estimates":
+        """The estimates under a joint covariance, in which their coefficients start at `first`."""
+        gradient = self.gradient.placed(first, len(covariance))
+        return replace(self, gradient=gradient, covariance=covariance)
+
+    def minus(self, other: "Estimates") -> "Estimates":
+        """The difference at each point. Both must have the same covariance."""
+        covariance = self.covariance
         one, two = self.gradient, other.gradient
         gradient = SparseRows(
             np.hstack((one.values, -two.values)),
@@ -92,6 +100,10 @@ class Estimates:
             gradient=rise.gradient.scaled(1 / run),
             least_se=rise.least_se / run,
         )
+
+    def frame(self, axes: Sequence[Axis], critical_value: float) -> pd.DataFrame:
+        """A table of the points, in the user's own type of x, with their estimates and limits."""
+        return pd.DataFrame(axis_columns(axes, "x", self.x) | self.columns(critical_value))
 
     def columns(self, critical_value: float) -> dict[str, Floats]:
         """The columns that every table of a curve ends with."""

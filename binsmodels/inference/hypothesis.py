@@ -1,17 +1,21 @@
 """Tests that compare a whole curve with a null, by the size of its t-statistics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from binsmodels.arrays import Floats
-from binsmodels.checks import check_alpha, check_between
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import check_alpha, check_between
+from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import studentize
 from binsmodels.inference.simulation import Process, upper_quantile
 
 SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
 """For each alternative, the sign of the statistics that count against the null."""
+RELATIONS = {-1: "at least", 0: "equal to", 1: "at most"}
+"""For each of those signs, how the curve stands to its bound under the null."""
+
 MAX_NORM = 100
 
 
@@ -113,3 +117,8 @@ def holm(pvalues: Floats) -> Floats:
     adjusted = np.empty(len(pvalues))
     adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))
     return adjusted.clip(max=1)
+
+
+def located(test: HypothesisTest, nbins: int, axis: Axis) -> HypothesisTest:
+    """A test on a curve with its number of bins, and its location in the user's type of x."""
+    return replace(test, nbins=nbins, x=axis.to_value(test.x))

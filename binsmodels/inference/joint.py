@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from binsmodels.arrays import Floats
-from binsmodels.estimation.groups import SharedFitter
-from binsmodels.estimation.influence import Influence, cluster_covariance, row_covariance
-from binsmodels.inference.curves import Curve
+from binsmodels.common.arrays import Floats
+from binsmodels.covariance.several_fits import Influence, JointScores
+from binsmodels.inference.curve import Curve
+from binsmodels.inference.shared_controls import SharedFitter
 
 
 def separate_covariance(curves: Sequence[Curve]) -> Floats:
@@ -18,23 +18,23 @@ def separate_covariance(curves: Sequence[Curve]) -> Floats:
 
 def joint_covariance(curves: Sequence[Curve]) -> Floats:
     """The covariance of curves that may share coefficients, clusters or rows."""
-    fits = curves[0].fits
-    influences = [
-        Influence(c.fits.fitter.whole.sample, c.fits.spec, c.inference_fit, c.point) for c in curves
-    ]
+    fitter = curves[0].fitter
+    influences = [Influence(c.fitter.whole.sample, c.inference_fit, c.point) for c in curves]
     whole = influences[0].fit.whole
-    if isinstance(fits.fitter, SharedFitter) and all(i.fit.whole is whole for i in influences):
+    if isinstance(fitter, SharedFitter) and all(i.fit.whole is whole for i in influences):
         selector = np.hstack([influence.selector[whole.bread.free] for influence in influences])
-        return fits.repaired(selector.T @ fits.fitter.joint.covariance(whole) @ selector)
-    if fits.spec.clusters:
-        return fits.repaired(cluster_covariance(influences))
+        matrix = fitter.joint.covariance_of(whole, fitter.covariance)
+        return fitter.repaired(selector.T @ matrix @ selector)
+    if fitter.covariance.links_rows:
+        return fitter.repaired(fitter.covariance.estimate(JointScores(influences)))
     if all(influence.sample is influences[0].sample for influence in influences):
-        return _with_own_variances(row_covariance(influences) * _score_correlations(curves), curves)
+        plain = JointScores(influences).row_meat() * _score_correlations(curves)
+        return _with_own_variances(plain, curves)
     return separate_covariance(curves)
 
 
 def _score_correlations(curves: Sequence[Curve]) -> Floats:
-    estimators = [curve.fits.estimator for curve in curves]
+    estimators = [curve.fitter.estimator for curve in curves]
     sizes = [curve.inference_fit.basis.size for curve in curves]
     by_curve = np.array([[a.score_correlation(b) for b in estimators] for a in estimators])
     return by_curve.repeat(sizes, axis=0).repeat(sizes, axis=1)

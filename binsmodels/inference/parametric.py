@@ -6,9 +6,9 @@ from math import factorial
 
 import numpy as np
 
-from binsmodels.arrays import Floats
-from binsmodels.estimation.fitter import Columns, FunctionFit
-from binsmodels.inference.curves import Curve
+from binsmodels.common.arrays import Floats
+from binsmodels.estimators.functions import Functions
+from binsmodels.inference.curve import Curve
 from binsmodels.inference.response import through_link
 
 _STENCIL = np.arange(-3.0, 4.0)
@@ -27,19 +27,17 @@ class Polynomials:
         return np.polynomial.legendre.legvander(position, self.degree).T[1:].astype(float)
 
 
-def fitted_null(curve: Curve, columns: Columns, x: Floats) -> Floats:
+def fitted_null(curve: Curve, functions: Functions, x: Floats) -> Floats:
     """Fit functions of x with the curve's loss and controls, and evaluate what the curve does."""
-    fits = curve.fits
-    fit: FunctionFit = fits.once(("functions", columns), lambda: fits.fitter.fit_functions(columns))
-    fits.note_failure("The parametric fit", fit.failure)
-    orders = range(curve.estimand.deriv + 1)
+    fit = curve.fitter.function_fit(functions)
 
     def varying(at: Floats) -> Floats:
-        return fit.slopes @ columns(at)
+        return fit.slopes @ functions(at)
 
-    is_polynomial = isinstance(columns, Polynomials)
+    is_polynomial = isinstance(functions, Polynomials)
     index = [fit.index(x, curve.point) + curve.y_shift]
-    index += [derivative(varying, x, order, fits.support, is_polynomial) for order in orders[1:]]
+    for order in range(1, curve.estimand.deriv + 1):
+        index.append(derivative(varying, x, order, curve.support, is_polynomial))
     return through_link(curve.link, index)[0] if curve.has_link else index[-1]
 
 

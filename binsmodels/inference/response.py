@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from binsmodels.arrays import Floats, Ints
-from binsmodels.estimation.saturation import Saturation
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.estimators.saturation import Saturation
 from binsmodels.inference.distribution import Reference, studentize
 from binsmodels.links import Link
 
@@ -81,7 +81,7 @@ class IndexLimits:
         return np.minimum(one, other), np.maximum(one, other)
 
     def statistics(self, null: Floats | float, fallback: Floats) -> Floats:
-        """T-statistics against a null on the scale of the index, where both are finite there."""
+        """T-statistics against a null on the index scale, or `fallback` where one is infinite."""
         with np.errstate(all="ignore"):
             distance = self.index - self.link(null + np.zeros_like(self.index))
             t = np.copysign(studentize(distance, self.se), fallback)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from binsmodels.arrays import Floats
-from binsmodels.checks import MAX_DRAWS, check_alpha, check_whole
-from binsmodels.design.threads import one_blas_thread
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import MAX_DRAWS, check_alpha, check_whole
+from binsmodels.common.hints import Seed
+from binsmodels.common.threads import one_blas_thread
 from binsmodels.inference.estimates import Estimates
 
 DEFAULT_DRAWS = 10_000
@@ -25,7 +26,7 @@ class Simulator:
     """A number of draws and their seed. The same pair always gives the same draws."""
 
     draws: int = DEFAULT_DRAWS
-    seed: Any = 0
+    seed: Seed = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "draws", check_whole("draws", self.draws, 1, MAX_DRAWS))
@@ -34,7 +35,10 @@ class Simulator:
 
     @one_blas_thread()
     def reduce(self, estimates: Estimates, summarise: Callable[[Floats], Any]) -> Floats:
-        """Summaries of the process, with runs of points on the first axis and draws on the last."""
+        """Simulate the t-statistics, and apply `summarise` to each run of neighbouring points.
+
+        The result has the runs on its first axis and the draws on its last.
+        """
         root = _matrix_root(estimates.covariance)
         se = estimates.delta_se
         rows = estimates.gradient.scaled(np.divide(1, se, out=np.zeros_like(se), where=se > 0))

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from binsmodels.arrays import Floats
+from binsmodels.common.arrays import Floats
+from binsmodels.common.docstrings import documented
 from binsmodels.errors import DataError, warn
 from binsmodels.inference.distribution import Reference, studentize
 
 
+@documented
 @dataclass(frozen=True, repr=False, eq=False)
 class Contrast:
     """Linear combinations of estimates, each with its t-test.
@@ -50,12 +52,32 @@ class Contrast:
         return self.statistic
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
-        """The lower and upper limit; a row of them for each of several effects."""
+        """Confidence intervals for the effects.
+
+        Parameters
+        ----------
+        alpha
+
+        Returns
+        -------
+        ndarray
+            The lower and the upper limit, with a row for each effect if there are several.
+        """
         margin = self.reference.critical_value(alpha) * self.se
         return np.stack([self.effect - margin, self.effect + margin], axis=-1)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """A row for each effect."""
+        """A table of the effects and their tests.
+
+        Parameters
+        ----------
+        alpha
+
+        Returns
+        -------
+        DataFrame
+            ``effect``, ``se``, ``statistic``, ``pvalue``, ``lower`` and ``upper``.
+        """
         values = np.column_stack(
             [self.effect, self.se, self.statistic, self.pvalue, np.atleast_2d(self.conf_int(alpha))]
         )
@@ -77,16 +99,24 @@ class WaldTest:
 
     @property
     def distribution(self) -> str:
+        """The name of the statistic's distribution: "chi2" or "F"."""
         return "chi2" if self.df_denom is None else "F"
 
     @property
     def pvalue(self) -> float:
+        """The probability of a larger statistic under the null."""
         if self.df_denom is None:
             return float(special.chdtrc(self.df_num, self.statistic))
         return float(special.fdtrc(self.df_num, self.df_denom, self.statistic))
 
     def by_hotelling(self) -> "WaldTest":
-        """The test as Hotelling's, which allows for a covariance estimated from few clusters."""
+        """The test as Hotelling's, which allows for a covariance estimated from few clusters.
+
+        Returns
+        -------
+        WaldTest
+            An F test with fewer degrees of freedom. A chi-square test is returned as it is.
+        """
         if self.df_denom is None:
             return self
         left = max(self.df_denom + 1 - self.df_num, 1)
@@ -107,6 +137,13 @@ class WaldTable:
     table: pd.DataFrame
 
     def summary_frame(self) -> pd.DataFrame:
+        """The tests as a table.
+
+        Returns
+        -------
+        DataFrame
+            A copy of `table`.
+        """
         return self.table.copy()
 
     def __repr__(self) -> str:

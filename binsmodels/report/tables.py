@@ -95,7 +95,13 @@ class Summary:
     notes: Sequence[str] = field(default_factory=list)
 
     def as_text(self) -> str:
-        """The tables as plain text."""
+        """The tables as plain text.
+
+        Returns
+        -------
+        str
+            What `print` shows.
+        """
         tables = [table.as_text() for table in self.tables]
         width = max(len(line) for table in tables for line in table.splitlines())
         title = [one_line(self.title).center(width).rstrip()] if self.title else []
@@ -103,7 +109,13 @@ class Summary:
         return "\n".join([*title, "=" * width, "\n\n".join(tables), "=" * width, *notes])
 
     def as_html(self) -> str:
-        """The tables as a fragment of HTML."""
+        """The tables as HTML.
+
+        Returns
+        -------
+        str
+            A fragment to put inside a page.
+        """
         title = [f"<p><strong>{escape_html(self.title)}</strong></p>"] if self.title else []
         tables = [
             t.render("unsafehtml", escape_html).replace(
@@ -115,7 +127,13 @@ class Summary:
         return "\n".join(['<div class="binsmodels">', *title, *tables, *notes, "</div>"])
 
     def as_latex(self) -> str:
-        """The tables as LaTeX that needs the booktabs package, ready to go inside a float."""
+        """The tables as LaTeX that needs the booktabs package.
+
+        Returns
+        -------
+        str
+            It is no float, so it can go inside your own ``table``.
+        """
         title = [rf"\textbf{{{escape_latex(self.title)}}}"] if self.title else []
         notes = (
             [rf"{{\footnotesize {escape_latex(' '.join(self.notes))}\par}}"] if self.notes else []
@@ -124,13 +142,25 @@ class Summary:
         return "\n".join([r"\begin{center}", "\n\n\\medskip\n".join(parts), r"\end{center}"])
 
     def as_markdown(self) -> str:
-        """The tables as Markdown with pipe tables."""
+        """The tables as Markdown.
+
+        Returns
+        -------
+        str
+            Pipe tables, with the title above and the notes below.
+        """
         title = [f"**{escape_markdown(self.title)}**"] if self.title else []
         tables = [table.render("pipe", escape_markdown) for table in self.tables]
         return "\n\n".join([*title, *tables, *map(escape_markdown, self.notes)])
 
     def as_csv(self) -> str:
-        """The tables as comma-separated values, an empty line after each, and then the notes."""
+        """The tables as comma-separated values.
+
+        Returns
+        -------
+        str
+            Each table with an empty line after it, and then the notes.
+        """
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         for table in self.tables:

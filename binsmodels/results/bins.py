@@ -1,41 +1,44 @@
-"""The result of a binned scatter regression."""
+"""The result of a binned scatter regression: its dots, bands, tests and plot."""
 
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
+import numpy as np
 import pandas as pd
 
-from binsmodels.checks import check_alpha, check_choice, check_flag
-from binsmodels.design.request import SELECTORS
-from binsmodels.estimation.binning import default_selector
-from binsmodels.estimation.selection import Selection
-from binsmodels.inference.band import Band
-from binsmodels.inference.curves import CurveArguments, Estimand
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import check_alpha, check_choice, check_flag
+from binsmodels.common.docstrings import documented
+from binsmodels.common.hints import Color, Grid, Limits, Null, Seed
+from binsmodels.formula.request import SELECTORS
+from binsmodels.inference.band import Band, uniform_band
+from binsmodels.inference.curve import Curve
+from binsmodels.inference.estimand import CurveArguments, Estimand
+from binsmodels.inference.fitter import CurveFitter
+from binsmodels.inference.hypothesis import HypothesisTest, check_norm
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
-from binsmodels.results import layers
+from binsmodels.inference.wald import Contrast
+from binsmodels.report.tables import count
+from binsmodels.results import curve_tests, describe, layers
+from binsmodels.results.base import Results
+from binsmodels.results.fitted_model import BinnedModel
+from binsmodels.results.grid import curve_grid
+from binsmodels.results.nulls import POLYNOMIALS
 from binsmodels.results.sensitivity import BinsSensitivity, bins_sensitivity
-from binsmodels.results.testing import CurveTests
+from binsmodels.sample.data import FitData
+from binsmodels.selection.binning import default_selector
+from binsmodels.selection.imse import Selection
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class BinsResults(CurveTests):
+@documented
+class BinsResults(Results):
     """A fitted binned scatter regression.
 
-    Methods that describe the curve share these keyword arguments, the *curve arguments*:
-
-    deriv : int, default 0
-        The derivative in x. Where the number of bins was selected, it is selected anew for it.
-    scale : {"response", "link"}, default "response"
-        The scale of the curve.
-    at : {"mean", "median", "zero"} or dict, default "mean"
-        Where the controls are held. A dict sets variables and leaves the rest at their mean.
-    degree, smoothness : int, optional
-        Another fit on the same bins, such as a cubic spline.
-    bias_correction : int, default 1
-        The degrees added for inference. With 0, inference is about the bins as they are.
-    min_count : int, optional
-        Merge bins until each holds so many observations, for data that may not be shown.
+    It is made by `BinsModel.fit`. The methods that describe the curve share the *curve arguments*
+    `deriv`, `scale`, `at`, `degree`, `smoothness`, `bias_correction` and `min_count`.
 
     Examples
     --------
@@ -50,30 +53,53 @@ class BinsResults(CurveTests):
     4  77.6      54.0   50.1   60.8
     """
 
+    _fitter: CurveFitter
+
+    def __init__(
+        self, model: BinnedModel, fitter: CurveFitter, data: FitData, own_group: Mapping[str, Any]
+    ) -> None:
+        self._axis = data.encoding.axis
+        names = [f"bins({self._axis.label})[{k + 1}]" for k in range(fitter.main.basis.size)]
+        super().__init__(model, fitter, data, names)
+        # Where the controls involve the column of the groups, this has its name and our label.
+        self._own_group = own_group
+
+    def _curve(self, arguments: Mapping[str, Any], point: Floats | None = None) -> Curve:
+        """The curve that the curve arguments describe, or that curve at another point."""
+        estimand = Estimand.of(arguments)
+        point = self._controls_at(arguments.get("at", "mean")) if point is None else point
+        point = self._domain.on_own_levels(point, self._fitter.notes)
+        return Curve.of(self._fitter, estimand, point, self._data.encoding.y_shift)
+
+    def _controls_at(self, at: Any) -> Floats:
+        return self._data.controls_at(at, self._own_group)
+
+    # The bins
+
     @property
     def nbins(self) -> int:
         """The number of bins, after any merging."""
-        return self._fits.partition.nbins
+        return self._fitter.partition.nbins
 
     @property
     def knots(self) -> Any:
         """The edges of the bins, with both ends."""
-        return self._context.axis.to_values(self._fits.partition.knots.copy())
+        return self._axis.to_values(self._fitter.partition.knots.copy())
 
     @property
     def degree(self) -> int:
         """The degree of the polynomial in each bin."""
-        return self._fits.spline.degree
+        return self._fitter.spline.degree
 
     @property
     def smoothness(self) -> int:
         """The number of continuity conditions at each knot."""
-        return self._fits.spline.smoothness
+        return self._fitter.spline.smoothness
 
     @property
     def selection(self) -> Selection | None:
         """How the number of bins was chosen; None where the bins were given."""
-        return self._fits.binning.selection
+        return self._fitter.binning.selection
 
     def select_bins(
         self,
@@ -83,18 +109,42 @@ class BinsResults(CurveTests):
         degree: int | None = None,
         smoothness: int | None = None,
     ) -> Selection:
-        """The number of bins that a rule chooses for any derivative, degree and smoothness."""
+        """The number of bins that a rule would choose for any derivative, degree and smoothness.
+
+        Parameters
+        ----------
+        method : {"dpi", "dpi-loss", "rot"}, optional
+            The plug-in by least squares, the plug-in by the model's own loss, or the rule of thumb.
+            By default the model's usual rule.
+        deriv : int, default 0
+            The derivative whose error the bins should minimise.
+        degree : int, optional
+            The degree of the fit. By default the model's own.
+        smoothness
+
+        Returns
+        -------
+        Selection
+            The number, and the constants behind it. The fit itself does not change.
+        """
+        fitter = self._fitter
         estimand = Estimand.of({"deriv": deriv, "degree": degree, "smoothness": smoothness})
-        spline = estimand.spline(self._fits.spline)
-        method = check_choice(
-            "method", method or default_selector(self._fits.estimator, self._fits.sample), SELECTORS
+        spline = estimand.spline(fitter.spline)
+        method = method or default_selector(fitter.estimator, fitter.sample)
+        binning = fitter.binning_for(
+            spline, estimand.deriv, check_choice("method", method, SELECTORS)
         )
-        selection = self._fits.binning_for(spline, estimand.deriv, method).selection
-        assert selection is not None
-        return selection
+        assert binning.selection is not None
+        return binning.selection
+
+    # The curve
 
     def dots(self, *, alpha: float = 0.05, **curve: Unpack[CurveArguments]) -> pd.DataFrame:
         """The binned scatter: a row for each bin, evaluated at the bin's mean x.
+
+        Parameters
+        ----------
+        alpha, **curve
 
         Returns
         -------
@@ -102,81 +152,268 @@ class BinsResults(CurveTests):
             ``bin``, ``left``, ``right``, ``nobs``, ``x``, the point ``estimate``, the
             bias-corrected ``center``, its ``se``, and pointwise limits ``lower`` and ``upper``.
         """
-        return layers.dots_frame(self._context, self._context.curve(curve), check_alpha(alpha))
+        return layers.dots_frame(self._curve(curve), self._axis, check_alpha(alpha))
 
     def curve(
-        self, *, alpha: float = 0.05, grid: Any = 20, **curve: Unpack[CurveArguments]
+        self, *, alpha: float = 0.05, grid: Grid = 20, **curve: Unpack[CurveArguments]
     ) -> pd.DataFrame:
         """The curve on a grid, with pointwise intervals.
 
         Parameters
         ----------
-        grid : int or array_like, default 20
-            The number of points inside each bin, or the values of x themselves.
+        alpha, grid, **curve
+
+        Returns
+        -------
+        DataFrame
+            ``x``, ``estimate``, ``center``, ``se``, ``lower`` and ``upper``, as in `dots`.
         """
-        context, wanted = self._context, self._context.curve(curve)
-        critical_value = self._fits.reference.critical_value(alpha)
-        return context.frame(wanted.estimates(context.grid(grid, wanted.partition)), critical_value)
+        wanted, critical_value = self._curve(curve), self._fitter.reference.critical_value(alpha)
+        estimates = wanted.estimates(curve_grid(wanted, grid, self._axis))
+        return estimates.frame([self._axis], critical_value)
 
     def conf_band(
         self,
         *,
         alpha: float = 0.05,
-        grid: Any = 20,
+        grid: Grid = 20,
         draws: int = DEFAULT_DRAWS,
-        seed: Any = 0,
+        seed: Seed = 0,
         **curve: Unpack[CurveArguments],
     ) -> Band:
         """A band that covers the curve at all points of the grid at once.
 
         Parameters
         ----------
-        draws, seed : int
-            The simulation behind the critical value. The same call gives the same band.
+        alpha, grid, draws, seed, **curve
+
+        Returns
+        -------
+        Band
+            Its `frame` has the columns of `curve`, with uniform limits.
         """
         alpha, simulator = check_alpha(alpha), Simulator(draws, seed)
-        context, wanted = self._context, self._context.curve(curve)
-        process = wanted.process(context.grid(grid, wanted.partition), simulator)
-        critical_value = process.critical_value(alpha)
-        return Band(context.frame(process.estimates, critical_value), critical_value, alpha)
+        wanted = self._curve(curve)
+        process = wanted.process(curve_grid(wanted, grid, self._axis), simulator)
+        return uniform_band(process, alpha, [self._axis])
 
     def sensitivity(
         self,
         *,
-        nbins: Any = range(5, 41),
+        nbins: Collection[int] = range(5, 41),
         alpha: float = 0.05,
-        grid: Any = 20,
+        grid: Grid = 20,
         draws: int = DEFAULT_DRAWS,
-        seed: Any = 0,
+        seed: Seed = 0,
         **curve: Unpack[CurveArguments],
     ) -> BinsSensitivity:
-        """Bands that hold over x and over all these numbers of bins at once.
+        """Bands that hold over x and over several numbers of bins at once.
 
         Each covers the curve only as far as its own bias is negligible, so leave out numbers of
         bins that are clearly too small.
+
+        Parameters
+        ----------
+        nbins : list of int, default range(5, 41)
+            The numbers of bins to try.
+        alpha, grid, draws, seed, **curve
+
+        Returns
+        -------
+        BinsSensitivity
+            A band for each number of bins, all with one critical value.
         """
         alpha, simulator = check_alpha(alpha), Simulator(draws, seed)
         return bins_sensitivity(
-            self._context, self._context.curve(curve), nbins, grid, alpha, simulator
+            self._curve(curve), self._data.encoding, nbins, grid, alpha, simulator
         )
 
     def residualized(self, nbins: int = 20) -> pd.DataFrame:
         """The dots of the old practice, which bins the least-squares residuals of y and x.
 
         They are for comparison only: unless the curve is a line, they estimate something else.
+
+        Parameters
+        ----------
+        nbins : int, default 20
+            The number of bins of the residuals of x.
+
+        Returns
+        -------
+        DataFrame
+            ``x`` and ``estimate``, each with its overall mean added back.
         """
-        return layers.residualized_frame(self._context, nbins)
+        return layers.residualized_frame(self._fitter, self._data.encoding, nbins)
 
     def marginal_effects(
         self, *, alpha: float = 0.05, **curve: Unpack[CurveArguments]
     ) -> pd.DataFrame:
-        """The slope of the outcome in x, in each bin: `dots` with ``deriv=1``."""
+        """The slope of the outcome in x, in each bin. Here `deriv` is always 1.
+
+        Parameters
+        ----------
+        alpha, **curve
+
+        Returns
+        -------
+        DataFrame
+            The columns of `dots`.
+        """
         if curve.get("deriv", 1) != 1 or curve.get("scale", "response") != "response":
             raise ValueError(
                 "A marginal effect has deriv=1 on the response scale. Use dots() for others."
             )
         curve["deriv"] = 1
         return self.dots(alpha=alpha, **curve)
+
+    # Tests on the curve
+
+    def test_spec(
+        self,
+        null: Null,
+        *,
+        norm: float = np.inf,
+        xlim: Limits = None,
+        alpha: float = 0.05,
+        grid: Grid = 20,
+        draws: int = DEFAULT_DRAWS,
+        seed: Seed = 0,
+        **curve: Unpack[CurveArguments],
+    ) -> HypothesisTest:
+        """Test that the curve has a parametric form.
+
+        Parameters
+        ----------
+        null : str, int or callable
+            "constant", "linear", "quadratic" or "cubic"; a degree; a formula in x such as
+            ``"inc + np.log(inc)"``; or a known function of x. All but the last are fitted with the
+            model's loss, link and controls. With `deriv`, derivatives of both sides are compared.
+        norm, xlim, alpha, grid, draws, seed, **curve
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic, its p-value, and where the evidence against the null is strongest.
+
+        Examples
+        --------
+        >>> import binsmodels as bm
+        >>> res = bm.logit("e401k ~ bins(inc) + age", bm.datasets.load("savings")).fit()
+        >>> res.test_spec("linear").reject
+        True
+        """
+        norm, alpha, simulator = check_norm(norm, 0), check_alpha(alpha), Simulator(draws, seed)
+        wanted = self._curve(curve)
+        x = curve_grid(wanted, grid, self._axis, xlim)
+        return curve_tests.specification_test(wanted, self._data, x, null, norm, alpha, simulator)
+
+    def test_shape(
+        self,
+        shape: str,
+        *,
+        bound: float | Callable[[Any], Any] = 0,
+        norm: float = np.inf,
+        xlim: Limits = None,
+        alpha: float = 0.05,
+        grid: Grid = 20,
+        draws: int = DEFAULT_DRAWS,
+        seed: Seed = 0,
+        **curve: Unpack[CurveArguments],
+    ) -> HypothesisTest:
+        """Test the null that the curve has a shape everywhere.
+
+        Parameters
+        ----------
+        shape : str
+            "increasing", "decreasing", "convex" or "concave"; or that the curve, or its
+            derivative `deriv`, is "above", "below" or "equal" to `bound`.
+        bound : float or callable, default 0
+            A number or a function of x. With the first four shapes, it bounds the slope or the
+            second derivative.
+        norm, xlim, alpha, grid, draws, seed, **curve
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic, its p-value, and where the evidence against the null is strongest.
+
+        Examples
+        --------
+        >>> import binsmodels as bm
+        >>> res = bm.ols("nettfa ~ bins(inc) + age", bm.datasets.load("savings")).fit()
+        >>> res.test_shape("decreasing").reject
+        True
+        """
+        order, sign = curve_tests.SHAPES[check_choice("shape", shape, curve_tests.SHAPES)]
+        norm, alpha, simulator = check_norm(norm, sign), check_alpha(alpha), Simulator(draws, seed)
+        if order and curve.get("deriv", 0) != 0:
+            raise ValueError(
+                f"{shape!r} chooses its own derivative, so leave deriv out. To bound another one, "
+                'use "above" or "below".'
+            )
+        if order and not self._fitter.discrete:
+            curve["deriv"] = order
+        wanted = self._curve(curve)
+        x = curve_grid(wanted, grid, self._axis, xlim)
+        return curve_tests.shape_test(
+            wanted, self._data.encoding, x, shape, bound, norm, alpha, simulator
+        )
+
+    def summary_tests(
+        self,
+        *,
+        xlim: Limits = None,
+        alpha: float = 0.05,
+        grid: Grid = 20,
+        draws: int = DEFAULT_DRAWS,
+        seed: Seed = 0,
+        **curve: Unpack[CurveArguments],
+    ) -> pd.DataFrame:
+        """The usual tests of form and shape. They share their fits and draws.
+
+        Parameters
+        ----------
+        xlim, alpha, grid, draws, seed, **curve
+
+        Returns
+        -------
+        DataFrame
+            For each null: ``statistic``, ``pvalue``, ``critical_value``, ``nbins`` and ``x``.
+        """
+        options: dict[str, Any] = dict(
+            curve, xlim=xlim, alpha=alpha, grid=grid, draws=draws, seed=seed
+        )
+        # A discrete x may have too few values to tell a form or a shape from any other curve.
+        nvalues = np.inf
+        if self._fitter.discrete:
+            nvalues = len(curve_grid(self._curve({}), grid, self._axis, xlim))
+        forms = [name for name, degree in POLYNOMIALS.items() if degree + 1 < nvalues]
+        shapes = [name for name, (order, _) in curve_tests.SHAPES.items() if 0 < order < nvalues]
+        tests = {name: self.test_spec(name, **options) for name in forms}
+        return curve_tests.tests_table(
+            tests | {name: self.test_shape(name, **options) for name in shapes}
+        )
+
+    def compare_bins(self, a: int, b: int, **curve: Unpack[CurveArguments]) -> Contrast:
+        """The dot of one bin less that of another.
+
+        It compares the bins as they are, so here `bias_correction` is 0 unless it is given.
+
+        Parameters
+        ----------
+        a, b : int
+            The numbers of the two bins, counted from 1.
+        **curve
+
+        Returns
+        -------
+        Contrast
+            The difference, with its standard error and p-value.
+        """
+        curve.setdefault("bias_correction", 0)
+        return curve_tests.bin_contrast(self._curve(curve), a, b)
+
+    # Display
 
     def plot(
         self,
@@ -186,42 +423,34 @@ class BinsResults(CurveTests):
         ci: bool = False,
         band: bool = True,
         line: bool | int = False,
-        parametric: Any = None,
+        parametric: Null | None = None,
         residualized: bool | int = False,
-        color: Any = None,
+        color: Color = None,
         label: str | None = None,
         alpha: float = 0.05,
-        grid: Any = 20,
+        grid: Grid = 20,
         draws: int = DEFAULT_DRAWS,
-        seed: Any = 0,
+        seed: Seed = 0,
         **curve: Unpack[CurveArguments],
     ) -> "Axes":
-        """Draw the binned scatter.
+        """Draw the binned scatter. Here `alpha` is the significance level, not the transparency.
 
         Parameters
         ----------
-        ax : Axes, optional
-            Where to draw; by default a new figure.
-        dots, ci, band : bool
-            Show the dots, their pointwise intervals, and the uniform band.
-        line : bool or int
-            True draws the fit itself, as steps or a spline. A number draws a spline of that
-            degree on the same bins.
-        parametric : int, str or callable, optional
-            Add a parametric fit with the same controls and `at`: any null of `test_spec`.
-        residualized : bool or int
-            Add the dots of `residualized`, or so many of them, labelled as inconsistent.
-        color, label : optional
-            The colour of all layers, and their entry in a legend.
-        alpha : float
-            One minus the confidence level; not the transparency.
+        ax, dots, ci, band, line, parametric, residualized, color, label
+        alpha, grid, draws, seed, **curve
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
         """
         from binsmodels.report import plots
 
-        context, wanted = self._context, self._context.curve(curve)
-        shown: dict[str, Any] = {}
+        wanted, axis, encoding = self._curve(curve), self._axis, self._data.encoding
+        shown: dict[str, pd.DataFrame] = {}
         if check_flag("dots", dots):
-            shown["dots"] = layers.dots_frame(context, wanted, None)
+            shown["dots"] = layers.dots_frame(wanted, axis, None)
         if check_flag("ci", ci):
             shown["intervals"] = self.dots(alpha=alpha, **curve)
         if check_flag("band", band):
@@ -229,31 +458,36 @@ class BinsResults(CurveTests):
                 alpha=alpha, grid=grid, draws=draws, seed=seed, **curve
             ).frame
         if line is not False:
-            other = wanted if line is True else wanted.with_degree(line)
-            shown["line"] = layers.line_frame(context, other)
-        if parametric is not None:
-            shown["parametric"] = layers.parametric_frame(context, wanted, parametric)
-        deriv, scale = wanted.estimand.deriv, wanted.estimand.scale
-        if residualized is not False:
-            if deriv or wanted.link != self._fits.estimator.link:
-                raise ValueError(
-                    "Residualized dots are levels of the outcome. Leave out deriv and scale."
-                )
-            most = self.nobs // (wanted.estimand.min_count or 1)
-            shown["residualized"] = self.residualized(
-                min(20 if residualized is True else residualized, most)
+            shown["line"] = layers.line_frame(
+                wanted if line is True else wanted.with_degree(line), axis
             )
+        if parametric is not None:
+            shown["parametric"] = layers.parametric_frame(wanted, self._data, parametric)
+        if residualized is not False:
+            nbins = 20 if residualized is True else residualized
+            shown["residualized"] = layers.residualized_beside(wanted, encoding, nbins)
             label = label or "binscatter"
-        ax = plots.axes(ax, layers.x_label(context), layers.y_label(context, deriv, scale))
-        plots.draw(ax, plots.Layers(**shown, discrete=self._fits.discrete), color, label)
+        ax = plots.axes(ax, axis.plot_label, describe.curve_label(encoding, wanted))
+        plots.draw(ax, plots.Layers(**shown, discrete=self._fitter.discrete), color, label)
         return ax
 
-    def _compute_defaults(self) -> None:
-        self.dots()
+    def _bins_facts(self) -> dict[str, str]:
+        request = self._fitter.request
+        if self._fitter.discrete:
+            chosen, spacing = "each value", "distinct"
+        else:
+            chosen = "user" if self.selection is None else self.selection.method
+            spacing = "custom" if callable(request.spacing) else request.spacing
+        return {
+            "Binned variable": self._axis.label,
+            "Bins": count(self.nbins),
+            "Chosen by": chosen,
+            "Spacing": spacing if request.knots is None else "given knots",
+            "Degree, smoothness": f"{self.degree}, {self.smoothness}",
+        }
 
     def __repr__(self) -> str:
-        formula = self._context.encoding.formula
         return (
-            f"<BinsResults: {formula.y_name} on {self.nbins} bins of {formula.x_name}, "
+            f"<BinsResults: {self.model.endog_names} on {self.nbins} bins of {self._axis.label}, "
             f"{self.nobs:,} observations>"
         )

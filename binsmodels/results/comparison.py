@@ -1,59 +1,75 @@
-"""The difference between two curves."""
+"""Compare the curves of two results."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from binsmodels.arrays import Floats
-from binsmodels.checks import check_alpha, check_choice, check_flag
-from binsmodels.design.basis import SplineBasis
-from binsmodels.design.partition import Partition, merge_sparse_bins
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import check_alpha, check_choice, check_flag
+from binsmodels.common.docstrings import documented
+from binsmodels.common.hints import Color, Grid, Limits, Seed
 from binsmodels.errors import DataError
-from binsmodels.inference.band import Band
-from binsmodels.inference.curves import Curve
+from binsmodels.inference.band import Band, uniform_band
+from binsmodels.inference.difference import (
+    Pair,
+    common_support,
+    difference,
+    equality_test,
+    on_common_bins,
+)
 from binsmodels.inference.estimates import Estimates
-from binsmodels.inference.hypothesis import SIGNS, HypothesisTest, check_norm, curve_test
+from binsmodels.inference.hypothesis import (
+    RELATIONS,
+    SIGNS,
+    HypothesisTest,
+    check_norm,
+    curve_test,
+    located,
+)
 from binsmodels.inference.joint import joint_covariance, separate_covariance
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Process, Simulator
-from binsmodels.inference.wald import WaldTest, wald
-from binsmodels.results import layers
-from binsmodels.results.context import Context
-from binsmodels.results.largest import LargestEffect
+from binsmodels.inference.wald import WaldTest
+from binsmodels.results import describe
+from binsmodels.results.arguments import BandArguments
+from binsmodels.results.bins import BinsResults
+from binsmodels.results.common_point import common_points
+from binsmodels.results.grid import curve_grid, points_in_bins, within_limits
+from binsmodels.results.largest import LargestEffect, largest_effect
+from binsmodels.sample.data import FitData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_DEFAULTS = {"alpha": 0.05, "grid": 20, "draws": DEFAULT_DRAWS, "seed": 0}
 
+
+@documented
 class Comparison:
     """One curve less another, on the range of x that both cover.
 
-    The methods take `alpha`, `grid`, `draws` and `seed` as those of `BinsResults` do.
+    It is made by `compare` or `GroupedResults.compare`. Where a method is not given `alpha`,
+    `grid`, `draws` or `seed`, it takes the one that was given there.
     """
 
     def __init__(
         self,
-        context: Context,
-        curves: tuple[Curve, Curve],
+        curves: Pair,
+        data: FitData,
         labels: tuple[Any, Any],
         is_joint: bool,
-        defaults: dict[str, Any],
+        defaults: Mapping[str, Any],
     ) -> None:
-        self._context, self._curves, self._is_joint = context, curves, is_joint
-        self._defaults = {"alpha": 0.05, "grid": 20, "draws": DEFAULT_DRAWS, "seed": 0} | defaults
-        self.labels = labels
-        lows, highs = zip(*(curve.fits.support for curve in curves), strict=True)
-        self._support = max(lows), min(highs)
-        self._discrete = any(curve.fits.discrete for curve in curves)
+        self._curves, self._data, self._is_joint = curves, data, is_joint
+        self._defaults, self.labels = defaults, labels
+        self._axis, self._support = data.encoding.axis, common_support(curves)
+        self._discrete = any(curve.fitter.discrete for curve in curves)
         if self._support[0] > self._support[1] or len(self._points(20)) == 0:
-            show = context.axis.show
-            ranges = " and ".join(
-                f"{show(low)} to {show(high)}" for low, high in zip(lows, highs, strict=True)
-            )
+            ranges = " and ".join(" to ".join(map(self._axis.show, c.support)) for c in curves)
             raise DataError(
-                f"{labels[0]!r} and {labels[1]!r} have no common support: {context.axis.label} "
+                f"{labels[0]!r} and {labels[1]!r} have no common support: {self._axis.label} "
                 f"runs from {ranges}, with no value in both. Compare groups that overlap."
             )
 
@@ -67,20 +83,19 @@ class Comparison:
         return x
 
     def _points(self, grid: Any, xlim: Any = None) -> Floats:
-        context = self._context
         if np.ndim(grid) == 0:
             parts = [curve.partition.within(*self._support) for curve in self._curves]
-            x = self._on_both(np.unique(np.concatenate([context.grid_on(grid, p) for p in parts])))
+            x = self._on_both(np.unique(np.concatenate([points_in_bins(p, grid) for p in parts])))
         else:
-            x = context.grid(grid, self._curves[0].partition)
+            x = curve_grid(self._curves[0], grid, self._axis)
             if len(self._on_both(x)) < len(x):
-                low, high = map(context.axis.show, self._support)
+                low, high = map(self._axis.show, self._support)
                 raise DataError(
                     f"grid must keep to the values that both curves cover, from {low} to {high}."
                 )
-        return context.limited(x, xlim)
+        return within_limits(x, xlim, self._axis)
 
-    def _covariance_of(self, curves: tuple[Curve, Curve]) -> Floats:
+    def _covariance_of(self, curves: Pair) -> Floats:
         return joint_covariance(curves) if self._is_joint else separate_covariance(curves)
 
     @cached_property
@@ -88,7 +103,7 @@ class Comparison:
         return self._covariance_of(self._curves)
 
     def _estimates(self, x: Floats) -> Estimates:
-        return _difference(self._curves, x, self._covariance)
+        return difference(self._curves, x, self._covariance)
 
     def _process(self, grid: Any, draws: Any, seed: Any, xlim: Any = None) -> Process:
         simulator = Simulator(self._option("draws", draws), self._option("seed", seed))
@@ -96,112 +111,140 @@ class Comparison:
 
     def _pointwise(self, x: Floats, alpha: float | None) -> pd.DataFrame:
         estimates = self._estimates(x)
-        return self._context.frame(
-            estimates, estimates.reference.critical_value(self._option("alpha", alpha))
-        )
+        critical_value = estimates.reference.critical_value(self._option("alpha", alpha))
+        return estimates.frame([self._axis], critical_value)
 
-    def curve(self, *, alpha: float | None = None, grid: Any = None) -> pd.DataFrame:
-        """The difference on a grid, with pointwise intervals."""
+    def _null(self, relation: str) -> str:
+        a, b = self.labels
+        return f"the curve of {a!r} is {relation} that of {b!r} at every {self._axis.label}"
+
+    def curve(self, *, alpha: float | None = None, grid: Grid | None = None) -> pd.DataFrame:
+        """The difference on a grid, with pointwise intervals.
+
+        Parameters
+        ----------
+        alpha, grid
+
+        Returns
+        -------
+        DataFrame
+            ``x``, ``estimate``, the bias-corrected ``center``, ``se``, ``lower`` and ``upper``.
+        """
         return self._pointwise(self._points(self._option("grid", grid)), alpha)
 
     def dots(self, *, alpha: float | None = None) -> pd.DataFrame:
-        """The difference at the dots of the first curve."""
+        """The difference at the dots of the first curve.
+
+        Parameters
+        ----------
+        alpha
+
+        Returns
+        -------
+        DataFrame
+            The columns of `curve`.
+        """
         first = self._curves[0]
-        x = self._on_both(first.fits.contents(first.partition)[1])
+        x = self._on_both(first.fitter.contents(first.partition)[1])
         return self._pointwise(x if len(x) else self._points(1), alpha)
 
     def conf_band(
         self,
         *,
         alpha: float | None = None,
-        grid: Any = None,
+        grid: Grid | None = None,
         draws: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> Band:
-        """A band that covers the whole difference at once."""
-        alpha, process = check_alpha(self._option("alpha", alpha)), self._process(grid, draws, seed)
-        critical_value = process.critical_value(alpha)
-        return Band(self._context.frame(process.estimates, critical_value), critical_value, alpha)
+        """A band that covers the whole difference at once.
+
+        Parameters
+        ----------
+        alpha, grid, draws, seed
+
+        Returns
+        -------
+        Band
+            Its `frame` has the columns of `curve`, with uniform limits.
+        """
+        alpha = check_alpha(self._option("alpha", alpha))
+        return uniform_band(self._process(grid, draws, seed), alpha, [self._axis])
 
     def test(
         self,
         alternative: str = "two-sided",
         *,
         norm: float = np.inf,
-        xlim: Any = None,
+        xlim: Limits = None,
         alpha: float | None = None,
-        grid: Any = None,
+        grid: Grid | None = None,
         draws: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> HypothesisTest:
-        """Test equal curves, against any difference or the first being "greater" or "less"."""
+        """Test that the curves are equal. "greater" means that the first is above somewhere.
+
+        Parameters
+        ----------
+        alternative, norm, xlim, alpha, grid, draws, seed
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic, its p-value, and where the evidence against the null is strongest.
+        """
         sign = SIGNS[check_choice("alternative", alternative, SIGNS)]
         norm, alpha = check_norm(norm, sign), check_alpha(self._option("alpha", alpha))
-        words = self._null({0: "equal to", 1: "at most", -1: "at least"}[sign])
+        words = self._null(RELATIONS[sign])
         test = curve_test(self._process(grid, draws, seed, xlim), 0.0, sign, norm, alpha, words)
-        return self._context.located(test, self._curves[0].partition.nbins)
-
-    def _null(self, relation: str) -> str:
-        a, b = self.labels
-        return f"the curve of {a!r} is {relation} that of {b!r} at every {self._context.axis.label}"
+        return located(test, self._curves[0].partition.nbins, self._axis)
 
     def wald_test(self) -> WaldTest:
         """Test that the two splines are equal, by chi-square, or by F if the fits use t.
 
         Curves on different bins are first refitted on the coarser of the two sets.
         With clusters, F has Hotelling's correction for the number of constraints.
+
+        Returns
+        -------
+        WaldTest
+            The statistic, its degrees of freedom and its p-value.
         """
         if self._discrete:
             curves, x = self._curves, self._points(1)
             contrasts = np.eye(len(x))
         else:
-            curves, basis = self._on_common_bins()
+            curves, basis = on_common_bins(self._curves)
             x = basis.partition.grid(basis.order + 1)
             contrasts = np.linalg.pinv(basis.design(x).to_csr().toarray())
-        estimates = _difference(curves, x, self._covariance_of(curves))
-        gradient = contrasts @ estimates.gradient.to_csr()
-        covariance = gradient @ estimates.covariance @ gradient.T
-        with np.errstate(invalid="ignore"):
-            distance = contrasts @ estimates.center
-        test = wald(distance, covariance, estimates.reference.dof, self._null("equal to"))
-        return test.by_hotelling() if any(c.fits.spec.clusters for c in curves) else test
-
-    def _on_common_bins(self) -> tuple[tuple[Curve, Curve], SplineBasis]:
-        """Both curves on the same knots in the common support, and their difference's basis."""
-        first, second = self._curves
-        own = [curve.partition.within(*self._support) for curve in self._curves]
-        common = min(own, key=lambda partition: partition.nbins)
-        spline = max(first.inference_spline, second.inference_spline, key=lambda s: s.degree)
-        for curve in self._curves:
-            common = merge_sparse_bins(curve.fits.sample, common, spline.degree + 1)
-        deriv = first.estimand.deriv
-        # Levels are equal on one scale if they are on the other, and the link's scale is linear.
-        curves = [
-            curve.on(_spliced(curve.partition, common), "link" if deriv == 0 else None)
-            for curve in self._curves
-        ]
-        basis = SplineBasis(common, spline.degree - deriv, max(spline.smoothness - deriv, 0))
-        return (curves[0], curves[1]), basis
+        estimates = difference(curves, x, self._covariance_of(curves))
+        is_clustered = any(curve.fitter.sample.layout.clusters for curve in curves)
+        return equality_test(estimates, contrasts, is_clustered, self._null("equal to"))
 
     def largest_effect(
         self,
         *,
-        xlim: Any = None,
+        xlim: Limits = None,
         alpha: float | None = None,
-        grid: Any = None,
+        grid: Grid | None = None,
         draws: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> LargestEffect:
         """The maximum of the difference. For its minimum, compare in the other order.
 
         Whenever the uniform band covers, the maximum is between the largest lower and upper
         limits, and it lies where the upper limit reaches the largest lower one.
+
+        Parameters
+        ----------
+        xlim, alpha, grid, draws, seed
+
+        Returns
+        -------
+        LargestEffect
+            The maximum and its location, each with a confidence set.
         """
-        alpha, process = (
-            check_alpha(self._option("alpha", alpha)),
-            self._process(grid, draws, seed, xlim),
-        )
-        return LargestEffect.of(process, alpha, self._context.axis)
+        alpha = check_alpha(self._option("alpha", alpha))
+        return largest_effect(self._process(grid, draws, seed, xlim), alpha, self._axis)
 
     def plot(
         self,
@@ -210,25 +253,37 @@ class Comparison:
         dots: bool = True,
         ci: bool = False,
         band: bool = True,
-        color: Any = None,
+        color: Color = None,
         label: str | None = None,
-        **options: Any,
+        alpha: float | None = None,
+        grid: Grid | None = None,
+        draws: int | None = None,
+        seed: Seed = None,
     ) -> "Axes":
-        """Draw the difference, with a line at zero. The options are those of `conf_band`."""
+        """Draw the difference, with a line at zero.
+
+        Parameters
+        ----------
+        ax, dots, ci, band, color, label, alpha, grid, draws, seed
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+        """
         from binsmodels.report import plots
 
-        context, estimand = self._context, self._curves[0].estimand
-        frame = self.dots(alpha=options.get("alpha"))
+        frame, uniform = self.dots(alpha=alpha), None
+        if check_flag("band", band):
+            uniform = self.conf_band(alpha=alpha, grid=grid, draws=draws, seed=seed).frame
         shown = plots.Layers(
             dots=frame if check_flag("dots", dots) else None,
             intervals=frame if check_flag("ci", ci) else None,
-            band=self.conf_band(**options).frame if check_flag("band", band) else None,
+            band=uniform,
             discrete=self._discrete,
         )
-        subject = layers.y_label(context, estimand.deriv, estimand.scale)
-        ax = plots.axes(
-            ax, layers.x_label(context), f"{subject}: {self.labels[0]} − {self.labels[1]}"
-        )
+        subject, (a, b) = describe.curve_label(self._data.encoding, self._curves[0]), self.labels
+        ax = plots.axes(ax, self._axis.plot_label, f"{subject}: {a} − {b}")
         plots.draw(ax, shown, color, label)
         plots.zero_line(ax)
         return ax
@@ -237,18 +292,59 @@ class Comparison:
         return f"<Comparison: {self.labels[0]!r} less {self.labels[1]!r}>"
 
 
-def _difference(curves: tuple[Curve, Curve], x: Floats, covariance: Floats) -> Estimates:
-    first, second = (curve.estimates(x) for curve in curves)
-    shifted = replace(
-        second, gradient=second.gradient.placed(first.gradient.ncolumns, len(covariance))
-    )
-    return first.minus(shifted, covariance)
+@documented
+def compare(
+    a: BinsResults,
+    b: BinsResults,
+    *,
+    labels: tuple[Any, Any] = ("a", "b"),
+    **curve: Unpack[BandArguments],
+) -> Comparison:
+    """The curve of one result less that of another, for fits on independent samples.
 
+    Controls that both fits have are held at the same values: the average of the two fits' `at`,
+    weighted by their sizes. Two members of one `GroupedResults` are compared as it compares them.
 
-def _spliced(own: Partition, common: Partition) -> Partition:
-    """A curve's own bins outside the range of some common ones, and those inside it."""
-    inner, (low, high) = own.knots[1:-1], common.knots[[0, -1]]
-    knots = np.concatenate(
-        (own.knots[:1], inner[inner < low], common.knots[1:-1], inner[inner > high], own.knots[-1:])
-    )
-    return own if np.array_equal(knots, own.knots) else Partition(knots)
+    Parameters
+    ----------
+    a, b : BinsResults
+        The difference is `a` less `b`.
+    labels : (str, str), default ("a", "b")
+        Their names in tests and plots.
+    **curve
+
+    Returns
+    -------
+    Comparison
+        The difference, with its band, tests and plot.
+
+    Examples
+    --------
+    >>> import binsmodels as bm
+    >>> df = bm.datasets.load("savings")
+    >>> fits = [bm.ols("nettfa ~ bins(inc, 10) + age", df[df.e401k == k]).fit() for k in (1, 0)]
+    >>> bm.compare(*fits).test().reject
+    True
+    """
+    if not (isinstance(a, BinsResults) and isinstance(b, BinsResults)):
+        raise ValueError(
+            "compare takes two results of single curves. For groups, use res.compare(a, b)."
+        )
+    if a is b:
+        raise ValueError("Compare two different curves; got the same one twice.")
+    if a._axis.origin != b._axis.origin:
+        raise DataError(
+            "The two fits bin variables of different types. Give both the same type of x."
+        )
+    arguments: dict[str, Any] = dict(curve)
+    defaults = {name: arguments.pop(name, value) for name, value in _DEFAULTS.items()}
+    is_joint = a._data is b._data
+    points = [result._controls_at(curve.get("at", "mean")) for result in (a, b)]
+    if not is_joint:
+        points = common_points([a._data, b._data], points)
+    curves = a._curve(arguments, points[0]), b._curve(arguments, points[1])
+    if curve.get("scale") == "link" and a._fitter.estimator.link != b._fitter.estimator.link:
+        raise ValueError(
+            "The two fits have different links, so compare them on the response scale."
+        )
+    return Comparison(curves, a._data, labels, is_joint, defaults)

@@ -1,78 +1,35 @@
-"""The facts and notes at the head and foot of a result's summary."""
-
-from dataclasses import replace
-from typing import Any
-
-import pandas as pd
+"""The notes at the foot of a result's summary, and the words on its axes."""
 
 from binsmodels.formula.controls import MOST_REPORTED_LEVELS
-from binsmodels.report.summary import coefficient_table, dropped_rows_note
-from binsmodels.report.tables import Table, count
-from binsmodels.results.coefficients import Coefficients
-from binsmodels.results.context import Context
+from binsmodels.formula.encoding import Encoding
+from binsmodels.inference.fitter import Fitter
+from binsmodels.inference.regression_function import RegressionFunction
+from binsmodels.links import Identity, Link
+from binsmodels.report.summary_tables import dropped_rows_note
+from binsmodels.sample.absorption import Absorption
+from binsmodels.sample.data import FitData
 
 
-def bins_facts(context: Context) -> dict[str, str]:
-    """How many bins there are, how they came about, and what is fitted on them."""
-    fits, request = context.fits, context.fits.request
-    if context.encoding.second is not None:
-        names = ", ".join(axis.label for axis in context.encoding.axes)
-        return {
-            "Binned variables": names,
-            "Bins": _bins(context),
-            "Cells with rows": count(fits.partition.nbins),
-        }
-    selection = fits.binning.selection
-    if fits.discrete:
-        chosen, spacing = "each value", "distinct"
-    else:
-        chosen = "user" if selection is None else selection.method
-        spacing = "custom" if callable(request.spacing) else request.spacing
-    return {
-        "Binned variable": context.axis.label,
-        "Bins": count(fits.partition.nbins),
-        "Chosen by": chosen,
-        "Spacing": spacing if request.knots is None else "given knots",
-        "Degree, smoothness": f"{fits.spline.degree}, {fits.spline.smoothness}",
-    }
-
-
-def _bins(context: Context) -> str:
-    partition: Any = context.fits.partition
-    return (
-        count(partition.nbins)
-        if context.encoding.second is None
-        else "{} by {}".format(*partition.shape)
-    )
-
-
-def column_facts(context: Context) -> dict[str, str]:
+def column_facts(encoding: Encoding) -> dict[str, str]:
     """The rows that a result adds to a table of several."""
-    facts = {"Bins": _bins(context)} | {
-        f"Fixed effects: {name}": "yes" for name in absorbed_names(context)
-    }
-    if context.cluster_names:
-        facts["Covariance"] = f"cluster ({', '.join(context.cluster_names)})"
+    facts = {f"Fixed effects: {name}": "yes" for name in absorbed_names(encoding)}
+    if encoding.cluster_names:
+        facts["Covariance"] = f"cluster ({', '.join(encoding.cluster_names)})"
     return facts
 
 
-def coefficients(result: Coefficients, alpha: float, title: str = "") -> Table:
-    columns = [result.params, result.bse, result.tvalues, result.pvalues, result.conf_int(alpha)]
-    table = coefficient_table(pd.concat(columns, axis=1), "t" if result.use_t else "z", alpha)
-    return replace(table, header=[title, *table.header[1:]])
-
-
-def conventions(context: Context) -> list[str]:
-    """What a reader needs in order to take the numbers rightly."""
-    fits, lines = context.fits, dropped_rows_note(context.origin.dropped)
-    if context.encoding.has_offset:
+def conventions(fitter: Fitter, data: FitData) -> list[str]:
+    """What a reader needs to know in order to read the numbers correctly."""
+    encoding, lines = data.encoding, dropped_rows_note(data.origin.dropped)
+    if encoding.has_offset:
         lines.append("The curve is at an offset of zero, which is an exposure of one.")
-    if context.cluster_names:
-        pairs = zip(context.cluster_names, fits.spec.clusters, strict=False)
-        sizes = " and ".join(f"{name} ({term.nclusters:,} clusters)" for name, term in pairs)
+    if encoding.cluster_names:
+        pairs = zip(encoding.cluster_names, fitter.whole.sample.cluster_counts, strict=False)
+        sizes = " and ".join(f"{name} ({nclusters:,} clusters)" for name, nclusters in pairs)
         lines.append(f"Standard errors are clustered on {sizes}.")
-    lines += _absorbed_notes(context)
-    if len(fits.main.kept):
+    if (effects := fitter.main.bread.effects) is not None:
+        lines += _absorbed_notes(effects.structure, encoding)
+    if len(fitter.main.kept):
         lines.append(
             "The coefficients of the bins hold the controls at zero; "
             "dots() holds them at their mean."
@@ -80,27 +37,23 @@ def conventions(context: Context) -> list[str]:
     return lines
 
 
-def absorbed_names(context: Context) -> list[str]:
-    controls = context.encoding.controls
+def absorbed_names(encoding: Encoding) -> list[str]:
+    controls = encoding.controls
     return [controls.inputs.label(key) for key in controls.absorbed]
 
 
-def _absorbed_notes(context: Context) -> list[str]:
-    effects = context.fits.main.bread.effects
-    if effects is None:
-        return []
-    structure = effects.structure
+def _absorbed_notes(structure: Absorption, encoding: Encoding) -> list[str]:
     factors = [
         f"{name} ({nlevels:,} levels{', nested in the clusters' * is_nested})"
         for name, nlevels, is_nested in zip(
-            absorbed_names(context), structure.nlevels, structure.is_nested, strict=True
+            absorbed_names(encoding), structure.nlevels, structure.is_nested, strict=True
         )
     ]
     lines = [
         f"Absorbed, and held at their mean: {', '.join(factors)}. They cost {structure.degrees:,} "
         "degrees of freedom."
     ]
-    if context.encoding.controls.large:
+    if encoding.controls.large:
         lines.append(
             f"A factor with over {MOST_REPORTED_LEVELS:,} levels is absorbed, so its coefficients "
             "are not listed."
@@ -113,3 +66,19 @@ def _absorbed_notes(context: Context) -> list[str]:
     if (nsets := structure.components.max() + 1) > 1:
         lines.append(f"The absorbed levels form {nsets:,} disconnected sets.")
     return lines
+
+
+def y_label(encoding: Encoding, link: Link, deriv: int, scale: str) -> str:
+    """What a curve shows, in words: the outcome, its link, or a derivative of either."""
+    y, x = encoding.formula.y_name, encoding.axis.label
+    if scale == "link" and link != Identity():
+        y = f"{link.name} of {y}"
+    if deriv == 0:
+        return y
+    return f"slope of {y} in {x}" if deriv == 1 else f"derivative {deriv} of {y} in {x}"
+
+
+def curve_label(encoding: Encoding, curve: RegressionFunction) -> str:
+    """`y_label` for a curve or a surface."""
+    estimand = curve.estimand
+    return y_label(encoding, curve.fitter.estimator.link, estimand.deriv, estimand.scale)

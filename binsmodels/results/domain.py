@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.arrays import Floats, Ints
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.design.cells import Cells
 from binsmodels.design.partition import Partition
 from binsmodels.errors import DataError, Notes, listed
-from binsmodels.formula.axis import Axis
 from binsmodels.formula.encoding import Encoding
+from binsmodels.frames.axis import Axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +25,9 @@ class Domain:
     components: Ints | None
     """The connected set of each absorbed level."""
 
-    def check_x(self, x: Floats, partition: Any) -> None:
+    def check_x(self, x: Floats, partition: Partition | Cells) -> None:
         """Refuse values of x, or points of a heat map, about which the fit says nothing."""
-        if self.encoding.second is None:
+        if not isinstance(partition, Cells):
             return check_x(x, self.encoding.axis, self.support, partition)
         for values, axis, own in zip(x.T, self.encoding.axes, partition.axes, strict=True):
             check_x(values, axis, own.knots[[0, -1]], own)

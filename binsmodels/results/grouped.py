@@ -2,25 +2,28 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from binsmodels.common.docstrings import documented
+from binsmodels.common.hints import Limits
 from binsmodels.errors import DataError, Notes, UnknownLabelError, listed, suggestion, warn
-from binsmodels.estimation.estimators import quantile_label
+from binsmodels.estimators.lookup import quantile_label
 from binsmodels.inference.hypothesis import holm
-from binsmodels.report.summary import facts_table
+from binsmodels.report.summary_tables import facts_table
 from binsmodels.report.tables import Summary, Table, count
 from binsmodels.results import describe
+from binsmodels.results.arguments import BandArguments, DotsArguments, PlotArguments
 from binsmodels.results.bins import BinsResults
-from binsmodels.results.compare import compare
-from binsmodels.results.comparison import Comparison
+from binsmodels.results.comparison import Comparison, compare
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@documented
 class GroupedResults(Mapping[Any, BinsResults]):
     """A mapping from each label to its `BinsResults`. All hold the controls at the same values.
 
@@ -70,20 +73,39 @@ class GroupedResults(Mapping[Any, BinsResults]):
     @property
     def notes(self) -> list[str]:
         """The fallbacks taken so far, each of which also gave a warning."""
-        own = [result._fits.notes for result in self.values()]
+        own = [result._fitter.notes for result in self.values()]
         return self._notes.messages + [n.prefix + message for n in own for message in n.messages]
 
-    def dots(self, **options: Any) -> pd.DataFrame:
-        """The dots of all curves, labelled in a first column, ``group`` or ``quantile``."""
+    def dots(self, **options: Unpack[DotsArguments]) -> pd.DataFrame:
+        """The dots of all curves.
+
+        Parameters
+        ----------
+        **options
+
+        Returns
+        -------
+        DataFrame
+            A first column ``group`` or ``quantile``, and then those of `BinsResults.dots`.
+        """
         frames = [result.dots(**options) for result in self.values()]
         for label, frame in zip(self, frames, strict=True):
             frame.insert(0, "quantile" if self._is_quantiles else "group", [label] * len(frame))
         return pd.concat(frames, ignore_index=True)
 
-    def compare(self, a: Any, b: Any, **curve: Any) -> Comparison:
-        """The curve of `a` less that of `b`, allowing for shared clusters, coefficients or rows.
+    def compare(self, a: Any, b: Any, **curve: Unpack[BandArguments]) -> Comparison:
+        """One curve less another, allowing for shared clusters, coefficients or rows.
 
-        It takes the curve arguments, and defaults for `alpha`, `grid`, `draws` and `seed`.
+        Parameters
+        ----------
+        a, b : label
+            The difference is the curve of `a` less that of `b`.
+        **curve
+
+        Returns
+        -------
+        Comparison
+            The difference, with its band, tests and plot.
         """
         return compare(self[a], self[b], labels=(a, b), **curve)
 
@@ -92,10 +114,21 @@ class GroupedResults(Mapping[Any, BinsResults]):
         alternative: str = "two-sided",
         *,
         norm: float = np.inf,
-        xlim: Any = None,
-        **curve: Any,
+        xlim: Limits = None,
+        **curve: Unpack[BandArguments],
     ) -> pd.DataFrame:
-        """A test of equal curves for each pair, with p-values adjusted by Holm's method too."""
+        """Test each pair of curves for equality.
+
+        Parameters
+        ----------
+        alternative, norm, xlim, **curve
+
+        Returns
+        -------
+        DataFrame
+            ``a``, ``b``, ``statistic``, ``x``, ``pvalue``, and ``pvalue_holm``, which is adjusted
+            for the number of pairs by Holm's method.
+        """
         rows = []
         for a, b in combinations(self, 2):
             try:
@@ -111,34 +144,60 @@ class GroupedResults(Mapping[Any, BinsResults]):
         return frame.assign(pvalue_holm=holm(frame["pvalue"].to_numpy()))
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """A table of the curves, and then the coefficients of each."""
+        """A table of the curves, and then the coefficients of each.
+
+        Parameters
+        ----------
+        alpha
+
+        Returns
+        -------
+        Summary
+            It prints as text, shows as HTML in a notebook, and exports to other formats.
+        """
         first = next(iter(self.values()))
-        context, label = first._context, first._fits.estimator.label
+        label = first._fitter.estimator.label
         facts = {
-            "Dep. variable": context.encoding.formula.y_name,
+            "Dep. variable": first.model.endog_names,
             "Model": label
-            if len({r._fits.estimator.label for r in self.values()}) == 1
+            if len({r._fitter.estimator.label for r in self.values()}) == 1
             else "Quantiles",
-            "Binned variable": context.axis.label,
+            "Binned variable": first._axis.label,
             "Covariance": first.cov_type,
         }
         rows = [[str(key), count(result.nobs), count(result.nbins)] for key, result in self.items()]
         tables = [facts_table(facts), Table(rows, [self.name, "observations", "bins"])]
-        tables += [
-            describe.coefficients(r, alpha, f"{self.name} = {key}") for key, r in self.items()
-        ]
+        tables += [r._coefficient_table(alpha, f"{self.name} = {key}") for key, r in self.items()]
         return Summary(
-            "Binned scatter regressions", tables, describe.conventions(context) + self.notes
+            "Binned scatter regressions",
+            tables,
+            describe.conventions(first._fitter, first._data) + self.notes,
         )
 
-    def plot(self, ax: "Axes | None" = None, *, legend: bool = True, **options: Any) -> "Axes":
-        """Draw every curve, with a legend. The options are those of `BinsResults.plot`."""
+    def plot(
+        self, ax: "Axes | None" = None, *, legend: bool = True, **options: Unpack[PlotArguments]
+    ) -> "Axes":
+        """Draw every curve on the same axes.
+
+        Parameters
+        ----------
+        ax
+        legend : bool, default True
+            Add a legend with the labels of the curves.
+        **options
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+        """
         from binsmodels.report import plots
 
         # Quantiles are ordered, so they get a graded palette.
         colors = plots.graded_colors(len(self)) if self._is_quantiles else [None] * len(self)
         for (label, result), color in zip(self.items(), colors, strict=True):
-            ax = result.plot(ax, **{"color": color, "label": str(label)} | options)
+            own: PlotArguments = {"color": color, "label": str(label), **options}
+            ax = result.plot(ax, **own)
         assert ax is not None
         if legend:
             ax.legend(title=plots.literal(self.name), reverse=self._is_quantiles)

@@ -1,20 +1,26 @@
 """The result of a binned regression on two variables."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from binsmodels.arrays import Floats
-from binsmodels.checks import MAX_GRID_POINTS, check_alpha, check_choice, check_whole
-from binsmodels.design.cells import Cells
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import MAX_GRID_POINTS, check_alpha, check_choice, check_whole
+from binsmodels.common.docstrings import documented
+from binsmodels.common.hints import Seed
 from binsmodels.errors import DataError
-from binsmodels.inference.band import Band
-from binsmodels.inference.curves import Curve
+from binsmodels.frames.axis import axis_columns
+from binsmodels.inference.band import Band, uniform_band
+from binsmodels.inference.estimand import Estimand, SurfaceArguments
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
-from binsmodels.results import layers
+from binsmodels.inference.surface import Surface, SurfaceFitter
+from binsmodels.report.tables import count
+from binsmodels.results import describe
 from binsmodels.results.base import Results
 from binsmodels.results.bins import BinsResults
+from binsmodels.results.fitted_model import BinnedModel
+from binsmodels.sample.data import FitData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,10 +28,11 @@ if TYPE_CHECKING:
 _COLUMNS = ("estimate", "center", "se", "lower", "upper", "nobs")
 
 
+@documented
 class HeatMapResults(Results):
     """A fit of ``y ~ bins(x1):bins(x2) + controls``.
 
-    Its methods take `at`, `scale`, and `bias_correction`, which is 1 for the bilinear spline or 0.
+    It is made by `BinsModel.fit`. Here `bias_correction` is 1 for a bilinear spline, or 0.
 
     Examples
     --------
@@ -35,9 +42,27 @@ class HeatMapResults(Results):
     ((5, 4), 20)
     """
 
-    @property
-    def _cells(self) -> Cells:
-        return self._fits.partition  # type: ignore[return-value]
+    _fitter: SurfaceFitter
+
+    def __init__(self, model: BinnedModel, fitter: SurfaceFitter, data: FitData) -> None:
+        self._axes, self._cells = data.encoding.axes, fitter.cells
+        first, second = (axis.label for axis in self._axes)
+        pairs = zip(*self._cells.bins, strict=True)
+        names = [f"bins({first})[{i + 1}]:bins({second})[{j + 1}]" for i, j in pairs]
+        super().__init__(model, fitter, data, names)
+
+    def _surface(self, arguments: SurfaceArguments) -> Surface:
+        if others := [name for name in arguments if name not in SurfaceArguments.__annotations__]:
+            raise ValueError(
+                f"A heat map takes at, scale and bias_correction, but not {', '.join(others)}."
+            )
+        check_whole("bias_correction, in a heat map,", arguments.get("bias_correction", 1), 0, 1)
+        estimand, point = (
+            Estimand.of(arguments),
+            self._data.controls_at(arguments.get("at", "mean")),
+        )
+        point = self._domain.on_own_levels(point, self._fitter.notes)
+        return Surface(self._fitter, estimand, self._fit, point, self._data.encoding.y_shift)
 
     @property
     def nbins(self) -> tuple[int, int]:
@@ -47,30 +72,17 @@ class HeatMapResults(Results):
     @property
     def knots(self) -> tuple[Any, ...]:
         """The edges of the bins in each variable."""
-        pairs = zip(self._context.encoding.axes, self._cells.axes, strict=True)
+        pairs = zip(self._axes, self._cells.axes, strict=True)
         return tuple(axis.to_values(partition.knots.copy()) for axis, partition in pairs)
 
-    def __getattr__(self, name: str) -> Any:
-        if not name.startswith("_") and hasattr(BinsResults, name) and not hasattr(Results, name):
-            raise AttributeError(f"{name} is for a curve in one variable, and a heat map has none.")
-        return super().__getattribute__(name)
+    def dots(
+        self, *, alpha: float = 0.05, min_count: int = 1, **options: Unpack[SurfaceArguments]
+    ) -> pd.DataFrame:
+        """A row for each cell, evaluated at the cell's mean.
 
-    def _surface(
-        self, at: Any = "mean", scale: str = "response", bias_correction: int = 1, **others: Any
-    ) -> Curve:
-        if others:
-            raise ValueError(
-                f"A heat map takes at, scale and bias_correction, but not {', '.join(others)}."
-            )
-        check_whole("bias_correction, in a heat map,", bias_correction, 0, 1)
-        return self._context.curve({"at": at, "scale": scale, "bias_correction": bias_correction})
-
-    def _columns(self, name: str, points: Floats) -> dict[str, Any]:
-        axes = self._context.encoding.axes
-        return {f"{name}{k + 1}": axis.to_values(points[:, k]) for k, axis in enumerate(axes)}
-
-    def dots(self, *, alpha: float = 0.05, min_count: int = 1, **options: Any) -> pd.DataFrame:
-        """A row for each cell that holds `min_count` observations or more.
+        Parameters
+        ----------
+        alpha, min_count, **options
 
         Returns
         -------
@@ -78,16 +90,18 @@ class HeatMapResults(Results):
             ``bin``, the edges ``left`` and ``right``, and the mean ``x``, each followed by 1 or 2
             for the variable; then ``nobs``, ``estimate``, ``center``, ``se``, ``lower``, ``upper``.
         """
-        estimates = self._surface(**options).estimates(self._cells.means)
-        return self._frame(estimates.columns(self._fits.reference.critical_value(alpha)), min_count)
+        estimates = self._surface(options).estimates(self._cells.means)
+        return self._frame(
+            estimates.columns(self._fitter.reference.critical_value(alpha)), min_count
+        )
 
     def _frame(self, values: dict[str, Floats], min_count: int) -> pd.DataFrame:
         cells = self._cells
         frame = pd.DataFrame(
             {"bin1": cells.bins[0] + 1, "bin2": cells.bins[1] + 1}
-            | self._columns("left", cells.edges[0])
-            | self._columns("right", cells.edges[1])
-            | self._columns("x", cells.means)
+            | axis_columns(self._axes, "left", cells.edges[0])
+            | axis_columns(self._axes, "right", cells.edges[1])
+            | axis_columns(self._axes, "x", cells.means)
             | {"nobs": cells.sizes, **values}
         )
         is_shown = cells.sizes >= check_whole("min_count", min_count, 1)
@@ -101,18 +115,27 @@ class HeatMapResults(Results):
         alpha: float = 0.05,
         grid: int = 3,
         draws: int = DEFAULT_DRAWS,
-        seed: Any = 0,
-        **options: Any,
+        seed: Seed = 0,
+        **options: Unpack[SurfaceArguments],
     ) -> Band:
-        """A band that covers the surface at `grid` by `grid` points in every cell that has rows."""
+        """A band that covers the surface in all cells at once.
+
+        Parameters
+        ----------
+        alpha
+        grid : int, default 3
+            The band holds at `grid` by `grid` points in every cell that has rows.
+        draws, seed, **options
+
+        Returns
+        -------
+        Band
+            Its `frame` has ``x1`` and ``x2`` in place of ``x``.
+        """
         alpha, simulator = check_alpha(alpha), Simulator(draws, seed)
         size = check_whole("grid", grid, 1, int(np.sqrt(MAX_GRID_POINTS / self._cells.nbins)))
-        process = self._surface(**options).process(self._cells.grid(size), simulator)
-        critical_value = process.critical_value(alpha)
-        columns = self._columns("x", process.estimates.x) | process.estimates.columns(
-            critical_value
-        )
-        return Band(pd.DataFrame(columns), critical_value, alpha)
+        process = self._surface(options).process(self._cells.grid(size), simulator)
+        return uniform_band(process, alpha, self._axes)
 
     def plot(
         self,
@@ -123,35 +146,68 @@ class HeatMapResults(Results):
         colorbar: bool = True,
         min_count: int = 1,
         alpha: float = 0.05,
-        **options: Any,
+        **options: Unpack[SurfaceArguments],
     ) -> "Axes":
-        """Colour each cell by a column of `dots`. Cells that are empty or too small stay blank."""
+        """Colour each cell by a column of `dots`. Cells that are empty or too small stay blank.
+
+        Parameters
+        ----------
+        ax
+        value : {"estimate", "center", "se", "lower", "upper", "nobs"}, default "estimate"
+            The column to show.
+        cmap : str or Colormap, optional
+            The colours. By default those of the matplotlib style.
+        colorbar : bool, default True
+            Add a colour bar.
+        min_count, alpha, **options
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+        """
         from binsmodels.report import plots
 
-        if check_choice("value", value, _COLUMNS) == "estimate":
-            frame = self._frame(
-                {"estimate": self._surface(**options).values(self._cells.means)}, min_count
-            )
+        check_choice("value", value, _COLUMNS)
+        surface = self._surface(options)
+        if value == "estimate":
+            frame = self._frame({"estimate": surface.values(self._cells.means)}, min_count)
         else:
             frame = self.dots(alpha=alpha, min_count=min_count, **options)
-        values, axes = np.full(self.nbins, np.nan), self._context.encoding.axes
+        values = np.full(self.nbins, np.nan)
         values[frame["bin1"] - 1, frame["bin2"] - 1] = frame[value]
-        subject = layers.y_label(self._context, 0, options.get("scale", "response"))
+        subject = describe.curve_label(self._data.encoding, surface)
         label = {"estimate": subject, "nobs": "observations"}.get(value, f"{subject}: {value}")
-        edges = [
-            axis.to_values(part.drawn_edges)
-            for axis, part in zip(axes, self._cells.axes, strict=True)
-        ]
-        ax = plots.axes(ax, axes[0].label, axes[1].label)
+        pairs = zip(self._axes, self._cells.axes, strict=True)
+        edges = [axis.to_values(partition.drawn_edges) for axis, partition in pairs]
+        ax = plots.axes(ax, self._axes[0].label, self._axes[1].label)
         plots.draw_cells(ax, edges, values, cmap, label if colorbar else None)
         return ax
 
-    def _compute_defaults(self) -> None:
-        self.dots()
+    def _bins_facts(self) -> dict[str, str]:
+        return {
+            "Binned variables": ", ".join(axis.label for axis in self._axes),
+            "Bins": "{} by {}".format(*self.nbins),
+            "Cells with rows": count(self._cells.nbins),
+        }
 
     def __repr__(self) -> str:
-        first, second = (axis.label for axis in self._context.encoding.axes)
+        first, second = (axis.label for axis in self._axes)
         return (
             f"<HeatMapResults: {self.model.endog_names} on {self.nbins[0]} by {self.nbins[1]} bins "
             f"of {first} and {second}, {self.nobs:,} observations>"
         )
+
+    # A type checker must not see this method, or it would accept any attribute.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if (
+                not name.startswith("_")
+                and hasattr(BinsResults, name)
+                and not hasattr(Results, name)
+            ):
+                raise AttributeError(
+                    f"{name} is for a curve in one variable, and a heat map has none."
+                )
+            return super().__getattribute__(name)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.formula.axis import Axis
+from binsmodels.frames.axis import Axis
 from binsmodels.inference.simulation import Process
 
 
@@ -33,28 +33,6 @@ class LargestEffect:
     intervals: list[tuple[Any, Any]]
     alpha: float
 
-    @classmethod
-    def of(cls, process: Process, alpha: float, axis: Axis) -> "LargestEffect":
-        estimates = process.estimates
-        lower, upper = estimates.limits(process.critical_value(alpha))
-        order = estimates.x.argsort()
-        x, is_possible = estimates.x[order], upper[order] >= lower.max()
-        starts, stops = (
-            np.flatnonzero(np.diff(is_possible, prepend=False, append=False)).reshape(-1, 2).T
-        )
-        return cls(
-            x=axis.to_value(estimates.x[estimates.center.argmax()]),
-            estimate=float(estimates.center.max()),
-            lower=float(lower.max()),
-            upper=float(upper.max()),
-            locations=axis.to_values(x[is_possible]),
-            intervals=[
-                (axis.to_value(a), axis.to_value(b))
-                for a, b in zip(x[starts], x[stops - 1], strict=True)
-            ],
-            alpha=alpha,
-        )
-
     def __repr__(self) -> str:
         def shown(x: Any) -> str:
             return f"{x:.4g}" if isinstance(x, float) else str(x)
@@ -65,3 +43,26 @@ class LargestEffect:
             f"{100 * (1 - self.alpha):g}% confidence it is in [{self.lower:.4g}, {self.upper:.4g}] "
             f"and lies in {runs}"
         )
+
+
+def largest_effect(process: Process, alpha: float, axis: Axis) -> LargestEffect:
+    """The maximum of some estimates, with the limits that their uniform band puts on it."""
+    estimates = process.estimates
+    lower, upper = estimates.limits(process.critical_value(alpha))
+    order = estimates.x.argsort()
+    x, is_possible = estimates.x[order], upper[order] >= lower.max()
+    starts, stops = (
+        np.flatnonzero(np.diff(is_possible, prepend=False, append=False)).reshape(-1, 2).T
+    )
+    return LargestEffect(
+        x=axis.to_value(estimates.x[estimates.center.argmax()]),
+        estimate=float(estimates.center.max()),
+        lower=float(lower.max()),
+        upper=float(upper.max()),
+        locations=axis.to_values(x[is_possible]),
+        intervals=[
+            (axis.to_value(a), axis.to_value(b))
+            for a, b in zip(x[starts], x[stops - 1], strict=True)
+        ],
+        alpha=alpha,
+    )

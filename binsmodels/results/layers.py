@@ -1,26 +1,27 @@
-"""Work out what a plot of one curve shows."""
-
-from typing import Any
+"""The tables behind a binned scatter: its dots, and the lines and other layers of its plot."""
 
 import numpy as np
 import pandas as pd
 
-from binsmodels.arrays import Floats
-from binsmodels.checks import MAX_BINS, check_whole
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import MAX_BINS, check_whole
+from binsmodels.common.hints import Null
 from binsmodels.design.partition import Partition
-from binsmodels.estimation.residualize import residualized_dots
-from binsmodels.inference.curves import Curve
-from binsmodels.links import Identity
-from binsmodels.results.context import Context
+from binsmodels.estimators.residualize import residualized_dots
+from binsmodels.formula.encoding import Encoding
+from binsmodels.frames.axis import Axis
+from binsmodels.inference.curve import Curve
+from binsmodels.inference.fitter import CurveFitter
 from binsmodels.results.nulls import null_values
+from binsmodels.sample.data import FitData
 
 _LINE_POINTS = 400
 
 
-def dots_frame(context: Context, curve: Curve, alpha: float | None) -> pd.DataFrame:
+def dots_frame(curve: Curve, axis: Axis, alpha: float | None) -> pd.DataFrame:
     """A row for each bin. Without `alpha` it has only the point estimates, and needs no refit."""
-    partition, axis = curve.partition, context.axis
-    nobs, x = context.fits.contents(partition)
+    partition = curve.partition
+    nobs, x = curve.fitter.contents(partition)
     columns = {
         "bin": np.arange(1, partition.nbins + 1),
         "left": axis.to_values(partition.knots[1:] if partition.discrete else partition.knots[:-1]),
@@ -30,36 +31,45 @@ def dots_frame(context: Context, curve: Curve, alpha: float | None) -> pd.DataFr
     }
     if alpha is None:
         return pd.DataFrame({**columns, "estimate": curve.values(x)})
-    critical_value = context.fits.reference.critical_value(alpha)
+    critical_value = curve.fitter.reference.critical_value(alpha)
     return pd.DataFrame({**columns, **curve.estimates(x).columns(critical_value)})
 
 
-def line_frame(context: Context, curve: Curve) -> pd.DataFrame:
+def line_frame(curve: Curve, axis: Axis) -> pd.DataFrame:
     """The point fit on enough points to look smooth, with sharp steps at any jumps."""
-    x = _line_points(curve.partition.within(*context.fits.support))
-    return _frame(context, x, curve.values(x))
+    x = _line_points(curve.partition.within(*curve.support))
+    return _frame(axis, x, curve.values(x))
 
 
-def parametric_frame(context: Context, curve: Curve, null: Any) -> pd.DataFrame:
+def parametric_frame(curve: Curve, data: FitData, null: Null) -> pd.DataFrame:
     """A parametric fit with the curve's controls, `at`, derivative and scale."""
-    x = np.linspace(*context.fits.support, _LINE_POINTS)
-    return _frame(context, x, null_values(context, curve, null, x)[0])
+    x = np.linspace(*curve.support, _LINE_POINTS)
+    return _frame(data.encoding.axis, x, null_values(data, curve, null, x)[0])
 
 
-def residualized_frame(context: Context, nbins: int) -> pd.DataFrame:
+def residualized_frame(fitter: CurveFitter, encoding: Encoding, nbins: int) -> pd.DataFrame:
     """The dots of the residuals of y on those of x."""
-    nbins, fits = check_whole("nbins", nbins, 1, MAX_BINS), context.fits
-    if fits.sample.layout.has_offset:
+    nbins = check_whole("nbins", nbins, 1, MAX_BINS)
+    if fitter.sample.layout.has_offset:
         raise ValueError(
             "Residualized dots are least-squares means of y, so they cannot allow for an offset "
             "or exposure."
         )
-    x, y = fits.once(("residualized", nbins), lambda: residualized_dots(fits.fitter, nbins))
-    return _frame(context, x, y + context.encoding.y_shift)
+    x, y = fitter.once(("residualized", nbins), lambda: residualized_dots(fitter.regression, nbins))
+    return _frame(encoding.axis, x, y + encoding.y_shift)
 
 
-def _frame(context: Context, x: Floats, estimate: Floats) -> pd.DataFrame:
-    return pd.DataFrame({"x": context.axis.to_values(x), "estimate": estimate})
+def residualized_beside(curve: Curve, encoding: Encoding, nbins: int) -> pd.DataFrame:
+    """The residualized dots to draw beside a curve, and no more than its `min_count` allows."""
+    fitter, estimand = curve.fitter, curve.estimand
+    if estimand.deriv or curve.link != fitter.estimator.link:
+        raise ValueError("Residualized dots are levels of the outcome. Leave out deriv and scale.")
+    most = fitter.sample.nobs // (estimand.min_count or 1)
+    return residualized_frame(fitter, encoding, min(nbins, most))
+
+
+def _frame(axis: Axis, x: Floats, estimate: Floats) -> pd.DataFrame:
+    return pd.DataFrame({"x": axis.to_values(x), "estimate": estimate})
 
 
 def _line_points(partition: Partition) -> Floats:
@@ -68,23 +78,3 @@ def _line_points(partition: Partition) -> Floats:
     just_right = np.nextafter(partition.knots[1:-1], np.inf)
     inside = partition.grid(max(20, _LINE_POINTS // partition.nbins))
     return np.unique(np.concatenate((inside, just_right, partition.knots)))
-
-
-def on_link_scale(context: Context) -> str:
-    """The name of the outcome on the scale of the link."""
-    link, y = context.fits.estimator.link, context.encoding.formula.y_name
-    return y if link == Identity() else f"{link.name} of {y}"
-
-
-def y_label(context: Context, deriv: int, scale: str) -> str:
-    """What the vertical axis shows."""
-    y = on_link_scale(context) if scale == "link" else context.encoding.formula.y_name
-    x = context.axis.label
-    if deriv == 0:
-        return y
-    return f"slope of {y} in {x}" if deriv == 1 else f"derivative {deriv} of {y} in {x}"
-
-
-def x_label(context: Context) -> str:
-    axis = context.axis
-    return f"{axis.label} (days)" if isinstance(axis.origin, pd.Timedelta) else axis.label

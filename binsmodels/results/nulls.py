@@ -5,35 +5,36 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.arrays import Floats
-from binsmodels.checks import MAX_DEGREE, check_choice, check_whole
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import MAX_DEGREE, check_choice, check_whole
 from binsmodels.errors import DataError, FormulaError
-from binsmodels.formula.columns import all_finite
-from binsmodels.formula.null import NullColumns
+from binsmodels.formula.null_formula import NullColumns
 from binsmodels.formula.scope import caller_namespace
-from binsmodels.inference.curves import Curve
+from binsmodels.frames.axis import Axis
+from binsmodels.frames.dtypes import all_finite
+from binsmodels.inference.curve import Curve
 from binsmodels.inference.parametric import Polynomials, derivative, fitted_null
-from binsmodels.results.context import Context
+from binsmodels.sample.data import FitData
 
 POLYNOMIALS = {"constant": 0, "linear": 1, "quadratic": 2, "cubic": 3}
 
 
-def null_values(context: Context, curve: Curve, null: Any, x: Floats) -> tuple[Floats, str]:
+def null_values(data: FitData, curve: Curve, null: Any, x: Floats) -> tuple[Floats, str]:
     """The curve under a null, and the null in words."""
     if callable(null):
         values = derivative(
-            lambda at: function_values(context, null, at),
+            lambda at: function_values(data.encoding.axis, null, at),
             x,
             curve.estimand.deriv,
-            context.fits.support,
+            curve.support,
         )
         return values, "the given function"
     if isinstance(null, str) and null not in POLYNOMIALS:
-        if null.isidentifier() and null not in context.encoding.formula.scope.columns.values():
+        if null.isidentifier() and null not in data.encoding.formula.scope.columns.values():
             check_choice("The null, if not a formula in x,", null, POLYNOMIALS)
-        frame = context.origin.some_rows(context.fits.sample)
-        columns = NullColumns(null, context.encoding, frame, caller_namespace(0))
-        if columns.controls.has_learned_state and not context.origin.has_all_rows:
+        frame = data.origin.some_rows(curve.fitter.sample)
+        columns = NullColumns(null, data.encoding, frame, caller_namespace(0))
+        if columns.controls.has_learned_state and not data.origin.has_all_rows:
             raise FormulaError(
                 f"The null {null!r} is learned from all rows at once, which Dask's partitions "
                 "cannot do exactly. Write its terms out, or give a degree."
@@ -44,31 +45,30 @@ def null_values(context: Context, curve: Curve, null: Any, x: Floats) -> tuple[F
         if isinstance(null, str)
         else check_whole("The null, if not a name, a formula or a function,", null, 0, MAX_DEGREE)
     )
-    fits = context.fits
-    if fits.once(("distinct",), lambda: fits.sample.ndistinct) <= degree:
+    if curve.fitter.sample.ndistinct <= degree:
         raise DataError(
-            f"{context.axis.label} has too few values for a polynomial of degree {degree}."
+            f"{data.encoding.axis.label} has too few values for a polynomial of degree {degree}."
         )
     words = {value: name for name, value in POLYNOMIALS.items()}
-    values = fitted_null(curve, Polynomials(degree, *fits.support), x)
+    values = fitted_null(curve, Polynomials(degree, *curve.support), x)
     return values, words.get(degree, f"a polynomial of degree {degree}")
 
 
-def bound_values(context: Context, bound: Any, x: Floats) -> tuple[Floats | float, str]:
+def bound_values(axis: Axis, bound: Any, x: Floats) -> tuple[Floats | float, str]:
     """A number or a function of x, and its name in a sentence."""
     if callable(bound):
-        return function_values(context, bound, x), "the given function"
+        return function_values(axis, bound, x), "the given function"
     if isinstance(bound, bool) or not isinstance(bound, Real) or not np.isfinite(float(bound)):
         raise ValueError(f"bound must be a finite number or a function of x; got {bound!r}.")
     return float(bound), f"{bound:g}"
 
 
-def function_values(context: Context, function: Any, x: Floats) -> Floats:
+def function_values(axis: Axis, function: Any, x: Floats) -> Floats:
     with np.errstate(all="ignore"):
-        values = np.asarray(function(context.axis.to_values(x.copy())), dtype=float)
+        values = np.asarray(function(axis.to_values(x.copy())), dtype=float)
     if values.shape not in ((), x.shape) or not all_finite(values):
         raise ValueError(
-            f"The function must give one finite number for each value of {context.axis.label} in "
+            f"The function must give one finite number for each value of {axis.label} in "
             "an array, over its whole range."
         )
     return np.broadcast_to(values, x.shape)

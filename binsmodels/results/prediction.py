@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from binsmodels.arrays import Floats
+from binsmodels.common.arrays import Floats
+from binsmodels.common.docstrings import documented
 from binsmodels.design.blocks import Design, DesignRows
 from binsmodels.errors import warn
-from binsmodels.estimation.fit import Fit
-from binsmodels.formula.columns import to_numbers
-from binsmodels.formula.encoding import Encoding, NewRows
-from binsmodels.formula.frames import Frame
-from binsmodels.formula.source import combined_offset
-from binsmodels.inference.fits import Fits
+from binsmodels.estimators.estimator import Fit
+from binsmodels.formula.encoding import NewRows
+from binsmodels.formula.weights import combined_offset
+from binsmodels.frames.dtypes import to_numbers
+from binsmodels.frames.frame import Frame
+from binsmodels.inference.fitter import Fitter
 from binsmodels.inference.response import IndexLimits, SaturatedPoints, response, through_link
 from binsmodels.links import Link
 from binsmodels.results.domain import Domain
@@ -44,13 +45,12 @@ class Placed:
 class RowModel:
     """All that it takes to predict. It holds no row of the data, so it can be sent to workers."""
 
-    encoding: Encoding
     domain: Domain
     fit: Fit
     link: Link
 
     def place(self, frame: Frame, offset: Floats | None) -> Placed:
-        fit, rows = self.fit, self.encoding.new_rows(frame)
+        fit, rows = self.fit, self.domain.encoding.new_rows(frame)
         self.domain.check_x(rows.x, fit.basis.partition)
         self.domain.check_levels(rows.factors)
         splines = fit.basis.design(rows.x)
@@ -58,7 +58,7 @@ class RowModel:
         no_curve = np.concatenate(
             (np.zeros(fit.basis.size), fit.coefficients[fit.design.basis.size :])
         )
-        held = design @ no_curve + self.encoding.y_shift
+        held = design @ no_curve + self.domain.encoding.y_shift
         if offset is not None:
             held += offset[rows.complete]
         return Placed(rows, frame.index, design, held, splines @ fit.spline_coefficients + held)
@@ -72,6 +72,7 @@ class RowModel:
         return self.mean(self.place(frame, new_offset(frame, given, fitted)))
 
 
+@documented
 class Prediction:
     """The model's own fit at new rows, as statsmodels' ``get_prediction`` gives it.
 
@@ -79,8 +80,10 @@ class Prediction:
     A row with a missing value has a missing prediction.
     """
 
-    def __init__(self, model: RowModel, fits: Fits, frame: Frame, offset: Floats | None) -> None:
-        self._model, self._fits, self._placed = model, fits, model.place(frame, offset)
+    def __init__(
+        self, model: RowModel, fitter: Fitter, frame: Frame, offset: Floats | None
+    ) -> None:
+        self._model, self._fitter, self._placed = model, fitter, model.place(frame, offset)
 
     @cached_property
     def predicted_mean(self) -> pd.Series:
@@ -92,7 +95,7 @@ class Prediction:
         fit, placed, estimator, saturated = (
             self._model.fit,
             self._placed,
-            self._fits.estimator,
+            self._fitter.estimator,
             None,
         )
         if fit.saturation is not None:
@@ -103,22 +106,22 @@ class Prediction:
         return IndexLimits(
             placed.index,
             se,
-            self._fits.reference,
+            self._fitter.reference,
             estimator.link,
             estimator.outcome_range,
             saturated,
         )
 
     def _index_variance(self) -> Floats:
-        fit, fits, design = self._model.fit, self._fits, self._placed.design
+        fit, fitter, design = self._model.fit, self._fitter, self._placed.design
         if fit.design.layout.absorbed:
             raise ValueError(
                 "Absorbed effects have no standard errors, so neither do predictions. Use "
                 "predict() for the values, or curve() for intervals at the mean effect."
             )
-        variance = design.quadratic_form(fit.on_all_columns(fits.covariance(fit)))
-        if len(fits.spec.clusters) > 1 and (variance < 0).any():
-            repaired = fit.on_all_columns(fits.repaired(fits.covariance(fit)))
+        variance = design.quadratic_form(fit.on_all_columns(fitter.covariance_of(fit)))
+        if fit.design.layout.is_multiway and (variance < 0).any():
+            repaired = fit.on_all_columns(fitter.repaired(fitter.covariance_of(fit)))
             return np.where(variance < 0, design.quadratic_form(repaired), variance)
         return variance
 
@@ -131,12 +134,32 @@ class Prediction:
         )
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Confidence intervals: lower limits in column 0, upper in column 1."""
-        limits = self._limits(self._fits.reference.critical_value(alpha))
+        """Confidence intervals for the predicted means.
+
+        Parameters
+        ----------
+        alpha
+
+        Returns
+        -------
+        DataFrame
+            The lower limits in column 0, and the upper in column 1.
+        """
+        limits = self._limits(self._fitter.reference.critical_value(alpha))
         return pd.concat(map(self._placed.labelled, limits), axis=1)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """A table of ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``."""
+        """A table with a row for each prediction.
+
+        Parameters
+        ----------
+        alpha
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``.
+        """
         frame = self.conf_int(alpha).set_axis(["mean_ci_lower", "mean_ci_upper"], axis=1)
         frame.insert(0, "mean", self.predicted_mean.to_numpy())
         frame.insert(1, "mean_se", self.se_mean.to_numpy())

@@ -1,24 +1,28 @@
 """One band that holds over x and over several numbers of bins."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from binsmodels.checks import MAX_BINS, MAX_COEFFICIENTS, MAX_GRID_POINTS, check_whole
+from binsmodels.common.checks import MAX_BINS, MAX_COEFFICIENTS, MAX_GRID_POINTS, check_whole
+from binsmodels.common.docstrings import documented
 from binsmodels.design.sparse_rows import SparseRows
-from binsmodels.inference.curves import Curve
+from binsmodels.formula.encoding import Encoding
+from binsmodels.inference.curve import Curve
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.joint import joint_covariance
 from binsmodels.inference.simulation import Process, Simulator
-from binsmodels.results import layers
-from binsmodels.results.context import Context
+from binsmodels.results import describe
+from binsmodels.results.grid import curve_grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@documented
 @dataclass(frozen=True, repr=False, eq=False)
 class BinsSensitivity:
     """Bands for several numbers of bins that all cover at once, so any may be picked afterwards.
@@ -35,12 +39,26 @@ class BinsSensitivity:
     alpha: float
     axis_labels: tuple[str, str]
 
-    def plot(self, ax: "Axes | None" = None, *, nbins: Any = None) -> "Axes":
-        """Draw the bands for some numbers of bins: by default the fewest, middle and most."""
+    def plot(
+        self, ax: "Axes | None" = None, *, nbins: int | Collection[int] | None = None
+    ) -> "Axes":
+        """Draw the bands for some of the numbers of bins.
+
+        Parameters
+        ----------
+        ax
+        nbins : list of int, optional
+            Which to draw. By default the fewest, the middle and the most.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+        """
         from binsmodels.report import plots
 
         tried = self.frame["nbins"].unique()
-        shown = np.unique(tried[[0, len(tried) // 2, -1]] if nbins is None else nbins)
+        shown = np.unique(tried[[0, len(tried) // 2, -1]] if nbins is None else np.array(nbins))
         if not np.isin(shown, tried).all():
             raise ValueError(f"nbins must be among those tried, {tried.tolist()}; got {nbins!r}.")
         ax = plots.axes(ax, *self.axis_labels)
@@ -60,29 +78,23 @@ class BinsSensitivity:
 
 
 def bins_sensitivity(
-    context: Context, curve: Curve, nbins: Any, grid: Any, alpha: float, simulator: Simulator
+    curve: Curve, encoding: Encoding, nbins: Any, grid: Any, alpha: float, simulator: Simulator
 ) -> BinsSensitivity:
     """Fit each number of bins, and simulate the largest t-statistic from their joint covariance."""
-    fits, estimand = context.fits, curve.estimand
-    if fits.discrete:
+    fitter, axis = curve.fitter, encoding.axis
+    if fitter.discrete:
         raise ValueError(
-            f"{fits.x_name} is discrete, so its bins are not a choice. Give bins() a number of "
-            "bins."
+            f"{axis.label} is discrete, so its bins are not a choice. Give bins() a number of bins."
         )
-    numbers = _checked(nbins, curve, grid)
-    curves = [
-        curve.on(fits.binning_for(curve.spline, estimand.deriv, n).partition) for n in numbers
-    ]
-    each = [other.estimates(context.grid(grid, other.partition)) for other in curves]
-    critical_value = Process(_stacked(each, joint_covariance(curves)), simulator).critical_value(
-        alpha
-    )
-    frames = {
-        n: context.frame(estimates, critical_value)
-        for n, estimates in zip(numbers, each, strict=True)
-    }
-    frame = pd.concat(frames, names=["nbins"]).reset_index(level=0).reset_index(drop=True)
-    labels = layers.x_label(context), layers.y_label(context, estimand.deriv, estimand.scale)
+    numbers, deriv = _checked(nbins, curve, grid), curve.estimand.deriv
+    curves = [curve.on(fitter.binning_for(curve.spline, deriv, n).partition) for n in numbers]
+    each = [other.estimates(curve_grid(other, grid, axis)) for other in curves]
+    process = Process(_stacked(each, joint_covariance(curves)), simulator)
+    critical_value = process.critical_value(alpha)
+    frames = [estimates.frame([axis], critical_value) for estimates in each]
+    frame = pd.concat(frames, keys=numbers, names=["nbins"])
+    frame = frame.reset_index(level=0).reset_index(drop=True)
+    labels = axis.plot_label, describe.curve_label(encoding, curve)
     return BinsSensitivity(frame, critical_value, alpha, labels)
 
 

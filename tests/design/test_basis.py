@@ -5,7 +5,7 @@ from hypothesis.extra.numpy import arrays
 
 from binsmodels.design.basis import SplineBasis
 from binsmodels.design.partition import Partition
-from binsmodels.design.sorting import sort_order
+from binsmodels.sample.sorting import sort_order
 from tests.helpers import assert_same, splines
 
 

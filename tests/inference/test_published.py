@@ -4,7 +4,7 @@ import pytest
 
 import binsmodels as bm
 from tests.helpers import quiet, replication_data
-from tests.test_reference import fit_case
+from tests.models.test_reference import fit_case
 
 CONTROLS = " + bachelors + median_age + high_school + unemployment"
 

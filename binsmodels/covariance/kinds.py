@@ -1,0 +1,166 @@
+"""A small class for each ``cov_type``, and the table in which its name is looked up."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any, ClassVar
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats
+from binsmodels.covariance.scores import Scores
+from binsmodels.covariance.windows import WindowScores
+from binsmodels.errors import DataError
+from binsmodels.sample.sample import Sample
+
+
+class Covariance(ABC):
+    """A rule that turns scores into the covariance of the coefficients."""
+
+    name: ClassVar[str]
+    """What the user gives as ``cov_type``."""
+    models: ClassVar[tuple[str, ...]] = ("curve", "discontinuity")
+    """The kinds of model that take it."""
+    keywords: ClassVar[tuple[str, ...]] = ()
+    """The entries that ``cov_kwds`` must have."""
+    uses_t: ClassVar[bool] = False
+    """The default of ``use_t``."""
+    needs_leverage: ClassVar[bool] = False
+    links_rows: ClassVar[bool] = False
+    """Whether it lets different rows be correlated, and so the curves of different groups too."""
+
+    @abstractmethod
+    def estimate(self, scores: Scores) -> Floats:
+        """The covariance matrix."""
+
+    def across_cutoff(self, both_sides: Floats, squared_weights: Floats, dof: Floats) -> Floats:
+        """The covariance of a jump, from the sum of `estimate` on its two sides."""
+        return both_sides
+
+    def check(self, sample: Sample) -> None:  # noqa: B027
+        """Refuse a sample on which this covariance cannot be estimated."""
+
+
+class NonRobust(Covariance):
+    """The classical covariance, which is right only if the model's variance is."""
+
+    name = "nonrobust"
+    models = ("curve",)
+
+    def estimate(self, scores: Scores) -> Floats:
+        return scores.homoskedastic()
+
+
+class HC0(Covariance):
+    """White's sandwich."""
+
+    name = "HC0"
+
+    def estimate(self, scores: Scores) -> Floats:
+        return scores.sandwich(scores.row_meat())
+
+
+class HC1(Covariance):
+    """White's sandwich, corrected for the degrees of freedom."""
+
+    name = "HC1"
+
+    def estimate(self, scores: Scores) -> Floats:
+        return scores.sandwich(scores.scaled(scores.row_meat(), scores.nobs / scores.df_resid))
+
+
+class HC2(Covariance):
+    """Each squared residual is divided by one less its leverage."""
+
+    name = "HC2"
+    needs_leverage = True
+
+    def estimate(self, scores: Scores) -> Floats:
+        return scores.sandwich(scores.row_meat(inflation=lambda leverage: 1 / (1 - leverage)))
+
+
+class HC3(Covariance):
+    """Each residual is that of a fit without its row, as in the jackknife."""
+
+    name = "HC3"
+    needs_leverage = True
+
+    def estimate(self, scores: Scores) -> Floats:
+        return scores.sandwich(scores.row_meat(inflation=lambda leverage: (1 - leverage) ** -2))
+
+
+class Cluster(Covariance):
+    """The cluster sandwich. Several cluster variables are combined by inclusion and exclusion."""
+
+    name = "cluster"
+    keywords = ("groups",)
+    uses_t = True
+    links_rows = True
+
+    def estimate(self, scores: Scores) -> Floats:
+        meats = []
+        for term, depth in enumerate(scores.cluster_depths):
+            count = scores.nclusters(term)
+            meat = scores.scaled(scores.cluster_meat(term), count / (count - 1))
+            meats.append(meat if depth % 2 else -meat)
+        return scores.sandwich(
+            scores.scaled(reduce(np.add, meats), scores.nobs - 1, scores.df_resid)
+        )
+
+    def check(self, sample: Sample) -> None:
+        if min(sample.cluster_counts) < 2:
+            raise DataError(
+                "A cluster variable has only one cluster in the rows used, and clustered errors "
+                "need at least two. Cluster on another variable, or use cov_type='HC1'."
+            )
+
+
+class NearestNeighbours(HC0):
+    """White's sandwich, with each residual taken from the mean of the row's nearest neighbours."""
+
+    name = "nn"
+    models = ("discontinuity",)
+
+    def estimate(self, scores: Scores) -> Floats:
+        assert isinstance(scores, WindowScores)
+        return super().estimate(scores.from_neighbours())
+
+
+class Local(NonRobust):
+    """One variance for all the errors within the bandwidth, pooled over both sides of a cutoff."""
+
+    name = "local"
+    models = ("discontinuity",)
+    uses_t = True
+
+    def across_cutoff(self, both_sides: Floats, squared_weights: Floats, dof: Floats) -> Floats:
+        return both_sides * (squared_weights / dof)[:, None, None]
+
+
+COVARIANCES: dict[str, Covariance] = {
+    kind.name: kind() for kind in (NonRobust, NearestNeighbours, HC0, HC1, HC2, HC3, Cluster, Local)
+}
+
+
+def covariance_named(cov_type: Any, model: str) -> Covariance:
+    """The covariance of a name, in any case, provided that this kind of model takes it."""
+    offered = {name: kind for name, kind in COVARIANCES.items() if model in kind.models}
+    for name, kind in offered.items():
+        if name.lower() == str(cov_type).lower():
+            return kind
+    raise ValueError(f"cov_type must be one of {', '.join(offered)}; got {cov_type!r}.")
+
+
+def cluster_variables(covariance: Covariance, cov_kwds: Mapping[str, Any] | None) -> Any:
+    """Check ``cov_kwds`` against a covariance, and return its ``groups`` if it has them."""
+    given = {name: value for name, value in (cov_kwds or {}).items() if value is not None}
+    if given.keys() == set(covariance.keywords):
+        return given.get("groups")
+    if covariance.keywords:
+        wanted = ", ".join(f"{keyword!r}: ..." for keyword in covariance.keywords)
+        raise ValueError(
+            f"cov_type={covariance.name!r} needs cov_kwds={{{wanted}}} and nothing else; got "
+            f"{sorted(given)}."
+        )
+    takers = " or ".join(repr(name) for name, kind in COVARIANCES.items() if kind.keywords)
+    raise ValueError(f"cov_kwds has {sorted(given)}, but only cov_type={takers} takes any.")

@@ -1,0 +1,89 @@
+"""The scores of local polynomials, on many windows at once.
+
+The first axis of every array runs over the windows, and the last over their rows. An estimate is a
+weighted sum of each of several variables, so its covariance is a matrix over those variables.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.covariance.scores import Factor, Inflation, Scores, inflated
+
+
+class WindowFits(Protocol):
+    """What the scores need of the local polynomials. `LocalFit` documents each member."""
+
+    @property
+    def counts(self) -> Ints: ...
+
+    @property
+    def nparams(self) -> int: ...
+
+    @property
+    def weight(self) -> Floats: ...
+
+    @property
+    def residuals(self) -> Floats: ...
+
+    @property
+    def neighbour_residuals(self) -> Floats: ...
+
+    @property
+    def leverage(self) -> Floats: ...
+
+    @property
+    def clusters(self) -> Ints: ...
+
+
+class WindowScores(Scores):
+    """Each row's residuals, times its weight in one coefficient."""
+
+    cluster_depths = (1,)
+
+    def __init__(self, fits: WindowFits, operator: Floats, uses_neighbours: bool = False) -> None:
+        self.fits, self.operator, self._uses_neighbours = fits, operator, uses_neighbours
+        self.nobs = fits.counts
+        self.df_resid = np.where(fits.counts > fits.nparams, fits.counts - fits.nparams, np.nan)
+
+    def from_neighbours(self) -> "WindowScores":
+        """The scores with nearest-neighbour residuals in place of those of the polynomials."""
+        return WindowScores(self.fits, self.operator, uses_neighbours=True)
+
+    def _scores(self, operator: Floats) -> Floats:
+        residuals = self.fits.neighbour_residuals if self._uses_neighbours else self.fits.residuals
+        return residuals * operator[:, None]
+
+    def row_meat(self, inflation: Inflation | None = None) -> Floats:
+        operator = self.operator
+        if inflation is not None:
+            operator = operator * np.sqrt(inflated(inflation, self.fits.leverage))
+        scores = self._scores(operator)
+        return row_products(scores, scores)
+
+    def cluster_meat(self, term: int) -> Floats:
+        pairs = zip(self._scores(self.operator), self.fits.clusters, strict=True)
+        sums = (np.array([np.bincount(codes, row) for row in scores]) for scores, codes in pairs)
+        return np.array([own @ own.T for own in sums])
+
+    def nclusters(self, term: int) -> Floats:
+        counts = np.array([np.count_nonzero(np.bincount(codes)) for codes in self.fits.clusters])
+        return np.where(counts > 1, counts, np.nan)
+
+    def scaled(self, meat: Floats, times: Factor, over: Factor = 1) -> Floats:
+        return meat * np.reshape(times / over, (-1, 1, 1))
+
+    def homoskedastic(self) -> Floats:
+        """The sum of the residuals' products. It is scaled once both sides are added up."""
+        residuals = self.fits.residuals
+        return row_products(residuals * (self.fits.weight > 0)[:, None], residuals)
+
+
+def row_products(left: Floats, right: Floats) -> Floats:
+    """For each window, the product of every row of one array with every row of another."""
+    return (
+        np.vecdot(left[:, :, None], right[:, None])
+        if left.shape[1] < 8
+        else left @ right.swapaxes(1, 2)
+    )

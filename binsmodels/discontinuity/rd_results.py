@@ -1,0 +1,316 @@
+"""The result of one regression discontinuity."""
+
+import warnings
+from collections.abc import Collection
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import check_flag
+from binsmodels.common.docstrings import documented
+from binsmodels.common.hints import Color
+from binsmodels.discontinuity.jumps import Jumps, estimate_jumps
+from binsmodels.discontinuity.study import Study
+from binsmodels.errors import BinsWarning, DataError
+from binsmodels.formula.request import Spacing
+from binsmodels.inference.wald import Contrast
+from binsmodels.models.model import BinsModel
+from binsmodels.report.summary_tables import coefficient_table, facts_table
+from binsmodels.report.tables import Summary, Table, count, number
+from binsmodels.results.fitted_model import Model
+from binsmodels.results.sweep import Sensitivity, snooping_band, tuning_values
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def study_facts(study: Study, rule: str) -> dict[str, str]:
+    """What the summaries of one discontinuity and of a panel both begin with."""
+    local = study.local
+    return {
+        "Dep. variable": study.y_name,
+        "Running variable": study.axis.label,
+        "Cutoff": study.axis.show(study.cutoff),
+        "Design": "sharp" if study.treatment_name is None else f"fuzzy, in {study.treatment_name}",
+        "Kernel": local.kernel.name,
+        "Degree": count(local.degree),
+        "Bandwidth by": rule,
+        "Covariance": local.covariance.name,
+    }
+
+
+def one_or_pair(widths: Floats) -> Any:
+    return float(widths[0]) if widths[0] == widths[1] else (float(widths[0]), float(widths[1]))
+
+
+@documented
+class RDResults:
+    """The estimated jump at a cutoff.
+
+    Attributes
+    ----------
+    effect, se, statistic, pvalue : float
+        The conventional estimate, whose interval ignores its bias.
+    robust : Contrast
+        The same after robust bias correction. Use this for inference at a selected bandwidth.
+    first_stage : Contrast or None
+        The jump in the treatment, in a fuzzy design.
+    bandwidth, bias_bandwidth : float or (left, right)
+    nobs, nobs_effective : int
+        The rows used, and those within the bandwidth.
+    nobs_by_side : (int, int)
+        The latter, on the left and on the right.
+    """
+
+    def __init__(
+        self, model: Model, study: Study, jump: Jumps, widths: tuple[Floats, Floats], rule: str
+    ) -> None:
+        self._study, self._jump, self._widths, self._rule = study, jump, widths, rule
+        self._plain = self._contrast("effect", jump.effect, jump.se, jump.dof)
+        self.robust = self._contrast(
+            "robust effect", jump.robust_effect, jump.robust_se, jump.robust_dof
+        )
+        self.first_stage: Contrast | Any = None
+        if study.local.is_fuzzy:
+            self.first_stage = self._contrast(
+                "first stage", jump.first_stage, jump.first_stage_se, jump.dof
+            )
+        self.effect, self.se = self._plain.effect, self._plain.se
+        self.statistic, self.pvalue = float(self._plain.statistic), float(self._plain.pvalue)
+        self.bandwidth, self.bias_bandwidth = map(one_or_pair, widths)
+        self.nobs, self.nobs_effective = len(study.local.data.distance), int(jump.counts.sum())
+        self.nobs_by_side = tuple(jump.counts.tolist())
+        self.cov_type, self.use_t = study.local.covariance.name, study.use_t
+        self.model = model.named(["effect"])
+
+    def _contrast(self, name: str, effect: Any, se: Any, dof: Any) -> Contrast:
+        return Contrast(float(effect), float(se), self._study.reference(float(dof)), [name])
+
+    @property
+    def notes(self) -> list[str]:
+        """The fallbacks taken, each of which also gave a warning."""
+        return list(self._study.notes.messages)
+
+    @property
+    def params(self) -> pd.Series:
+        """`effect` as a Series, which packages for tables expect."""
+        return pd.Series({"effect": self.effect})
+
+    @property
+    def bse(self) -> pd.Series:
+        """`se` as a Series."""
+        return pd.Series({"effect": self.se})
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`statistic` as a Series."""
+        return pd.Series({"effect": self.statistic})
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """`pvalue` as a Series."""
+        return pd.Series({"effect": self.pvalue})
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        """The conventional confidence interval, which ignores the bias.
+
+        Parameters
+        ----------
+        alpha
+
+        Returns
+        -------
+        ndarray
+            The lower and the upper limit.
+        """
+        return self._plain.conf_int(alpha)
+
+    def sensitivity(
+        self,
+        *,
+        bandwidths: Collection[Any] | None = None,
+        alpha: float = 0.05,
+        alternative: str = "two-sided",
+        npoints: int = 100,
+    ) -> Sensitivity:
+        """The conventional estimate over a range of bandwidths, with a band over all of them.
+
+        Parameters
+        ----------
+        bandwidths : (smallest, largest) or list, optional
+            By default from half the bandwidth to twice it.
+        alpha
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            "greater" gives lower limits, and their adaptive `bound`.
+        npoints : int, default 100
+            How many values to take between a pair.
+
+        Returns
+        -------
+        Sensitivity
+            The estimate at each value, with a band that holds over all of them.
+        """
+        if bandwidths is None:
+            bandwidths = self._widths[0].min() / 2, 2 * self._widths[0].max()
+        elif np.asarray(bandwidths, dtype=object).ndim == 1:
+            bandwidths = [self._study.axis.to_length(value) for value in bandwidths]
+        return _sweep(
+            self._study, tuning_values("bandwidths", bandwidths, npoints), alpha, alternative
+        )
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """A table of the design, the windows and the estimates.
+
+        Parameters
+        ----------
+        alpha
+
+        Returns
+        -------
+        Summary
+            It prints as text, shows as HTML in a notebook, and exports to other formats.
+        """
+        study = self._study
+        sides = [
+            ["observations", *map(count, study.local.data.sizes)],
+            ["within the bandwidth", *map(count, self.nobs_by_side)],
+            ["bandwidth", *map(number, self._widths[0])],
+            ["bias bandwidth", *map(number, self._widths[1])],
+        ]
+        contrasts = [c for c in (self._plain, self.robust, self.first_stage) if c is not None]
+        estimates = pd.concat([contrast.summary_frame(alpha) for contrast in contrasts])
+        tables = [
+            facts_table(study_facts(study, self._rule)),
+            Table(sides, ["", "left", "right"]),
+            coefficient_table(estimates, self._plain.reference.letter, alpha),
+        ]
+        covariates = [f"Covariates: {', '.join(study.covariates)}."] if study.covariates else []
+        return Summary("Regression discontinuity", tables, study.remarks + covariates + self.notes)
+
+    def _net(self, values: Floats, treatment: bool) -> Floats:
+        """From centred variables, the outcome or treatment with the covariates at their mean."""
+        if check_flag("treatment", treatment) and self.first_stage is None:
+            raise ValueError("A sharp design has no treatment to show. Leave treatment out.")
+        return (
+            self._jump.combinations[:, int(treatment)] @ values
+            + self._study.local.data.means[int(treatment)]
+        )
+
+    def dots(
+        self,
+        *,
+        nbins: int | str | None = None,
+        spacing: Spacing = "quantile",
+        within: float | timedelta | None = None,
+        treatment: bool = False,
+    ) -> pd.DataFrame:
+        """Binned means on each side of the cutoff, with the covariates at their mean.
+
+        Parameters
+        ----------
+        nbins, spacing
+        within : float, optional
+            Use only the rows up to this distance from the cutoff.
+        treatment : bool, default False
+            Show the treatment of a fuzzy design in place of the outcome.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `BinsResults.dots` other than ``center``, and ``side``.
+        """
+        study, data, frames = self._study, self._study.local.data, []
+        y = self._net(data.values, treatment)
+        counts = (
+            data.sizes
+            if within is None
+            else data.counts(np.arange(2), np.full(2, study.axis.to_length(within)), True)
+        )
+        for side, (name, sign) in enumerate((("left", -1), ("right", 1))):
+            rows = slice(data.edges[side], data.edges[side] + counts[side])
+            x = study.axis.to_values(study.cutoff + sign * data.distance[rows])
+            weights = None if data.weight is None else data.weight[rows]
+            with warnings.catch_warnings(action="ignore", category=BinsWarning):
+                result = BinsModel(y[rows], x, nbins=nbins, spacing=spacing, weights=weights).fit()
+                frames.append(
+                    result.dots(bias_correction=0).drop(columns="center").assign(side=name)
+                )
+        return pd.concat(frames, ignore_index=True)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        ci: bool = False,
+        color: Color = None,
+        nbins: int | str | None = None,
+        spacing: Spacing = "quantile",
+        within: float | timedelta | None = None,
+        treatment: bool = False,
+    ) -> "Axes":
+        """Draw the binned means and the two local fits.
+
+        Parameters
+        ----------
+        ax, ci, color, nbins, spacing
+        within : float, optional
+            Use only the rows up to this distance from the cutoff.
+        treatment : bool, default False
+            Show the treatment of a fuzzy design in place of the outcome.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+        """
+        from binsmodels.report import plots
+
+        study = self._study
+        dots = self.dots(nbins=nbins, spacing=spacing, within=within, treatment=treatment)
+        ax = plots.axes(
+            ax, study.axis.label, str(study.treatment_name if treatment else study.y_name)
+        )
+        plots.draw(
+            ax, plots.Layers(dots=dots, intervals=dots if check_flag("ci", ci) else None), color
+        )
+        reach = study.axis.to_length(within or np.inf)
+        plots.draw_local_fits(ax, [self._local_fit(side, reach, treatment) for side in (0, 1)])
+        return ax
+
+    def _local_fit(self, side: int, reach: float, treatment: bool) -> pd.DataFrame:
+        """The polynomial on the left (0) or the right (1), from the cutoff outward."""
+        study, data, width = self._study, self._study.local.data, self._widths[0][side]
+        distance = np.linspace(0, min(width, reach, data.distance[data.edges[side + 1] - 1]), 100)
+        values = np.polynomial.polynomial.polyval(distance / width, self._jump.polynomials[side])
+        x = study.axis.to_values(study.cutoff + (distance if side else -distance))
+        return pd.DataFrame({"x": x, "estimate": self._net(values, treatment)})
+
+    def __repr__(self) -> str:
+        return f"<RDResults: effect on {self._study.y_name} {self.effect:.4g} ({self.se:.4g})>"
+
+
+def _sweep(study: Study, h: Floats, alpha: float, alternative: str) -> Sensitivity:
+    """The jump at each of some sorted bandwidths."""
+    local = study.local
+    jumps = estimate_jumps(
+        local, np.zeros(len(h), np.intp), np.column_stack((h, h)), None, study.use_t
+    )
+    if len(failed := h[~np.isfinite(jumps.effect + jumps.se)]):
+        raise DataError(
+            f"A bandwidth of {failed[-1]:g} holds too few distinct values of {study.axis.label} "
+            "on a side. Start the range above it."
+        )
+    return snooping_band(
+        {"h": h, "estimate": jumps.effect, "se": jumps.se, "nobs": jumps.counts.sum(axis=1)},
+        h[-1] / h[0],
+        local.kernel,
+        local.degree,
+        alpha,
+        alternative,
+        study.reference(jumps.dof).dof,
+        title=f"Effect on {study.y_name}",
+        parameter="bandwidth",
+    )

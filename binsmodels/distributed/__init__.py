@@ -1,1 +1,0 @@
-"""Dask as the engine. Nothing here is imported until a Dask DataFrame is seen."""

@@ -1,1 +1,0 @@
-"""Estimators, covariances and the choice of bins: arrays in, frozen dataclasses out."""

@@ -1,0 +1,149 @@
+"""The density of a quantile fit's residuals at zero, which is the bread of its covariance.
+
+It is Powell's estimator with a uniform kernel. The window of a region, which is a bin or a run of
+small bins, lies between two quantiles of that region's residuals, so it follows their local scale
+and skew. Its size follows Hall and Sheather's rule for the region's number of rows.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from binsmodels.common.arrays import Floats, Ints, weighted
+from binsmodels.design.bin_quantiles import block_quantiles
+from binsmodels.design.blocks import Block
+from binsmodels.design.partition import closing_bins
+from binsmodels.estimators.estimator import Fit, Problem, Residuals
+from binsmodels.linalg.normal_system import NormalSystem
+from binsmodels.linalg.passes import block_totals
+
+# A region needs this many rows on the thinner side of the quantile.
+_FEWEST_IN_TAIL = 10
+# With this many rows in its window, a region's own estimate and the pooled one count equally.
+_EVEN_TRUST = 50
+# Pooling takes out some of the noise that Hall and Sheather's rule allows for, so a narrower window
+# with less bias is better. With the full one, 95% bands for outer quantiles cover 98% of the time.
+_NARROWING = 0.75
+_TIES = (
+    "The outcome has heavy ties at this quantile in some bins, where its density cannot be "
+    "estimated. The fit is exact, but its standard errors, bands and tests are rough there."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """The density estimate of each bin, in two parts.
+
+    Rows whose residual is between `low` and `high` get the density `inside`, and all rows get the
+    density `pooled` on top of it.
+    """
+
+    low: Floats
+    high: Floats
+    inside: Floats
+    pooled: Floats
+    zero: float
+    """Residuals up to this size are those of rows that the fit passes through."""
+
+
+@dataclass(frozen=True, eq=False)
+class QuantileResiduals(Residuals):
+    """The rows of a quantile fit."""
+
+    quantile: float
+    windows: Windows | None = None
+
+    def score(self, block: Block) -> Floats:
+        assert self.windows is not None
+        residual = self.residual(block)
+        return self.quantile - np.where(np.abs(residual) <= self.windows.zero, 0.5, residual < 0)
+
+    def score_size(self, block: Block) -> Floats:
+        return np.full(len(block.rows), np.sqrt(self.quantile * (1 - self.quantile)))
+
+    def information(self, block: Block) -> Floats:
+        windows, residual = self.windows, self.residual(block)
+        assert windows is not None
+        is_inside = (residual >= block.spread(windows.low)) & (
+            residual <= block.spread(windows.high)
+        )
+        is_inside &= np.abs(residual) > windows.zero
+        return is_inside * block.spread(windows.inside) + block.spread(windows.pooled)
+
+    def objective(self, block: Block) -> float:
+        residual = self.residual(block)
+        return block.rows.total(residual * (self.quantile - (residual < 0)))
+
+
+def with_density(problem: Problem, fit: Fit) -> Fit:
+    """The fit with its windows and its bread."""
+    residuals = fit.residuals
+    assert isinstance(residuals, QuantileResiduals)
+    windows, has_ties = _windows(problem, residuals)
+    residuals = replace(residuals, windows=windows)
+    bread = NormalSystem(residuals.information_gram(problem.sample, fit.design), fit.kept)
+    return replace(fit, bread=bread, residuals=residuals, notes=(_TIES,) * has_ties)
+
+
+def hall_sheather(quantile: float, nobs: Floats) -> Floats:
+    """Half the share of the rows that a window should hold, for 95% intervals."""
+    z = special.ndtri(quantile)
+    shape = 1.5 * np.exp(-(z**2)) / (2 * np.pi) / (2 * z**2 + 1)
+    return np.cbrt(special.ndtri(0.975) ** 2 * shape / nobs)
+
+
+def _windows(problem: Problem, residuals: QuantileResiduals) -> tuple[Windows, bool]:
+    sample, design, quantile = problem.sample, problem.design, residuals.quantile
+    regions, nobs = _regions(problem, quantile)
+    reach = 0.8 * np.array([quantile, 1 - quantile])
+    absorbed = 0 if sample.absorption is None else sum(sample.absorption.nlevels)
+    # The fit pulls as many residuals to zero as it has coefficients; they are not density.
+    spent = (len(problem.system.free) + absorbed) / sample.nobs
+    half = np.minimum(_NARROWING * hall_sheather(quantile, nobs) + spent / 2, reach.min())
+    wide = quantile + np.minimum(reach, 0.25) * [-1, 1]
+    shares = np.column_stack(
+        [quantile - half, quantile + half, np.tile([*wide, 0, 1], (len(half), 1))]
+    )
+    low, high, *others = block_quantiles(sample, design, residuals.residual, shares, regions).T
+    spread, whole_range = others[1] - others[0], others[3] - others[2]
+    zero = _rounding_level(spread, whole_range)
+    # A window that ties have closed falls back on ever wider measures of spread.
+    fallback = np.where(whole_range > zero, whole_range / 4, whole_range.max() / 4 or 1e-100)
+    spread = np.where(spread > zero, spread, fallback)
+    zeros = _share_of_zeros(problem, residuals, zero, regions)
+    is_tied = (high - low <= zero) | (zeros > half + 2 * spent)
+    width = np.where(is_tied, np.maximum(high - low, spread * 2 * half / np.ptp(wide)), high - low)
+    mass = 2 * half - np.where(is_tied, 0, np.minimum(zeros, 1.5 * half))
+    sparsity_per_spread = np.average(width / mass / spread, weights=nobs)
+    trust = np.where(is_tied, 0, mass * nobs / (mass * nobs + _EVEN_TRUST))
+    pooled = (1 - trust) / (sparsity_per_spread * spread)
+    inside = trust / width
+    windows = Windows(low[regions], high[regions], inside[regions], pooled[regions], zero)
+    return windows, bool(is_tied.any())
+
+
+def _rounding_level(spread: Floats, whole_range: Floats) -> float:
+    """The size below which a residual counts as zero. Under heavy ties the range decides it."""
+    is_real = spread.max() > 1e-9 * np.median(whole_range)
+    return 1e-7 * float(spread.max() if is_real else whole_range.max())
+
+
+def _regions(problem: Problem, quantile: float) -> tuple[Ints, Floats]:
+    """The region of each bin, and the number of observations in each region."""
+    (nobs,) = block_totals(
+        problem.sample, problem.design, lambda block: block.piece_sums(block.rows.frequency)
+    )
+    closes = closing_bins(nobs, _FEWEST_IN_TAIL / min(quantile, 1 - quantile))
+    regions = np.concatenate(([0], closes.cumsum()))
+    return regions, np.bincount(regions, nobs).astype(float)
+
+
+def _share_of_zeros(problem: Problem, residuals: Residuals, zero: float, regions: Ints) -> Floats:
+    def totals(block: Block) -> Floats:
+        weight = block.rows.weight
+        is_zero = (np.abs(residuals.residual(block)) <= zero).astype(float)
+        return block.piece_sums(weighted(is_zero, weight), weight)
+
+    zeros, weight = block_totals(problem.sample, problem.design, totals)
+    return np.bincount(regions, zeros) / np.bincount(regions, weight)

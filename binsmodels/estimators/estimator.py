@@ -1,0 +1,234 @@
+"""The `Estimator` interface, the `Problem` that it takes and the `Fit` that it returns."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Generic, cast
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats, Ints, weighted
+from binsmodels.design.basis import AnyBasis
+from binsmodels.design.blocks import Block, Design, Predictor
+from binsmodels.errors import DataError
+from binsmodels.estimators.saturation import Saturation
+from binsmodels.formula.centring import centre
+from binsmodels.linalg.gram import Gram
+from binsmodels.linalg.normal_system import NormalSystem
+from binsmodels.linalg.passes import Moments, RowTerms, block_totals, moments
+from binsmodels.links import Identity, Link
+from binsmodels.sample.sample import Sample
+
+_FEWEST_ROWS_PER_LEVEL = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """The fitted value, residual, score and information of each row, before weights.
+
+    This class has those of least squares, and each other estimator has a subclass.
+    """
+
+    predictor: Predictor
+
+    def mean(self, block: Block) -> Floats:
+        """The fitted outcome."""
+        return self.predictor(block)
+
+    def residual(self, block: Block) -> Floats:
+        return block.rows.y - self.mean(block)
+
+    def score(self, block: Block) -> Floats:
+        """Minus the derivative of each row's loss in its index."""
+        return self.residual(block)
+
+    def score_size(self, block: Block) -> Floats:
+        """The score, or the root of its expected square where that is known."""
+        return self.score(block)
+
+    def information(self, block: Block) -> Floats | None:
+        """Each row's weight in the bread. None stands for ones."""
+        return None
+
+    def objective(self, block: Block) -> float:
+        """The block's weighted sum of losses."""
+        return block.rows.total(self.residual(block) ** 2)
+
+    def dispersion(self, sample: Sample, design: Design, df_resid: int) -> float:
+        """The multiple of the inverse bread that is the covariance under a correct model."""
+        squares, information = self.average_terms(sample, design)
+        return squares / information * sample.total_weight / df_resid
+
+    def information_gram(self, sample: Sample, design: Design) -> Gram:
+        """The bread of the covariance."""
+
+        def terms(block: Block) -> RowTerms:
+            information, weight = self.information(block), block.rows.weight
+            return RowTerms(weight if information is None else weighted(information, weight))
+
+        return moments(sample, design, terms).gram
+
+    def average_terms(self, sample: Sample, design: Design) -> tuple[float, float]:
+        """The weighted means of the squared score and of the information."""
+
+        def totals(block: Block) -> list[float]:
+            total = block.rows.total
+            return [total(self.score_size(block) ** 2), total(self.information(block))]
+
+        squares, information = block_totals(sample, design, totals)
+        return squares / sample.total_weight, information / sample.total_weight
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(Generic[AnyBasis]):
+    """Coefficients for all columns of a design, on centred data. It holds no row of the data."""
+
+    design: Design
+    coefficients: Floats
+    bread: NormalSystem
+    residuals: Residuals
+    failure: str | None = None
+    """Why the solver stopped short of the optimum, if it did."""
+    notes: tuple[str, ...] = ()
+    saturation: Saturation | None = None
+    scale: float | None = None
+    """The residual scale of a robust loss."""
+    drift: Floats | None = None
+    """The last step of coefficients that were growing without limit."""
+    least_se: Floats | None = None
+    """For each piece, a floor under the standard error of the index there."""
+
+    @property
+    def whole(self) -> "Fit":
+        """The fit of the whole design. Only a `GroupFit` is less than that."""
+        return self
+
+    @property
+    def basis(self) -> AnyBasis:
+        """The basis of this fit's own curve or surface."""
+        return cast(AnyBasis, self.design.basis)
+
+    @property
+    def own_columns(self) -> slice:
+        """The columns of the design that belong to `basis`."""
+        return slice(0, self.design.basis.size)
+
+    @property
+    def kept(self) -> Ints:
+        """The control columns that have a coefficient, in the formula's order."""
+        return self.bread.kept
+
+    @property
+    def nparams(self) -> int:
+        """The number of coefficients, with the absorbed levels that cost a degree of freedom."""
+        effects = self.bread.effects
+        return len(self.bread.free) + (0 if effects is None else effects.structure.degrees)
+
+    @property
+    def spline_coefficients(self) -> Floats:
+        """Those of the basis, infinite for a bin whose outcomes are all at a limit."""
+        coefficients = self.coefficients[self.own_columns]
+        return coefficients if self.saturation is None else self.saturation.infinite(coefficients)
+
+    @property
+    def control_coefficients(self) -> Floats:
+        return self.coefficients[self.design.basis.size : self.design.size]
+
+    def on_all_columns(self, matrix: Floats) -> Floats:
+        """A matrix over `basis` and the kept controls, padded with zeros for the other controls."""
+        nbasis, size = self.basis.size, self.basis.size + self.design.layout.size
+        padded, free = np.zeros((size, size)), np.r_[:nbasis, nbasis + self.kept]
+        padded[np.ix_(free, free)] = matrix
+        return padded
+
+    def carried_to(self, design: Design) -> Floats:
+        """Coefficients on another basis that give nearly the same fit, as a solver's start."""
+        size = self.design.basis.size
+        spline = design.basis.approximation(self.design.basis, self.coefficients[:size])
+        return np.concatenate((spline, self.coefficients[size:]))
+
+    def row_variance(self, sample: Sample) -> float:
+        """The variance of the index as one typical row would estimate it."""
+        squares, information = self.residuals.average_terms(sample, self.design)
+        return squares / information**2
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A design of full rank, with its least-squares moments."""
+
+    sample: Sample
+    design: Design
+    moments: Moments
+    system: NormalSystem
+
+    def constant(self, level: float) -> Floats:
+        """The coefficients of a constant index."""
+        coefficients = np.zeros_like(self.moments.targets[0])
+        coefficients[: self.design.basis.size] = level
+        return coefficients
+
+    def index_size(self, coefficients: Floats) -> float:
+        """The root mean square of the index that some coefficients give."""
+        squares = self.moments.gram.quadratic_form(coefficients)
+        return float(np.sqrt(max(squares, 0) / self.sample.total_weight))
+
+
+class Estimator(ABC):
+    """A loss, a link, and the solver that minimises them."""
+
+    label: str
+    link: Link = Identity()
+    outcome_range: tuple[float, float] = (-np.inf, np.inf)
+    is_equivariant = True
+    """Whether adding a number to the outcome adds it to the fit, so that y may be centred."""
+    is_mean = True
+    """Whether the curve is a conditional mean, which least squares also estimates."""
+
+    def check_outcome(self, y: Floats, name: str) -> None:
+        """Refuse an outcome that leaves `outcome_range`."""
+        low, high = self.outcome_range
+        if np.isfinite([low, high]).any() and len(outside := y[(y < low) | (y > high)]):
+            allowed = "positive" if 0 < low < 1e-300 else f"at least {low:g}"
+            allowed = allowed if high == np.inf else f"from {low:g} to {high:g}"
+            raise DataError(
+                f"The outcome {name} must be {allowed} "
+                f"for this model ({self.label}), but {len(outside):,} values are not, such as "
+                f"{outside[0]:g}. Rescale it, or use another family."
+            )
+
+    def outcome_shift(self, y: Floats) -> float:
+        """What to take from the outcome for accuracy: its centre, if the fit is equivariant."""
+        if not self.is_equivariant:
+            return 0.0
+        return centre(y) if self.is_mean else float(np.median(y))
+
+    def check(self, sample: Sample) -> list[str]:
+        """Refuse a sample that this estimator cannot take, and return any cautions about it."""
+        return []
+
+    def finite_basis(self, sample: Sample, basis: AnyBasis) -> AnyBasis:
+        """The basis, with bins merged where a coefficient would otherwise be infinite."""
+        return basis
+
+    def score_correlation(self, other: "Estimator") -> float:
+        """The correlation between this estimator's score and another's on the same row.
+
+        It matters only where `Residuals.score_size` is an expected size, and not the score itself.
+        """
+        return 1.0
+
+    @abstractmethod
+    def solve(self, problem: Problem, start: Fit | None = None) -> Fit:
+        """Minimise the loss, starting if it helps from a fit on another basis."""
+
+
+def incidental_parameter_notes(sample: Sample) -> list[str]:
+    """A caution for nonlinear fits in which each absorbed effect rests on few rows."""
+    rows = np.inf if sample.absorption is None else sample.nobs / max(sample.absorption.nlevels)
+    if rows >= _FEWEST_ROWS_PER_LEVEL:
+        return []
+    return [
+        f"An absorbed factor has only {rows:.1f} rows a level, so the fit has an "
+        "incidental-parameter bias of the order of one over that, which bands do not allow for. "
+        "Least squares and Poisson fits have none."
+    ]

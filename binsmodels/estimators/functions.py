@@ -1,0 +1,66 @@
+"""Fit given functions of x, such as a polynomial, in place of the spline."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats
+from binsmodels.design.basis import Basis
+from binsmodels.estimators.estimator import Estimator
+from binsmodels.estimators.regression import Regression
+from binsmodels.sample.rows import Rows
+from binsmodels.sample.sample import Sample
+
+Functions = Callable[[Floats], Floats]
+"""Given n values of x, it returns an array with a row of n values for each function."""
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionFit:
+    """A fit of a constant plus given functions of x, with the model's loss and controls."""
+
+    functions: Functions
+    constant: float
+    slopes: Floats
+    control_coefficients: Floats
+    failure: str | None
+
+    def index(self, x: Floats, point: Floats) -> Floats:
+        return self.constant + self.slopes @ self.functions(x) + self.control_coefficients @ point
+
+
+def fit_functions(
+    regression: Regression,
+    estimator: Estimator,
+    functions: Functions,
+    basis: Basis,
+    *,
+    own_rows: Sample,
+    group: int | None = None,
+    constant_column: int = 0,
+) -> FunctionFit:
+    """Add the functions to the controls of a regression, and fit it on a basis.
+
+    For a single curve the basis is a constant. In a joint fit it is a constant for one `group`, in
+    `constant_column`, and the functions apply only to that group's rows, which are `own_rows`.
+    """
+    sample, kept = regression.sample, regression.kept
+    assert kept is not None
+    means = own_rows.sum(lambda rows: functions(rows.x).sum(axis=1)) / own_rows.nrows
+    count = len(means)
+
+    def with_functions(rows: Rows) -> Rows:
+        added = np.zeros((count, len(rows)))
+        own = slice(None) if group is None else rows.group == group
+        if len(x := rows.x[own]):
+            added[:, own] = functions(x) - means[:, None]
+        return replace(rows, dense=np.vstack((added, rows.dense)))
+
+    layout = replace(sample.layout, ndense=sample.layout.ndense + count)
+    wider = Sample(sample.chunks.transformed(with_functions), layout, sample.absorption, sample)
+    candidates = np.concatenate((np.arange(count), kept + count))
+    fit = estimator.solve(Regression(wider, candidates).problem_without_collinear(basis))
+    slopes, controls = np.split(fit.control_coefficients, [count])
+    constant = fit.coefficients[constant_column] - slopes @ means
+    return FunctionFit(functions, constant, slopes, controls, fit.failure)

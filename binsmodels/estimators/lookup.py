@@ -1,0 +1,89 @@
+"""Choose the estimator that the arguments of a model describe."""
+
+from typing import Any
+
+import numpy as np
+
+from binsmodels.common.checks import check_between, check_choice
+from binsmodels.estimators.estimator import Estimator
+from binsmodels.estimators.least_squares import LeastSquares
+from binsmodels.estimators.quantile import QuantileEstimator
+from binsmodels.estimators.robust import RobustEstimator
+from binsmodels.estimators.smooth import SmoothEstimator
+from binsmodels.families import FAMILIES, Family, Gaussian, NegativeBinomial, Tweedie
+from binsmodels.links import LINKS, Borrowed, Identity, Link
+from binsmodels.losses import LOSSES, Loss, RobustLoss
+
+_STATSMODELS_LINKS = {"inversepower": "inverse", "inverse_power": "inverse"}
+
+
+def quantile_label(quantile: float) -> float:
+    """Rounded, so that 0.3 finds the quantile that np.arange gives as 0.30000000000000004."""
+    return float(f"{quantile:.14g}")
+
+
+def estimators_for(quantile: Any = None, **choices: Any) -> dict[float | None, Estimator]:
+    """One estimator under the key None; or for a list of quantiles, one under each."""
+    if np.ndim(quantile) == 0:
+        return {None: estimator_for(quantile=quantile, **choices)}
+    quantiles = [quantile_label(check_between("Each quantile", value, 0, 1)) for value in quantile]
+    if not quantiles or len(set(quantiles)) < len(quantiles):
+        raise ValueError(f"The quantiles must differ, and there must be some; got {quantile!r}.")
+    return {value: estimator_for(quantile=value, **choices) for value in quantiles}
+
+
+def estimator_for(
+    family: Any = None, link: Any = None, quantile: Any = None, loss: Any = None
+) -> Estimator:
+    """The estimator for a family, a quantile or a loss, with a link."""
+    choices = {"family": family, "quantile": quantile, "loss": loss}
+    given = [name for name, value in choices.items() if value is not None]
+    if len(given) > 1:
+        raise ValueError(f"{' and '.join(given)} each choose the loss, so give only one of them.")
+    if quantile is not None:
+        if link is not None and _link(link) != Identity():
+            raise ValueError(
+                "A quantile takes no link. Transform the outcome instead, as in np.log(y): its "
+                "quantiles are the transformed quantiles."
+            )
+        return QuantileEstimator(check_between("quantile", quantile, 0, 1))
+    chosen = _family(family) if loss is None else _loss(loss)
+    link = getattr(family, "link", chosen.default_link) if link is None else link
+    link = _link(link)
+    if chosen == Gaussian() and link == Identity():
+        return LeastSquares()
+    if isinstance(chosen, RobustLoss):
+        return RobustEstimator(chosen, link)
+    return SmoothEstimator(chosen, link)
+
+
+def _is_from_statsmodels(value: Any) -> bool:
+    return any(kind.__module__.startswith("statsmodels.") for kind in type(value).__mro__)
+
+
+def _family(family: Any) -> Family:
+    if family is None or isinstance(family, Family):
+        return family or Gaussian()
+    if _is_from_statsmodels(family):
+        name = type(family).__name__
+        if name == "Tweedie":
+            return Gaussian() if family.var_power == 0 else Tweedie(family.var_power)
+        if name == "NegativeBinomial":
+            return NegativeBinomial(family.alpha)
+        family = "inverse_gaussian" if name == "InverseGaussian" else name.lower()
+    return FAMILIES[check_choice("family, if not a family object,", family, FAMILIES)]
+
+
+def _loss(loss: Any) -> Loss:
+    if isinstance(loss, Loss):
+        return loss
+    return LOSSES[check_choice("loss, if not an instance of bm.losses.Loss,", loss, LOSSES)]
+
+
+def _link(link: Any) -> Link:
+    if isinstance(link, Link):
+        return link
+    if _is_from_statsmodels(link) and hasattr(link, "inverse_deriv"):
+        name = type(link).__name__.lower()
+        return LINKS.get(_STATSMODELS_LINKS.get(name, name), Borrowed(link))
+    return LINKS[check_choice("link, if not a link object,", link, LINKS)]

@@ -1,0 +1,207 @@
+"""Exact quantile regression.
+
+On many rows, a smoothed fit shows which rows lie near the answer. The linear program is solved
+on those alone, and the signs of all others are then checked, so the result is the exact optimum.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from binsmodels.common.arrays import Bools, Floats, weighted
+from binsmodels.design.bin_quantiles import block_quantiles
+from binsmodels.design.blocks import Block, Design, Predictor
+from binsmodels.errors import DataError, listed
+from binsmodels.estimators.density import QuantileResiduals, with_density
+from binsmodels.estimators.estimator import (
+    Estimator,
+    Fit,
+    Problem,
+    Residuals,
+    incidental_parameter_notes,
+)
+from binsmodels.estimators.interior_point import InteriorPoint
+from binsmodels.estimators.newton import Newton
+from binsmodels.linalg.passes import RowTerms, projections
+from binsmodels.losses import Slopes
+from binsmodels.sample.absorption import MOST_DENSE_LEVELS
+from binsmodels.sample.rows import Rows
+from binsmodels.sample.sample import Sample
+
+# Below this many rows, or above this share of them, picking out the near rows saves nothing.
+_FEWEST_TO_PICK = 8_000
+_LARGEST_SHARE = 0.4
+MOST_ABSORBED_LEVELS = 10_000
+
+
+class QuantileEstimator(Estimator):
+    """The check loss of one quantile."""
+
+    is_mean = False
+
+    def __init__(self, quantile: float) -> None:
+        self.quantile = quantile
+        self.label = f"Quantile {quantile:g}"
+
+    def check(self, sample: Sample) -> list[str]:
+        absorption = sample.absorption
+        if absorption is None:
+            return []
+        if sample.chunks.is_remote:
+            raise DataError(
+                "A quantile fit with absorbed effects needs every row in one process, so it is "
+                "refused with Dask data. Use C() for factors with few levels, or the Huber loss."
+            )
+        if absorption.free is None or sum(absorption.nlevels) > MOST_ABSORBED_LEVELS:
+            raise DataError(
+                f"A quantile fit can absorb {MOST_ABSORBED_LEVELS:,} levels, of which "
+                f"{MOST_DENSE_LEVELS:,} beside the largest factor's; these factors have "
+                f"{listed(f'{n:,}' for n in absorption.nlevels)}. Use fewer levels, or the Huber "
+                "loss."
+            )
+        return incidental_parameter_notes(sample)
+
+    def score_correlation(self, other: Estimator) -> float:
+        assert isinstance(other, QuantileEstimator)
+        low, high = sorted((self.quantile, other.quantile))
+        return float(np.sqrt(low * (1 - high) / (high * (1 - low))))
+
+    def solve(self, problem: Problem, start: Fit | None = None) -> Fit:
+        design, is_optimal = problem.design, True
+        if design.basis.order == 1 and len(problem.system.kept) == 0 and not design.layout.absorbed:
+            coefficients = self._bin_quantiles(problem)
+        else:
+            first = self._bin_quantiles(problem) if start is None else start.carried_to(design)
+            coefficients, is_optimal = self._optimum(problem, first)
+        residuals = QuantileResiduals(design.predictor(coefficients), self.quantile)
+        failure = None if is_optimal else "the interior point method could not close its gap"
+        return with_density(problem, Fit(design, coefficients, problem.system, residuals, failure))
+
+    def _bin_quantiles(self, problem: Problem) -> Floats:
+        """Each bin's quantile of y, as the coefficient of the splines in that bin."""
+        basis, coefficients = problem.design.basis, problem.constant(0.0)
+        coefficients[basis.columns] = block_quantiles(
+            problem.sample, problem.design, _outcome, [self.quantile], np.arange(basis.npieces)
+        )
+        return coefficients
+
+    def _optimum(self, problem: Problem, start: Floats) -> tuple[Floats, bool]:
+        sample = problem.sample
+        ncoefficients = len(problem.system.free)
+        share = max(20 * ncoefficients / sample.nrows, 2.5 * (ncoefficients / sample.nrows) ** 0.5)
+        if (
+            sample.nrows >= _FEWEST_TO_PICK
+            and share <= _LARGEST_SHARE
+            and not sample.layout.absorbed
+        ):
+            start, widths = self._smoothed(problem, start, share / 2)
+            for widening in (2, 8, 32):
+                found = self._on_near_rows(problem, start, widening * widths)
+                if found is not None:
+                    return found, True
+        return InteriorPoint(problem, sample.gathered(_all_rows), self.quantile).solve(start)
+
+    def _smoothed(self, problem: Problem, start: Floats, share: float) -> tuple[Floats, Floats]:
+        """Fit ever less smoothed check losses. Return the last fit, and its half-width by bin."""
+        widest = max(min(self.quantile, 1 - self.quantile), share)
+        nstages = 1 + int(np.ceil(np.log(widest / share) / np.log(4)))
+        for stage_share in np.geomspace(widest, share, nstages):
+            widths = _half_widths(problem, start, stage_share)
+            newton = Newton(problem, _SmoothedCheck(self.quantile, widths).slopes)
+            last, _ = newton.minimise(
+                newton.start([start], 0.01), float(np.median(widths)), 0.1, 0.1
+            )
+            start = last.coefficients
+        return start, widths
+
+    def _on_near_rows(self, problem: Problem, start: Floats, widths: Floats) -> Floats | None:
+        """The optimum, or None if it cannot be reached from the rows within these widths."""
+        sample, design = problem.sample, problem.design
+        near = _NearRows(design, design.predictor(start), widths, self.quantile)
+        rows = sample.gathered(near.rows)
+        for _ in range(4):
+            outside = projections(sample, design, near.outside_terms)[0][0]
+            solver = InteriorPoint(problem, rows, self.quantile, outside)
+            with np.errstate(all="ignore"):
+                found, is_optimal = solver.solve(start)
+            if not is_optimal:
+                return None
+            near = replace(near, solutions=(*near.solutions, design.predictor(found)))
+            previous, rows = len(rows), sample.gathered(near.rows)
+            if len(rows) == previous:
+                return found
+        return None
+
+
+def _outcome(block: Block) -> Floats:
+    return block.rows.y
+
+
+def _all_rows(rows: Rows) -> Rows:
+    return rows
+
+
+def _half_widths(problem: Problem, coefficients: Floats, share: float) -> Floats:
+    """For each bin, the distance from the fit that holds a share of its rows, and never zero."""
+    design = problem.design
+    residuals = Residuals(design.predictor(coefficients))
+    widths, wide, widest = block_quantiles(
+        problem.sample,
+        design,
+        lambda block: np.abs(residuals.residual(block)),
+        [share, 0.9, 1.0],
+        np.arange(design.basis.npieces),
+    ).T
+    floor = 1e-3 * share * (wide.mean() or widest.mean() or 1.0)
+    return np.maximum(widths, floor)
+
+
+@dataclass(frozen=True, eq=False)
+class _SmoothedCheck:
+    """The check loss with its corner rounded within a half-width for each bin."""
+
+    quantile: float
+    widths: Floats
+
+    def slopes(self, block: Block, index: Floats, damping: float) -> Slopes:
+        residual, width = block.rows.y - index, block.spread(self.widths)
+        size = np.abs(residual)
+        reach = np.maximum(size, width)
+        safe = 0.5 / reach
+        score = residual * safe
+        value = (
+            score * residual / 2
+            + np.maximum(size - width, 0) / 4
+            + (self.quantile - 0.5) * residual
+        )
+        return Slopes(
+            value, score + (self.quantile - 0.5), np.where(size < width, safe, damping * safe)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _NearRows:
+    """The rows close to a first fit, and those that any later solution put on its other side."""
+
+    design: Design
+    first: Predictor
+    widths: Floats
+    quantile: float
+    solutions: tuple[Predictor, ...] = ()
+
+    def _split(self, block: Block) -> tuple[Bools, Bools]:
+        """Which rows are near, and which are below the first fit."""
+        residual = block.rows.y - self.first(block)
+        is_near, is_below = np.abs(residual) <= block.spread(self.widths), residual < 0
+        for solution in self.solutions:
+            is_near |= (block.rows.y < solution(block)) != is_below
+        return is_near, is_below
+
+    def rows(self, rows: Rows) -> Rows:
+        flags = [block.in_sorted_order(self._split(block)[0]) for block in self.design.blocks(rows)]
+        return rows[np.concatenate(flags)]
+
+    def outside_terms(self, block: Block) -> RowTerms:
+        is_near, is_below = self._split(block)
+        scores = np.where(is_near, 0.0, self.quantile - is_below)
+        return RowTerms(None, [weighted(scores, block.rows.weight)])

@@ -1,0 +1,157 @@
+"""Fit a spline on given bins, merging those that the data cannot support."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from binsmodels.common.arrays import Ints, weighted
+from binsmodels.design.basis import AnyBasis, Basis, SplineBasis
+from binsmodels.design.blocks import Block, Design
+from binsmodels.design.partition import merge_sparse_bins
+from binsmodels.errors import DataError
+from binsmodels.estimators.estimator import Estimator, Fit, Problem
+from binsmodels.estimators.least_squares import least_squares_terms
+from binsmodels.linalg import collinearity
+from binsmodels.linalg.normal_system import NormalSystem
+from binsmodels.linalg.passes import Moments, RowTerms, moments
+from binsmodels.sample.sample import Sample
+
+
+@dataclass(eq=False)
+class Regression:
+    """A sample and its candidate control columns, ready to be fitted on any bins."""
+
+    sample: Sample
+    candidates: Ints
+    """The control columns in the formula's order, without the base level of each factor."""
+    x_name: str = "x"
+    kept: Ints | None = None
+    """The candidates that are not collinear, known after the first pass."""
+
+    @classmethod
+    def on(cls, sample: Sample, candidates: Ints, x_name: str) -> "Regression":
+        """The regression on a sample, without the factor levels that have no rows in it."""
+        is_used = np.ones(sample.layout.size, dtype=bool)
+        for levels in sample.layout.factor_slices:
+            is_used[levels] = sample.control_means[levels] > 0
+            present = levels.start + np.flatnonzero(is_used[levels])
+            if np.isin(present, candidates).all():
+                is_used[present[0]] = False  # The base level is absent, so this one stands in.
+        return cls(sample, candidates[is_used[candidates]], x_name)
+
+    def fit(
+        self, estimator: Estimator, basis: SplineBasis, start: Fit | None = None
+    ) -> Fit[SplineBasis]:
+        """Fit a spline, noting each merger of bins."""
+        supported, notes = self.supported(basis)
+        fit = self.fit_supported(estimator, supported, start)
+        return replace(fit, notes=(*notes, *fit.notes))
+
+    def supported(self, basis: SplineBasis) -> tuple[SplineBasis, list[str]]:
+        """The basis on bins that each have enough distinct x for it, and notes on any merging."""
+        asked, degree = basis.partition, basis.degree
+        partition = merge_sparse_bins(self.sample, asked, degree + 1)
+        if partition.nbins == 1 and self.sample.ndistinct <= degree:
+            raise DataError(
+                f"{self.x_name} has {self.sample.ndistinct} distinct values, too few for a fit of "
+                f'degree {degree}. Lower the degree, or use nbins="distinct".'
+            )
+        supported = replace(basis, partition=partition)
+        # Mass at the minimum has a bin of no width, which always joins the next under a slope.
+        if partition.nbins >= asked.nbins - int(degree > 0 and asked.widths[0] == 0):
+            return supported, []
+        reason = "were empty" if degree == 0 else f"had too few distinct x for degree {degree}"
+        return supported, [
+            f"Some bins {reason}, so {asked.nbins} bins were merged into {partition.nbins}."
+        ]
+
+    def fit_supported(
+        self, estimator: Estimator, basis: AnyBasis, start: Fit | None
+    ) -> Fit[AnyBasis]:
+        """Fit a basis whose bins all have enough distinct x."""
+        finite, notes = estimator.finite_basis(self.sample, basis), []
+        if finite.size < basis.size:
+            notes.append(
+                "Bins in which the outcome is always at its limit were merged with their "
+                f"neighbours in the fit of degree {basis.degree}."
+            )
+        problem, merged = self._identified_problem(finite)
+        if merged:
+            pairs = ", ".join(f"{piece + 1} and {piece + 2}" for piece in sorted(merged))
+            notes.append(
+                f"Bins {pairs} were merged in the fit of degree {basis.degree}: the bins are "
+                "collinear with the controls, which leaves the curve unidentified there."
+            )
+        fit = estimator.solve(problem, start)
+        return replace(fit, notes=(*notes, *fit.notes))
+
+    def _identified_problem(self, basis: Basis) -> tuple[Problem, list[int]]:
+        """Merge bins until the design has full rank. Also returns those joined to the next."""
+        numbers, merged = list(range(basis.npieces)), list[int]()
+        while True:
+            design = Design(basis, self.sample.layout)
+            sums = self._moments(design)
+            if len(splines := collinearity.absorbed_splines(sums.gram)) == 0:
+                problem = self._problem(design, sums)
+                if len(splines := collinearity.confounded_splines(problem.system)) == 0:
+                    return problem, merged
+            piece = collinearity.piece_to_join(basis, splines)
+            if piece is None:
+                raise DataError(
+                    f"A control is a polynomial in {self.x_name} of degree {basis.degree} or less, "
+                    "so no merging of bins can separate it from the curve. Remove that control."
+                )
+            merged.append(numbers.pop(piece))
+            basis = basis.joined(np.array([piece]))
+
+    def without_controls_in(self, basis: Basis) -> "Regression":
+        """The regression without the controls that the functions of a basis explain."""
+        _, kept = self._screen_controls(Design(basis, self.sample.layout))
+        system = replace(self, kept=kept).problem_without_collinear(basis).system
+        return replace(self, kept=system.kept)
+
+    def _moments(self, design: Design) -> Moments:
+        if self.kept is not None:
+            return moments(self.sample, design, least_squares_terms)
+        sums, self.kept = self._screen_controls(design)
+        return sums
+
+    def _problem(self, design: Design, sums: Moments) -> Problem:
+        assert self.kept is not None
+        try:
+            return Problem(self.sample, design, sums, NormalSystem(sums.gram, self.kept))
+        except np.linalg.LinAlgError:
+            raise DataError(
+                f"{self.x_name} is spread too unevenly for pieces of degree {design.basis.degree}. "
+                "Remove its outliers, transform it, or lower the degree."
+            ) from None
+
+    def problem_without_collinear(self, basis: Basis) -> Problem:
+        """The problem without those controls that the basis or earlier controls explain."""
+        design = Design(basis, self.sample.layout)
+        sums = moments(self.sample, design, least_squares_terms)
+        system = NormalSystem(sums.gram, self.candidates if self.kept is None else self.kept)
+        kept = system.kept[collinearity.unexplained_controls(system)]
+        return Problem(self.sample, design, sums, NormalSystem(sums.gram, kept))
+
+    def _screen_controls(self, design: Design) -> tuple[Moments, Ints]:
+        """The first pass, which also finds collinear controls and a control that is x itself."""
+        if len(self.candidates) == 0 and not design.layout.absorbed:
+            return moments(self.sample, design, least_squares_terms), self.candidates
+        centre = float(np.median(design.basis.spans[0] + design.basis.spans[1] / 2))
+
+        def terms(block: Block) -> RowTerms:
+            weight, targets, _ = least_squares_terms(block)
+            x = block.rows.x - centre
+            weighted_x = weighted(x, weight)
+            return RowTerms(weight, [*targets, weighted_x], [weighted_x @ x])
+
+        sums = moments(self.sample, design, terms)
+        kept = collinearity.independent_controls(sums.gram, self.candidates)
+        if collinearity.controls_explain(sums.gram, kept, sums.targets[1], sums.totals[0]):
+            raise DataError(
+                f"The controls determine {self.x_name} exactly, so its curve is not identified. "
+                f"Remove the control that is {self.x_name}, or the factor within whose levels "
+                "it is constant."
+            )
+        return sums, kept

@@ -1,0 +1,154 @@
+"""Bins and levels whose outcomes all lie at a limit of the link, such as no events in a logit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats, Ints, weighted
+from binsmodels.design.basis import AnyBasis, Basis
+from binsmodels.design.blocks import Block, Design, Predictor
+from binsmodels.errors import DataError, Notes, listed
+from binsmodels.linalg.passes import block_totals
+from binsmodels.links import Link
+from binsmodels.sample.rows import Rows
+from binsmodels.sample.sample import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Saturation:
+    """The bins of a step function whose outcomes are all at one limit, with exact bounds."""
+
+    signs: Ints
+    """-1 where the index is minus infinity, 1 where it is plus infinity, and 0 elsewhere."""
+    sizes: Floats
+    """The effective number of rows."""
+    shifts: Floats
+    """The mean of the part of the index that is not the bin's own."""
+    link: Link
+    event_size: float
+    """The typical size of an outcome that is not zero, where outcomes have no upper limit."""
+
+    @classmethod
+    def of(
+        cls, sample: Sample, design: Design, fit: Predictor, link: Link, signs: Ints
+    ) -> "Saturation":
+        def totals(block: Block) -> Floats:
+            rows = block.rows
+            weight = np.ones(len(rows)) if rows.weight is None else rows.weight
+            squares = weight**2 if rows.frequency is None else weight**2 / rows.frequency
+            shift = fit(block) - block.spline(fit.pieces)
+            return block.piece_sums(
+                weight, squares, weight * shift, weight * rows.y, weight * rows.y**2
+            )
+
+        weight, squares, shift, y, y_squared = block_totals(sample, design, totals)
+        return cls(signs, weight**2 / squares, shift / weight, link, y_squared.sum() / y.sum())
+
+    def note(self) -> str:
+        """A message that names the bins."""
+        sides = [np.flatnonzero(self.signs == sign) + 1 for sign in (-1, 1)]
+        facts = [
+            f"{limit:g} in {'bin' if len(bins) == 1 else 'bins'} {listed(bins, 20)}"
+            for limit, bins in zip(self.link.mean_range, sides, strict=True)
+            if len(bins)
+        ]
+        return (
+            f"The outcome is always {' and '.join(facts)}. The estimate there is that limit, its "
+            "coefficient is infinite, and its interval reaches an exact one-sided bound."
+        )
+
+    def part(self, bins: slice) -> "Saturation | None":
+        """The same for some of the bins, or None if none of them is at a limit."""
+        part = replace(
+            self, signs=self.signs[bins], sizes=self.sizes[bins], shifts=self.shifts[bins]
+        )
+        return part if part.signs.any() else None
+
+    def infinite(self, coefficients: Floats) -> Floats:
+        return np.where(self.signs == 0, coefficients, np.copysign(np.inf, self.signs))
+
+    def bound(self, tail: float) -> Floats:
+        """The one-sided bound on each coefficient, as Clopper and Pearson's for a probability."""
+        rate = -np.log(max(tail, 1e-300)) / self.sizes
+        if np.isinf(self.link.mean_range[1]):
+            return self.link(rate * self.event_size) - self.shifts
+        return self.link(np.where(self.signs > 0, np.exp(-rate), -np.expm1(-rate))) - self.shifts
+
+
+def has_limits(link: Link) -> bool:
+    return bool(np.isfinite(link.mean_range).any())
+
+
+def _off_limits(rows: Rows, link: Link) -> list[Floats]:
+    """Which outcomes are above the lower limit, and which below the upper one."""
+    low, high = link.mean_range
+    return [(rows.y > low).astype(float), (rows.y < high).astype(float)]
+
+
+def _signs(above: Floats, below: Floats) -> Ints:
+    return (below == 0).astype(np.intp) - (above == 0)
+
+
+def saturated_pieces(sample: Sample, basis: Basis, link: Link) -> Ints:
+    """For each bin, -1 if all outcomes are at the lower limit, 1 if at the upper, and else 0."""
+    if not has_limits(link):
+        return np.zeros(basis.npieces, dtype=np.intp)
+    design = Design(basis, sample.layout)
+    return _signs(*block_totals(sample, design, lambda b: b.piece_sums(*_off_limits(b.rows, link))))
+
+
+def without_infinite_splines(sample: Sample, basis: AnyBasis, link: Link) -> AnyBasis:
+    """Merge bins until no B-spline lies wholly on outcomes at one limit."""
+    while True:
+        signs = saturated_pieces(sample, basis, link)
+        columns = basis.columns.ravel()
+        total = np.bincount(columns, signs.repeat(basis.order), basis.size)
+        is_infinite = np.abs(total) == np.bincount(columns, minlength=basis.size)
+        coarser = basis.without_columns(is_infinite) if is_infinite.any() else basis
+        if coarser.size == basis.size:
+            return basis
+        basis = coarser
+
+
+def informative_rows(sample: Sample, link: Link, notes: Notes) -> Sample:
+    """Drop the rows of each level whose outcomes are all at one limit, until none is left.
+
+    Such a level's effect is infinite, and its rows say nothing about the curve.
+    """
+    whole, nlevels = sample, 0
+    while has_limits(link) and sample.layout.nlevels and not sample.is_empty:
+        saturated = _saturated_levels(sample, link)
+        if not any(levels.any() for levels in saturated):
+            break
+        nlevels += sum(int(levels.sum()) for levels in saturated)
+        sample = _without_levels(sample, saturated)
+        if sample.is_empty:
+            raise DataError(
+                "The outcome is at its limit throughout every level of a factor, so no rows are "
+                "left to fit. Check that it varies, or remove that factor."
+            )
+    if nlevels:
+        notes.add(
+            f"{whole.nobs - sample.nobs:,} rows were dropped, in {nlevels:,} levels whose outcome "
+            "is constant at its limit. The effects of those levels are infinite."
+        )
+    return sample
+
+
+def _saturated_levels(sample: Sample, link: Link) -> list[np.ndarray]:
+    nlevels = sample.layout.nlevels
+
+    def counts(rows: Rows) -> tuple[Floats, ...]:
+        flags = [weighted(flag, rows.weight) for flag in _off_limits(rows, link)]
+        pairs = zip(rows.factors, nlevels, strict=True)
+        return tuple(np.array([np.bincount(c, flag, n) for flag in flags]) for c, n in pairs)
+
+    return [_signs(*count) != 0 for count in sample.sum(counts)]
+
+
+def _without_levels(sample: Sample, dropped: list[np.ndarray]) -> Sample:
+    def kept(rows: Rows) -> Rows:
+        flags = [levels[codes] for levels, codes in zip(dropped, rows.factors, strict=True)]
+        return rows[~np.any(flags, axis=0)]
+
+    return sample.transformed(kept)

@@ -1,0 +1,218 @@
+"""Fit a smooth loss through a link: generalised linear models, and losses of the user's own."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats, Ints, weighted
+from binsmodels.design.basis import AnyBasis
+from binsmodels.design.blocks import Block, Design
+from binsmodels.errors import DataError
+from binsmodels.estimators.estimator import (
+    Estimator,
+    Fit,
+    Problem,
+    Residuals,
+    incidental_parameter_notes,
+)
+from binsmodels.estimators.newton import Iterate, Newton
+from binsmodels.estimators.saturation import (
+    Saturation,
+    has_limits,
+    saturated_pieces,
+    without_infinite_splines,
+)
+from binsmodels.families import Family
+from binsmodels.linalg.normal_system import NormalSystem
+from binsmodels.linalg.passes import RowTerms, block_totals, moments
+from binsmodels.links import Identity, Link
+from binsmodels.losses import Loss, Slopes
+from binsmodels.sample.sample import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class LinkedLoss:
+    """A loss as a function of the index, with the rows of saturated bins left out."""
+
+    loss: Loss
+    link: Link
+    signs: Ints | None = None
+
+    def slopes(self, block: Block, index: Floats, damping: float = 0.0) -> Slopes:
+        slopes = self.loss.slopes(block.rows.y, index, self.link, damping)
+        if index.min() <= self.link.index_range[0]:
+            slopes.value[:] = np.nan
+        return Slopes(*(self.live(block, values) for values in slopes))
+
+    def live(self, block: Block, values: Floats) -> Floats:
+        """The values, with zero for the rows of bins whose coefficient is infinite."""
+        return values if self.signs is None else np.where(block.spread(self.signs), 0.0, values)
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothResiduals(Residuals):
+    """The rows of a fit under a smooth loss."""
+
+    linked: LinkedLoss
+    pooling: float = 0.0
+    """How far each row's information is moved toward `pooled_information`."""
+    pooled_information: float = 0.0
+
+    def mean(self, block: Block) -> Floats:
+        linked = self.linked
+        mean = linked.link.inverse(self.predictor(block))
+        if linked.signs is None:
+            return mean
+        signs = block.spread(linked.signs)
+        return np.where(signs == 0, mean, np.where(signs < 0, *linked.link.mean_range))
+
+    def score(self, block: Block) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.linked.slopes(block, self.predictor(block)).score
+
+    def information(self, block: Block) -> Floats:
+        linked = self.linked
+        values = linked.loss.index_information(block.rows.y, self.predictor(block), linked.link)
+        if self.pooling:
+            values = values + self.pooling * (self.pooled_information - values)
+        return linked.live(block, values)
+
+    def objective(self, block: Block) -> float:
+        """The sum of losses; for a family, its deviance."""
+        linked = self.linked
+        values = linked.loss.value(block.rows.y, linked.link.inverse(self.predictor(block)))
+        return block.rows.total(linked.live(block, values)) * (1 + isinstance(linked.loss, Family))
+
+    def dispersion(self, sample: Sample, design: Design, df_resid: int) -> float:
+        loss = self.linked.loss
+        if not isinstance(loss, Family):
+            return super().dispersion(sample, design, df_resid)
+        if not loss.has_dispersion:
+            # Weights are scaled to a mean of one, so that their units do not matter.
+            return sample.total_weight / sample.nobs
+        return float(block_totals(sample, design, self._pearson)) / df_resid
+
+    def _pearson(self, block: Block) -> float:
+        linked = self.linked
+        mean = linked.link.inverse(self.predictor(block))
+        squares = (block.rows.y - mean) ** 2 * linked.loss.information(block.rows.y, mean)
+        return block.rows.total(linked.live(block, squares))
+
+
+class SmoothEstimator(Estimator):
+    """Any twice-differentiable loss with any link."""
+
+    is_equivariant = False
+
+    def __init__(self, loss: Loss, link: Link) -> None:
+        self.loss, self.link = loss, link
+        self.outcome_range = loss.outcome_range
+        self.is_mean = isinstance(loss, Family)
+        self.label = loss.name if link == Identity() else f"{loss.name}, {link.name}"
+
+    def check(self, sample: Sample) -> list[str]:
+        return incidental_parameter_notes(sample) if self.link.mean_range == (0, 1) else []
+
+    def finite_basis(self, sample: Sample, basis: AnyBasis) -> AnyBasis:
+        # A step can be infinite on its own bin alone, so step functions keep their bins.
+        return without_infinite_splines(sample, basis, self.link) if basis.order > 1 else basis
+
+    def solve(self, problem: Problem, start: Fit | None = None) -> Fit:
+        newton, linked = self.newton(problem, self.loss)
+        first = newton.start(self.starts(problem, newton, linked, start))
+        unit = problem.index_size(first.coefficients) + has_limits(self.link)
+        return self.finished(newton, linked, *newton.minimise(first, unit))
+
+    def newton(self, problem: Problem, loss: Loss) -> tuple[Newton, LinkedLoss]:
+        """The solver for a loss, holding still the bins whose coefficients are infinite."""
+        basis = problem.design.basis
+        signs = saturated_pieces(problem.sample, basis, self.link) if basis.order == 1 else None
+        if signs is None or not signs.any():
+            linked = LinkedLoss(loss, self.link)
+            return Newton(problem, linked.slopes), linked
+        linked = LinkedLoss(loss, self.link, signs)
+        return Newton(problem, linked.slopes, signs != 0), linked
+
+    def starts(
+        self, problem: Problem, newton: Newton, linked: LinkedLoss, start: Fit | None
+    ) -> Iterator[Floats]:
+        """Starting coefficients, from the most promising to the safest."""
+        if start is not None and start.failure is None and start.saturation is None:
+            yield start.carried_to(problem.design)
+        sample = problem.sample
+        mean = sample.mean(lambda rows: rows.y)
+        with np.errstate(all="ignore"):
+            level = float(self.link(np.array([mean]))[0])
+        if not np.isfinite(level):
+            raise DataError(
+                f"The outcome's mean, {mean:g}, is not inside the range of the {self.link.name} "
+                "link. Check that the outcome varies, or use another link."
+            )
+        if (reweighted := _reweighted_start(problem, newton, linked, mean)) is not None:
+            yield reweighted
+        yield problem.constant(
+            level - sample.mean(lambda rows: rows.x * 0 if rows.offset is None else rows.offset)
+        )
+
+    def finished(
+        self, newton: Newton, linked: LinkedLoss, last: Iterate, failure: str | None
+    ) -> Fit:
+        """The fit at the solver's last iterate, with the expected information as its bread."""
+        sample, design = newton.problem.sample, newton.problem.design
+        residuals = SmoothResiduals(design.predictor(last.coefficients), linked)
+        fit: Fit = Fit(design, last.coefficients, last.system, residuals, failure)
+        if failure is not None and has_limits(self.link):
+            fit = replace(fit, drift=last.step)
+        if not linked.loss.is_canonical(self.link):
+            fit = _with_information(newton, fit, residuals)
+        if linked.signs is None:
+            return fit
+        saturation = Saturation.of(sample, design, residuals.predictor, self.link, linked.signs)
+        return replace(fit, saturation=saturation)
+
+
+def _reweighted_start(
+    problem: Problem, newton: Newton, linked: LinkedLoss, overall_mean: float
+) -> Floats | None:
+    """One step of reweighted least squares from means halfway between y and its overall mean."""
+    loss, link = linked.loss, linked.link
+
+    def terms(block: Block) -> RowTerms:
+        rows = block.rows
+        mean = (rows.y + overall_mean) / 2
+        index = link(mean)
+        slope = link.derivative(index)
+        weight = linked.live(block, loss.safe_curvature(rows.y, mean) * slope**2)
+        working = index + (rows.y - mean) / slope - (0 if rows.offset is None else rows.offset)
+        weight = weighted(weight, rows.weight)
+        return RowTerms(weight, [weight * working])
+
+    with np.errstate(all="ignore"):
+        sums = moments(problem.sample, problem.design, terms)
+    system = newton.system(sums.gram) if np.isfinite(sums.targets).all() else None
+    return None if system is None else system.solve(sums.targets[0])
+
+
+def _with_information(newton: Newton, fit: Fit, residuals: SmoothResiduals) -> Fit:
+    """The fit with its bread. Information that is not definite is pooled over the bins."""
+    bread = _bread(newton, residuals)
+    if bread is not None:
+        return replace(fit, bread=bread)
+    _, average = residuals.average_terms(newton.problem.sample, fit.design)
+    # Small absorbed levels often have no curvature of their own, and a trace is enough for them.
+    for pooling in (1e-3, 0.5, 1.0) if fit.design.layout.absorbed else (0.5, 1.0):
+        pooled = replace(residuals, pooling=pooling, pooled_information=average)
+        if (bread := _bread(newton, pooled)) is not None:
+            note = (
+                "The loss has no curvature at the fit in some bins or levels, so standard errors "
+                "borrow that of the others and are rough. Use fewer bins or levels."
+            )
+            return replace(fit, bread=bread, residuals=pooled, notes=(note,) * (pooling >= 0.5))
+    return replace(fit, failure=fit.failure or "the loss has no curvature at the fit")
+
+
+def _bread(newton: Newton, residuals: SmoothResiduals) -> NormalSystem | None:
+    problem = newton.problem
+    with np.errstate(all="ignore"):
+        return newton.system(residuals.information_gram(problem.sample, problem.design))

@@ -1,0 +1,110 @@
+"""Centre the outcome and the dense controls, so that the normal equations are accurate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from binsmodels.common.arrays import Floats
+
+_PROBED_ROWS = 2_000
+_MOST_PROBED_COLUMNS = 100
+# A column that earlier ones explain up to this share of its variance costs as many digits.
+_NEARLY_COLLINEAR = 1e-5
+# Below this share, what is left of it is rounding.
+_ROUNDING = 1e-22
+
+
+@dataclass(frozen=True, eq=False)
+class Centring:
+    """The change of variables that keeps the normal equations accurate.
+
+    The outcome and each dense control are shifted to near zero. A control that earlier ones nearly
+    explain, such as the square of a year, is also replaced by its residual on them.
+    """
+
+    y_shift: float = 0.0
+    dense_shift: Floats = field(default_factory=lambda: np.empty(0))
+    mixing: Floats | None = None
+    """A unit lower triangle that is applied after the shifts; None stands for the identity."""
+
+    @classmethod
+    def of(cls, y_shift: float, dense: Sequence[Floats]) -> "Centring":
+        shifts = np.array([centre(column) for column in dense])
+        return cls(
+            y_shift, shifts, _mixing(dense) if 1 < len(dense) <= _MOST_PROBED_COLUMNS else None
+        )
+
+    def mixed(self, shifted: Floats) -> Floats:
+        return shifted if self.mixing is None else self.mixing @ shifted
+
+    def inward(self, point: Floats) -> Floats:
+        """Convert values of the control columns from the user's units to the centred ones."""
+        size = len(self.dense_shift)
+        return np.concatenate((self.mixed(point[:size] - self.dense_shift), point[size:]))
+
+    def outward(self, point: Floats) -> Floats:
+        """The inverse of `inward`."""
+        size = len(self.dense_shift)
+        return np.concatenate((self.unmixing @ point[:size] + self.dense_shift, point[size:]))
+
+    @property
+    def unmixing(self) -> Floats:
+        identity = np.eye(len(self.dense_shift))
+        return (
+            identity if self.mixing is None else solve_triangular(self.mixing, identity, lower=True)
+        )
+
+    def as_given(self, values: Floats, kept: np.ndarray) -> Floats:
+        """Convert the kept controls' coefficients, along the first axis, to the user's columns."""
+        if self.mixing is None:
+            return values
+        is_dense, values = kept < len(self.mixing), values.copy()
+        values[is_dense] = self.mixing[np.ix_(kept[is_dense], kept[is_dense])].T @ values[is_dense]
+        return values
+
+    def loses(self, kept: np.ndarray) -> bool:
+        """Whether a kept column was mixed with a dropped one, which `as_given` cannot undo."""
+        is_kept = np.isin(np.arange(len(self.dense_shift)), kept)
+        return self.mixing is not None and bool(self.mixing[np.ix_(is_kept, ~is_kept)].any())
+
+
+def centre(values: Floats) -> float:
+    """A number near the mean. For a constant it is that constant, so nothing is left."""
+    return float(values[0]) if values[0] == values[-1] and np.ptp(values) == 0 else values.mean()
+
+
+def _mixing(dense: Sequence[Floats]) -> Floats | None:
+    """The triangle that replaces nearly collinear columns by their residuals, or None.
+
+    It is found on a few rows only. That is enough, because every invertible triangle gives the same
+    fit, and this one only has to make the fit accurate.
+    """
+    probe = np.array([column[:: 1 + len(column) // _PROBED_ROWS] for column in dense])
+    sizes = np.vecdot(probe, probe)
+    probe -= probe.mean(axis=1, keepdims=True)
+    spreads, mixing = np.vecdot(probe, probe), np.eye(len(dense))
+    directions, recipes = np.empty((0, probe.shape[1])), np.empty((0, len(dense)))
+    for column, values in enumerate(probe):
+        weights = directions @ values
+        weights += directions @ (values - weights @ directions)
+        rest, recipe = values - weights @ directions, mixing[column] - weights @ recipes
+        left = rest @ rest
+        if left <= max(_ROUNDING * spreads[column], 1e-28 * sizes[column]):
+            continue
+        if left < _NEARLY_COLLINEAR * spreads[column] and _is_whole_or_clear(
+            dense[column], left / spreads[column]
+        ):
+            # Columns that hardly take part are left out, so that dropping them later is harmless.
+            mixing[column] = np.where(recipe**2 * spreads > 100 * left, recipe, 0.0)
+        directions, recipes = (
+            np.vstack((directions, rest / np.sqrt(left))),
+            np.vstack((recipes, recipe / np.sqrt(left))),
+        )
+    return None if np.array_equal(mixing, np.eye(len(dense))) else mixing
+
+
+def _is_whole_or_clear(values: Floats, share: float) -> bool:
+    """Whether what is left of a column is real, and not the rounding of single-precision data."""
+    return share > 1e-12 or bool((values[:100] == values[:100].round()).all())

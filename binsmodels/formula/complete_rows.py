@@ -1,0 +1,137 @@
+"""Decide which rows a fit uses, and count those that it drops."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from binsmodels.common.arrays import Bools, Floats
+from binsmodels.errors import DataError, Notes, counted_reasons, listed
+from binsmodels.formula.clusters import on_all_rows, read_clusters
+from binsmodels.formula.variables import Variables
+from binsmodels.frames.dtypes import Codes, Values, crossed, missing_rows, refuse_infinity
+
+
+@dataclass
+class Tally:
+    """Counts of the rows kept and lost. Those of several parts of the data add up."""
+
+    kept: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)
+    """By reason."""
+    incomplete: Counter[str] = field(default_factory=Counter)
+    """By the variable that is missing."""
+    undefined: Counter[str] = field(default_factory=Counter)
+    """By the expression that fails on values that are there, as the log of a negative number."""
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            *(
+                own + theirs
+                for own, theirs in zip(vars(self).values(), vars(other).values(), strict=True)
+            )
+        )
+
+    def report(self, missing: str, notes: Notes) -> None:
+        """Raise or warn as the counts call for."""
+        if self.incomplete and missing == "raise":
+            raise DataError(
+                f"There are missing values in {listed(self.incomplete)}. "
+                'Fill them, or use missing="drop".'
+            )
+        if self.kept == 0:
+            reasons = counted_reasons(self.dropped)
+            culprits = (
+                f" Values are missing in {listed(self.incomplete)}." if self.incomplete else ""
+            )
+            raise DataError(
+                f"No rows are left to fit: the data have {reasons or 'none'}.{culprits} "
+                "Check the data, the subset and the weights."
+            )
+        for label, count in self.undefined.items():
+            notes.add(f"{label} is undefined in {count:,} rows, which are dropped.")
+
+
+@dataclass(frozen=True)
+class CompleteRows:
+    """Every variable of a fit, on the rows that it keeps."""
+
+    values: dict[str, Values]
+    labels: Mapping[str, str]
+    keep: Bools
+    """Which rows of the data these are."""
+    tally: Tally
+    cluster_names: tuple[str, ...]
+    cluster_terms: dict[str, int]
+    """The key of each cluster variable and intersection, with how many variables it crosses."""
+
+    def numbers(self, key: str) -> Floats:
+        """The values of a numeric variable."""
+        return np.asarray(self.values[key])
+
+
+def complete_rows(variables: Variables, groups: Any) -> CompleteRows:
+    """Read the cluster variables `groups`, if there are any, and drop the unusable rows."""
+    clusters = {} if groups is None else _clusters_of_all_rows(variables, groups)
+    named = {f"the clusters ({label})": codes for label, codes in clusters.items()}
+    keep, tally = _usable_rows(variables, named)
+    values = variables.values | named
+    if tally.dropped:
+        positions = np.flatnonzero(keep)
+        values = {key: value[positions] for key, value in values.items()}
+    for key, label in variables.labels.items():
+        refuse_infinity(values[key], label)
+    kept_clusters = {key: codes for key in named if isinstance(codes := values[key], Codes)}
+    terms = {}
+    for depth in range(1, len(named) + 1):
+        for keys in combinations(named, depth):
+            terms[" and ".join(keys)] = depth
+            values[" and ".join(keys)] = crossed([kept_clusters[key] for key in keys])
+    return CompleteRows(values, variables.labels, keep, tally, tuple(clusters), terms)
+
+
+def _clusters_of_all_rows(variables: Variables, groups: Any) -> dict[str, Codes]:
+    clusters = read_clusters(groups, variables.frame)
+    short = [label for label, codes in clusters.items() if len(codes) != len(variables.frame)]
+    if not short:
+        return clusters
+    keep, _ = _usable_rows(variables, {})
+    return clusters | {label: on_all_rows(clusters[label], keep, label) for label in short}
+
+
+def _usable_rows(variables: Variables, extra: Mapping[str, Values]) -> tuple[Bools, Tally]:
+    """The rows in the subset that have some weight, and no missing value here or in `extra`."""
+    keep = np.ones(len(variables.frame), dtype=bool)
+    tally = Tally(len(keep))
+
+    def drop(rows: Bools, reason: str) -> None:
+        if count := int(np.count_nonzero(rows & keep)):
+            keep[rows] = False
+            tally.kept -= count
+            tally.dropped[reason] += count
+
+    if variables.subset is not None:
+        drop(~variables.subset, "outside the subset")
+    in_subset = keep.copy()
+    for key, values in {**variables.values, **extra}.items():
+        missing = missing_rows(values)
+        if missing is not None and (missing := missing & in_subset).any():
+            label = variables.labels.get(key, key)
+            tally.incomplete[label] += int(missing.sum())
+            tally.undefined += Counter({label: _count_undefined(variables, key, missing)})
+            drop(missing, "with missing values")
+    for name in ("weights", "freq_weights"):
+        if name in variables.values:
+            drop(np.asarray(variables.values[name] == 0), "of weight zero")
+    return keep, tally
+
+
+def _count_undefined(variables: Variables, key: str, missing: Bools) -> int:
+    if key not in variables.formula.inputs.by_key:
+        return 0
+    for name in variables.formula.inputs.columns_behind([key]):
+        missing = missing & variables.frame.column(name).notna().to_numpy()
+    return int(missing.sum())

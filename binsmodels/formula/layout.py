@@ -1,0 +1,53 @@
+"""Which control columns, factors and cluster variables the rows of a fit have."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The control columns of a design: the dense ones, then one for each level of each factor."""
+
+    ndense: int = 0
+    nlevels: tuple[int, ...] = ()
+    clusters: tuple[tuple[int, int], ...] = ()
+    """For each of `Rows.clusters`, its number of codes and how many variables it intersects."""
+    has_offset: bool = False
+    absorbed: tuple[bool, ...] = ()
+    """The absorbed factors come last. Each has True if nesting in clusters saves its degrees."""
+
+    @property
+    def nreported(self) -> int:
+        """The number of factors that are not absorbed."""
+        return len(self.nlevels) - len(self.absorbed)
+
+    @property
+    def ncluster_variables(self) -> int:
+        return sum(depth == 1 for _, depth in self.clusters)
+
+    @property
+    def is_multiway(self) -> bool:
+        """Whether there are several cluster variables."""
+        return len(self.clusters) > 1
+
+    @property
+    def size(self) -> int:
+        """The number of control columns, without the absorbed levels."""
+        return self.ndense + sum(self.nlevels[: self.nreported])
+
+    @property
+    def full_size(self) -> int:
+        return self.ndense + sum(self.nlevels)
+
+    @cached_property
+    def all_factor_slices(self) -> list[slice]:
+        """The columns of each factor."""
+        stops = self.ndense + np.cumsum(self.nlevels, dtype=int)
+        return [slice(stop - n, stop) for stop, n in zip(stops.tolist(), self.nlevels, strict=True)]
+
+    @property
+    def factor_slices(self) -> list[slice]:
+        """The columns of each factor that is not absorbed."""
+        return self.all_factor_slices[: self.nreported]

@@ -1,0 +1,90 @@
+"""What a user asks of the bins: the arguments of ``bins()``, checked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import MAX_BINS, check_choice, check_spline, check_whole
+from binsmodels.frames.axis import Axis
+from binsmodels.frames.dtypes import all_finite
+
+SELECTORS = ("dpi", "rot", "dpi-loss")
+SPACINGS = ("quantile", "weighted", "even")
+
+Spacing: TypeAlias = str | Callable[[Floats, int], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class BinsRequest:
+    """The number and placement of the bins, and the spline to fit on them."""
+
+    nbins: int | str | None = None
+    degree: int = 0
+    smoothness: int = 0
+    spacing: Spacing = "quantile"
+    knots: Any = None
+    is_discrete: bool | None = None
+    """Whether `nbins=None` means a bin for each value, if that is not left to the sample."""
+
+
+def bins_request(
+    nbins: Any = None,
+    degree: Any = 0,
+    smoothness: Any = None,
+    spacing: Any = "quantile",
+    knots: Any = None,
+) -> BinsRequest:
+    """Check the arguments of ``bins()``, alone and against each other."""
+    if isinstance(nbins, str):
+        check_choice("nbins, if not a number,", nbins, (*SELECTORS, "distinct"))
+    elif nbins is not None:
+        nbins = check_whole("nbins", nbins, 1, MAX_BINS)
+    degree, smoothness = check_spline(degree, smoothness)
+    if not callable(spacing):
+        check_choice("spacing, if not a function,", spacing, SPACINGS)
+    if knots is not None:
+        if nbins is not None or spacing != "quantile":
+            raise ValueError("knots fix the bins, so nbins and spacing must be left out.")
+        if isinstance(knots, str) or not hasattr(knots, "__len__"):
+            raise ValueError(f"knots must be a list of the inner knots; got {knots!r}.")
+        check_whole("The number of knots", len(knots), 0, MAX_BINS - 1)
+    if nbins == "distinct" and (degree > 0 or spacing != "quantile"):
+        raise ValueError(
+            'nbins="distinct" gives each value of x a bin, so degree and spacing must be left out.'
+        )
+    return BinsRequest(nbins, degree, smoothness, spacing, knots)
+
+
+def in_numbers(request: BinsRequest, axis: Axis) -> BinsRequest:
+    """The request with its knots, and any function that places them, on the numeric axis."""
+    if request.knots is not None:
+        return replace(request, knots=_knots(request.knots, axis, "knots"))
+    if callable(request.spacing):
+        return replace(request, spacing=_CustomSpacing(request.spacing, axis))
+    return request
+
+
+@dataclass(frozen=True)
+class _CustomSpacing:
+    function: Spacing
+    axis: Axis
+
+    def __call__(self, x: Floats, nbins: int) -> Floats:
+        assert callable(self.function)
+        knots = _knots(self.function(self.axis.to_values(x), nbins), self.axis, "spacing's knots")
+        if len(knots) >= nbins:
+            raise ValueError(
+                f"spacing gave {len(knots)} knots for {nbins} bins. It must return the "
+                f"{nbins - 1} inner knots, without the ends."
+            )
+        return knots
+
+
+def _knots(values: Any, axis: Axis, label: str) -> Floats:
+    numbers = axis.to_numbers(list(values), label) if np.ndim(values) == 1 else None
+    if numbers is None or not all_finite(numbers):
+        raise ValueError(f"{label} must be a flat list of finite values; got {values!r}.")
+    return numbers

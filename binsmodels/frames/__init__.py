@@ -1,0 +1,1 @@
+"""Any table in, named columns out. Only this package knows the frame libraries and their dtypes."""

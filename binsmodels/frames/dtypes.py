@@ -1,0 +1,183 @@
+"""Read a column as numbers or as codes, whatever dtype it is stored in."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.errors import DataError, listed
+
+_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+_TIME_KINDS = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "period"}
+_NUMBER_AS_TEXT = re.compile(
+    r"\s*[-+−(]?[$€£]?\s?(?=[.,]?\d)[\d.,' ]+([eE][-+]?\d+)?\s?[%)$€£]?\s*"
+)
+
+
+@dataclass(frozen=True)
+class Codes:
+    """A factor: each row's position in `levels`, or -1 where it is missing."""
+
+    codes: Ints
+    levels: pd.Index
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: Ints | Bools) -> "Codes":
+        """Some of the rows, without the levels that no longer occur."""
+        return _occurring(self.codes[rows], self.levels)
+
+    def recoded(self, levels: pd.Index, label: str) -> Ints:
+        """The codes against other levels, which must include every level here."""
+        if levels is self.levels:
+            return self.codes
+        positions = levels.get_indexer(self.levels)
+        if (positions < 0).any():
+            unseen = listed(map(repr, self.levels[positions < 0].tolist()))
+            raise DataError(
+                f"{label} has levels that the fit did not see: {unseen}. "
+                f"Use those it saw: {listed(map(repr, levels.tolist()))}."
+            )
+        return positions[self.codes]
+
+
+Values: TypeAlias = Floats | Codes
+
+
+def kind_of(series: pd.Series) -> str:
+    """What a column holds: "number", "time" or "label"."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return "label"
+    if types.is_numeric_dtype(series.dtype) or types.is_bool_dtype(series.dtype):
+        return "number"
+    inferred = types.infer_dtype(series.to_numpy() if series.dtype == object else series)
+    if inferred in _TIME_KINDS or series.dtype.kind in "mM":
+        return "time"
+    return "number" if inferred in _NUMBER_KINDS else "label"
+
+
+def to_numbers(series: pd.Series, label: str) -> Floats:
+    """The column as doubles, with NaN where it is missing. It may be a view of the column."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        levels = to_numbers(pd.Series(series.cat.categories), label)
+        return np.append(levels, np.nan)[series.cat.codes]
+    if series.dtype == np.float64:
+        return series.to_numpy()
+    if (kind_of(series) == "number" and series.dtype.kind != "c") or series.isna().all():
+        return series.astype("float64" if series.dtype.kind in "biuf" else object).to_numpy(
+            dtype=float, na_value=np.nan
+        )
+    present = series.dropna()
+    example = next((value for value in present if isinstance(value, str)), present.iloc[0])
+    raise DataError(
+        f"{label} must hold numbers, but it holds values such as {example!r}. "
+        "Convert it to numbers first."
+    )
+
+
+def to_codes(series: pd.Series) -> Codes:
+    """The column as a factor. Levels are sorted, unless it is categorical and has its own order."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return _occurring(series.cat.codes.to_numpy(np.intp), series.cat.categories)
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind == "i" and len(series):
+        values = series.to_numpy(np.intp)
+        low, high = int(values.min()), int(values.max())
+        if high - low < len(values):
+            # Counting is several times faster than hashing.
+            return _occurring(values - low if low else values, pd.RangeIndex(low, high + 1))
+    try:
+        codes, levels = pd.factorize(series, sort=True)
+    except TypeError:
+        codes, levels = pd.factorize(series.map(str, na_action="ignore"), sort=True)
+    return Codes(
+        codes,
+        levels if levels.dtype == np.int64 else pd.Index(levels.tolist(), tupleize_cols=False),
+    )
+
+
+def _occurring(codes: Ints, levels: pd.Index) -> Codes:
+    # The spare last entry is where the missing code, -1, points.
+    occurs = np.zeros(len(levels) + 1, dtype=bool)
+    occurs[codes] = True
+    if occurs[:-1].all():
+        return Codes(codes, levels)
+    return Codes(np.append(occurs[:-1].cumsum() - 1, -1)[codes], levels[occurs[:-1]])
+
+
+def crossed(factors: Sequence[Codes]) -> Codes:
+    """The combinations of some factors that occur. A row is missing if it is in any of them."""
+    if len(factors) == 1:
+        return factors[0]
+    is_complete = np.min([factor.codes for factor in factors], axis=0) >= 0
+    parts, codes = (
+        [factor.codes[is_complete] for factor in factors],
+        np.zeros(is_complete.sum(), dtype=np.intp),
+    )
+    for part, factor in zip(parts, factors, strict=True):
+        codes = to_codes(pd.Series(codes * len(factor.levels) + part, copy=False)).codes
+    example = np.zeros(codes.max(initial=-1) + 1, dtype=np.intp)
+    example[codes] = np.arange(len(codes))
+    levels = pd.MultiIndex(
+        [f.levels for f in factors], [part[example] for part in parts], verify_integrity=False
+    )
+    combined = np.full(len(is_complete), -1)
+    combined[is_complete] = codes
+    return Codes(combined, levels)
+
+
+def to_control(series: pd.Series, label: str) -> Values:
+    """A control's values: numbers if it holds numbers, and a factor if it holds labels."""
+    kind = kind_of(series)
+    if kind == "number":
+        return to_numbers(series, label)
+    if kind == "time":
+        raise DataError(
+            f"The control {label} holds dates or durations. Write C({label}) for an effect of "
+            "each value, or convert it to a number such as days."
+        )
+    factor = to_codes(series)
+    if not isinstance(series.dtype, pd.CategoricalDtype):
+        _refuse_numbers_as_text(factor.levels, label)
+    return factor
+
+
+def _refuse_numbers_as_text(levels: pd.Index, label: str) -> None:
+    probe = levels[:: max(1, len(levels) // 200)]
+    numbers = [level for level in probe if _NUMBER_AS_TEXT.fullmatch(str(level))]
+    if 2 * len(numbers) > len(probe):
+        example = next((level for level in probe if isinstance(level, str)), numbers[0])
+        raise DataError(
+            f"{label} holds numbers stored as text, such as {example!r}. Convert it to numbers, "
+            f"or write C({label}) if each value is a category."
+        )
+
+
+def missing_rows(values: Values) -> Bools | None:
+    """Which rows are missing, or None if none is."""
+    if isinstance(values, Codes):
+        missing = values.codes < 0
+    elif all_finite(values):
+        return None
+    else:
+        missing = np.asarray(np.isnan(values).reshape(len(values), -1).any(axis=1))
+    return missing if missing.any() else None
+
+
+def all_finite(values: Floats) -> bool:
+    """Whether no value is missing or infinite. A finite sum proves it without a temporary."""
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(values.sum()) or np.isfinite(values).all())
+
+
+def refuse_infinity(values: Values, label: str) -> None:
+    if not isinstance(values, Codes) and not all_finite(values) and np.isinf(values).any():
+        raise DataError(
+            f"{label} is infinite in {np.isinf(values).sum():,} of the rows. Remove them, for "
+            "instance with subset=, or make them missing."
+        )

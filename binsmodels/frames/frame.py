@@ -1,0 +1,137 @@
+"""A read-only view of the caller's data, whichever library holds it."""
+
+from collections.abc import Mapping
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.common.arrays import Bools, Ints
+from binsmodels.errors import DataError, suggestion
+from binsmodels.frames.dask_frames import is_dask
+from binsmodels.frames.foreign import ForeignTable, foreign_series, is_foreign
+
+
+class Frame:
+    """Named columns of one length, each read as a Series numbered from zero."""
+
+    def __init__(self, data: Any) -> None:
+        if isinstance(data, Mapping):
+            data = _frame_of(data)
+        elif isinstance(data, pd.Series):
+            data = data.to_frame().T.infer_objects()
+        elif is_foreign(data):
+            data = ForeignTable(data)
+        if not isinstance(data, pd.DataFrame | ForeignTable):
+            kinds = (
+                "in memory, since only binned regressions take Dask data"
+                if is_dask(data)
+                else "a pandas, polars or pyarrow frame, or a dict of columns"
+            )
+            raise DataError(f"data must be {kinds}; got {type(data).__name__}.")
+        self._data = data if isinstance(data, ForeignTable) else data.copy(deep=False)
+        self._added: dict[str, pd.Series] = {}
+        self._rows: Ints | None = None
+        self.index = data.index
+        self.names = [str(name) for name in data.columns]
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def column(self, name: str) -> pd.Series:
+        """A column by name."""
+        if name in self._added:
+            return self._added[name]
+        if name not in self.names:
+            raise DataError(f"The data have no column {name!r}. {suggestion(name, self.names)}")
+        if self.names.count(name) > 1:
+            raise DataError(f"The data have several columns named {name!r}. Rename all but one.")
+        data = self._data
+        column = (
+            data.column(name)
+            if isinstance(data, ForeignTable)
+            else data[data.columns[self.names.index(name)]]
+        )
+        return _numbered(column if self._rows is None else column.iloc[self._rows])
+
+    def with_columns(self, columns: Mapping[str, pd.Series]) -> "Frame":
+        """A view in which these columns are added, or stand in for those of the same names."""
+        other = copy(self)
+        other._added = {**self._added, **columns}
+        other.names = self.names + [name for name in columns if name not in self.names]
+        return other
+
+    def rows(self, keep: Bools) -> "Frame":
+        """A view of some of the rows."""
+        other = copy(self)
+        other._rows = np.flatnonzero(keep) if self._rows is None else self._rows[keep]
+        other._added = {name: _numbered(column[keep]) for name, column in self._added.items()}
+        other.index = self.index[keep]
+        return other
+
+    def vector(self, values: Any, label: str) -> pd.Series:
+        """An argument that is a column's name, or holds one value for each row."""
+        if isinstance(values, str):
+            return self.column(values)
+        return aligned(as_series(values, label), self.index, label)
+
+
+def as_series(values: Any, label: str) -> pd.Series:
+    """One-dimensional values, or a single column, as a Series. Only a Series keeps its index."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.Series):
+        return values
+    if is_foreign(values) and not hasattr(values, "columns"):
+        values = foreign_series(values)
+    shape = np.shape(values)
+    if len(shape) == 2 and shape[1] == 1:
+        values = np.asarray(values)[:, 0]
+    elif len(shape) != 1:
+        raise DataError(f"{label} must hold one value for each row; its shape is {shape}.")
+    series = pd.Series(values, copy=False)
+    series.attrs["by_position"] = True
+    return series
+
+
+def aligned(series: pd.Series, index: pd.Index, label: str) -> pd.Series:
+    """Match a Series to the rows: on its index where that is unambiguous, else by position."""
+    by_label = not (series.attrs.get("by_position") or series.index.equals(index))
+    if by_label and index.is_unique and series.index.is_unique:
+        comparable = series.index.nlevels == index.nlevels
+        if comparable and (positions := series.index.get_indexer(index)).min(initial=0) >= 0:
+            series = series.iloc[positions]
+    if len(series) != len(index):
+        raise DataError(
+            f"{label} has {len(series):,} values, but the data have {len(index):,} rows. "
+            "Give one value for each row."
+        )
+    return _numbered(series)
+
+
+def _numbered(series: pd.Series) -> pd.Series:
+    index = series.index
+    is_numbered = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
+    return series if is_numbered else series.reset_index(drop=True)
+
+
+def _frame_of(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    """A frame from a dict. The first Series gives the index, and single values are repeated."""
+    series = {
+        name: as_series(values, repr(name))
+        for name, values in columns.items()
+        if is_foreign(values) or np.ndim(values)
+    }
+    labelled = (column for column in series.values() if not column.attrs.get("by_position"))
+    index = next(labelled, next(iter(series.values()), pd.Series([0]))).index
+    frame = pd.DataFrame(
+        {
+            name: aligned(series[name], index, repr(name)) if name in series else values
+            for name, values in columns.items()
+        },
+        index=pd.RangeIndex(len(index)),
+        copy=False,
+    )
+    frame.index = index
+    return frame

@@ -1,0 +1,191 @@
+"""Make the fits behind one result when they are first needed, and keep them."""
+
+from abc import ABC
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from binsmodels.common import progress
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.covariance.kinds import Covariance
+from binsmodels.covariance.matrices import clip_negative_eigenvalues, curve_covariance
+from binsmodels.covariance.one_fit import fit_covariance
+from binsmodels.design.basis import AnyBasis, SplineBasis, constant_basis
+from binsmodels.design.partition import Partition, bin_contents, merge_small_bins
+from binsmodels.errors import ConvergenceWarning, DataError, Notes
+from binsmodels.estimators.estimator import Estimator, Fit
+from binsmodels.estimators.functions import FunctionFit, Functions, fit_functions
+from binsmodels.estimators.regression import Regression
+from binsmodels.formula.request import BinsRequest
+from binsmodels.inference.distribution import Reference
+from binsmodels.inference.estimand import Spline
+from binsmodels.sample.sample import Sample
+from binsmodels.selection.binning import Binning, BinRule
+
+Value = TypeVar("Value")
+
+
+@dataclass(eq=False)
+class Fitter(ABC, Generic[AnyBasis]):
+    """One regression, estimator and covariance, with every fit and covariance made of them so far.
+
+    A subclass chooses the bins and makes the `main` fit as soon as it is created.
+    """
+
+    regression: Regression
+    estimator: Estimator
+    notes: Notes
+    covariance: Covariance
+    use_t: bool
+    show_progress: bool | None
+    main: Fit[AnyBasis] = field(init=False)
+    """The fit whose coefficients the result reports."""
+    _kept: dict[tuple, Any] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        self.cautions = self.estimator.check(self.whole.sample)
+
+    @property
+    def sample(self) -> Sample:
+        """The rows of this result."""
+        return self.regression.sample
+
+    @property
+    def whole(self) -> Regression:
+        """The regression that the fits come from. With shared controls it has other groups too."""
+        return self.regression
+
+    @property
+    def df_resid(self) -> int:
+        return self.whole.sample.nobs - self.main.nparams
+
+    @property
+    def t_degrees(self) -> int:
+        """The degrees of freedom of Student's t, if it is used."""
+        nclusters = self.whole.sample.nclusters
+        return self.df_resid if nclusters is None else nclusters - 1
+
+    @property
+    def reference(self) -> Reference:
+        return Reference(self.t_degrees if self.use_t else None)
+
+    def once(self, key: tuple, compute: Callable[[], Value]) -> Value:
+        """The value of `compute()`, which runs only the first time that a key is asked for."""
+        if key not in self._kept:
+            with progress.showing(self.show_progress):
+                self._kept[key] = compute()
+        return self._kept[key]
+
+    def forget_levels(self) -> None:
+        """Drop each fit's sums by absorbed level, which for a small level disclose its rows."""
+        for fit in (self.main, *self._kept.values()):
+            if isinstance(fit, Fit) and fit.bread.effects is not None:
+                fit.bread.effects.forget_levels()
+
+    def note_failure(self, subject: str, failure: str | None) -> None:
+        if failure is not None:
+            self.notes.add(
+                f"{subject} did not converge: {failure}. Use fewer bins, or remove controls that "
+                "predict the outcome exactly.",
+                ConvergenceWarning,
+            )
+
+    def _note(self, messages: Iterable[str]) -> None:
+        for message in messages:
+            self.notes.add(message)
+
+    def _noted(self, fit: Fit[AnyBasis]) -> Fit[AnyBasis]:
+        """A new fit, once the user has been told of any fallback in it."""
+        self._note(fit.notes)
+        if fit.saturation is not None:
+            self.notes.add(fit.saturation.note())
+        self.note_failure(f"The fit of degree {fit.basis.degree}", fit.failure)
+        return fit
+
+    def covariance_of(self, fit: Fit) -> Floats:
+        """The covariance of a fit's basis coefficients and kept controls."""
+        return self.once(("covariance", fit), lambda: self._new_covariance(fit))
+
+    def _new_covariance(self, fit: Fit) -> Floats:
+        return fit_covariance(self.covariance, self.sample, fit)
+
+    def curve_covariance(self, fit: Fit, point: Floats) -> Floats:
+        """The covariance of the basis coefficients, with the controls held at a point."""
+        return self.repaired(curve_covariance(self.covariance_of(fit), point[fit.kept]))
+
+    def repaired(self, matrix: Floats) -> Floats:
+        """A covariance without the negative eigenvalues that multi-way clustering can give."""
+        clipped = clip_negative_eigenvalues(matrix) if self.sample.layout.is_multiway else None
+        if clipped is None:
+            return matrix
+        self.notes.add("The multi-way covariance had negative eigenvalues, which were set to zero.")
+        return clipped
+
+
+@dataclass(eq=False)
+class CurveFitter(Fitter[SplineBasis]):
+    """Fits splines in one variable, on whichever bins are asked for."""
+
+    request: BinsRequest
+    rule: BinRule
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        request = self.request
+        self.binning = self.rule(request, 0)
+        self.discrete = self.binning.partition.discrete
+        self.spline = Spline(0, 0) if self.discrete else Spline(request.degree, request.smoothness)
+        self.main = self._noted(self._new_fit(self.spline.on(self.binning.partition), None))
+        for partition in (self.binning.partition, self.partition):
+            self._kept["fit", partition, self.spline] = self.main
+        # Notes on the bins come last, so that a model that cannot be fitted gives only its error.
+        self._note(self.binning.notes)
+
+    @property
+    def partition(self) -> Partition:
+        """The bins of the main fit, after any merging."""
+        return self.main.basis.partition
+
+    def binning_for(self, spline: Spline, deriv: int, nbins: int | str | None = None) -> Binning:
+        """Bins chosen anew for a derivative of a spline, by the model's rule or another."""
+        nbins = nbins or self.request.nbins
+        request = BinsRequest(
+            nbins, spline.degree, spline.smoothness, self.request.spacing, is_discrete=False
+        )
+        binning = self.once(("bins", spline, deriv, nbins), lambda: self.rule(request, deriv))
+        self._note(binning.notes)
+        return binning
+
+    def fit(self, partition: Partition, spline: Spline) -> Fit[SplineBasis]:
+        """The fit of a spline on some bins."""
+        return self.once(
+            ("fit", partition, spline),
+            lambda: self._noted(self._new_fit(spline.on(partition), self.main)),
+        )
+
+    def _new_fit(self, basis: SplineBasis, start: Fit | None) -> Fit[SplineBasis]:
+        return self.regression.fit(self.estimator, basis, start)
+
+    def function_fit(self, functions: Functions) -> FunctionFit:
+        """The fit of a constant and some functions of x in place of the spline."""
+        fit = self.once(("functions", functions), lambda: self._new_function_fit(functions))
+        self.note_failure("The parametric fit", fit.failure)
+        return fit
+
+    def _new_function_fit(self, functions: Functions) -> FunctionFit:
+        basis = constant_basis(self.sample)
+        return fit_functions(
+            self.regression, self.estimator, functions, basis, own_rows=self.sample
+        )
+
+    def with_min_count(self, partition: Partition, min_count: int) -> Partition:
+        """The bins, merged until each holds so many observations."""
+        if self.sample.nobs < min_count:
+            raise DataError(
+                f"There are {self.sample.nobs:,} observations, fewer than min_count={min_count:,}."
+            )
+        return merge_small_bins(partition, self.contents(partition)[0], min_count)
+
+    def contents(self, partition: Partition) -> tuple[Ints, Floats]:
+        """The size and the mean x of each bin."""
+        return self.once(("contents", partition), lambda: bin_contents(self.sample, partition))

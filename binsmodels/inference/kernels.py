@@ -1,0 +1,136 @@
+"""Kernels, and the equivalent kernels of local polynomials."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import check_choice
+
+_NODES = 200
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """The weight ``1 - u**power`` at a distance u of up to one bandwidth; flat if power is 0."""
+
+    name: str
+    power: int
+    pilot_constant: float
+    """Of the normal-reference bandwidth for a density."""
+
+    @property
+    def includes_edge(self) -> bool:
+        return self.power == 0
+
+    def __call__(self, u: Floats) -> Floats:
+        size = np.abs(u)
+        if self.power == 0:
+            return (size <= 1).astype(float)
+        size **= self.power
+        return np.maximum(np.subtract(1, size, out=size), 0, out=size)
+
+
+KERNELS = {
+    kernel.name: kernel
+    for kernel in (
+        Kernel("triangular", 1, 2.576),
+        Kernel("uniform", 0, 1.843),
+        Kernel("epanechnikov", 2, 2.34),
+    )
+}
+
+
+def named_kernel(name: Any) -> Kernel:
+    return KERNELS[check_choice("kernel", name, KERNELS)]
+
+
+@dataclass(frozen=True)
+class EquivalentKernel:
+    """The weights that a local polynomial's intercept puts on the rows, in large samples."""
+
+    kernel: Callable[[Floats], Any]
+    degree: int
+    boundary: bool
+
+    def _kernel(self, u: Floats) -> Floats:
+        try:
+            values = np.broadcast_to(np.asarray(self.kernel(u), dtype=float), u.shape)
+        except (TypeError, ValueError):
+            values = np.vectorize(self.kernel, otypes=[float])(u)
+        if not np.isfinite(values).all():
+            raise ValueError("kernel must give a finite weight at every distance.")
+        return values
+
+    @cached_property
+    def _reach(self) -> float:
+        """Where the kernel ends. One that is written for distances up to 1 only ends there."""
+        u = np.linspace(0, 16, 16_001)
+        values = self._kernel(u[:1_001])
+        if not values.max() > 0:
+            raise ValueError("kernel must be positive somewhere between 0 and 1.")
+        with np.errstate(all="ignore"):
+            is_positive = self._kernel(u) > 1e-9 * values.max() if values[-1] > 0 else values > 0
+        last = np.flatnonzero(is_positive)[-1]
+        if last == len(u) - 1:
+            return 1.0
+
+        def sign(distance: float) -> float:
+            return 1.0 if self._kernel(np.array([distance]))[0] > 1e-9 * values.max() else -1.0
+
+        low, high = u[last : last + 2]
+        if sign(low) == sign(high):
+            return float(low)
+        # The root finder may stop just past a jump, and the end must lie inside the support.
+        end = optimize.bisect(sign, low, high, xtol=1e-15)
+        return float(end if sign(end) > 0 else max(low, end * (1 - 4e-15)))
+
+    @cached_property
+    def quadrature(self) -> tuple[Floats, Floats]:
+        """Points and weights for integrals over the support, rescaled to end at 1."""
+        points, weights = _gauss_legendre()
+        return (
+            (points, weights)
+            if self.boundary
+            else (np.r_[-points, points], np.r_[weights, weights])
+        )
+
+    @cached_property
+    def _polynomial(self) -> Floats:
+        points, weights = self.quadrature
+        powers = points[:, None] ** np.arange(self.degree + 1)
+        return np.linalg.inv(powers.T * weights * self._kernel(points * self._reach) @ powers)[0]
+
+    def __call__(self, u: Floats) -> Floats:
+        return np.polynomial.polynomial.polyval(u, self._polynomial) * self._kernel(u * self._reach)
+
+    def moment(self, power: int) -> float:
+        points, weights = self.quadrature
+        return float(weights @ (points**power * self(points)))
+
+    @cached_property
+    def squared_norm(self) -> float:
+        points, weights = self.quadrature
+        return float(weights @ self(points) ** 2)
+
+    def correlation(self, lags: Floats) -> Floats:
+        """The correlation of the estimates at two bandwidths whose logs differ by each lag."""
+        points, weights = self.quadrature
+        products = self(np.outer(np.exp(-lags), points)) @ (weights * self(points))
+        return np.exp(-lags / 2) * products / self.squared_norm
+
+    @property
+    def roughness(self) -> float:
+        """How fast the correlation falls at lag zero: not at all, unless the kernel jumps."""
+        ends = np.array([1.0] if self.boundary else [-1.0, 1.0])
+        return float((self(ends) ** 2).sum() / (2 * self.squared_norm))
+
+
+@cache
+def _gauss_legendre() -> tuple[Floats, Floats]:
+    points, weights = np.polynomial.legendre.leggauss(_NODES)
+    return (points + 1) / 2, weights / 2

@@ -1,0 +1,1 @@
+"""Ties to other packages: their regression tables, and their formulas."""

@@ -1,0 +1,1 @@
+"""Normal equations: their sums over the data, their solution, and the absorbed effects."""

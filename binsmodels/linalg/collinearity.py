@@ -1,0 +1,101 @@
+"""Find what a design cannot tell apart: controls from each other, or bins from controls."""
+
+import numpy as np
+from scipy import linalg
+
+from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.design.basis import Basis
+from binsmodels.linalg.gram import Gram
+from binsmodels.linalg.normal_system import NormalSystem
+
+# A column is collinear when the others leave less than this share of its sum of squares.
+# Rounding alone leaves up to about 1e-13; the cube of a calendar year keeps about 1e-10.
+COLLINEAR = 1e-12
+
+
+def independent_columns(gram: Floats, sizes: Floats) -> Bools:
+    """Which columns are not combinations of those before them, relative to their sizes."""
+    factor = np.zeros_like(gram)
+    keep = np.zeros(len(gram), dtype=bool)
+    for column in range(len(gram)):
+        rest = gram[column:, column] - factor[column:, :column] @ factor[column, :column]
+        if rest[0] > COLLINEAR * sizes[column]:
+            keep[column] = True
+            factor[column:, column] = rest / np.sqrt(rest[0])
+    return keep
+
+
+def centred_controls(gram: Gram, columns: Ints) -> Floats:
+    """The Gram matrix of some controls about their means. The basis sums to the constant."""
+    sums = gram.cross[:, columns].sum(axis=0)
+    return gram.controls[np.ix_(columns, columns)] - np.outer(sums, sums) / gram.basis.sum()
+
+
+def _sizes(squares: Floats, has_effects: bool) -> Floats:
+    """The sums of squares against which collinearity is judged; larger with absorbed effects."""
+    return squares * (100 if has_effects else 1)
+
+
+def independent_controls(gram: Gram, candidates: Ints) -> Ints:
+    """The candidates that are not collinear with the constant, the effects or earlier ones."""
+    sizes = _sizes(gram.controls.diagonal()[candidates], gram.effects is not None)
+    return candidates[independent_columns(centred_controls(gram.profiled, candidates), sizes)]
+
+
+def controls_explain(gram: Gram, kept: Ints, products: Floats, sum_of_squares: float) -> bool:
+    """Whether a variable v is a combination of the controls and effects, given X'v and v'v."""
+    absorbed = 0.0
+    if gram.effects is not None:
+        products, by_level = np.split(products, [sum(gram.cross.shape)])
+        products = products - gram.effects.of_columns.T @ by_level
+        absorbed, gram = float(by_level @ gram.effects.solve(by_level)), gram.profiled
+    nbasis = gram.basis.size
+    mean = products[:nbasis].sum() / gram.basis.sum()
+    cross = products[nbasis + kept] - mean * gram.cross[:, kept].sum(axis=0)
+    explained = absorbed + cross @ np.linalg.solve(centred_controls(gram, kept), cross)
+    variation = sum_of_squares - mean**2 * gram.basis.sum()
+    return bool(variation - explained < 100 * COLLINEAR * variation)
+
+
+def unexplained_controls(system: NormalSystem) -> Bools:
+    """Which kept controls are not combinations of the basis and the controls before them."""
+    return independent_columns(
+        system.schur, _sizes(system.control_sizes, system.effects is not None)
+    )
+
+
+def confounded_splines(system: NormalSystem) -> Floats:
+    """The splines that equal a combination of controls: their coefficients, one in each row."""
+    keep = unexplained_controls(system)
+    combinations = np.eye(len(keep))[:, ~keep]
+    if keep.any() and not keep.all():
+        factor = linalg.cho_factor(system.schur[np.ix_(keep, keep)])
+        combinations[keep] = -linalg.cho_solve(factor, system.schur[np.ix_(keep, ~keep)])
+    return (system.controls_on_basis @ combinations).T
+
+
+def absorbed_splines(gram: Gram) -> Floats:
+    """The splines that equal a sum of absorbed effects: their coefficients, one in each row."""
+    if gram.absorbed is None:
+        return np.empty((0, len(gram.cross)))
+    scale = np.sqrt(gram.basis.diagonal())
+    values, vectors = np.linalg.eigh(gram.profiled.basis.dense() / np.outer(scale, scale))
+    return vectors.T[values < 100 * COLLINEAR] / scale
+
+
+def piece_to_join(basis: Basis, splines: Floats) -> int | None:
+    """The bin to merge with the next, so that splines which equal a control leave the basis.
+
+    It is the bin at whose right knot those splines jump most. The result is None if one of them is
+    a single polynomial, which no merging can remove.
+    """
+    if basis.npieces == 1:
+        return None
+    breaks = np.array([basis.breaks(spline / np.ptp(spline)).ravel() for spline in splines])
+    _, lengths, directions = np.linalg.svd(breaks, full_matrices=False)
+    if len(lengths) < len(splines) or lengths.min() < 1e-7:
+        return None
+    # Orthonormal directions make the choice independent of how the controls are coded,
+    # and rounding makes ties go to the first knot rather than to noise.
+    leverage = np.square(directions).sum(axis=0).reshape(basis.order, -1).sum(axis=0)
+    return int(leverage.round(5).argmax())

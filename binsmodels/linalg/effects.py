@@ -1,0 +1,153 @@
+"""Eliminate absorbed effects from normal equations, without building their dummies.
+
+The largest factor's block is diagonal, so it goes exactly. What is left for the other factors is
+solved as a dense system if it is small, and by conjugate gradients if not.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from binsmodels.common.arrays import Bools, Floats, Matrix, densify, symmetrized
+from binsmodels.errors import DataError
+from binsmodels.sample.absorption import Absorption, LevelMatrix, reciprocal, reduced
+
+_TOLERANCE = 1e-11
+_MOST_ITERATIONS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class AbsorbedSums:
+    """The part of X'WX that involves the dummies D of the absorbed factors."""
+
+    cross: Floats
+    """D'WX, a row for each level."""
+    levels: LevelMatrix
+    structure: Absorption
+
+    @cached_property
+    def blocks(self) -> tuple[Floats, Matrix, Matrix]:
+        return self.levels.split()
+
+    def times(self, effects: Floats) -> Floats:
+        """D'WD times a matrix."""
+        diagonal, table, rest = self.blocks
+        first, others = effects[: len(diagonal)], effects[len(diagonal) :]
+        product = np.empty_like(effects)
+        np.multiply(diagonal[:, None], first, out=product[: len(diagonal)])
+        if len(others):
+            product[: len(diagonal)] += table @ others
+            product[len(diagonal) :] = table.T @ first + rest @ others
+        return product
+
+
+class Effects:
+    """Fits the absorbed effects, held to a mean of zero so that the basis keeps the constant.
+
+    Raises `numpy.linalg.LinAlgError` where a level has no positive weight.
+    """
+
+    def __init__(self, sums: AbsorbedSums) -> None:
+        self.structure = structure = sums.structure
+        if not (np.concatenate(sums.levels.diagonals)[structure.shares > 0] > 0).all():
+            raise np.linalg.LinAlgError("An absorbed level has no weight.")
+        self.diagonal, self.table, self.rest = sums.blocks
+        self.inverse = reciprocal(self.diagonal)[:, None]
+        if structure.free is not None and len(structure.free):
+            matrix = densify(reduced(*sums.blocks))[np.ix_(structure.free, structure.free)]
+            self.factor = linalg.cho_factor(matrix, check_finite=False)
+        on_shares = self._unconstrained(structure.shares[:, None])[:, 0]
+        self.shift = on_shares / (structure.shares @ on_shares)
+        self.of_columns = self.solve(sums.cross)
+        """The effects that best explain each column of X."""
+
+    def forget_levels(self) -> None:
+        """Drop the sums by level, which for a small level are as good as its rows."""
+        self.__dict__ = {"structure": self.structure}
+
+    def solve(self, right: Floats) -> Floats:
+        """The effects for a vector D'v, or for each column of a matrix of them."""
+        effects = self._unconstrained(right.reshape(len(right), -1))
+        effects -= np.outer(self.shift, self.structure.shares @ effects)
+        return effects.reshape(right.shape)
+
+    def left_over(self, columns: Floats, sums: AbsorbedSums) -> Floats:
+        """X'VX for the residuals of X on the absorbed effects, given the plain X'VX and D'VX."""
+        half = sums.times(self.of_columns)
+        half -= 2 * sums.cross
+        return columns + symmetrized(self.of_columns.T @ half)
+
+    def _unconstrained(self, right: Floats) -> Floats:
+        effects, size, free = np.zeros_like(right), len(self.diagonal), self.structure.free
+        first = np.multiply(self.inverse, right[:size], out=effects[:size])
+        if free is None or len(free):
+            remainder = right[size:] - self.table.T @ first
+            if free is None:
+                effects[size:] = self._iterate(remainder, right[size:])
+            else:
+                effects[size + free] = linalg.cho_solve(
+                    self.factor, remainder[free], check_finite=False
+                )
+            first -= self.inverse * (self.table @ effects[size:])
+        return effects
+
+    def _iterate(self, right: Floats, unreduced: Floats) -> Floats:
+        """Solve for the other factors' effects by preconditioned conjugate gradients.
+
+        The diagonal is enough as a preconditioner where the factors are well mixed. Where they are
+        only thinly linked, a sparse factorisation takes its place.
+        """
+        whole = self.rest.diagonal()
+        diagonal = whole - (self.table * self.table).T @ self.inverse[:, 0]
+        scaling = reciprocal(np.where(diagonal > 1e-10 * whole, diagonal, whole))[:, None]
+
+        def size(values: Floats) -> Floats:
+            return reciprocal(whole) @ values**2
+
+        goal = _TOLERANCE**2 * np.maximum(size(right), size(unreduced))
+
+        def is_open(residual: Floats) -> Bools:
+            return size(residual) > goal
+
+        def times(values: Floats) -> Floats:
+            return self.rest @ values - self.table.T @ (self.inverse * (self.table @ values))
+
+        found = _conjugate_gradients(times, lambda values: scaling * values, right, is_open)
+        if found is None:
+            ridge = sparse.diags_array(1e-9 * whole + (whole == 0))
+            matrix = sparse.csc_array(reduced(self.diagonal, self.table, self.rest) + ridge)
+            factor = sparse.linalg.splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+            found = _conjugate_gradients(times, factor.solve, right, is_open)
+        if found is None:
+            raise DataError(
+                "The absorbed factors are too weakly connected for their effects to be found. "
+                "Keep to their largest connected set, or absorb fewer."
+            )
+        return found
+
+
+def _conjugate_gradients(
+    times: Callable[[Floats], Floats],
+    precondition: Callable[[Floats], Floats],
+    right: Floats,
+    find_open: Callable[[Floats], Bools],
+) -> Floats | None:
+    """Solve for every column at once, until no column's residual is open."""
+    solution, residual = np.zeros_like(right), right.copy()
+    direction, previous = np.zeros_like(right), np.ones(right.shape[1])
+    for _ in range(_MOST_ITERATIONS):
+        smoothed = precondition(residual)
+        product = np.einsum("lk,lk->k", residual, smoothed)
+        is_open = find_open(residual)
+        if not is_open.any():
+            return solution
+        direction = smoothed + direction * (is_open * product * reciprocal(previous))
+        image = times(direction)
+        step = is_open * product * reciprocal(np.einsum("lk,lk->k", direction, image))
+        solution += step * direction
+        residual -= step * image
+        previous = product
+    return None

@@ -1,0 +1,36 @@
+"""Sums of the design's columns within the levels of a factor or a cluster variable."""
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats, Ints, Matrix, weighted
+from binsmodels.design.blocks import Block, Design
+from binsmodels.sample.cross_table import CrossTable
+
+
+class LevelSums:
+    """Accumulates X' diag(weight) D over blocks, where D holds the dummies of some codes.
+
+    Only the first `nfactors` factors of X are included.
+    """
+
+    def __init__(self, design: Design, nlevels: int, nrows: int, nfactors: int) -> None:
+        basis, layout = design.basis, design.layout
+        self.basis = basis
+        self.local = CrossTable((basis.npieces * basis.order, nlevels), nrows)
+        self.dense = np.zeros((layout.ndense, nlevels))
+        self.factors = [CrossTable((size, nlevels), nrows) for size in layout.nlevels[:nfactors]]
+
+    def add(self, block: Block, codes: Ints, weight: Floats | None) -> None:
+        first = block.spread(np.arange(self.basis.npieces) * self.basis.order)
+        for offset, values in enumerate(weighted(block.local, weight)):
+            self.local.add(first + offset, codes, values)
+        for sums, values in zip(self.dense, block.rows.dense, strict=True):
+            np.add.at(sums, codes, weighted(values, weight))
+        for table, others in zip(self.factors, block.rows.factors, strict=False):
+            table.add(others, codes, np.ones(len(codes)) if weight is None else weight)
+
+    def parts(self) -> tuple[Matrix, ...]:
+        """The sums for the basis, the dense controls and each factor; a column for each level."""
+        basis, local = self.basis, self.local.matrix()
+        local = local if basis.order == 1 else basis.to_bernstein.T @ local
+        return (local, self.dense, *(table.matrix() for table in self.factors))

@@ -1,0 +1,77 @@
+"""Solve normal equations whose matrix is banded with a dense border."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from binsmodels.common.arrays import Floats, Ints, symmetrized
+from binsmodels.linalg.banded import BandedFactor
+from binsmodels.linalg.gram import Gram
+
+
+class NormalSystem:
+    """X'WX for the basis and the kept controls, solved by eliminating the basis first.
+
+    Raises `numpy.linalg.LinAlgError` where the matrix is not positive definite.
+    """
+
+    def __init__(self, gram: Gram, kept: Ints) -> None:
+        self.effects, self.control_sizes = gram.effects, gram.controls.diagonal()[kept]
+        self.gram = gram = gram.profiled
+        self.kept = kept
+        self.nbasis = gram.basis.size
+        self.free = np.concatenate((np.arange(self.nbasis), self.nbasis + kept))
+        self.basis = BandedFactor(gram.basis)
+        self.cross = gram.cross[:, kept]
+        self.controls_on_basis = self.basis.solve(self.cross)
+        self.schur = gram.controls[np.ix_(kept, kept)] - self.cross.T @ self.controls_on_basis
+
+    @classmethod
+    def if_definite(cls, gram: Gram, kept: Ints) -> "NormalSystem | None":
+        """The system, or None if its matrix is not finite and positive definite."""
+        try:
+            system = cls(gram, kept)
+            factors = [system.basis.factor, system._schur_factor]
+        except np.linalg.LinAlgError:
+            return None
+        return system if all(np.isfinite(factor).all() for factor in factors) else None
+
+    @cached_property
+    def _schur_factor(self) -> Floats:
+        return np.linalg.cholesky(self.schur).astype(float, copy=False)
+
+    def solve_free(self, right: Floats) -> Floats:
+        """Solve for right-hand sides that have a row for each free coefficient."""
+        basis = self.basis.solve(right[: self.nbasis])
+        if len(self.kept) == 0:
+            return basis
+        remainder = right[self.nbasis :] - self.cross.T @ basis
+        controls = lapack.dpotrs(self._schur_factor.T, remainder)[0]
+        return np.concatenate((basis - self.controls_on_basis @ controls, controls))
+
+    def solve(self, right: Floats) -> Floats:
+        """The coefficients of all columns of the design, with zero for those not kept."""
+        coefficients = np.zeros_like(right)
+        if self.effects is None:
+            coefficients[self.free] = self.solve_free(right[self.free])
+            return coefficients
+        size, explained = self.nbasis + len(self.gram.controls), self.effects.of_columns
+        remainder = right[:size] - explained.T @ right[size:]
+        coefficients[self.free] = self.solve_free(remainder[self.free])
+        coefficients[size:] = self.effects.solve(right[size:]) - explained @ coefficients[:size]
+        return coefficients
+
+    def meat(self, gram: Gram) -> Floats:
+        """A Gram matrix with other weights, with the absorbed effects taken out of its columns."""
+        if self.effects is None or gram.absorbed is None:
+            return gram.dense()
+        return self.effects.left_over(gram.dense(), gram.absorbed)
+
+    def inverse(self) -> Floats:
+        return symmetrized(self.solve_free(np.eye(len(self.free))))
+
+    def sandwich(self, meat: Floats) -> Floats:
+        """The inverse, times a matrix over all columns of the design, times the inverse."""
+        half = self.solve_free(meat[np.ix_(self.free, self.free)])
+        return symmetrized(self.solve_free(half.T))

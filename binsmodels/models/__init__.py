@@ -1,0 +1,1 @@
+"""From the user's arguments to one frozen specification, and from that to results."""

@@ -1,0 +1,99 @@
+"""From a specification and its data to the results of one curve or one heat map."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from binsmodels.covariance.kinds import Covariance
+from binsmodels.design.cells import second_margin
+from binsmodels.errors import DataError, Notes, collinear_note, listed
+from binsmodels.estimators.estimator import Estimator
+from binsmodels.estimators.regression import Regression
+from binsmodels.estimators.saturation import informative_rows
+from binsmodels.formula.encoding import Encoding
+from binsmodels.inference.fitter import CurveFitter, Fitter
+from binsmodels.inference.surface import SurfaceFitter
+from binsmodels.models.specification import Specification
+from binsmodels.results.bins import BinsResults
+from binsmodels.results.fitted_model import BinnedModel
+from binsmodels.results.heatmap import HeatMapResults
+from binsmodels.sample.data import FitData
+from binsmodels.sample.sample import Sample, refuse_constant_x
+from binsmodels.sample.source import Source
+from binsmodels.selection.binning import choose_bins
+
+
+def load_data(source: Source, specification: Specification, notes: Notes) -> FitData:
+    """The sorted sample of the rows that can be fitted."""
+    estimator, may_absorb = specification.estimator, not specification.covariance.needs_leverage
+    data = source.load(estimator, specification.clusters, may_absorb, notes)
+    refuse_constant_x(data.sample, data.encoding.axis)
+    return replace(data, sample=informative_rows(data.sample, estimator.link, notes))
+
+
+def fit_curve(
+    model: BinnedModel,
+    specification: Specification,
+    data: FitData,
+    estimator: Estimator,
+    notes: Notes,
+) -> BinsResults:
+    """The curve of all rows under one estimator."""
+    regression = regression_on(data.sample, data.encoding, specification.covariance)
+    fitter = CurveFitter(
+        regression,
+        estimator,
+        notes,
+        **specification.inference_options,
+        request=data.encoding.requests[0],
+        rule=partial(choose_bins, regression, estimator, specification.covariance),
+    )
+    report_controls(fitter, data.encoding, notes)
+    return BinsResults(model, fitter, data, {})
+
+
+def fit_heat_map(
+    model: BinnedModel, specification: Specification, data: FitData, notes: Notes
+) -> HeatMapResults:
+    """The surface of ``bins(x1):bins(x2)``."""
+    encoding, estimator = data.encoding, specification.estimator
+    margin, axis = second_margin(data.sample), encoding.axes[1]
+    refuse_constant_x(margin, axis)
+    regression = regression_on(data.sample, encoding, specification.covariance)
+    fitter = SurfaceFitter(
+        regression,
+        estimator,
+        notes,
+        **specification.inference_options,
+        margin=Regression(margin, np.arange(0), axis.label),
+        requests=encoding.requests,
+    )
+    report_controls(fitter, encoding, notes)
+    return HeatMapResults(model, fitter, data)
+
+
+def regression_on(sample: Sample, encoding: Encoding, covariance: Covariance) -> Regression:
+    """The regression on all rows or on a group's, provided that they allow the covariance."""
+    covariance.check(sample)
+    return Regression.on(sample, encoding.columns.candidates, encoding.axis.label)
+
+
+def report_controls(fitter: Fitter, encoding: Encoding, notes: Notes) -> None:
+    """Warn of the estimator's cautions, and of controls that were dropped or that depend on x."""
+    kept, names = fitter.main.kept, encoding.columns.names
+    if encoding.centring.loses(kept):
+        raise DataError(
+            "Some controls are nearly collinear with each other, and exactly so with a factor. "
+            "Remove those that the factor explains, or centre them before taking powers."
+        )
+    for caution in fitter.cautions:
+        notes.add(caution)
+    if dropped := [names[column] for column in fitter.whole.candidates if column not in kept]:
+        notes.add(collinear_note(dropped, "earlier controls"))
+    if terms := encoding.terms_of_x():
+        notes.add(
+            f"{listed(terms)} depends on {encoding.axis.label}, but is held fixed as any "
+            "control is, so the curve, its slope and its tests leave that part of the effect "
+            "out. For a curve at each value of another variable, use by= or a heat map."
+        )

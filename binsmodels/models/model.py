@@ -1,0 +1,286 @@
+"""The model class: a specification and a source of data, from which `fit` makes results."""
+
+from collections.abc import Mapping
+from copy import copy
+from typing import TYPE_CHECKING, Any, Generic, Self, Unpack, overload
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.common.docstrings import documented
+from binsmodels.common.hints import Column, Data
+from binsmodels.common.progress import showing
+from binsmodels.errors import Notes, removed_data_error
+from binsmodels.formula.from_arrays import name_arrays, parse_arrays
+from binsmodels.formula.parse import ParsedFormula, engine_named, parse_formula
+from binsmodels.formula.request import Spacing, bins_request
+from binsmodels.formula.scope import caller_namespace
+from binsmodels.formula.variables import RowArguments
+from binsmodels.frames.dask_frames import example_rows, is_dask
+from binsmodels.frames.frame import Frame
+from binsmodels.models.build import fit_curve, fit_heat_map, load_data
+from binsmodels.models.by_group import fit_groups
+from binsmodels.models.options import (
+    ArrayOptions,
+    BinsAndArrayOptions,
+    FitOptions,
+    LossOptions,
+    Quantiles,
+)
+from binsmodels.models.specification import Specification, row_arguments
+from binsmodels.results.any_results import AnyResults
+from binsmodels.results.bins import BinsResults
+from binsmodels.results.fitted_model import Model
+from binsmodels.results.grouped import GroupedResults
+from binsmodels.results.heatmap import HeatMapResults
+from binsmodels.sample.source import MemorySource, Source
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
+    Fitted = TypeVar("Fitted", default=AnyResults, covariant=True)
+else:
+    from typing import TypeVar
+
+    Fitted = TypeVar("Fitted", covariant=True)
+
+
+@documented
+class BinsModel(Model, Generic[Fitted]):
+    """A regression of an outcome on the bins of one variable and on linear controls.
+
+    This constructor takes arrays. `from_formula` and presets such as `ols` take a formula.
+
+    Parameters
+    ----------
+    endog, x : array_like
+        The outcome, and the variable to bin.
+    exog : array_like or DataFrame, optional
+        The controls, without a constant. Text and categorical columns become factors.
+    nbins
+    degree : int, default 0
+        The degree of the polynomial in each bin.
+    smoothness, spacing, knots, by, quantile, **options
+
+    Examples
+    --------
+    >>> import binsmodels as bm
+    >>> df = bm.datasets.load("savings")
+    >>> bm.BinsModel(df["nettfa"], df["inc"], df[["age"]], nbins=10).fit()
+    <BinsResults: nettfa on 10 bins of inc, 9,275 observations>
+    """
+
+    @overload
+    def __init__(
+        self: "BinsModel[GroupedResults]",
+        endog: Any,
+        x: Any,
+        exog: Any = ...,
+        *,
+        by: Column,
+        quantile: float | Quantiles | None = ...,
+        **options: Unpack[BinsAndArrayOptions],
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "BinsModel[GroupedResults]",
+        endog: Any,
+        x: Any,
+        exog: Any = ...,
+        *,
+        quantile: Quantiles,
+        by: None = ...,
+        **options: Unpack[BinsAndArrayOptions],
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "BinsModel[BinsResults]",
+        endog: Any,
+        x: Any,
+        exog: Any = ...,
+        *,
+        by: None = ...,
+        quantile: float | None = ...,
+        **options: Unpack[BinsAndArrayOptions],
+    ) -> None: ...
+    def __init__(
+        self,
+        endog: Any,
+        x: Any,
+        exog: Any = None,
+        *,
+        nbins: int | str | None = None,
+        degree: int = 0,
+        smoothness: int | None = None,
+        spacing: Spacing = "quantile",
+        knots: Any = None,
+        by: Column | None = None,
+        quantile: float | Quantiles | None = None,
+        **options: Unpack[ArrayOptions],
+    ) -> None:
+        request = bins_request(nbins, degree, smoothness, spacing, knots)
+        # Arrays have no terms to build, so both engines would do the same.
+        engine_named(options.pop("engine", "formulaic"))
+        formula, frame = parse_arrays(endog, x, exog, request)
+        self._set_up(formula, frame, dict(options, by=by, quantile=quantile))
+
+    @overload
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Data,
+        *,
+        by: Column,
+        quantile: float | Quantiles | None = ...,
+        **options: Unpack[LossOptions],
+    ) -> "BinsModel[GroupedResults]": ...
+    @overload
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Data,
+        *,
+        quantile: Quantiles,
+        by: None = ...,
+        **options: Unpack[LossOptions],
+    ) -> "BinsModel[GroupedResults]": ...
+    @overload
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Data,
+        *,
+        by: None = ...,
+        quantile: float | None = ...,
+        **options: Unpack[LossOptions],
+    ) -> "BinsModel[AnyResults]": ...
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Data,
+        *,
+        by: Column | None = None,
+        quantile: float | Quantiles | None = None,
+        **options: Unpack[LossOptions],
+    ) -> "BinsModel[Any]":
+        """A model from a formula and a data frame.
+
+        Parameters
+        ----------
+        formula, data, by, quantile, **options
+
+        Returns
+        -------
+        BinsModel
+            The model. Its `fit` gives the results.
+        """
+        # Dask data are parsed on made-up rows of the right types, so nothing is computed yet.
+        frame = Frame(example_rows(data) if is_dask(data) else data)
+        engine, eval_env = options.pop("engine", "formulaic"), options.pop("eval_env", 0)
+        parsed, frame = parse_formula(formula, frame, engine, caller_namespace(eval_env))
+        model = cls.__new__(cls)
+        model.formula = formula
+        model._set_up(
+            parsed, data if is_dask(data) else frame, dict(options, by=by, quantile=quantile)
+        )
+        return model
+
+    def _set_up(self, formula: ParsedFormula, data: Any, options: Mapping[str, Any]) -> None:
+        rows = row_arguments(options)
+        self._specification = Specification.of(formula, rows, options)
+        self._source: Source | None = _source_for(formula, data, rows)
+        self.endog_names, self.offsets = formula.y_name, rows.offsets()
+        self._column_names = list(formula.scope.columns.values())
+
+    @overload
+    def fit(self, *, q: Quantiles, **options: Unpack[FitOptions]) -> GroupedResults: ...
+    @overload
+    def fit(self, *, q: None = ..., **options: Unpack[FitOptions]) -> Fitted: ...
+    @overload
+    def fit(self, *, q: float, **options: Unpack[FitOptions]) -> AnyResults: ...
+    def fit(
+        self,
+        *,
+        cov_type: str = "HC1",
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+        progress: bool | None = None,
+        q: float | Quantiles | None = None,
+    ) -> Fitted | BinsResults | GroupedResults | HeatMapResults:
+        """Choose the bins and fit.
+
+        Parameters
+        ----------
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}, default "HC1"
+            The covariance of the coefficients.
+        cov_kwds : dict, optional
+            ``{"groups": ...}`` for clusters: a column's name, a list of names for multi-way
+            clustering, or an array as long as the data or as the estimation sample.
+        use_t : bool, optional
+            Use Student's t. By default only with clusters, with one degree of freedom fewer than
+            there are clusters.
+        progress : bool, optional
+            Show a progress bar. By default only on work of several seconds, in a terminal or a
+            notebook.
+        q : float or list of float, optional
+            For a quantile model, what to fit in place of the model's quantile.
+
+        Returns
+        -------
+        BinsResults, GroupedResults or HeatMapResults
+            The second with groups or a list of quantiles, and the third for ``bins(x1):bins(x2)``.
+        """
+        specification = self._specification.for_fit(cov_type, cov_kwds, use_t, progress, q)
+        if self._source is None:
+            raise removed_data_error("A fit")
+        notes = Notes()
+        with showing(specification.show_progress):
+            data = load_data(self._source, specification, notes)
+            if specification.is_heat_map:
+                return fit_heat_map(self, specification, data, notes)
+            if data.encoding.groups is None and None in specification.estimators:
+                return fit_curve(self, specification, data, specification.estimator, notes)
+            return fit_groups(self, specification, data, notes)
+
+    def without_data(self) -> Self:
+        """A copy that holds no data.
+
+        Returns
+        -------
+        BinsModel
+            The copy, which cannot be fitted.
+        """
+        model = copy(self)
+        model._source = None
+
+        return model
+
+    def named_columns(self, newdata: Data) -> Data:
+        """New rows as named columns.
+
+        Parameters
+        ----------
+        newdata : DataFrame, dict or array_like
+            A model that was made from arrays also takes an array of x and then the controls.
+
+        Returns
+        -------
+        DataFrame or dict
+            The rows, with the names of the model's own columns.
+        """
+        if self.formula is None and isinstance(newdata, np.ndarray | list | pd.Series):
+            return name_arrays(newdata, self._column_names[1:])
+        return newdata
+
+
+def _source_for(formula: ParsedFormula, data: Any, rows: RowArguments) -> Source:
+    if not is_dask(data):
+        return MemorySource(formula, data, rows)
+    # Dask is optional and slow to import.
+    from binsmodels.sample.dask_source import DaskSource
+
+    return DaskSource(formula, data, rows)

@@ -1,0 +1,120 @@
+"""The user's choices, checked against each other and frozen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from binsmodels.common.checks import check_flag
+from binsmodels.covariance.kinds import COVARIANCES, Covariance, cluster_variables, covariance_named
+from binsmodels.design.cells import check_cells
+from binsmodels.errors import FormulaError
+from binsmodels.estimators.estimator import Estimator
+from binsmodels.estimators.lookup import estimators_for
+from binsmodels.estimators.quantile import QuantileEstimator
+from binsmodels.formula.parse import ParsedFormula
+from binsmodels.formula.variables import RowArguments
+from binsmodels.links import Log
+
+LOSS_OPTIONS = ("family", "link", "quantile", "loss")
+ROW_OPTIONS = ("weights", "freq_weights", "offset", "exposure", "by", "subset", "missing")
+
+
+@dataclass(frozen=True)
+class Specification:
+    """Everything that decides a fit, other than the variables of the formula and their data.
+
+    A model holds one with the defaults of ``fit``, and each call of ``fit`` makes its own copy.
+    """
+
+    estimators: Mapping[float | None, Estimator]
+    """One under the key None; or for a list of quantiles, one under each."""
+    common_bins: bool
+    is_heat_map: bool
+    has_absorbed: bool
+    covariance: Covariance = COVARIANCES["HC1"]
+    clusters: Any = None
+    """The cluster variables as the user gave them."""
+    use_t: bool = False
+    show_progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.is_heat_map and None not in self.estimators:
+            raise ValueError("A heat map takes one quantile. Fit each in turn.")
+        if self.covariance.needs_leverage and self.has_absorbed:
+            raise ValueError(
+                f"cov_type={self.covariance.name!r} needs each row's leverage, which absorb() does "
+                "not give. Use 'HC1' or 'cluster', or C() for the factors."
+            )
+
+    @classmethod
+    def of(cls, formula: ParsedFormula, rows: RowArguments, options: Mapping[str, Any]) -> Self:
+        """The specification for the arguments of a model."""
+        common_bins = _common_bins(options.get("common_bins"), formula, rows)
+        estimators = estimators_for(**{name: options.get(name) for name in LOSS_OPTIONS})
+        specification = cls(
+            estimators, common_bins, formula.second is not None, bool(formula.absorbed)
+        )
+        if rows.exposure is not None and specification.estimator.link != Log():
+            raise ValueError("exposure needs the log link. With another link, use offset=.")
+        _check_heat_map(formula, rows)
+        return specification
+
+    def for_fit(
+        self, cov_type: Any, cov_kwds: Mapping[str, Any] | None, use_t: Any, progress: Any, q: Any
+    ) -> Self:
+        """The specification with the arguments of ``fit`` added."""
+        covariance = covariance_named(cov_type, "curve")
+        if q is not None and not isinstance(self.estimator, QuantileEstimator):
+            raise ValueError("q is for a quantile model. Make one with bm.quantreg.")
+        return replace(
+            self,
+            covariance=covariance,
+            clusters=cluster_variables(covariance, cov_kwds),
+            use_t=covariance.uses_t if use_t is None else check_flag("use_t", use_t),
+            show_progress=None if progress is None else check_flag("progress", progress),
+            estimators=self.estimators if q is None else estimators_for(quantile=q),
+        )
+
+    @property
+    def estimator(self) -> Estimator:
+        """The first estimator. Those of several quantiles treat the data alike."""
+        return next(iter(self.estimators.values()))
+
+    @property
+    def inference_options(self) -> dict[str, Any]:
+        """The arguments that every `Fitter` of this specification takes."""
+        return {
+            "covariance": self.covariance,
+            "use_t": self.use_t,
+            "show_progress": self.show_progress,
+        }
+
+
+def row_arguments(options: Mapping[str, Any]) -> RowArguments:
+    """The options of a model that go with its rows. An option that is unknown is an error."""
+    known = (*LOSS_OPTIONS, *ROW_OPTIONS, "common_bins")
+    if unknown := [name for name in options if name not in known]:
+        raise TypeError(f"Unexpected argument {unknown[0]!r}. The options are {', '.join(known)}.")
+    return RowArguments(**{name: options[name] for name in ROW_OPTIONS if name in options})
+
+
+def _common_bins(asked: Any, formula: ParsedFormula, rows: RowArguments) -> bool:
+    if asked is None:
+        return formula.group is not None
+    if formula.group is None and rows.by is None:
+        raise ValueError("common_bins is for groups. Give by=, or bins(x):C(g) in the formula.")
+    return check_flag("common_bins", asked)
+
+
+def _check_heat_map(formula: ParsedFormula, rows: RowArguments) -> None:
+    if formula.second is None:
+        return
+    requests = formula.bins.request, formula.second.request
+    if rows.by is not None:
+        raise ValueError("A heat map takes no by=. Fit each group in turn, with subset=.")
+    if any(request.degree > 0 or request.nbins in ("rot", "dpi-loss") for request in requests):
+        raise FormulaError(
+            "A heat map has flat cells and one rule for their number, so leave out degree, "
+            '"rot" and "dpi-loss".'
+        )
+    check_cells(*(r.nbins if r.knots is None else len(r.knots) + 1 for r in requests))

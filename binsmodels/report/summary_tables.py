@@ -1,0 +1,59 @@
+"""The tables that summaries are made of."""
+
+from collections.abc import Mapping
+from itertools import zip_longest
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+
+from binsmodels.errors import counted_reasons
+from binsmodels.report.tables import Table, count, fixed, number
+
+
+def facts_table(facts: Mapping[str, str]) -> Table:
+    """Named facts, in two columns."""
+    items = [(f"{name}:", value) for name, value in facts.items()]
+    half = (len(items) + 1) // 2
+    pairs = zip_longest(items[:half], items[half:], fillvalue=("", ""))
+    return Table([[*left, *right] for left, right in pairs], label_columns=(0, 2))
+
+
+def coefficient_table(frame: pd.DataFrame, letter: str, alpha: float) -> Table:
+    """Estimates from a frame of: value, standard error, statistic, p-value, lower and upper."""
+    header = [
+        "",
+        "coef",
+        "std err",
+        letter,
+        f"P>|{letter}|",
+        f"[{alpha / 2:g}",
+        f"{1 - alpha / 2:g}]",
+    ]
+    formats = (number, number, fixed, fixed, number, number)
+    rows = [
+        [str(name), *(show(value) for show, value in zip(formats, values, strict=True))]
+        for name, *values in frame.itertuples()
+    ]
+    return Table(rows, header)
+
+
+def frame_table(frame: pd.DataFrame, with_index: bool = False) -> Table:
+    """A frame of numbers, each formatted as its type suggests."""
+
+    def cell(value: Any) -> str:
+        if isinstance(value, Integral):
+            return count(int(value))
+        return number(value) if isinstance(value, float) else str(value)
+
+    header = [str(frame.index.name or "")] * with_index + [str(name) for name in frame.columns]
+    rows = [
+        [str(label)] * with_index + [cell(v) for v in values]
+        for label, *values in frame.itertuples()
+    ]
+    return Table(rows, header, (0,) if with_index else ())
+
+
+def dropped_rows_note(dropped: Mapping[str, int]) -> list[str]:
+    """A sentence that counts the rows left out, if there are any."""
+    return [f"Rows dropped: {counted_reasons(dropped)}."] if dropped else []

@@ -1,0 +1,110 @@
+"""Tests of the form and of the shape of one curve, with their nulls in words."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import check_whole
+from binsmodels.common.hints import Null
+from binsmodels.formula.encoding import Encoding
+from binsmodels.inference.curve import Curve
+from binsmodels.inference.estimates import Estimates
+from binsmodels.inference.hypothesis import RELATIONS, HypothesisTest, curve_test, located
+from binsmodels.inference.simulation import Process, Simulator
+from binsmodels.inference.wald import Contrast
+from binsmodels.results import describe
+from binsmodels.results.nulls import bound_values, null_values
+from binsmodels.sample.data import FitData
+
+# For each shape: the derivative that it is about, and the sign of the evidence against it.
+SHAPES = {
+    "increasing": (1, -1),
+    "decreasing": (1, 1),
+    "convex": (2, -1),
+    "concave": (2, 1),
+    "above": (0, -1),
+    "below": (0, 1),
+    "equal": (0, 0),
+}
+
+
+def specification_test(
+    curve: Curve,
+    data: FitData,
+    x: Floats,
+    null: Null,
+    norm: float,
+    alpha: float,
+    simulator: Simulator,
+) -> HypothesisTest:
+    """Test at some points that a curve equals a parametric fit, or a known function."""
+    encoding = data.encoding
+    values, form = null_values(data, curve, null, x)
+    scale = "response" if callable(null) else "link"
+    subject = describe.y_label(encoding, curve.fitter.estimator.link, 0, scale)
+    words = f"{subject} is {form} in {encoding.axis.label}"
+    test = curve_test(curve.process(x, simulator), values, 0, norm, alpha, words)
+    return located(test, curve.partition.nbins, encoding.axis)
+
+
+def shape_test(
+    curve: Curve,
+    encoding: Encoding,
+    x: Floats,
+    shape: str,
+    bound: Any,
+    norm: float,
+    alpha: float,
+    simulator: Simulator,
+) -> HypothesisTest:
+    """Test at some points that a curve, which is the derivative that the shape is about, has it."""
+    (order, sign), axis = SHAPES[shape], encoding.axis
+    if order and curve.fitter.discrete:
+        process = Process(_differences(curve, x, order), simulator)
+    else:
+        process = curve.process(x, simulator)
+    values, name = bound_values(axis, bound, process.estimates.x)
+    label = partial(
+        describe.y_label, encoding, curve.fitter.estimator.link, scale=curve.estimand.scale
+    )
+    if order and name == "0":
+        words = f"{label(0)} is {shape} in {axis.label}"
+    else:
+        subject = label(order or curve.estimand.deriv)
+        words = f"{subject} is {RELATIONS[sign]} {name} at every {axis.label}"
+    test = curve_test(process, values, sign, norm, alpha, words)
+    return located(test, curve.partition.nbins, axis)
+
+
+def _differences(curve: Curve, x: Floats, order: int) -> Estimates:
+    """A discrete x has no derivative, so differences between neighbouring values stand in."""
+    estimates = curve.estimates(np.unique(x))
+    if len(estimates.x) <= order:
+        raise ValueError(
+            f"This shape needs {order + 1} values of x or more; there are {len(estimates.x)}."
+        )
+    for _ in range(order):
+        estimates = estimates.differenced()
+    return estimates
+
+
+def tests_table(tests: Mapping[str, HypothesisTest]) -> pd.DataFrame:
+    """A row for each test, under the name of its null."""
+    columns = ["statistic", "pvalue", "critical_value", "nbins", "x"]
+    rows = [[getattr(test, column) for column in columns] for test in tests.values()]
+    return pd.DataFrame(rows, pd.Index(list(tests), name="null"), columns)
+
+
+def bin_contrast(curve: Curve, a: int, b: int) -> Contrast:
+    """The dot of one bin less that of another. Bins count from 1."""
+    bins = [check_whole("A bin", number, 1, curve.partition.nbins) - 1 for number in (a, b)]
+    if a == b:
+        raise ValueError(f"Compare two different bins; got {a} twice.")
+    estimates = curve.estimates(curve.fitter.contents(curve.partition)[1][bins])
+    difference = estimates.rows(slice(0, 1)).minus(estimates.rows(slice(1, 2)))
+    effect, se = float(difference.center[0]), float(difference.se[0])
+    return Contrast(effect, se, estimates.reference, [f"bin {a} - bin {b}"])

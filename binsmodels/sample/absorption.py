@@ -1,0 +1,204 @@
+"""The absorbed factors: which levels occur, how they connect, and their degrees of freedom."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify
+from binsmodels.formula.layout import Layout
+from binsmodels.sample.chunks import Chunks
+from binsmodels.sample.cross_table import CrossTable
+from binsmodels.sample.rows import Rows
+
+# Up to this many levels beside the largest factor's are solved for exactly, as a dense system.
+MOST_DENSE_LEVELS = 2_500
+
+
+@dataclass(frozen=True, eq=False)
+class LevelMatrix:
+    """D'WD for the dummies D of some factors, the largest first."""
+
+    diagonals: list[Floats]
+    tables: dict[tuple[int, int], Matrix]
+    """For each pair of factors in order, the sums of weights in their cross-table."""
+
+    def subset(self, factors: list[int]) -> "LevelMatrix":
+        pairs = [(a, b) for a in range(len(factors)) for b in range(a + 1, len(factors))]
+        tables = {(a, b): self.tables[factors[a], factors[b]] for a, b in pairs}
+        return LevelMatrix([self.diagonals[factor] for factor in factors], tables)
+
+    def split(self) -> tuple[Floats, Matrix, Matrix]:
+        """Three blocks: the largest factor's diagonal, its table with the others, and theirs."""
+        others = range(1, len(self.diagonals))
+        if not others:
+            return (
+                self.diagonals[0],
+                np.empty((len(self.diagonals[0]), 0)),
+                sparse.csr_array((0, 0)),
+            )
+        with_largest = [self.tables[0, other] for other in others]
+        is_dense = not any(map(sparse.issparse, with_largest))
+        table = (
+            np.hstack(with_largest)
+            if is_dense
+            else sparse.hstack(list(map(sparse.csr_array, with_largest)), format="csr")
+        )
+        rest = sparse.block_array(
+            [[sparse.csr_array(self._block(a, b)) for b in others] for a in others], format="csr"
+        )
+        return self.diagonals[0], table, rest
+
+    def _block(self, a: int, b: int) -> Matrix:
+        if a == b:
+            return sparse.diags_array(self.diagonals[a])
+        return self.tables[a, b] if a < b else self.tables[b, a].T
+
+
+def reciprocal(values: Floats) -> Floats:
+    """One over each value, and zero for the levels that have no rows."""
+    return np.divide(1, values, out=np.zeros(len(values)), where=values != 0)
+
+
+def reduced(diagonal: Floats, table: Matrix, rest: Matrix) -> Matrix:
+    """The Schur complement: the other factors' block once the largest factor is eliminated."""
+    return rest - table.T @ (sparse.diags_array(reciprocal(diagonal)) @ table)
+
+
+@dataclass(frozen=True, eq=False)
+class Absorption:
+    """The facts about the absorbed factors that every pass shares.
+
+    Arrays have an entry for each level, in the order of the layout.
+    """
+
+    shares: Floats
+    """Each level's share of the weight. Effects are normalised to a mean of zero under these."""
+    free: Ints | None
+    """Levels beside the largest factor's whose effects are identified; None if they are many."""
+    nlevels: list[int]
+    is_nested: list[bool]
+    """Whether a factor is nested in a cluster variable, and so costs no degrees of freedom."""
+    degrees: int
+    """The degrees of freedom charged, beyond the constant."""
+    redundant: int
+    """How many of the dummies are combinations of the others."""
+    singletons: int
+    components: Ints
+    """The connected set of each level, or -1 where it has no rows."""
+
+    @classmethod
+    def of(cls, chunks: Chunks, layout: Layout, shares: Floats) -> "Absorption":
+        """The structure in some rows, given each level's share of their weight."""
+        counts = _count_levels(chunks, layout)
+        is_nested = [
+            may_nest
+            and any(
+                _is_nested(chunks, layout, factor, cluster)
+                for cluster in range(layout.ncluster_variables)
+            )
+            for factor, may_nest in enumerate(layout.absorbed, start=layout.nreported)
+        ]
+        free, rank = _identified(counts)
+        nlevels = [int(np.count_nonzero(diagonal)) for diagonal in counts.diagonals]
+        redundant = sum(nlevels) - rank
+        if any(is_nested):
+            charged = [factor for factor, nested in enumerate(is_nested) if not nested]
+            rank = _identified(counts.subset(charged))[1] if charged else 1
+        return cls(
+            shares=shares,
+            free=free,
+            nlevels=nlevels,
+            redundant=redundant,
+            is_nested=is_nested,
+            degrees=rank - 1,
+            singletons=sum(int(np.count_nonzero(diagonal == 1)) for diagonal in counts.diagonals),
+            components=_components(counts),
+        )
+
+    def at_shares_of(self, whole: "Absorption", sizes: Sequence[int]) -> "Absorption | None":
+        """The structure of a subsample, with its effects averaged over the whole sample's shares.
+
+        Levels that the subsample lacks are left out. The result is None if the subsample does not
+        identify that average.
+        """
+        is_alike = self.nlevels == whole.nlevels and self.redundant == whole.redundant
+        if not (is_alike or self.redundant == len(sizes) - 1):
+            return None
+        by_factor = np.split(whole.shares * (self.shares > 0), np.cumsum(sizes)[:-1])
+        return replace(self, shares=np.concatenate([shares / shares.sum() for shares in by_factor]))
+
+
+def _count_levels(chunks: Chunks, layout: Layout) -> LevelMatrix:
+    first = layout.nreported
+    sizes = layout.nlevels[first:]
+    pairs = [(a, b) for a in range(len(sizes)) for b in range(a + 1, len(sizes))]
+
+    def counts(rows: Rows) -> tuple:
+        codes, tables = rows.factors[first:], []
+        for a, b in pairs:
+            table = CrossTable((sizes[a], sizes[b]), len(rows))
+            table.add(codes[a], codes[b], np.ones(len(rows)))
+            tables.append(table.matrix())
+        plain = tuple(np.bincount(c, minlength=n) for c, n in zip(codes, sizes, strict=True))
+        return plain, tuple(tables)
+
+    diagonals, tables = chunks.sum(counts)
+    return LevelMatrix(
+        [diagonal.astype(float) for diagonal in diagonals], dict(zip(pairs, tables, strict=True))
+    )
+
+
+def _identified(counts: LevelMatrix) -> tuple[Ints | None, int]:
+    """The free levels beside the largest factor's, and the rank of all the dummies."""
+    diagonal, table, rest = counts.split()
+    rank = int(np.count_nonzero(diagonal))
+    if rest.shape[0] > MOST_DENSE_LEVELS:
+        # This is exact for two factors. With more it can overstate, which is conservative.
+        for other in range(1, len(counts.diagonals)):
+            nsets = _components(counts.subset([0, other])).max() + 1
+            rank += int(np.count_nonzero(counts.diagonals[other])) - int(nsets)
+        return None, rank
+    scale = np.sqrt(reciprocal(rest.diagonal()))
+    matrix = densify(reduced(diagonal, table, rest)) * np.outer(scale, scale)
+    if matrix.diagonal().max(initial=0) < 1e-10:
+        return np.arange(0), rank
+    _, pivots, nfree, _ = lapack.dpstrf(matrix, tol=1e-10)
+    return np.sort(pivots[:nfree] - 1), rank + int(nfree)
+
+
+def _components(counts: LevelMatrix) -> Ints:
+    diagonal, table, _ = counts.split()
+    is_present: Bools = np.concatenate(counts.diagonals) > 0
+    if len(counts.diagonals) == 1:
+        return np.where(is_present, 0, -1)
+    links = sparse.csr_array(table)
+    starts = np.pad(links.indptr, (0, links.shape[1]), mode="edge")
+    graph = sparse.csr_array(
+        (links.data, links.indices + len(diagonal), starts), (len(is_present),) * 2
+    )
+    labels = np.full(len(is_present), -1)
+    labels[is_present] = np.unique(
+        sparse.csgraph.connected_components(graph, directed=False)[1][is_present],
+        return_inverse=True,
+    )[1]
+    return labels
+
+
+def _is_nested(chunks: Chunks, layout: Layout, factor: int, cluster: int) -> bool:
+    """Whether each level of a factor lies within one cluster."""
+    nlevels = layout.nlevels[factor]
+
+    def homes(rows: Rows) -> Ints | None:
+        home = np.full(nlevels, -1)
+        home[rows.factors[factor]] = rows.clusters[cluster]
+        return home if (home.take(rows.factors[factor]) == rows.clusters[cluster]).all() else None
+
+    found = [home for home in chunks.map(homes) if home is not None]
+    if len(found) < len(chunks):
+        return False
+    overall = reduce(np.maximum, found)
+    return all(((home == overall) | (home == -1)).all() for home in found)

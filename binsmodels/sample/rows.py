@@ -1,0 +1,83 @@
+"""Rows of numbers and codes: all that the estimators know of the data."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from binsmodels.common.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some rows of the data. The last axis of every array runs over them."""
+
+    x: Floats
+    y: Floats
+    dense: Floats
+    """The numeric controls, one in each row of the array."""
+    position: Ints
+    """Where each row stood before sorting."""
+    factors: tuple[Ints, ...] = ()
+    clusters: tuple[Ints, ...] = ()
+    weight: Floats | None = None
+    """Sampling weight times frequency."""
+    frequency: Floats | None = None
+    offset: Floats | None = None
+    """A known part of the index. Where the outcome can be shifted instead, there is none."""
+    group: Ints | None = None
+    second: Floats | None = None
+    """The other binned variable of a heat map."""
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, index: slice | Ints | Bools) -> "Rows":
+        if isinstance(index, np.ndarray) and index.dtype == bool:
+            index = np.flatnonzero(index)
+
+        def pick(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(map(pick, value))
+            if value is None or isinstance(index, slice):
+                return None if value is None else value[..., index]
+            return value.take(index, axis=-1)
+
+        return Rows(**{field.name: pick(getattr(self, field.name)) for field in fields(self)})
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        """The rows of all parts, one after another."""
+
+        def join(values: list[Any]) -> Any:
+            if isinstance(values[0], tuple):
+                return tuple(map(np.concatenate, zip(*values, strict=True)))
+            return None if values[0] is None else np.concatenate(values, axis=-1)
+
+        if len(parts) == 1:
+            return parts[0]
+        return cls(**{f.name: join([getattr(part, f.name) for part in parts]) for f in fields(cls)})
+
+    @property
+    def count(self) -> float:
+        """The number of observations that the rows stand for."""
+        return len(self) if self.frequency is None else float(self.frequency.sum())
+
+    def total(self, values: Floats | None = None) -> float:
+        """The weighted sum of one value a row, or the sum of the weights."""
+        if values is None:
+            return len(self) if self.weight is None else float(self.weight.sum())
+        return float(values.sum() if self.weight is None else np.dot(values, self.weight))
+
+    def split(self, size: int) -> Iterator["Rows"]:
+        """Consecutive runs of about `size` sorted rows, never cut between equal values of x."""
+        start = 0
+        while start < len(self):
+            last = self.x[min(start + size, len(self)) - 1]
+            stop = int(self.x.searchsorted(last, side="right"))
+            yield self if stop - start == len(self) else self[start:stop]
+            start = stop
+
+
+RowValues = Callable[[Rows], Floats]

@@ -1,0 +1,1 @@
+"""The choice of the bins: how many there are, and where their knots go."""

@@ -1,0 +1,150 @@
+"""Choose the bins for a request: the user's own, one for each value, or a selected number.
+
+`choose_bins` is the entry point. The rules that select a number are in `imse.py`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from binsmodels.common.checks import MAX_BINS
+from binsmodels.covariance.kinds import Covariance
+from binsmodels.design.partition import (
+    Partition,
+    distinct_partition,
+    from_inner_knots,
+    merge_sparse_bins,
+    spaced_partition,
+    values_at_mass,
+)
+from binsmodels.errors import DataError
+from binsmodels.estimators.estimator import Estimator
+from binsmodels.estimators.least_squares import LeastSquares
+from binsmodels.estimators.regression import Regression
+from binsmodels.formula.request import BinsRequest
+from binsmodels.sample.sample import Sample
+from binsmodels.selection.imse import Selection, Selector
+
+# An x is wild beyond this many times the range of the central 99%.
+_WILD_RANGES = 50
+
+
+@dataclass(frozen=True)
+class Binning:
+    """A partition, how it was chosen, and notes on any fallback."""
+
+    partition: Partition
+    selection: Selection | None = None
+    notes: tuple[str, ...] = ()
+
+
+BinRule = Callable[[BinsRequest, int], Binning]
+"""Gives the bins for a request and a derivative."""
+
+
+def is_discrete(sample: Sample) -> bool:
+    """Whether x has so few values, or so many rows at each, that each value should be a bin."""
+    values = sample.ndistinct
+    # A tiny sample has few values too, but with a row for each there would be no residuals.
+    return values <= 100 and sample.nobs >= (2 if values <= 23 else 20) * values
+
+
+def default_selector(estimator: Estimator, sample: Sample) -> str:
+    """The plug-in by least squares where that estimates the same curve, as it does for a mean."""
+    is_least_squares_apt = estimator.is_mean and not sample.layout.has_offset
+    return "dpi" if is_least_squares_apt else "dpi-loss"
+
+
+def choose_bins(
+    regression: Regression,
+    estimator: Estimator,
+    covariance: Covariance,
+    request: BinsRequest,
+    deriv: int = 0,
+) -> Binning:
+    """The bins for a request; where their number is selected, the best for this derivative."""
+    sample, nbins = regression.sample, request.nbins
+    if request.knots is not None or isinstance(nbins, int) or nbins == "distinct":
+        return given_bins(regression, request)
+    if nbins is None and (
+        is_discrete(sample) if request.is_discrete is None else request.is_discrete
+    ):
+        return _distinct_values(regression, request)
+    method = nbins or default_selector(estimator, sample)
+    # Least squares would let outliers choose the bins of a quantile, even by rule of thumb.
+    uses_own_loss = method == "dpi-loss" or (method == "rot" and not estimator.is_mean)
+    pilot = estimator if uses_own_loss else LeastSquares()
+    inner, outlier_notes = _without_wild_x(regression)
+    covariance.check(inner.sample)
+    selector = Selector(
+        inner, covariance, request.spacing, request.degree, request.smoothness, deriv, pilot
+    )
+    selection, notes = selector.select(method)
+    binning = given_bins(regression, replace(request, nbins=selection.nbins))
+    return Binning(binning.partition, selection, (*outlier_notes, *notes, *binning.notes))
+
+
+def _without_wild_x(regression: Regression) -> tuple[Regression, list[str]]:
+    """The regression without extreme values of x, which would decide the number of bins alone."""
+    sample = regression.sample
+    tail = max(1, sample.nobs // 200)
+    low, high = values_at_mass(sample, np.array([tail + 1.0, sample.nobs - tail]), False)
+    reach = _WILD_RANGES * (high - low)
+    if reach <= 0 or (low - reach <= sample.x_range[0] and sample.x_range[1] <= high + reach):
+        return regression, []
+    inner = sample.transformed(
+        lambda rows: rows[(rows.x >= low - reach) & (rows.x <= high + reach)]
+    )
+    note = (
+        f"{sample.nobs - inner.nobs:,} values of {regression.x_name} lie very far from the rest. "
+        "They are in the fit, but not in the choice of the number of bins. Check them: the curve "
+        "means little in their bins."
+    )
+    return Regression.on(inner, regression.candidates, regression.x_name), [note]
+
+
+def given_bins(regression: Regression, request: BinsRequest) -> Binning:
+    """The bins for a request that leaves nothing to select."""
+    if request.knots is not None:
+        return _given_knots(regression, request)
+    if not isinstance(request.nbins, int):
+        return _distinct_values(regression, request)
+    partition = spaced_partition(regression.sample, request.nbins, request.spacing)
+    if partition.nbins == request.nbins:
+        return Binning(partition)
+    # A knot halfway from a mass point to the next value leaves an empty bin behind.
+    partition = merge_sparse_bins(regression.sample, partition, 1)
+    note = (
+        f"Knots of {regression.x_name} coincide, so {request.nbins} bins were merged into "
+        f"{partition.nbins}."
+    )
+    return Binning(partition, notes=(note,))
+
+
+def _given_knots(regression: Regression, request: BinsRequest) -> Binning:
+    partition = from_inner_knots(regression.sample, request.knots)
+    unused = len(request.knots) + 1 - partition.nbins
+    if unused == 0:
+        return Binning(partition)
+    note = (
+        f"{unused} of the knots repeat or lie outside the range of {regression.x_name}, so their "
+        f"bins were merged, leaving {partition.nbins}."
+    )
+    return Binning(partition, notes=(note,))
+
+
+def _distinct_values(regression: Regression, request: BinsRequest) -> Binning:
+    values, name = regression.sample.ndistinct, regression.x_name
+    if values > MAX_BINS:
+        raise DataError(
+            f'nbins="distinct" would give {name} {values:,} bins, over the limit of '
+            f"{MAX_BINS:,}. Round it, or give a number of bins."
+        )
+    notes = []
+    if request.degree > 0 or request.spacing != "quantile":
+        notes.append(
+            f"{name} is discrete, so each of its {values} values is a bin, and degree and spacing "
+            "do not apply. Give nbins to treat it as continuous."
+        )
+    return Binning(distinct_partition(regression.sample), notes=tuple(notes))

@@ -1,0 +1,77 @@
+"""The numbers of bins on the two sides of a heat map."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from binsmodels.common.arrays import Bools, Floats
+from binsmodels.common.checks import MAX_BINS
+from binsmodels.design.cells import Cells, check_cells
+from binsmodels.design.tensor import TensorBasis
+from binsmodels.estimators.estimator import Fit
+from binsmodels.estimators.regression import Regression
+from binsmodels.formula.request import BinsRequest
+from binsmodels.sample.sample import Sample
+from binsmodels.selection.binning import given_bins, is_discrete
+
+_FEWEST_ROWS_PER_CELL = 30
+
+
+def choose_cells(
+    margins: Sequence[Regression],
+    requests: Sequence[BinsRequest],
+    fit_bilinear: Callable[[Cells], Fit[TensorBasis]],
+) -> tuple[Cells, tuple[str, ...]]:
+    """The cells for a request on each variable, and notes on any fallback.
+
+    Each of `margins` has its own variable as x, and the first is the model's regression.
+    """
+    requests = [
+        replace(request, nbins="distinct")
+        if request.nbins is None and request.knots is None and is_discrete(margin.sample)
+        else request
+        for margin, request in zip(margins, requests, strict=True)
+    ]
+    sample = margins[0].sample
+    is_free = np.array([r.knots is None and r.nbins in (None, "dpi") for r in requests])
+
+    def cells_for(numbers: np.ndarray) -> tuple[Cells, tuple[str, ...]]:
+        first, second = (
+            given_bins(margin, replace(request, nbins=int(number)) if free else request)
+            for margin, request, free, number in zip(
+                margins, requests, is_free, numbers, strict=True
+            )
+        )
+        check_cells(first.partition.nbins, second.partition.nbins)
+        return Cells.of(sample, (first.partition, second.partition)), first.notes + second.notes
+
+    pilot, notes = cells_for(np.full(2, max(3, round(sample.nobs ** (1 / 6)))))
+    if not is_free.any():
+        return pilot, notes
+    return cells_for(_best_numbers(sample, fit_bilinear(pilot), pilot.shape, is_free))
+
+
+def _best_numbers(
+    sample: Sample, pilot: Fit[TensorBasis], shape: tuple[int, int], is_free: Bools
+) -> Floats:
+    """The numbers J1 and J2 that minimise B1 / J1**2 + B2 / J2**2 + V J1 J2."""
+    numbers = np.array(shape, dtype=float)
+    variance = max(pilot.row_variance(sample) / sample.nobs, 1e-300)
+    bias = np.maximum(_squared_rises(pilot) / 12 * numbers**2, variance)
+    with np.errstate(over="ignore", invalid="ignore"):
+        ratio = (2 * bias / variance).clip(max=1e30)
+    best = (ratio**3 / ratio[::-1]) ** (1 / 8) if is_free.all() else np.cbrt(ratio / numbers[::-1])
+    best = np.where(is_free, np.maximum(best, numbers), numbers)
+    excess = best.prod() / min(MAX_BINS, sample.nobs / _FEWEST_ROWS_PER_CELL)
+    if excess <= 0.9:
+        return best.round()
+    return np.maximum(np.floor(best / excess ** (1 / is_free.sum())), 1)
+
+
+def _squared_rises(fit: Fit[TensorBasis]) -> Floats:
+    """For each variable, the mean squared rise of the fit across a row's cell."""
+    basis = fit.basis
+    corners = basis.pieces(fit.coefficients).reshape(-1, basis.degrees[0] + 1, basis.degrees[1] + 1)
+    rises = [np.diff(corners, axis=axis).sum(axis=axis).mean(axis=1) for axis in (1, 2)]
+    return np.average(np.square(rises), axis=1, weights=basis.partition.sizes)

@@ -1,0 +1,296 @@
+"""The number of bins that minimises the integrated mean squared error.
+
+The method is that of Cattaneo, Crump, Farrell and Feng, *On Binscatter*, section SA-4.
+Constants are reported for x rescaled to [0, 1].
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil, factorial, sqrt
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats, weighted
+from binsmodels.common.checks import MAX_BINS
+from binsmodels.covariance.kinds import Covariance
+from binsmodels.covariance.matrices import curve_covariance
+from binsmodels.covariance.one_fit import covariance_clustered_on_x, fit_covariance
+from binsmodels.design.basis import SplineBasis, bernstein
+from binsmodels.design.blocks import Block
+from binsmodels.design.partition import Partition, spaced_partition
+from binsmodels.errors import DataError
+from binsmodels.estimators.estimator import Estimator, Fit
+from binsmodels.estimators.interior_point import typical_size
+from binsmodels.estimators.least_squares import LeastSquares
+from binsmodels.estimators.regression import Regression
+from binsmodels.formula.request import Spacing
+from binsmodels.linalg.banded import BandedFactor
+from binsmodels.linalg.passes import RowTerms, block_totals, projections, spline_gram
+from binsmodels.sample.sample import Sample
+from binsmodels.selection.polynomials import (
+    bernoulli_polynomial,
+    elevation,
+    legendre_norm,
+    variance_trace,
+)
+
+# The plug-in needs this many distinct x beyond its pilot's columns.
+_SPARE_OBSERVATIONS = 31
+# It needs far fewer clusters, since it uses only an average variance. The rule of thumb counts a
+# cluster as one observation, and so gives too few bins for a band to cover.
+_FEWEST_CLUSTERS = 10
+_DENSITY_FLOOR_DEVIATIONS = 1.96
+_LEAST_SQUARES = LeastSquares()
+
+
+@dataclass(frozen=True)
+class Selection:
+    """How the number of bins was chosen.
+
+    Attributes
+    ----------
+    method : str
+        The rule that gave the number: ``"dpi"``, ``"dpi-loss"`` or ``"rot"``.
+    nbins_rot, nbins_dpi : int
+        The rule of thumb's number, and the plug-in's (None where it was not computed).
+    bias_constant, variance_constant : float
+        B and V of that rule, in IMSE(J) = B / J^(2(degree + 1 - deriv)) + V J^(1 + 2 deriv) / N.
+    """
+
+    method: str
+    nbins_rot: int
+    nbins_dpi: int | None
+    bias_constant: float
+    variance_constant: float
+
+    @property
+    def nbins(self) -> int:
+        """The number chosen, before any bins merge."""
+        return self.nbins_rot if self.nbins_dpi is None else self.nbins_dpi
+
+
+@dataclass(frozen=True)
+class Selector:
+    """Chooses the number of bins for one derivative of one kind of spline."""
+
+    regression: Regression
+    covariance: Covariance
+    spacing: Spacing
+    degree: int
+    smoothness: int
+    deriv: int
+    estimator: Estimator = _LEAST_SQUARES
+    """What makes the pilot fits."""
+
+    @property
+    def sample(self) -> Sample:
+        return self.regression.sample
+
+    @property
+    def bias_order(self) -> int:
+        """The bias shrinks with this power of the bins' width."""
+        return self.degree + 1 - self.deriv
+
+    @property
+    def effective_size(self) -> int:
+        return min(self.sample.ndistinct, self.sample.nclusters or self.sample.nobs)
+
+    @property
+    def span(self) -> float:
+        low, high = self.sample.x_range
+        return high - low
+
+    def select(self, method: str) -> tuple[Selection, list[str]]:
+        """The selection by a method, and notes on any fallback."""
+        bias, variance = self._rule_of_thumb_constants()
+        nbins = max(self._optimum(bias, variance), self._optimum(1.0, 1.0))
+        selection = Selection("rot", nbins, None, bias, variance)
+        if method == "rot":
+            return selection, []
+        try:
+            bias, variance = self._plug_in_constants(nbins)
+        except DataError as reason:
+            return selection, [f"The rule of thumb chose the number of bins. {reason}"]
+        return Selection(method, nbins, self._optimum(bias, variance), bias, variance), []
+
+    def _optimum(self, bias: float, variance: float) -> int:
+        if variance <= 0:
+            return 1
+        ratio = 2 * self.bias_order * bias * self.effective_size / ((1 + 2 * self.deriv) * variance)
+        nbins = ceil(ratio ** (1 / (2 * self.degree + 3)))
+        # An outlier in x can inflate the bias so far that no rows would be left for a variance.
+        most = self.sample.nobs // (2 * (self.degree + 2))
+        return max(1, min(nbins, MAX_BINS, self.sample.ndistinct, most))
+
+    def _rule_of_thumb_constants(self) -> tuple[float, float]:
+        """B and V from a global polynomial and a normal density for x."""
+        try:
+            fit = self._global_polynomial()
+        except (DataError, np.linalg.LinAlgError):
+            return 0.0, 0.0
+        sample, design, span = self.sample, fit.design, self.span
+        slope = fit.basis.pieces(fit.coefficients, self.degree + 1) * span ** (self.degree + 1)
+        density, is_even = _NormalReference.of(sample), self.spacing == "even"
+        bias_power = 0 if is_even else -2 * self.bias_order
+        variance_power = -1 if is_even else 2 * self.deriv
+
+        def totals(block: Block) -> list[float]:
+            rows = block.rows
+            bias = rows.total(block.spline(slope) ** 2 * density(block.position, bias_power))
+            return [
+                bias,
+                rows.total(density(block.position, variance_power) if variance_power else None),
+            ]
+
+        bias, density_total = block_totals(sample, design, totals)
+        if variance_power and isinstance(self.estimator, LeastSquares):
+            variance = _modelled_variance(sample, fit, density, variance_power)
+        else:
+            variance = density_total * fit.row_variance(sample)
+        bias *= legendre_norm(self.bias_order) / sample.total_weight
+        variance *= variance_trace(self.degree, self.deriv) / sample.total_weight
+        return float(bias), self._above_rounding(variance)
+
+    def _global_polynomial(self) -> Fit:
+        basis = SplineBasis(Partition(np.array(self.sample.x_range)), self.degree + 2, 0)
+        if self.effective_size <= basis.size:
+            raise DataError("There are too few observations for a polynomial.")
+        # A control that is a power of x is legitimate on low-degree bins, but not here.
+        return self.estimator.solve(self.regression.problem_without_collinear(basis))
+
+    def _above_rounding(self, variance: float) -> float:
+        """Zero for a variance that is only the rounding error of an exact fit."""
+        return float(variance) if variance > 1e-22 * self._outcome_size**2 else 0.0
+
+    @cached_property
+    def _outcome_size(self) -> float:
+        """A typical size of the index, which for a robust fit must ignore outliers."""
+        if isinstance(self.estimator, LeastSquares):
+            return sqrt(self.sample.sum(lambda rows: float(rows.y @ rows.y)) / self.sample.nrows)
+        if not self.estimator.is_equivariant:
+            return 0.0
+        return min(self.sample.map(lambda rows: typical_size(rows.y)))
+
+    def _plug_in_constants(self, pilot_bins: int) -> tuple[float, float]:
+        """B and V from fits on the rule of thumb's bins."""
+        partition = spaced_partition(self.sample, pilot_bins, self.spacing)
+        degree, smoothness = self.degree, self.smoothness
+        pilot_basis = SplineBasis(partition, degree + 1, smoothness + 1)
+        if self.sample.ndistinct <= pilot_basis.size + _SPARE_OBSERVATIONS:
+            raise DataError(f"{self.sample.ndistinct} distinct x are too few for the plug-in.")
+        if self.effective_size < _FEWEST_CLUSTERS:
+            raise DataError(f"{self.effective_size} clusters are too few for the plug-in.")
+        pilot = self.regression.fit(self.estimator, pilot_basis)
+        basis = SplineBasis(pilot.basis.partition, degree, smoothness)
+        fit = self.regression.fit(self.estimator, basis, pilot)
+        if failure := pilot.failure or fit.failure:
+            raise DataError(f"The plug-in's pilot did not converge: {failure}.")
+        squared_bias, gram = self._squared_bias(pilot, fit)
+        variance = self._above_rounding(self._mean_variance(fit, gram))
+        if variance == 0:
+            raise DataError("The outcome has no residual variance for the plug-in to weigh.")
+        nbins = fit.basis.npieces
+        return (
+            squared_bias * nbins ** (2 * self.bias_order),
+            variance * self.effective_size / nbins ** (1 + 2 * self.deriv),
+        )
+
+    def _squared_bias(self, pilot: Fit[SplineBasis], fit: Fit[SplineBasis]) -> tuple[float, Floats]:
+        """The mean squared bias, and the mean Gram matrix of the basis's derivative."""
+        sample, basis, deriv = self.sample, fit.basis, self.deriv
+        widths = basis.partition.widths
+        middles = basis.partition.knots[:-1] + widths / 2
+        pilot_basis = pilot.basis
+        slope = (
+            pilot_basis.design(middles, self.degree + 1) @ pilot.coefficients[: pilot_basis.size]
+        )
+
+        def leading_error(power: int) -> Floats:
+            return np.outer(slope * widths**power, bernoulli_polynomial(power)) / factorial(power)
+
+        # Everything left is a polynomial in each bin, so sums of Bernstein products suffice.
+        products = _bernstein_products(sample, fit, self.degree + 1)
+
+        def inner(left: int, right: int) -> Floats:
+            top = self.degree + 1
+            return elevation(left, top).T @ products @ elevation(right, top)
+
+        local = np.einsum(
+            "jab,jb->ja", inner(self.degree, self.degree + 1), leading_error(basis.order)
+        )
+        gram = spline_gram(
+            basis.extraction, inner(self.degree, self.degree), basis.columns, basis.size
+        )
+        projection = BandedFactor(gram).solve(basis.spline_sums(local[:, :, None])[:, 0])
+        order = self.bias_order
+        bias = (
+            leading_error(order) - basis.pieces(projection, deriv) @ elevation(order - 1, order).T
+        )
+        unit = self.span ** (2 * deriv) / sample.total_weight
+        slopes = spline_gram(
+            basis.differentiated(deriv), inner(order - 1, order - 1), basis.columns, basis.size
+        )
+        return float(
+            np.einsum("ja,jab,jb->", bias, inner(order, order), bias)
+        ) * unit, slopes.dense() * unit
+
+    def _mean_variance(self, fit: Fit[SplineBasis], gram: Floats) -> float:
+        sample, nclusters = self.sample, self.sample.nclusters
+        if nclusters is None or nclusters > sample.ndistinct:
+            matrix = covariance_clustered_on_x(sample, fit)
+        else:
+            matrix = fit_covariance(self.covariance, sample, fit)
+        return float((gram * curve_covariance(matrix, sample.control_means[fit.kept])).sum())
+
+
+@dataclass(frozen=True)
+class _NormalReference:
+    """The normal density with the mean and deviation of x on [0, 1], floored in its tails."""
+
+    mean: float
+    deviation: float
+
+    @classmethod
+    def of(cls, sample: Sample) -> "_NormalReference":
+        low, high = sample.x_range
+        mean = sample.mean(lambda rows: rows.x - low)
+        variance = sample.mean(lambda rows: np.square(rows.x - (low + mean)))
+        variance *= sample.nobs / (sample.nobs - 1)
+        return cls(mean / (high - low), np.sqrt(variance) / (high - low))
+
+    def __call__(self, position: Floats, power: int) -> Floats:
+        """The density raised to a power."""
+        exponent = position - self.mean
+        exponent *= exponent
+        np.minimum(exponent, (_DENSITY_FLOOR_DEVIATIONS * self.deviation) ** 2, out=exponent)
+        exponent *= -power / (2 * self.deviation**2)
+        exponent -= power * np.log(self.deviation * np.sqrt(2 * np.pi))
+        return np.exp(exponent, out=exponent)
+
+
+def _modelled_variance(
+    sample: Sample, fit: Fit[SplineBasis], density: _NormalReference, power: int
+) -> float:
+    """The sum of a power of the density times the variance that a regression of y squared gives."""
+
+    def terms(block: Block) -> RowTerms:
+        rows, mean = block.rows, fit.residuals.mean(block)
+        factor = weighted(density(block.position, power), rows.weight)
+        totals = [(rows.y - mean) ** 2 @ factor, mean**2 @ factor]
+        return RowTerms(None, [weighted(rows.y**2, rows.weight), factor], totals)
+
+    (squares, factor), (residual, fitted) = projections(sample, fit.design, terms)
+    modelled = fit.bread.solve(squares) @ factor - fitted
+    return modelled if modelled > 0 else residual
+
+
+def _bernstein_products(sample: Sample, fit: Fit[SplineBasis], degree: int) -> Floats:
+    """The weighted Gram matrix, in each bin, of the Bernstein polynomials of a degree."""
+    shape = (fit.basis.npieces, degree + 1, degree + 1)
+
+    def products(block: Block) -> Floats:
+        local, sums = bernstein(block.position, degree), np.zeros(shape)
+        sums[block.pieces] = block.piece_products(weighted(local, block.rows.weight), local)
+        return sums
+
+    return block_totals(sample, fit.design, products)

@@ -1,0 +1,1 @@
+"""The trimmed average treatment effect and the local average treatment effect."""

@@ -1,0 +1,60 @@
+"""What the estimators for a binary treatment share: their formula, their rows and their band."""
+
+from typing import Any
+
+from binsmodels.common.arrays import Floats
+from binsmodels.errors import DataError, FormulaError, Notes
+from binsmodels.estimators.least_squares import LeastSquares
+from binsmodels.formula.columns import Encoder, learn_encoding
+from binsmodels.formula.complete_rows import CompleteRows
+from binsmodels.formula.parse import parse_formula
+from binsmodels.formula.scope import caller_namespace
+from binsmodels.formula.variables import RowArguments, Variables
+from binsmodels.frames.frame import Frame
+from binsmodels.results.sweep import Sensitivity, snooping_band
+
+# The usual rule of thumb for a weak first stage.
+WEAK_F = 10
+
+
+def check_binary(values: Floats, name: str) -> Floats:
+    if len(others := values[(values != 0) & (values != 1)]):
+        raise DataError(
+            f"The treatment {name} must be 0 or 1, or boolean, but one value is {others[0]:g}. "
+            "Recode it."
+        )
+    if values.min() == values.max():
+        raise DataError(f"The treatment {name} is {values[0]:g} in every row used. It must vary.")
+    return values
+
+
+def treatment_variables(
+    formula: str, controls: str, data: Any, eval_env: Any, arguments: RowArguments
+) -> Variables:
+    """The variables of ``y ~ treated`` and some controls, with the treatment in the place of x."""
+    outcome, tilde, treatment = str(formula).partition("~")
+    if not tilde or not treatment.strip() or ("+" in treatment and not set("(`") & set(treatment)):
+        raise FormulaError(
+            f"The formula must be an outcome and a treatment, as in 'y ~ treated'; got {formula!r}."
+        )
+    text = f"{outcome} ~ bins({treatment.strip()}) + {controls}"
+    return Variables(
+        *parse_formula(text, Frame(data), "formulaic", caller_namespace(eval_env)), arguments
+    )
+
+
+def read_rows(variables: Variables, clusters: Any, notes: Notes) -> tuple[CompleteRows, Encoder]:
+    """The complete rows in the data's order, with the outcome as it is and no factor absorbed."""
+    return learn_encoding(variables, LeastSquares(), clusters, False, notes)
+
+
+def uniform_kernel_band(
+    h: Floats, rows: list[tuple[float, float, int]], ratio: float, alpha: float, **names: Any
+) -> Sensitivity:
+    """The band of estimates that behave as local means with a uniform kernel do.
+
+    Each of `rows` has an estimate, its standard error and its number of observations.
+    """
+    estimate, se, nobs = zip(*rows, strict=True)
+    estimates = {"h": h, "estimate": estimate, "se": se, "nobs": nobs}
+    return snooping_band(estimates, ratio, "uniform", 0, alpha, **names)

@@ -1,0 +1,150 @@
+"""Local average treatment effects, with a band over the sets of compliers.
+
+See section 4.3 of Armstrong and Kolesár, *A Simple Adjustment for Bandwidth Snooping*.
+"""
+
+from collections.abc import Mapping, Sized
+from typing import Any, Unpack
+
+import numpy as np
+
+from binsmodels.common.docstrings import documented
+from binsmodels.common.hints import Column, Data
+from binsmodels.errors import DataError, Notes
+from binsmodels.formula.columns import Columns
+from binsmodels.formula.variables import RowArguments
+from binsmodels.report.summary_tables import dropped_rows_note
+from binsmodels.results.sweep import Sensitivity, tuning_values
+from binsmodels.sample.rows import Rows
+from binsmodels.sample.sorting import sorted_rows
+from binsmodels.treatment.binary import (
+    WEAK_F,
+    check_binary,
+    read_rows,
+    treatment_variables,
+    uniform_kernel_band,
+)
+from binsmodels.treatment.row_options import RowOptions
+
+
+@documented
+class LATE:
+    """The effect on those whom a move from the lowest to the highest instrument would treat.
+
+    Parameters
+    ----------
+    formula : str
+        The outcome and the binary treatment, as in ``"y ~ treated"``.
+    data : DataFrame or dict
+        From pandas, polars or pyarrow. It is never changed.
+    instrument : str or array_like
+        A number for each row, with bounded support.
+    subset, missing, eval_env
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Data,
+        *,
+        instrument: Column,
+        subset: Column | None = None,
+        missing: str = "drop",
+        eval_env: int | Mapping[str, Any] = 0,
+    ) -> None:
+        if instrument is None:
+            raise ValueError("instrument must be a column's name, or hold a number for each row.")
+        arguments = RowArguments(subset=subset, missing=missing, instrument=instrument)
+        self._variables = treatment_variables(formula, "1", data, eval_env, arguments)
+
+    def fit(
+        self, *, bandwidths: Sized | None = None, alpha: float = 0.05, npoints: int = 100
+    ) -> Sensitivity:
+        """Compare the rows within h of the instrument's two ends, for each of several h.
+
+        Parameters
+        ----------
+        bandwidths : (smallest, largest) or list, optional
+            The values of h, in the instrument's units. By default from 0.05 to 0.5 of its range.
+        alpha
+        npoints : int, default 100
+            How many values to take between a pair.
+
+        Returns
+        -------
+        Sensitivity
+            The estimate at each value, with a band that holds over all of them.
+        """
+        notes, formula = Notes(), self._variables.formula
+        complete, encoder = read_rows(self._variables, None, notes)
+        columns, z = encoder.columns(complete), complete.numbers("instrument")
+        treated = check_binary(columns.x, formula.x_name)
+        rows, span = sorted_rows(Columns(z, columns.y, [treated])), float(np.ptp(z))
+        if span == 0:
+            raise DataError(
+                f"The instrument {complete.labels['instrument']} is constant. It must vary."
+            )
+        h = tuning_values(
+            "bandwidths", (0.05 * span, 0.5 * span) if bandwidths is None else bandwidths, npoints
+        )
+        # A sample's range falls a little short of the support's, and half of that is allowed.
+        if h[-1] > 0.55 * span:
+            raise ValueError(
+                f"bandwidths must be at most half the instrument's range, {span / 2:g}, or its two "
+                f"ends overlap; got {h[-1]:g}."
+            )
+        results = [_wald_estimate(rows, width, notes) for width in h]
+        title = f"Local average effect of {formula.x_name} on {formula.y_name}"
+        return uniform_kernel_band(
+            h,
+            results,
+            h[-1] / h[0],
+            alpha,
+            title=title,
+            parameter="bandwidth",
+            notes=dropped_rows_note(complete.tally.dropped) + notes.messages,
+        )
+
+
+def _wald_estimate(rows: Rows, width: float, notes: Notes) -> tuple[float, float, int]:
+    """The instrumental-variable estimate on the two ends, its robust error, and their size."""
+    z = rows.x
+    width = min(width, (z[-1] - z[0]) / 2)
+    start = int(z.searchsorted(z[-1] - width))
+    ends = rows[: min(int(z.searchsorted(z[0] + width, side="right")), start)], rows[start:]
+    first_stage = ends[1].dense.mean() - ends[0].dense.mean()
+    if min(map(len, ends)) < 2 or first_stage == 0:
+        raise DataError(
+            f"A bandwidth of {width:g} holds too few rows, or the same share treated, at the two "
+            "ends of the instrument. Start the range above it."
+        )
+    if first_stage**2 < WEAK_F * sum(end.dense.var() / len(end) for end in ends):
+        notes.add(
+            f"The first stage is weak at some bandwidths, with F below {WEAK_F}. The band is "
+            "unreliable there."
+        )
+    effect = (ends[1].y.mean() - ends[0].y.mean()) / first_stage
+    variance = sum(np.var(end.y - effect * end.dense[0]) / len(end) for end in ends)
+    return float(effect), float(np.sqrt(variance) / abs(first_stage)), sum(map(len, ends))
+
+
+@documented
+def late(formula: str, data: Data, *, instrument: Column, **options: Unpack[RowOptions]) -> LATE:
+    """A model of local average treatment effects.
+
+    Parameters
+    ----------
+    formula : str
+        The outcome and the binary treatment, as in ``"y ~ treated"``.
+    data : DataFrame or dict
+        From pandas, polars or pyarrow. It is never changed.
+    instrument : str or array_like
+        A number for each row, with bounded support.
+    **options
+
+    Returns
+    -------
+    LATE
+        The model. Its `fit` gives the estimates.
+    """
+    return LATE(formula, data, instrument=instrument, **options)

@@ -1,0 +1,196 @@
+"""Trimmed average treatment effects, with a band over the amount of trimming.
+
+See section 4.2 of Armstrong and Kolesár, *A Simple Adjustment for Bandwidth Snooping*.
+"""
+
+from collections.abc import Mapping, Sized
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats
+from binsmodels.common.docstrings import documented
+from binsmodels.common.hints import Column, Data
+from binsmodels.common.threads import one_blas_thread
+from binsmodels.design.basis import constant_basis
+from binsmodels.errors import ConvergenceWarning, DataError, FormulaError, Notes
+from binsmodels.estimators.lookup import estimator_for
+from binsmodels.estimators.regression import Regression
+from binsmodels.formula.centring import Centring
+from binsmodels.formula.layout import Layout
+from binsmodels.formula.variables import RowArguments
+from binsmodels.linalg.passes import block_projection
+from binsmodels.report.summary_tables import dropped_rows_note
+from binsmodels.results.sweep import Sensitivity, tuning_values
+from binsmodels.sample.chunks import MemoryChunks
+from binsmodels.sample.rows import Rows
+from binsmodels.sample.sample import Sample
+from binsmodels.sample.sorting import sorted_rows
+from binsmodels.treatment.binary import (
+    check_binary,
+    read_rows,
+    treatment_variables,
+    uniform_kernel_band,
+)
+from binsmodels.treatment.row_options import RowOptions
+
+
+@documented
+class TrimmedATE:
+    """The average effect of a binary treatment on the rows whose propensity is not extreme.
+
+    Parameters
+    ----------
+    formula : str
+        The outcome and the treatment, as in ``"y ~ treated"``.
+    data : DataFrame or dict
+        From pandas, polars or pyarrow. It is never changed.
+    propensity : str
+        The terms of a logit for the treatment, as in ``"age + C(state)"``.
+    subset, missing, eval_env
+
+    Examples
+    --------
+    >>> import binsmodels as bm
+    >>> df = bm.datasets.load("savings")
+    >>> model = bm.trimmed_ate("nettfa ~ e401k", df, propensity="np.log(inc) + age")
+    >>> res = model.fit(trim=(0, 0.2))
+    >>> bool((res.frame["lower"] > 0).all())
+    True
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Data,
+        *,
+        propensity: str,
+        subset: Column | None = None,
+        missing: str = "drop",
+        eval_env: int | Mapping[str, Any] = 0,
+    ) -> None:
+        if not isinstance(propensity, str):
+            raise FormulaError(
+                f"propensity must be terms such as 'age + C(state)'; got {propensity!r}."
+            )
+        arguments = RowArguments(subset=subset, missing=missing)
+        self._variables = treatment_variables(
+            formula, propensity.rpartition("~")[2], data, eval_env, arguments
+        )
+        if self._variables.formula.absorbed:
+            raise FormulaError("The propensity cannot absorb effects. Use C() for the factors.")
+
+    def fit(self, *, trim: Sized = (0, 0.1), alpha: float = 0.05, npoints: int = 21) -> Sensitivity:
+        """Estimate the effect on the rows with a propensity from h to 1 - h, for each of several h.
+
+        The propensity is refitted on those rows, which get normalised inverse-probability weights.
+
+        Parameters
+        ----------
+        trim : (smallest, largest) or list, default (0, 0.1)
+            The values of h.
+        alpha
+        npoints : int, default 21
+            How many values to take between a pair.
+
+        Returns
+        -------
+        Sensitivity
+            The estimate at each value, with a band that holds over all of them.
+        """
+        h, notes = tuning_values("trim", trim, npoints, may_be_zero=True), Notes()
+        if h[-1] >= 0.5:
+            raise ValueError(f"trim must stay below 0.5, which would leave no rows; got {trim!r}.")
+        complete, encoder = read_rows(self._variables, None, notes)
+        columns = encoder.columns(complete)
+        formula, described = self._variables.formula, encoder.controls.describe()
+        treated = check_binary(columns.x, formula.x_name)
+        in_order = replace(columns, x=np.arange(len(treated), dtype=float), y=treated)
+        rows = sorted_rows(in_order, Centring.of(0.0, columns.dense))
+        weighting = _Weighting(described.layout, described.candidates, notes)
+        results = weighting.trimmed_effects(rows, columns.y, h)
+        first, last = (se * nobs for _, se, nobs in (results[0], results[-1]))
+        ratio = max((first / last) ** 2, 1.0) if last > 0 else 1.0
+        title = f"Average effect of {formula.x_name} on {formula.y_name}"
+        return uniform_kernel_band(
+            h,
+            results,
+            ratio,
+            alpha,
+            title=title,
+            parameter="trimming",
+            notes=dropped_rows_note(complete.tally.dropped) + notes.messages,
+        )
+
+
+class _Weighting:
+    """Inverse-probability weighting with a logit propensity."""
+
+    def __init__(self, layout: Layout, candidates: np.ndarray, notes: Notes) -> None:
+        self.layout, self.candidates, self.notes = layout, candidates, notes
+
+    def trimmed_effects(self, rows: Rows, y: Floats, h: Floats) -> list[tuple[float, float, int]]:
+        """The effect, its standard error and its number of rows at each amount of trimming."""
+        effect, se, propensity = self.effect(rows, y)
+        # The sets of rows are nested, so two of the same size are the same and need one logit.
+        by_size, results = {len(y): (effect, se)}, []
+        for value in h:
+            keep = (propensity >= value) & (propensity <= 1 - value)
+            size, ntreated = int(keep.sum()), rows.y[keep].sum()
+            if min(ntreated, size - ntreated) < 2:
+                raise DataError(
+                    f"Trimming at {value:g} leaves too few treated or untreated rows. Trim less."
+                )
+            if size not in by_size:
+                by_size[size] = self.effect(rows[keep], y[keep])[:2]
+            results.append((*by_size[size], size))
+        return results
+
+    @one_blas_thread()
+    def effect(self, rows: Rows, y: Floats) -> tuple[float, float, Floats]:
+        """The effect, its error allowing for the fitted propensity, and that propensity."""
+        sample = Sample(MemoryChunks([rows]), self.layout)
+        problem = Regression.on(sample, self.candidates, "").problem_without_collinear(
+            constant_basis(sample)
+        )
+        fit = estimator_for("binomial").solve(problem)
+        if fit.failure is not None:
+            self.notes.add(
+                "The propensity's logit did not converge: for some rows the covariates decide the "
+                "treatment, so they have no counterpart. Merge rare levels, or trim.",
+                ConvergenceWarning,
+            )
+        block, treated = fit.design.block(rows), rows.y
+        propensity = fit.residuals.mean(block)
+        own = np.where(treated == 1, propensity, 1 - propensity)
+        weights = [arm / own / (arm / own).sum() for arm in (treated, 1 - treated)]
+        on_treated, on_untreated = (weight * (y - weight @ y) for weight in weights)
+        slope = block_projection(block, -on_treated * (1 - propensity) - on_untreated * propensity)
+        through_logit = fit.design.predictor(fit.bread.solve(slope))(block) * (treated - propensity)
+        se = np.linalg.norm(on_treated - on_untreated + through_logit)
+        return float((weights[0] - weights[1]) @ y), float(se), propensity
+
+
+@documented
+def trimmed_ate(
+    formula: str, data: Data, *, propensity: str, **options: Unpack[RowOptions]
+) -> TrimmedATE:
+    """A model of trimmed average treatment effects.
+
+    Parameters
+    ----------
+    formula : str
+        The outcome and the treatment, as in ``"y ~ treated"``.
+    data : DataFrame or dict
+        From pandas, polars or pyarrow. It is never changed.
+    propensity : str
+        The terms of a logit for the treatment, as in ``"age + C(state)"``.
+    **options
+
+    Returns
+    -------
+    TrimmedATE
+        The model. Its `fit` gives the estimates.
+    """
+    return TrimmedATE(formula, data, propensity=propensity, **options)
