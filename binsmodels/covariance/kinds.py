@@ -34,7 +34,11 @@ class Covariance(ABC):
         """The covariance matrix."""
 
     def across_cutoff(self, both_sides: Floats, squared_weights: Floats, dof: Floats) -> Floats:
-        """The covariance of a jump, from the sum of `estimate` on its two sides."""
+        """The covariance of a jump at a cutoff, for each group or bandwidth.
+
+        `both_sides` is the sum of `estimate` on the left and on the right. `squared_weights` is the
+        sum of the rows' squared weights in the jump, and `dof` its degrees of freedom.
+        """
         return both_sides
 
     def check(self, sample: Sample) -> None:  # noqa: B027

@@ -16,7 +16,8 @@ from binsmodels.linalg.passes import RowTerms, block_totals, moments
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 
-# The standard error of a diverging coefficient, in Newton steps: more than it can have taken.
+# A coefficient that diverges, as under separation, gets a standard error of this many of its last
+# Newton steps. The solver takes fewer, so the interval reaches back to where it started.
 _DRIFT_STEPS = 100
 
 
@@ -28,7 +29,7 @@ def fit_covariance(covariance: Covariance, sample: Sample, fit: Fit) -> Floats:
     # Scores vanish along a diverging direction, where the sandwich would claim certainty.
     drift = fit.drift[fit.bread.free]
     fastest = np.abs(drift).argmax()
-    # Rounding can make its variance there large and negative, which must be outweighed.
+    # Rounding can leave a large negative variance there, so enough is added to make it positive.
     size = max(_DRIFT_STEPS**2, -2 * matrix[fastest, fastest] / drift[fastest] ** 2)
     return matrix + size * np.outer(drift, drift)
 

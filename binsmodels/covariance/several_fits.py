@@ -51,7 +51,11 @@ class JointScores(Scores):
         self.cluster_depths = [depth for _, depth in influences[0].sample.layout.clusters]
 
     def row_meat(self, inflation: Inflation | None = None) -> Floats:
-        """The curves must have the same rows. Leverage enters later, by their own variances."""
+        """The meat of curves that have the same rows.
+
+        `inflation` is not applied. This meat gives only the correlations between the curves, and
+        `joint_covariance` takes each curve's variances from its own covariance.
+        """
         pairs = [(influence.fit, influence.map) for influence in self.influences]
 
         def products(rows: Rows) -> Floats:

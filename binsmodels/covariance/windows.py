@@ -38,7 +38,11 @@ class WindowFits(Protocol):
 
 
 class WindowScores(Scores):
-    """Each row's residuals, times its weight in one coefficient."""
+    """Each row's residuals, times its weight in one coefficient.
+
+    As in rdrobust, `nobs` counts the rows within the larger of the bandwidth and the bias
+    bandwidth, so it can include rows of weight zero. `fits.weight > 0` marks the others.
+    """
 
     cluster_depths = (1,)
 

@@ -27,7 +27,7 @@ class Jumps:
     counts: Ints
     """The rows within the bandwidth, on the left and on the right."""
     combinations: Floats
-    """Of the variables, that give y and any treatment net of the covariates."""
+    """The weights on the variables that give y, and any treatment, net of the covariates."""
     polynomials: Floats
     """On each side, the coefficients of each variable on powers of distance over bandwidth."""
 

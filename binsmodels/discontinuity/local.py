@@ -27,7 +27,7 @@ class Windows:
     def __init__(self, data: Sides, sides: Ints, counts: Ints, positions: Ints) -> None:
         self.data, self.sides, self.counts = data, sides, counts
         self.positions = positions
-        """Which of all the windows that were asked for these are."""
+        """The place of each of these windows in the list that `LocalModel.on_windows` was given."""
         self.starts, self.is_inside, self._rows = data.edges[sides], None, None
         if len(sides) > 1:
             steps = np.arange(counts.max())
@@ -43,7 +43,11 @@ class Windows:
 
     @cached_property
     def neighbour_residuals(self) -> Floats:
-        """Those of the whole side, redone for the few rows whose neighbours leave the window."""
+        """Each row's residual from its nearest neighbours within the window.
+
+        They are computed once for a whole side. Only the few rows at the window's far edge, whose
+        neighbours there lie outside it, are computed again.
+        """
         whole, ends = self.data.neighbour_residuals
         residuals, stops = self.take(whole).swapaxes(0, 1).copy(), self.starts + self.counts
         nredone = stops - ends.searchsorted(stops, side="right").clip(self.starts, stops)

@@ -338,6 +338,14 @@ def rdd(
     -------
     RDModel
         The model. Its `fit` gives the results.
+
+    Examples
+    --------
+    >>> import binsmodels as bm
+    >>> df = bm.datasets.load("elections")
+    >>> res = bm.rdd("demvoteshare ~ rd(lagdemvoteshare, cutoff=0.5)", df).fit(bandwidth=0.1)
+    >>> res.bandwidth
+    0.1
     """
     return RDModel(
         formula,

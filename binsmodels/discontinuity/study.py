@@ -14,7 +14,7 @@ from binsmodels.formula.columns import Columns
 from binsmodels.formula.controls import ControlColumns
 from binsmodels.formula.variables import Variables
 from binsmodels.frames.axis import Axis
-from binsmodels.inference.distribution import Reference
+from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.kernels import Kernel
 from binsmodels.linalg.collinearity import independent_columns
 from binsmodels.report.summary_tables import dropped_rows_note
@@ -41,8 +41,8 @@ class Study:
         assert self.labels is not None
         return listed((repr(self.labels[group]) for group in groups), 20)
 
-    def reference(self, dof: Any) -> Reference:
-        return Reference(dof if self.use_t else None)
+    def reference(self, dof: Any) -> ReferenceDistribution:
+        return ReferenceDistribution(dof if self.use_t else None)
 
 
 def read_study(

@@ -53,7 +53,7 @@ def on_common_bins(curves: Pair) -> tuple[Pair, SplineBasis]:
 
 
 def _spliced(own: Partition, common: Partition) -> Partition:
-    """A curve's own bins outside the range of some common ones, and those inside it."""
+    """A curve's partition, with its knots inside the range of `common` replaced by those."""
     inner, (low, high) = own.knots[1:-1], common.knots[[0, -1]]
     knots = np.concatenate(
         (own.knots[:1], inner[inner < low], common.knots[1:-1], inner[inner > high], own.knots[-1:])

@@ -10,7 +10,7 @@ from binsmodels.common.checks import check_alpha
 
 
 @dataclass(frozen=True)
-class Reference:
+class ReferenceDistribution:
     """Student's t with `dof` degrees of freedom, or the normal where that is None."""
 
     dof: Any = None
@@ -20,7 +20,7 @@ class Reference:
     def letter(self) -> str:
         return "z" if self.dof is None else "t"
 
-    def coarser(self, other: "Reference") -> "Reference":
+    def coarser(self, other: "ReferenceDistribution") -> "ReferenceDistribution":
         """The one with fewer degrees of freedom."""
         return min(self, other, key=lambda reference: reference.dof or np.inf)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.frames.axis import Axis, axis_columns
-from binsmodels.inference.distribution import Reference
+from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.response import IndexLimits
 
 
@@ -24,10 +24,11 @@ class Estimates:
     gradient: SparseRows
     """The derivative of `center` in the coefficients that `covariance` describes."""
     covariance: Floats
-    reference: Reference
+    reference: ReferenceDistribution
     index_limits: IndexLimits | None = None
     """Where the limits of a level come from, if they are not symmetric about `center`."""
     least_se: Floats | float = 0.0
+    """A lower bound on `se`, for bins with no events and for thin cells of a heat map."""
 
     @cached_property
     def delta_se(self) -> Floats:

@@ -17,7 +17,7 @@ from binsmodels.estimators.estimator import Estimator, Fit
 from binsmodels.estimators.functions import FunctionFit, Functions, fit_functions
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.request import BinsRequest
-from binsmodels.inference.distribution import Reference
+from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.estimand import Spline
 from binsmodels.sample.sample import Sample
 from binsmodels.selection.binning import Binning, BinRule
@@ -66,8 +66,8 @@ class Fitter(ABC, Generic[AnyBasis]):
         return self.df_resid if nclusters is None else nclusters - 1
 
     @property
-    def reference(self) -> Reference:
-        return Reference(self.t_degrees if self.use_t else None)
+    def reference(self) -> ReferenceDistribution:
+        return ReferenceDistribution(self.t_degrees if self.use_t else None)
 
     def once(self, key: tuple, compute: Callable[[], Value]) -> Value:
         """The value of `compute()`, which runs only the first time that a key is asked for."""

@@ -24,7 +24,7 @@ Bins = TypeVar("Bins", SplineBasis, TensorBasis)
 
 
 @dataclass(frozen=True, eq=False)
-class HeldFit:
+class FitAtControls:
     """A fit as a function of x alone, its controls held at a point."""
 
     basis: SplineBasis | TensorBasis
@@ -33,7 +33,7 @@ class HeldFit:
     """What the controls add to the index."""
 
     @classmethod
-    def of(cls, fit: Fit, point: Floats, y_shift: float) -> "HeldFit":
+    def of(cls, fit: Fit, point: Floats, y_shift: float) -> "FitAtControls":
         held = float(fit.control_coefficients @ point) + y_shift
         return cls(fit.basis, fit.spline_coefficients + held, held)
 
@@ -81,7 +81,7 @@ class RegressionFunction(ABC, Generic[Bins]):
 
     def values(self, x: Floats) -> Floats:
         """The point estimates."""
-        curve = HeldFit.of(self.fit, self.point, self.y_shift)
+        curve = FitAtControls.of(self.fit, self.point, self.y_shift)
         return curve.evaluate(x, self.estimand.deriv, self.link)[0]
 
     def process(self, x: Floats, simulator: Simulator) -> Process:
@@ -97,7 +97,7 @@ class RegressionFunction(ABC, Generic[Bins]):
     def estimates(self, x: Floats) -> Estimates:
         """The estimates at some points, with all that inference needs."""
         fit, fitter, deriv = self.inference_fit, self.fitter, self.estimand.deriv
-        curve = HeldFit.of(fit, self.point, self.y_shift)
+        curve = FitAtControls.of(fit, self.point, self.y_shift)
         index, gradient = curve.evaluate(x, deriv, Identity())
         estimates = Estimates(x, self.values(x), index, gradient, self.covariance, fitter.reference)
         if fit.least_se is not None:
@@ -122,7 +122,7 @@ class RegressionFunction(ABC, Generic[Bins]):
     def _index_limits(self, index: Estimates) -> IndexLimits:
         saturated, estimator = None, self.fitter.estimator
         if self.fit.saturation is not None:
-            held = HeldFit.of(self.fit, self.point, self.y_shift).held
+            held = FitAtControls.of(self.fit, self.point, self.y_shift).held
             saturated = SaturatedPoints(
                 self.fit.saturation, self.fit.basis.partition.locate(index.x), held
             )

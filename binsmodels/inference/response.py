@@ -7,7 +7,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.estimators.saturation import Saturation
-from binsmodels.inference.distribution import Reference, studentize
+from binsmodels.inference.distribution import ReferenceDistribution, studentize
 from binsmodels.links import Link
 
 MAX_RESPONSE_DERIV = 2
@@ -68,7 +68,7 @@ class IndexLimits:
 
     index: Floats
     se: Floats
-    reference: Reference
+    reference: ReferenceDistribution
     link: Link
     outcome_range: tuple[float, float]
     saturated: SaturatedPoints | None = None

@@ -11,7 +11,7 @@ from scipy import special
 from binsmodels.common.arrays import Floats
 from binsmodels.common.docstrings import documented
 from binsmodels.errors import DataError, warn
-from binsmodels.inference.distribution import Reference, studentize
+from binsmodels.inference.distribution import ReferenceDistribution, studentize
 
 
 @documented
@@ -27,7 +27,7 @@ class Contrast:
 
     effect: Any
     se: Any
-    reference: Reference
+    reference: ReferenceDistribution
     labels: Sequence[str]
     null: Any = 0.0
 

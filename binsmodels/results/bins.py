@@ -61,7 +61,7 @@ class BinsResults(Results):
         self._axis = data.encoding.axis
         names = [f"bins({self._axis.label})[{k + 1}]" for k in range(fitter.main.basis.size)]
         super().__init__(model, fitter, data, names)
-        # Where the controls involve the column of the groups, this has its name and our label.
+        # With a control such as w:C(g), the curve of group "a" holds g there: {"g": "a"}.
         self._own_group = own_group
 
     def _curve(self, arguments: Mapping[str, Any], point: Floats | None = None) -> Curve:

@@ -7,7 +7,7 @@ import numpy as np
 from binsmodels.common.arrays import Floats
 from binsmodels.errors import DataError, listed
 from binsmodels.inference.fitter import Fitter
-from binsmodels.inference.regression_function import HeldFit
+from binsmodels.inference.regression_function import FitAtControls
 from binsmodels.sample.data import FitData
 
 
@@ -24,7 +24,7 @@ class Coefficients:
     @property
     def values(self) -> Floats:
         fit, encoding = self._fit, self._data.encoding
-        curve = HeldFit.of(fit, encoding.zero, encoding.y_shift)
+        curve = FitAtControls.of(fit, encoding.zero, encoding.y_shift)
         controls = encoding.centring.as_given(fit.control_coefficients[fit.kept], fit.kept)
         return np.concatenate((curve.coefficients, controls))
 

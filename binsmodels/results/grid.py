@@ -22,6 +22,8 @@ def curve_grid(curve: Curve, grid: Any, axis: Axis, xlim: Any = None) -> Floats:
         if not all_finite(x):
             raise ValueError("grid must be a number, or a flat list of finite values of x.")
         check_x(x, axis, curve.support, partition)
+        # Estimates are kept for later calls, so they must not share the caller's array.
+        x = x.copy()
     elif curve.fitter.discrete and not partition.discrete:
         # The values of a discrete x that were merged into a bin share one point.
         x = curve.fitter.contents(partition)[1]

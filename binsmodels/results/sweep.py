@@ -12,7 +12,7 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_choice, check_whole
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Color
-from binsmodels.inference.distribution import Reference
+from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.hypothesis import SIGNS
 from binsmodels.report.summary_tables import facts_table, frame_table
 from binsmodels.report.tables import Summary, fixed
@@ -127,7 +127,7 @@ def snooping_band(
     uniform, pointwise = (snooping.critical_value(r, **options) for r in (ratio, 1))
     columns = {name: np.asarray(estimates[name]) for name in ("h", "estimate", "se")}
     for prefix, value in (("", uniform), ("pointwise_", pointwise)):
-        margin = Reference(dof).from_normal(value) * columns["se"]
+        margin = ReferenceDistribution(dof).from_normal(value) * columns["se"]
         columns[f"{prefix}lower"] = columns["estimate"] - (np.inf if sign < 0 else margin)
         columns[f"{prefix}upper"] = columns["estimate"] + (np.inf if sign > 0 else margin)
     frame = pd.DataFrame(columns | {"nobs": estimates["nobs"]})

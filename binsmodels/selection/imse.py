@@ -271,7 +271,11 @@ class _NormalReference:
 def _modelled_variance(
     sample: Sample, fit: Fit[SplineBasis], density: _NormalReference, power: int
 ) -> float:
-    """The sum of a power of the density times the variance that a regression of y squared gives."""
+    """The sum over the rows of the variance of y given x, times a power of the density of x.
+
+    That variance is a regression's fit of y squared, less the square of the fitted mean. If the sum
+    is not positive, the squared residuals stand in.
+    """
 
     def terms(block: Block) -> RowTerms:
         rows, mean = block.rows, fit.residuals.mean(block)

@@ -44,3 +44,10 @@ def test_an_exact_fit_is_not_passed_off_as_certainty():
     result = bm.ols("y ~ bins(x, 4)", simulate().assign(y=0.1)).fit()
     with pytest.warns(bm.BinsWarning, match="fitted exactly"):
         assert_same(result.conf_band().frame["upper"], np.full(83, 0.1))
+
+
+def test_a_band_does_not_follow_later_changes_to_the_callers_grid():
+    result, grid = bm.ols("y ~ bins(x, 5)", simulate()).fit(), np.array([0.2, 0.4, 0.6])
+    result.conf_band(grid=grid)
+    grid += 0.1
+    assert result.conf_band(grid=[0.2, 0.4, 0.6]).frame["x"].tolist() == [0.2, 0.4, 0.6]
