@@ -7,7 +7,7 @@ Clusters span both groups and shift both the level and the slope.
 from dataclasses import dataclass
 
 import numpy as np
-from coverage_estimands import FORMULA, draw
+from coverage_losses import FORMULA, draw
 from scipy import stats
 from simulation import covers, main
 

@@ -1,99 +1,106 @@
-"""Coverage of the default 95% band for other estimands: python benchmarks/coverage_estimands.py
+"""Coverage of other 95% bands on four kinds of data: python benchmarks/coverage_estimands.py
 
-Each design has 5,000 rows, a uniform x and one normal control.
+The data are those of the designs "normal errors", "lognormal errors", "lognormal x" and "50 unequal
+clusters". A logit's skewed outcome is one with a tenth of events.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
-import pandas as pd
-from coverage_means import CONTROL_SLOPE, curve
+from designs import DESIGNS
 from scipy import special, stats
-from simulation import covers, main
+from simulation import DRAWS, covers, main
 
-import binsmodels as bm
-
-FORMULA = "y ~ bins(x) + w"
-
-
-def slope(x):
-    return 6 * np.cos(6 * x) + 4 * x
-
-
-def draw(rng, nrows=5_000):
-    """The regressors, the index, and what the control adds to the curve at its mean."""
-    data = pd.DataFrame({"x": rng.random(nrows), "w": rng.standard_normal(nrows)})
-    return data, curve(data["x"]) + CONTROL_SLOPE * data["w"], CONTROL_SLOPE * data["w"].mean()
+KINDS = {
+    "tidy": ("normal errors", stats.norm()),
+    "skewed y": ("lognormal errors", stats.lognorm(1, loc=-np.sqrt(np.e))),
+    "long-tailed x": ("lognormal x", stats.norm()),
+    "unequal clusters": ("50 unequal clusters", stats.norm(scale=np.sqrt(1.25))),
+}
 
 
-def score(result, truth, **curve_arguments):
-    band = result.conf_band(**curve_arguments).frame
-    return {"bins": len(result.dots(**curve_arguments)), "coverage": covers(band, truth(band["x"]))}
+def derivative(function):
+    return lambda x: (function(x + 1e-6) - function(x - 1e-6)) / 2e-6
 
 
-def least_squares_slope(rng):
-    data, index, _ = draw(rng)
-    return score(bm.ols(FORMULA, data.assign(y=rng.normal(index))).fit(), slope, deriv=1)
+def band_covers(source, truth, **arguments):
+    band = source.conf_band(draws=DRAWS, **arguments).frame
+    return covers(band, truth(band["x"]))
 
 
-def fit_logit(rng):
-    data, index, level = draw(rng)
-    data["y"] = rng.random(len(data)) < special.expit(index - 0.5)
-    return bm.logit(FORMULA, data).fit(), lambda x: special.expit(curve(x) + level - 0.5)
+def slope(draw, kind, rng):
+    return band_covers(draw.fit(), derivative(draw.truth), deriv=1)
 
 
-def logit(rng):
-    return score(*fit_logit(rng))
-
-
-def marginal_effect(rng):
-    result, mean = fit_logit(rng)
-    return score(result, lambda x: mean(x) * (1 - mean(x)) * slope(x), deriv=1)
-
-
-def poisson(rng):
-    data, index, level = draw(rng)
-    result = bm.poisson(FORMULA, data.assign(y=rng.poisson(np.exp(index)))).fit()
-    return score(result, lambda x: np.exp(curve(x) + level))
+def marginal_effect(draw, kind, rng):
+    """The event is that y, less its control's effect, exceeds a threshold."""
+    errors, threshold = KINDS[kind][1], 2.5 if kind == "skewed y" else 0.6
+    data = draw.data.assign(y=draw.data["y"] - draw.data["w"] / 2 > threshold)
+    result = replace(draw, data=data).fit(family="binomial")
+    return band_covers(result, derivative(lambda x: errors.sf(threshold - draw.truth(x))), deriv=1)
 
 
 @dataclass(frozen=True)
 class Quantile:
-    """Errors whose scale grows with x."""
+    level: float
 
-    quantile: float
-    errors: stats.rv_continuous = stats.norm
+    def __call__(self, draw, kind, rng):
+        shift = KINDS[kind][1].ppf(self.level)
+        return band_covers(draw.fit(quantile=self.level), lambda x: draw.truth(x) + shift)
 
-    def __call__(self, rng):
-        data, index, level = draw(rng)
-        data["y"] = index + (1 + data["x"]) * self.errors.rvs(size=len(data), random_state=rng)
-        result, shift = (
-            bm.quantreg(FORMULA, data).fit(q=self.quantile),
-            self.errors.ppf(self.quantile),
-        )
-        return score(result, lambda x: curve(x) + level + (1 + x) * shift)
+
+@cache
+def huber_location(kind):
+    """What Huber's loss estimates for these errors, with the scale fitted as we fit it."""
+    errors, location = KINDS[kind][1].ppf((np.arange(100_000) + 0.5) / 100_000), 0.0
+    for _ in range(100):
+        cutoff = 1.345 * np.median(np.abs(errors - location)) / special.ndtri(0.75)
+        location += (errors - location).clip(-cutoff, cutoff).mean()
+    return location
+
+
+def huber(draw, kind, rng):
+    return band_covers(draw.fit(loss="huber"), lambda x: draw.truth(x) + huber_location(kind))
+
+
+def group_difference(draw, kind, rng):
+    """Half of the rows, in every cluster, gain a smooth bump."""
+
+    def gain(x):
+        return 0.5 * np.exp(-2 * x)
+
+    data = draw.data.assign(treated=rng.random(len(draw.data)) < 0.5)
+    data["y"] += data["treated"] * gain(data["x"])
+    return band_covers(replace(draw, data=data).fit(by="treated").compare(True, False), gain)
+
+
+def heat_map(draw, kind, rng):
+    data = draw.data.assign(z=rng.random(len(draw.data)))
+    data["y"] += data["z"] ** 2
+    band = replace(draw, data=data, terms="bins(x):bins(z) + w").fit().conf_band(draws=DRAWS).frame
+    return covers(band, draw.truth(band["x1"]) + band["x2"] ** 2)
+
+
+ESTIMANDS = {
+    "slope": slope,
+    "marginal effect": marginal_effect,
+    **{f"quantile {level}": Quantile(level) for level in (0.1, 0.5, 0.9)},
+    "Huber": huber,
+    "group difference": group_difference,
+    "heat map": heat_map,
+}
 
 
 @dataclass(frozen=True)
-class Robust:
-    loss: str
+class Experiment:
+    estimand: str
+    kind: str
 
     def __call__(self, rng):
-        data, index, level = draw(rng)
-        data["y"] = index + rng.standard_t(2, len(data))
-        return score(bm.rlm(FORMULA, data, loss=self.loss).fit(), lambda x: curve(x) + level)
+        draw = DESIGNS[KINDS[self.kind][0]](rng)
+        return {"coverage": ESTIMANDS[self.estimand](draw, self.kind, rng)}
 
-
-DESIGNS = {
-    "slope": least_squares_slope,
-    "logit": logit,
-    "marginal effect": marginal_effect,
-    "Poisson": poisson,
-    **{f"quantile {q}": Quantile(q) for q in (0.1, 0.5, 0.9)},
-    "quantile 0.9, exponential errors": Quantile(0.9, stats.expon),
-    "median, Cauchy errors": Quantile(0.5, stats.cauchy),
-    **{f"{loss}, t(2) errors": Robust(loss) for loss in ("huber", "bisquare", "trimmed")},
-}
 
 if __name__ == "__main__":
-    main(DESIGNS)
+    main({f"{name}, {kind}": Experiment(name, kind) for name in ESTIMANDS for kind in KINDS})

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from coverage_estimands import draw
-from coverage_means import CONTROL_SLOPE
+from coverage_losses import draw
 from scipy import special
 from simulation import covers, main
+from tidy_designs import CONTROL_SLOPE
 
 import binsmodels as bm
 

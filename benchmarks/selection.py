@@ -6,14 +6,14 @@ The error is the mean squared distance of the step function from the truth, over
 from dataclasses import dataclass
 
 import numpy as np
-from coverage_estimands import draw
-from coverage_means import curve
+from coverage_losses import draw
 from scipy import special
 from simulation import main
+from tidy_designs import curve
 
 import binsmodels as bm
 
-FIXED = (14, 18, 22, 27, 33, 41)
+FIXED = (6, 8, 10, 12, 14, 18, 22, 27, 33, 41)
 OUTCOMES = {
     "normal": lambda rng, index: rng.normal(index),
     "binary": lambda rng, index: rng.random(len(index)) < special.expit(index),

@@ -13,6 +13,9 @@ import pandas as pd
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
+# Fewer draws than the default add a little noise to each critical value, which averages out.
+DRAWS = 1_000
+
 Experiment = Callable[[np.random.Generator], Mapping[str, Any]]
 """One replication. It returns numbers by name; booleans are reported as percentages."""
 
@@ -29,9 +32,13 @@ def replicate(experiment: Experiment, replications: int) -> pd.DataFrame:
         return pd.DataFrame(rows)
 
 
+def percent(flags: pd.Series) -> str:
+    return f"{100 * flags.mean():.1f}%"
+
+
 def averages(results: pd.DataFrame) -> dict[str, str]:
     return {
-        name: f"{100 * column.mean():.1f}%" if column.dtype == bool else f"{column.mean():.3g}"
+        name: percent(column) if column.dtype == bool else f"{column.mean():.3g}"
         for name, column in results.items()
     }
 

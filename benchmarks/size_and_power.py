@@ -7,14 +7,12 @@ is linear and at the edge of every shape. The alternative adds 0.25 sin(2 pi x).
 from dataclasses import dataclass
 
 import numpy as np
-from coverage_estimands import FORMULA, draw
-from coverage_means import CONTROL_SLOPE
+from coverage_losses import FORMULA, draw
 from scipy import special
-from simulation import main
+from simulation import DRAWS, main
+from tidy_designs import CONTROL_SLOPE
 
 import binsmodels as bm
-
-DRAWS = 2_000
 
 
 @dataclass(frozen=True)
@@ -22,6 +20,7 @@ class Design:
     amplitude: float = 0.0
     slope: float = 0.0
     preset: str = "ols"
+    inference: str = "calibrated"
 
     def __call__(self, rng):
         data, _, _ = draw(rng, 2_000)
@@ -31,7 +30,7 @@ class Design:
         data["y"] = (
             rng.random(len(data)) < special.expit(2 * index) if is_binary else rng.normal(index)
         )
-        result = getattr(bm, self.preset)(FORMULA, data).fit()
+        result = getattr(bm, self.preset)(FORMULA, data).fit(inference=self.inference)
         return {
             "linear, sup": result.test_spec("linear", draws=DRAWS).reject,
             "linear, L2": result.test_spec("linear", norm=2, draws=DRAWS).reject,
@@ -45,6 +44,7 @@ DESIGNS = {
     "flat": Design(),
     "line of slope 1": Design(slope=1),
     "wave": Design(0.25),
+    "wave, asymptotic": Design(0.25, inference="asymptotic"),
     "logit, flat": Design(preset="logit"),
     "logit, wave": Design(0.25, preset="logit"),
     "median, flat": Design(preset="quantreg"),

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from coverage_means import CONTROL_SLOPE, curve
-from coverage_means import Design as Means
 from numpy.polynomial.polynomial import polyval
 from scipy import stats
-from simulation import covers, main
+from simulation import DRAWS, covers, main
+from tidy_designs import Design as Means
 
 import binsmodels as bm
 
@@ -62,17 +61,10 @@ def estimands(design):
     return [level(right, 1, width) - level(left, -1, width) for width in WIDTHS]
 
 
-@dataclass(frozen=True)
-class NumbersOfBins:
-    nbins: range
-
-    def __call__(self, rng):
-        data = Means().draw(rng)
-        result = bm.ols("y ~ bins(x, 20) + w", data).fit()
-        band = result.sensitivity(nbins=self.nbins, grid=5, draws=1_000).frame
-        return {
-            "over x and bins": covers(band, curve(band["x"]) + CONTROL_SLOPE * data["w"].mean())
-        }
+def over_numbers_of_bins(rng):
+    draw = Means()(rng)
+    band = draw.fit().sensitivity(grid=5, draws=DRAWS).frame
+    return {"over x and bins": covers(band, draw.truth(band["x"]))}
 
 
 DESIGNS = {
@@ -80,7 +72,7 @@ DESIGNS = {
     for number in CURVES
     for degree in (1, 2)
     for kernel in ("uniform", "triangular")
-} | {"5 to 40 bins": NumbersOfBins(range(5, 41)), "10 to 30 bins": NumbersOfBins(range(10, 31))}
+} | {"numbers of bins": over_numbers_of_bins}
 
 if __name__ == "__main__":
     main(DESIGNS)

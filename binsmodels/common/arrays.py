@@ -26,3 +26,8 @@ def weighted(values: Floats, weight: Floats | None) -> Floats:
 def symmetrized(matrix: Floats) -> Floats:
     """Remove the asymmetry that rounding leaves in a product."""
     return (matrix + matrix.T) / 2
+
+
+def reciprocal(values: Floats) -> Floats:
+    """One over each value, and zero in place of one over zero."""
+    return np.divide(1, values, out=np.zeros(values.shape), where=values != 0)

@@ -1,7 +1,7 @@
 """A small class for each ``cov_type``, and the table in which its name is looked up."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any, ClassVar
 
@@ -25,7 +25,8 @@ class Covariance(ABC):
     """The entries that ``cov_kwds`` must have."""
     uses_t: ClassVar[bool] = False
     """The default of ``use_t``."""
-    needs_leverage: ClassVar[bool] = False
+    corrects_for_leverage: ClassVar[bool] = False
+    """Whether it allows for the pull of a row, or of a cluster, on its own residuals."""
     links_rows: ClassVar[bool] = False
     """Whether it lets different rows be correlated, and so the curves of different groups too."""
 
@@ -77,7 +78,7 @@ class HC2(Covariance):
     """Each squared residual is divided by one less its leverage."""
 
     name = "HC2"
-    needs_leverage = True
+    corrects_for_leverage = True
 
     def estimate(self, scores: Scores) -> Floats:
         return scores.sandwich(scores.row_meat(inflation=lambda leverage: 1 / (1 - leverage)))
@@ -87,7 +88,7 @@ class HC3(Covariance):
     """Each residual is that of a fit without its row, as in the jackknife."""
 
     name = "HC3"
-    needs_leverage = True
+    corrects_for_leverage = True
 
     def estimate(self, scores: Scores) -> Floats:
         return scores.sandwich(scores.row_meat(inflation=lambda leverage: (1 - leverage) ** -2))
@@ -102,14 +103,12 @@ class Cluster(Covariance):
     links_rows = True
 
     def estimate(self, scores: Scores) -> Floats:
-        meats = []
-        for term, depth in enumerate(scores.cluster_depths):
+        def of_term(term: int) -> Floats:
             count = scores.nclusters(term)
-            meat = scores.scaled(scores.cluster_meat(term), count / (count - 1))
-            meats.append(meat if depth % 2 else -meat)
-        return scores.sandwich(
-            scores.scaled(reduce(np.add, meats), scores.nobs - 1, scores.df_resid)
-        )
+            return scores.scaled(scores.cluster_meat(term), count / (count - 1))
+
+        meat = _inclusion_exclusion(of_term, scores.cluster_depths)
+        return scores.sandwich(scores.scaled(meat, scores.nobs - 1, scores.df_resid))
 
     def check(self, sample: Sample) -> None:
         if min(sample.cluster_counts) < 2:
@@ -117,6 +116,28 @@ class Cluster(Covariance):
                 "A cluster variable has only one cluster in the rows used, and clustered errors "
                 "need at least two. Cluster on another variable, or use cov_type='HC1'."
             )
+
+
+class CR3(Cluster):
+    """The cluster jackknife, which holds its level better when clusters are few or unequal."""
+
+    name = "CR3"
+    models = ("curve",)
+    corrects_for_leverage = True
+
+    def estimate(self, scores: Scores) -> Floats:
+        def of_term(term: int) -> Floats:
+            count = scores.nclusters(term)
+            return scores.scaled(scores.jackknife(term), (count - 1) / count)
+
+        return _inclusion_exclusion(of_term, scores.cluster_depths)
+
+
+def _inclusion_exclusion(of_term: Callable[[int], Floats], depths: Sequence[int]) -> Floats:
+    """Add the terms of single cluster variables, subtract those of pairs, and so on."""
+    return reduce(
+        np.add, ((-1) ** (depth + 1) * of_term(term) for term, depth in enumerate(depths))
+    )
 
 
 class NearestNeighbours(HC0):
@@ -142,7 +163,8 @@ class Local(NonRobust):
 
 
 COVARIANCES: dict[str, Covariance] = {
-    kind.name: kind() for kind in (NonRobust, NearestNeighbours, HC0, HC1, HC2, HC3, Cluster, Local)
+    kind.name: kind()
+    for kind in (NonRobust, NearestNeighbours, HC0, HC1, HC2, HC3, Cluster, CR3, Local)
 }
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from binsmodels.common.arrays import Floats, Matrix, densify, weighted
 from binsmodels.common.checks import MAX_COEFFICIENTS
+from binsmodels.covariance.jackknife import leave_out_changes
 from binsmodels.covariance.kinds import HC1, Covariance
+from binsmodels.covariance.leverage import Leverage
 from binsmodels.covariance.scores import Factor, Inflation, Scores, inflated
 from binsmodels.design.blocks import Block, Design
 from binsmodels.errors import DataError
@@ -23,7 +25,11 @@ _DRIFT_STEPS = 100
 
 def fit_covariance(covariance: Covariance, sample: Sample, fit: Fit) -> Floats:
     """The covariance of a fit's basis coefficients and kept controls."""
-    matrix = covariance.estimate(FitScores(sample, fit))
+    return with_drift(covariance.estimate(FitScores(sample, fit)), fit)
+
+
+def with_drift(matrix: Floats, fit: Fit) -> Floats:
+    """A covariance, with a large variance added in any direction in which the fit diverges."""
     if fit.drift is None:
         return matrix
     # Scores vanish along a diverging direction, where the sandwich would claim certainty.
@@ -44,20 +50,24 @@ class FitScores(Scores):
 
     def row_meat(self, inflation: Inflation | None = None) -> Floats:
         fit = self.fit
-        inverse = None if inflation is None else fit.on_all_columns(fit.bread.inverse())
+        leverage = None if inflation is None else Leverage(fit)
 
         def terms(block: Block) -> RowTerms:
             squares = weighted(fit.residuals.score_size(block), block.rows.weight) ** 2
             if block.rows.frequency is not None:
                 squares /= block.rows.frequency
-            if inflation is not None and inverse is not None:
-                squares *= inflated(inflation, _leverage(fit, block, inverse))
+            if inflation is not None and leverage is not None:
+                squares *= inflated(inflation, leverage(block))
             return RowTerms(squares)
 
         return fit.bread.meat(moments(self.sample, fit.design, terms).gram)
 
     def cluster_meat(self, term: int) -> Floats:
         return _outer(self.fit, cluster_scores(self.sample, self.fit, term))
+
+    def jackknife(self, term: int) -> Floats:
+        changes = leave_out_changes(self.sample, self.fit, term)
+        return changes.T @ changes
 
     def nclusters(self, term: int) -> int:
         return self.sample.cluster_counts[term]
@@ -94,13 +104,6 @@ def covariance_clustered_on_x(sample: Sample, fit: Fit) -> Floats:
 
 def weighted_scores(fit: Fit, block: Block) -> Floats:
     return weighted(fit.residuals.score(block), block.rows.weight)
-
-
-def _leverage(fit: Fit, block: Block, inverse: Floats) -> Floats:
-    """The diagonal of the hat matrix, for one copy of each row."""
-    rows, leverage = block.rows, block.explicit().quadratic_form(inverse)
-    leverage = weighted(weighted(leverage, rows.weight), fit.residuals.information(block))
-    return leverage if rows.frequency is None else leverage / rows.frequency
 
 
 def cluster_scores(sample: Sample, fit: Fit, term: int) -> tuple[Matrix, ...]:

@@ -54,6 +54,10 @@ class Scores(ABC):
         """The covariance if every row's error has the variance that the model implies."""
         raise NotImplementedError
 
+    def jackknife(self, term: int) -> Floats:
+        """The sum of the outer products of the changes from leaving out each cluster in turn."""
+        raise NotImplementedError
+
 
 def inflated(inflation: Inflation, leverage: Floats) -> Floats:
     """The multiplier of each squared score. A row that is fitted exactly has no residual."""

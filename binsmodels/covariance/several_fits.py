@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from binsmodels.common.arrays import Floats, Ints, Matrix, weighted
+from binsmodels.covariance.jackknife import leave_out_changes
 from binsmodels.covariance.one_fit import cluster_scores
 from binsmodels.covariance.scores import Factor, Inflation, Scores
 from binsmodels.estimators.estimator import Fit
@@ -73,6 +74,13 @@ class JointScores(Scores):
             [scores[:, start : start + _SLICE].T @ mapping for scores, mapping in pairs]
             for start in range(0, ncodes, _SLICE)
         )
+
+    def jackknife(self, term: int) -> Floats:
+        changes = [
+            leave_out_changes(each.sample, each.fit, term) @ each.selector[each.fit.bread.free]
+            for each in self.influences
+        ]
+        return _sum_of_products([changes])
 
     def nclusters(self, term: int) -> Ints:
         return np.array([influence.sample.cluster_counts[term] for influence in self.influences])

@@ -13,7 +13,7 @@ from math import comb, perm
 from typing import Protocol, Self, TypeVar
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.design.partition import Partition, merge_small_bins
@@ -40,6 +40,12 @@ def bernstein(position: Floats, degree: int) -> Floats:
     if degree > 1:
         values[0] = rest_power
     return values
+
+
+def moving_sums(values: Floats, radius: int, axis: int = -1) -> Floats:
+    """Sums over a window along an axis. Differences of running totals would lose small terms."""
+    window = np.ones(2 * min(radius, values.shape[axis]) + 1)
+    return ndimage.correlate1d(values, window, axis, mode="constant")
 
 
 class BinnedRows(Protocol):
@@ -117,6 +123,18 @@ class Basis(ABC):
         order = pieces.astype(np.min_scalar_type(self.npieces)).argsort(kind="stable")
         return order, np.bincount(pieces, minlength=self.npieces)
 
+    @property
+    def is_constant(self) -> Bools:
+        """The pieces on which every spline is a constant with a coefficient of its own."""
+        return np.full(self.npieces, self.order == 1)
+
+    @abstractmethod
+    def window_sums(self, values: Floats, radius: int) -> Floats:
+        """For each piece, the sum of a value over it and the pieces within a radius of it.
+
+        The last axis of `values` runs over the pieces.
+        """
+
     def local(self, block: BinnedRows) -> Floats:
         """The Bernstein polynomials at each row of a block."""
         return bernstein(block.position if self.degree else block.rows.x, self.degree)
@@ -125,7 +143,7 @@ class Basis(ABC):
         """A coarser basis, in which the pieces under some functions are merged with neighbours."""
         return self.joined(np.flatnonzero(is_dropped[self.columns].any(axis=1)))
 
-    @cached_property
+    @property
     def to_bernstein(self) -> sparse.csr_array:
         """The map from coefficients to the Bernstein coefficients of every piece."""
         columns = self.columns.repeat(self.order, axis=0)
@@ -165,19 +183,34 @@ class SplineBasis(Basis):
 
     @property
     def size(self) -> int:
-        return self.order * self.npieces - self.smoothness * (self.npieces - 1)
+        return int(self.columns[-1, -1]) + 1
+
+    @property
+    def is_constant(self) -> Bools:
+        return self.partition.is_mass | (self.order == 1)
+
+    @cached_property
+    def _repeats(self) -> Ints:
+        """How often each knot is repeated: fully at the ends, and where the spline may jump."""
+        is_free = np.r_[True, self.partition.is_jump, True]
+        return np.where(is_free, self.order, self.order - self.smoothness)
+
+    @cached_property
+    def _splines(self) -> Ints:
+        """For each bin, the B-splines of `knot_vector` that are non-zero in it."""
+        return (self._repeats.cumsum()[:-1] - self.order)[:, None] + np.arange(self.order)
 
     @cached_property
     def columns(self) -> Ints:
-        first = np.arange(self.npieces) * (self.order - self.smoothness)
-        return first[:, None] + np.arange(self.order)
+        """The B-splines, except that all those on a mass point share one column."""
+        is_new = np.ones(self._splines[-1, -1] + 1, dtype=bool)
+        is_new[self._splines[self.partition.is_mass, 1:]] = False
+        return (is_new.cumsum() - 1)[self._splines]
 
     @cached_property
     def knot_vector(self) -> Floats:
         """The knots, each repeated as often as the B-splines need."""
-        repeats = np.full(self.npieces + 1, self.order - self.smoothness)
-        repeats[[0, -1]] = self.order
-        return self.partition.knots.repeat(repeats)
+        return self.partition.knots.repeat(self._repeats)
 
     @cached_property
     def extraction(self) -> Floats:
@@ -186,23 +219,30 @@ class SplineBasis(Basis):
         Coefficient `a` of a piece is the spline's blossom with `a` arguments at the right knot and
         the others at the left knot.
         """
-        knots, last = self.knot_vector, self.columns[:, -1:]
+        knots, last = self.knot_vector, self._splines[:, -1:]
         left, right = self.partition.knots[:-1, None], self.partition.knots[1:, None]
-        values = np.ones((self.npieces, self.order, 1))
+        values, is_mass = np.ones((self.npieces, self.order, 1)), self.partition.is_mass
         for step in range(1, self.order):
             point = np.where(np.arange(self.order) >= step, right, left)[:, :, None]
             low = knots[last + np.arange(1 - step, 1)][:, None, :]
             high = knots[last + np.arange(1, step + 1)][:, None, :]
-            scaled = values / (high - low)
+            scaled = values / np.where(is_mass[:, None, None], 1.0, high - low)
             values = np.zeros((self.npieces, self.order, step + 1))
             values[:, :, :-1] += scaled * (high - point)
             values[:, :, 1:] += scaled * (point - low)
+        values[is_mass] = 1 / self.order
         return values
 
     @cached_property
     def spans(self) -> Floats:
-        widths = self.partition.widths
-        return np.array([self.partition.knots[:-1], np.where(widths > 0, widths, 1.0)])
+        knots, is_mass = self.partition.knots, self.partition.is_mass
+        widths = np.where((self.partition.widths > 0) & ~is_mass, self.partition.widths, 1.0)
+        return np.array([np.where(is_mass, knots[1:], knots[:-1]), widths])
+
+    def window_sums(self, values: Floats, radius: int) -> Floats:
+        # The rows at a mass point may be quite unlike their neighbours, so only they count it.
+        at_masses = values * self.partition.is_mass
+        return moving_sums(values - at_masses, radius) + at_masses
 
     def locate(self, rows: Rows) -> Ints:
         return self.partition.locate(rows.x)
@@ -217,7 +257,7 @@ class SplineBasis(Basis):
         """Like `extraction`, for a derivative: its Bernstein polynomials have a lower degree."""
         if deriv == 0:
             return self.extraction
-        factor = perm(self.degree, deriv) / self.partition.widths**deriv
+        factor = perm(self.degree, deriv) / self.spans[1] ** deriv
         return np.diff(self.extraction, n=deriv, axis=1) * factor[:, None, None]
 
     def pieces(self, coefficients: Floats, deriv: int = 0) -> Floats:
@@ -231,7 +271,8 @@ class SplineBasis(Basis):
             return SparseRows(np.zeros((len(x), self.order)), self.columns[bins], self.size)
         position = x
         if self.degree > 0:
-            position = (x - self.partition.knots[bins]) / self.partition.widths[bins]
+            left, width = self.spans[:, bins]
+            position = (x - left) / width
         local = bernstein(position, self.degree - deriv)
         values = np.einsum("an,nab->nb", local, self.differentiated(deriv)[bins])
         return SparseRows(values, self.columns[bins], self.size)
@@ -239,7 +280,10 @@ class SplineBasis(Basis):
     def approximation(self, other: Basis, coefficients: Floats) -> Floats:
         assert isinstance(other, SplineBasis)
         windows = np.lib.stride_tricks.sliding_window_view(self.knot_vector, self.order + 1)
-        return other.design(windows.mean(axis=1)) @ coefficients
+        centres = np.empty(self.size)
+        centres[self.columns] = windows.mean(axis=1)[self._splines]
+        centres[self.columns[self.partition.is_mass, 0]] = self.partition.masses
+        return other.design(centres) @ coefficients
 
     def joined(self, pieces: Ints) -> "SplineBasis":
         sizes = np.ones(self.npieces)
@@ -247,7 +291,7 @@ class SplineBasis(Basis):
         return replace(self, partition=merge_small_bins(self.partition, sizes, 1))
 
     def breaks(self, coefficients: Floats) -> Floats:
-        widths = self.partition.widths
+        widths = self.partition.widths * ~self.partition.is_mass
         unit = np.minimum(widths[:-1], widths[1:])
         pieces = [self.pieces(coefficients, deriv) for deriv in range(self.order)]
         jumps = [(p[1:, 0] - p[:-1, -1]) * unit**v for v, p in enumerate(pieces)]

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.arrays import Floats, Ints, Matrix
 from binsmodels.design.basis import Basis, bernstein
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.formula.layout import Layout
@@ -170,6 +170,14 @@ class DesignRows:
     def times(self, matrix: Floats) -> Floats:
         """The product with a matrix."""
         return self.sparse.to_csr() @ matrix + self.dense.T @ matrix[self.dense_columns]
+
+    def to_csr(self) -> Matrix:
+        """The rows as one sparse matrix."""
+        columns = np.broadcast_to(np.r_[self.dense_columns], self.dense.T.shape)
+        values = np.hstack((self.sparse.values, self.dense.T))
+        return SparseRows(
+            values, np.hstack((self.sparse.columns, columns)), self.sparse.ncolumns
+        ).to_csr()
 
     def quadratic_form(self, matrix: Floats) -> Floats:
         """The diagonal of ``self @ matrix @ self.T``."""

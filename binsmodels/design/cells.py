@@ -68,10 +68,9 @@ class Cells:
 
     @cached_property
     def edges(self) -> Floats:
-        """The lower corner of each cell, and the upper. A discrete variable has no width."""
-        pairs = list(zip(self.axes, self.bins, strict=True))
-        lower = [axis.knots[bins + axis.discrete] for axis, bins in pairs]
-        return np.array([lower, [axis.knots[bins + 1] for axis, bins in pairs]]).swapaxes(1, 2)
+        """The lower corner of each cell, and the upper. A single value has no width."""
+        pairs = zip(self.axes, self.bins, strict=True)
+        return np.stack([axis.edges[:, bins] for axis, bins in pairs], axis=-1)
 
     @cached_property
     def positions(self) -> Ints:
@@ -93,23 +92,36 @@ class Cells:
             np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 1, 2),
             self.edges,
         )
-        return np.unique((lower + shares * (upper - lower)).reshape(-1, 2), axis=0)
+        # Values of a discrete variable that were merged share one point, their mean.
+        is_merged = [axis.discrete for axis in self.axes] & (upper > lower)
+        points = np.where(is_merged, self.means, lower + shares * (upper - lower))
+        return np.unique(points.reshape(-1, 2), axis=0)
+
+    def including(self, other: "Cells") -> "Cells":
+        """These cells, with empty ones added wherever another set of cells has rows."""
+        first, second = (axis.edges.mean(axis=0) for axis in self.axes)
+        means = np.stack(np.meshgrid(first, second, indexing="ij"), axis=-1).reshape(-1, 2)
+        is_kept, sizes = other.locate(means) >= 0, np.zeros(len(means), dtype=np.intp)
+        is_kept[self.numbers], sizes[self.numbers], means[self.numbers] = (
+            True,
+            self.sizes,
+            self.means,
+        )
+        return Cells(self.axes, np.flatnonzero(is_kept), sizes[is_kept], means[is_kept])
 
 
 def second_margin(sample: Sample) -> Sample:
-    """A sample of the second variable alone, in its own order, from which to place its knots."""
-    rows = sample.gathered(
-        lambda own: Rows(
-            own.x,
-            points(own)[:, 1],
-            own.dense[:0],
-            own.position,
-            weight=own.weight,
-            frequency=own.frequency,
-        )
+    """The sample in order of the second variable and without controls, to place its knots from."""
+    rows = sample.gathered(lambda own: replace(own, dense=own.dense[:0], factors=()))
+    columns = Columns(
+        points(rows)[:, 1],
+        rows.y,
+        clusters=rows.clusters,
+        weight=rows.weight,
+        frequency=rows.frequency,
     )
-    columns = Columns(rows.y, rows.y, weight=rows.weight, frequency=rows.frequency)
-    return Sample(MemoryChunks.of(sorted_rows(columns)), Layout(), parent=sample)
+    layout = Layout(clusters=sample.layout.clusters)
+    return Sample(MemoryChunks.of(sorted_rows(columns)), layout, parent=sample)
 
 
 def points(rows: Rows) -> Floats:

@@ -1,7 +1,9 @@
 """Bins: where the knots go, what each bin holds, and how bins merge."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,26 +22,22 @@ class Partition:
 
     knots: Floats
     discrete: bool = False
-    """Whether each bin is one value of x: its right knot."""
+    """Whether each bin is one value of x, its right knot, or a few rare values that were merged."""
+    bounds: Floats | None = None
+    """The lower and upper end of the values in each bin, where those are not simply its knots."""
+    masses: tuple[float, ...] = ()
+    """The values that have a bin to themselves in every fit. A spline starts afresh beside each."""
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Partition)
             and self.discrete == other.discrete
+            and self.masses == other.masses
             and np.array_equal(self.knots, other.knots)
         )
 
     def __hash__(self) -> int:
         return hash(self.knots.tobytes())
-
-    @property
-    def drawn_edges(self) -> Floats:
-        """Edges that give a width to each value of a discrete x, and to mass at the minimum."""
-        knots = self.knots
-        if not self.discrete:
-            return np.r_[knots[0] - 0.02 * np.ptp(knots) * (knots[0] == knots[1]), knots[1:]]
-        middles = (knots[1:-1] + knots[2:]) / 2
-        return np.r_[2 * knots[0] - middles[0], middles, 2 * knots[-1] - middles[-1]]
 
     @property
     def nbins(self) -> int:
@@ -48,6 +46,46 @@ class Partition:
     @cached_property
     def widths(self) -> Floats:
         return np.diff(self.knots)
+
+    @cached_property
+    def edges(self) -> Floats:
+        """The lower and the upper end of each bin, in two rows. A single value has no width."""
+        if self.bounds is not None:
+            return self.bounds
+        return np.array([self.knots[1:] if self.discrete else self.knots[:-1], self.knots[1:]])
+
+    @cached_property
+    def is_mass(self) -> Bools:
+        """Which bins are those of `masses`."""
+        return np.isin(self.knots[1:], self.masses) & (self.edges[0] == self.edges[1])
+
+    @cached_property
+    def is_jump(self) -> Bools:
+        """Which inner knots lie beside a mass point."""
+        return self.is_mass[:-1] | self.is_mass[1:]
+
+    @property
+    def segments(self) -> list[slice]:
+        """The runs of bins that lie between mass points."""
+        starts = [0, *(np.flatnonzero(self.is_jump) + 1).tolist(), self.nbins]
+        return [slice(a, b) for a, b in pairwise(starts) if not self.is_mass[a]]
+
+    @property
+    def drawn_edges(self) -> Floats:
+        """Edges that give a width to each value of a discrete x, and to each mass point."""
+        knots, (lows, highs) = self.knots, self.edges
+        if self.discrete:
+            middles = (highs[:-1] + lows[1:]) / 2
+            first, last = lows[0] - (middles[0] - highs[0]), highs[-1] + (lows[-1] - middles[-1])
+            return np.r_[first, middles, last]
+        drawn = knots.copy()
+        for point in np.flatnonzero(lows == highs):
+            width = 0.02 * np.ptp(knots)
+            if point > 0:
+                drawn[point] = max(highs[point] - width, (knots[point - 1] + knots[point]) / 2)
+            else:
+                drawn[0] -= width
+        return drawn
 
     def locate(self, x: Floats) -> Ints:
         """The bin of each value."""
@@ -58,15 +96,29 @@ class Partition:
         inner = sorted_x.searchsorted(self.knots[1:-1], side="right")
         return np.concatenate(([0], inner, [len(sorted_x)]))
 
+    def holds(self, x: Floats) -> Bools:
+        """Which values lie within the ends of their bin, and not in the gap beside a mass point."""
+        lows, highs = self.edges[:, self.locate(x)]
+        return (lows <= x) & (x <= highs)
+
     def without(self, inner_knots: Ints | Bools | list[int]) -> "Partition":
         """Merge bins by removing inner knots, which are numbered from 0."""
-        inner = np.delete(self.knots[1:-1], inner_knots)
-        return Partition(np.concatenate((self.knots[:1], inner, self.knots[-1:])))
+        kept = np.delete(np.arange(self.nbins - 1), inner_knots)
+        return self._of_runs(np.r_[0, kept + 1], np.r_[kept, self.nbins - 1])
 
     def covering(self, low: float, high: float) -> "Partition":
         """The bins that reach into a range."""
         first, last = self.locate(np.array([low, high]))
-        return Partition(self.knots[first : last + 2])
+        return self._of_runs(*[np.arange(first, last + 1)] * 2)
+
+    def _of_runs(self, firsts: Ints, lasts: Ints) -> "Partition":
+        """The partition in which each run of bins, from a first to a last, is one bin."""
+        knots = np.r_[self.knots[firsts[0]], self.knots[lasts + 1]]
+        if self.bounds is None:
+            return Partition(knots)
+        bounds = np.array([self.bounds[0, firsts], self.bounds[1, lasts]])
+        masses = knots[1:][(firsts == lasts) & self.is_mass[lasts]]
+        return Partition(knots, bounds=bounds, masses=tuple(masses.tolist()))
 
     def within(self, low: float, high: float) -> "Partition":
         """The bins that reach into a range, cut off at its ends."""
@@ -76,12 +128,13 @@ class Partition:
         return Partition(np.concatenate(([low], inner[(inner > low) & (inner < high)], [high])))
 
     def grid(self, points_per_bin: int) -> Floats:
-        """Evenly spaced points strictly inside each bin, and the inner knots."""
+        """Evenly spaced points strictly inside each bin, the inner knots, and the mass points."""
         if self.discrete:
             return self.knots[1:]
         steps = np.arange(1, points_per_bin + 1) / (points_per_bin + 1)
-        inside = self.knots[:-1, None] + self.widths[:, None] * steps
-        return np.unique(np.concatenate((inside.ravel(), self.knots[1:-1])))
+        lows, highs = self.edges
+        inside = lows[:, None] + (highs - lows)[:, None] * steps
+        return np.unique(np.concatenate((inside.ravel(), self.knots[1:-1][~self.is_jump])))
 
 
 def from_inner_knots(sample: Sample, inner: Floats) -> Partition:
@@ -142,10 +195,55 @@ def values_at_mass(sample: Sample, targets: Floats, use_weights: bool) -> Floats
     return np.minimum(np.min(sample.map(candidates), axis=0), sample.x_range[1])
 
 
+def with_masses(sample: Sample, partition: Partition, masses: Iterable[float]) -> Partition:
+    """The partition with a bin of its own for each of those mass points that the sample has."""
+    values = np.unique(np.array(list(masses), dtype=float))
+    around = np.array(sample.map(partial(_around, values)))
+    is_present = around[:, 1].any(axis=0)
+    values, below, above = (
+        v[is_present] for v in (values, around[:, 0].max(0), around[:, 2].min(0))
+    )
+    inner = partition.knots[1:-1]
+    is_in_gap = ((inner[:, None] >= below) & (inner[:, None] < above)).any(axis=1)
+    before = np.nextafter(values[np.isfinite(below) & ~np.isin(below, values)], -np.inf)
+    plain = from_inner_knots(sample, np.concatenate((inner[~is_in_gap], before, values)))
+    lows, highs = bounds = plain.edges.copy()
+    for ends, neighbours in ((highs, below), (lows, above)):
+        neighbours = neighbours[np.isfinite(neighbours)]
+        ends[plain.locate(neighbours)] = neighbours
+    bounds[:, plain.locate(values)] = values
+    return Partition(plain.knots, bounds=bounds, masses=tuple(values.tolist()))
+
+
+def _around(values: Floats, rows: Rows) -> Floats:
+    """For each value: the largest x below it, whether it occurs, and the smallest x above it."""
+    first, stop = (rows.x.searchsorted(values, side) for side in ("left", "right"))
+    below = np.where(first > 0, rows.x.take(first - 1, mode="clip"), -np.inf)
+    above = np.where(stop < len(rows), rows.x.take(stop, mode="clip"), np.inf)
+    return np.array([below, stop > first, above])
+
+
 def merge_sparse_bins(sample: Sample, partition: Partition, needed: int) -> Partition:
-    """Merge bins until each holds `needed` distinct values of x, or only one bin is left."""
+    """Merge bins until each holds `needed` distinct values of x, or only one bin is left.
+
+    Mass points keep their bins. Where too few values lie between two, each becomes one too.
+    """
     counts = sample.sum(lambda rows: _count_distinct(rows, partition, needed))
-    return merge_small_bins(partition, counts, needed)
+    if not partition.masses:
+        return merge_small_bins(partition, counts, needed)
+    short = [own for own in partition.segments if counts[own].sum() < needed]
+    if short or not counts[partition.is_mass].all():
+        is_short = np.zeros(partition.nbins, dtype=bool)
+        is_short[np.r_[(slice(0), *short)]] = True
+        values = np.concatenate(
+            sample.map(lambda rows: np.unique(rows.x[is_short[partition.locate(rows.x)]]))
+        )
+        wider = with_masses(sample, partition, [*partition.masses, *values])
+        return merge_sparse_bins(sample, wider, needed)
+    is_merged = np.zeros(partition.nbins - 1, dtype=bool)
+    for own in partition.segments:
+        is_merged[own.start : own.stop - 1] = ~closing_bins(counts[own], needed)
+    return partition.without(is_merged) if is_merged.any() else partition
 
 
 def merge_small_bins(partition: Partition, sizes: np.ndarray, needed: float) -> Partition:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.design.basis import Basis, SplineBasis, bernstein
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.sample.rows import Rows
@@ -56,6 +56,16 @@ class StackedBasis(Basis):
     @cached_property
     def spans(self) -> Floats:
         return np.concatenate([part.spans for part in self.parts], axis=1)
+
+    @property
+    def is_constant(self) -> Bools:
+        return np.concatenate([part.is_constant for part in self.parts])
+
+    def window_sums(self, values: Floats, radius: int) -> Floats:
+        pairs = zip(self.parts, self.piece_slices, strict=True)
+        return np.concatenate(
+            [part.window_sums(values[..., own], radius) for part, own in pairs], -1
+        )
 
     @cached_property
     def _piece_table(self) -> tuple[Floats, Ints]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
-from binsmodels.design.basis import Basis, BinnedRows, SplineBasis, bernstein
+from binsmodels.design.basis import Basis, BinnedRows, SplineBasis, bernstein, moving_sums
 from binsmodels.design.cells import Cells, cell_numbers, points
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.sample.rows import Rows
@@ -72,6 +72,16 @@ class TensorBasis(Basis):
     @cached_property
     def spans(self) -> Floats:
         return self._spans[0]
+
+    def window_sums(self, values: Floats, radius: int) -> Floats:
+        """A window is a square, and half as wide as a curve's so that it holds about as much."""
+        cells = self.partition
+        table = np.zeros((*values.shape[:-1], *cells.shape))
+        first, second = cells.bins
+        table[..., first, second] = values
+        for axis in (-2, -1):
+            table = moving_sums(table, -(-radius // 2), axis)
+        return table[..., first, second]
 
     def _products(self, first: Floats, second: Floats) -> Floats:
         one, two = (

@@ -234,7 +234,8 @@ class RDResults:
             x = study.axis.to_values(study.cutoff + sign * data.distance[rows])
             weights = None if data.weight is None else data.weight[rows]
             with warnings.catch_warnings(action="ignore", category=BinsWarning):
-                result = BinsModel(y[rows], x, nbins=nbins, spacing=spacing, weights=weights).fit()
+                model = BinsModel(y[rows], x, nbins=nbins, spacing=spacing, weights=weights)
+                result = model.fit(inference="asymptotic")
                 frames.append(
                     result.dots(bias_correction=0).drop(columns="center").assign(side=name)
                 )

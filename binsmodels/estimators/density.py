@@ -71,6 +71,10 @@ class QuantileResiduals(Residuals):
         is_inside &= np.abs(residual) > windows.zero
         return is_inside * block.spread(windows.inside) + block.spread(windows.pooled)
 
+    @property
+    def has_noisy_information(self) -> bool:
+        return True
+
     def objective(self, block: Block) -> float:
         residual = self.residual(block)
         return block.rows.total(residual * (self.quantile - (residual < 0)))

@@ -16,6 +16,7 @@ from binsmodels.linalg.gram import Gram
 from binsmodels.linalg.normal_system import NormalSystem
 from binsmodels.linalg.passes import Moments, RowTerms, block_totals, moments
 from binsmodels.links import Identity, Link
+from binsmodels.sample.events import Events
 from binsmodels.sample.sample import Sample
 
 _FEWEST_ROWS_PER_LEVEL = 20
@@ -47,6 +48,18 @@ class Residuals:
 
     def information(self, block: Block) -> Floats | None:
         """Each row's weight in the bread. None stands for ones."""
+        return None
+
+    @property
+    def has_noisy_information(self) -> bool:
+        """Whether `information` is estimated from the residuals, as a density is."""
+        return False
+
+    def score_shape(self, block: Block) -> Floats | None:
+        """What the model takes the variance of each row's score to be proportional to.
+
+        None stands for ones.
+        """
         return None
 
     def objective(self, block: Block) -> float:
@@ -113,6 +126,15 @@ class Fit(Generic[AnyBasis]):
         return slice(0, self.design.basis.size)
 
     @property
+    def own_pieces(self) -> slice:
+        """The pieces of the design that belong to `basis`."""
+        return slice(0, self.design.basis.npieces)
+
+    def own_block(self, matrix: Floats) -> Floats:
+        """The part of a covariance of the `whole` fit that is about `basis` and the controls."""
+        return matrix
+
+    @property
     def kept(self) -> Ints:
         """The control columns that have a coefficient, in the formula's order."""
         return self.bread.kept
@@ -127,7 +149,9 @@ class Fit(Generic[AnyBasis]):
     def spline_coefficients(self) -> Floats:
         """Those of the basis, infinite for a bin whose outcomes are all at a limit."""
         coefficients = self.coefficients[self.own_columns]
-        return coefficients if self.saturation is None else self.saturation.infinite(coefficients)
+        if self.saturation is None:
+            return coefficients
+        return self.saturation.infinite(coefficients, self.basis.columns[:, 0])
 
     @property
     def control_coefficients(self) -> Floats:
@@ -184,6 +208,9 @@ class Estimator(ABC):
     is_mean = True
     """Whether the curve is a conditional mean, which least squares also estimates."""
 
+    fewest_rows = 8
+    """How many rows a piece of a spline needs for its estimate to be roughly normal."""
+
     def check_outcome(self, y: Floats, name: str) -> None:
         """Refuse an outcome that leaves `outcome_range`."""
         low, high = self.outcome_range
@@ -205,6 +232,10 @@ class Estimator(ABC):
     def check(self, sample: Sample) -> list[str]:
         """Refuse a sample that this estimator cannot take, and return any cautions about it."""
         return []
+
+    def events(self, sample: Sample) -> Events:
+        """The limits of the outcome that make events count. Only a mean depends on them."""
+        return sample.events if self.is_mean else Events()
 
     def finite_basis(self, sample: Sample, basis: AnyBasis) -> AnyBasis:
         """The basis, with bins merged where a coefficient would otherwise be infinite."""

@@ -22,7 +22,7 @@ from binsmodels.estimators.estimator import (
 )
 from binsmodels.estimators.interior_point import InteriorPoint
 from binsmodels.estimators.newton import Newton
-from binsmodels.linalg.passes import RowTerms, projections
+from binsmodels.linalg.passes import RowTerms, block_totals, projections
 from binsmodels.losses import Slopes
 from binsmodels.sample.absorption import MOST_DENSE_LEVELS
 from binsmodels.sample.rows import Rows
@@ -32,6 +32,8 @@ from binsmodels.sample.sample import Sample
 _FEWEST_TO_PICK = 8_000
 _LARGEST_SHARE = 0.4
 MOST_ABSORBED_LEVELS = 10_000
+# A piece of a spline needs this many rows on the thinner side of the quantile.
+_FEWEST_IN_TAIL = 5
 
 
 class QuantileEstimator(Estimator):
@@ -42,6 +44,7 @@ class QuantileEstimator(Estimator):
     def __init__(self, quantile: float) -> None:
         self.quantile = quantile
         self.label = f"Quantile {quantile:g}"
+        self.fewest_rows = round(_FEWEST_IN_TAIL / min(quantile, 1 - quantile))
 
     def check(self, sample: Sample) -> list[str]:
         absorption = sample.absorption
@@ -145,11 +148,15 @@ def _half_widths(problem: Problem, coefficients: Floats, share: float) -> Floats
     """For each bin, the distance from the fit that holds a share of its rows, and never zero."""
     design = problem.design
     residuals = Residuals(design.predictor(coefficients))
+    (sizes,) = block_totals(problem.sample, design, lambda block: block.piece_sums(None))
+    # A small bin's fit is less sure, so it needs as many rows near it as a usual bin has.
+    usual = np.median(sizes)
+    shares = np.where(sizes < usual / 2, share * usual / sizes.clip(1), share).clip(max=1)
     widths, wide, widest = block_quantiles(
         problem.sample,
         design,
         lambda block: np.abs(residuals.residual(block)),
-        [share, 0.9, 1.0],
+        np.column_stack(np.broadcast_arrays(shares, 0.9, 1.0)),
         np.arange(design.basis.npieces),
     ).T
     floor = 1e-3 * share * (wide.mean() or widest.mean() or 1.0)

@@ -58,7 +58,9 @@ class Regression:
             )
         supported = replace(basis, partition=partition)
         # Mass at the minimum has a bin of no width, which always joins the next under a slope.
-        if partition.nbins >= asked.nbins - int(degree > 0 and asked.widths[0] == 0):
+        if partition.nbins >= asked.nbins - int(
+            degree > 0 and asked.widths[0] == 0 and not asked.masses
+        ):
             return supported, []
         reason = "were empty" if degree == 0 else f"had too few distinct x for degree {degree}"
         return supported, [

@@ -27,6 +27,7 @@ class RobustEstimator(SmoothEstimator):
     """Alternates between the coefficients and the median absolute residual until both settle."""
 
     loss: RobustLoss
+    fewest_rows = 12
 
     def __init__(self, loss: RobustLoss, link: Link) -> None:
         super().__init__(loss, link)

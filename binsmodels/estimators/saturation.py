@@ -64,8 +64,11 @@ class Saturation:
         )
         return part if part.signs.any() else None
 
-    def infinite(self, coefficients: Floats) -> Floats:
-        return np.where(self.signs == 0, coefficients, np.copysign(np.inf, self.signs))
+    def infinite(self, coefficients: Floats, columns: Ints) -> Floats:
+        """The coefficients, with infinity in the column of each bin that is at a limit."""
+        coefficients, is_at_limit = coefficients.copy(), self.signs != 0
+        coefficients[columns[is_at_limit]] = np.copysign(np.inf, self.signs[is_at_limit])
+        return coefficients
 
     def bound(self, tail: float) -> Floats:
         """The one-sided bound on each coefficient, as Clopper and Pearson's for a probability."""
@@ -74,9 +77,23 @@ class Saturation:
             return self.link(rate * self.event_size) - self.shifts
         return self.link(np.where(self.signs > 0, np.exp(-rate), -np.expm1(-rate))) - self.shifts
 
+    def tail(self, coefficients: Floats, bins: Ints) -> Floats:
+        """The inverse of `bound`: the chance that some bins stay at their limit."""
+        mean = self.link.inverse(coefficients + self.shifts[bins])
+        if np.isinf(self.link.mean_range[1]):
+            return np.exp(-self.sizes[bins] * mean / self.event_size)
+        return np.where(self.signs[bins] > 0, mean, 1 - mean) ** self.sizes[bins]
+
 
 def has_limits(link: Link) -> bool:
     return bool(np.isfinite(link.mean_range).any())
+
+
+def event_size(sample: Sample, link: Link) -> float:
+    """How far a typical event is from the limit: the whole range, or for a count about its size."""
+    if np.isfinite(link.mean_range).all():
+        return float(np.ptp(link.mean_range))
+    return sample.mean(lambda rows: rows.y**2) / sample.mean(lambda rows: rows.y)
 
 
 def _off_limits(rows: Rows, link: Link) -> list[Floats]:
@@ -100,7 +117,8 @@ def saturated_pieces(sample: Sample, basis: Basis, link: Link) -> Ints:
 def without_infinite_splines(sample: Sample, basis: AnyBasis, link: Link) -> AnyBasis:
     """Merge bins until no B-spline lies wholly on outcomes at one limit."""
     while True:
-        signs = saturated_pieces(sample, basis, link)
+        # A constant piece can be infinite by itself, so it keeps its bin.
+        signs = saturated_pieces(sample, basis, link) * ~basis.is_constant
         columns = basis.columns.ravel()
         total = np.bincount(columns, signs.repeat(basis.order), basis.size)
         is_infinite = np.abs(total) == np.bincount(columns, minlength=basis.size)

@@ -78,6 +78,18 @@ class SmoothResiduals(Residuals):
             values = values + self.pooling * (self.pooled_information - values)
         return linked.live(block, values)
 
+    @property
+    def has_noisy_information(self) -> bool:
+        return not isinstance(self.linked.loss, Family)
+
+    def score_shape(self, block: Block) -> Floats | None:
+        linked = self.linked
+        if isinstance(linked.loss, Family):
+            return self.information(block)
+        if linked.link == Identity():
+            return None
+        return linked.live(block, linked.link.derivative(self.predictor(block)) ** 2)
+
     def objective(self, block: Block) -> float:
         """The sum of losses; for a family, its deviance."""
         linked = self.linked
@@ -127,12 +139,15 @@ class SmoothEstimator(Estimator):
     def newton(self, problem: Problem, loss: Loss) -> tuple[Newton, LinkedLoss]:
         """The solver for a loss, holding still the bins whose coefficients are infinite."""
         basis = problem.design.basis
-        signs = saturated_pieces(problem.sample, basis, self.link) if basis.order == 1 else None
+        signs = None
+        if basis.is_constant.any():
+            signs = saturated_pieces(problem.sample, basis, self.link) * basis.is_constant
         if signs is None or not signs.any():
             linked = LinkedLoss(loss, self.link)
             return Newton(problem, linked.slopes), linked
         linked = LinkedLoss(loss, self.link, signs)
-        return Newton(problem, linked.slopes, signs != 0), linked
+        is_pinned = np.isin(np.arange(basis.size), basis.columns[signs != 0])
+        return Newton(problem, linked.slopes, is_pinned), linked
 
     def starts(
         self, problem: Problem, newton: Newton, linked: LinkedLoss, start: Fit | None

@@ -1,9 +1,12 @@
 """Which control columns, factors and cluster variables the rows of a fit have."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+
+from binsmodels.common.arrays import Ints
 
 
 @dataclass(frozen=True)
@@ -51,3 +54,8 @@ class Layout:
     def factor_slices(self) -> list[slice]:
         """The columns of each factor that is not absorbed."""
         return self.all_factor_slices[: self.nreported]
+
+    def absorbed_levels(self, factors: Sequence[Ints]) -> list[Ints]:
+        """For each absorbed factor, each row's level as a position among all absorbed levels."""
+        pairs = list(zip(factors, self.all_factor_slices, strict=True))[self.nreported :]
+        return [codes + (columns.start - self.size) for codes, columns in pairs]

@@ -26,8 +26,19 @@ class BinsRequest:
     smoothness: int = 0
     spacing: Spacing = "quantile"
     knots: Any = None
-    is_discrete: bool | None = None
-    """Whether `nbins=None` means a bin for each value, if that is not left to the sample."""
+    is_discrete: bool = False
+    """Whether each value is a bin. This field and the next are filled in from the data."""
+    is_calibrated: bool = False
+    """Whether bins that the user left open are to be made fit for inference."""
+    masses: tuple[float, ...] = ()
+    """The mass points of x, which under calibrated inference are found once on all rows."""
+    isolates_masses: bool = False
+    """Whether they get dots of their own. They do not where the user gave the bins."""
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the number of bins is left to a rule."""
+        return self.knots is None and (self.nbins is None or self.nbins in SELECTORS)
 
 
 def bins_request(

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, replace
 
-from binsmodels.common.arrays import Floats
+import numpy as np
+
+from binsmodels.common.arrays import Bools, Floats
 from binsmodels.design.basis import SplineBasis
 from binsmodels.design.partition import Partition
 from binsmodels.estimators.estimator import Fit
 from binsmodels.inference.estimand import Estimand, Spline
 from binsmodels.inference.fitter import CurveFitter
-from binsmodels.inference.regression_function import RegressionFunction
+from binsmodels.inference.regression_function import FitAtControls, RegressionFunction
 from binsmodels.inference.response import MAX_RESPONSE_DERIV
 from binsmodels.links import Identity
 
@@ -46,8 +48,48 @@ class Curve(RegressionFunction[SplineBasis]):
 
     @property
     def inference_fit(self) -> Fit[SplineBasis]:
-        spline = self.inference_spline
-        return self.fit if spline == self.spline else self.fitter.fit(self.partition, spline)
+        if self.inference_spline == self.spline:
+            return self.fit
+        return self.fitter.refit(self.partition, self.inference_spline, self.estimand.min_count)
+
+    @property
+    def masses(self) -> tuple[float, ...]:
+        """The mass points at which the curve of `inference_fit` is free to jump."""
+        return self.inference_fit.basis.partition.masses if self.fitter.request.masses else ()
+
+    def is_defined(self, x: Floats) -> Bools:
+        """Which points are not in the gap beside a mass point, nor for a derivative on one."""
+        if not self.masses:
+            return np.ones(len(x), dtype=bool)
+        is_held = self.inference_fit.basis.partition.holds(x)
+        return is_held & ~np.isin(x, self.masses) if self.estimand.deriv else is_held
+
+    def evaluated_at(self, x: Floats) -> Floats:
+        """At a mass point a derivative is taken from one side: the right, if there is one."""
+        if not (self.estimand.deriv and self.masses):
+            return x
+        partition = self.inference_fit.basis.partition
+        lows, highs = partition.edges[:, ~partition.is_mass]
+        following = lows.searchsorted(x)
+        beside = np.where(following < len(lows), lows.take(following, mode="clip"), highs[-1])
+        return np.where(np.isin(x, self.masses), beside, x)
+
+    def _least_se(self, refit: FitAtControls) -> Floats | None:
+        """An allowance for the bias of a bin that holds several values of a discrete x.
+
+        Their mean outcome is the curve at their mean x only if the curve is straight. So the error
+        is at least half of what the curve rises over their mean deviation, at its slope toward a
+        neighbouring dot.
+        """
+        partition, fitter = self.inference_fit.basis.partition, self.fitter
+        if not partition.discrete or partition.bounds is None:
+            return None
+        (sizes, means), (counts, values) = map(fitter.contents, (partition, fitter.each_value))
+        bins = partition.locate(values)
+        deviations = np.bincount(bins, counts * np.abs(values - means[bins])) / sizes
+        with np.errstate(invalid="ignore"):
+            slopes = np.nan_to_num(np.abs(np.diff(refit.coefficients) / np.diff(means)), posinf=0)
+        return np.maximum(np.r_[0, slopes], np.r_[slopes, 0]) * deviations / 2
 
     def on(self, partition: Partition) -> "Curve":
         """The same estimand on other bins."""

@@ -3,11 +3,13 @@
 import numpy as np
 
 from binsmodels.common.arrays import Floats
+from binsmodels.covariance.floor import Covariances
 from binsmodels.design.basis import SplineBasis
 from binsmodels.design.partition import Partition, merge_sparse_bins
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.wald import WaldTest, wald
+from binsmodels.selection.default_bins import FEWEST_ROWS_PER_VALUE
 
 Pair = tuple[Curve, Curve]
 
@@ -18,10 +20,25 @@ def common_support(curves: Pair) -> tuple[float, float]:
     return max(lows), min(highs)
 
 
-def difference(curves: Pair, x: Floats, covariance: Floats) -> Estimates:
-    """The first curve less the second, given the joint covariance of their coefficients."""
+def on_each_value(curves: Pair) -> tuple[Pair, Floats]:
+    """The curves with any merged values of a discrete x apart again, and the rare ones of those.
+
+    Two curves merge different values, and only estimates at the same value can be compared.
+    """
+    apart, rare = [], [np.empty(0)]
+    for curve in curves:
+        if curve.partition.discrete and curve.partition.bounds is not None:
+            values = curve.fitter.each_value
+            rare.append(values.knots[1:][curve.fitter.contents(values)[0] < FEWEST_ROWS_PER_VALUE])
+            curve = curve.on(values)
+        apart.append(curve)
+    return (apart[0], apart[1]), np.concatenate(rare)
+
+
+def difference(curves: Pair, x: Floats, joint: Covariances) -> Estimates:
+    """The first curve less the second, given the joint covariances of their coefficients."""
     first, second = (curve.estimates(x) for curve in curves)
-    return first.placed(0, covariance).minus(second.placed(first.gradient.ncolumns, covariance))
+    return first.placed(0, joint).minus(second.placed(first.gradient.ncolumns, joint))
 
 
 def equality_test(
@@ -31,9 +48,15 @@ def equality_test(
     gradient = contrasts @ estimates.gradient.to_csr()
     with np.errstate(invalid="ignore"):
         distance = contrasts @ estimates.center
-    covariance = gradient @ estimates.covariance @ gradient.T
-    test = wald(distance, covariance, estimates.reference.dof, null)
-    return test.by_hotelling() if is_clustered else test
+    both = estimates.covariances.map(lambda matrix: gradient @ matrix @ gradient.T)
+    test = wald(distance, both.sandwich, estimates.reference.dof, null)
+    test = test.by_hotelling() if is_clustered else test
+    if both.floor is None:
+        return test
+    # As an interval takes the larger standard error, so the test takes the larger p-value.
+    return max(
+        test, wald(distance, both.floor, estimates.reference.dof, null), key=lambda t: t.pvalue
+    )
 
 
 def on_common_bins(curves: Pair) -> tuple[Pair, SplineBasis]:

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
+from binsmodels.covariance.floor import Covariances
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.frames.axis import Axis, axis_columns
+from binsmodels.inference.derivative_limits import DerivativeLimits
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.response import IndexLimits
 
@@ -22,22 +24,28 @@ class Estimates:
     estimate: Floats
     center: Floats
     gradient: SparseRows
-    """The derivative of `center` in the coefficients that `covariance` describes."""
-    covariance: Floats
+    """The derivative of `center` in the coefficients that `covariances` describe."""
+    covariances: Covariances
     reference: ReferenceDistribution
-    index_limits: IndexLimits | None = None
-    """Where the limits of a level come from, if they are not symmetric about `center`."""
+    index_limits: IndexLimits | DerivativeLimits | None = None
+    """Where the limits come from, if they are not symmetric about `center`."""
     least_se: Floats | float = 0.0
     """A lower bound on `se`, for bins with no events and for thin cells of a heat map."""
 
-    @cached_property
-    def delta_se(self) -> Floats:
-        """The standard error by the delta method alone."""
-        return np.sqrt(self.gradient.quadratic_form(self.covariance).clip(0))
+    def delta_se(self, covariance: Floats) -> Floats:
+        """The standard error by the delta method, under one of the covariances."""
+        return np.sqrt(self.gradient.quadratic_form(covariance).clip(0))
+
+    @property
+    def is_calibrated(self) -> bool:
+        return self.covariances.floor is not None
 
     @cached_property
     def se(self) -> Floats:
-        return np.maximum(self.delta_se, self.least_se)
+        se, floor = self.delta_se(self.covariances.sandwich), self.covariances.floor
+        return np.maximum(
+            se if floor is None else np.maximum(se, self.delta_se(floor)), self.least_se
+        )
 
     def limits(self, critical_value: float) -> tuple[Floats, Floats]:
         """The lower and upper limits at so many standard errors."""
@@ -47,36 +55,26 @@ class Estimates:
 
     def rows(self, points: slice) -> "Estimates":
         """Some of the points, with symmetric limits."""
-        gradient = replace(
-            self.gradient,
-            values=self.gradient.values[points],
-            columns=self.gradient.columns[points],
-        )
+        gradient = self.gradient[points]
         least_se = np.broadcast_to(self.least_se, self.x.shape)[points]
         return Estimates(
             self.x[points],
             self.estimate[points],
             self.center[points],
             gradient,
-            self.covariance,
+            self.covariances,
             self.reference,
             least_se=least_se,
         )
 
-    def placed(self, first: int, covariance: Floats) -> "Estimates":
-        """The estimates under a joint covariance, in which their coefficients start at `first`."""
-        gradient = self.gradient.placed(first, len(covariance))
-        return replace(self, gradient=gradient, covariance=covariance)
+    def placed(self, first: int, covariances: Covariances) -> "Estimates":
+        """The estimates under joint covariances, in which their coefficients start at `first`."""
+        gradient = self.gradient.placed(first, len(covariances.sandwich))
+        return replace(self, gradient=gradient, covariances=covariances)
 
     def minus(self, other: "Estimates") -> "Estimates":
-        """The difference at each point. Both must have the same covariance."""
-        covariance = self.covariance
-        one, two = self.gradient, other.gradient
-        gradient = SparseRows(
-            np.hstack((one.values, -two.values)),
-            np.hstack((one.columns, two.columns)),
-            len(covariance),
-        )
+        """The difference at each point. Both must have the same covariances."""
+        gradient = self.gradient - other.gradient
         floors = np.hypot(self.least_se, other.least_se)
         with np.errstate(invalid="ignore"):
             estimate, center = self.estimate - other.estimate, self.center - other.center
@@ -85,7 +83,7 @@ class Estimates:
             estimate,
             center,
             gradient,
-            covariance,
+            self.covariances,
             self.reference.coarser(other.reference),
             least_se=floors,
         )

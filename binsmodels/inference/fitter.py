@@ -2,16 +2,23 @@
 
 from abc import ABC
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from binsmodels.common import progress
 from binsmodels.common.arrays import Floats, Ints
+from binsmodels.covariance.floor import Calibration, Covariances
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.matrices import clip_negative_eigenvalues, curve_covariance
 from binsmodels.covariance.one_fit import fit_covariance
 from binsmodels.design.basis import AnyBasis, SplineBasis, constant_basis
-from binsmodels.design.partition import Partition, bin_contents, merge_small_bins
+from binsmodels.design.partition import (
+    Partition,
+    bin_contents,
+    distinct_partition,
+    merge_small_bins,
+)
 from binsmodels.errors import ConvergenceWarning, DataError, Notes
 from binsmodels.estimators.estimator import Estimator, Fit
 from binsmodels.estimators.functions import FunctionFit, Functions, fit_functions
@@ -21,6 +28,7 @@ from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.estimand import Spline
 from binsmodels.sample.sample import Sample
 from binsmodels.selection.binning import Binning, BinRule
+from binsmodels.selection.refinement import refined
 
 Value = TypeVar("Value")
 
@@ -38,6 +46,7 @@ class Fitter(ABC, Generic[AnyBasis]):
     covariance: Covariance
     use_t: bool
     show_progress: bool | None
+    is_calibrated: bool
     main: Fit[AnyBasis] = field(init=False)
     """The fit whose coefficients the result reports."""
     _kept: dict[tuple, Any] = field(default_factory=dict, init=False)
@@ -71,16 +80,15 @@ class Fitter(ABC, Generic[AnyBasis]):
 
     def once(self, key: tuple, compute: Callable[[], Value]) -> Value:
         """The value of `compute()`, which runs only the first time that a key is asked for."""
-        if key not in self._kept:
-            with progress.showing(self.show_progress):
-                self._kept[key] = compute()
-        return self._kept[key]
+        return self._once_in(self._kept, key, compute)
 
     def forget_levels(self) -> None:
-        """Drop each fit's sums by absorbed level, which for a small level disclose its rows."""
-        for fit in (self.main, *self._kept.values()):
-            if isinstance(fit, Fit) and fit.bread.effects is not None:
-                fit.bread.effects.forget_levels()
+        """Drop the sums by absorbed level and by cluster: a small one's disclose its rows."""
+        for value in (self.main, *self._kept.values()):
+            if isinstance(value, Fit) and value.bread.effects is not None:
+                value.bread.effects.forget_levels()
+        kept = self._kept_for_whole
+        kept |= {k: v.without_sums() for k, v in kept.items() if isinstance(v, Calibration)}
 
     def note_failure(self, subject: str, failure: str | None) -> None:
         if failure is not None:
@@ -94,24 +102,65 @@ class Fitter(ABC, Generic[AnyBasis]):
         for message in messages:
             self.notes.add(message)
 
-    def _noted(self, fit: Fit[AnyBasis]) -> Fit[AnyBasis]:
+    def _noted(self, fit: Fit[AnyBasis], has_dots: bool = True) -> Fit[AnyBasis]:
         """A new fit, once the user has been told of any fallback in it."""
         self._note(fit.notes)
-        if fit.saturation is not None:
+        # This note numbers the bins, which would mislead where they are not those of any dots.
+        if fit.saturation is not None and has_dots:
             self.notes.add(fit.saturation.note())
         self.note_failure(f"The fit of degree {fit.basis.degree}", fit.failure)
         return fit
 
+    @property
+    def _kept_for_whole(self) -> dict[tuple, Any]:
+        return self._kept
+
+    def _once_for_whole(self, key: tuple, compute: Callable[[], Value]) -> Value:
+        """`once`, for what all the groups of a joint fit share."""
+        return self._once_in(self._kept_for_whole, key, compute)
+
+    def _once_in(self, kept: dict[tuple, Any], key: tuple, compute: Callable[[], Value]) -> Value:
+        if key not in kept:
+            with progress.showing(self.show_progress):
+                kept[key] = compute()
+        return kept[key]
+
     def covariance_of(self, fit: Fit) -> Floats:
-        """The covariance of a fit's basis coefficients and kept controls."""
-        return self.once(("covariance", fit), lambda: self._new_covariance(fit))
+        """The covariance of a fit's basis coefficients and kept controls, as `cov_type` says."""
+        return fit.own_block(self._whole_covariance(fit.whole))
 
-    def _new_covariance(self, fit: Fit) -> Floats:
-        return fit_covariance(self.covariance, self.sample, fit)
+    def _whole_covariance(self, whole: Fit) -> Floats:
+        compute = partial(fit_covariance, self.covariance, self.whole.sample, whole)
+        return self._once_for_whole(("covariance", whole), compute)
 
-    def curve_covariance(self, fit: Fit, point: Floats) -> Floats:
-        """The covariance of the basis coefficients, with the controls held at a point."""
-        return self.repaired(curve_covariance(self.covariance_of(fit), point[fit.kept]))
+    def calibration_of(self, whole: Fit) -> Calibration:
+        sample = self.whole.sample
+        return self._once_for_whole(
+            ("calibration", whole),
+            lambda: Calibration.of(sample, whole, self.estimator.events(sample), self.covariance),
+        )
+
+    def whole_covariances(self, whole: Fit) -> Covariances:
+        """The covariances behind the intervals of every curve in a fit."""
+        if not self.is_calibrated:
+            return Covariances(self._whole_covariance(whole))
+        return self._once_for_whole(("covariances", whole), lambda: self._calibrated(whole))
+
+    def _calibrated(self, whole: Fit) -> Covariances:
+        sample, calibration = self.whole.sample, self.calibration_of(whole)
+        if calibration.sandwich_scores is whole.residuals:
+            sandwich = self._whole_covariance(whole)
+        else:
+            jackknifed = replace(whole, residuals=calibration.sandwich_scores)
+            sandwich = fit_covariance(self.covariance, sample, jackknifed)
+        return Covariances(sandwich, calibration.floor(whole))
+
+    def curve_covariances(self, fit: Fit, point: Floats) -> Covariances:
+        """The covariances of the basis coefficients, with the controls held at a point."""
+        both = self.whole_covariances(fit.whole).map(
+            lambda matrix: curve_covariance(fit.own_block(matrix), point[fit.kept])
+        )
+        return replace(both, sandwich=self.repaired(both.sandwich))
 
     def repaired(self, matrix: Floats) -> Floats:
         """A covariance without the negative eigenvalues that multi-way clustering can give."""
@@ -146,25 +195,53 @@ class CurveFitter(Fitter[SplineBasis]):
         """The bins of the main fit, after any merging."""
         return self.main.basis.partition
 
+    @property
+    def each_value(self) -> Partition:
+        """A bin for each value of a discrete x, however rare."""
+        return self.once(("values",), lambda: distinct_partition(self.sample))
+
     def binning_for(self, spline: Spline, deriv: int, nbins: int | str | None = None) -> Binning:
         """Bins chosen anew for a derivative of a spline, by the model's rule or another."""
         nbins = nbins or self.request.nbins
-        request = BinsRequest(
-            nbins, spline.degree, spline.smoothness, self.request.spacing, is_discrete=False
-        )
+        request = replace(self.request, nbins=nbins, knots=None, is_discrete=False, **vars(spline))
         binning = self.once(("bins", spline, deriv, nbins), lambda: self.rule(request, deriv))
         self._note(binning.notes)
         return binning
 
     def fit(self, partition: Partition, spline: Spline) -> Fit[SplineBasis]:
         """The fit of a spline on some bins."""
+        has_dots = not partition.discrete or partition == self.partition
         return self.once(
             ("fit", partition, spline),
-            lambda: self._noted(self._new_fit(spline.on(partition), self.main)),
+            lambda: self._noted(self._new_fit(spline.on(partition), self.main), has_dots),
         )
 
     def _new_fit(self, basis: SplineBasis, start: Fit | None) -> Fit[SplineBasis]:
         return self.regression.fit(self.estimator, basis, start)
+
+    def refit(
+        self, partition: Partition, spline: Spline, min_count: int | None
+    ) -> Fit[SplineBasis]:
+        """The fit of a higher degree on which inference about some bins is centred."""
+        if not self.is_calibrated:
+            return self.fit(partition, spline)
+        key = ("refit", partition, spline, min_count)
+        return self.once(
+            key, lambda: self._noted(self._refit(partition, spline, min_count or 0), has_dots=False)
+        )
+
+    def _refit(self, partition: Partition, spline: Spline, min_count: int) -> Fit[SplineBasis]:
+        # Under min_count, no piece may disclose fewer rows than a dot does.
+        request = replace(self.request, masses=partition.masses) if min_count else self.request
+        finer = refined(self.sample, self.estimator, request, partition, spline.degree, min_count)
+        fit = self._new_refit(spline.on(finer))
+        if fit.failure is None or finer == partition:
+            return fit
+        # A control can predict the few rows of a split bin exactly.
+        return self._new_fit(spline.on(partition), self.main)
+
+    def _new_refit(self, basis: SplineBasis) -> Fit[SplineBasis]:
+        return self._new_fit(basis, self.main)
 
     def function_fit(self, functions: Functions) -> FunctionFit:
         """The fit of a constant and some functions of x in place of the spline."""

@@ -9,6 +9,7 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_between
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import studentize
+from binsmodels.inference.response import IndexLimits
 from binsmodels.inference.simulation import Process, upper_quantile
 
 SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
@@ -78,8 +79,11 @@ def curve_test(
     estimates, reference = process.estimates, process.estimates.reference
     with np.errstate(invalid="ignore"):
         t = studentize(estimates.center - null, estimates.se)
+    if estimates.index_limits is not None and estimates.is_calibrated:
+        # The band is made on the scale of the link, and the test must agree with it.
+        t = estimates.index_limits.inverted(null, t)
     size = trusted = _size(t, sign, norm)
-    if estimates.index_limits is not None:
+    if isinstance(estimates.index_limits, IndexLimits) and not estimates.is_calibrated:
         # Where a fitted probability or rate dips, its delta-method error collapses. The same
         # hypothesis on the scale of the link does not suffer from that, and must be rejected too.
         trusted = min(size, _size(estimates.index_limits.statistics(null, t), sign, norm))

@@ -7,10 +7,14 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from binsmodels.common.arrays import Floats
+from binsmodels.covariance.floor import Covariances
 from binsmodels.design.basis import SplineBasis
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.design.tensor import TensorBasis
 from binsmodels.estimators.estimator import Fit
+from binsmodels.estimators.saturation import event_size, has_limits
+from binsmodels.inference.derivative_limits import DerivativeLimits
+from binsmodels.inference.doubts import doubts
 from binsmodels.inference.estimand import Estimand
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.fitter import Fitter
@@ -75,14 +79,22 @@ class RegressionFunction(ABC, Generic[Bins]):
         return self.link != Identity()
 
     @property
-    def covariance(self) -> Floats:
-        """The covariance of the coefficients on which inference is centred."""
-        return self.fitter.curve_covariance(self.inference_fit, self.point)
+    def covariances(self) -> Covariances:
+        """Those of the coefficients on which inference is centred."""
+        return self.fitter.curve_covariances(self.inference_fit, self.point)
+
+    def evaluated_at(self, x: Floats) -> Floats:
+        """Where the splines are evaluated, for estimates at some points."""
+        return x
+
+    def _least_se(self, refit: FitAtControls) -> Floats | None:
+        """For each piece of the refit, a lower bound on the standard error of the index."""
+        return self.inference_fit.least_se
 
     def values(self, x: Floats) -> Floats:
         """The point estimates."""
         curve = FitAtControls.of(self.fit, self.point, self.y_shift)
-        return curve.evaluate(x, self.estimand.deriv, self.link)[0]
+        return curve.evaluate(self.evaluated_at(x), self.estimand.deriv, self.link)[0]
 
     def process(self, x: Floats, simulator: Simulator) -> Process:
         """The estimates with their draws. The last few are kept, for bands and tests to share."""
@@ -96,38 +108,71 @@ class RegressionFunction(ABC, Generic[Bins]):
 
     def estimates(self, x: Floats) -> Estimates:
         """The estimates at some points, with all that inference needs."""
-        fit, fitter, deriv = self.inference_fit, self.fitter, self.estimand.deriv
-        curve = FitAtControls.of(fit, self.point, self.y_shift)
-        index, gradient = curve.evaluate(x, deriv, Identity())
-        estimates = Estimates(x, self.values(x), index, gradient, self.covariance, fitter.reference)
-        if fit.least_se is not None:
-            estimates = replace(estimates, least_se=fit.least_se[fit.basis.partition.locate(x)])
+        refit = FitAtControls.of(self.inference_fit, self.point, self.y_shift)
+        index, gradient = refit.evaluate(self.evaluated_at(x), self.estimand.deriv, Identity())
+        estimates = Estimates(
+            x, self.values(x), index, gradient, self.covariances, self.fitter.reference
+        )
+        if (least := self._least_se(refit)) is not None:
+            estimates = replace(estimates, least_se=least[refit.basis.partition.locate(x)])
         self._note_exact_fit(estimates)
-        if fitter.estimator.link == Identity() and np.isinf(fitter.estimator.outcome_range).all():
+        if self.fitter.is_calibrated:
+            self._note_doubts()
+        estimator = self.fitter.estimator
+        if estimator.link == Identity() and np.isinf(estimator.outcome_range).all():
             return estimates
-        center, gradient = curve.evaluate(x, deriv, self.link)
-        if deriv > 0:
-            return replace(estimates, center=center, gradient=gradient)
-        limits = self._index_limits(estimates)
-        (slope,) = through_link(self.link, [index])[1]
-        least_se = np.maximum(limits.least_se(), np.abs(slope) * estimates.least_se)
+        through_the_link = self._derivative_of_mean if self.estimand.deriv else self._level_of_mean
+        return through_the_link(estimates, refit)
+
+    def _level_of_mean(self, index: Estimates, refit: FitAtControls) -> Estimates:
+        center, gradient = refit.evaluate(index.x, 0, self.link)
+        limits, (slope,) = self._index_limits(index), through_link(self.link, [index.center])[1]
+        least_se = np.maximum(limits.least_se(), np.abs(slope) * index.least_se)
         return replace(
-            estimates,
-            center=center,
-            gradient=gradient,
-            index_limits=limits,
-            least_se=least_se,
+            index, center=center, gradient=gradient, index_limits=limits, least_se=least_se
         )
 
-    def _index_limits(self, index: Estimates) -> IndexLimits:
-        saturated, estimator = None, self.fitter.estimator
-        if self.fit.saturation is not None:
-            held = FitAtControls.of(self.fit, self.point, self.y_shift).held
-            saturated = SaturatedPoints(
-                self.fit.saturation, self.fit.basis.partition.locate(index.x), held
+    def _derivative_of_mean(self, index: Estimates, refit: FitAtControls) -> Estimates:
+        at, deriv, limits = self.evaluated_at(index.x), self.estimand.deriv, None
+        center, gradient = refit.evaluate(at, deriv, self.link)
+        if self.has_link and self.fitter.is_calibrated:
+            designs = [refit.basis.design(at, order) for order in range(deriv + 1)]
+            limits = DerivativeLimits.of(
+                self.link, designs, refit.coefficients, index.covariances, self._one_event(at)
             )
+        return replace(index, center=center, gradient=gradient, index_limits=limits)
+
+    def _one_event(self, x: Floats) -> Floats | float:
+        """How much one more event in a point's bin would move a derivative of the mean.
+
+        Where there are no events the fitted mean is flat at its limit, and seems certain to be.
+        """
+        fit, sample = self.inference_fit, self.fitter.sample
+        if not (has_limits(self.link) and self.fitter.estimator.events(sample).limits):
+            return 0.0
+        size = self.fitter.once(("event size",), lambda: event_size(sample, self.link))
+        rows = self.fitter.calibration_of(fit.whole).variance.rows[fit.own_pieces]
+        steps = size / (rows * fit.basis.spans[1] ** self.estimand.deriv)
+        return steps[fit.basis.partition.locate(x)]
+
+    def _index_limits(self, index: Estimates) -> IndexLimits:
+        estimator = self.fitter.estimator
+        saturated = tuple(
+            SaturatedPoints(
+                fit.saturation,
+                fit.basis.partition.locate(index.x),
+                FitAtControls.of(fit, self.point, self.y_shift).held,
+            )
+            for fit in dict.fromkeys((self.fit, self.inference_fit))
+            if fit.saturation is not None
+        )
         bounds = estimator.outcome_range if self.link == estimator.link else (-np.inf, np.inf)
         return IndexLimits(index.center, index.se, index.reference, self.link, bounds, saturated)
+
+    def _note_doubts(self) -> None:
+        fit = self.inference_fit
+        for doubt in doubts(self.fitter.calibration_of(fit.whole), fit.own_pieces):
+            self.fitter.notes.add(doubt)
 
     def _note_exact_fit(self, estimates: Estimates) -> None:
         size = np.abs(estimates.gradient.values).sum(axis=1)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.estimators.saturation import Saturation
@@ -61,6 +62,13 @@ class SaturatedPoints:
             np.select([signs > 0, signs < 0], [np.inf, np.fmax(upper, bound)], upper),
         )
 
+    def limited(self, t: Floats, null_index: Floats, reference: ReferenceDistribution) -> Floats:
+        """T-statistics that exceed a critical value only where the null is beyond `widened`."""
+        tail = self.saturation.tail(null_index - self.held, self.bins).clip(1e-300, 0.5)
+        exact = reference.from_normal(-special.ndtri(tail))
+        inward = np.where(np.isnan(t), np.inf, t * self.signs).clip(0, exact)
+        return np.where(self.signs == 0, t, self.signs * inward)
+
 
 @dataclass(frozen=True, eq=False)
 class IndexLimits:
@@ -71,12 +79,12 @@ class IndexLimits:
     reference: ReferenceDistribution
     link: Link
     outcome_range: tuple[float, float]
-    saturated: SaturatedPoints | None = None
+    saturated: tuple[SaturatedPoints, ...] = ()
 
     def __call__(self, critical_value: float) -> tuple[Floats, Floats]:
         limits = self.index - critical_value * self.se, self.index + critical_value * self.se
-        if self.saturated is not None:
-            limits = self.saturated.widened(*limits, self.reference.tail(critical_value))
+        for points in self.saturated:
+            limits = points.widened(*limits, self.reference.tail(critical_value))
         one, other = (response(self.link, limit).clip(*self.outcome_range) for limit in limits)
         return np.minimum(one, other), np.maximum(one, other)
 
@@ -87,13 +95,27 @@ class IndexLimits:
             t = np.copysign(studentize(distance, self.se), fallback)
         return np.where(np.isfinite(distance), t, fallback)
 
+    def inverted(self, null: Floats | float, fallback: Floats) -> Floats:
+        """T-statistics that exceed a critical value just where the null is outside its limits."""
+        with np.errstate(all="ignore"):
+            null_index = self.link(null + np.zeros_like(self.index))
+            t = np.where(np.isinf(self.index), np.nan, studentize(self.index - null_index, self.se))
+            for points in self.saturated:
+                t = points.limited(t, null_index, self.reference)
+        # The fallback has the sign of the response, which a decreasing link reverses.
+        return np.where(
+            np.isfinite(null_index) & np.isfinite(t), np.copysign(t, fallback), fallback
+        )
+
     def least_se(self) -> Floats | float:
         """At saturated points, the error that puts the exact 95% bound 1.96 errors away."""
-        if self.saturated is None:
+        if not self.saturated:
             return 0.0
-        signs = self.saturated.signs
         if np.isinf(self.link.mean_range).all():
             return np.where(np.isinf(self.index), np.inf, 0.0)
-        limit = np.where(signs > 0, *self.link.mean_range[::-1])
-        reach = np.abs(response(self.link, self.saturated.bound(0.025)) - limit)
-        return np.where(signs == 0, 0.0, reach / 1.959964)
+        reaches = []
+        for points in self.saturated:
+            limit = np.where(points.signs > 0, *self.link.mean_range[::-1])
+            reach = np.abs(response(self.link, points.bound(0.025)) - limit)
+            reaches.append(np.where(points.signs == 0, 0.0, reach))
+        return np.max(reaches, axis=0) / 1.959964

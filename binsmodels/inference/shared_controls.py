@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from binsmodels.common.arrays import Floats
-from binsmodels.covariance.kinds import Covariance
-from binsmodels.covariance.one_fit import fit_covariance
 from binsmodels.design.basis import SplineBasis, constant_basis
 from binsmodels.design.partition import Partition
 from binsmodels.design.stacked import StackedBasis
@@ -18,6 +16,7 @@ from binsmodels.estimators.functions import FunctionFit, Functions, fit_function
 from binsmodels.estimators.regression import Regression
 from binsmodels.inference.estimand import Spline
 from binsmodels.inference.fitter import CurveFitter
+from binsmodels.selection.refinement import refined
 
 _ABSORBED_GROUPS = (
     "An absorbed factor determines the groups, so the levels of their curves are not identified. "
@@ -53,6 +52,14 @@ class GroupFit(Fit[SplineBasis]):
     def own_columns(self) -> slice:
         return self.joint.basis.column_slices[self.position]
 
+    @property
+    def own_pieces(self) -> slice:
+        return self.joint.basis.piece_slices[self.position]
+
+    def own_block(self, matrix: Floats) -> Floats:
+        own = np.r_[self.own_columns, self.design.basis.size : len(matrix)]
+        return matrix[np.ix_(own, own)]
+
 
 class JointRegression:
     """The regression of all groups together, with each fit and covariance made of it so far."""
@@ -74,11 +81,14 @@ class JointRegression:
         self.members, self.partitions = members, partitions
         self.estimator, self.notes = estimator, notes
         self._fits: dict[tuple, Fit[StackedBasis]] = {}
-        self._covariances: dict[Fit, Floats] = {}
+        self.kept: dict[tuple, Any] = {}
+        """The covariances and whatever else the fitters of all groups share."""
 
-    def fit(self, position: int, basis: SplineBasis) -> Fit[StackedBasis]:
+    def fit(
+        self, position: int, basis: SplineBasis, others: Sequence[Partition]
+    ) -> Fit[StackedBasis]:
         """The fit with this basis for one group. The others have its degree on their own bins."""
-        partitions = list(self.partitions)
+        partitions = list(others)
         partitions[position] = basis.partition
         key = (basis.degree, basis.smoothness, *partitions)
         if key not in self._fits:
@@ -96,12 +106,6 @@ class JointRegression:
         pairs = zip(self.members, partitions, strict=True)
         return [member.supported(spline.on(partition))[0] for member, partition in pairs]
 
-    def covariance_of(self, fit: Fit, covariance: Covariance) -> Floats:
-        """The covariance of the coefficients of all groups and of the kept controls."""
-        if fit not in self._covariances:
-            self._covariances[fit] = fit_covariance(covariance, self.pooled.sample, fit)
-        return self._covariances[fit]
-
 
 @dataclass(eq=False)
 class SharedFitter(CurveFitter):
@@ -114,13 +118,30 @@ class SharedFitter(CurveFitter):
     def whole(self) -> Regression:
         return self.joint.pooled
 
-    def _new_fit(self, basis: SplineBasis, start: Fit | None) -> GroupFit:
-        _, notes = self.regression.supported(basis)
-        return GroupFit.of(self.joint.fit(self.position, basis), self.position, notes)
+    @property
+    def _kept_for_whole(self) -> dict[tuple, Any]:
+        return self.joint.kept
 
-    def _new_covariance(self, fit: Fit) -> Floats:
-        own = np.r_[fit.own_columns, fit.design.basis.size : len(fit.bread.free)]
-        return self.joint.covariance_of(fit.whole, self.covariance)[np.ix_(own, own)]
+    def _new_fit(self, basis: SplineBasis, start: Fit | None) -> GroupFit:
+        return self._part_of_joint_fit(basis, self.joint.partitions)
+
+    def _new_refit(self, basis: SplineBasis) -> GroupFit:
+        """The bins of the other groups are refined too, so that one joint fit serves them all."""
+
+        def refine_all() -> list[Partition]:
+            pairs = zip(self.joint.members, self.joint.partitions, strict=True)
+            return [
+                refined(m.sample, self.estimator, self.request, own, basis.degree)
+                for m, own in pairs
+            ]
+
+        return self._part_of_joint_fit(
+            basis, self._once_for_whole(("refined", basis.degree), refine_all)
+        )
+
+    def _part_of_joint_fit(self, basis: SplineBasis, others: Sequence[Partition]) -> GroupFit:
+        _, notes = self.regression.supported(basis)
+        return GroupFit.of(self.joint.fit(self.position, basis, others), self.position, notes)
 
     def _new_function_fit(self, functions: Functions) -> FunctionFit:
         parts = self.joint.bases(Spline(0, 0), self.joint.partitions)

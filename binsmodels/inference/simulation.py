@@ -39,8 +39,8 @@ class Simulator:
 
         The result has the runs on its first axis and the draws on its last.
         """
-        root = _matrix_root(estimates.covariance)
-        se = estimates.delta_se
+        covariance = estimates.covariances.stable
+        root, se = _matrix_root(covariance), estimates.delta_se(covariance)
         rows = estimates.gradient.scaled(np.divide(1, se, out=np.zeros_like(se), where=se > 0))
         step = _PIECE // _BATCH
         runs = [rows.compact(slice(start, start + step)) for start in range(0, len(se), step)]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats
-from binsmodels.design.blocks import Block, Design
+from binsmodels.common.checks import MAX_BINS
+from binsmodels.design.blocks import Design
 from binsmodels.design.cells import Cells
 from binsmodels.design.partition import merge_sparse_bins
 from binsmodels.design.tensor import TensorBasis
@@ -15,9 +15,10 @@ from binsmodels.estimators.regression import Regression
 from binsmodels.formula.request import BinsRequest
 from binsmodels.inference.fitter import Fitter
 from binsmodels.inference.regression_function import RegressionFunction
-from binsmodels.linalg.passes import RowTerms, projections
-from binsmodels.sample.sample import Sample
+from binsmodels.linalg.passes import basis_sums
 from binsmodels.selection.cell_counts import choose_cells
+from binsmodels.selection.default_bins import most_bins
+from binsmodels.selection.refinement import refined
 
 # A node of the spline that rests on fewer rows than this shares the coefficient of a neighbour.
 _FEWEST_ROWS_PER_NODE = 3
@@ -34,7 +35,8 @@ class SurfaceFitter(Fitter[TensorBasis]):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._margins = self.regression, self.margin
-        cells, notes = choose_cells(self._margins, self.requests, self._fit_bilinear)
+        most = most_bins(self.estimator.events(self.sample)) if self.is_calibrated else MAX_BINS
+        cells, notes = choose_cells(self._margins, self.requests, self._fit_bilinear, most)
         self.main = self._noted(self._fit(TensorBasis(cells, (0, 0)), None))
         self._note(notes)
 
@@ -45,9 +47,34 @@ class SurfaceFitter(Fitter[TensorBasis]):
     @property
     def bilinear(self) -> Fit[TensorBasis]:
         """The refit that corrects the bias of the steps."""
-        return self.once(
-            ("bilinear",), lambda: self._noted(self._fit_bilinear(self.cells, self.main))
-        )
+        return self.once(("bilinear",), lambda: self._noted(self._refit()))
+
+    def _refit(self) -> Fit[TensorBasis]:
+        if self.is_calibrated and (finer := self._refined_cells()) is not self.cells:
+            fit = self._fit_bilinear(finer, self.main)
+            if fit.failure is None:
+                return fit
+        return self._fit_bilinear(self.cells, self.main)
+
+    def _refined_cells(self) -> Cells:
+        """The cells with wide bins split, as far as each new bin has rows for all of its cells."""
+        axes, usual = list(self.cells.axes), self.sample.nobs // self.cells.nbins
+        # Large cells need not be cut down to a handful of rows, which would leave thin nodes.
+        per_cell = max(self.estimator.fewest_rows, min(usual // 16, 100))
+        for k, (margin, request) in enumerate(zip(self._margins, self.requests, strict=True)):
+            if not axes[k].discrete:
+                rows = per_cell * self.cells.shape[1 - k]
+                axes[k] = refined(
+                    margin.sample,
+                    self.estimator,
+                    replace(request, nbins=axes[k].nbins),
+                    axes[k],
+                    1,
+                    rows,
+                )
+        if tuple(axes) == self.cells.axes or axes[0].nbins * axes[1].nbins > MAX_BINS:
+            return self.cells
+        return Cells.of(self.sample, (axes[0], axes[1])).including(self.cells)
 
     def _fit(self, basis: TensorBasis, start: Fit | None) -> Fit[TensorBasis]:
         return self.regression.fit_supported(self.estimator, basis, start)
@@ -63,11 +90,16 @@ class SurfaceFitter(Fitter[TensorBasis]):
         basis = TensorBasis(cells, (int(not first.discrete), int(not second.discrete)))
         if basis.order == 1 or cells.sizes.min() >= 20 * _FEWEST_ROWS_PER_NODE:
             return self._fit(basis, start)
-        is_weak = _rows_per_node(self.sample, basis) < _FEWEST_ROWS_PER_NODE
+        is_weak = (
+            basis_sums(self.sample, Design(basis, self.sample.layout), counts_rows=True)
+            < _FEWEST_ROWS_PER_NODE
+        )
         fit = self._fit(basis.tied(is_weak), start)
+        if not is_weak.any():
+            return fit
         # A shared coefficient biases its cells, so they must not share its precision too.
         is_thin = is_weak[basis.columns].any(axis=1)
-        variances = fit.row_variance(self.sample) * is_thin * basis.order / cells.sizes
+        variances = fit.row_variance(self.sample) * is_thin * basis.order / cells.sizes.clip(1)
         return replace(fit, least_se=np.sqrt(variances))
 
 
@@ -80,14 +112,3 @@ class Surface(RegressionFunction[TensorBasis]):
     @property
     def inference_fit(self) -> Fit[TensorBasis]:
         return self.fitter.bilinear if self.estimand.bias_correction else self.fit
-
-
-def _rows_per_node(sample: Sample, basis: TensorBasis) -> Floats:
-    """The sum of each basis function over the observations."""
-
-    def terms(block: Block) -> RowTerms:
-        frequency = block.rows.frequency
-        return RowTerms(None, [np.ones(len(block.rows)) if frequency is None else frequency])
-
-    sums, _ = projections(sample, Design(basis, sample.layout), terms)
-    return sums[0, : basis.size]

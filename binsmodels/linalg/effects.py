@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
-from binsmodels.common.arrays import Bools, Floats, Matrix, densify, symmetrized
+from binsmodels.common.arrays import Bools, Floats, Matrix, densify, reciprocal, symmetrized
 from binsmodels.errors import DataError
-from binsmodels.sample.absorption import Absorption, LevelMatrix, reciprocal, reduced
+from binsmodels.sample.absorption import Absorption, LevelMatrix, reduced
 
 _TOLERANCE = 1e-11
 _MOST_ITERATIONS = 400
@@ -60,7 +60,8 @@ class Effects:
             matrix = densify(reduced(*sums.blocks))[np.ix_(structure.free, structure.free)]
             self.factor = linalg.cho_factor(matrix, check_finite=False)
         on_shares = self._unconstrained(structure.shares[:, None])[:, 0]
-        self.shift = on_shares / (structure.shares @ on_shares)
+        self.shift_size = structure.shares @ on_shares
+        self.shift = on_shares / self.shift_size
         self.of_columns = self.solve(sums.cross)
         """The effects that best explain each column of X."""
 

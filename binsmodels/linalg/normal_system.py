@@ -18,6 +18,8 @@ class NormalSystem:
 
     def __init__(self, gram: Gram, kept: Ints) -> None:
         self.effects, self.control_sizes = gram.effects, gram.controls.diagonal()[kept]
+        self.raw_basis = gram.basis
+        """The block of the basis before any absorbed effects are taken out."""
         self.gram = gram = gram.profiled
         self.kept = kept
         self.nbasis = gram.basis.size
@@ -70,6 +72,11 @@ class NormalSystem:
 
     def inverse(self) -> Floats:
         return symmetrized(self.solve_free(np.eye(len(self.free))))
+
+    def inverse_from_controls(self) -> Floats:
+        """The part of `inverse` that is due to estimating the controls."""
+        loadings = np.vstack((-self.controls_on_basis, np.eye(len(self.kept))))
+        return loadings @ np.linalg.solve(self.schur, loadings.T)
 
     def sandwich(self, meat: Floats) -> Floats:
         """The inverse, times a matrix over all columns of the design, times the inverse."""

@@ -58,6 +58,19 @@ def block_totals(sample: Sample, design: Design, totals: Callable[[Block], Any])
     return sample.sum(lambda rows: np.asarray(reduce(np.add, map(totals, design.blocks(rows)))))
 
 
+def basis_sums(sample: Sample, design: Design, counts_rows: bool = False) -> Floats:
+    """The weighted sum of each basis function, or with `counts_rows` its sum over observations."""
+
+    def terms(block: Block) -> RowTerms:
+        rows = block.rows
+        return RowTerms(
+            None, [weighted(np.ones(len(rows)), rows.frequency if counts_rows else rows.weight)]
+        )
+
+    sums, _ = projections(sample, design, terms)
+    return sums[0, : design.basis.size]
+
+
 def block_gram(block: Block, weight: Floats, absorption: Absorption | None) -> Gram:
     """X'WX on one block."""
     sums = _GramSums(block.design, len(block.rows))

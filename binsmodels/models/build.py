@@ -21,12 +21,14 @@ from binsmodels.results.heatmap import HeatMapResults
 from binsmodels.sample.data import FitData
 from binsmodels.sample.sample import Sample, refuse_constant_x
 from binsmodels.sample.source import Source
-from binsmodels.selection.binning import choose_bins
+from binsmodels.selection.binning import choose_bins, settled
 
 
 def load_data(source: Source, specification: Specification, notes: Notes) -> FitData:
     """The sorted sample of the rows that can be fitted."""
-    estimator, may_absorb = specification.estimator, not specification.covariance.needs_leverage
+    estimator, covariance = specification.estimator, specification.covariance
+    # Under HC2 and HC3, a large factor keeps its coefficients unless the user absorbs it.
+    may_absorb = covariance.links_rows or not covariance.corrects_for_leverage
     data = source.load(estimator, specification.clusters, may_absorb, notes)
     refuse_constant_x(data.sample, data.encoding.axis)
     return replace(data, sample=informative_rows(data.sample, estimator.link, notes))
@@ -46,7 +48,7 @@ def fit_curve(
         estimator,
         notes,
         **specification.inference_options,
-        request=data.encoding.requests[0],
+        request=settled(data.encoding.requests[0], data.sample, specification.is_calibrated),
         rule=partial(choose_bins, regression, estimator, specification.covariance),
     )
     report_controls(fitter, data.encoding, notes)
@@ -67,7 +69,10 @@ def fit_heat_map(
         notes,
         **specification.inference_options,
         margin=Regression(margin, np.arange(0), axis.label),
-        requests=encoding.requests,
+        requests=[
+            settled(r, own, specification.is_calibrated)
+            for r, own in zip(encoding.requests, (data.sample, margin), strict=True)
+        ],
     )
     report_controls(fitter, encoding, notes)
     return HeatMapResults(model, fitter, data)

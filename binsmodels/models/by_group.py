@@ -20,7 +20,7 @@ from binsmodels.results.fitted_model import BinnedModel
 from binsmodels.results.grouped import GroupedResults
 from binsmodels.sample.data import FitData
 from binsmodels.sample.sample import Sample, group_sample, refuse_constant_x, sample_of_groups
-from binsmodels.selection.binning import BinRule, choose_bins, is_discrete
+from binsmodels.selection.binning import BinRule, choose_bins, settled
 from binsmodels.selection.common_bins import CommonBins
 
 Made = TypeVar("Made")
@@ -59,10 +59,7 @@ class _GroupCurves:
     ) -> None:
         self.model, self.specification, self.data = model, specification, data
         self.groups, self.notes = groups, notes
-        self.request = request = data.encoding.requests[0]
-        if request.nbins is None and request.knots is None:
-            # Whether x is discrete is decided once, on all rows.
-            self.request = replace(request, is_discrete=is_discrete(data.sample))
+        self.request = settled(data.encoding.requests[0], data.sample, specification.is_calibrated)
         self._is_in_controls = data.encoding.has_controls_of(groups.name)
         # Samples are kept, because fits of several quantiles are correlated if they share one.
         self._samples: dict[int, Sample] = {}
@@ -121,7 +118,7 @@ class _GroupCurves:
         nbins = request.nbins if isinstance(request.nbins, int) else 1
         if sample.nobs <= nbins + request.degree + 1 + ncontrols:
             raise DataError(f"It has only {sample.nobs} rows, too few for its coefficients.")
-        if not request.is_discrete and request.nbins != "distinct":
+        if not request.is_discrete:
             regression.supported(replace(constant, degree=request.degree + 1))
         return regression
 

@@ -208,6 +208,7 @@ class BinsModel(Model, Generic[Fitted]):
         cov_type: str = "HC1",
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
+        inference: str = "calibrated",
         progress: bool | None = None,
         q: float | Quantiles | None = None,
     ) -> Fitted | BinsResults | GroupedResults | HeatMapResults:
@@ -215,14 +216,19 @@ class BinsModel(Model, Generic[Fitted]):
 
         Parameters
         ----------
-        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}, default "HC1"
-            The covariance of the coefficients.
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "CR3"}, default "HC1"
+            The covariance of the coefficients. "CR3" is the cluster jackknife.
         cov_kwds : dict, optional
             ``{"groups": ...}`` for clusters: a column's name, a list of names for multi-way
             clustering, or an array as long as the data or as the estimation sample.
         use_t : bool, optional
             Use Student's t. By default only with clusters, with one degree of freedom fewer than
             there are clusters.
+        inference : {"calibrated", "asymptotic"}, default "calibrated"
+            The method behind the curve's intervals, bands and tests, and behind the default bins.
+            "asymptotic" is that of the papers. "calibrated" also holds its level with skewed
+            outcomes, long tails in x, unequal weights or clusters, rare events and ties in x. On
+            the same bins, the coefficients and their errors do not depend on it.
         progress : bool, optional
             Show a progress bar. By default only on work of several seconds, in a terminal or a
             notebook.
@@ -234,7 +240,9 @@ class BinsModel(Model, Generic[Fitted]):
         BinsResults, GroupedResults or HeatMapResults
             The second with groups or a list of quantiles, and the third for ``bins(x1):bins(x2)``.
         """
-        specification = self._specification.for_fit(cov_type, cov_kwds, use_t, progress, q)
+        specification = self._specification.for_fit(
+            cov_type, cov_kwds, use_t, progress, q, inference
+        )
         if self._source is None:
             raise removed_data_error("A fit")
         notes = Notes()

@@ -67,4 +67,5 @@ class FitOptions(TypedDict, total=False):
     cov_type: str
     cov_kwds: Mapping[str, Any] | None
     use_t: bool | None
+    inference: str
     progress: bool | None

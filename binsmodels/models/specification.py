@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from binsmodels.common.checks import check_flag
+from binsmodels.common.checks import check_choice, check_flag
 from binsmodels.covariance.kinds import COVARIANCES, Covariance, cluster_variables, covariance_named
 from binsmodels.design.cells import check_cells
 from binsmodels.errors import FormulaError
@@ -16,6 +16,7 @@ from binsmodels.formula.variables import RowArguments
 from binsmodels.links import Log
 
 LOSS_OPTIONS = ("family", "link", "quantile", "loss")
+INFERENCES = ("calibrated", "asymptotic")
 ROW_OPTIONS = ("weights", "freq_weights", "offset", "exposure", "by", "subset", "missing")
 
 
@@ -30,37 +31,37 @@ class Specification:
     """One under the key None; or for a list of quantiles, one under each."""
     common_bins: bool
     is_heat_map: bool
-    has_absorbed: bool
+
     covariance: Covariance = COVARIANCES["HC1"]
     clusters: Any = None
     """The cluster variables as the user gave them."""
     use_t: bool = False
     show_progress: bool | None = None
+    is_calibrated: bool = True
 
     def __post_init__(self) -> None:
         if self.is_heat_map and None not in self.estimators:
             raise ValueError("A heat map takes one quantile. Fit each in turn.")
-        if self.covariance.needs_leverage and self.has_absorbed:
-            raise ValueError(
-                f"cov_type={self.covariance.name!r} needs each row's leverage, which absorb() does "
-                "not give. Use 'HC1' or 'cluster', or C() for the factors."
-            )
 
     @classmethod
     def of(cls, formula: ParsedFormula, rows: RowArguments, options: Mapping[str, Any]) -> Self:
         """The specification for the arguments of a model."""
         common_bins = _common_bins(options.get("common_bins"), formula, rows)
         estimators = estimators_for(**{name: options.get(name) for name in LOSS_OPTIONS})
-        specification = cls(
-            estimators, common_bins, formula.second is not None, bool(formula.absorbed)
-        )
+        specification = cls(estimators, common_bins, formula.second is not None)
         if rows.exposure is not None and specification.estimator.link != Log():
             raise ValueError("exposure needs the log link. With another link, use offset=.")
         _check_heat_map(formula, rows)
         return specification
 
     def for_fit(
-        self, cov_type: Any, cov_kwds: Mapping[str, Any] | None, use_t: Any, progress: Any, q: Any
+        self,
+        cov_type: Any,
+        cov_kwds: Mapping[str, Any] | None,
+        use_t: Any,
+        progress: Any,
+        q: Any,
+        inference: Any,
     ) -> Self:
         """The specification with the arguments of ``fit`` added."""
         covariance = covariance_named(cov_type, "curve")
@@ -69,6 +70,7 @@ class Specification:
         return replace(
             self,
             covariance=covariance,
+            is_calibrated=check_choice("inference", inference, INFERENCES) == "calibrated",
             clusters=cluster_variables(covariance, cov_kwds),
             use_t=covariance.uses_t if use_t is None else check_flag("use_t", use_t),
             show_progress=None if progress is None else check_flag("progress", progress),
@@ -87,6 +89,7 @@ class Specification:
             "covariance": self.covariance,
             "use_t": self.use_t,
             "show_progress": self.show_progress,
+            "is_calibrated": self.is_calibrated,
         }
 
 

@@ -199,6 +199,11 @@ class Results(ABC):
         return self._fitter.covariance.name
 
     @property
+    def inference(self) -> str:
+        """The method behind intervals, bands and tests: "calibrated" or "asymptotic"."""
+        return "calibrated" if self._fitter.is_calibrated else "asymptotic"
+
+    @property
     def use_t(self) -> bool:
         """Whether inference uses Student's t rather than the normal distribution."""
         return self._fitter.use_t
@@ -367,10 +372,11 @@ class Results(ABC):
             "Df residuals": count(self.df_resid),
             **self._goodness_of_fit(),
             "Covariance": self.cov_type,
+            "Inference": self.inference,
             **self._bins_facts(),
         }
         tables = [facts_table(facts), self._coefficient_table(alpha)]
-        notes = describe.conventions(self._fitter, self._data) + self.notes
+        notes = describe.conventions(self._fitter, self._data) + self._bins_remarks() + self.notes
         return Summary("Binned scatter regression", tables, notes)
 
     def _coefficient_table(self, alpha: float, title: str = "") -> Table:
@@ -392,6 +398,10 @@ class Results(ABC):
     @abstractmethod
     def _bins_facts(self) -> dict[str, str]:
         """What the summary says about the bins. The entry "Bins" is their number."""
+
+    def _bins_remarks(self) -> list[str]:
+        """What the default bins did about ties in x, which is no cause for a warning."""
+        return []
 
     def remove_data(self) -> None:
         """Drop every row of the data, for results that will leave a secure setting.

@@ -10,6 +10,7 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_choice, check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Color, Grid, Limits, Null, Seed
+from binsmodels.errors import listed
 from binsmodels.formula.request import SELECTORS
 from binsmodels.inference.band import Band, uniform_band
 from binsmodels.inference.curve import Curve
@@ -46,11 +47,11 @@ class BinsResults(Results):
     >>> res = bm.ols("nettfa ~ bins(inc, 5) + age", bm.datasets.load("savings")).fit()
     >>> res.dots()[["x", "estimate", "lower", "upper"]].round(1)
           x  estimate  lower  upper
-    0  15.1       3.5    2.4    3.9
-    1  23.9       6.4    5.3    7.4
-    2  33.4      11.2   10.6   13.6
-    3  46.3      20.4   15.7   20.9
-    4  77.6      54.0   50.1   60.8
+    0  15.1       3.5    1.9    4.3
+    1  23.9       6.4    5.2    7.8
+    2  33.4      11.2   10.1   13.1
+    3  46.3      20.4   17.8   22.1
+    4  77.6      54.0   43.6   58.4
     """
 
     _fitter: CurveFitter
@@ -200,7 +201,7 @@ class BinsResults(Results):
     def sensitivity(
         self,
         *,
-        nbins: Collection[int] = range(5, 41),
+        nbins: Collection[int] | None = None,
         alpha: float = 0.05,
         grid: Grid = 20,
         draws: int = DEFAULT_DRAWS,
@@ -214,8 +215,9 @@ class BinsResults(Results):
 
         Parameters
         ----------
-        nbins : list of int, default range(5, 41)
-            The numbers of bins to try.
+        nbins : list of int, optional
+            The numbers of bins to try. By default up to nine, from two thirds of the selected
+            number to one and a half times it; under ``inference="asymptotic"``, 5 to 40.
         alpha, grid, draws, seed, **curve
 
         Returns
@@ -353,10 +355,16 @@ class BinsResults(Results):
             )
         if order and not self._fitter.discrete:
             curve["deriv"] = order
-        wanted = self._curve(curve)
-        x = curve_grid(wanted, grid, self._axis, xlim)
         return curve_tests.shape_test(
-            wanted, self._data.encoding, x, shape, bound, norm, alpha, simulator
+            self._curve(curve),
+            self._data.encoding,
+            grid,
+            xlim,
+            shape,
+            bound,
+            norm,
+            alpha,
+            simulator,
         )
 
     def summary_tests(
@@ -485,6 +493,17 @@ class BinsResults(Results):
             "Spacing": spacing if request.knots is None else "given knots",
             "Degree, smoothness": f"{self.degree}, {self.smoothness}",
         }
+
+    def _bins_remarks(self) -> list[str]:
+        partition, label = self._fitter.partition, self._axis.label
+        if masses := self._fitter.request.masses:
+            values = listed(map(self._axis.show, masses))
+            return [f"{label} has a mass point at {values}, where the curve is free to jump."]
+        if not partition.discrete or partition.bounds is None:
+            return []
+        is_merged = partition.bounds[0] < partition.bounds[1]
+        nvalues = self._fitter.sample.ndistinct - int((~is_merged).sum())
+        return [f"{nvalues:,} values of {label} share a bin with others, because some are rare."]
 
     def __repr__(self) -> str:
         return (

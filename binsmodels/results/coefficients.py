@@ -5,6 +5,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from binsmodels.common.arrays import Floats
+from binsmodels.covariance.matrices import curve_covariance
 from binsmodels.errors import DataError, listed
 from binsmodels.inference.fitter import Fitter
 from binsmodels.inference.regression_function import FitAtControls
@@ -35,7 +36,7 @@ class Coefficients:
         as_given = partial(encoding.centring.as_given, kept=fit.kept)
         controls = centred[nbasis:, nbasis:]
         cross = as_given((centred[:nbasis, nbasis:] + encoding.zero[fit.kept] @ controls).T).T
-        curve = self._fitter.curve_covariance(fit, encoding.zero)
+        curve = self._fitter.repaired(curve_covariance(centred, encoding.zero[fit.kept]))
         controls = self._repaired_controls(as_given(as_given(controls).T))
         matrix = np.block([[curve, cross], [cross.T, controls]])
         infinite = np.flatnonzero(np.isinf(fit.spline_coefficients))

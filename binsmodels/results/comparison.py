@@ -11,7 +11,8 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_choice, check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Color, Grid, Limits, Seed
-from binsmodels.errors import DataError
+from binsmodels.covariance.floor import Covariances
+from binsmodels.errors import DataError, listed, warn
 from binsmodels.inference.band import Band, uniform_band
 from binsmodels.inference.difference import (
     Pair,
@@ -19,6 +20,7 @@ from binsmodels.inference.difference import (
     difference,
     equality_test,
     on_common_bins,
+    on_each_value,
 )
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.hypothesis import (
@@ -29,7 +31,7 @@ from binsmodels.inference.hypothesis import (
     curve_test,
     located,
 )
-from binsmodels.inference.joint import joint_covariance, separate_covariance
+from binsmodels.inference.joint import joint_covariances, separate_covariances
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Process, Simulator
 from binsmodels.inference.wald import WaldTest
 from binsmodels.results import describe
@@ -62,7 +64,8 @@ class Comparison:
         is_joint: bool,
         defaults: Mapping[str, Any],
     ) -> None:
-        self._curves, self._data, self._is_joint = curves, data, is_joint
+        self._curves, self._rare = on_each_value(curves)
+        self._data, self._is_joint = data, is_joint
         self._defaults, self.labels = defaults, labels
         self._axis, self._support = data.encoding.axis, common_support(curves)
         self._discrete = any(curve.fitter.discrete for curve in curves)
@@ -71,6 +74,16 @@ class Comparison:
             raise DataError(
                 f"{labels[0]!r} and {labels[1]!r} have no common support: {self._axis.label} "
                 f"runs from {ranges}, with no value in both. Compare groups that overlap."
+            )
+        self._warn_of_unmatched_masses()
+
+    def _warn_of_unmatched_masses(self) -> None:
+        masses = np.union1d(*(curve.masses for curve in self._curves))
+        unmatched = np.setdiff1d(masses, self._worth_showing(self._on_both(masses)))
+        if len(unmatched) and self._curves[0].estimand.deriv == 0:
+            warn(
+                f"Only one of the two curves has rows at the mass point {self._axis.label} = "
+                f"{listed(map(self._axis.show, unmatched))}, so the comparison leaves it out."
             )
 
     def _option(self, name: str, value: Any) -> Any:
@@ -82,10 +95,20 @@ class Comparison:
             x = x[np.isin(x, curve.partition.knots)] if curve.partition.discrete else x
         return x
 
+    def _worth_showing(self, x: Floats) -> Floats:
+        """The points at which both curves are defined, less any rare values of a discrete x."""
+        x = x[self._curves[0].is_defined(x) & self._curves[1].is_defined(x)]
+        is_common = ~np.isin(x, self._rare)
+        return x[is_common] if is_common.any() else x
+
     def _points(self, grid: Any, xlim: Any = None) -> Floats:
         if np.ndim(grid) == 0:
             parts = [curve.partition.within(*self._support) for curve in self._curves]
-            x = self._on_both(np.unique(np.concatenate([points_in_bins(p, grid) for p in parts])))
+            each = [
+                *(points_in_bins(p, grid) for p in parts),
+                *(np.array(c.masses) for c in self._curves),
+            ]
+            x = self._worth_showing(self._on_both(np.unique(np.concatenate(each))))
         else:
             x = curve_grid(self._curves[0], grid, self._axis)
             if len(self._on_both(x)) < len(x):
@@ -95,15 +118,15 @@ class Comparison:
                 )
         return within_limits(x, xlim, self._axis)
 
-    def _covariance_of(self, curves: Pair) -> Floats:
-        return joint_covariance(curves) if self._is_joint else separate_covariance(curves)
+    def _covariances_of(self, curves: Pair) -> Covariances:
+        return joint_covariances(curves) if self._is_joint else separate_covariances(curves)
 
     @cached_property
-    def _covariance(self) -> Floats:
-        return self._covariance_of(self._curves)
+    def _covariances(self) -> Covariances:
+        return self._covariances_of(self._curves)
 
     def _estimates(self, x: Floats) -> Estimates:
-        return difference(self._curves, x, self._covariance)
+        return difference(self._curves, x, self._covariances)
 
     def _process(self, grid: Any, draws: Any, seed: Any, xlim: Any = None) -> Process:
         simulator = Simulator(self._option("draws", draws), self._option("seed", seed))
@@ -145,7 +168,7 @@ class Comparison:
             The columns of `curve`.
         """
         first = self._curves[0]
-        x = self._on_both(first.fitter.contents(first.partition)[1])
+        x = self._worth_showing(self._on_both(first.fitter.contents(first.partition)[1]))
         return self._pointwise(x if len(x) else self._points(1), alpha)
 
     def conf_band(
@@ -216,7 +239,7 @@ class Comparison:
             curves, basis = on_common_bins(self._curves)
             x = basis.partition.grid(basis.order + 1)
             contrasts = np.linalg.pinv(basis.design(x).to_csr().toarray())
-        estimates = difference(curves, x, self._covariance_of(curves))
+        estimates = difference(curves, x, self._covariances_of(curves))
         is_clustered = any(curve.fitter.sample.layout.clusters for curve in curves)
         return equality_test(estimates, contrasts, is_clustered, self._null("equal to"))
 

@@ -10,6 +10,7 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_whole
 from binsmodels.common.hints import Null
+from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.formula.encoding import Encoding
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.estimates import Estimates
@@ -17,6 +18,7 @@ from binsmodels.inference.hypothesis import RELATIONS, HypothesisTest, curve_tes
 from binsmodels.inference.simulation import Process, Simulator
 from binsmodels.inference.wald import Contrast
 from binsmodels.results import describe
+from binsmodels.results.grid import curve_grid, numeric_limits
 from binsmodels.results.nulls import bound_values, null_values
 from binsmodels.sample.data import FitData
 
@@ -54,17 +56,22 @@ def specification_test(
 def shape_test(
     curve: Curve,
     encoding: Encoding,
-    x: Floats,
+    grid: Any,
+    xlim: Any,
     shape: str,
     bound: Any,
     norm: float,
     alpha: float,
     simulator: Simulator,
 ) -> HypothesisTest:
-    """Test at some points that a curve, which is the derivative that the shape is about, has it."""
+    """Test a shape on a grid. `curve` is the derivative that the shape is about."""
     (order, sign), axis = SHAPES[shape], encoding.axis
+    x = curve_grid(curve, grid, axis, xlim)
+    counts_jumps = order == 1 and bool(curve.masses) and not callable(bound) and bound == 0
     if order and curve.fitter.discrete:
         process = Process(_differences(curve, x, order), simulator)
+    elif counts_jumps:
+        process = Process(_slopes_and_jumps(curve, x, numeric_limits(xlim, axis)), simulator)
     else:
         process = curve.process(x, simulator)
     values, name = bound_values(axis, bound, process.estimates.x)
@@ -76,6 +83,8 @@ def shape_test(
     else:
         subject = label(order or curve.estimand.deriv)
         words = f"{subject} is {RELATIONS[sign]} {name} at every {axis.label}"
+    if curve.estimand.deriv and curve.masses and not counts_jumps:
+        words += ", apart from its mass points"
     test = curve_test(process, values, sign, norm, alpha, words)
     return located(test, curve.partition.nbins, axis)
 
@@ -90,6 +99,30 @@ def _differences(curve: Curve, x: Floats, order: int) -> Estimates:
     for _ in range(order):
         estimates = estimates.differenced()
     return estimates
+
+
+def _slopes_and_jumps(curve: Curve, x: Floats, limits: tuple[float, float]) -> Estimates:
+    """The slopes of the index, and its steps into and out of each mass point within limits.
+
+    Their signs are those of the outcome's own, so they are all that monotonicity is about.
+    """
+    slopes, fit = curve.on_link_scale().estimates(x), curve.inference_fit
+    partition, coefficients = fit.basis.partition, fit.spline_coefficients
+    knots = np.flatnonzero(partition.is_jump)
+    before, after = partition.edges[1, knots], partition.edges[0, knots + 1]
+
+    left, right = (fit.basis.design(ends) for ends in (before, after))
+    with np.errstate(invalid="ignore"):
+        rises = right @ coefficients - left @ coefficients
+    at = np.where(partition.is_mass[knots], before, after)
+    is_used = np.isfinite(rises) & (at >= limits[0]) & (at <= limits[1])
+    padded = slopes.gradient - slopes.gradient.scaled(np.zeros(len(x)))
+    gradient = SparseRows.stacked([padded, (right - left)[is_used]])
+    direction = np.sign(curve.link.derivative(np.ones(1))[0])
+    values = direction * np.r_[slopes.center, rises[is_used]]
+    return Estimates(
+        np.r_[x, at[is_used]], values, values, gradient, slopes.covariances, slopes.reference
+    )
 
 
 def tests_table(tests: Mapping[str, HypothesisTest]) -> pd.DataFrame:

@@ -92,7 +92,7 @@ def check_x(x: Floats, axis: Axis, support: Any, partition: Partition) -> None:
             f"{axis.label} = {axis.show(outside[0])} is outside the fitted range, "
             f"{axis.show(low)} to {axis.show(high)}. Bins do not extrapolate: keep to that range."
         )
-    if partition.discrete and len(unseen := x[partition.knots[1:][partition.locate(x)] != x]):
+    if partition.discrete and len(unseen := x[~partition.holds(x)]):
         raise DataError(
             f"{axis.label} is discrete, and the fit did not see the value "
             f"{axis.show(unseen[0])}. Use values that it saw, or give bins() a number of bins."

@@ -24,11 +24,13 @@ def curve_grid(curve: Curve, grid: Any, axis: Axis, xlim: Any = None) -> Floats:
         check_x(x, axis, curve.support, partition)
         # Estimates are kept for later calls, so they must not share the caller's array.
         x = x.copy()
-    elif curve.fitter.discrete and not partition.discrete:
+        _note_merged_values(curve, x, axis)
+    elif curve.fitter.discrete and (partition.bounds is not None or not partition.discrete):
         # The values of a discrete x that were merged into a bin share one point.
         x = curve.fitter.contents(partition)[1]
     else:
-        x = points_in_bins(partition.within(*curve.support), grid)
+        x = np.union1d(points_in_bins(partition.within(*curve.support), grid), curve.masses)
+        x = x[curve.is_defined(x)]
     return within_limits(x, xlim, axis)
 
 
@@ -40,14 +42,9 @@ def points_in_bins(partition: Partition, size: Any) -> Floats:
 
 def within_limits(x: Floats, xlim: Any, axis: Axis) -> Floats:
     """The points between two limits, either of which may be None."""
+    low, high = numeric_limits(xlim, axis)
     if xlim is None:
         return x
-    if np.shape(xlim) != (2,):
-        raise ValueError(f"xlim must be a pair of limits, such as (10, None); got {xlim!r}.")
-    low, high = (
-        default if end is None else axis.to_numbers([end], "xlim")[0]
-        for end, default in zip(xlim, (-np.inf, np.inf), strict=True)
-    )
     inside = x[(x >= low) & (x <= high)]
     if len(inside) == 0:
         raise ValueError(
@@ -55,3 +52,29 @@ def within_limits(x: Floats, xlim: Any, axis: Axis) -> Floats:
             f"{axis.show(x.min())} to {axis.show(x.max())}. Widen it."
         )
     return inside
+
+
+def _note_merged_values(curve: Curve, x: Floats, axis: Axis) -> None:
+    partition = curve.partition
+    if not partition.discrete or partition.bounds is None:
+        return
+    bins = partition.locate(x)
+    if len(shared := x[x != curve.fitter.contents(partition)[1][bins]]):
+        curve.fitter.notes.add(
+            f"{axis.label} = {axis.show(shared[0])} shares its bin with other values, because some "
+            "are rare, so its estimate and interval are for the mean of that bin. For each value "
+            'by itself, use nbins="distinct".'
+        )
+
+
+def numeric_limits(xlim: Any, axis: Axis) -> tuple[float, float]:
+    """The argument `xlim` as two numbers."""
+    if xlim is None:
+        return -np.inf, np.inf
+    if np.shape(xlim) != (2,):
+        raise ValueError(f"xlim must be a pair of limits, such as (10, None); got {xlim!r}.")
+    low, high = (
+        default if end is None else axis.to_numbers([end], "xlim")[0]
+        for end, default in zip(xlim, (-np.inf, np.inf), strict=True)
+    )
+    return low, high

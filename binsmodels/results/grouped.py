@@ -164,6 +164,7 @@ class GroupedResults(Mapping[Any, BinsResults]):
             else "Quantiles",
             "Binned variable": first._axis.label,
             "Covariance": first.cov_type,
+            "Inference": first.inference,
         }
         rows = [[str(key), count(result.nobs), count(result.nbins)] for key, result in self.items()]
         tables = [facts_table(facts), Table(rows, [self.name, "observations", "bins"])]

@@ -24,15 +24,18 @@ def dots_frame(curve: Curve, axis: Axis, alpha: float | None) -> pd.DataFrame:
     nobs, x = curve.fitter.contents(partition)
     columns = {
         "bin": np.arange(1, partition.nbins + 1),
-        "left": axis.to_values(partition.knots[1:] if partition.discrete else partition.knots[:-1]),
-        "right": axis.to_values(partition.knots[1:]),
+        "left": axis.to_values(partition.edges[0]),
+        "right": axis.to_values(partition.edges[1]),
         "nobs": nobs,
         "x": axis.to_values(x),
     }
     if alpha is None:
-        return pd.DataFrame({**columns, "estimate": curve.values(x)})
-    critical_value = curve.fitter.reference.critical_value(alpha)
-    return pd.DataFrame({**columns, **curve.estimates(x).columns(critical_value)})
+        columns["estimate"] = curve.values(x)
+    else:
+        columns |= curve.estimates(x).columns(curve.fitter.reference.critical_value(alpha))
+    frame = pd.DataFrame(columns)
+    # A mass point has a level but no slope.
+    return frame[~partition.is_mass].reset_index(drop=True) if curve.estimand.deriv else frame
 
 
 def line_frame(curve: Curve, axis: Axis) -> pd.DataFrame:

@@ -92,24 +92,14 @@ class Prediction:
 
     @cached_property
     def _limits(self) -> IndexLimits:
-        fit, placed, estimator, saturated = (
-            self._model.fit,
-            self._placed,
-            self._fitter.estimator,
-            None,
-        )
+        fit, placed, estimator = self._model.fit, self._placed, self._fitter.estimator
+        saturated: tuple[SaturatedPoints, ...] = ()
         if fit.saturation is not None:
-            saturated = SaturatedPoints(
-                fit.saturation, fit.basis.partition.locate(placed.rows.x), placed.held
-            )
-        se = np.sqrt(self._index_variance().clip(0))
+            bins = fit.basis.partition.locate(placed.rows.x)
+            saturated = (SaturatedPoints(fit.saturation, bins, placed.held),)
+        se, reference = np.sqrt(self._index_variance().clip(0)), self._fitter.reference
         return IndexLimits(
-            placed.index,
-            se,
-            self._fitter.reference,
-            estimator.link,
-            estimator.outcome_range,
-            saturated,
+            placed.index, se, reference, estimator.link, estimator.outcome_range, saturated
         )
 
     def _index_variance(self) -> Floats:

@@ -1,25 +1,31 @@
 """One band that holds over x and over several numbers of bins."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import MAX_BINS, MAX_COEFFICIENTS, MAX_GRID_POINTS, check_whole
 from binsmodels.common.docstrings import documented
+from binsmodels.covariance.floor import Covariances
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.formula.encoding import Encoding
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.estimates import Estimates
-from binsmodels.inference.joint import joint_covariance
+from binsmodels.inference.joint import joint_stable_covariance
 from binsmodels.inference.simulation import Process, Simulator
 from binsmodels.results import describe
 from binsmodels.results.grid import curve_grid
+from binsmodels.selection.binning import default_selector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+_DEFAULT_NUMBERS = 9
 
 
 @documented
@@ -86,16 +92,30 @@ def bins_sensitivity(
         raise ValueError(
             f"{axis.label} is discrete, so its bins are not a choice. Give bins() a number of bins."
         )
+    nbins = _default_numbers(curve) if nbins is None else nbins
     numbers, deriv = _checked(nbins, curve, grid), curve.estimand.deriv
     curves = [curve.on(fitter.binning_for(curve.spline, deriv, n).partition) for n in numbers]
     each = [other.estimates(curve_grid(other, grid, axis)) for other in curves]
-    process = Process(_stacked(each, joint_covariance(curves)), simulator)
+    process = Process(_stacked(each, joint_stable_covariance(curves)), simulator)
     critical_value = process.critical_value(alpha)
     frames = [estimates.frame([axis], critical_value) for estimates in each]
     frame = pd.concat(frames, keys=numbers, names=["nbins"])
     frame = frame.reset_index(level=0).reset_index(drop=True)
     labels = axis.plot_label, describe.curve_label(encoding, curve)
     return BinsSensitivity(frame, critical_value, alpha, labels)
+
+
+def _default_numbers(curve: Curve) -> Sequence[int]:
+    """Numbers around the selected one. Far fewer bins would be biased, and their bands miss."""
+    fitter = curve.fitter
+    if not fitter.is_calibrated:
+        return range(5, 41)
+    rule = fitter.request.nbins if fitter.request.is_open else None
+    rule = rule or default_selector(fitter.estimator, fitter.sample)
+    partition = fitter.binning_for(curve.spline, curve.estimand.deriv, rule).partition
+    selected = partition.nbins - len(partition.masses)
+    numbers = np.geomspace(2 / 3, 3 / 2, _DEFAULT_NUMBERS) * selected
+    return np.unique(numbers.round().clip(min(selected, 3), MAX_BINS)).astype(int).tolist()
 
 
 def _checked(nbins: Any, curve: Curve, grid: Any) -> list[int]:
@@ -116,14 +136,10 @@ def _checked(nbins: Any, curve: Curve, grid: Any) -> list[int]:
     return numbers
 
 
-def _stacked(each: list[Estimates], covariance: np.ndarray) -> Estimates:
+def _stacked(each: list[Estimates], covariance: Floats) -> Estimates:
     """All the points in turn, for the simulation alone."""
     starts = np.cumsum([0, *(estimates.gradient.ncolumns for estimates in each)])
-    gradient = SparseRows(
-        np.concatenate([estimates.gradient.values for estimates in each]),
-        np.concatenate(
-            [e.gradient.columns + start for e, start in zip(each, starts, strict=False)]
-        ),
-        len(covariance),
-    )
-    return replace(each[0], gradient=gradient, covariance=covariance)
+    parts = [
+        e.gradient.placed(start, len(covariance)) for e, start in zip(each, starts, strict=False)
+    ]
+    return replace(each[0], gradient=SparseRows.stacked(parts), covariances=Covariances(covariance))

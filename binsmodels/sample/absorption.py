@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify
+from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify, reciprocal
 from binsmodels.formula.layout import Layout
 from binsmodels.sample.chunks import Chunks
 from binsmodels.sample.cross_table import CrossTable
@@ -58,11 +58,6 @@ class LevelMatrix:
         return self.tables[a, b] if a < b else self.tables[b, a].T
 
 
-def reciprocal(values: Floats) -> Floats:
-    """One over each value, and zero for the levels that have no rows."""
-    return np.divide(1, values, out=np.zeros(len(values)), where=values != 0)
-
-
 def reduced(diagonal: Floats, table: Matrix, rest: Matrix) -> Matrix:
     """The Schur complement: the other factors' block once the largest factor is eliminated."""
     return rest - table.T @ (sparse.diags_array(reciprocal(diagonal)) @ table)
@@ -97,7 +92,7 @@ class Absorption:
         is_nested = [
             may_nest
             and any(
-                _is_nested(chunks, layout, factor, cluster)
+                is_factor_nested(chunks, layout, factor, cluster)
                 for cluster in range(layout.ncluster_variables)
             )
             for factor, may_nest in enumerate(layout.absorbed, start=layout.nreported)
@@ -188,7 +183,7 @@ def _components(counts: LevelMatrix) -> Ints:
     return labels
 
 
-def _is_nested(chunks: Chunks, layout: Layout, factor: int, cluster: int) -> bool:
+def is_factor_nested(chunks: Chunks, layout: Layout, factor: int, cluster: int) -> bool:
     """Whether each level of a factor lies within one cluster."""
     nlevels = layout.nlevels[factor]
 

@@ -14,6 +14,7 @@ from binsmodels.formula.layout import Layout
 from binsmodels.frames.axis import Axis
 from binsmodels.sample.absorption import Absorption
 from binsmodels.sample.chunks import Chunks, MemoryChunks, Result
+from binsmodels.sample.events import Events
 from binsmodels.sample.rows import Rows, RowValues
 
 
@@ -169,6 +170,15 @@ class Sample:
     def nclusters(self) -> int | None:
         """The smallest number of clusters of any cluster variable; None without clusters."""
         return min(self.cluster_counts, default=None)
+
+    @property
+    def coarsest_clusters(self) -> int | None:
+        """The position of the cluster variable that has the fewest clusters."""
+        return int(np.argmin(self.cluster_counts)) if self.cluster_counts else None
+
+    @cached_property
+    def events(self) -> Events:
+        return Events.of(self.chunks, self.nobs)
 
 
 def refuse_constant_x(sample: Sample, axis: Axis) -> None:

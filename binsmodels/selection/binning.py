@@ -17,14 +17,23 @@ from binsmodels.design.partition import (
     merge_sparse_bins,
     spaced_partition,
     values_at_mass,
+    with_masses,
 )
 from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import Estimator
 from binsmodels.estimators.least_squares import LeastSquares
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.request import BinsRequest
+from binsmodels.links import Identity
 from binsmodels.sample.sample import Sample
+from binsmodels.selection.default_bins import (
+    is_set_per_cluster,
+    most_bins,
+    strengthened,
+    without_rare_values,
+)
 from binsmodels.selection.imse import Selection, Selector
+from binsmodels.selection.masses import find_masses, off_masses
 
 # An x is wild beyond this many times the range of the central 99%.
 _WILD_RANGES = 50
@@ -56,6 +65,21 @@ def default_selector(estimator: Estimator, sample: Sample) -> str:
     return "dpi" if is_least_squares_apt else "dpi-loss"
 
 
+def settled(request: BinsRequest, sample: Sample, is_calibrated: bool) -> BinsRequest:
+    """The request with what is decided once, on all rows: whether x is discrete, and its masses."""
+    discrete = request.nbins == "distinct"
+    if request.nbins is None and request.knots is None:
+        discrete = is_discrete(sample) and not (is_calibrated and is_set_per_cluster(sample))
+    masses = find_masses(sample) if is_calibrated and not discrete else ()
+    return replace(
+        request,
+        is_discrete=discrete,
+        is_calibrated=is_calibrated,
+        masses=masses,
+        isolates_masses=bool(masses) and request.is_open,
+    )
+
+
 def choose_bins(
     regression: Regression,
     estimator: Estimator,
@@ -63,26 +87,53 @@ def choose_bins(
     request: BinsRequest,
     deriv: int = 0,
 ) -> Binning:
-    """The bins for a request; where their number is selected, the best for this derivative."""
-    sample, nbins = regression.sample, request.nbins
-    if request.knots is not None or isinstance(nbins, int) or nbins == "distinct":
+    """The bins for a request. Where their number is selected, it is the best for a derivative."""
+    if not request.is_open:
         return given_bins(regression, request)
-    if nbins is None and (
-        is_discrete(sample) if request.is_discrete is None else request.is_discrete
-    ):
-        return _distinct_values(regression, request)
-    method = nbins or default_selector(estimator, sample)
+    if request.is_discrete:
+        binning = _distinct_values(regression, request)
+    else:
+        binning = _selected_bins(regression, estimator, covariance, request, deriv)
+    if not request.is_calibrated:
+        return binning
+    merged = without_rare_values if request.is_discrete else strengthened
+    sample = regression.sample
+    return replace(binning, partition=merged(sample, binning.partition, estimator.events(sample)))
+
+
+def _selected_bins(
+    regression: Regression,
+    estimator: Estimator,
+    covariance: Covariance,
+    request: BinsRequest,
+    deriv: int,
+) -> Binning:
+    method = request.nbins or default_selector(estimator, regression.sample)
     # Least squares would let outliers choose the bins of a quantile, even by rule of thumb.
     uses_own_loss = method == "dpi-loss" or (method == "rot" and not estimator.is_mean)
     pilot = estimator if uses_own_loss else LeastSquares()
-    inner, outlier_notes = _without_wild_x(regression)
+    continuous = _continuous_part(regression, request)
+    inner, outlier_notes = _without_wild_x(continuous)
     covariance.check(inner.sample)
     selector = Selector(
         inner, covariance, request.spacing, request.degree, request.smoothness, deriv, pilot
     )
-    selection, notes = selector.select(method)
-    binning = given_bins(regression, replace(request, nbins=selection.nbins))
+    if request.is_calibrated:
+        most = most_bins(estimator.events(continuous.sample))
+        selector = replace(selector, most_bins=most, removes_noise=estimator.link != Identity())
+    selection, notes = selector.select(str(method))
+    binning = _numbered_bins(regression, continuous, request, selection.nbins)
     return Binning(binning.partition, selection, (*outlier_notes, *notes, *binning.notes))
+
+
+def _continuous_part(regression: Regression, request: BinsRequest) -> Regression:
+    """The regression on the rows that are binned among themselves, beside any mass points."""
+    if not request.isolates_masses:
+        return regression
+    rest = off_masses(regression.sample, request.masses)
+    if rest.is_empty or rest.ndistinct < 2:
+        return regression
+    return Regression.on(rest, regression.candidates, regression.x_name)
 
 
 def _without_wild_x(regression: Regression) -> tuple[Regression, list[str]]:
@@ -110,16 +161,24 @@ def given_bins(regression: Regression, request: BinsRequest) -> Binning:
         return _given_knots(regression, request)
     if not isinstance(request.nbins, int):
         return _distinct_values(regression, request)
-    partition = spaced_partition(regression.sample, request.nbins, request.spacing)
-    if partition.nbins == request.nbins:
-        return Binning(partition)
-    # A knot halfway from a mass point to the next value leaves an empty bin behind.
-    partition = merge_sparse_bins(regression.sample, partition, 1)
-    note = (
-        f"Knots of {regression.x_name} coincide, so {request.nbins} bins were merged into "
-        f"{partition.nbins}."
-    )
-    return Binning(partition, notes=(note,))
+    return _numbered_bins(regression, _continuous_part(regression, request), request, request.nbins)
+
+
+def _numbered_bins(
+    regression: Regression, continuous: Regression, request: BinsRequest, nbins: int
+) -> Binning:
+    """So many bins of the continuous part of a regression's rows, and one for each mass point."""
+    partition, notes = spaced_partition(continuous.sample, nbins, request.spacing), []
+    if partition.nbins < nbins:
+        # A knot halfway from a tied value to the next one leaves an empty bin behind.
+        partition = merge_sparse_bins(continuous.sample, partition, 1)
+        notes.append(
+            f"Knots of {regression.x_name} coincide, so {nbins} bins were merged into "
+            f"{partition.nbins}."
+        )
+    if request.isolates_masses:
+        partition = with_masses(regression.sample, partition, request.masses)
+    return Binning(partition, notes=tuple(notes))
 
 
 def _given_knots(regression: Regression, request: BinsRequest) -> Binning:

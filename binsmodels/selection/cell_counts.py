@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats
-from binsmodels.common.checks import MAX_BINS
 from binsmodels.design.cells import Cells, check_cells
 from binsmodels.design.tensor import TensorBasis
 from binsmodels.estimators.estimator import Fit
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.request import BinsRequest
 from binsmodels.sample.sample import Sample
-from binsmodels.selection.binning import given_bins, is_discrete
+from binsmodels.selection.binning import given_bins
+from binsmodels.selection.default_bins import FEWEST_ROWS_PER_VALUE, merged_bins
 
 _FEWEST_ROWS_PER_CELL = 30
 
@@ -22,19 +22,15 @@ def choose_cells(
     margins: Sequence[Regression],
     requests: Sequence[BinsRequest],
     fit_bilinear: Callable[[Cells], Fit[TensorBasis]],
+    most_cells: int,
 ) -> tuple[Cells, tuple[str, ...]]:
     """The cells for a request on each variable, and notes on any fallback.
 
     Each of `margins` has its own variable as x, and the first is the model's regression.
     """
-    requests = [
-        replace(request, nbins="distinct")
-        if request.nbins is None and request.knots is None and is_discrete(margin.sample)
-        else request
-        for margin, request in zip(margins, requests, strict=True)
-    ]
     sample = margins[0].sample
-    is_free = np.array([r.knots is None and r.nbins in (None, "dpi") for r in requests])
+    is_open = [request.is_open for request in requests]
+    is_free = np.array([request.is_open and not request.is_discrete for request in requests])
 
     def cells_for(numbers: np.ndarray) -> tuple[Cells, tuple[str, ...]]:
         first, second = (
@@ -46,14 +42,18 @@ def choose_cells(
         check_cells(first.partition.nbins, second.partition.nbins)
         return Cells.of(sample, (first.partition, second.partition)), first.notes + second.notes
 
-    pilot, notes = cells_for(np.full(2, max(3, round(sample.nobs ** (1 / 6)))))
-    if not is_free.any():
-        return pilot, notes
-    return cells_for(_best_numbers(sample, fit_bilinear(pilot), pilot.shape, is_free))
+    cells, notes = cells_for(np.full(2, max(3, round(sample.nobs ** (1 / 6)))))
+    if is_free.any():
+        cells, notes = cells_for(
+            _best_numbers(sample, fit_bilinear(cells), cells.shape, is_free, most_cells)
+        )
+    if any(r.is_calibrated and r.is_open and r.is_discrete for r in requests):
+        cells = _without_thin_cells(sample, cells, is_open)
+    return cells, notes
 
 
 def _best_numbers(
-    sample: Sample, pilot: Fit[TensorBasis], shape: tuple[int, int], is_free: Bools
+    sample: Sample, pilot: Fit[TensorBasis], shape: tuple[int, int], is_free: Bools, most: int
 ) -> Floats:
     """The numbers J1 and J2 that minimise B1 / J1**2 + B2 / J2**2 + V J1 J2."""
     numbers = np.array(shape, dtype=float)
@@ -63,7 +63,7 @@ def _best_numbers(
         ratio = (2 * bias / variance).clip(max=1e30)
     best = (ratio**3 / ratio[::-1]) ** (1 / 8) if is_free.all() else np.cbrt(ratio / numbers[::-1])
     best = np.where(is_free, np.maximum(best, numbers), numbers)
-    excess = best.prod() / min(MAX_BINS, sample.nobs / _FEWEST_ROWS_PER_CELL)
+    excess = best.prod() / min(most, sample.nobs / _FEWEST_ROWS_PER_CELL)
     if excess <= 0.9:
         return best.round()
     return np.maximum(np.floor(best / excess ** (1 / is_free.sum())), 1)
@@ -75,3 +75,29 @@ def _squared_rises(fit: Fit[TensorBasis]) -> Floats:
     corners = basis.pieces(fit.coefficients).reshape(-1, basis.degrees[0] + 1, basis.degrees[1] + 1)
     rises = [np.diff(corners, axis=axis).sum(axis=axis).mean(axis=1) for axis in (1, 2)]
     return np.average(np.square(rises), axis=1, weights=basis.partition.sizes)
+
+
+def _without_thin_cells(sample: Sample, cells: Cells, may_merge: list[bool]) -> Cells:
+    """Merge bins of either variable until every cell that has rows has enough of them.
+
+    Each time, a bin of the thinnest cell joins the neighbour with which it holds the fewest rows.
+    """
+    axes, table = list(cells.axes), np.zeros(cells.shape)
+    table[cells.bins] = cells.sizes
+    while (thinnest := table[table > 0].min()) < FEWEST_ROWS_PER_VALUE:
+        choices = [
+            (table.take([knot, knot + 1], axis).sum(), axis, knot)
+            for cell in np.argwhere(table == thinnest)
+            for axis in (0, 1)
+            for knot in (cell[axis] - 1, cell[axis])
+            if may_merge[axis]
+            and 0 <= knot < axes[axis].nbins - 1
+            and axes[axis].nbins > 2
+            and not axes[axis].is_jump[knot]
+        ]
+        if not choices:
+            break
+        _, axis, knot = min(choices)
+        table = np.add.reduceat(table, np.delete(np.arange(table.shape[axis]), knot + 1), axis)
+        axes[axis] = merged_bins(axes[axis], [knot])
+    return cells if table.shape == cells.shape else Cells.of(sample, (axes[0], axes[1]))

@@ -36,7 +36,7 @@ class CommonBins:
 
     def _for_all(self, request: BinsRequest, deriv: int) -> list[Binning]:
         selections: list[Selection | None] = [None] * len(self.members)
-        if request.knots is None and not isinstance(request.nbins, int):
+        if request.is_open or request.is_discrete:
             own = [
                 choose_bins(member, self.estimator, self.covariance, request, deriv)
                 for member in self.members
@@ -44,7 +44,8 @@ class CommonBins:
             if any(binning.partition.discrete for binning in own):
                 return own
             selections = [binning.selection for binning in own]
-            request = replace(request, nbins=round(np.mean([b.partition.nbins for b in own])))
+            numbers = [binning.partition.nbins - len(binning.partition.masses) for binning in own]
+            request = replace(request, nbins=max(1, round(np.mean(numbers))))
         pooled = given_bins(self.pooled, request)
         return [
             Binning(pooled.partition.covering(*member.sample.x_range), selection, pooled.notes)

@@ -39,6 +39,8 @@ _SPARE_OBSERVATIONS = 31
 # It needs far fewer clusters, since it uses only an average variance. The rule of thumb counts a
 # cluster as one observation, and so gives too few bins for a band to cover.
 _FEWEST_CLUSTERS = 10
+# The estimate of the noise is itself noisy, and too few bins would bias the band.
+_LEAST_SIGNAL_SHARE = 0.25
 _DENSITY_FLOOR_DEVIATIONS = 1.96
 _LEAST_SQUARES = LeastSquares()
 
@@ -81,6 +83,9 @@ class Selector:
     deriv: int
     estimator: Estimator = _LEAST_SQUARES
     """What makes the pilot fits."""
+    most_bins: int = MAX_BINS
+    removes_noise: bool = False
+    """Whether the pilot's own noise is taken out of the squared bias that it estimates."""
 
     @property
     def sample(self) -> Sample:
@@ -120,7 +125,7 @@ class Selector:
         nbins = ceil(ratio ** (1 / (2 * self.degree + 3)))
         # An outlier in x can inflate the bias so far that no rows would be left for a variance.
         most = self.sample.nobs // (2 * (self.degree + 2))
-        return max(1, min(nbins, MAX_BINS, self.sample.ndistinct, most))
+        return max(1, min(nbins, self.most_bins, self.sample.ndistinct, most))
 
     def _rule_of_thumb_constants(self) -> tuple[float, float]:
         """B and V from a global polynomial and a normal density for x."""
@@ -186,6 +191,8 @@ class Selector:
         if failure := pilot.failure or fit.failure:
             raise DataError(f"The plug-in's pilot did not converge: {failure}.")
         squared_bias, gram = self._squared_bias(pilot, fit)
+        if self.removes_noise:
+            squared_bias *= self._signal_share(pilot)
         variance = self._above_rounding(self._mean_variance(fit, gram))
         if variance == 0:
             raise DataError("The outcome has no residual variance for the plug-in to weigh.")
@@ -194,6 +201,16 @@ class Selector:
             squared_bias * nbins ** (2 * self.bias_order),
             variance * self.effective_size / nbins ** (1 + 2 * self.deriv),
         )
+
+    def _signal_share(self, pilot: Fit[SplineBasis]) -> float:
+        """The share of the pilot's mean squared derivative that is not its sampling variance."""
+        basis, order = pilot.basis, self.degree + 1
+        widths = basis.partition.widths
+        slopes = basis.design(basis.partition.knots[:-1] + widths / 2, order)
+        slopes = slopes.scaled(widths**self.bias_order).to_csr()
+        noise = self._mean_variance(pilot, (slopes.T @ slopes).toarray())
+        total = np.square(slopes @ pilot.coefficients[: basis.size]).sum()
+        return max(1 - noise / total, _LEAST_SIGNAL_SHARE) if total > 0 else 1.0
 
     def _squared_bias(self, pilot: Fit[SplineBasis], fit: Fit[SplineBasis]) -> tuple[float, Floats]:
         """The mean squared bias, and the mean Gram matrix of the basis's derivative."""

@@ -24,6 +24,8 @@ def test_a_kind_is_offered_only_to_the_models_that_take_it():
 
 
 def standard_errors(**options):
+    jump = bm.rdd("y ~ rd(x, 0.4)", DATA).fit(bandwidth=0.2, **options)
+    options["inference"] = "asymptotic"
     curve = bm.ols("y ~ bins(x, 4) + w", DATA).fit(**options)
     groups = bm.ols("y ~ bins(x, 4) + w", DATA, by="half").fit(**options)
     quantiles = bm.quantreg("y ~ bins(x, 4)", DATA, quantile=[0.3, 0.7]).fit(**options)
@@ -31,7 +33,7 @@ def standard_errors(**options):
         curve.bse,
         groups.compare(True, False).dots()["se"],
         quantiles.compare(0.7, 0.3).dots()["se"],
-        bm.rdd("y ~ rd(x, 0.4)", DATA).fit(bandwidth=0.2, **options).se,
+        jump.se,
     ]
 
 

@@ -128,7 +128,9 @@ def test_an_offset_shifts_the_outcome_under_the_identity_link(preset):
 
 @pytest.mark.parametrize("deriv", [0, 1, 2])
 def test_the_response_scale_by_numerical_differentiation(deriv):
-    result = bm.logit("event ~ bins(x, 3, degree=2) + w + v + C(g)", DATA).fit(cov_type="HC0")
+    result = bm.logit("event ~ bins(x, 3, degree=2) + w + v + C(g)", DATA).fit(
+        inference="asymptotic", cov_type="HC0"
+    )
     curve = result.curve(deriv=deriv, grid=[0.1, 0.35, 0.8])
     refit, covariance = dense_glm(
         DATA["event"], dense_design(DATA, result.knots, 3), sm.families.Binomial()

@@ -77,7 +77,7 @@ def test_fit_statistics_and_residuals():
 @pytest.mark.parametrize("deriv", [0, 1, 2])
 def test_the_curve_is_the_dense_refit_at_the_controls(at, point, deriv):
     assert DATA["g"].mode()[0] == "east"
-    result = bm.ols("y ~ bins(x, 5) + w + v + C(g)", DATA).fit()
+    result = bm.ols("y ~ bins(x, 5) + w + v + C(g)", DATA).fit(inference="asymptotic")
     curve = result.curve(at=at, deriv=deriv, grid=3)
     assert len(curve) == 5 * 3 + 4
     for column, degree in (("estimate", deriv), ("center", deriv + 1)):

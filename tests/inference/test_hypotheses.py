@@ -55,7 +55,7 @@ def test_spec_statistics(null, columns, deriv):
 
 
 def test_the_null_goes_through_the_link():
-    result = bm.logit("event ~ bins(x, 8) + w + v + C(g)", DATA).fit()
+    result = bm.logit("event ~ bins(x, 8) + w + v + C(g)", DATA).fit(inference="asymptotic")
     curve = result.curve()
     null = special.expit(dense_null(lambda x: [x], curve["x"], "event", sm.families.Binomial()))
     assert result.test_spec("linear").statistic == pytest.approx(
@@ -104,13 +104,13 @@ def test_on_one_point_pvalues_are_those_of_a_t_test(options):
 
 def test_discrete_x_uses_differences_between_neighbours():
     data = DATA.assign(x=(DATA["x"] * 5).round())
-    result = bm.ols("y ~ bins(x) + w", data).fit()
+    result = bm.ols("y ~ bins(x) + w", data).fit(inference="asymptotic")
     for order, shape in ((1, "decreasing"), (2, "concave")):
         contrasts = np.diff(np.eye(result.nbins, result.nbins + 1), n=order, axis=0)
         assert result.test_shape(shape).statistic == pytest.approx(
             result.t_test(contrasts).tvalue.max()
         )
-    two_values = bm.ols("y ~ bins(event)", DATA).fit()
+    two_values = bm.ols("y ~ bins(event)", DATA).fit(inference="asymptotic")
     assert list(two_values.summary_tests().index) == ["constant", "increasing", "decreasing"]
 
 
@@ -143,7 +143,7 @@ def test_admits_agrees_with_a_linear_program(seed, shape):
     "options", [{"cov_type": "HC1"}, clustered(DATA["firm"]) | {"use_t": True}], ids=["chi2", "F"]
 )
 def test_wald_tests_against_statsmodels(options):
-    result = bm.ols("y ~ bins(x, 12) + w + v + C(g)", DATA).fit(**options)
+    result = bm.ols("y ~ bins(x, 12) + w + v + C(g)", DATA).fit(inference="asymptotic", **options)
     dense = pd.DataFrame(dense_design(DATA, result.knots), columns=result.params.index)
     expected = sm.OLS(DATA["y"], dense).fit(**options)
     matrix = np.random.default_rng(0).normal(size=(2, 17))

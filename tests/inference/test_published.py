@@ -12,7 +12,9 @@ CONTROLS = " + bachelors + median_age + high_school + unemployment"
 def acs_logit(is_above, controls, nbins=None):
     data = replication_data("acs")
     subset = data["income"] > 16.248 if is_above else None
-    return bm.logit(f"uninsured ~ bins(income, {nbins}){controls}", data, subset=subset).fit()
+    return bm.logit(f"uninsured ~ bins(income, {nbins}){controls}", data, subset=subset).fit(
+        inference="asymptotic"
+    )
 
 
 # Table 1 of Nonlinear Binscatter Methods, as binsreg gives it on centred controls.

@@ -95,7 +95,9 @@ def test_singletons_and_disconnected_sets(route):
 def test_against_pyfixest(cluster):
     import pyfixest
 
-    ours = bm.ols("y ~ bins(x, 5) + w + absorb(firm, year)", DATA).fit(**clustered(cluster))
+    ours = bm.ols("y ~ bins(x, 5) + w + absorb(firm, year)", DATA).fit(
+        inference="asymptotic", **clustered(cluster)
+    )
     data = DATA.assign(bin=pd.cut(DATA["x"], ours.knots, labels=False, include_lowest=True))
     theirs = pyfixest.feols("y ~ C(bin) + w | firm + year", data, vcov={"CRV1": cluster})
     contrasts = [ours.compare_bins(number, 1) for number in range(2, 6)]
@@ -171,7 +173,6 @@ def test_a_control_that_the_effects_explain_is_dropped():
     [
         (lambda: bm.ols("y ~ bins(year, 4) + absorb(firm, year)", DATA).fit(), "determine year"),
         (lambda: bm.ols("y ~ bins(year) + absorb(year)", DATA).fit(), "determine year"),
-        (lambda: bm.ols("y ~ bins(x) + absorb(firm)", DATA).fit(cov_type="HC3"), "leverage"),
         (lambda: bm.ols("y ~ bins(x) + absorb(firm):w", DATA), "term of its own"),
         (lambda: bm.ols("y ~ bins(x) + absorb(firm + year)", DATA), "commas"),
         (lambda: bm.ols("y ~ bins(x) + absorb(frim)", DATA), "firm"),

@@ -45,15 +45,17 @@ def curve(estimator, x, grouping, effects, weights, covariance, deriv, data=DATA
 
 
 @quiet
+@pytest.mark.parametrize("inference", ["calibrated", "asymptotic"])
 @pytest.mark.parametrize("grouping", [None, "by", "common"])
 @pytest.mark.parametrize("estimator", ESTIMATORS.values(), ids=ESTIMATORS)
-def test_options_cross(estimator, grouping):
+def test_options_cross(estimator, grouping, inference):
     errors = []
     cases = list(itertools.product(WEIGHTS, COVARIANCES))
     for number, (weights, covariance) in enumerate(cases):
         # The remaining options cycle at other periods, so that each pair of options meets.
         x, deriv = [("x, 4", 0), ("level", 0), ("x, 4", 1), ("x, 4", 0)][number % 4]
-        effects = "absorb(era)" if number % 2 and covariance["cov_type"] != "HC3" else "C(era)"
+        effects = "absorb(era)" if number % 2 else "C(era)"
+        covariance = covariance | {"inference": inference}
         frame = curve(estimator, x, grouping, effects, weights, covariance, deriv)
         assert np.isfinite(frame).all(axis=None)
         assert (frame["se"] > 0).all()
@@ -65,11 +67,10 @@ def test_options_cross(estimator, grouping):
                 curve(estimator, x, grouping, "C(era)", {}, covariance, deriv, repeated),
                 1e-5,
             )
-    assert len(set(errors)) == len(cases)
+    # Where the floor is above the sandwich, the kind of sandwich no longer matters.
+    assert len(set(errors)) >= (len(cases) if inference == "asymptotic" else 2 * len(WEIGHTS))
     with pytest.raises(ValueError, match="level is discrete"):
         curve(estimator, "level", grouping, "C(era)", {}, {}, 1)
-    with pytest.raises(ValueError, match="HC3.*absorb"):
-        curve(estimator, "x", grouping, "absorb(era)", {}, {"cov_type": "HC3"}, 0)
 
 
 LARGE = simulate(200_000).assign(person=lambda d: d.index // 30)

@@ -21,7 +21,11 @@ def fit_case(name, **changes):
         f"{model['y']} ~ {' + '.join(terms)}",
         replication_data(model["data"]),
         **{key: model[key] for key in ("weights", "family", "link") if key in model},
-    ).fit(use_t=False, **clustered(model["groups"]) if "groups" in model else {})
+    ).fit(
+        inference="asymptotic",
+        use_t=False,
+        **clustered(model["groups"]) if "groups" in model else {},
+    )
 
 
 @quiet

@@ -19,8 +19,11 @@ GRID = np.linspace(0.05, 0.85, 9)
 
 @pytest.mark.parametrize("preset", [bm.ols, bm.rlm])
 def test_independent_groups_equal_their_separate_fits(preset):
-    grouped = preset("y ~ bins(x) + w", DATA, by="treated").fit()
-    separate = [preset("y ~ bins(x) + w", DATA[DATA["treated"] == k]).fit() for k in (True, False)]
+    grouped = preset("y ~ bins(x) + w", DATA, by="treated").fit(inference="asymptotic")
+    separate = [
+        preset("y ~ bins(x) + w", DATA[DATA["treated"] == k]).fit(inference="asymptotic")
+        for k in (True, False)
+    ]
     a, b = (result.curve(grid=GRID, at={"w": DATA["w"].mean()}) for result in separate)
     for difference in (grouped.compare(True, False), bm.compare(*separate)):
         curve = difference.curve(grid=GRID)
@@ -50,7 +53,9 @@ def dense_groups(grouped, degree, own_controls):
     ids=["HC1", "HC3", "cluster"],
 )
 def test_common_controls_against_statsmodels(options, common_bins):
-    grouped = bm.ols("y ~ bins(x, 6):C(treated) + w", DATA, common_bins=common_bins).fit(**options)
+    grouped = bm.ols("y ~ bins(x, 6):C(treated) + w", DATA, common_bins=common_bins).fit(
+        inference="asymptotic", **options
+    )
     assert np.array_equal(grouped[True].knots, grouped[False].knots) == common_bins
     point = sm.OLS(DATA["y"], dense_groups(grouped, 0, False)[0]).fit(**options)
     assert_same(grouped[False].params, point.params[6:])
@@ -100,7 +105,9 @@ def test_a_null_for_one_group_keeps_the_common_controls():
 
 
 def test_clusters_that_span_groups():
-    grouped = bm.ols("y ~ bins(x, 5) + w", DATA, by="treated").fit(**clustered("firm"))
+    grouped = bm.ols("y ~ bins(x, 5) + w", DATA, by="treated").fit(
+        inference="asymptotic", **clustered("firm")
+    )
     design, contrast = dense_groups(grouped, 1, True)
     fit = sm.OLS(DATA["y"], design).fit()
     sizes = DATA.groupby("treated")["y"].transform("size")

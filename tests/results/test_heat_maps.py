@@ -44,7 +44,9 @@ def test_cells_equal_a_groupby(preset, statistic):
     ("y", "family"), [("y", sm.families.Gaussian()), ("event", sm.families.Binomial())]
 )
 def test_against_statsmodels(y, family):
-    result = bm.glm(f"{y} ~ {TERMS}", DATA, family=family).fit(**clustered("firm"))
+    result = bm.glm(f"{y} ~ {TERMS}", DATA, family=family).fit(
+        inference="asymptotic", **clustered("firm")
+    )
     point, refit = (
         sm.GLM(
             DATA[y] * 1.0,

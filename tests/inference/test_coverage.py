@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import binsmodels as bm
-from tests.helpers import quiet
+from tests.helpers import clustered, quiet
 
 REPLICATIONS = 60
 
@@ -61,3 +61,42 @@ EXPERIMENTS = {
 def test_the_truth_is_kept_most_of_the_time(experiment):
     generators = map(np.random.default_rng, range(REPLICATIONS))
     assert np.mean([experiment(rng, rng.random(2_000)) for rng in generators]) >= 0.85
+
+
+def skewed(rng):
+    x = rng.random(2_000)
+    return {"x": x, "y": np.sin(3 * x) + rng.lognormal(size=2_000) - np.exp(0.5)}, {}, {}
+
+
+def tidy(rng):
+    x = rng.random(2_000)
+    return {"x": x, "y": rng.normal(np.sin(3 * x))}, {}, {}
+
+
+def weighted(rng):
+    return tidy(rng)[0], {"weights": rng.lognormal(0, 1.5, 2_000)}, {}
+
+
+def unequal_clusters(rng):
+    data, cluster = tidy(rng)[0], rng.zipf(1.3, 2_000) % 50
+    return data | {"y": data["y"] + rng.normal(0, 0.5, 50)[cluster]}, {}, clustered(cluster)
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("design", "widest"), [(tidy, 1.05), (skewed, 1.25), (weighted, 1.35), (unequal_clusters, 1.5)]
+)
+def test_the_default_band_covers_without_being_wide(design, widest):
+    """The bound on the width is relative to that of the asymptotic band."""
+    covered, ratios = [], []
+    for seed in range(REPLICATIONS):
+        data, model_options, fit_options = design(np.random.default_rng(seed))
+        model = bm.ols("y ~ bins(x, 15)", data, **model_options)
+        ours, papers = (
+            model.fit(inference=name, **fit_options).conf_band(draws=300, grid=4).frame
+            for name in ("calibrated", "asymptotic")
+        )
+        covered.append(covers(ours, np.sin(3 * ours["x"])))
+        ratios.append(ours.eval("upper - lower").median() / papers.eval("upper - lower").median())
+    assert np.mean(covered) >= 0.88
+    assert np.median(ratios) <= widest

@@ -1,19 +1,10 @@
-"""Coverage of the default 95% band for a mean: python benchmarks/coverage_means.py
+"""Tidy designs for a mean, with normal errors. The truth is at the sample's mean of the control."""
 
-With PEER=1 in the environment, binsreg's default band is scored on the same data.
-The truth is the curve at the sample's mean of the control.
-"""
-
-import contextlib
-import io
-import os
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from simulation import covers, main
-
-import binsmodels as bm
+from designs import Draw
 
 CONTROL_SLOPE = 0.5
 
@@ -59,49 +50,12 @@ class Design:
     def __call__(self, rng):
         data = self.draw(rng)
         level = CONTROL_SLOPE * np.average(data["w"], weights=data["weight"])
-        model = bm.ols(
-            "y ~ bins(x) + w" + " + absorb(firm)" * bool(self.firms),
-            data,
-            weights="weight" if self.weighted else None,
+        return Draw(
+            data if self.clusters else data.drop(columns="cluster"),
+            lambda x: curve(x) + level,
+            {"weights": "weight"} if self.weighted else {},
+            "bins(x) + w" + " + absorb(firm)" * bool(self.firms),
         )
-        clustered = {"cov_type": "cluster", "cov_kwds": {"groups": "cluster"}}
-        result = model.fit(**clustered if self.clusters else {})
-        band = result.conf_band().frame
-        wider = result.conf_band(bias_correction=2).frame
-        truth = curve(band["x"]) + level
-        row = {
-            "bins": result.nbins,
-            "coverage": covers(band, truth),
-            "with bias_correction=2": covers(wider, truth),
-        }
-        if os.environ.get("PEER") and not self.firms:
-            row |= self.score_binsreg(data, level, int(rng.integers(2**31)))
-        return row
-
-    def score_binsreg(self, data, level, seed):
-        from binsreg import binsreg
-
-        band = None
-        with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(ValueError):
-            band = (
-                binsreg(
-                    *(data[name].to_numpy() for name in ("y", "x", "w")),
-                    cb=True,
-                    cluster=data["cluster"].to_numpy() if self.clusters else None,
-                    weights=data["weight"].to_numpy() if self.weighted else None,
-                    simsseed=seed,
-                    noplot=True,
-                )
-                .data_plot[0]
-                .cb
-            )
-        if band is None:
-            return {"binsreg gives a band": False, "binsreg covers": False}
-        band = band.rename(columns={"cb_l": "lower", "cb_r": "upper"}).dropna(subset="lower")
-        return {
-            "binsreg gives a band": True,
-            "binsreg covers": covers(band, curve(band["x"]) + level),
-        }
 
 
 DESIGNS = {
@@ -109,7 +63,7 @@ DESIGNS = {
     "uniform x, n = 20,000": Design(20_000),
     "skewed x": Design(x="skewed"),
     "skewed x, n = 20,000": Design(20_000, x="skewed"),
-    "heteroskedastic": Design(heteroskedastic=True),
+    "noise that rises fivefold": Design(heteroskedastic=True),
     "control near 2000": Design(control_mean=2000),
     "control correlated with x": Design(correlated=True),
     "20 clusters": Design(clusters=20),
@@ -119,6 +73,3 @@ DESIGNS = {
     "200 absorbed levels": Design(firms=200),
     "discrete x": Design(x="discrete"),
 }
-
-if __name__ == "__main__":
-    main(DESIGNS)

@@ -1,0 +1,242 @@
+"""A stable estimate of each row's variance, pooled over neighbouring bins.
+
+A bin's own variance is noisy, and with a skewed outcome it is smallest just when the bin's mean is
+most wrong, because the bin missed its large values. Its neighbours did not all miss theirs.
+"""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from binsmodels.common.arrays import Bools, Floats, weighted
+from binsmodels.design.basis import Basis
+from binsmodels.design.blocks import Block
+from binsmodels.estimators.estimator import Fit, Residuals
+from binsmodels.linalg.banded import Banded
+from binsmodels.linalg.passes import block_totals, spline_gram
+from binsmodels.sample.chunks import add
+from binsmodels.sample.events import Events
+from binsmodels.sample.rows import Rows
+from binsmodels.sample.sample import Sample
+
+NEIGHBOURS = 2
+_FEWEST_ROWS = 100
+_FEWEST_EVENTS = 10
+# The pooled variance is used only as far as the bin's own is within this many standard errors of
+# it, and would reach it with this many more large residuals.
+_STANDARD_ERRORS = 3
+_MISSED_ROWS = 2
+# A variance from m rows is inflated by m / (m - this), which does what Student's t would at 3.
+ROWS_FOR_T = 5
+# Weights are sorted into classes that differ by a factor of two, so many on each side of the mean.
+_WEIGHT_CLASSES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class PooledResiduals(Residuals):
+    """Each row's score is replaced by its standard deviation under the pooled model.
+
+    The variance is the piece's dispersion, times the model's own shape, times 1 + `knee` / w for a
+    row of sampling weight w. So it can be constant in w, or fall as that of a mean of w units does.
+    """
+
+    actual: Residuals
+    dispersions: Floats
+    knee: float
+
+    def score(self, block: Block) -> Floats:
+        variance = weighted(block.spread(self.dispersions), self.actual.score_shape(block))
+        if self.knee:
+            variance = variance * (1 + self.knee / _sampling_weights(block.rows))
+        return np.broadcast_to(np.sqrt(variance), len(block.rows))
+
+
+@dataclass(frozen=True, eq=False)
+class PooledVariance:
+    """The pooled model of a fit, with the counts behind it."""
+
+    residuals: PooledResiduals
+    products: Floats
+    """For each piece, the meat of its Bernstein polynomials if its dispersion were 1."""
+    rows: Floats
+    """The observations in each piece."""
+    events: Floats
+    """The events in each piece, in a row for each limit of the outcome."""
+    carrying_rows: float
+    """The effective number of rows that carry the variance: about a third of them, if normal."""
+
+    def inflated(self, factors: Floats) -> "PooledVariance":
+        """The model with each piece's variance multiplied by a factor."""
+        dispersions = self.residuals.dispersions * factors
+        return replace(self, residuals=replace(self.residuals, dispersions=dispersions))
+
+    def meat(self, basis: Basis) -> Banded:
+        """The meat of the basis functions alone."""
+        local = self.products * self.residuals.dispersions[:, None, None]
+        return spline_gram(basis.extraction, local, basis.columns, basis.size)
+
+
+def pooled_variance(sample: Sample, fit: Fit, events: Events) -> PooledVariance:
+    """Estimate the model in one pass."""
+    by_class, event_counts, products = _score_moments(sample, fit, events)
+    rows, shape, squares, fourths, inverse_weights = by_class
+    with np.errstate(invalid="ignore"):
+        class_inverses = np.nan_to_num(inverse_weights.sum(axis=0) / rows.sum(axis=0))
+    knee = _best_knee(rows, shape, squares, class_inverses)
+    divisor = 1 + knee * class_inverses
+    own = np.array([rows, shape, squares / divisor, fourths / divisor**2]).sum(axis=2)
+    # Each piece's kurtosis is taken about its own variance, and counts once for each of its rows.
+    own = np.vstack((own, _ratio(own[3] * own[0] ** 2, own[2] ** 2)))
+    window = _windows(fit.design.basis, own, event_counts)
+    # With clusters a bin has less to say about its variance: only as much as its share of them.
+    units = own[0] * (sample.nclusters or sample.nobs) / sample.nobs
+    dispersions = np.minimum(
+        _ratio(window[2], window[1]),
+        _plausible(own, window, units, event_counts.min(axis=0, initial=np.inf) < _FEWEST_EVENTS),
+    )
+    dispersions *= window[0] / np.maximum(window[0] - ROWS_FOR_T, window[0] / 2).clip(1e-300)
+    dispersions *= sample.nobs / max(sample.nobs - _all_parameters(fit), 1)
+    if fit.residuals.has_noisy_information:
+        dispersions *= _excess_information(sample, fit) ** 2
+    kurtosis = _ratio(own[3], _ratio(window[2], window[0]) ** 2).sum() / sample.nobs
+    residuals = PooledResiduals(fit.residuals.predictor, fit.residuals, dispersions, knee)
+    return PooledVariance(
+        residuals,
+        products[0] + knee * products[-1],
+        own[0],
+        event_counts,
+        sample.nobs / max(kurtosis, 1),
+    )
+
+
+def _sampling_weights(rows: Rows) -> Floats:
+    assert rows.weight is not None
+    return rows.weight if rows.frequency is None else rows.weight / rows.frequency
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
+
+
+def _all_parameters(fit: Fit) -> int:
+    """Absorbed levels shrink the residuals, whether or not they are nested in the clusters."""
+    if fit.bread.effects is None:
+        return fit.nparams
+    structure = fit.bread.effects.structure
+    return len(fit.bread.free) + sum(structure.nlevels) - structure.redundant - 1
+
+
+def _score_moments(sample: Sample, fit: Fit, events: Events) -> tuple[Floats, Floats, Floats]:
+    """Sums by piece and class of weight, the events in each piece, and its Bernstein products.
+
+    The sums are of ones, the shape, the squared score, its square, and one over the weight.
+    """
+    mean_weight = sample.total_weight / sample.nobs
+
+    def sums(block: Block) -> tuple[Floats, Floats, Floats]:
+        rows, copies = block.rows, block.rows.frequency
+        squares, shape = fit.residuals.score_size(block) ** 2, fit.residuals.score_shape(block)
+        counted, shapes = (
+            weighted(squares, copies),
+            copies if shape is None else weighted(shape, copies),
+        )
+        columns = [copies, shapes, counted, counted * squares]
+        event_counts = block.piece_sums(*events.counts(rows))
+        if rows.weight is None:
+            return (
+                block.piece_sums(*columns, None)[:, :, None],
+                event_counts,
+                _products(block, [shapes]),
+            )
+        weights = _sampling_weights(rows)
+        table = _sums_by_class(
+            block, weights / mean_weight, [*columns, weighted(1 / weights, copies)]
+        )
+        linear = weighted(weights, shapes)
+        return table, event_counts, _products(block, [linear * weights, linear])
+
+    return sample.sum(lambda rows: reduce(add, map(sums, fit.design.blocks(rows))))
+
+
+def _sums_by_class(block: Block, relative_weights: Floats, columns: list[Floats | None]) -> Floats:
+    npieces, nclasses = block.design.basis.npieces, 2 * _WEIGHT_CLASSES + 1
+    classes = np.log2(relative_weights).round().clip(-_WEIGHT_CLASSES, _WEIGHT_CLASSES)
+    cells = classes.astype(np.intp) + block.spread(np.arange(npieces) * nclasses + _WEIGHT_CLASSES)
+    table = np.array([np.bincount(cells, c, npieces * nclasses) for c in columns], dtype=float)
+    return table.reshape(-1, npieces, nclasses)
+
+
+def _products(block: Block, weights: list[Floats | None]) -> Floats:
+    """For each weighting, the Gram matrix of the Bernstein polynomials in each piece."""
+    basis = block.design.basis
+    products = np.zeros((len(weights), basis.npieces, basis.order, basis.order))
+    for own, weight in zip(products, weights, strict=True):
+        own[block.pieces] = block.local_sums(weighted(block.local, weight))
+    return products
+
+
+def _best_knee(rows: Floats, shape: Floats, squares: Floats, class_inverses: Floats) -> float:
+    """The weight below which the variance rises, by normal likelihood with a scale by piece."""
+    by_class, by_piece = rows.sum(axis=0), rows.sum(axis=1)
+    if np.count_nonzero(by_class) < 2:
+        return 0.0
+    typical = by_class.sum() / (by_class @ class_inverses)
+    knees = np.r_[0, typical * 2 ** np.arange(-8, 2 * _WEIGHT_CLASSES, 0.5)]
+    divisors = 1 + np.outer(class_inverses, knees)
+    scales = (rows * _ratio(squares, shape)) @ (1 / divisors)
+    has_scale = scales[:, 0] > 0
+    misfit = by_piece[has_scale] @ np.log(scales[has_scale]) + rows[has_scale].sum(axis=0) @ np.log(
+        divisors
+    )
+    # Near the best value the likelihood is flat, and rounding must not choose along it.
+    return float(knees[(misfit <= misfit.min() + 0.1).argmax()])
+
+
+def _windows(basis: Basis, sums: Floats, events: Floats) -> Floats:
+    """The sums over each piece and its neighbours, and over more where those hold too little."""
+    stacked, radius = np.vstack((sums, events)), NEIGHBOURS
+    window = basis.window_sums(stacked, radius)
+    while radius < 2 * basis.npieces:
+        is_thin = (window[0] < _FEWEST_ROWS) | (window[len(sums) :] < _FEWEST_EVENTS).any(axis=0)
+        if not is_thin.any():
+            break
+        radius += max(1, radius // 3)
+        window[:, is_thin] = basis.window_sums(stacked, radius)[:, is_thin]
+    return window[: len(sums)]
+
+
+def _plausible(own: Floats, window: Floats, units: Floats, has_few_events: Bools) -> Floats:
+    """An upper confidence limit on each piece's own dispersion.
+
+    It keeps a large bin whose variance really is small from taking on that of its neighbours. A bin
+    with few events, or none of any size, cannot tell how large one is, so it asks its window.
+    """
+    has_few_events = has_few_events | (own[2] <= 1e-12 * window[2])
+    large_square = np.where(has_few_events, _ratio(window[3], window[2]), _ratio(own[3], own[2]))
+    kurtosis = _ratio(
+        np.where(has_few_events, _ratio(window[3] * window[0] ** 2, window[2] ** 2), window[4]),
+        window[0],
+    )
+    room = 1 - _STANDARD_ERRORS * np.sqrt(_ratio((kurtosis - 1).clip(0), units))
+    limit = _ratio(own[2] + _MISSED_ROWS * large_square, own[1] * room)
+    return np.where((room > 0) & (own[1] > 0), limit, np.inf)
+
+
+def _excess_information(sample: Sample, fit: Fit) -> Floats:
+    """By what factor each piece's information exceeds its window's, as far as chance can explain.
+
+    An estimate that is too high by chance makes the piece's sandwich too small by its square.
+    """
+
+    def sums(block: Block) -> Floats:
+        copies, information = block.rows.frequency, fit.residuals.information(block)
+        assert information is not None
+        shape, counted = fit.residuals.score_shape(block), weighted(information, copies)
+        shape = copies if shape is None else weighted(shape, copies)
+        return block.piece_sums(copies, shape, counted, counted * information)
+
+    own = block_totals(sample, fit.design, sums)
+    window = _windows(fit.design.basis, own, np.empty((0, own.shape[1])))
+    excess = _ratio(_ratio(own[2], own[1]), _ratio(window[2], window[1]))
+    return excess.clip(1, 1 + _STANDARD_ERRORS * np.sqrt(_ratio(own[3], own[2] ** 2)))

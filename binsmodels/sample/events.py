@@ -1,0 +1,54 @@
+"""Outcomes that pile up at a limit, as zeros do, and the events: the rows that are off it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from binsmodels.common.arrays import Bools, Floats, weighted
+from binsmodels.sample.chunks import Chunks
+from binsmodels.sample.rows import Rows
+
+# A limit holds at least this many rows, and this share of them.
+_FEWEST_AT_LIMIT = 10
+_LEAST_SHARE_AT_LIMIT = 0.01
+
+
+@dataclass(frozen=True)
+class Events:
+    """The ends of the outcome's range at which rows pile up, with the number of rows off each.
+
+    A binary outcome has two, a count or a sum spent has one, and most others have none. The
+    precision of a mean then depends on the rows off the limit, and hardly on the others.
+    """
+
+    limits: tuple[float, ...] = ()
+    totals: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, chunks: Chunks, nobs: int) -> "Events":
+        ends = np.array(chunks.map(_ends))
+        limits, totals = [], []
+        for side, limit in enumerate((ends[:, 0, 0].min(), ends[:, 1, 0].max())):
+            tied = ends[ends[:, side, 0] == limit, side, 1].sum()
+            if max(_FEWEST_AT_LIMIT, _LEAST_SHARE_AT_LIMIT * nobs) <= tied < nobs:
+                limits.append(float(limit))
+                totals.append(float(nobs - tied))
+        return cls(tuple(limits), tuple(totals))
+
+    def counts(self, rows: Rows) -> list[Floats]:
+        """For each limit, the number of events that each row stands for."""
+        return [weighted((rows.y != limit).astype(float), rows.frequency) for limit in self.limits]
+
+    def rarer_than(self, total: float) -> "Events":
+        """Only the limits that have fewer events than a number."""
+        pairs = [pair for pair in zip(self.limits, self.totals, strict=True) if pair[1] < total]
+        return Events(*zip(*pairs, strict=True))
+
+
+def _ends(rows: Rows) -> list[tuple[float, float]]:
+    """The smallest and the largest outcome, each with its number of observations."""
+
+    def count(is_tied: Bools) -> float:
+        return float(is_tied.sum() if rows.frequency is None else rows.frequency[is_tied].sum())
+
+    return [(end, count(rows.y == end)) for end in (rows.y.min(), rows.y.max())]

@@ -1,0 +1,113 @@
+"""Whether bins hold enough rows, events and clusters for inference, and how to merge the others."""
+
+from dataclasses import dataclass, replace
+from itertools import chain, pairwise
+
+import numpy as np
+
+from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.design.basis import SplineBasis
+from binsmodels.design.blocks import Design
+from binsmodels.design.partition import Partition
+from binsmodels.linalg.passes import block_totals
+from binsmodels.sample.events import Events
+from binsmodels.sample.rows import Rows
+from binsmodels.sample.sample import Sample
+
+FEWEST_CLUSTERS = 4
+# A bin that would hold this many times the needed events at the overall rate is large enough. If
+# it has fewer, that is because the curve is near its limit there, which the dots should show.
+_AMPLE = 3
+
+
+@dataclass(frozen=True)
+class BinCounts:
+    """What each bin holds."""
+
+    rows: Floats
+    events: Floats
+    """A row for each limit of the outcome."""
+    rates: Floats
+    """For each limit, the events for each row of the whole sample."""
+    clusters: list[frozenset[int]]
+    """Some of each bin's clusters: all, or as many as are needed."""
+    needed_clusters: int
+
+    @classmethod
+    def of(cls, sample: Sample, partition: Partition, events: Events) -> "BinCounts":
+        design = Design(SplineBasis(partition, 0, 0), sample.layout)
+        sums = block_totals(
+            sample,
+            design,
+            lambda block: block.piece_sums(block.rows.frequency, *events.counts(block.rows)),
+        )
+        needed = min(FEWEST_CLUSTERS, (sample.nclusters or 0) // 3)
+        clusters = _some_clusters(sample, partition, needed)
+        return cls(sums[0], sums[1:], np.array(events.totals) / sample.nobs, clusters, needed)
+
+    @property
+    def has_enough_clusters(self) -> Bools:
+        return np.array([len(own) >= self.needed_clusters for own in self.clusters])
+
+    def without_allowance(self) -> "BinCounts":
+        """The counts under which only a bin's own events count, however many rows it has."""
+        return replace(self, rates=np.zeros_like(self.rates))
+
+    def strength(self, bins: slice, rows: float, events: float) -> float:
+        """The least share of the needed rows, events and clusters that a run of bins holds."""
+        size = self.rows[bins].sum()
+        held = np.maximum(self.events[:, bins].sum(axis=1), size * self.rates / _AMPLE)
+        shares = [size / rows, *(held / events)]
+        if self.needed_clusters:
+            shares.append(len(frozenset().union(*self.clusters[bins])) / self.needed_clusters)
+        return min(shares)
+
+
+def _some_clusters(sample: Sample, partition: Partition, most: int) -> list[frozenset[int]]:
+    """Up to so many different clusters of each bin, of the variable that has the fewest."""
+    term = sample.coarsest_clusters
+    if term is None:
+        return [frozenset()] * partition.nbins
+
+    def some_of(codes: Ints) -> list[int]:
+        # The first few rows of a bin nearly always settle it.
+        first = set(codes[: 4 * most].tolist())
+        return (list(first) if len(first) >= most else np.unique(codes).tolist())[:most]
+
+    def found(rows: Rows) -> list[list[int]]:
+        return [
+            some_of(rows.clusters[term][a:b]) for a, b in pairwise(partition.boundaries(rows.x))
+        ]
+
+    return [frozenset(chain(*own)) for own in zip(*sample.map(found), strict=True)]
+
+
+def weak_knots(
+    counts: BinCounts, is_removable: Bools, rows: float, events: float, fewest_bins: int = 1
+) -> Bools:
+    """The inner knots to remove so that every bin holds so many rows and events, and some clusters.
+
+    The weakest bin joins its smaller neighbour, again and again. Ties go to the bin that is
+    farther from the middle row, so that a mirrored x gives mirrored bins.
+    """
+    nbins, before = len(counts.rows), np.r_[0, counts.rows.cumsum()]
+    cuts, is_open = list(range(nbins + 1)), np.r_[False, is_removable, False]
+
+    def rank(run: int) -> tuple[float, float, float]:
+        start, stop = cuts[run : run + 2]
+        can_merge = is_open[start] or is_open[stop]
+        strength = counts.strength(slice(start, stop), rows, events) if can_merge else np.inf
+        return strength, *by_size(run)
+
+    def by_size(run: int) -> tuple[float, float]:
+        start, stop = before[cuts[run : run + 2]]
+        return stop - start, -abs(start + stop - before[-1])
+
+    ranks = [rank(run) for run in range(nbins)]
+    while len(ranks) > fewest_bins and (weakest := min(ranks))[0] < 1:
+        run = ranks.index(weakest)
+        others = [other for other in (run - 1, run + 1) if is_open[cuts[max(run, other)]]]
+        left = min(run, min(others, key=by_size))
+        del cuts[left + 1]
+        ranks[left : left + 2] = [rank(left)]
+    return ~np.isin(np.arange(1, nbins), cuts)
