@@ -26,6 +26,7 @@ nav:
   - index.md
   - formulas.md
   - results.md
+  - inference.md
   - nonlinear.md
   - testing.md
   - groups.md

@@ -1,6 +1,6 @@
 """Draw dots, intervals, bands and lines. This module alone imports matplotlib."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +31,8 @@ class Layers:
     parametric: pd.DataFrame | None = None
     residualized: pd.DataFrame | None = None
     discrete: bool = False
+    masses: Collection[Any] = ()
+    """The values of x at which the curve may jump, so that nothing is drawn to connect them."""
 
 
 def literal(text: object) -> str:
@@ -70,7 +72,7 @@ def draw(ax: Axes, layers: Layers, color: Any = None, label: object = None) -> N
     color = default_color if color is None else color
     artists: list[Any] = []
     if layers.band is not None:
-        artists.append(_draw_band(ax, layers.band, color, layers.discrete))
+        artists.append(_draw_band(ax, layers.band, color, layers))
     if layers.parametric is not None:
         artists += ax.plot(*_xy(ax, layers.parametric), "--", color=color, linewidth=_thin())
     if layers.intervals is not None:
@@ -78,7 +80,8 @@ def draw(ax: Axes, layers: Layers, color: Any = None, label: object = None) -> N
         limits = frame["lower"], frame["upper"]
         artists.append(ax.vlines(_x(ax, frame), *limits, color=color, linewidth=_thin()))
     if layers.line is not None:
-        artists += ax.plot(*_xy(ax, layers.line), "-", color=color)
+        x, y = _xy(ax, layers.line)
+        artists += ax.plot(x, y.mask(layers.line["x"].isin(layers.masses)), "-", color=color)
     if layers.dots is not None:
         size = mpl.rcParams["lines.markersize"] * np.clip(5 / np.sqrt(len(layers.dots)), 0.4, 0.9)
         artists += ax.plot(*_xy(ax, layers.dots), marker, color=color, markersize=size, zorder=3)
@@ -170,12 +173,30 @@ def graded_colors(count: int) -> list[Any]:
     return list(mpl.colormaps["viridis"](np.linspace(0.05, 0.8, count)))
 
 
-def _draw_band(ax: Axes, frame: pd.DataFrame, color: Any, discrete: bool) -> Any:
+def _draw_band(ax: Axes, frame: pd.DataFrame, color: Any, layers: Layers) -> Any:
+    """Shade the band. At each value of a discrete x, and at a mass point, it is a bar."""
     x, lower, upper = _x(ax, frame), frame["lower"], frame["upper"]
-    if discrete:
+    is_bar = frame["x"].isin(layers.masses) | layers.discrete
+    if is_bar.any():
         width = 4 * mpl.rcParams["lines.linewidth"]
-        return ax.vlines(x, lower, upper, color=color, alpha=0.25, linewidth=width)
-    return ax.fill_between(x, lower, upper, color=color, alpha=0.2, linewidth=0)
+        artist: Any = ax.vlines(
+            x[is_bar], lower[is_bar], upper[is_bar], color=color, alpha=0.25, linewidth=width
+        )
+    if not is_bar.all():
+        before = ax.dataLim.frozen()
+        artist = ax.fill_between(
+            x, lower, upper, where=~is_bar, color=color, alpha=0.2, linewidth=0
+        )
+        if layers.dots is not None and len(layers.dots) > 1:
+            _scale_to(ax, before, frame[frame["x"].between(*layers.dots["x"].iloc[[0, -1]])])
+    return artist
+
+
+def _scale_to(ax: Axes, before: Any, band: pd.DataFrame) -> None:
+    """Let only part of a band set the vertical axis: it flares over the last few rows."""
+    limits = np.r_[before.intervaly, band["lower"], band["upper"]]
+    if len(finite := limits[np.isfinite(limits)]):
+        ax.dataLim.intervaly = finite.min(), finite.max()
 
 
 def _thin() -> float:

@@ -476,7 +476,10 @@ class BinsResults(Results):
             shown["residualized"] = layers.residualized_beside(wanted, encoding, nbins)
             label = label or "binscatter"
         ax = plots.axes(ax, axis.plot_label, describe.curve_label(encoding, wanted))
-        plots.draw(ax, plots.Layers(**shown, discrete=self._fitter.discrete), color, label)
+        masses = axis.to_values(np.array(wanted.masses if band else wanted.partition.masses))
+        plots.draw(
+            ax, plots.Layers(**shown, discrete=self._fitter.discrete, masses=masses), color, label
+        )
         return ax
 
     def _bins_facts(self) -> dict[str, str]:

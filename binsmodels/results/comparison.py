@@ -304,6 +304,7 @@ class Comparison:
             intervals=frame if check_flag("ci", ci) else None,
             band=uniform,
             discrete=self._discrete,
+            masses=self._axis.to_values(np.union1d(*(curve.masses for curve in self._curves))),
         )
         subject, (a, b) = describe.curve_label(self._data.encoding, self._curves[0]), self.labels
         ax = plots.axes(ax, self._axis.plot_label, f"{subject}: {a} − {b}")

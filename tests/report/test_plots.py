@@ -56,3 +56,16 @@ def test_labels_are_not_read_as_mathematics_or_markup():
 def test_importing_the_package_loads_neither_matplotlib_nor_dask():
     check = "import sys, binsmodels; sys.exit(bool({'matplotlib', 'dask'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+def test_the_band_is_broken_at_a_mass_point_and_has_a_bar_there():
+    data = simulate(2_000).assign(x=lambda d: d["x"].mask(d.index < 400, 0.4))
+    bar, shade = bm.ols("y ~ bins(x)", data).fit().plot().collections
+    assert [segment[0, 0] for segment in bar.get_segments()] == [0.4]
+    assert len(shade.get_paths()) == 2
+
+
+def test_a_flare_beyond_the_dots_does_not_set_the_vertical_axis():
+    result = bm.ols("nettfa ~ bins(inc) + age", bm.datasets.load("savings")).fit()
+    highest = result.conf_band().frame["upper"].max()
+    assert result.dots()["upper"].max() < result.plot().get_ylim()[1] < highest / 2
