@@ -6,6 +6,7 @@ most wrong, because the bin missed its large values. Its neighbours did not all 
 
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -77,37 +78,62 @@ class PooledVariance:
         return spline_gram(basis.extraction, local, basis.columns, basis.size)
 
 
+class _Moments(NamedTuple):
+    """Sums over the observations of each piece, or of each piece's window."""
+
+    rows: Floats
+    shape: Floats
+    squares: Floats
+    fourth_powers: Floats
+    kurtoses: Floats
+    """Each piece's kurtosis about its own variance, counted once for each of its rows."""
+
+    @classmethod
+    def of(cls, rows: Floats, shape: Floats, squares: Floats, fourth_powers: Floats) -> "_Moments":
+        return cls(rows, shape, squares, fourth_powers, _ratio(fourth_powers * rows**2, squares**2))
+
+    @property
+    def large_square(self) -> Floats:
+        """The typical squared score of the rows that carry the variance."""
+        return _ratio(self.fourth_powers, self.squares)
+
+
 def pooled_variance(sample: Sample, fit: Fit, events: Events) -> PooledVariance:
     """Estimate the model in one pass."""
     by_class, event_counts, products = _score_moments(sample, fit, events)
-    rows, shape, squares, fourths, inverse_weights = by_class
-    with np.errstate(invalid="ignore"):
-        class_inverses = np.nan_to_num(inverse_weights.sum(axis=0) / rows.sum(axis=0))
-    knee = _best_knee(rows, shape, squares, class_inverses)
-    divisor = 1 + knee * class_inverses
-    own = np.array([rows, shape, squares / divisor, fourths / divisor**2]).sum(axis=2)
-    # Each piece's kurtosis is taken about its own variance, and counts once for each of its rows.
-    own = np.vstack((own, _ratio(own[3] * own[0] ** 2, own[2] ** 2)))
-    window = _windows(fit.design.basis, own, event_counts)
+    own, knee = _net_of_weights(*by_class)
+    window = _Moments(*_windows(fit.design.basis, np.array(own), event_counts))
     # With clusters a bin has less to say about its variance: only as much as its share of them.
-    units = own[0] * (sample.nclusters or sample.nobs) / sample.nobs
+    units = own.rows * (sample.nclusters or sample.nobs) / sample.nobs
+    has_few_events = event_counts.min(axis=0, initial=np.inf) < _FEWEST_EVENTS
     dispersions = np.minimum(
-        _ratio(window[2], window[1]),
-        _plausible(own, window, units, event_counts.min(axis=0, initial=np.inf) < _FEWEST_EVENTS),
+        _ratio(window.squares, window.shape), _plausible(own, window, units, has_few_events)
     )
-    dispersions *= window[0] / np.maximum(window[0] - ROWS_FOR_T, window[0] / 2).clip(1e-300)
+    dispersions *= _ratio(window.rows, np.maximum(window.rows - ROWS_FOR_T, window.rows / 2))
     dispersions *= sample.nobs / max(sample.nobs - _all_parameters(fit), 1)
     if fit.residuals.has_noisy_information:
         dispersions *= _excess_information(sample, fit) ** 2
-    kurtosis = _ratio(own[3], _ratio(window[2], window[0]) ** 2).sum() / sample.nobs
-    residuals = PooledResiduals(fit.residuals.predictor, fit.residuals, dispersions, knee)
-    return PooledVariance(
-        residuals,
-        products[0] + knee * products[-1],
-        own[0],
-        event_counts,
-        sample.nobs / max(kurtosis, 1),
+    kurtosis = (
+        _ratio(own.fourth_powers, _ratio(window.squares, window.rows) ** 2).sum() / sample.nobs
     )
+    return PooledVariance(
+        residuals=PooledResiduals(fit.residuals.predictor, fit.residuals, dispersions, knee),
+        products=products[0] + knee * products[-1],
+        rows=own.rows,
+        events=event_counts,
+        carrying_rows=sample.nobs / max(kurtosis, 1),
+    )
+
+
+def _net_of_weights(
+    rows: Floats, shape: Floats, squares: Floats, fourth_powers: Floats, inverse_weights: Floats
+) -> tuple[_Moments, float]:
+    """Fit the knee to sums by piece and class of weight, and add up the classes net of it."""
+    class_inverses = _ratio(inverse_weights.sum(axis=0), rows.sum(axis=0))
+    knee = _best_knee(rows, shape, squares, class_inverses)
+    factors = 1 + knee * class_inverses
+    net = np.array([rows, shape, squares / factors, fourth_powers / factors**2])
+    return _Moments.of(*net.sum(axis=2)), knee
 
 
 def _sampling_weights(rows: Rows) -> Floats:
@@ -194,7 +220,10 @@ def _best_knee(rows: Floats, shape: Floats, squares: Floats, class_inverses: Flo
 
 
 def _windows(basis: Basis, sums: Floats, events: Floats) -> Floats:
-    """The sums over each piece and its neighbours, and over more where those hold too little."""
+    """The sums over each piece and its neighbours, and over more where those hold too little.
+
+    The first row of `sums` is the number of observations.
+    """
     stacked, radius = np.vstack((sums, events)), NEIGHBOURS
     window = basis.window_sums(stacked, radius)
     while radius < 2 * basis.npieces:
@@ -206,21 +235,19 @@ def _windows(basis: Basis, sums: Floats, events: Floats) -> Floats:
     return window[: len(sums)]
 
 
-def _plausible(own: Floats, window: Floats, units: Floats, has_few_events: Bools) -> Floats:
+def _plausible(own: _Moments, window: _Moments, units: Floats, has_few_events: Bools) -> Floats:
     """An upper confidence limit on each piece's own dispersion.
 
     It keeps a large bin whose variance really is small from taking on that of its neighbours. A bin
-    with few events, or none of any size, cannot tell how large one is, so it asks its window.
+    with few events, or with no residuals, cannot tell how large a score can be, so its window does.
     """
-    has_few_events = has_few_events | (own[2] <= 1e-12 * window[2])
-    large_square = np.where(has_few_events, _ratio(window[3], window[2]), _ratio(own[3], own[2]))
-    kurtosis = _ratio(
-        np.where(has_few_events, _ratio(window[3] * window[0] ** 2, window[2] ** 2), window[4]),
-        window[0],
-    )
+    is_blind = has_few_events | (own.squares <= 1e-12 * window.squares)
+    large_square = np.where(is_blind, window.large_square, own.large_square)
+    as_one_piece = _Moments.of(*window[:4])
+    kurtosis = _ratio(np.where(is_blind, as_one_piece.kurtoses, window.kurtoses), window.rows)
     room = 1 - _STANDARD_ERRORS * np.sqrt(_ratio((kurtosis - 1).clip(0), units))
-    limit = _ratio(own[2] + _MISSED_ROWS * large_square, own[1] * room)
-    return np.where((room > 0) & (own[1] > 0), limit, np.inf)
+    limit = _ratio(own.squares + _MISSED_ROWS * large_square, own.shape * room)
+    return np.where((room > 0) & (own.shape > 0), limit, np.inf)
 
 
 def _excess_information(sample: Sample, fit: Fit) -> Floats:
@@ -236,7 +263,7 @@ def _excess_information(sample: Sample, fit: Fit) -> Floats:
         shape = copies if shape is None else weighted(shape, copies)
         return block.piece_sums(copies, shape, counted, counted * information)
 
-    own = block_totals(sample, fit.design, sums)
-    window = _windows(fit.design.basis, own, np.empty((0, own.shape[1])))
-    excess = _ratio(_ratio(own[2], own[1]), _ratio(window[2], window[1]))
-    return excess.clip(1, 1 + _STANDARD_ERRORS * np.sqrt(_ratio(own[3], own[2] ** 2)))
+    own = _, shape, total, squares = block_totals(sample, fit.design, sums)
+    _, window_shape, window_total, _ = _windows(fit.design.basis, own, np.empty((0, len(shape))))
+    excess = _ratio(_ratio(total, shape), _ratio(window_total, window_shape))
+    return excess.clip(1, 1 + _STANDARD_ERRORS * np.sqrt(_ratio(squares, total**2)))

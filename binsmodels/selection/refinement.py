@@ -48,30 +48,40 @@ def refined(
     fewest_rows: int = 0,
 ) -> Partition:
     """The bins for a spline of a degree. Each new one holds enough rows, events and clusters."""
-    fewest_rows, masses = max(fewest_rows, estimator.fewest_rows), request.masses
-    finer = partition
-    if request.is_open and partition.nbins - len(partition.masses) + degree < _FEWEST_COEFFICIENTS:
-        rest = off_masses(sample, masses) if partition.masses else sample
-        finer = spaced_partition(
-            sample if rest.is_empty else rest, _FEWEST_COEFFICIENTS - degree, request.spacing
-        )
-        finer = from_inner_knots(sample, finer.knots[1:-1])
-    if masses:
-        finer = with_masses(sample, finer, masses)
-    finer = merge_sparse_bins(sample, finer, 1) if finer != partition else finer
+    fewest_rows = max(fewest_rows, estimator.fewest_rows)
+    finer = _with_enough_bins(sample, request, partition, _FEWEST_COEFFICIENTS - degree)
+    if request.masses:
+        finer = with_masses(sample, finer, request.masses)
+    if finer != partition:
+        finer = merge_sparse_bins(sample, finer, 1)
     if _is_wide(finer.edges, finer.is_mass, _typical_width(finer)).any():
         finer = _split(sample, finer, fewest_rows)
     if finer == partition:
         return partition
-    is_removable = ~np.isin(finer.knots[1:-1], partition.knots)
-    if finer.masses != partition.masses:
-        # A mass point may have cut a sliver from one of the old bins.
-        is_removable |= moving_sums(finer.is_jump.astype(float), 1) > 0
     # Without events a line can still be fitted, but an index runs off to infinity.
     events = estimator.events(sample) if has_limits(estimator.link) else Events()
     counts = BinCounts.of(sample, finer, events).without_allowance()
-    is_weak = weak_knots(counts, is_removable & ~finer.is_jump, fewest_rows, _FEWEST_EVENTS)
+    is_weak = weak_knots(counts, _removable_knots(finer, partition), fewest_rows, _FEWEST_EVENTS)
     return merge_sparse_bins(sample, finer.without(is_weak), degree + 1)
+
+
+def _with_enough_bins(
+    sample: Sample, request: BinsRequest, partition: Partition, nbins: int
+) -> Partition:
+    """The partition; or if it was selected and has too few bins, one with so many."""
+    if not request.is_open or partition.nbins - len(partition.masses) >= nbins:
+        return partition
+    rest = off_masses(sample, request.masses) if partition.masses else sample
+    spaced = spaced_partition(sample if rest.is_empty else rest, nbins, request.spacing)
+    return from_inner_knots(sample, spaced.knots[1:-1])
+
+
+def _removable_knots(finer: Partition, original: Partition) -> Bools:
+    """The new knots, and the old ones beside a new mass point, which may have left a sliver."""
+    is_removable = ~np.isin(finer.knots[1:-1], original.knots)
+    if finer.masses != original.masses:
+        is_removable |= moving_sums(finer.is_jump.astype(float), 1) > 0
+    return is_removable & ~finer.is_jump
 
 
 def _typical_width(partition: Partition) -> float:
