@@ -33,8 +33,9 @@ _WIDE_AT_AN_END = 1.5
 _WIDE_INSIDE = 3
 _FEWEST_EVENTS = 5
 # A rule selects very few bins where the signal is weak, but then it cannot see the curve's bends
-# either. So the refit on selected bins has at least this many coefficients.
-_FEWEST_COEFFICIENTS = 8
+# either. So a linear or quadratic refit on selected bins has at least so many. A cubic can bend
+# enough on few bins, and more would halve the power of the tests of convexity.
+_FEWEST_BINS = {1: 7, 2: 6}
 # The cuts on offer divide a bin's rows into so many equal parts, and halve the outermost further.
 _PARTS = 32
 
@@ -49,7 +50,7 @@ def refined(
 ) -> Partition:
     """The bins for a spline of a degree. Each new one holds enough rows, events and clusters."""
     fewest_rows = max(fewest_rows, estimator.fewest_rows)
-    finer = _with_enough_bins(sample, request, partition, _FEWEST_COEFFICIENTS - degree)
+    finer = _with_enough_bins(sample, request, partition, _FEWEST_BINS.get(degree, 1))
     if request.masses:
         finer = with_masses(sample, finer, request.masses)
     if finer != partition:

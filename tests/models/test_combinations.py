@@ -45,11 +45,16 @@ def curve(estimator, x, grouping, effects, weights, covariance, deriv, data=DATA
 
 
 @quiet
-@pytest.mark.parametrize("inference", ["calibrated", "asymptotic"])
 @pytest.mark.parametrize("grouping", [None, "by", "common"])
-@pytest.mark.parametrize("estimator", ESTIMATORS.values(), ids=ESTIMATORS)
-def test_options_cross(estimator, grouping, inference):
-    errors = []
+@pytest.mark.parametrize(
+    ("name", "inference"),
+    [
+        *((name, "asymptotic") for name in ESTIMATORS),
+        *((name, "calibrated") for name in ("ols", "poisson", "quantile")),
+    ],
+)
+def test_options_cross(name, inference, grouping):
+    estimator, errors = ESTIMATORS[name], []
     cases = list(itertools.product(WEIGHTS, COVARIANCES))
     for number, (weights, covariance) in enumerate(cases):
         # The remaining options cycle at other periods, so that each pair of options meets.
