@@ -43,6 +43,11 @@ class Partition:
     def nbins(self) -> int:
         return len(self.knots) - 1
 
+    @property
+    def has_merged_values(self) -> bool:
+        """Whether x is discrete and some of its rare values share a bin."""
+        return self.discrete and self.bounds is not None
+
     @cached_property
     def widths(self) -> Floats:
         return np.diff(self.knots)

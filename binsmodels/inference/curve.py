@@ -82,7 +82,7 @@ class Curve(RegressionFunction[SplineBasis]):
         neighbouring dot.
         """
         partition, fitter = self.inference_fit.basis.partition, self.fitter
-        if not partition.discrete or partition.bounds is None:
+        if not partition.has_merged_values:
             return None
         (sizes, means), (counts, values) = map(fitter.contents, (partition, fitter.each_value))
         bins = partition.locate(values)

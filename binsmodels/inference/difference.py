@@ -27,7 +27,7 @@ def on_each_value(curves: Pair) -> tuple[Pair, Floats]:
     """
     apart, rare = [], [np.empty(0)]
     for curve in curves:
-        if curve.partition.discrete and curve.partition.bounds is not None:
+        if curve.partition.has_merged_values:
             values = curve.fitter.each_value
             rare.append(values.knots[1:][curve.fitter.contents(values)[0] < FEWEST_ROWS_PER_VALUE])
             curve = curve.on(values)

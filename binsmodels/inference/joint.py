@@ -40,13 +40,9 @@ def joint_covariances(curves: Sequence[Curve]) -> Covariances:
 
 def joint_stable_covariance(curves: Sequence[Curve]) -> Floats:
     """`Covariances.stable` alone, for one curve on several sets of bins."""
-    if len(curves) == 1 and curves[0].fitter.is_calibrated:
-        return curves[0].covariances.stable
-    return (
-        _joint_floor(curves)
-        if curves[0].fitter.is_calibrated
-        else joint_covariances(curves).sandwich
-    )
+    if not curves[0].fitter.is_calibrated:
+        return joint_covariances(curves).sandwich
+    return curves[0].covariances.stable if len(curves) == 1 else _joint_floor(curves)
 
 
 def _influences(curves: Sequence[Curve], scores: Sequence[Residuals] = ()) -> list[Influence]:

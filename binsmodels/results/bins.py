@@ -502,9 +502,9 @@ class BinsResults(Results):
         if masses := self._fitter.request.masses:
             values = listed(map(self._axis.show, masses))
             return [f"{label} has a mass point at {values}, where the curve is free to jump."]
-        if not partition.discrete or partition.bounds is None:
+        if not partition.has_merged_values:
             return []
-        is_merged = partition.bounds[0] < partition.bounds[1]
+        is_merged = partition.edges[0] < partition.edges[1]
         nvalues = self._fitter.sample.ndistinct - int((~is_merged).sum())
         return [f"{nvalues:,} values of {label} share a bin with others, because some are rare."]
 

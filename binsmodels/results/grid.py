@@ -56,7 +56,7 @@ def within_limits(x: Floats, xlim: Any, axis: Axis) -> Floats:
 
 def _note_merged_values(curve: Curve, x: Floats, axis: Axis) -> None:
     partition = curve.partition
-    if not partition.discrete or partition.bounds is None:
+    if not partition.has_merged_values:
         return
     bins = partition.locate(x)
     if len(shared := x[x != curve.fitter.contents(partition)[1][bins]]):
