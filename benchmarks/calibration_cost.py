@@ -13,7 +13,7 @@ from workloads import DRAWS, formula, make_data
 
 import binsmodels as bm
 
-REPEATS = 3
+REPEATS = 7
 WORKLOADS = {
     "bins selected": (formula(None), {}, None),
     "100 bins": (formula(100), {}, None),

@@ -67,6 +67,7 @@ def summarise(results):
         "to stretched": f"{ratio / stretch:.2f}",
         "pointwise": percent(results[min(PLACES, key=lambda place: results[place].mean())]),
         "warns": percent(results["warns"]),
+        "misses unwarned": percent(~results["covers"] & ~results["warns"]),
     }
 
 

@@ -69,7 +69,7 @@ DESIGNS = {
     "20 clusters": Design(clusters=20),
     "50 clusters": Design(clusters=50),
     "200 clusters": Design(clusters=200),
-    "weights": Design(weighted=True),
+    "mild weights": Design(weighted=True),
     "200 absorbed levels": Design(firms=200),
-    "discrete x": Design(x="discrete"),
+    "15 values of x": Design(x="discrete"),
 }

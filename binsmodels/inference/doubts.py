@@ -11,6 +11,8 @@ from binsmodels.selection.default_bins import FEWEST_EVENTS
 _FEWEST_EFFECTIVE_CLUSTERS = 5
 _LARGEST_CLUSTER_SHARE = 0.8
 _FEWEST_CARRYING_ROWS = 10
+# A sample smaller than this needs twice as many, since it may well have missed the far tail.
+_SMALL_SAMPLE = 1_000
 # Normal errors have a kurtosis of 3, and a small sample of them is no cause for a warning.
 _HEAVY_KURTOSIS = 10
 _FEWEST_EVENTS = 25
@@ -47,8 +49,9 @@ def _too_few_events(variance: PooledVariance, pieces: slice) -> str | None:
 
 def _few_rows_carry_the_variance(variance: PooledVariance) -> str | None:
     carrying, nobs = variance.carrying_rows, variance.rows.sum()
+    needed = _FEWEST_CARRYING_ROWS * (2 if nobs < _SMALL_SAMPLE else 1)
     # An outcome between two limits has no tail.
-    if len(variance.events) == 2 or carrying >= min(_FEWEST_CARRYING_ROWS, nobs / _HEAVY_KURTOSIS):
+    if len(variance.events) == 2 or carrying >= min(needed, nobs / _HEAVY_KURTOSIS):
         return None
     return (
         f"the outcome's tail is so heavy that about {carrying:.0f} of the {nobs:,.0f} rows carry "

@@ -47,6 +47,7 @@ def test_an_unknown_inference_is_an_error():
         bm.ols("y ~ bins(x)", simulate()).fit(inference="robust")
 
 
+@quiet
 def test_the_error_is_the_larger_of_the_sandwich_and_a_dense_floor():
     rng = np.random.default_rng(1)
     data = frame(np.linspace(0, 1, 600), rng.lognormal(size=600))
