@@ -173,14 +173,18 @@ def _score_moments(sample: Sample, fit: Fit, events: Events) -> tuple[Floats, Fl
             return (
                 block.piece_sums(*columns, None)[:, :, None],
                 event_counts,
-                _products(block, [shapes]),
+                block.local_gram(shapes)[None],
             )
         weights = _sampling_weights(rows)
         table = _sums_by_class(
             block, weights / mean_weight, [*columns, weighted(1 / weights, copies)]
         )
         linear = weighted(weights, shapes)
-        return table, event_counts, _products(block, [linear * weights, linear])
+        return (
+            table,
+            event_counts,
+            np.array([block.local_gram(w) for w in (linear * weights, linear)]),
+        )
 
     return sample.sum(lambda rows: reduce(add, map(sums, fit.design.blocks(rows))))
 
@@ -191,15 +195,6 @@ def _sums_by_class(block: Block, relative_weights: Floats, columns: list[Floats 
     cells = classes.astype(np.intp) + block.spread(np.arange(npieces) * nclasses + _WEIGHT_CLASSES)
     table = np.array([np.bincount(cells, c, npieces * nclasses) for c in columns], dtype=float)
     return table.reshape(-1, npieces, nclasses)
-
-
-def _products(block: Block, weights: list[Floats | None]) -> Floats:
-    """For each weighting, the Gram matrix of the Bernstein polynomials in each piece."""
-    basis = block.design.basis
-    products = np.zeros((len(weights), basis.npieces, basis.order, basis.order))
-    for own, weight in zip(products, weights, strict=True):
-        own[block.pieces] = block.local_sums(weighted(block.local, weight))
-    return products
 
 
 def _best_knee(rows: Floats, shape: Floats, squares: Floats, class_inverses: Floats) -> float:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints, Matrix
+from binsmodels.common.arrays import Floats, Ints, Matrix, weighted
 from binsmodels.design.basis import Basis, bernstein
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.formula.layout import Layout
@@ -116,6 +116,14 @@ class Block:
         """The Bernstein polynomials at each row."""
         return self.design.basis.local(self)
 
+    @cached_property
+    def splines(self) -> Floats:
+        """The basis functions that are not zero at each row, in the order of `Basis.columns`."""
+        basis = self.design.basis
+        if basis.degree <= 1:
+            return self.local
+        return np.array([self.spline(pieces) for pieces in basis.extraction.transpose(2, 0, 1)])
+
     def spline(self, pieces: Floats) -> Floats:
         """The value at each row of a spline given by Bernstein coefficients of any degree."""
         order = pieces.shape[1]
@@ -148,6 +156,16 @@ class Block:
         if self.design.basis.order == 1:
             return np.add.reduceat(values, self.edges[:-1], axis=1).T[:, None, :]
         return self.piece_products(self.local, values)
+
+    def local_gram(self, weight: Floats | None, degree: int | None = None) -> Floats:
+        """The Gram matrix of the Bernstein polynomials in every bin, by default the basis's own."""
+        local = self.local if degree is None else bernstein(self.position, degree)
+        gram = np.zeros((self.design.basis.npieces, len(local), len(local)))
+        if len(local) == 1:
+            gram[:, 0, 0] = self.piece_sums(weight)[0]
+        else:
+            gram[self.pieces] = self.piece_products(local, weighted(local, weight))
+        return gram
 
     def explicit(self) -> "DesignRows":
         """The block's rows of the design, entry by entry."""

@@ -15,15 +15,14 @@ class LevelSums:
 
     def __init__(self, design: Design, nlevels: int, nrows: int, nfactors: int) -> None:
         basis, layout = design.basis, design.layout
-        self.basis = basis
-        self.local = CrossTable((basis.npieces * basis.order, nlevels), nrows)
+        self.columns = basis.columns.T
+        self.splines = CrossTable((basis.size, nlevels), nrows)
         self.dense = np.zeros((layout.ndense, nlevels))
         self.factors = [CrossTable((size, nlevels), nrows) for size in layout.nlevels[:nfactors]]
 
     def add(self, block: Block, codes: Ints, weight: Floats | None) -> None:
-        first = block.spread(np.arange(self.basis.npieces) * self.basis.order)
-        for offset, values in enumerate(weighted(block.local, weight)):
-            self.local.add(first + offset, codes, values)
+        for columns, values in zip(self.columns, weighted(block.splines, weight), strict=True):
+            self.splines.add(block.spread(columns), codes, values)
         for sums, values in zip(self.dense, block.rows.dense, strict=True):
             np.add.at(sums, codes, weighted(values, weight))
         for table, others in zip(self.factors, block.rows.factors, strict=False):
@@ -31,6 +30,4 @@ class LevelSums:
 
     def parts(self) -> tuple[Matrix, ...]:
         """The sums for the basis, the dense controls and each factor; a column for each level."""
-        basis, local = self.basis, self.local.matrix()
-        local = local if basis.order == 1 else basis.to_bernstein.T @ local
-        return (local, self.dense, *(table.matrix() for table in self.factors))
+        return (self.splines.matrix(), self.dense, *(table.matrix() for table in self.factors))

@@ -134,10 +134,7 @@ class _GramSums:
     def add(self, block: Block, weight: Floats | None) -> None:
         rows = block.rows
         dense = weighted(rows.dense, weight)
-        if weight is None and self.local.shape[1] == 1:
-            self.local[block.pieces, 0, 0] += block.sizes
-        else:
-            self.local[block.pieces] += block.local_sums(weighted(block.local, weight))
+        self.local += block.local_gram(weight)
         self.cross[block.pieces] += block.local_sums(dense)
         self.dense += _symmetric_product(dense, rows.dense)
         for sums, codes in zip(self.levels, rows.factors, strict=False):

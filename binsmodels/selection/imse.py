@@ -15,7 +15,7 @@ from binsmodels.common.checks import MAX_BINS
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.matrices import curve_covariance
 from binsmodels.covariance.one_fit import covariance_clustered_on_x, fit_covariance
-from binsmodels.design.basis import SplineBasis, bernstein
+from binsmodels.design.basis import SplineBasis
 from binsmodels.design.blocks import Block
 from binsmodels.design.partition import Partition, spaced_partition
 from binsmodels.errors import DataError
@@ -226,7 +226,8 @@ class Selector:
             return np.outer(slope * widths**power, bernoulli_polynomial(power)) / factorial(power)
 
         # Everything left is a polynomial in each bin, so sums of Bernstein products suffice.
-        products = _bernstein_products(sample, fit, self.degree + 1)
+        degree = self.degree + 1
+        products = block_totals(sample, fit.design, lambda b: b.local_gram(b.rows.weight, degree))
 
         def inner(left: int, right: int) -> Floats:
             top = self.degree + 1
@@ -303,15 +304,3 @@ def _modelled_variance(
     (squares, factor), (residual, fitted) = projections(sample, fit.design, terms)
     modelled = fit.bread.solve(squares) @ factor - fitted
     return modelled if modelled > 0 else residual
-
-
-def _bernstein_products(sample: Sample, fit: Fit[SplineBasis], degree: int) -> Floats:
-    """The weighted Gram matrix, in each bin, of the Bernstein polynomials of a degree."""
-    shape = (fit.basis.npieces, degree + 1, degree + 1)
-
-    def products(block: Block) -> Floats:
-        local, sums = bernstein(block.position, degree), np.zeros(shape)
-        sums[block.pieces] = block.piece_products(weighted(local, block.rows.weight), local)
-        return sums
-
-    return block_totals(sample, fit.design, products)
