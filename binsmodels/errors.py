@@ -3,8 +3,11 @@
 import difflib
 import inspect
 import os
+import threading
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
@@ -33,12 +36,52 @@ class ConvergenceWarning(UserWarning):
     """An iterative fit stopped short of its optimum."""
 
 
+_FILTERS = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_FILTERS.acquire, after_in_parent=_FILTERS.release, after_in_child=_FILTERS.release
+    )
+
+
+@contextmanager
+def swapping_filters() -> Iterator[None]:
+    """Run, in one thread at a time, code in which pandas or a formula engine swaps the filters.
+
+    They save the warning filters of the process and put them back. Two threads that overlap in this
+    can leave the wrong ones behind, and swallow a third one's warning.
+    """
+    with _FILTERS:
+        yield
+
+
+Held = list[tuple[str, type[Warning]]]
+_held: ContextVar[Held | None] = ContextVar("held warnings", default=None)
+
+
+@contextmanager
+def held_warnings() -> Iterator[Held]:
+    """Collect our warnings in this thread, in place of giving them.
+
+    ``warnings.catch_warnings`` would change the filters of every thread.
+    """
+    held: Held = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str, category: type[Warning] = BinsWarning) -> None:
     """Warn at the first line up the stack that is the user's."""
+    if (held := _held.get()) is not None:
+        held.append((message, category))
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and _is_internal(frame):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    with _FILTERS:
+        warnings.warn(message, category, stacklevel=level)
 
 
 def _is_internal(frame: FrameType) -> bool:

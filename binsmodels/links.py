@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -232,6 +233,21 @@ class Borrowed(Link):
     def index_range(self) -> tuple[float, float]:  # type: ignore[override]
         return (0.0 if hasattr(self.link, "power") else -np.inf), np.inf
 
+    @cached_property
+    def mean_range(self) -> tuple[float, float]:  # type: ignore[override]
+        with np.errstate(all="ignore"):
+            low, high = np.round(self.inverse(np.array([-1e300, 1e300])), 12)
+            is_increasing = np.diff(self(np.array([0.4, 0.6])))[0] > 0
+        if not (is_increasing and self.index_range[0] == -np.inf and np.isfinite(low)):
+            return -np.inf, np.inf
+        return float(low), float(high) if high > low else np.inf
+
+    @cached_property
+    def _has_own_derivative(self) -> bool:
+        """A subclass that changes the inverse alone inherits the derivative of another link."""
+        index = self(np.array([0.3, 0.6]))
+        return np.allclose(self.link.inverse_deriv(index), super().derivative(index), rtol=1e-4)
+
     def __call__(self, mean: Floats) -> Floats:
         return self.link(mean)
 
@@ -239,7 +255,9 @@ class Borrowed(Link):
         return self.link.inverse(index)
 
     def derivative(self, index: Floats, order: int = 1) -> Floats:
-        return self.link.inverse_deriv(index) if order == 1 else super().derivative(index, order)
+        if order == 1 and self._has_own_derivative:
+            return self.link.inverse_deriv(index)
+        return super().derivative(index, order)
 
 
 LINKS: dict[str, Link] = {

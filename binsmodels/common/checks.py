@@ -1,4 +1,4 @@
-"""Limits, and checks of arguments that name the argument, its value and what is allowed."""
+"""Checks of arguments that name the argument, its value and what is allowed."""
 
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -6,13 +6,7 @@ from typing import Any
 
 import numpy as np
 
-MAX_BINS = 5_000
-MAX_DEGREE = 5
-MAX_DENSE_COLUMNS = 5_000
-MAX_DRAWS = 1_000_000
-MAX_GRID_POINTS = 1_000_000
-# A covariance matrix of this order takes over a gigabyte, and several are alive at once.
-MAX_COEFFICIENTS = 12_000
+from binsmodels.common.limits import MAX_DEGREE
 
 
 def is_whole(value: object) -> bool:
@@ -64,3 +58,9 @@ def check_spline(degree: Any, smoothness: Any) -> tuple[int, int]:
     if smoothness is None:
         return degree, degree
     return degree, check_whole(f"smoothness (with degree {degree})", smoothness, 0, degree)
+
+
+def check_limit(count: int, most: int, what: str, remedy: str, error: type = ValueError) -> None:
+    """Refuse a number of things that is over its limit."""
+    if count > most:
+        raise error(f"{count:,} {what} are over the limit of {most:,}. {remedy}")

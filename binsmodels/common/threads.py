@@ -2,6 +2,7 @@
 
 import operator
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -21,12 +22,15 @@ _MOST_THREADS = 8
 # On so few rows BLAS starts no threads, and telling it not to would cost a tenth of a fit.
 _FEW_ROWS = 4_000
 
+# While the main thread limits BLAS, this holds the number of threads that the user allows it.
+_allowed_before: list[int] = []
+
 
 def thread_count(nrows: int) -> int:
     """How many threads to use on so many rows. It follows any limit set on BLAS threads."""
     if nrows < 2 * _ROWS_PER_THREAD:
         return 1
-    allowed = [library["num_threads"] for library in _blas().info()] or [os.cpu_count() or 1]
+    allowed = _allowed_before[:1] or [_blas_threads()]
     return min(*allowed, nrows // _ROWS_PER_THREAD, _MOST_THREADS)
 
 
@@ -36,9 +40,19 @@ def one_blas_thread() -> Iterator[None]:
 
     Our products are too thin to gain from more, and on a busy machine its threads wait for each
     other so long that a run of small products takes tens of times longer.
+
+    The limit is one for the whole process, and two threads that each put back what they found can
+    leave it set. So only the main thread sets it.
     """
-    with _blas().limit(limits=1):
+    if _allowed_before or threading.current_thread() is not threading.main_thread():
         yield
+        return
+    _allowed_before.append(_blas_threads())
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _allowed_before.clear()
 
 
 def thread_map(
@@ -65,3 +79,7 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
+
+
+def _blas_threads() -> int:
+    return min((own.num_threads for own in _blas().lib_controllers), default=os.cpu_count() or 1)

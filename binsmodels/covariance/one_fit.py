@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Matrix, densify, weighted
-from binsmodels.common.checks import MAX_COEFFICIENTS
+from binsmodels.common.limits import MAX_COEFFICIENTS
 from binsmodels.covariance.jackknife import leave_out_changes
 from binsmodels.covariance.kinds import HC1, Covariance
 from binsmodels.covariance.leverage import Leverage

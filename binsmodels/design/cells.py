@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints
-from binsmodels.common.checks import MAX_BINS
+from binsmodels.common.limits import MAX_BINS
 from binsmodels.design.partition import Partition
 from binsmodels.errors import DataError
 from binsmodels.formula.columns import Columns

@@ -1,7 +1,7 @@
 """Bins: where the knots go, what each bin holds, and how bins merge."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
 
@@ -157,7 +157,17 @@ def spaced_partition(sample: Sample, nbins: int, spacing: Spacing) -> Partition:
         inner = np.linspace(*sample.x_range, nbins + 1)[1:-1]
     else:
         inner = quantile_knots(sample, nbins, use_weights=spacing == "weighted")
+        if len(inner) and inner[-1] == sample.x_range[1] > sample.x_range[0]:
+            return _with_bin_for_largest(sample, inner)
     return from_inner_knots(sample, inner)
+
+
+def _with_bin_for_largest(sample: Sample, inner: Floats) -> Partition:
+    """Ties at the largest x that hold a quantile get a bin, as those at the smallest do."""
+    partition = from_inner_knots(sample, np.r_[inner, np.nextafter(inner[-1], -np.inf)])
+    bounds = partition.edges.copy()
+    bounds[0, -1] = bounds[1, -2] = inner[-1]
+    return replace(partition, bounds=bounds)
 
 
 def _observed_x(rows: Rows) -> Floats:
@@ -235,7 +245,11 @@ def merge_sparse_bins(sample: Sample, partition: Partition, needed: int) -> Part
     """
     counts = sample.sum(lambda rows: _count_distinct(rows, partition, needed))
     if not partition.masses:
-        return merge_small_bins(partition, counts, needed)
+        return (
+            partition
+            if counts.min() >= needed
+            else partition.without(_sparse_knots(counts, partition.widths, needed))
+        )
     short = [own for own in partition.segments if counts[own].sum() < needed]
     if short or not counts[partition.is_mass].all():
         is_short = np.zeros(partition.nbins, dtype=bool)
@@ -247,8 +261,17 @@ def merge_sparse_bins(sample: Sample, partition: Partition, needed: int) -> Part
         return merge_sparse_bins(sample, wider, needed)
     is_merged = np.zeros(partition.nbins - 1, dtype=bool)
     for own in partition.segments:
-        is_merged[own.start : own.stop - 1] = ~closing_bins(counts[own], needed)
+        is_merged[own.start : own.stop - 1] = _sparse_knots(
+            counts[own], partition.widths[own], needed
+        )
     return partition.without(is_merged) if is_merged.any() else partition
+
+
+def _sparse_knots(counts: Ints, widths: Floats, needed: int) -> Bools:
+    """The inner knots to remove. Bins are gathered from the fuller end, so a mirrored x agrees."""
+    if (counts[::-1].tolist(), widths.tolist()) > (counts.tolist(), widths[::-1].tolist()):
+        return ~closing_bins(counts[::-1], needed)[::-1]
+    return ~closing_bins(counts, needed)
 
 
 def merge_small_bins(partition: Partition, sizes: np.ndarray, needed: float) -> Partition:

@@ -65,14 +65,16 @@ def estimate_jumps(
         & (counts > degree + 1).all(axis=1)
         & (dof > 0)
     )
+    # In an exact fit, rounding would pass for evidence of a jump.
+    least_se = np.abs(gradient) @ local.data.resolution
     with np.errstate(all="ignore"):
         effect = np.where(is_supported, net[0] / net[1] if local.is_fuzzy else net[0], np.nan)
         return Jumps(
             effect=effect,
-            se=np.sqrt(quadratic(gradient, covariance).clip(0)),
+            se=np.maximum(np.sqrt(quadratic(gradient, covariance).clip(0)), least_se),
             dof=dof,
             robust_effect=effect + np.vecdot(gradient, robust_jump - jump),
-            robust_se=np.sqrt(quadratic(gradient, robust_covariance).clip(0)),
+            robust_se=np.maximum(np.sqrt(quadratic(gradient, robust_covariance).clip(0)), least_se),
             robust_dof=robust_dof,
             first_stage=net[-1],
             first_stage_se=np.sqrt(quadratic(combinations[..., -1], covariance).clip(0)),

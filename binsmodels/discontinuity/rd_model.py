@@ -267,9 +267,9 @@ def _usable(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> np.
     if study.labels is None:
         checks[reason] &= np.isfinite(jumps.robust_effect + jumps.robust_se)
     else:
-        size = np.abs(study.local.data.values[0]).mean()
+        size = study.local.data.resolution[0]
         checks["an outcome with no noise within the bandwidth, so it has no test statistic."] = (
-            jumps.se > 1e-12 * size
+            jumps.se > 10 * size
         )
     for reason, passes in checks.items():
         _leave_out(study, groups[is_usable], passes[is_usable], reason)

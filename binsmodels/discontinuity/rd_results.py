@@ -1,6 +1,5 @@
 """The result of one regression discontinuity."""
 
-import warnings
 from collections.abc import Collection
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
@@ -14,7 +13,7 @@ from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Color
 from binsmodels.discontinuity.jumps import Jumps, estimate_jumps
 from binsmodels.discontinuity.study import Study
-from binsmodels.errors import BinsWarning, DataError
+from binsmodels.errors import DataError, held_warnings, swapping_filters
 from binsmodels.formula.request import Spacing
 from binsmodels.inference.wald import Contrast
 from binsmodels.models.model import BinsModel
@@ -233,12 +232,12 @@ class RDResults:
             rows = slice(data.edges[side], data.edges[side] + counts[side])
             x = study.axis.to_values(study.cutoff + sign * data.distance[rows])
             weights = None if data.weight is None else data.weight[rows]
-            with warnings.catch_warnings(action="ignore", category=BinsWarning):
+            with held_warnings():
                 model = BinsModel(y[rows], x, nbins=nbins, spacing=spacing, weights=weights)
                 result = model.fit(inference="asymptotic")
-                frames.append(
-                    result.dots(bias_correction=0).drop(columns="center").assign(side=name)
-                )
+                dots = result.dots(bias_correction=0)
+            with swapping_filters():
+                frames.append(dots.drop(columns="center").assign(side=name))
         return pd.concat(frames, ignore_index=True)
 
     def plot(

@@ -59,6 +59,11 @@ class Sides:
         return np.diff(self.edges)
 
     @cached_property
+    def resolution(self) -> Floats:
+        """For each variable, the least change in a local fit that is more than its rounding."""
+        return 1e-13 * np.abs(self.values).mean(axis=1) + 4 * np.spacing(np.abs(self.means))
+
+    @cached_property
     def _ties(self) -> tuple[Ints, Ints]:
         """Each row's run of equal distances, and where the runs start and the last one ends."""
         is_first = np.concatenate(([True], self.distance[1:] != self.distance[:-1], [True]))

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.discontinuity.local import LocalModel
 from binsmodels.discontinuity.sides import Sides
 from binsmodels.errors import DataError, Notes, collinear_note, listed
+from binsmodels.formula.centring import rounding_variances
 from binsmodels.formula.columns import Columns
 from binsmodels.formula.controls import ControlColumns
 from binsmodels.formula.variables import Variables
@@ -17,7 +18,7 @@ from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.kernels import Kernel
 from binsmodels.linalg.collinearity import independent_columns
-from binsmodels.report.summary_tables import dropped_rows_note
+from binsmodels.report.summary_tables import data_notes
 from binsmodels.treatment.binary import check_binary, read_rows
 
 
@@ -55,7 +56,11 @@ def read_study(
 ) -> Study:
     notes, axis = Notes(), variables.axes[0]
     rows, encoder = read_rows(variables, clusters, notes)
-    columns, remarks = encoder.columns(rows), dropped_rows_note(rows.tally.dropped)
+    if axis.categories is not None:
+        raise DataError(
+            f"The running variable {axis.label} must hold numbers or times, not categories."
+        )
+    columns, remarks = encoder.columns(rows), data_notes(rows.tally.dropped, rows.codings)
     if len(rows.cluster_names) > 1:
         raise ValueError("A discontinuity takes one cluster variable, not several.")
     remarks += [f"Standard errors are clustered on {name}." for name in rows.cluster_names]
@@ -64,7 +69,10 @@ def read_study(
     treatment = (
         [] if treatment_name is None else [check_binary(rows.numbers("treatment"), treatment_name)]
     )
-    covariates = _covariates(columns, encoder.controls.describe(), cutoff, degree, notes)
+    is_rounded = encoder.controls.rounded_dense(rows.rounded)
+    covariates = _covariates(
+        columns, encoder.controls.describe(), is_rounded, cutoff, degree, notes
+    )
     cluster = columns.clusters[0] if columns.clusters else None
     values = [columns.y, *treatment, *covariates.values()]
     data = Sides.of(columns.x, cutoff, values, columns.group, columns.weight, cluster)
@@ -96,7 +104,12 @@ def _cutoff(variables: Variables, x: Floats) -> float:
 
 
 def _covariates(
-    columns: Columns, described: ControlColumns, cutoff: float, degree: int, notes: Notes
+    columns: Columns,
+    described: ControlColumns,
+    is_rounded: Bools,
+    cutoff: float,
+    degree: int,
+    notes: Notes,
 ) -> dict[str, Floats]:
     """Each covariate by name, with dummies for factors, less those that are collinear."""
     pairs = zip(columns.factors, described.layout.nlevels, strict=True)
@@ -112,7 +125,9 @@ def _covariates(
         [*polynomials, *(every[column] - every[column][0] for column in described.candidates)]
     )
     gram = matrix @ matrix.T
-    is_kept = independent_columns(gram, gram.diagonal())[len(polynomials) :]
+    noise = np.r_[rounding_variances(columns.dense, is_rounded), np.zeros(len(every))]
+    rounding = len(u) * np.r_[np.zeros(len(polynomials)), noise[described.candidates]]
+    is_kept = independent_columns(gram - np.diag(rounding), gram.diagonal())[len(polynomials) :]
     if not is_kept.all():
         dropped = [described.names[column] for column in described.candidates[~is_kept]]
         notes.add(collinear_note(dropped, "the local polynomials and earlier covariates"))

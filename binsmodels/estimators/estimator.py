@@ -20,6 +20,8 @@ from binsmodels.sample.events import Events
 from binsmodels.sample.sample import Sample
 
 _FEWEST_ROWS_PER_LEVEL = 20
+# The normal equations lose about four of the sixteen digits.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +111,8 @@ class Fit(Generic[AnyBasis]):
     """The last step of coefficients that were growing without limit."""
     least_se: Floats | None = None
     """For each piece, a floor under the standard error of the index there."""
+    tolerance: float = 0.0
+    """How far from its optimum an iterative solver may have left the index."""
 
     @property
     def whole(self) -> "Fit":
@@ -169,6 +173,15 @@ class Fit(Generic[AnyBasis]):
         size = self.design.basis.size
         spline = design.basis.approximation(self.design.basis, self.coefficients[:size])
         return np.concatenate((spline, self.coefficients[size:]))
+
+    def resolution(self, y_shift: float) -> float:
+        """The least change in the index that is more than the rounding of the fit."""
+        splines = self.spline_coefficients
+        sizes = np.sqrt(self.bread.control_sizes.clip(0) / self.bread.raw_basis.sum())
+        effects = np.abs(self.coefficients[self.design.size :]).max(initial=0)
+        level = np.abs(splines[np.isfinite(splines)]).max(initial=0) + effects
+        level += sizes @ np.abs(self.control_coefficients[self.kept])
+        return float(_ROUNDING * level + self.tolerance + 32 * np.spacing(abs(y_shift)))
 
     def row_variance(self, sample: Sample) -> float:
         """The variance of the index as one typical row would estimate it."""

@@ -4,17 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.common.checks import check_between, check_choice
+from binsmodels.common.checks import check_between, check_choice, check_limit
+from binsmodels.common.limits import MAX_QUANTILES
 from binsmodels.estimators.estimator import Estimator
+from binsmodels.estimators.from_statsmodels import family_like, is_from_statsmodels, link_like
 from binsmodels.estimators.least_squares import LeastSquares
 from binsmodels.estimators.quantile import QuantileEstimator
 from binsmodels.estimators.robust import RobustEstimator
 from binsmodels.estimators.smooth import SmoothEstimator
-from binsmodels.families import FAMILIES, Family, Gaussian, NegativeBinomial, Tweedie
-from binsmodels.links import LINKS, Borrowed, Identity, Link
+from binsmodels.families import FAMILIES, Family, Gaussian
+from binsmodels.frames.decimals import as_typed
+from binsmodels.links import LINKS, Identity, Link
 from binsmodels.losses import LOSSES, Loss, RobustLoss
-
-_STATSMODELS_LINKS = {"inversepower": "inverse", "inverse_power": "inverse"}
 
 
 def quantile_label(quantile: float) -> float:
@@ -24,8 +25,10 @@ def quantile_label(quantile: float) -> float:
 
 def estimators_for(quantile: Any = None, **choices: Any) -> dict[float | None, Estimator]:
     """One estimator under the key None; or for a list of quantiles, one under each."""
+    quantile = as_typed(quantile)
     if np.ndim(quantile) == 0:
         return {None: estimator_for(quantile=quantile, **choices)}
+    check_limit(len(quantile), MAX_QUANTILES, "quantiles", "Percentiles show a distribution well.")
     quantiles = [quantile_label(check_between("Each quantile", value, 0, 1)) for value in quantile]
     if not quantiles or len(set(quantiles)) < len(quantiles):
         raise ValueError(f"The quantiles must differ, and there must be some; got {quantile!r}.")
@@ -57,20 +60,11 @@ def estimator_for(
     return SmoothEstimator(chosen, link)
 
 
-def _is_from_statsmodels(value: Any) -> bool:
-    return any(kind.__module__.startswith("statsmodels.") for kind in type(value).__mro__)
-
-
 def _family(family: Any) -> Family:
     if family is None or isinstance(family, Family):
         return family or Gaussian()
-    if _is_from_statsmodels(family):
-        name = type(family).__name__
-        if name == "Tweedie":
-            return Gaussian() if family.var_power == 0 else Tweedie(family.var_power)
-        if name == "NegativeBinomial":
-            return NegativeBinomial(family.alpha)
-        family = "inverse_gaussian" if name == "InverseGaussian" else name.lower()
+    if is_from_statsmodels(family) and hasattr(family, "variance"):
+        return family_like(family)
     return FAMILIES[check_choice("family, if not a family object,", family, FAMILIES)]
 
 
@@ -83,7 +77,6 @@ def _loss(loss: Any) -> Loss:
 def _link(link: Any) -> Link:
     if isinstance(link, Link):
         return link
-    if _is_from_statsmodels(link) and hasattr(link, "inverse_deriv"):
-        name = type(link).__name__.lower()
-        return LINKS.get(_STATSMODELS_LINKS.get(name, name), Borrowed(link))
+    if is_from_statsmodels(link) and hasattr(link, "inverse_deriv"):
+        return link_like(link)
     return LINKS[check_choice("link, if not a link object,", link, LINKS)]

@@ -57,7 +57,7 @@ class Newton:
         )
 
     def minimise(
-        self, current: Iterate, unit: float, tolerance: float = 1e-9, damping: float = 0.0
+        self, current: Iterate, unit: float, tolerance: float, damping: float = 0.0
     ) -> tuple[Iterate, str | None]:
         """The minimum, found to a share of a `unit` of the index, or the reason for stopping."""
         flat = _FLAT * current.mean_curvature * self.problem.sample.total_weight

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from binsmodels.common.arrays import Ints, weighted
+from binsmodels.common.limits import MAX_LEVEL_CELLS, MAX_LEVEL_CELLS_PER_ROW
 from binsmodels.design.basis import AnyBasis, Basis, SplineBasis
 from binsmodels.design.blocks import Block, Design
 from binsmodels.design.partition import merge_sparse_bins
@@ -57,10 +58,9 @@ class Regression:
                 f'degree {degree}. Lower the degree, or use nbins="distinct".'
             )
         supported = replace(basis, partition=partition)
-        # Mass at the minimum has a bin of no width, which always joins the next under a slope.
-        if partition.nbins >= asked.nbins - int(
-            degree > 0 and asked.widths[0] == 0 and not asked.masses
-        ):
+        # Ties at an end have a bin of no width, which always joins the next under a slope.
+        nflat = int((asked.edges[0] == asked.edges[1]).sum()) * (degree > 0 and not asked.masses)
+        if partition.nbins >= asked.nbins - nflat:
             return supported, []
         reason = "were empty" if degree == 0 else f"had too few distinct x for degree {degree}"
         return supported, [
@@ -92,10 +92,14 @@ class Regression:
         numbers, merged = list(range(basis.npieces)), list[int]()
         while True:
             design = Design(basis, self.sample.layout)
+            _check_absorbed_size(design, self.sample.nrows)
             sums = self._moments(design)
             if len(splines := collinearity.absorbed_splines(sums.gram)) == 0:
                 problem = self._problem(design, sums)
-                if len(splines := collinearity.confounded_splines(problem.system)) == 0:
+                if (
+                    len(splines := collinearity.confounded_splines(problem.system, design.layout))
+                    == 0
+                ):
                     return problem, merged
             piece = collinearity.piece_to_join(basis, splines)
             if piece is None:
@@ -133,7 +137,7 @@ class Regression:
         design = Design(basis, self.sample.layout)
         sums = moments(self.sample, design, least_squares_terms)
         system = NormalSystem(sums.gram, self.candidates if self.kept is None else self.kept)
-        kept = system.kept[collinearity.unexplained_controls(system)]
+        kept = system.kept[collinearity.unexplained_controls(system, design.layout)]
         return Problem(self.sample, design, sums, NormalSystem(sums.gram, kept))
 
     def _screen_controls(self, design: Design) -> tuple[Moments, Ints]:
@@ -149,11 +153,27 @@ class Regression:
             return RowTerms(weight, [*targets, weighted_x], [weighted_x @ x])
 
         sums = moments(self.sample, design, terms)
-        kept = collinearity.independent_controls(sums.gram, self.candidates)
-        if collinearity.controls_explain(sums.gram, kept, sums.targets[1], sums.totals[0]):
+        kept = collinearity.independent_controls(sums.gram, self.candidates, design.layout)
+        if collinearity.controls_explain(
+            sums.gram, kept, design.layout, sums.targets[1], sums.totals[0]
+        ):
             raise DataError(
                 f"The controls determine {self.x_name} exactly, so its curve is not identified. "
                 f"Remove the control that is {self.x_name}, or the factor within whose levels "
                 "it is constant."
             )
         return sums, kept
+
+
+def _check_absorbed_size(design: Design, nrows: int) -> None:
+    layout = design.layout
+    if not layout.absorbed:
+        return
+    nlevels = max([layout.full_size - layout.size, *(ncodes for ncodes, _ in layout.clusters)])
+    most = max(MAX_LEVEL_CELLS, MAX_LEVEL_CELLS_PER_ROW * nrows)
+    if design.size * nlevels > most:
+        raise DataError(
+            f"{design.size:,} coefficients by {nlevels:,} absorbed levels or clusters need a table "
+            f"that is over the limit of {most:,} cells. Use at most {most // nlevels:,} bins and "
+            "controls."
+        )

@@ -11,12 +11,17 @@ from binsmodels.estimators.estimator import Fit, Problem
 from binsmodels.estimators.smooth import SmoothEstimator
 from binsmodels.links import Identity, Link
 from binsmodels.losses import Huber, RobustLoss
+from binsmodels.sample.quantiles import median
 
 _NORMAL_MEDIAN_DEVIATION = 0.6744897501960817
+_SHARES = [0.5, 0.6, 0.75, 0.9, 1.0]
 _MOST_ROUNDS = 200
 _TOLERANCE = 1e-8
 # A scale this far below the upper quantiles of the residuals is closing in on tied outcomes.
 _COLLAPSE = 1e-4
+# Relative to the size of the fit: a scale that is all rounding, and one whose last digits are.
+_EXACT = 1e-11
+_NEARLY_EXACT = 1e-5
 _TIES = (
     "Half of the residuals or more are zero, so their median cannot give a scale. The scale is "
     "taken from the larger residuals instead."
@@ -34,11 +39,15 @@ class RobustEstimator(SmoothEstimator):
         self.is_equivariant = link == Identity()
 
     def solve(self, problem: Problem, start: Fit | None = None) -> Fit:
-        coefficients = self._first_coefficients(problem, start)
+        coefficients, fixed = (
+            self._first_coefficients(problem, start),
+            _scale_of_ties(problem, start),
+        )
         # A loss that is not convex has many minima, and the one near Huber's is wanted.
         if not isinstance(self.loss, Huber):
-            coefficients = self._settled(problem, Huber(), coefficients).coefficients
-        return self._settled(problem, self.loss, coefficients)
+            huber = self._settled(problem, Huber(), coefficients, fixed)
+            coefficients, fixed = huber.coefficients, _scale_of_ties(problem, huber)
+        return self._settled(problem, self.loss, coefficients, fixed)
 
     def _first_coefficients(self, problem: Problem, start: Fit | None) -> Floats:
         if not self.is_equivariant:
@@ -49,12 +58,15 @@ class RobustEstimator(SmoothEstimator):
         # The outcome is centred on its median, which outliers cannot move.
         return problem.constant(0.0) if start is None else start.carried_to(problem.design)
 
-    def _settled(self, problem: Problem, loss: RobustLoss, coefficients: Floats) -> Fit:
-        scale, has_ties = self._scale(problem, coefficients)
+    def _settled(
+        self, problem: Problem, loss: RobustLoss, coefficients: Floats, fixed: float | None
+    ) -> Fit:
+        scale, has_ties = self._scale(problem, coefficients) if fixed is None else (fixed, True)
         change = 1.0
         for _ in range(_MOST_ROUNDS):
             newton, linked = self.newton(problem, replace(loss, scale=scale))
-            unit = scale if self.is_equivariant else problem.index_size(coefficients) + 1
+            size = problem.index_size(coefficients)
+            unit = max(scale, _NEARLY_EXACT * size) if self.is_equivariant else size + 1
             # While the scale is still moving, there is no use in solving exactly.
             tolerance, damping = max(change / 100, _TOLERANCE / 10), min(change, 1.0)
             first = newton.start([coefficients], damping)
@@ -63,7 +75,7 @@ class RobustEstimator(SmoothEstimator):
             if change < _TOLERANCE:
                 break
             updated, has_ties = (scale, True) if has_ties else self._scale(problem, coefficients)
-            scale, change = updated, abs(updated / scale - 1)
+            scale, change = updated, abs(updated - scale) / max(scale, _NEARLY_EXACT * size)
         else:
             failure = failure or "the scale of the residuals did not settle"
         fit = self.finished(newton, linked, last, failure)
@@ -76,8 +88,32 @@ class RobustEstimator(SmoothEstimator):
         def size(block: Block) -> Floats:
             return np.abs(block.rows.y - link.inverse(predictor(block)))
 
-        sizes = block_quantiles(problem.sample, problem.design, size, [0.5, 0.6, 0.75, 0.9, 1.0])[0]
-        reference = next((value for value in sizes[3:] if value > 0), 1.0)
-        usable = sizes[sizes > _COLLAPSE * reference]
-        scale = usable[0] / _NORMAL_MEDIAN_DEVIATION if len(usable) else 1.0
-        return float(scale), len(usable) < len(sizes)
+        sizes = block_quantiles(problem.sample, problem.design, size, _SHARES)[0]
+        rounding = _EXACT * problem.index_size(coefficients) * self.is_equivariant
+        # Where nine rows in ten are fitted exactly, the rest are outliers and give no scale.
+        return (rounding, False) if sizes[3] < rounding else _from_quantiles(sizes)
+
+
+def _scale_of_ties(problem: Problem, start: Fit | None) -> float | None:
+    """The scale where half of the outcomes or more are equal, and None where they are not.
+
+    The median residual would then measure only how far the fit is from that value, and each refit
+    would find another scale and so estimate another curve.
+    """
+    if start is not None:
+        return start.scale if _TIES in start.notes else None
+    middle = median(problem.sample, lambda rows: rows.y)
+    if problem.sample.mean(lambda rows: 1.0 * (rows.y == middle)) < 0.5:
+        return None
+    distances = block_quantiles(
+        problem.sample, problem.design, lambda block: np.abs(block.rows.y - middle), _SHARES
+    )
+    return _from_quantiles(distances[0])[0]
+
+
+def _from_quantiles(sizes: Floats) -> tuple[float, bool]:
+    """The scale from the first quantile that is not about zero, and whether any before it was."""
+    reference = next((value for value in sizes[3:] if value > 0), 1.0)
+    usable = sizes[sizes > _COLLAPSE * reference]
+    scale = usable[0] / _NORMAL_MEDIAN_DEVIATION if len(usable) else 1.0
+    return float(scale), len(usable) < len(sizes)

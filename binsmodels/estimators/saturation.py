@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints, weighted
+from binsmodels.common.arrays import Floats, Ints
 from binsmodels.design.basis import AnyBasis, Basis
 from binsmodels.design.blocks import Block, Design, Predictor
-from binsmodels.errors import DataError, Notes, listed
+from binsmodels.errors import listed
 from binsmodels.linalg.passes import block_totals
 from binsmodels.links import Link
 from binsmodels.sample.rows import Rows
@@ -96,13 +96,13 @@ def event_size(sample: Sample, link: Link) -> float:
     return sample.mean(lambda rows: rows.y**2) / sample.mean(lambda rows: rows.y)
 
 
-def _off_limits(rows: Rows, link: Link) -> list[Floats]:
+def off_limits(rows: Rows, link: Link) -> list[Floats]:
     """Which outcomes are above the lower limit, and which below the upper one."""
     low, high = link.mean_range
     return [(rows.y > low).astype(float), (rows.y < high).astype(float)]
 
 
-def _signs(above: Floats, below: Floats) -> Ints:
+def limit_signs(above: Floats, below: Floats) -> Ints:
     return (below == 0).astype(np.intp) - (above == 0)
 
 
@@ -111,7 +111,9 @@ def saturated_pieces(sample: Sample, basis: Basis, link: Link) -> Ints:
     if not has_limits(link):
         return np.zeros(basis.npieces, dtype=np.intp)
     design = Design(basis, sample.layout)
-    return _signs(*block_totals(sample, design, lambda b: b.piece_sums(*_off_limits(b.rows, link))))
+    return limit_signs(
+        *block_totals(sample, design, lambda b: b.piece_sums(*off_limits(b.rows, link)))
+    )
 
 
 def without_infinite_splines(sample: Sample, basis: AnyBasis, link: Link) -> AnyBasis:
@@ -126,47 +128,3 @@ def without_infinite_splines(sample: Sample, basis: AnyBasis, link: Link) -> Any
         if coarser.size == basis.size:
             return basis
         basis = coarser
-
-
-def informative_rows(sample: Sample, link: Link, notes: Notes) -> Sample:
-    """Drop the rows of each level whose outcomes are all at one limit, until none is left.
-
-    Such a level's effect is infinite, and its rows say nothing about the curve.
-    """
-    whole, nlevels = sample, 0
-    while has_limits(link) and sample.layout.nlevels and not sample.is_empty:
-        saturated = _saturated_levels(sample, link)
-        if not any(levels.any() for levels in saturated):
-            break
-        nlevels += sum(int(levels.sum()) for levels in saturated)
-        sample = _without_levels(sample, saturated)
-        if sample.is_empty:
-            raise DataError(
-                "The outcome is at its limit throughout every level of a factor, so no rows are "
-                "left to fit. Check that it varies, or remove that factor."
-            )
-    if nlevels:
-        notes.add(
-            f"{whole.nobs - sample.nobs:,} rows were dropped, in {nlevels:,} levels whose outcome "
-            "is constant at its limit. The effects of those levels are infinite."
-        )
-    return sample
-
-
-def _saturated_levels(sample: Sample, link: Link) -> list[np.ndarray]:
-    nlevels = sample.layout.nlevels
-
-    def counts(rows: Rows) -> tuple[Floats, ...]:
-        flags = [weighted(flag, rows.weight) for flag in _off_limits(rows, link)]
-        pairs = zip(rows.factors, nlevels, strict=True)
-        return tuple(np.array([np.bincount(c, flag, n) for flag in flags]) for c, n in pairs)
-
-    return [_signs(*count) != 0 for count in sample.sum(counts)]
-
-
-def _without_levels(sample: Sample, dropped: list[np.ndarray]) -> Sample:
-    def kept(rows: Rows) -> Rows:
-        flags = [levels[codes] for levels, codes in zip(dropped, rows.factors, strict=True)]
-        return rows[~np.any(flags, axis=0)]
-
-    return sample.transformed(kept)

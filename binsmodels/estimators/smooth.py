@@ -30,6 +30,8 @@ from binsmodels.links import Identity, Link
 from binsmodels.losses import Loss, Slopes
 from binsmodels.sample.sample import Sample
 
+_TOLERANCE = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class LinkedLoss:
@@ -134,7 +136,8 @@ class SmoothEstimator(Estimator):
         newton, linked = self.newton(problem, self.loss)
         first = newton.start(self.starts(problem, newton, linked, start))
         unit = problem.index_size(first.coefficients) + has_limits(self.link)
-        return self.finished(newton, linked, *newton.minimise(first, unit))
+        fit = self.finished(newton, linked, *newton.minimise(first, unit, _TOLERANCE))
+        return replace(fit, tolerance=3 * _TOLERANCE * unit)
 
     def newton(self, problem: Problem, loss: Loss) -> tuple[Newton, LinkedLoss]:
         """The solver for a loss, holding still the bins whose coefficients are infinite."""

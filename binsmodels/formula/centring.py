@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from binsmodels.common.arrays import Floats
+from binsmodels.common.arrays import Bools, Floats
 
 _PROBED_ROWS = 2_000
 _MOST_PROBED_COLUMNS = 100
@@ -14,6 +14,8 @@ _MOST_PROBED_COLUMNS = 100
 _NEARLY_COLLINEAR = 1e-5
 # Below this share, what is left of it is rounding.
 _ROUNDING = 1e-22
+# This is about four times the error of one rounding, which allows for a few operations.
+_SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +30,19 @@ class Centring:
     dense_shift: Floats = field(default_factory=lambda: np.empty(0))
     mixing: Floats | None = None
     """A unit lower triangle that is applied after the shifts; None stands for the identity."""
+    rounding: Floats | None = None
+    """The covariance of the errors that single precision has left in a row of mixed columns."""
 
     @classmethod
-    def of(cls, y_shift: float, dense: Sequence[Floats]) -> "Centring":
+    def of(cls, y_shift: float, dense: Sequence[Floats], is_rounded: Bools) -> "Centring":
+        """`is_rounded` marks the columns that were stored in single precision."""
         shifts = np.array([centre(column) for column in dense])
-        return cls(
-            y_shift, shifts, _mixing(dense) if 1 < len(dense) <= _MOST_PROBED_COLUMNS else None
-        )
+        noise = rounding_variances(dense, is_rounded)
+        mixing = _mixing(dense, noise) if 1 < len(dense) <= _MOST_PROBED_COLUMNS else None
+        if not noise.any():
+            return cls(y_shift, shifts, mixing)
+        rounding = np.diag(noise) if mixing is None else (mixing * noise) @ mixing.T
+        return cls(y_shift, shifts, mixing, rounding)
 
     def mixed(self, shifted: Floats) -> Floats:
         return shifted if self.mixing is None else self.mixing @ shifted
@@ -75,13 +83,25 @@ def centre(values: Floats) -> float:
     return float(values[0]) if values[0] == values[-1] and np.ptp(values) == 0 else values.mean()
 
 
-def _mixing(dense: Sequence[Floats]) -> Floats | None:
+def rounding_variances(dense: Sequence[Floats], is_rounded: Bools) -> Floats:
+    """The variance of the error that single precision has left in a value of each column."""
+    variances = np.zeros(len(dense))
+    for column in np.flatnonzero(is_rounded).tolist():
+        variances[column] = _SINGLE_PRECISION**2 * np.mean(_probed(dense[column]) ** 2)
+    return variances
+
+
+def _probed(column: Floats) -> Floats:
+    return column[:: 1 + len(column) // _PROBED_ROWS]
+
+
+def _mixing(dense: Sequence[Floats], noise: Floats) -> Floats | None:
     """The triangle that replaces nearly collinear columns by their residuals, or None.
 
     It is found on a few rows only. That is enough, because every invertible triangle gives the same
     fit, and this one only has to make the fit accurate.
     """
-    probe = np.array([column[:: 1 + len(column) // _PROBED_ROWS] for column in dense])
+    probe = np.array([_probed(column) for column in dense])
     sizes = np.vecdot(probe, probe)
     probe -= probe.mean(axis=1, keepdims=True)
     spreads, mixing = np.vecdot(probe, probe), np.eye(len(dense))
@@ -91,7 +111,9 @@ def _mixing(dense: Sequence[Floats]) -> Floats | None:
         weights += directions @ (values - weights @ directions)
         rest, recipe = values - weights @ directions, mixing[column] - weights @ recipes
         left = rest @ rest
-        if left <= max(_ROUNDING * spreads[column], 1e-28 * sizes[column]):
+        if left <= max(
+            _ROUNDING * spreads[column], 1e-28 * sizes[column], len(rest) * recipe**2 @ noise
+        ):
             continue
         if left < _NEARLY_COLLINEAR * spreads[column] and _is_whole_or_clear(
             dense[column], left / spreads[column]

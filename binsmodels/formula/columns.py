@@ -69,15 +69,18 @@ class Encoder:
         self.levels = {k: v.levels for k, v in rows.values.items() if isinstance(v, Codes)}
         self.group_key = formula.group or "by"
         self.cluster_names, self.cluster_terms = rows.cluster_names, rows.cluster_terms
-        self.labels = rows.labels
-        self.has_offset = not rows.values.keys().isdisjoint(("offset", "exposure"))
+        self.labels, self.codings, self.group_values = rows.labels, rows.codings, rows.group_values
+        self.rounded = rows.rounded
+        self.has_offset = not rows.values.keys().isdisjoint(
+            ("offset", "exposure", *formula.offsets)
+        )
 
     def columns(self, rows: CompleteRows) -> Columns:
         """The rows as numbers and codes. Where it can be, the offset is taken out of y."""
         values = rows.values
         dense, factors = self.controls.encode(values)
         weight, frequency = combined_weights(values, self.labels)
-        y, offset = self.y(values), combined_offset(values, self.labels)
+        y, offset = self.y(values), combined_offset(values, self.labels, self.formula.offsets)
         self.rules.check_outcome(y, self.formula.y_name)
         if self.rules.is_equivariant and offset is not None:
             y, offset = y - offset, None
@@ -102,14 +105,20 @@ class Encoder:
 
     def centring(self, columns: Columns) -> Centring:
         """The shifts that bring these columns near zero."""
-        return Centring.of(self.rules.outcome_shift(columns.y), columns.dense)
+        is_rounded = self.controls.rounded_dense(self.rounded)
+        return Centring.of(self.rules.outcome_shift(columns.y), columns.dense, is_rounded)
 
     @property
     def groups(self) -> Groups | None:
         key = self.group_key
         if key not in self.levels:
             return None
-        return Groups(self.labels[key], self.levels[key].tolist(), self.formula.group is not None)
+        inputs, labels = self.formula.inputs, self.levels[key].tolist()
+        # A column behind a lag or a mean by group cannot be set, and need not be.
+        held = self.group_values.keys() - set(inputs.columns_behind(inputs.row_dependent))
+        held &= set(inputs.columns_behind(self.controls.reported_keys))
+        settings = [{c: self.group_values[c][label] for c in sorted(held)} for label in labels]
+        return Groups(self.labels[key], labels, self.formula.group is not None, settings)
 
     def encoding(self, centring: Centring) -> Encoding:
         """What was learned. It needs `columns` to have run once."""
@@ -123,6 +132,7 @@ class Encoder:
             has_offset=self.has_offset,
             cluster_names=self.cluster_names,
             groups=self.groups,
+            codings=self.codings,
         )
 
     def layout(self, encoding: Encoding) -> Layout:
@@ -132,6 +142,7 @@ class Encoder:
             encoding.columns.layout,
             clusters=tuple((len(self.levels[key]), depth) for key, depth in terms),
             has_offset=self.has_offset and not self.rules.is_equivariant,
+            rounding=encoding.centring.rounding,
         )
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats
 from binsmodels.errors import DataError, Notes, counted_reasons, listed
-from binsmodels.formula.clusters import on_all_rows, read_clusters
+from binsmodels.formula.clusters import read_clusters
+from binsmodels.formula.group_columns import GroupValues, values_in_groups
 from binsmodels.formula.variables import Variables
 from binsmodels.frames.dtypes import Codes, Values, crossed, missing_rows, refuse_infinity
 
@@ -67,6 +68,11 @@ class CompleteRows:
     cluster_names: tuple[str, ...]
     cluster_terms: dict[str, int]
     """The key of each cluster variable and intersection, with how many variables it crosses."""
+    codings: Mapping[str, tuple]
+    """As `Variables.codings`."""
+    rounded: frozenset[str]
+    """As `Variables.rounded`."""
+    group_values: GroupValues
 
     def numbers(self, key: str) -> Floats:
         """The values of a numeric variable."""
@@ -75,7 +81,9 @@ class CompleteRows:
 
 def complete_rows(variables: Variables, groups: Any) -> CompleteRows:
     """Read the cluster variables `groups`, if there are any, and drop the unusable rows."""
-    clusters = {} if groups is None else _clusters_of_all_rows(variables, groups)
+    clusters = {}
+    if groups is not None:
+        clusters = read_clusters(groups, variables.frame, lambda: _usable_rows(variables, {})[0])
     named = {f"the clusters ({label})": codes for label, codes in clusters.items()}
     keep, tally = _usable_rows(variables, named)
     values = variables.values | named
@@ -90,16 +98,24 @@ def complete_rows(variables: Variables, groups: Any) -> CompleteRows:
         for keys in combinations(named, depth):
             terms[" and ".join(keys)] = depth
             values[" and ".join(keys)] = crossed([kept_clusters[key] for key in keys])
-    return CompleteRows(values, variables.labels, keep, tally, tuple(clusters), terms)
+    return CompleteRows(
+        values=values,
+        labels=variables.labels,
+        keep=keep,
+        tally=tally,
+        cluster_names=tuple(clusters),
+        cluster_terms=terms,
+        codings=variables.codings,
+        rounded=variables.rounded,
+        group_values=_group_values(variables, values, keep),
+    )
 
 
-def _clusters_of_all_rows(variables: Variables, groups: Any) -> dict[str, Codes]:
-    clusters = read_clusters(groups, variables.frame)
-    short = [label for label, codes in clusters.items() if len(codes) != len(variables.frame)]
-    if not short:
-        return clusters
-    keep, _ = _usable_rows(variables, {})
-    return clusters | {label: on_all_rows(clusters[label], keep, label) for label in short}
+def _group_values(variables: Variables, values: Mapping[str, Values], keep: Bools) -> GroupValues:
+    key = variables.formula.group or "by"
+    if not isinstance(groups := values.get(key), Codes):
+        return {}
+    return values_in_groups(variables.formula, variables.frame, keep, groups, variables.labels[key])
 
 
 def _usable_rows(variables: Variables, extra: Mapping[str, Values]) -> tuple[Bools, Tally]:
@@ -130,8 +146,9 @@ def _usable_rows(variables: Variables, extra: Mapping[str, Values]) -> tuple[Boo
 
 
 def _count_undefined(variables: Variables, key: str, missing: Bools) -> int:
-    if key not in variables.formula.inputs.by_key:
+    inputs = variables.formula.inputs
+    if key not in inputs.by_key or not (columns := inputs.columns_behind([key])):
         return 0
-    for name in variables.formula.inputs.columns_behind([key]):
+    for name in columns:
         missing = missing & variables.frame.column(name).notna().to_numpy()
     return int(missing.sum())

@@ -1,7 +1,8 @@
 """Turn control terms into dense columns and factor codes, the same way on any rows."""
 
 import ast
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from math import prod
@@ -10,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from binsmodels.common.arrays import Floats, Ints
-from binsmodels.common.checks import MAX_DENSE_COLUMNS
-from binsmodels.errors import DataError, FormulaError
+from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.common.limits import MAX_DENSE_COLUMNS
+from binsmodels.errors import DataError, FormulaError, swapping_filters
 from binsmodels.formula.engines import EngineError, Term
 from binsmodels.formula.inputs import Inputs
 from binsmodels.formula.layout import Layout
@@ -32,6 +33,7 @@ class EngineTerms:
     state: Any = None
     names: list[list[str]] = field(default_factory=list)
 
+    @swapping_filters()
     def build(self, values: InputValues) -> Floats:
         """The terms' columns. The first call learns their state and names."""
         data, variables = self._data(values)
@@ -110,7 +112,7 @@ class Controls:
         intricate = [t for t in terms if t not in self.numeric and t not in self.factors]
         # An interaction's coding depends on which of its factors also stand alone.
         interacted = {code for term in intricate for code in term}
-        needed = [t for t in terms if t in intricate or t[0] in interacted]
+        needed = [term for term in terms if term[0] in interacted]
         self.engine_terms = EngineTerms(inputs, needed, self.levels) if intricate else None
 
     def _large_factors(self, terms: Sequence[Term]) -> dict[Term, str]:
@@ -129,6 +131,16 @@ class Controls:
     def factor_keys(self) -> list[str]:
         """The input behind each factor that stays as codes, the absorbed ones last."""
         return [*(factor.key for factor in self.factors.values()), *self.absorbed]
+
+    def rounded_dense(self, rounded: Collection[str]) -> Bools:
+        """Which dense columns carry the rounding of one of some columns of the data.
+
+        Powers of one column carry the same rounding, which cannot make them seem independent.
+        """
+        reads = {term: self.inputs.columns_in(term) for term in self.terms}
+        uses = Counter(chain(*reads.values()))
+        terms = [*self.numeric, *(term for term, _, _ in self._engine_columns())]
+        return np.array([any(c in rounded and uses[c] == 1 for c in reads[t]) for t in terms], bool)
 
     @property
     def has_learned_state(self) -> bool:
@@ -217,7 +229,8 @@ class Controls:
         for term, factor in self.factors.items():
             bases.append(len(columns) + factor.base)
             columns += [(term, name) for name in factor.names]
-        order = np.argsort([self.terms.index(term) for term, _ in columns], kind="stable")
+        places = {term: place for place, term in reversed(list(enumerate(self.terms)))}
+        order = np.argsort([places[term] for term, _ in columns], kind="stable")
         return ControlColumns(
             layout=layout,
             names=[name for _, name in columns],

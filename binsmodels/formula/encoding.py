@@ -14,7 +14,8 @@ from binsmodels.formula.centring import Centring
 from binsmodels.formula.controls import ControlColumns, Controls
 from binsmodels.formula.parse import ParsedFormula
 from binsmodels.formula.request import BinsRequest, in_numbers
-from binsmodels.formula.variables import NumericTerm, read_inputs
+from binsmodels.formula.variables import NumericTerm, read_input
+from binsmodels.formula.weights import combined_offset
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import Codes, Values, missing_rows, refuse_infinity
 from binsmodels.frames.frame import Frame
@@ -28,6 +29,8 @@ class NewRows:
     x: Floats
     dense: Floats
     factors: list[Ints]
+    offset: Floats | None
+    """The sum of the formula's own ``offset()`` terms."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Groups:
     name: str
     labels: list[Any]
     shares_controls: bool
+    settings: list[dict[str, Any]]
+    """For each group, its own value of any column that a control such as ``w:C(g)`` reads."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,8 @@ class Encoding:
     has_offset: bool
     cluster_names: tuple[str, ...]
     groups: Groups | None
+    codings: Mapping[str, tuple]
+    """For a labelled outcome, the two categories that became 0 and 1."""
 
     @property
     def axis(self) -> Axis:
@@ -84,16 +91,15 @@ class Encoding:
         """The centred control columns where every column, as given, is zero."""
         return self.centring.inward(np.zeros(self.columns.layout.size))
 
-    def has_controls_of(self, group: str) -> bool:
-        """Whether the controls involve the variable of the groups, as ``w:C(g)`` does."""
+    def check_groups(self, groups: Groups) -> None:
+        """Refuse groups by an expression that is a control too, since it cannot be set."""
         inputs, keys = self.formula.inputs, self.controls.reported_keys
-        if group in inputs.columns_behind(keys):
-            return True
-        if group in map(inputs.label, keys):
+        if groups.name in map(inputs.label, keys) and groups.name not in inputs.columns_behind(
+            keys
+        ):
             raise FormulaError(
-                f"{group} gives the groups and is among the controls. Make it a column first."
+                f"{groups.name} gives the groups and is among the controls. Make it a column first."
             )
-        return False
 
     def terms_of_x(self) -> list[str]:
         """The control terms that read all the columns behind the binned variable."""
@@ -102,9 +108,7 @@ class Encoding:
         return [
             self.controls.term_label(term)
             for term in self.controls.terms
-            if behind
-            and behind
-            <= set(inputs.columns_behind(key for code in term for key in inputs.keys_in(code)))
+            if behind and behind <= set(inputs.columns_in(term))
         ]
 
     def without_data(self, nrows: int) -> "Encoding":
@@ -125,15 +129,15 @@ class Encoding:
     def new_rows(self, frame: Frame) -> NewRows:
         """Encode rows to predict on."""
         keys = [*(key for term in self.binned for key in term.keys), *self.controls.keys]
-        values = self._read(frame, keys)
+        values = self._read(frame, [*keys, *self.formula.offsets])
         self._warn_of_row_dependence(values)
         complete = np.ones(len(frame), dtype=bool)
         for key, value in values.items():
             refuse_infinity(value, self.formula.inputs.label(key))
             if (missing := missing_rows(value)) is not None:
                 complete &= ~missing
+        values = {key: value[complete] for key, value in values.items()}
         if complete.any():
-            values = {key: value[complete] for key, value in values.items()}
             binned = [term(values) for term in self.binned]
             dense, factors = self.controls.encode(values)
         else:
@@ -142,7 +146,8 @@ class Encoding:
             factors = [np.arange(0)] * len(layout.nlevels)
         x = binned[0] if len(binned) == 1 else np.column_stack(binned)
         shifted = np.reshape(dense, (len(dense), len(x))) - self.centring.dense_shift[:, None]
-        return NewRows(complete, x, self.centring.mixed(shifted), factors)
+        offset = combined_offset(values, {}, self.formula.offsets)
+        return NewRows(complete, x, self.centring.mixed(shifted), factors, offset)
 
     def _warn_of_row_dependence(self, keys: Iterable[str]) -> None:
         inputs = self.formula.inputs
@@ -197,7 +202,9 @@ class Encoding:
 
     def _read(self, frame: Frame, keys: list[str]) -> dict[str, Values]:
         levels = self.controls.levels
-        values = read_inputs(self.formula, frame, self.axes, keys, factors=levels)
+        values = {
+            key: read_input(self.formula, frame, self.axes, key, key in levels) for key in keys
+        }
         for key, value in values.items():
             if isinstance(value, Codes) and key not in levels:
                 raise DataError(

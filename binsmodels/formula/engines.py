@@ -20,6 +20,9 @@ Term = tuple[str, ...]
 _COLOUR_CODES = re.compile(r"\x1b\[[\d;]*m")
 
 
+_TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[\w.]+|.""", re.DOTALL)
+
+
 class EngineError(Exception):
     """An engine's complaint, still in terms of aliases."""
 
@@ -69,7 +72,7 @@ class Formulaic(Engine):
 
     def parse(self, text: str) -> tuple[list[Term], list[Term]]:
         try:
-            formula = Formula(text)
+            formula = Formula(_with_chains_braced(text))
         except (FormulaicError, SyntaxError, ValueError) as error:
             raise EngineError(_COLOUR_CODES.sub("", str(error))) from error
         sides: list[Any] = [getattr(formula, side, None) for side in ("lhs", "rhs")]
@@ -100,6 +103,30 @@ class Formulaic(Engine):
         return np.asarray(matrix, dtype=float)[:, 1:]
 
 
+def transform_named(name: str) -> Any:
+    """One of formulaic's functions, some of which cannot be pickled but by their name here."""
+    return TRANSFORMS[name]
+
+
+def name_of_transform(function: Any) -> str | None:
+    """The inverse of `transform_named`."""
+    return next((name for name, own in TRANSFORMS.items() if own is function), None)
+
+
 def _braced(code: str) -> str:
     is_plain = re.fullmatch(r"[\w.]+", code) or (re.match(r"[\w.]+\(", code) and code[-1] == ")")
     return code if is_plain and code.count("(") <= 1 else f"{{{code}}}"
+
+
+def _with_chains_braced(text: str) -> str:
+    """The formula with braces around code such as ``f(a).b``, which formulaic reads only so."""
+    pieces: list[str] = []
+    code, depth, is_chain = "", 0, False
+    for token in [*_TOKEN.findall(text), " "]:
+        if depth or re.match(r"[\w.{]", token) or (code and token in "(["):
+            is_chain |= depth == 0 and token[0] == "." and code.endswith((")", "]"))
+            code, depth = code + token, depth + (token in "([{") - (token in ")]}")
+        else:
+            pieces += [f"{{{code}}}" if is_chain else code, token]
+            code, is_chain = "", False
+    return "".join(pieces) + code

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from binsmodels.common.checks import MAX_DENSE_COLUMNS
+from binsmodels.common.limits import MAX_DENSE_COLUMNS
 from binsmodels.errors import DataError
 from binsmodels.formula.parse import ParsedFormula, parse_aliased
 from binsmodels.formula.request import BinsRequest
 from binsmodels.formula.scope import Scope
 from binsmodels.frames.foreign import is_foreign
 from binsmodels.frames.frame import Frame, as_series
+from binsmodels.frames.gaps import unmasked
 
 
 def parse_arrays(
@@ -39,7 +40,7 @@ def parse_arrays(
 
 def name_arrays(newdata: Any, names: list[str]) -> dict[str, Any]:
     """Name the columns of an array that holds x and then the controls."""
-    array = np.asarray(newdata)
+    array = np.asarray(unmasked(newdata))
     array = array.reshape(-1, 1) if array.ndim < 2 else array
     if array.ndim > 2 or array.shape[1] != len(names):
         raise DataError(
@@ -62,5 +63,5 @@ def _controls(exog: Any) -> list[tuple[str, pd.Series]]:
         return [(name, frame.column(name)) for name in frame.names]
     if isinstance(exog, pd.DataFrame):
         return [(str(name), column) for name, column in exog.items()]
-    columns = [exog] if np.ndim(exog) < 2 else np.asarray(exog).T
+    columns = [exog] if np.ndim(exog) < 2 else np.asarray(unmasked(exog)).T
     return [_named(column, "exog", f"w{number}") for number, column in enumerate(columns, start=1)]

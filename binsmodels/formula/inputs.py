@@ -15,12 +15,15 @@ import pandas as pd
 
 from binsmodels.errors import FormulaError
 from binsmodels.formula.engines import Engine
+from binsmodels.formula.missing_operands import missing_operands
+from binsmodels.formula.row_dependence import is_row_wise
 from binsmodels.formula.scope import Scope, free_names, unknown_name
-from binsmodels.frames.dtypes import Values, crossed, to_codes, to_control
+from binsmodels.frames.decimals import as_typed
+from binsmodels.frames.dtypes import Values, crossed, to_codes, to_control, with_missing_rows
 from binsmodels.frames.frame import Frame
+from binsmodels.frames.gaps import unmasked, with_plain_gaps
 
 _KEY = re.compile(r"\b_input\d+_(?!\w)")
-_PROBED_ROWS = 1_000
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,9 @@ class Inputs:
     originals: dict[str, str] = field(default_factory=dict)
     """The code behind each key, and behind each number computed once from the data."""
     row_dependent: list[str] = field(default_factory=list)
+    learned_arguments: list[str] = field(default_factory=list)
+    """The arguments of ``bins()`` that are computed from the data."""
+    _keys: dict[tuple[str, bool], str] = field(default_factory=dict)
 
     def lift(self, code: str, frame: Frame, is_factor: bool = False) -> str:
         """Rewrite code so that the key of an input replaces each row-wise expression."""
@@ -95,11 +101,9 @@ class Inputs:
         return ast.Name(key)
 
     def _key(self, new: Input, original: str) -> str:
-        for key, known in self.by_key.items():
-            if (self.originals[key], known.is_factor) == (original, new.is_factor):
-                return key
-        key = f"_input{len(self.originals)}_"
-        self.by_key[key], self.originals[key] = new, original
+        key = self._keys.setdefault((original, new.is_factor), f"_input{len(self.originals)}_")
+        self.by_key.setdefault(key, new)
+        self.originals[key] = original
         return key
 
     def _has_rows(self, code: str, frame: Frame) -> bool:
@@ -122,38 +126,19 @@ class Inputs:
         if any(self._is_transform(call) and ast.unparse(call.func) != "C" for call in calls):
             return True
         codes = [code, *(self.by_key[key].code for key in self.keys_in(code))]
-        statistics = self.originals.keys() - self.by_key.keys()
-        return any(name in statistics for code in codes for name in free_names(code))
+        names = (name for code in codes for name in free_names(code))
+        return any(name in self.originals and name not in self.by_key for name in names)
 
-    def find_row_dependent(self, frame: Frame) -> None:
-        """Note the inputs, such as ranks and lags, whose value in a row depends on other rows."""
-        codes = {
-            key: [c for c in given.codes if c not in self.scope.columns]
-            for key, given in self.by_key.items()
-        }
-        self.row_dependent = [
-            key
-            for key, own in codes.items()
-            if not all(self._is_row_wise(code, frame) for code in own)
-        ]
+    @property
+    def expressions(self) -> dict[str, str]:
+        """The key behind each piece of code that is more than a column."""
+        pairs = ((code, key) for key, given in self.by_key.items() for code in given.codes)
+        return {code: key for code, key in pairs if code not in self.scope.columns}
 
-    def _is_row_wise(self, code: str, frame: Frame) -> bool:
-        """Whether the code gives the same on the first rows as on every third of them."""
-        first = frame.rows(np.arange(len(frame)) < _PROBED_ROWS)
-        picked = np.arange(len(first)) % 3 == 1
-        if not picked.any():
-            return True
-        try:
-            whole, some = (
-                np.asarray(self.scope.evaluate(code, rows)) for rows in (first, first.rows(picked))
-            )
-        except FormulaError:
-            return False
-        if whole.shape[:1] != picked.shape or some.shape[:1] != (picked.sum(),):
-            return False
-        if whole.dtype.kind == some.dtype.kind == "f":
-            return np.allclose(whole[picked], some, rtol=1e-12, atol=0, equal_nan=True)
-        return pd.DataFrame(whole[picked], dtype=object).equals(pd.DataFrame(some, dtype=object))
+    def row_dependent_on(self, frame: Frame) -> list[str]:
+        """The keys of the inputs whose value in a row depends on other rows, as a rank's does."""
+        pairs = self.expressions.items()
+        return [key for code, key in pairs if not is_row_wise(code, self.scope, frame)]
 
     def columns_asked(self, code: str) -> int:
         """The largest `df` or `degree` given to a transform in lifted code, as in ``bs(w, 9)``."""
@@ -179,21 +164,39 @@ class Inputs:
         codes = [code for key in keys for code in self.by_key[key].codes]
         return list(dict.fromkeys(name for code in codes for name in self.scope.columns_in(code)))
 
+    def columns_in(self, term: Iterable[str]) -> list[str]:
+        """The columns of the data that the factors of a term read."""
+        return self.columns_behind(key for code in term for key in self.keys_in(code))
+
     def label(self, code: str) -> str:
         """Lifted code, or a name made from it, as the user wrote it."""
         if code in self.originals:
             return self.scope.label(self.originals[code])
         return self.scope.label(_KEY.sub(lambda key: self.originals.get(key[0], key[0]), code))
 
+    def series(self, key: str, frame: Frame) -> pd.Series:
+        """An input as the expression gives it."""
+        return rows_of(self.scope.evaluate(self.by_key[key].code, frame), frame, self.label(key))
+
+    def with_gaps(self, key: str, frame: Frame, values: Values) -> Values:
+        """An input's values, missing wherever it reads a value that is."""
+        for code in self.by_key[key].codes:
+            if (missing := missing_operands(code, self.scope, frame)) is not None:
+                values = with_missing_rows(values, missing)
+        return values
+
     def read(self, key: str, frame: Frame, as_factor: bool = False) -> Values:
-        """An input's values on the rows of a frame."""
+        """A control's or a factor's values on the rows of a frame."""
+        return self.with_gaps(key, frame, self._read(key, frame, as_factor))
+
+    def _read(self, key: str, frame: Frame, as_factor: bool) -> Values:
         source, label = self.by_key[key], self.label(key)
         if source.crossed_with:
             values = (self.scope.evaluate(code, frame) for code in source.codes)
             return crossed([to_codes(rows_of(value, frame, label)) for value in values])
         value = self.scope.evaluate(source.code, frame)
         if np.ndim(value) == 2 and np.shape(value)[0] == len(frame) and np.shape(value)[1] > 1:
-            return np.asarray(value, dtype=float)
+            return np.asarray(as_typed(np.asarray(unmasked(value))), dtype=float)
         series = rows_of(value, frame, label)
         return to_codes(series) if source.is_factor or as_factor else to_control(series, label)
 
@@ -205,7 +208,7 @@ def rows_of(value: Any, frame: Frame, label: str) -> pd.Series:
             raise unknown_name(label, frame.names)
         raise FormulaError(f"{label} is a single value. A term needs one value for each row.")
     is_in_order = isinstance(value, pd.Series) and value.index.equals(pd.RangeIndex(len(frame)))
-    return value if is_in_order else frame.vector(value, label)
+    return with_plain_gaps(value) if is_in_order else frame.vector(value, label)
 
 
 def _map_children(node: Any, function: Any) -> Any:

@@ -1,12 +1,12 @@
 """Which control columns, factors and cluster variables the rows of a fit have."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from binsmodels.common.arrays import Ints
+from binsmodels.common.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,8 @@ class Layout:
     has_offset: bool = False
     absorbed: tuple[bool, ...] = ()
     """The absorbed factors come last. Each has True if nesting in clusters saves its degrees."""
+    rounding: Floats | None = field(default=None, compare=False)
+    """The covariance of the errors that single precision has left in a row's dense columns."""
 
     @property
     def nreported(self) -> int:
@@ -54,6 +56,13 @@ class Layout:
     def factor_slices(self) -> list[slice]:
         """The columns of each factor that is not absorbed."""
         return self.all_factor_slices[: self.nreported]
+
+    def rounding_of(self, columns: Ints) -> Floats | float:
+        """`rounding` for some of the control columns."""
+        if self.rounding is None:
+            return 0.0
+        padded = np.pad(self.rounding, (0, 1))
+        return padded[np.ix_(*[columns.clip(max=self.ndense)] * 2)]
 
     def absorbed_levels(self, factors: Sequence[Ints]) -> list[Ints]:
         """For each absorbed factor, each row's level as a position among all absorbed levels."""

@@ -12,8 +12,11 @@ from binsmodels.common.arrays import Floats
 from binsmodels.errors import FormulaError
 from binsmodels.formula.controls import Controls
 from binsmodels.formula.encoding import Encoding
+from binsmodels.formula.expansion import check_size
 from binsmodels.formula.parse import parse_terms, split_terms
 from binsmodels.formula.scope import Scope
+from binsmodels.formula.spellings import in_our_spelling
+from binsmodels.formula.terms import clashing_variables
 from binsmodels.frames.dtypes import all_finite, to_numbers
 from binsmodels.frames.frame import Frame
 
@@ -32,7 +35,9 @@ class NullColumns:
         formula, scope = encoding.formula, Scope()
         self.x_columns = formula.inputs.columns_behind(encoding.x.keys)
         names = list(dict.fromkeys([*frame.names, *formula.scope.columns.values()]))
-        aliased = scope.with_aliases(text.rpartition("~")[2], names)
+        check_size(text)
+        clashing = clashing_variables(namespace, formula.inputs.engine)
+        aliased = scope.with_aliases(in_our_spelling(text.rpartition("~")[2]), names, clashing)
         controls = {_plain(encoding.controls.term_label(term)) for term in formula.controls}
         _, raw_terms = split_terms(f"outcome ~ {aliased}", scope, formula.inputs.engine)
         # The model's controls are in every null already.

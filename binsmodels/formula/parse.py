@@ -11,11 +11,14 @@ import pandas as pd
 from binsmodels.common.checks import check_choice
 from binsmodels.errors import FormulaError
 from binsmodels.formula.engines import Engine, EngineError, Formulaic, Term
+from binsmodels.formula.expansion import check_size, too_deep
 from binsmodels.formula.inputs import Inputs
 from binsmodels.formula.scope import Scope
+from binsmodels.formula.spellings import in_our_spelling
 from binsmodels.formula.terms import (
     BinsTerm,
     TermReader,
+    clashing_variables,
     special_call,
 )
 from binsmodels.frames.frame import Frame
@@ -35,6 +38,8 @@ class ParsedFormula:
     """The keys of the factors in ``absorb()``."""
     second: BinsTerm | None = None
     """The other variable of a heat map."""
+    offsets: tuple[str, ...] = ()
+    """The keys of the expressions in ``offset()``."""
 
     @property
     def binned(self) -> list[BinsTerm]:
@@ -63,10 +68,14 @@ def parse_formula(
     """Parse a formula. The frame returned also holds the Python variables used as columns."""
     if not isinstance(formula, str):
         raise FormulaError(f"The formula must be text such as 'y ~ bins(x)'; got {formula!r}.")
+    check_size(formula)
     frame = frame.with_columns(_variables_with_rows(formula, frame, namespace))
-    scope = Scope()
-    text = scope.with_aliases(formula, frame.names)
-    return parse_aliased(text, scope, frame, engine, namespace, special), frame
+    scope, clashing = Scope(), clashing_variables(namespace, engine_named(engine))
+    text = scope.with_aliases(in_our_spelling(formula), frame.names, clashing)
+    try:
+        return parse_aliased(text, scope, frame, engine, namespace, special), frame
+    except RecursionError:
+        raise too_deep() from None
 
 
 def parse_aliased(
@@ -80,7 +89,7 @@ def parse_aliased(
     """Parse a formula whose columns already have their aliases."""
     inputs = Inputs(scope, engine_named(engine))
     reader = TermReader(inputs, frame, namespace)
-    left, right = split_terms(_with_python_colons(text), scope, inputs.engine)
+    left, right = split_terms(text, scope, inputs.engine)
     if [len(term) for term in left] != [1]:
         raise FormulaError("The formula needs one outcome left of `~`. Write I(a + b) for a sum.")
     binned = [term for term in right if any(special_call(factor, special) for factor in term)]
@@ -89,7 +98,8 @@ def parse_aliased(
     group = None if partner is None or is_heat_map else reader.group(partner)
     # The curves of the groups hold their own intercepts.
     absorbing = [term for term in right if len(term) == 1 and special_call(term[0], "absorb")]
-    controls = [term for term in right if term not in (*binned, *absorbing, (partner,))]
+    offsets = [term for term in right if len(term) == 1 and reader.is_offset(term[0])]
+    controls = [term for term in right if term not in (*binned, *absorbing, *offsets, (partner,))]
     if special == "rd" and (partner or absorbing):
         raise FormulaError(
             "A discontinuity takes no absorb() and no product with rd(). Use C() for factors, and "
@@ -103,6 +113,7 @@ def parse_aliased(
         group=group,
         second=reader.bins(partner, special) if partner and is_heat_map else None,
         absorbed=tuple(key for (code,) in absorbing for key in reader.absorbed(code)),
+        offsets=tuple(reader.offset(code) for (code,) in offsets),
     )
 
 
@@ -112,20 +123,6 @@ def engine_named(name: Any) -> Engine:
     from binsmodels.formula.patsy_engine import Patsy
 
     return Patsy()
-
-
-def _with_python_colons(text: str) -> str:
-    """The formula with ``a @ b``, which is valid Python, for each ``a:b`` inside ``absorb()``."""
-    characters = list(text)
-    for call in re.finditer(r"\babsorb\(", text):
-        depth = 1
-        for position in range(call.end(), len(text)):
-            depth += (text[position] in "([{") - (text[position] in ")]}")
-            if depth == 0:
-                break
-            if depth == 1 and text[position] == ":":
-                characters[position] = "@"
-    return "".join(characters)
 
 
 def split_terms(text: str, scope: Scope, engine: Engine) -> tuple[list[Term], list[Term]]:
@@ -169,6 +166,6 @@ def _variables_with_rows(
     found = {}
     for name in set(re.findall(r"[^\W\d]\w*", formula)).difference(frame.names):
         value = namespace.get(name)
-        if isinstance(value, np.ndarray | pd.Series) and value.shape == (len(frame),):
+        if isinstance(value, np.ndarray | pd.Series) and value.shape == (len(frame),) != (0,):
             found[name] = frame.vector(value, name)
     return found

@@ -7,9 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import MAX_BINS, check_choice, check_spline, check_whole
+from binsmodels.common.checks import check_choice, check_spline, check_whole
+from binsmodels.common.limits import MAX_BINS
+from binsmodels.errors import FormulaError
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import all_finite
+from binsmodels.frames.gaps import unmasked
 
 SELECTORS = ("dpi", "rot", "dpi-loss")
 SPACINGS = ("quantile", "weighted", "even")
@@ -26,6 +29,8 @@ class BinsRequest:
     smoothness: int = 0
     spacing: Spacing = "quantile"
     knots: Any = None
+    is_ordinal: bool = False
+    """Whether x has ordered categories, between which there are no values."""
     is_discrete: bool = False
     """Whether each value is a bin. This field and the next are filled in from the data."""
     is_calibrated: bool = False
@@ -71,6 +76,15 @@ def bins_request(
 
 def in_numbers(request: BinsRequest, axis: Axis) -> BinsRequest:
     """The request with its knots, and any function that places them, on the numeric axis."""
+    if axis.categories is not None:
+        if request.degree > 0:
+            raise FormulaError(
+                f"{axis.label} has categories, so it has no slope. Leave degree out, or bin its "
+                ".cat.codes."
+            )
+        request = replace(
+            request, is_ordinal=True, nbins="distinct" if request.is_open else request.nbins
+        )
     if request.knots is not None:
         return replace(request, knots=_knots(request.knots, axis, "knots"))
     if callable(request.spacing):
@@ -95,7 +109,7 @@ class _CustomSpacing:
 
 
 def _knots(values: Any, axis: Axis, label: str) -> Floats:
-    numbers = axis.to_numbers(list(values), label) if np.ndim(values) == 1 else None
+    numbers = axis.to_numbers(list(unmasked(values)), label) if np.ndim(values) == 1 else None
     if numbers is None or not all_finite(numbers):
         raise ValueError(f"{label} must be a flat list of finite values; got {values!r}.")
     return numbers

@@ -11,21 +11,20 @@ import inspect
 import re
 import sys
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from types import FunctionType, ModuleType
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from binsmodels.errors import FormulaError, suggestion
-from binsmodels.frames.dtypes import kind_of, to_numbers
+from binsmodels.formula.arithmetic import evaluated
+from binsmodels.formula.engines import name_of_transform, transform_named
 from binsmodels.frames.frame import Frame
 
 _TOKEN = re.compile(
     r"""
-      (?<![\w.])Q\(\s*(?P<quote>["'])(?P<quoted>.*?)(?P=quote)\s*\)
+      (?<![\w.])Q\(\s*(?P<quote>["']?)(?P<quoted>.*?)(?P=quote)\s*\)
     | "(?:\\.|[^"\\])*" | '(?:\\.|[^'\\])*'
     | `(?P<ticked>[^`]*)`
     | (?<![\w.])(?P<bare>[^\W\d]\w*(?:\.\w+)*)(?P<after>\s*(?:\(|=(?!=)))?
@@ -33,6 +32,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _ALIAS = re.compile(r"\b_column\d+_(?!\w)")
+_VARIABLE = re.compile(r"\b_variable_(\w+)")
 
 
 def caller_namespace(eval_env: Any) -> Mapping[str, Any]:
@@ -63,22 +63,28 @@ class Scope:
     columns: dict[str, str] = field(default_factory=dict)
     """The name of the column behind each alias."""
     variables: dict[str, Any] = field(default_factory=dict)
+    _aliases: dict[str, str] = field(default_factory=dict)
 
     def alias(self, column: str) -> str:
         """The alias of a column, made on first use."""
-        for alias, name in self.columns.items():
-            if name == column:
-                return alias
-        alias = f"_column{len(self.columns)}_"
+        alias = self._aliases.setdefault(column, f"_column{len(self.columns)}_")
         self.columns[alias] = column
         return alias
 
-    def with_aliases(self, formula: str, names: list[str]) -> str:
-        """The formula with an alias wherever it names a column."""
-        return _TOKEN.sub(lambda token: self._aliased(token, names), formula)
+    def with_aliases(
+        self, formula: str, names: Collection[str], clashing: Collection[str] = ()
+    ) -> str:
+        """The formula with an alias wherever it names a column.
 
-    def _aliased(self, token: re.Match[str], names: list[str]) -> str:
-        explicit = token["quoted"] if token["quote"] else token["ticked"]
+        `clashing` are the caller's variables that have the name of a function, such as ``scale``.
+        Each means the function where it is called, and gets an alias elsewhere.
+        """
+        return _TOKEN.sub(lambda token: self._aliased(token, names, clashing), formula)
+
+    def _aliased(
+        self, token: re.Match[str], names: Collection[str], clashing: Collection[str]
+    ) -> str:
+        explicit = token["ticked"] if token["quoted"] is None else token["quoted"]
         if explicit is not None:
             if explicit not in names:
                 raise unknown_name(explicit, names)
@@ -91,24 +97,33 @@ class Scope:
         for length in range(longest, int(parts[0] == "np" and len(parts) > 1), -1):
             if (name := ".".join(parts[:length])) in names:
                 return self.alias(name) + token[0][len(name) :]
-        return token[0]
+        return f"_variable_{token[0]}" if longest and parts[0] in clashing else token[0]
 
-    def capture(self, code: str, namespace: Mapping[str, Any], names: list[str]) -> None:
+    def capture(self, code: str, namespace: Mapping[str, Any], names: Collection[str]) -> None:
         """Keep the Python variables that the code needs, and no others."""
         for name in free_names(code):
             if name in self.columns or name in self.variables:
                 continue
             if name in namespace:
                 self.variables[name] = namespace[name]
+            elif re.search(rf"(?<![\w.])(?=[icLFD]\.){name}\.\w", code):
+                raise FormulaError(
+                    f"{self.label(code)} is Stata's spelling. Write C(a) for i.a and w for c.w, "
+                    "and make a lag or a difference a column first."
+                )
             elif not hasattr(builtins, name):
                 raise unknown_name(name, names)
 
     def label(self, code: str) -> str:
         """The code as the user wrote it."""
+
+        def written(alias: re.Match[str]) -> str:
+            name = self.columns.get(alias[0], alias[0])
+            return name if name.isidentifier() else f"`{name}`"
+
         if code in self.columns:
             return self.columns[code]
-        names = {a: n if n.isidentifier() else f"`{n}`" for a, n in self.columns.items()}
-        return _ALIAS.sub(lambda alias: names.get(alias[0], alias[0]), code)
+        return _ALIAS.sub(written, _VARIABLE.sub(r"\1", code))
 
     def columns_in(self, code: str) -> list[str]:
         """The names of the columns that the code reads."""
@@ -118,14 +133,11 @@ class Scope:
         """The value of an expression on the rows of a frame."""
         if code in self.columns:
             return frame.column(self.columns[code])
-        multiplies = "*" in code
-        columns = {
-            self.alias(name): _computable(frame.column(name), multiplies)
-            for name in self.columns_in(code)
-        }
+        names = free_names(code)
+        columns = {name: frame.column(self.columns[name]) for name in names if name in self.columns}
+        variables = {name: self.variables[name] for name in names if name in self.variables}
         try:
-            with np.errstate(all="ignore"):
-                return eval(code, {**self.variables, **columns})
+            return evaluated(code, columns, {n: frame.beside(v) for n, v in variables.items()})
         except Exception as error:
             raise FormulaError(
                 f"{self.label(code)} could not be evaluated: {self.label(str(error))}. "
@@ -134,7 +146,7 @@ class Scope:
 
     def __getstate__(self) -> dict[str, Any]:
         variables = {name: picklable(value) for name, value in self.variables.items()}
-        return {"columns": self.columns, "variables": variables}
+        return vars(self) | {"variables": variables}
 
 
 @dataclass(frozen=True)
@@ -149,9 +161,11 @@ class _Reference:
 
 
 def picklable(value: Any) -> Any:
-    """The value, or a reference to it if it is a module or one of patsy's transforms."""
+    """The value, or a reference to it if it is a module or one of an engine's transforms."""
     if isinstance(value, ModuleType):
         return _Reference(importlib.import_module, (value.__name__,))
+    if isinstance(value, FunctionType) and (name := name_of_transform(value)):
+        return _Reference(transform_named, (name,))
     if isinstance(value, FunctionType) and value.__module__.startswith("patsy."):
         kind = getattr(value, "__patsy_stateful_transform__", None)
         return (
@@ -160,23 +174,15 @@ def picklable(value: Any) -> Any:
     return value
 
 
-def free_names(code: str) -> list[str]:
+@lru_cache(maxsize=16_384)
+def free_names(code: str) -> tuple[str, ...]:
     """The names that an expression reads without binding them itself."""
     nodes = list(ast.walk(ast.parse(code, mode="eval")))
     names = [node for node in nodes if isinstance(node, ast.Name)]
     bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
     bound |= {name.id for name in names if isinstance(name.ctx, ast.Store)}
-    return list(dict.fromkeys(name.id for name in names if name.id not in bound))
+    return tuple(dict.fromkeys(name.id for name in names if name.id not in bound))
 
 
-def unknown_name(name: str, columns: list[str]) -> FormulaError:
+def unknown_name(name: str, columns: Collection[str]) -> FormulaError:
     return FormulaError(f"The data have no column {name!r}. {suggestion(name, columns)}")
-
-
-def _computable(series: pd.Series, multiplies: bool) -> pd.Series:
-    """A column in a type whose arithmetic neither wraps around nor loses digits."""
-    if kind_of(series) != "number" or series.dtype == bool:
-        return series
-    if series.dtype.kind in "bui" and not multiplies and not series.hasnans:
-        return series.astype(bool if series.dtype.kind == "b" else "int64")
-    return pd.Series(to_numbers(series, str(series.name)), copy=False)

@@ -1,6 +1,7 @@
 """Read the single terms of a formula: controls, and the calls that are our own."""
 
 import ast
+import re
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.errors import FormulaError
+from binsmodels.formula.engines import Engine
 from binsmodels.formula.inputs import Inputs, rows_of
 from binsmodels.formula.request import BinsRequest, bins_request
 from binsmodels.formula.scope import Scope
@@ -36,7 +38,7 @@ class BinsTerm:
 
 def special_call(code: str, name: str) -> ast.Call | None:
     """The call, if the code is a call of one of our own terms, bare or as ``bm.name``."""
-    node = _syntax(code)
+    node = _syntax(code) if name in code else None
     is_call = isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] == name
     return node if is_call else None  # type: ignore[return-value]
 
@@ -55,10 +57,13 @@ class TermReader:
 
     def __init__(self, inputs: Inputs, frame: Frame, namespace: Mapping[str, Any]) -> None:
         self.inputs, self.scope, self.frame = inputs, inputs.scope, frame
+        clashing = clashing_variables(namespace, inputs.engine)
         builtin = {"pd": pd, **inputs.engine.namespace}
         # A caller's variable that happens to be called C or I must not hide the function.
         usable = {k: v for k, v in namespace.items() if k not in builtin or _is_code(v)}
-        self.namespace = ChainMap(usable, builtin)
+        self.namespace = ChainMap(
+            usable, builtin, {f"_variable_{k}": namespace[k] for k in clashing}
+        )
 
     def captured(self, code: str) -> str:
         for name in ("bins", "rd", "absorb"):
@@ -67,6 +72,11 @@ class TermReader:
                     f"{name}() must be a term of its own, not part of a product or of "
                     f"{self.scope.label(code)}."
                 )
+        if re.search(r"_column\d+_\[+_column\d+_\]", code):
+            raise FormulaError(
+                f"{self.scope.label(code)} would index one column by another. For a slope in each "
+                "level, write C(state):year."
+            )
         self.scope.capture(code, self.namespace, self.frame.names)
         return code
 
@@ -78,6 +88,22 @@ class TermReader:
     def variable(self, code: str) -> str:
         """The outcome or x."""
         return self.inputs.lift(self.captured(code), self.frame)
+
+    def is_offset(self, code: str) -> bool:
+        """Whether the code is a call of ``offset``, and that is no function of the caller's."""
+        return special_call(code, "offset") is not None and not callable(
+            self.namespace.get("offset")
+        )
+
+    def offset(self, code: str) -> str:
+        """The key of the expression in a call of ``offset``."""
+        call = special_call(code, "offset")
+        assert call is not None
+        if len(call.args) == 1 and not call.keywords:
+            key = self.variable(ast.unparse(call.args[0]))
+            if key in self.inputs.by_key:
+                return key
+        raise FormulaError("offset() takes one column or expression, as in offset(np.log(pop)).")
 
     def group(self, code: str) -> str:
         """The factor that multiplies bins()."""
@@ -101,9 +127,25 @@ class TermReader:
                 "absorb() takes one or more factors, as in absorb(firm, state:year)."
             )
         return [
-            self.inputs.combination([self.captured(c) for c in _crossed_codes(node)])
+            self.inputs.combination([self.captured(c) for c in self._crossed_codes(node)])
             for node in call.args
         ]
+
+    def _crossed_codes(self, node: ast.expr) -> list[str]:
+        """The factors of a combination, each without any C() around it."""
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.MatMult):
+            return self._crossed_codes(node.left) + self._crossed_codes(node.right)
+        # Between two columns, other packages give these operators meanings of their own.
+        if isinstance(node, ast.BinOp) and (
+            isinstance(node.op, ast.Add | ast.Mult)
+            or (_is_factor(node.left, self.scope) and _is_factor(node.right, self.scope))
+        ):
+            raise FormulaError(
+                "Separate the factors in absorb() by commas, and combine them with a colon, as in "
+                "absorb(firm, state:year). Write I(a + b) for a sum, or for other arithmetic."
+            )
+        call = special_call(ast.unparse(node), "C")
+        return [ast.unparse(call.args[0] if call is not None and call.args else node)]
 
     def bins(self, code: str, special: str) -> BinsTerm:
         call, names = special_call(code, special), _ARGUMENTS[special]
@@ -135,7 +177,9 @@ class TermReader:
         name = self.scope.label(code)
         if code in self.scope.columns and name in self.namespace:
             # In bins(x, n), n means the caller's variable even if a column has that name.
-            return self.namespace[name]
+            return self.namespace.get(f"_variable_{name}", self.namespace[name])
+        if self.scope.columns_in(code):
+            self.inputs.learned_arguments.append(name)
         if isinstance(node, ast.Lambda):
             return _Lambda(self.captured(code), self.scope)
         return self.scope.evaluate(self.captured(code), self.frame)
@@ -152,17 +196,17 @@ class _Lambda:
         return eval(self.code, dict(self.scope.variables))(*arguments)
 
 
-def _crossed_codes(node: ast.expr) -> list[str]:
-    """The factors of a combination, each without any C() around it."""
-    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.MatMult):
-        return _crossed_codes(node.left) + _crossed_codes(node.right)
-    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Mult):
-        raise FormulaError(
-            "Separate the factors in absorb() by commas, and combine them with a colon, as in "
-            "absorb(firm, state:year). Write I(a + b) for a sum."
-        )
-    call = special_call(ast.unparse(node), "C")
-    return [ast.unparse(call.args[0] if call is not None and call.args else node)]
+def _is_factor(node: ast.expr, scope: Scope) -> bool:
+    """Whether code is a bare column, a call of C(), or a combination."""
+    code = ast.unparse(node)
+    return code in scope.columns or "@" in code or special_call(code, "C") is not None
+
+
+def clashing_variables(namespace: Mapping[str, Any], engine: Engine) -> set[str]:
+    """The caller's variables that have the name of one of the formula's functions."""
+    functions = {k for k, v in engine.namespace.items() if callable(v) and not isinstance(v, type)}
+    names = (*functions, *_ARGUMENTS, "absorb", "offset")
+    return {name for name in names if name in namespace and not _is_code(namespace[name])}
 
 
 def _calls_in(code: str) -> list[ast.Call]:

@@ -10,11 +10,19 @@ from binsmodels.common.arrays import Bools, Floats
 from binsmodels.common.checks import check_choice
 from binsmodels.errors import DataError, FormulaError
 from binsmodels.formula.controls import EngineTerms, InputValues
-from binsmodels.formula.inputs import rows_of
 from binsmodels.formula.parse import ParsedFormula
 from binsmodels.frames.axis import Axis
-from binsmodels.frames.dtypes import Codes, Values, crossed, kind_of, to_codes, to_numbers
-from binsmodels.frames.frame import Frame
+from binsmodels.frames.decimals import is_rounded
+from binsmodels.frames.dtypes import (
+    Codes,
+    Values,
+    crossed,
+    kind_of,
+    to_codes,
+    to_numbers,
+    to_outcome,
+)
+from binsmodels.frames.frame import Frame, is_name
 
 
 @dataclass(frozen=True)
@@ -38,7 +46,7 @@ class RowArguments:
         """The offset and exposure, where given, each with its column's name if it has one."""
         given = {name: getattr(self, name) for name in ("offset", "exposure")}
         return {
-            name: value if isinstance(value, str) else None
+            name: str(value) if is_name(value) else None
             for name, value in given.items()
             if value is not None
         }
@@ -54,49 +62,72 @@ class Variables:
 
     def __init__(self, formula: ParsedFormula, frame: Frame, arguments: RowArguments) -> None:
         self.formula, self.frame, self.arguments = formula, frame, arguments
+        inputs = formula.inputs
         self.axes = read_axes(formula, frame)
-        self.values = read_inputs(formula, frame, self.axes, list(formula.inputs.by_key))
-        self.labels = {key: formula.inputs.label(key) for key in self.values}
+        self.labels = {key: inputs.label(key) for key in inputs.by_key}
+        self.codings: dict[str, tuple] = {}
+        """For each labelled outcome or treatment, the two categories that became 0 and 1."""
+        self.values = {key: self._input(key) for key in inputs.by_key}
         for name, argument in arguments.numeric().items():
-            label = argument if name in ("treatment", "instrument") else f"{name} ({argument})"
-            self.labels[name] = label if isinstance(argument, str) else name
-            self.values[name] = to_numbers(frame.vector(argument, name), self.labels[name])
+            is_labelled = name in ("treatment", "instrument")
+            label = str(argument) if is_labelled and is_name(argument) else name
+            self.labels[name] = (
+                f"{name} ({argument})" if is_name(argument) and not is_labelled else label
+            )
+            series = frame.vector(argument, name)
+            read = self._outcome if is_labelled else to_numbers
+            self.values[name] = read(series, self.labels[name])
         if arguments.by is not None:
             if formula.group is not None:
                 raise FormulaError("Give the groups either in the formula or as by=, not both.")
             self.values["by"], self.labels["by"] = _read_groups(arguments.by, frame)
         self.subset = _read_subset(arguments.subset, frame)
 
+    def _input(self, key: str) -> Values:
+        formula, inputs = self.formula, self.formula.inputs
+        if key != formula.outcome or key in formula.binned_codes:
+            return read_input(formula, self.frame, self.axes, key)
+        values = self._outcome(inputs.series(key, self.frame), f"The outcome {formula.y_name}")
+        return inputs.with_gaps(key, self.frame, values)
+
+    def _outcome(self, series: pd.Series, label: str) -> Floats:
+        values, levels = to_outcome(series, label)
+        if levels is not None:
+            self.codings[label] = levels
+        return values
+
+    @property
+    def rounded(self) -> frozenset[str]:
+        """The columns behind the controls that single precision has cost some digits."""
+        names = (
+            name for term in self.formula.controls for name in self.formula.inputs.columns_in(term)
+        )
+        return frozenset(name for name in names if is_rounded(self.frame.column(name)))
+
 
 def read_axes(formula: ParsedFormula, frame: Frame) -> list[Axis]:
     """The type of each binned variable."""
     inputs = formula.inputs
     return [
-        Axis.of(_series(formula, code, frame), inputs.label(code))
+        Axis.of(inputs.series(code, frame), inputs.label(code))
         if code in inputs.by_key
         else Axis(inputs.label(code))
         for code in formula.binned_codes
     ]
 
 
-def read_inputs(
-    formula: ParsedFormula, frame: Frame, axes: list[Axis], keys: list[str], factors: Any = ()
-) -> dict[str, Values]:
-    """The values of some inputs. Those among `factors` are read as factors whatever they hold."""
-
-    def read(key: str) -> Values:
-        if key in formula.binned_codes:
-            return axes[formula.binned_codes.index(key)].to_numbers(_series(formula, key, frame))
-        if key == formula.outcome:
-            return to_numbers(_series(formula, key, frame), f"The outcome {formula.y_name}")
-        return formula.inputs.read(key, frame, as_factor=key in factors)
-
-    return {key: read(key) for key in keys}
-
-
-def _series(formula: ParsedFormula, key: str, frame: Frame) -> pd.Series:
-    value = formula.scope.evaluate(formula.inputs.by_key[key].code, frame)
-    return rows_of(value, frame, formula.inputs.label(key))
+def read_input(
+    formula: ParsedFormula, frame: Frame, axes: list[Axis], key: str, as_factor: bool = False
+) -> Values:
+    """The values of any input but the outcome."""
+    inputs = formula.inputs
+    if key in formula.binned_codes:
+        numbers = axes[formula.binned_codes.index(key)].to_numbers(inputs.series(key, frame))
+    elif key in formula.offsets:
+        numbers = to_numbers(inputs.series(key, frame), f"The offset {inputs.label(key)}")
+    else:
+        return inputs.read(key, frame, as_factor)
+    return inputs.with_gaps(key, frame, numbers)
 
 
 class NumericTerm:
@@ -120,15 +151,21 @@ class NumericTerm:
 
 
 def _read_groups(by: Any, frame: Frame) -> tuple[Codes, str]:
-    """The groups and their name. A list of columns gives their combinations."""
-    is_names = (
-        isinstance(by, list | tuple)
-        and 0 < len(by) != len(frame)
-        and all(isinstance(name, str) for name in by)
-    )
-    columns = [frame.vector(values, "by") for values in (by if is_names else [by])]
+    """The groups and their name. A list of columns, or "a:b", gives their combinations."""
+    if is_name(by):
+        by = frame.names_in(str(by))
+    elif not lists_names(by, frame):
+        by = [by]
+    columns = [frame.vector(values, "by") for values in by]
     name = ", ".join("group" if column.name is None else str(column.name) for column in columns)
     return crossed([to_codes(column) for column in columns]), name
+
+
+def lists_names(values: Any, frame: Frame) -> bool:
+    """Whether an argument is a list of columns' names, rather than a label for each row."""
+    if not isinstance(values, list | tuple) or not 0 < len(values) != len(frame):
+        return False
+    return all(isinstance(v, str) or (is_name(v) and str(v) in frame.names) for v in values)
 
 
 def _read_subset(subset: Any, frame: Frame) -> Bools | None:

@@ -1,6 +1,7 @@
 """Combine the weights with the frequencies, and the offset with the exposure."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -33,15 +34,17 @@ def combined_weights(
     return weighted(frequency, weight), frequency
 
 
-def combined_offset(values: Mapping[str, Values], labels: Mapping[str, str]) -> Floats | None:
-    """The offset plus the log of the exposure."""
-    offset = np.asarray(values["offset"]) if "offset" in values else None
-    if "exposure" not in values:
-        return offset
-    exposure = np.asarray(values["exposure"])
-    if (exposure <= 0).any():
-        raise DataError(
-            f"{labels['exposure']} must be positive, but one is {np.nanmin(exposure):g}. "
-            "Remove those rows, for instance with subset=."
-        )
-    return np.log(exposure) + (0 if offset is None else offset)
+def combined_offset(
+    values: Mapping[str, Values], labels: Mapping[str, str], in_formula: Sequence[str] = ()
+) -> Floats | None:
+    """The offset, plus the log of the exposure, plus the inputs of any ``offset()`` terms."""
+    parts = [np.asarray(values[key]) for key in ("offset", *in_formula) if key in values]
+    if "exposure" in values:
+        exposure = np.asarray(values["exposure"])
+        if (exposure <= 0).any():
+            raise DataError(
+                f"{labels['exposure']} must be positive, but one is {np.nanmin(exposure):g}. "
+                "Remove those rows, for instance with subset=."
+            )
+        parts.append(np.log(exposure))
+    return reduce(np.add, parts) if parts else None

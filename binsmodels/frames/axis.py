@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
-from binsmodels.errors import DataError
-from binsmodels.frames.dtypes import kind_of, to_numbers
+from binsmodels.errors import DataError, listed, swapping_filters
+from binsmodels.frames.decimals import as_in_single_column, as_typed, is_single
+from binsmodels.frames.dtypes import kind_of, labelled_levels, to_numbers
+from binsmodels.frames.gaps import unmasked, with_plain_gaps
 
 _DAY = pd.Timedelta(days=1).as_unit("s")
 _MICROSECONDS_PER_DAY = 86_400e6
@@ -18,16 +20,28 @@ _MICROSECONDS_PER_DAY = 86_400e6
 
 @dataclass(frozen=True)
 class Axis:
-    """The type of x. Dates and durations are measured in days, so slopes are per day."""
+    """The type of x. Dates and durations are measured in days, and categories by their position."""
 
     label: str
     origin: Any = None
     """What zero stands for: a Timestamp, a Timedelta, or None for plain numbers."""
+    categories: tuple | None = None
+    """The labels of an ordered categorical, which stand for 0, 1, 2 and so on."""
+    is_single: bool = False
+    """Whether the column has single precision."""
 
     @classmethod
     def of(cls, series: pd.Series, label: str) -> "Axis":
+        if (categories := labelled_levels(series)) is not None:
+            if not series.cat.ordered and len(categories) > 2:
+                raise DataError(
+                    f"{label} must hold numbers or ordered categories, but its categories have no "
+                    f"order: {listed(map(repr, categories))}. Give them one with "
+                    ".cat.reorder_categories([...], ordered=True)."
+                )
+            return cls(label, categories=categories)
         if kind_of(series) != "time":
-            return cls(label)
+            return cls(label, is_single=is_single(series))
         times = _as_times(series)
         if times.dtype.kind == "m":
             return cls(label, pd.Timedelta(0).as_unit("s"))
@@ -35,9 +49,16 @@ class Axis:
 
     def to_numbers(self, values: Any, label: str | None = None) -> Floats:
         """Values of x, such as the column itself, knots or a grid, as numbers."""
-        series, label = pd.Series(values, copy=False), label or self.label
+        series, label = (
+            with_plain_gaps(pd.Series(unmasked(values), copy=False)),
+            label or self.label,
+        )
+        if self.categories is not None:
+            return self._positions(series, label)
         if self.origin is None:
-            return to_numbers(series, label)
+            numbers = to_numbers(series, label)
+            is_widened = self.is_single and not is_single(series)
+            return as_in_single_column(numbers) if is_widened else numbers
         if len(series) == 0:
             return np.empty(0)
         try:
@@ -53,8 +74,20 @@ class Axis:
                 f"got {series.iloc[0]!r}."
             ) from None
 
+    def _positions(self, series: pd.Series, label: str) -> Floats:
+        positions = pd.Index(self.categories, tupleize_cols=False).get_indexer(series)
+        if len(unknown := series[(positions < 0) & series.notna()]):
+            raise DataError(
+                f"{label} holds {unknown.tolist()[0]!r}, which is no category of {self.label}. Use "
+                f"{listed(map(repr, self.categories or ()))}."
+            )
+        return np.where(positions < 0, np.nan, positions)
+
     def to_values(self, numbers: Floats) -> Any:
-        """Numbers as values of x."""
+        """Numbers as values of x. Between two categories, the nearer one stands in."""
+        if self.categories is not None:
+            codes = np.rint(numbers).clip(0, len(self.categories) - 1).astype(np.intp)
+            return pd.Categorical.from_codes(codes, list(self.categories), ordered=True)
         if self.origin is None:
             return numbers
         microseconds = np.round(numbers * _MICROSECONDS_PER_DAY).astype("int64")
@@ -64,15 +97,19 @@ class Axis:
         """A distance along x. Between times it is a number of days, or a duration."""
         if self.origin is not None and isinstance(value, timedelta | np.timedelta64):
             return pd.Timedelta(value) / _DAY
-        return value
+        return as_typed(value)
 
     def to_value(self, number: float) -> Any:
         """One number as a value of x."""
-        return float(number) if self.origin is None else self.to_values(np.array([number]))[0]
+        return float(number) if self.is_numeric else self.to_values(np.array([number]))[0]
 
     def show(self, number: float) -> str:
         """One number as text for a message."""
-        return f"{number:.10g}" if self.origin is None else str(self.to_value(number))
+        return f"{number:.10g}" if self.is_numeric else str(self.to_value(number))
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.origin is None and self.categories is None
 
     @property
     def plot_label(self) -> str:
@@ -80,6 +117,7 @@ class Axis:
         return f"{self.label} (days)" if isinstance(self.origin, pd.Timedelta) else self.label
 
 
+@swapping_filters()
 def _as_times(series: pd.Series, durations: bool = False) -> pd.Series:
     if isinstance(series.dtype, pd.PeriodDtype):
         return series.dt.to_timestamp()

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -10,7 +10,8 @@ import pandas as pd
 from pandas.api import types
 
 from binsmodels.common.arrays import Bools, Floats, Ints
-from binsmodels.errors import DataError, listed
+from binsmodels.errors import DataError, listed, swapping_filters
+from binsmodels.frames.decimals import as_typed, is_single
 
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _TIME_KINDS = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "period"}
@@ -25,19 +26,22 @@ class Codes:
 
     codes: Ints
     levels: pd.Index
+    order: pd.Index | None = None
+    """The categories of a categorical column, with those that do not occur."""
 
     def __len__(self) -> int:
         return len(self.codes)
 
     def __getitem__(self, rows: Ints | Bools) -> "Codes":
         """Some of the rows, without the levels that no longer occur."""
-        return _occurring(self.codes[rows], self.levels)
+        return replace(_occurring(self.codes[rows], self.levels), order=self.order)
 
     def recoded(self, levels: pd.Index, label: str) -> Ints:
         """The codes against other levels, which must include every level here."""
         if levels is self.levels:
             return self.codes
-        positions = levels.get_indexer(self.levels)
+        with swapping_filters():
+            positions = levels.get_indexer(self.levels)
         if (positions < 0).any():
             unseen = listed(map(repr, self.levels[positions < 0].tolist()))
             raise DataError(
@@ -67,24 +71,52 @@ def to_numbers(series: pd.Series, label: str) -> Floats:
     if isinstance(series.dtype, pd.CategoricalDtype):
         levels = to_numbers(pd.Series(series.cat.categories), label)
         return np.append(levels, np.nan)[series.cat.codes]
-    if series.dtype == np.float64:
-        return series.to_numpy()
+    if series.dtype == np.float64 or is_single(series):
+        return as_typed(series.to_numpy())
     if (kind_of(series) == "number" and series.dtype.kind != "c") or series.isna().all():
-        return series.astype("float64" if series.dtype.kind in "biuf" else object).to_numpy(
-            dtype=float, na_value=np.nan
-        )
-    present = series.dropna()
+        if series.dtype.kind not in "biuf":
+            series = pd.Series([as_typed(value) for value in series], dtype=object)
+        with swapping_filters():
+            return series.to_numpy(dtype=float, na_value=np.nan)
+    raise _not_numbers(series.dropna(), label)
+
+
+def _not_numbers(present: pd.Series, label: str) -> DataError:
     example = next((value for value in present if isinstance(value, str)), present.iloc[0])
-    raise DataError(
-        f"{label} must hold numbers, but it holds values such as {example!r}. "
-        "Convert it to numbers first."
+    remedy = "Convert it to numbers first."
+    if isinstance(example, str) and not _NUMBER_AS_TEXT.fullmatch(example):
+        labels = sorted(map(str, present.unique()))
+        if len(labels) == 2:
+            remedy = (
+                f"Say which of {labels[0]!r} and {labels[1]!r} is 1, as in "
+                f"I({present.name or 'y'} == {labels[1]!r})."
+            )
+    return DataError(
+        f"{label} must hold numbers, but it holds values such as {example!r}. {remedy}"
     )
+
+
+def labelled_levels(series: pd.Series) -> tuple | None:
+    """The categories of a categorical column, unless they are numbers or times."""
+    if not isinstance(series.dtype, pd.CategoricalDtype):
+        return None
+    categories = series.cat.categories
+    return tuple(categories) if kind_of(pd.Series(categories)) == "label" else None
+
+
+def to_outcome(series: pd.Series, label: str) -> tuple[Floats, tuple | None]:
+    """An outcome or a treatment as numbers, and the two categories that became 0 and 1, if any."""
+    levels = labelled_levels(series)
+    if levels is None or len(levels) != 2:
+        return to_numbers(series, label), None
+    return np.array([0.0, 1.0, np.nan])[series.cat.codes], levels
 
 
 def to_codes(series: pd.Series) -> Codes:
     """The column as a factor. Levels are sorted, unless it is categorical and has its own order."""
     if isinstance(series.dtype, pd.CategoricalDtype):
-        return _occurring(series.cat.codes.to_numpy(np.intp), series.cat.categories)
+        order = as_typed(series.cat.categories)
+        return replace(_occurring(series.cat.codes.to_numpy(np.intp), order), order=order)
     if isinstance(series.dtype, np.dtype) and series.dtype.kind == "i" and len(series):
         values = series.to_numpy(np.intp)
         low, high = int(values.min()), int(values.max())
@@ -92,7 +124,7 @@ def to_codes(series: pd.Series) -> Codes:
             # Counting is several times faster than hashing.
             return _occurring(values - low if low else values, pd.RangeIndex(low, high + 1))
     try:
-        codes, levels = pd.factorize(series, sort=True)
+        codes, levels = pd.factorize(as_typed(series), sort=True)
     except TypeError:
         codes, levels = pd.factorize(series.map(str, na_action="ignore"), sort=True)
     return Codes(
@@ -167,6 +199,13 @@ def missing_rows(values: Values) -> Bools | None:
     else:
         missing = np.asarray(np.isnan(values).reshape(len(values), -1).any(axis=1))
     return missing if missing.any() else None
+
+
+def with_missing_rows(values: Values, missing: Bools) -> Values:
+    """A copy in which some more rows are missing."""
+    if isinstance(values, Codes):
+        return replace(values, codes=np.where(missing, -1, values.codes))
+    return np.where(missing, np.nan, values.T).T
 
 
 def all_finite(values: Floats) -> bool:

@@ -1,5 +1,6 @@
 """Columns of polars, pyarrow and other frames, as pandas Series."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ class ForeignTable:
     def __init__(self, data: Any) -> None:
         import narwhals
 
-        frame = narwhals.from_native(data)
+        frame = narwhals.from_native(_as_arrow_table(data))
         frame = frame.collect() if isinstance(frame, narwhals.LazyFrame) else frame
         self.native, self.columns = frame.to_native(), list(frame.columns)
         self.index = pd.RangeIndex(len(frame))
@@ -27,6 +28,16 @@ class ForeignTable:
         import narwhals
 
         return foreign_series(narwhals.from_native(self.native)[name].to_native()).rename(name)
+
+
+def _as_arrow_table(data: Any) -> Any:
+    """A table in place of one Arrow batch, or of a reader of batches."""
+    if not type(data).__module__.startswith("pyarrow"):
+        return data
+    arrow = sys.modules["pyarrow"]
+    return (
+        arrow.table(data) if isinstance(data, arrow.RecordBatch | arrow.RecordBatchReader) else data
+    )
 
 
 def foreign_series(values: Any) -> pd.Series:
@@ -40,7 +51,7 @@ def foreign_series(values: Any) -> pd.Series:
     series = narwhals.from_native(values, series_only=True)
     kind, name = series.dtype, series.name or None
     if kind == narwhals.Enum:
-        return pd.Series(pd.Categorical(series.to_list(), kind.categories), name=name)
+        return pd.Series(pd.Categorical(series.to_list(), kind.categories, ordered=True), name=name)
     if kind == narwhals.Datetime and (zone := kind.time_zone):
         in_utc = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None).to_numpy()
         return pd.Series(in_utc, name=name).dt.tz_localize("UTC").dt.tz_convert(zone)

@@ -1,6 +1,7 @@
 """A read-only view of the caller's data, whichever library holds it."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from copy import copy
 from typing import Any
 
@@ -11,10 +12,14 @@ from binsmodels.common.arrays import Bools, Ints
 from binsmodels.errors import DataError, suggestion
 from binsmodels.frames.dask_frames import is_dask
 from binsmodels.frames.foreign import ForeignTable, foreign_series, is_foreign
+from binsmodels.frames.gaps import unmasked, with_plain_gaps
 
 
 class Frame:
-    """Named columns of one length, each read as a Series numbered from zero."""
+    """Named columns of one length, each read as a Series numbered from zero.
+
+    A named level of the index counts as a column, unless there is a column of that name.
+    """
 
     def __init__(self, data: Any) -> None:
         if isinstance(data, Mapping):
@@ -34,7 +39,8 @@ class Frame:
         self._added: dict[str, pd.Series] = {}
         self._rows: Ints | None = None
         self.index = data.index
-        self.names = [str(name) for name in data.columns]
+        self._places = _places(data)
+        self.names: Collection[str] = self._places
 
     def __len__(self) -> int:
         return len(self.index)
@@ -45,21 +51,28 @@ class Frame:
             return self._added[name]
         if name not in self.names:
             raise DataError(f"The data have no column {name!r}. {suggestion(name, self.names)}")
-        if self.names.count(name) > 1:
+        place, *others = self._places[name]
+        if others:
             raise DataError(f"The data have several columns named {name!r}. Rename all but one.")
         data = self._data
-        column = (
-            data.column(name)
-            if isinstance(data, ForeignTable)
-            else data[data.columns[self.names.index(name)]]
-        )
-        return _numbered(column if self._rows is None else column.iloc[self._rows])
+        if isinstance(data, ForeignTable):
+            column = data.column(name)
+        elif place < 0:
+            column = pd.Series(data.index.get_level_values(data.index.names[place]))
+        else:
+            column = data.iloc[:, place]
+        return with_plain_gaps(_numbered(column if self._rows is None else column.iloc[self._rows]))
+
+    def names_in(self, text: str) -> list[str]:
+        """The column of a name; or else the columns that a name such as "state:year" combines."""
+        parts = [part.strip() for part in re.split(r"[:^#]", text)]
+        return [text] if text in self.names else parts
 
     def with_columns(self, columns: Mapping[str, pd.Series]) -> "Frame":
         """A view in which these columns are added, or stand in for those of the same names."""
         other = copy(self)
         other._added = {**self._added, **columns}
-        other.names = self.names + [name for name in columns if name not in self.names]
+        other.names = dict.fromkeys([*self.names, *columns])
         return other
 
     def rows(self, keep: Bools) -> "Frame":
@@ -70,11 +83,39 @@ class Frame:
         other.index = self.index[keep]
         return other
 
+    def beside(self, value: Any) -> Any:
+        """A caller's variable, for use together with these columns.
+
+        Another DataFrame with the same row labels is put in their order, and numbered as they are.
+        """
+        if isinstance(value, pd.DataFrame) and _has_same_labels(value.index, self.index):
+            positions = aligned(
+                pd.Series(range(len(value)), value.index), self.index, "A DataFrame"
+            )
+            return value.iloc[positions].reset_index(drop=True)
+        return unmasked(value)
+
     def vector(self, values: Any, label: str) -> pd.Series:
         """An argument that is a column's name, or holds one value for each row."""
-        if isinstance(values, str):
-            return self.column(values)
+        if is_name(values):
+            return self.column(str(values))
         return aligned(as_series(values, label), self.index, label)
+
+
+def is_name(value: Any) -> bool:
+    """Whether an argument names a column, by text or by a whole number."""
+    return isinstance(value, str | int | np.integer) and not isinstance(value, bool)
+
+
+def _places(data: Any) -> dict[str, list[int]]:
+    """The positions of the columns of each name. Levels of the index count back from zero."""
+    places: dict[str, list[int]] = {}
+    for position, name in enumerate(data.columns):
+        places.setdefault(str(name), []).append(position)
+    for position, name in enumerate(data.index.names, start=-data.index.nlevels):
+        if name is not None:
+            places.setdefault(str(name), [position])
+    return places
 
 
 def as_series(values: Any, label: str) -> pd.Series:
@@ -82,15 +123,16 @@ def as_series(values: Any, label: str) -> pd.Series:
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if isinstance(values, pd.Series):
-        return values
+        return with_plain_gaps(values)
     if is_foreign(values) and not hasattr(values, "columns"):
         values = foreign_series(values)
+    values = unmasked(values)
     shape = np.shape(values)
     if len(shape) == 2 and shape[1] == 1:
         values = np.asarray(values)[:, 0]
     elif len(shape) != 1:
         raise DataError(f"{label} must hold one value for each row; its shape is {shape}.")
-    series = pd.Series(values, copy=False)
+    series = with_plain_gaps(pd.Series(values, copy=False))
     series.attrs["by_position"] = True
     return series
 
@@ -102,12 +144,24 @@ def aligned(series: pd.Series, index: pd.Index, label: str) -> pd.Series:
         comparable = series.index.nlevels == index.nlevels
         if comparable and (positions := series.index.get_indexer(index)).min(initial=0) >= 0:
             series = series.iloc[positions]
+    elif by_label and _has_same_labels(series.index, index):
+        raise DataError(
+            f"{label} has the data's row labels in another order, and some repeat, so its values "
+            "cannot be matched to the rows. Make it a column, or give .to_numpy() to go by "
+            "position."
+        )
     if len(series) != len(index):
         raise DataError(
             f"{label} has {len(series):,} values, but the data have {len(index):,} rows. "
             "Give one value for each row."
         )
     return _numbered(series)
+
+
+def _has_same_labels(one: pd.Index, other: pd.Index) -> bool:
+    if (len(one), one.nlevels) != (len(other), other.nlevels):
+        return False
+    return bool(one.isin(other).all() and other.isin(one).all())
 
 
 def _numbered(series: pd.Series) -> pd.Series:

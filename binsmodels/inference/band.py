@@ -49,7 +49,8 @@ class Band:
         if "x" not in self.frame:
             raise ValueError("Shapes are those of a curve in one variable, not of a heat map.")
         frame = self.frame.sort_values("x").drop_duplicates("x")
-        distance = frame["x"] - frame["x"].iloc[0]
+        values = frame["x"].cat.codes if frame["x"].dtype == "category" else frame["x"]
+        distance = values - values.iloc[0]
         x = (distance / distance.iloc[-1]).to_numpy(float) if len(frame) > 1 else np.zeros(1)
         lower, upper = frame["lower"].to_numpy(), frame["upper"].to_numpy()
         if shape in ("decreasing", "concave"):

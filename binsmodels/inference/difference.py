@@ -47,7 +47,8 @@ def equality_test(
     """The Wald test that some combinations of a difference's values are all zero."""
     gradient = contrasts @ estimates.gradient.to_csr()
     with np.errstate(invalid="ignore"):
-        distance = contrasts @ estimates.center
+        is_rounding = np.maximum(np.abs(estimates.center), estimates.se) <= estimates.least_se
+        distance = contrasts @ np.where(is_rounding, 0.0, estimates.center)
     both = estimates.covariances.map(lambda matrix: gradient @ matrix @ gradient.T)
     test = wald(distance, both.sandwich, estimates.reference.dof, null)
     test = test.by_hotelling() if is_clustered else test

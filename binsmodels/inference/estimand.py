@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
-from binsmodels.common.checks import MAX_DEGREE, check_choice, check_spline, check_whole
+from binsmodels.common.checks import check_choice, check_spline, check_whole
+from binsmodels.common.limits import MAX_DEGREE
 from binsmodels.design.basis import SplineBasis
 from binsmodels.design.partition import Partition
 

@@ -122,7 +122,8 @@ class Fitter(ABC, Generic[AnyBasis]):
     def _once_in(self, kept: dict[tuple, Any], key: tuple, compute: Callable[[], Value]) -> Value:
         if key not in kept:
             with progress.showing(self.show_progress):
-                kept[key] = compute()
+                # Where two threads compute it at once, both must go on with the same object.
+                kept.setdefault(key, compute())
         return kept[key]
 
     def covariance_of(self, fit: Fit) -> Floats:

@@ -93,6 +93,9 @@ def curve_test(
     else:
         critical_value = process.critical_value(alpha)
     pvalue = (1 + np.count_nonzero(draws >= reference.to_normal(trusted))) / (1 + len(draws))
+    if not draws.any():
+        # An exact fit leaves no variance to simulate from.
+        pvalue = reference.tail(trusted) * (1 if sign else 2)
     direction = sign or 1
     if trusted < size:
         critical_value += size - trusted

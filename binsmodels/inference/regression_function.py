@@ -100,11 +100,13 @@ class RegressionFunction(ABC, Generic[Bins]):
         """The estimates with their draws. The last few are kept, for bands and tests to share."""
         key = (self.fit, self.estimand, self.link, self.point.tobytes(), x.tobytes(), simulator)
         recent: dict[tuple, Process] = self.fitter.once(("processes",), dict)
-        if key not in recent or not isinstance(simulator.seed, int):
-            if len(recent) >= _KEPT_PROCESSES:
-                del recent[next(iter(recent))]
-            recent[key] = Process(self.estimates(x), simulator)
-        return recent[key]
+        process = recent.get(key)
+        if process is None or not isinstance(simulator.seed, int):
+            process = recent[key] = Process(self.estimates(x), simulator)
+            # Another thread may be dropping the same ones.
+            for old in list(recent)[:-_KEPT_PROCESSES]:
+                recent.pop(old, None)
+        return process
 
     def estimates(self, x: Floats) -> Estimates:
         """The estimates at some points, with all that inference needs."""
@@ -115,7 +117,7 @@ class RegressionFunction(ABC, Generic[Bins]):
         )
         if (least := self._least_se(refit)) is not None:
             estimates = replace(estimates, least_se=least[refit.basis.partition.locate(x)])
-        self._note_exact_fit(estimates)
+        estimates = self._with_rounding(estimates)
         if self.fitter.is_calibrated:
             self._note_doubts()
         estimator = self.fitter.estimator
@@ -135,12 +137,14 @@ class RegressionFunction(ABC, Generic[Bins]):
     def _derivative_of_mean(self, index: Estimates, refit: FitAtControls) -> Estimates:
         at, deriv, limits = self.evaluated_at(index.x), self.estimand.deriv, None
         center, gradient = refit.evaluate(at, deriv, self.link)
-        if self.has_link and self.fitter.is_calibrated:
+        is_exact = np.all(index.se <= index.least_se)
+        if self.has_link and self.fitter.is_calibrated and not is_exact:
             designs = [refit.basis.design(at, order) for order in range(deriv + 1)]
             limits = DerivativeLimits.of(
                 self.link, designs, refit.coefficients, index.covariances, self._one_event(at)
             )
-        return replace(index, center=center, gradient=gradient, index_limits=limits)
+        of_mean = replace(index, center=center, gradient=gradient, index_limits=limits)
+        return self._with_rounding(of_mean) if is_exact else of_mean
 
     def _one_event(self, x: Floats) -> Floats | float:
         """How much one more event in a point's bin would move a derivative of the mean.
@@ -174,12 +178,14 @@ class RegressionFunction(ABC, Generic[Bins]):
         for doubt in doubts(self.fitter.calibration_of(fit.whole), fit.own_pieces):
             self.fitter.notes.add(doubt)
 
-    def _note_exact_fit(self, estimates: Estimates) -> None:
+    def _with_rounding(self, estimates: Estimates) -> Estimates:
+        """No error is below the rounding of its estimate, which would pass for evidence."""
         size = np.abs(estimates.gradient.values).sum(axis=1)
-        coefficients = self.inference_fit.spline_coefficients
-        level = np.abs(coefficients[np.isfinite(coefficients)]).max(initial=0)
-        if ((estimates.se <= 1e-12 * level * size) & np.isfinite(estimates.center)).any():
-            self.fitter.notes.add(
-                "The outcome is fitted exactly in some bins, so their standard errors are zero "
-                "and understate the uncertainty. Use fewer bins."
-            )
+        rounding = self.inference_fit.resolution(self.y_shift) * size
+        if not ((estimates.se <= rounding) & np.isfinite(estimates.center) & (size > 0)).any():
+            return estimates
+        self.fitter.notes.add(
+            "The outcome is fitted exactly in some bins, so their standard errors are zero "
+            "and understate the uncertainty. Use fewer bins."
+        )
+        return replace(estimates, least_se=np.maximum(estimates.least_se, rounding))

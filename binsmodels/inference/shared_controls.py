@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import check_limit
+from binsmodels.common.limits import MAX_JOINT_COEFFICIENTS
 from binsmodels.design.basis import SplineBasis, constant_basis
 from binsmodels.design.partition import Partition
 from binsmodels.design.stacked import StackedBasis
@@ -72,6 +74,9 @@ class JointRegression:
         estimator: Estimator,
         notes: Notes,
     ) -> None:
+        nbins = sum(partition.nbins for partition in partitions)
+        remedy = "Use fewer bins, or by=, which fits each group with its own controls."
+        check_limit(nbins, MAX_JOINT_COEFFICIENTS, "bins of all groups together", remedy, DataError)
         # A control that is constant within each group is part of the curves.
         constants = StackedBasis(tuple(constant_basis(member.sample) for member in members))
         try:

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import special
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import MAX_DRAWS, check_alpha, check_whole
+from binsmodels.common.checks import check_alpha, check_whole
 from binsmodels.common.hints import Seed
+from binsmodels.common.limits import MAX_DRAWS
 from binsmodels.common.threads import one_blas_thread
 from binsmodels.inference.estimates import Estimates
 

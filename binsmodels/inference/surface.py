@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from binsmodels.common.checks import MAX_BINS
+from binsmodels.common.limits import MAX_BINS
 from binsmodels.design.blocks import Design
 from binsmodels.design.cells import Cells
 from binsmodels.design.partition import merge_sparse_bins

@@ -5,6 +5,7 @@ from scipy import linalg
 
 from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.design.basis import Basis
+from binsmodels.formula.layout import Layout
 from binsmodels.linalg.gram import Gram
 from binsmodels.linalg.normal_system import NormalSystem
 
@@ -36,13 +37,20 @@ def _sizes(squares: Floats, has_effects: bool) -> Floats:
     return squares * (100 if has_effects else 1)
 
 
-def independent_controls(gram: Gram, candidates: Ints) -> Ints:
-    """The candidates that are not collinear with the constant, the effects or earlier ones."""
+def independent_controls(gram: Gram, candidates: Ints, layout: Layout) -> Ints:
+    """The candidates that are not collinear with the constant, the effects or earlier ones.
+
+    What the rounding of single precision adds to the sums of squares is taken out first.
+    """
     sizes = _sizes(gram.controls.diagonal()[candidates], gram.effects is not None)
-    return candidates[independent_columns(centred_controls(gram.profiled, candidates), sizes)]
+    rounding = gram.basis.sum() * layout.rounding_of(candidates)
+    centred = centred_controls(gram.profiled, candidates)
+    return candidates[independent_columns(centred - rounding, sizes)]
 
 
-def controls_explain(gram: Gram, kept: Ints, products: Floats, sum_of_squares: float) -> bool:
+def controls_explain(
+    gram: Gram, kept: Ints, layout: Layout, products: Floats, sum_of_squares: float
+) -> bool:
     """Whether a variable v is a combination of the controls and effects, given X'v and v'v."""
     absorbed = 0.0
     if gram.effects is not None:
@@ -52,21 +60,23 @@ def controls_explain(gram: Gram, kept: Ints, products: Floats, sum_of_squares: f
     nbasis = gram.basis.size
     mean = products[:nbasis].sum() / gram.basis.sum()
     cross = products[nbasis + kept] - mean * gram.cross[:, kept].sum(axis=0)
-    explained = absorbed + cross @ np.linalg.solve(centred_controls(gram, kept), cross)
+    slopes = np.linalg.solve(centred_controls(gram, kept), cross)
+    rounding = gram.basis.sum() * np.dot(slopes, layout.rounding_of(kept)) @ slopes
+    explained = absorbed + cross @ slopes + rounding
     variation = sum_of_squares - mean**2 * gram.basis.sum()
     return bool(variation - explained < 100 * COLLINEAR * variation)
 
 
-def unexplained_controls(system: NormalSystem) -> Bools:
+def unexplained_controls(system: NormalSystem, layout: Layout) -> Bools:
     """Which kept controls are not combinations of the basis and the controls before them."""
-    return independent_columns(
-        system.schur, _sizes(system.control_sizes, system.effects is not None)
-    )
+    rounding = system.raw_basis.sum() * layout.rounding_of(system.kept)
+    sizes = _sizes(system.control_sizes, system.effects is not None)
+    return independent_columns(system.schur - rounding, sizes)
 
 
-def confounded_splines(system: NormalSystem) -> Floats:
+def confounded_splines(system: NormalSystem, layout: Layout) -> Floats:
     """The splines that equal a combination of controls: their coefficients, one in each row."""
-    keep = unexplained_controls(system)
+    keep = unexplained_controls(system, layout)
     combinations = np.eye(len(keep))[:, ~keep]
     if keep.any() and not keep.all():
         factor = linalg.cho_factor(system.schur[np.ix_(keep, keep)])

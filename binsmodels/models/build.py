@@ -10,7 +10,6 @@ from binsmodels.design.cells import second_margin
 from binsmodels.errors import DataError, Notes, collinear_note, listed
 from binsmodels.estimators.estimator import Estimator
 from binsmodels.estimators.regression import Regression
-from binsmodels.estimators.saturation import informative_rows
 from binsmodels.formula.encoding import Encoding
 from binsmodels.inference.fitter import CurveFitter, Fitter
 from binsmodels.inference.surface import SurfaceFitter
@@ -31,7 +30,7 @@ def load_data(source: Source, specification: Specification, notes: Notes) -> Fit
     may_absorb = covariance.links_rows or not covariance.corrects_for_leverage
     data = source.load(estimator, specification.clusters, may_absorb, notes)
     refuse_constant_x(data.sample, data.encoding.axis)
-    return replace(data, sample=informative_rows(data.sample, estimator.link, notes))
+    return replace(data, sample=specification.informative_rows(data.sample, data.encoding, notes))
 
 
 def fit_curve(

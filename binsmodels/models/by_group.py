@@ -5,11 +5,18 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
+from binsmodels.common.checks import check_limit
+from binsmodels.common.limits import (
+    FEWEST_ROWS_PER_GROUP,
+    MANY_GROUPS,
+    MAX_CURVES,
+    MAX_JOINT_GROUPS,
+)
 from binsmodels.design.basis import constant_basis
 from binsmodels.errors import DataError, Notes
 from binsmodels.estimators.estimator import Estimator
 from binsmodels.estimators.regression import Regression
-from binsmodels.estimators.saturation import informative_rows, saturated_pieces
+from binsmodels.estimators.saturation import saturated_pieces
 from binsmodels.formula.encoding import Groups
 from binsmodels.inference.fitter import CurveFitter
 from binsmodels.inference.shared_controls import JointRegression, SharedFitter
@@ -31,6 +38,8 @@ def fit_groups(
 ) -> GroupedResults:
     """The curves of all groups under each estimator."""
     groups = data.encoding.groups
+    if groups is not None:
+        _check_number_of_groups(groups, data.sample.nobs, len(specification.estimators))
     curves = None if groups is None else _GroupCurves(model, specification, data, groups, notes)
     results: dict[Any, BinsResults] = {}
     for quantile, estimator in specification.estimators.items():
@@ -44,6 +53,25 @@ def fit_groups(
     if None not in specification.estimators:
         names.append("quantile")
     return GroupedResults(results, ", ".join(names), groups is None, notes)
+
+
+def _check_number_of_groups(groups: Groups, nobs: int, nquantiles: int) -> None:
+    count, remedy = (
+        len(groups.labels),
+        (
+            f"If {groups.name} is continuous, cut it into a few groups with pd.qcut, or make a "
+            "heat map."
+        ),
+    )
+    check_limit(count * nquantiles, MAX_CURVES, f"curves by {groups.name}", remedy, DataError)
+    if count > MANY_GROUPS and nobs < FEWEST_ROWS_PER_GROUP * count:
+        raise DataError(
+            f"{groups.name} has {count:,} groups of {nobs / count:.1f} rows each. Over the limit "
+            f"of {MANY_GROUPS} groups, they need {FEWEST_ROWS_PER_GROUP}. {remedy}"
+        )
+    if groups.shares_controls:
+        remedy = "Use by=, which fits each group with its own controls."
+        check_limit(count, MAX_JOINT_GROUPS, "jointly fitted groups", remedy, DataError)
 
 
 class _GroupCurves:
@@ -60,7 +88,7 @@ class _GroupCurves:
         self.model, self.specification, self.data = model, specification, data
         self.groups, self.notes = groups, notes
         self.request = settled(data.encoding.requests[0], data.sample, specification.is_calibrated)
-        self._is_in_controls = data.encoding.has_controls_of(groups.name)
+        data.encoding.check_groups(groups)
         # Samples are kept, because fits of several quantiles are correlated if they share one.
         self._samples: dict[int, Sample] = {}
         self._pooled: dict[tuple[int, ...], Sample] = {}
@@ -74,7 +102,7 @@ class _GroupCurves:
         )
         makers = dict(zip(members, self._fitter_makers(members, estimator), strict=True))
         results = self._for_each(
-            members, lambda code: self._result(makers[code], estimator, notes[code], labels[code])
+            members, lambda code: self._result(makers[code], estimator, notes[code], code)
         )
         return {labels[code]: result for code, result in results.items()}
 
@@ -100,7 +128,7 @@ class _GroupCurves:
         if code not in self._samples:
             sample = group_sample(self.data.sample, code)
             if not self.groups.shares_controls:
-                sample = informative_rows(sample, self.specification.estimator.link, notes)
+                sample = self.specification.informative_rows(sample, self.data.encoding, notes)
                 sample = _with_pooled_effects(sample, self.data.sample, notes)
             self._samples[code] = sample
         return self._samples[code]
@@ -157,7 +185,7 @@ class _GroupCurves:
         make_fitter: Callable[..., CurveFitter],
         estimator: Estimator,
         notes: Notes,
-        label: Any,
+        code: int,
     ) -> BinsResults:
         options = self.specification.inference_options
         fitter = make_fitter(estimator, notes, **options, request=self.request)
@@ -167,8 +195,7 @@ class _GroupCurves:
         )
         if fitter.df_resid <= 0:
             raise DataError(f"Its {fitter.sample.nobs} rows leave no residuals.")
-        own_group = {self.groups.name: label} if self._is_in_controls else {}
-        return BinsResults(self.model, fitter, self.data, own_group)
+        return BinsResults(self.model, fitter, self.data, self.groups.settings[code])
 
 
 def _with_pooled_effects(sample: Sample, pooled: Sample, notes: Notes) -> Sample:

@@ -1,8 +1,10 @@
 """The model class: a specification and a source of data, from which `fit` makes results."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import copy
-from typing import TYPE_CHECKING, Any, Generic, Self, Unpack, overload
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -10,13 +12,21 @@ import pandas as pd
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.common.progress import showing
-from binsmodels.errors import Notes, removed_data_error
+from binsmodels.errors import (
+    DataError,
+    FormulaError,
+    Notes,
+    held_warnings,
+    removed_data_error,
+    warn,
+)
+from binsmodels.estimators.saturation import has_limits
 from binsmodels.formula.from_arrays import name_arrays, parse_arrays
 from binsmodels.formula.parse import ParsedFormula, engine_named, parse_formula
 from binsmodels.formula.request import Spacing, bins_request
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.variables import RowArguments
-from binsmodels.frames.dask_frames import example_rows, is_dask
+from binsmodels.frames.dask_frames import first_rows, is_dask, no_rows
 from binsmodels.frames.frame import Frame
 from binsmodels.models.build import fit_curve, fit_heat_map, load_data
 from binsmodels.models.by_group import fit_groups
@@ -43,6 +53,9 @@ else:
     from typing import TypeVar
 
     Fitted = TypeVar("Fitted", covariant=True)
+
+
+_Results: TypeAlias = BinsResults | GroupedResults | HeatMapResults
 
 
 @documented
@@ -178,15 +191,11 @@ class BinsModel(Model, Generic[Fitted]):
         BinsModel
             The model. Its `fit` gives the results.
         """
-        # Dask data are parsed on made-up rows of the right types, so nothing is computed yet.
-        frame = Frame(example_rows(data) if is_dask(data) else data)
         engine, eval_env = options.pop("engine", "formulaic"), options.pop("eval_env", 0)
-        parsed, frame = parse_formula(formula, frame, engine, caller_namespace(eval_env))
+        parsed, data = _parsed(formula, data, engine, caller_namespace(eval_env))
         model = cls.__new__(cls)
         model.formula = formula
-        model._set_up(
-            parsed, data if is_dask(data) else frame, dict(options, by=by, quantile=quantile)
-        )
+        model._set_up(parsed, data, dict(options, by=by, quantile=quantile))
         return model
 
     def _set_up(self, formula: ParsedFormula, data: Any, options: Mapping[str, Any]) -> None:
@@ -243,16 +252,34 @@ class BinsModel(Model, Generic[Fitted]):
         specification = self._specification.for_fit(
             cov_type, cov_kwds, use_t, progress, q, inference
         )
+        with showing(specification.show_progress):
+            if has_limits(specification.estimator.link):
+                return self._results_without_separation(specification)
+            return self._results(specification)
+
+    def _results(self, specification: Specification) -> _Results:
         if self._source is None:
             raise removed_data_error("A fit")
         notes = Notes()
-        with showing(specification.show_progress):
-            data = load_data(self._source, specification, notes)
-            if specification.is_heat_map:
-                return fit_heat_map(self, specification, data, notes)
-            if data.encoding.groups is None and None in specification.estimators:
-                return fit_curve(self, specification, data, specification.estimator, notes)
-            return fit_groups(self, specification, data, notes)
+        data = load_data(self._source, specification, notes)
+        if specification.is_heat_map:
+            return fit_heat_map(self, specification, data, notes)
+        if data.encoding.groups is None and None in specification.estimators:
+            return fit_curve(self, specification, data, specification.estimator, notes)
+        return fit_groups(self, specification, data, notes)
+
+    def _results_without_separation(self, specification: Specification) -> _Results:
+        """The search for separation costs a fit, so it is made only once a fit has failed."""
+        try:
+            with held_warnings() as held:
+                results = self._results(specification)
+                if not results.converged:
+                    held.clear()
+                    results = self._results(replace(specification, seeks_separation=True))
+        finally:
+            for message, category in held:
+                warn(message, category)
+        return results
 
     def without_data(self) -> Self:
         """A copy that holds no data.
@@ -283,6 +310,18 @@ class BinsModel(Model, Generic[Fitted]):
         if self.formula is None and isinstance(newdata, np.ndarray | list | pd.Series):
             return name_arrays(newdata, self._column_names[1:])
         return newdata
+
+
+def _parsed(
+    formula: str, data: Any, engine: str, namespace: Mapping[str, Any]
+) -> tuple[ParsedFormula, Any]:
+    """The formula's parts, and the data to read them from."""
+    if not is_dask(data):
+        return parse_formula(formula, Frame(data), engine, namespace)
+    # Most formulas can be parsed without rows, and then nothing is computed before the fit.
+    with suppress(FormulaError, DataError):
+        return parse_formula(formula, Frame(no_rows(data)), engine, namespace)[0], data
+    return parse_formula(formula, Frame(first_rows(data)), engine, namespace)[0], data
 
 
 def _source_for(formula: ParsedFormula, data: Any, rows: RowArguments) -> Source:

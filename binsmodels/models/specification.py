@@ -7,13 +7,16 @@ from typing import Any, Self
 from binsmodels.common.checks import check_choice, check_flag
 from binsmodels.covariance.kinds import COVARIANCES, Covariance, cluster_variables, covariance_named
 from binsmodels.design.cells import check_cells
-from binsmodels.errors import FormulaError
+from binsmodels.errors import FormulaError, Notes
 from binsmodels.estimators.estimator import Estimator
 from binsmodels.estimators.lookup import estimators_for
 from binsmodels.estimators.quantile import QuantileEstimator
+from binsmodels.estimators.separation import informative_rows
+from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.parse import ParsedFormula
 from binsmodels.formula.variables import RowArguments
 from binsmodels.links import Log
+from binsmodels.sample.sample import Sample
 
 LOSS_OPTIONS = ("family", "link", "quantile", "loss")
 INFERENCES = ("calibrated", "asymptotic")
@@ -38,6 +41,8 @@ class Specification:
     use_t: bool = False
     show_progress: bool | None = None
     is_calibrated: bool = True
+    seeks_separation: bool = False
+    """Whether to look for any combination of the controls that predicts some rows exactly."""
 
     def __post_init__(self) -> None:
         if self.is_heat_map and None not in self.estimators:
@@ -81,6 +86,11 @@ class Specification:
     def estimator(self) -> Estimator:
         """The first estimator. Those of several quantiles treat the data alike."""
         return next(iter(self.estimators.values()))
+
+    def informative_rows(self, sample: Sample, encoding: Encoding, notes: Notes) -> Sample:
+        """The sample without the rows whose outcome the controls predict exactly."""
+        candidates = encoding.columns.candidates
+        return informative_rows(sample, candidates, self.estimator, notes, self.seeks_separation)
 
     @property
     def inference_options(self) -> dict[str, Any]:

@@ -10,6 +10,8 @@ import pandas as pd
 from matplotlib import dates
 from matplotlib.axes import Axes
 
+from binsmodels.common.arrays import Floats
+from binsmodels.frames.axis import Axis
 from binsmodels.report.escape import escape_latex
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
@@ -135,10 +137,21 @@ def draw_sensitivity(ax: Axes, frame: pd.DataFrame, level: str, color: Any) -> N
 
 
 def draw_cells(
-    ax: Axes, edges: Sequence[Any], values: np.ndarray, cmap: Any, label: str | None
+    ax: Axes,
+    axes: Sequence[Axis],
+    edges: Sequence[Floats],
+    values: Floats,
+    cmap: Any,
+    label: str | None,
 ) -> None:
     """Colour the cells between some edges, leaving blank those without a finite value."""
-    x, y = (own / pd.Timedelta(days=1) if own.dtype.kind == "m" else own for own in edges)
+    x, y = (
+        own if axis.categories or isinstance(axis.origin, pd.Timedelta) else axis.to_values(own)
+        for axis, own in zip(axes, edges, strict=True)
+    )
+    for axis, drawn in zip(axes, (ax.xaxis, ax.yaxis), strict=True):
+        if axis.categories:
+            drawn.set_ticks(range(len(axis.categories)), [literal(c) for c in axis.categories])
     mesh = ax.pcolormesh(x, y, np.ma.masked_invalid(values.T), cmap=cmap)
     if label is not None:
         ax.figure.colorbar(mesh, ax=ax, label=literal(label))
@@ -210,6 +223,9 @@ def _xy(ax: Axes, frame: pd.DataFrame) -> tuple[Any, pd.Series]:
 def _x(ax: Axes, frame: pd.DataFrame) -> Any:
     """The x column in a type that matplotlib can place. Durations are drawn in days."""
     x = frame["x"]
+    if x.dtype == "category":
+        ax.set_xticks(range(len(x.cat.categories)), map(literal, x.cat.categories))
+        return x.cat.codes
     if x.dtype.kind == "m":
         return x / pd.Timedelta(days=1)
     if x.dtype.kind == "M" and not ax.xaxis.have_units():

@@ -1,7 +1,7 @@
 """What the results of curves and of heat maps have in common: statsmodels' vocabulary."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -94,7 +94,7 @@ class Results(ABC):
             The lower limits in column 0, and the upper in column 1.
         """
         margin = self._fitter.reference.critical_value(alpha) * self.bse
-        center = self.params.where(np.isfinite(margin), 0.0)
+        center = np.where(np.isfinite(margin.to_numpy()), self._coefficients.values, 0.0)
         return pd.DataFrame({0: center - margin, 1: center + margin})
 
     # Tests on the coefficients
@@ -261,10 +261,10 @@ class Results(ABC):
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted outcome of each row used, with the data's index and order."""
-        fitted, origin = self._by_row(self._fit.residuals.mean), self._data.origin
-        offset = (
-            origin.offset(self._fitter.sample) if self._fitter.estimator.is_equivariant else None
-        )
+        fitted, offset = self._by_row(self._fit.residuals.mean), None
+        if self._fitter.estimator.is_equivariant:
+            in_formula = self._data.encoding.formula.offsets
+            offset = self._data.origin.offset(self._fitter.sample, in_formula)
         return fitted + self._data.encoding.y_shift + (0.0 if offset is None else offset)
 
     @property
@@ -339,12 +339,23 @@ class Results(ABC):
             frame, offsets = origin.frame(sample), origin.offset(sample)
         return Prediction(self._row_model, self._fitter, frame, offsets)
 
+    def _point_at(self, at: Any, own_group: Mapping[str, Any] | None = None) -> Floats:
+        """The centred control columns that `at` stands for."""
+        point = self._data.controls_at(at, own_group)
+        if isinstance(at, Mapping):
+            self._domain.check_separation(lambda own: point @ own[: len(point)])
+        return point
+
     @property
     def _domain(self) -> Domain:
         whole = self._fitter.whole.sample
         components = None if whole.absorption is None else whole.absorption.components
         return Domain(
-            self._data.encoding, self._fitter.sample.x_range, whole.column_means, components
+            self._data.encoding,
+            self._fitter.sample.x_range,
+            whole.column_means,
+            components,
+            whole.separations,
         )
 
     @property

@@ -73,7 +73,7 @@ class BinsResults(Results):
         return Curve.of(self._fitter, estimand, point, self._data.encoding.y_shift)
 
     def _controls_at(self, at: Any) -> Floats:
-        return self._data.controls_at(at, self._own_group)
+        return self._point_at(at, self._own_group)
 
     # The bins
 
@@ -461,7 +461,7 @@ class BinsResults(Results):
             shown["dots"] = layers.dots_frame(wanted, axis, None)
         if check_flag("ci", ci):
             shown["intervals"] = self.dots(alpha=alpha, **curve)
-        if check_flag("band", band):
+        if check_flag("band", band) and layers.has_intervals(wanted):
             shown["band"] = self.conf_band(
                 alpha=alpha, grid=grid, draws=draws, seed=seed, **curve
             ).frame

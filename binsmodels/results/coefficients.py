@@ -39,10 +39,24 @@ class Coefficients:
         curve = self._fitter.repaired(curve_covariance(centred, encoding.zero[fit.kept]))
         controls = self._repaired_controls(as_given(as_given(controls).T))
         matrix = np.block([[curve, cross], [cross.T, controls]])
+        if (
+            centred.diagonal()[:nbasis] <= (rounding := fit.resolution(encoding.y_shift)) ** 2
+        ).all():
+            matrix += np.diag(self._rounding(rounding) ** 2)
         infinite = np.flatnonzero(np.isinf(fit.spline_coefficients))
         matrix[infinite], matrix[:, infinite] = 0.0, 0.0
         matrix[infinite, infinite] = np.inf
         return matrix
+
+    def _rounding(self, of_index: float) -> Floats:
+        """The rounding of each coefficient, which in an exact fit would pass for evidence."""
+        fit, encoding = self._fit, self._data.encoding
+        controls = fit.bread.inverse().diagonal()[-len(fit.kept) :][: len(fit.kept)]
+        controls = of_index * np.sqrt(controls * fit.bread.raw_basis.sum())
+        curve = of_index + controls @ np.abs(encoding.zero[fit.kept])
+        return np.r_[
+            np.full(fit.basis.size, curve), np.abs(encoding.centring.as_given(controls, fit.kept))
+        ]
 
     def _repaired_controls(self, covariance: Floats) -> Floats:
         """Repair the numeric controls' block, and a factor's if a level's variance is negative.

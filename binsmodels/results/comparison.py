@@ -356,7 +356,7 @@ def compare(
         )
     if a is b:
         raise ValueError("Compare two different curves; got the same one twice.")
-    if a._axis.origin != b._axis.origin:
+    if (a._axis.origin, a._axis.categories) != (b._axis.origin, b._axis.categories):
         raise DataError(
             "The two fits bin variables of different types. Give both the same type of x."
         )

@@ -5,7 +5,7 @@ from binsmodels.formula.encoding import Encoding
 from binsmodels.inference.fitter import Fitter
 from binsmodels.inference.regression_function import RegressionFunction
 from binsmodels.links import Identity, Link
-from binsmodels.report.summary_tables import dropped_rows_note
+from binsmodels.report.summary_tables import data_notes
 from binsmodels.sample.absorption import Absorption
 from binsmodels.sample.data import FitData
 
@@ -20,7 +20,8 @@ def column_facts(encoding: Encoding) -> dict[str, str]:
 
 def conventions(fitter: Fitter, data: FitData) -> list[str]:
     """What a reader needs to know in order to read the numbers correctly."""
-    encoding, lines = data.encoding, dropped_rows_note(data.origin.dropped)
+    encoding = data.encoding
+    lines = data_notes(data.origin.dropped, encoding.codings)
     if encoding.has_offset:
         lines.append("The curve is at an offset of zero, which is an exposure of one.")
     if encoding.cluster_names:

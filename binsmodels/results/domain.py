@@ -1,6 +1,6 @@
 """The values of x, and the levels, about which a fit has something to say."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from binsmodels.common.arrays import Floats, Ints
 from binsmodels.design.cells import Cells
 from binsmodels.design.partition import Partition
 from binsmodels.errors import DataError, Notes, listed
+from binsmodels.estimators.separation import LEAST_DRIFT
 from binsmodels.formula.encoding import Encoding
 from binsmodels.frames.axis import Axis
 
@@ -24,6 +25,8 @@ class Domain:
     """The mean of every control column, absorbed levels included."""
     components: Ints | None
     """The connected set of each absorbed level."""
+    separations: tuple[Floats, ...]
+    """As `Sample.separations`."""
 
     def check_x(self, x: Floats, partition: Partition | Cells) -> None:
         """Refuse values of x, or points of a heat map, about which the fit says nothing."""
@@ -55,6 +58,18 @@ class Domain:
                 raise DataError(
                     "A row combines absorbed levels that no rows of the fit connect, so the sum "
                     "of their effects is not identified. Predict within a connected set."
+                )
+
+    def check_separation(self, index_of: Callable[[Floats], Floats]) -> None:
+        """Refuse controls like those of the rows that were dropped for separation.
+
+        `index_of` gives the index of the wanted rows under some coefficients of all the controls.
+        """
+        for constant, *controls in self.separations:
+            if (np.abs(constant + index_of(np.array(controls))) > LEAST_DRIFT).any():
+                raise DataError(
+                    "The controls have values at which the outcome was always at its limit. Those "
+                    "rows were dropped, and the effect is infinite. Use other values."
                 )
 
     def on_own_levels(self, point: Floats, notes: Notes) -> Floats:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import MAX_GRID_POINTS, check_whole
+from binsmodels.common.checks import check_whole
+from binsmodels.common.limits import MAX_GRID_POINTS
 from binsmodels.design.partition import Partition
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import all_finite

@@ -7,10 +7,21 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
+from binsmodels.common.checks import check_limit
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Limits
-from binsmodels.errors import DataError, Notes, UnknownLabelError, listed, suggestion, warn
+from binsmodels.common.limits import MAX_PAIRWISE_CURVES
+from binsmodels.errors import (
+    DataError,
+    Notes,
+    UnknownLabelError,
+    listed,
+    suggestion,
+    swapping_filters,
+    warn,
+)
 from binsmodels.estimators.lookup import quantile_label
+from binsmodels.frames.decimals import as_in_single_column
 from binsmodels.inference.hypothesis import holm
 from binsmodels.report.summary_tables import facts_table
 from binsmodels.report.tables import Summary, Table, count
@@ -18,6 +29,7 @@ from binsmodels.results import describe
 from binsmodels.results.arguments import BandArguments, DotsArguments, PlotArguments
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.comparison import Comparison, compare
+from binsmodels.results.layers import stacked_frames
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +60,8 @@ class GroupedResults(Mapping[Any, BinsResults]):
     def __getitem__(self, label: Any) -> BinsResults:
         if self._is_quantiles and isinstance(label, float):
             label = quantile_label(label)
+        if label not in self._results:
+            label = tuple(map(_as_label, label)) if isinstance(label, tuple) else _as_label(label)
         if label not in self._results:
             raise UnknownLabelError(
                 f"There is no curve for {self.name} {label!r}. {suggestion(label, self)}"
@@ -88,10 +102,8 @@ class GroupedResults(Mapping[Any, BinsResults]):
         DataFrame
             A first column ``group`` or ``quantile``, and then those of `BinsResults.dots`.
         """
-        frames = [result.dots(**options) for result in self.values()]
-        for label, frame in zip(self, frames, strict=True):
-            frame.insert(0, "quantile" if self._is_quantiles else "group", [label] * len(frame))
-        return pd.concat(frames, ignore_index=True)
+        frames = {label: result.dots(**options) for label, result in self.items()}
+        return stacked_frames("quantile" if self._is_quantiles else "group", frames)
 
     def compare(self, a: Any, b: Any, **curve: Unpack[BandArguments]) -> Comparison:
         """One curve less another, allowing for shared clusters, coefficients or rows.
@@ -129,6 +141,8 @@ class GroupedResults(Mapping[Any, BinsResults]):
             ``a``, ``b``, ``statistic``, ``x``, ``pvalue``, and ``pvalue_holm``, which is adjusted
             for the number of pairs by Holm's method.
         """
+        remedy = "Use compare() on the pairs that matter."
+        check_limit(len(self), MAX_PAIRWISE_CURVES, "curves to compare in pairs", remedy)
         rows = []
         for a, b in combinations(self, 2):
             try:
@@ -141,7 +155,8 @@ class GroupedResults(Mapping[Any, BinsResults]):
         if not rows:
             raise DataError("There are no two curves with a common support to compare.")
         frame = pd.DataFrame(rows, columns=["a", "b", "statistic", "x", "pvalue"])
-        return frame.assign(pvalue_holm=holm(frame["pvalue"].to_numpy()))
+        with swapping_filters():
+            return frame.assign(pvalue_holm=holm(frame["pvalue"].to_numpy()))
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """A table of the curves, and then the coefficients of each.
@@ -213,3 +228,12 @@ class GroupedResults(Mapping[Any, BinsResults]):
 
     def __repr__(self) -> str:
         return f"<GroupedResults by {self.name}: {listed(map(repr, self))}>"
+
+
+def _as_label(value: Any) -> Any:
+    """A value that was taken from a single-precision column, as the decimal that labels it."""
+    return (
+        float(as_in_single_column(np.array(value, float)))
+        if isinstance(value, float | np.floating)
+        else value
+    )

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import MAX_GRID_POINTS, check_alpha, check_choice, check_whole
+from binsmodels.common.checks import check_alpha, check_choice, check_whole
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Seed
+from binsmodels.common.limits import MAX_GRID_POINTS
 from binsmodels.errors import DataError
 from binsmodels.frames.axis import axis_columns
 from binsmodels.inference.band import Band, uniform_band
@@ -20,6 +21,7 @@ from binsmodels.results import describe
 from binsmodels.results.base import Results
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.fitted_model import BinnedModel
+from binsmodels.results.layers import estimate_columns
 from binsmodels.sample.data import FitData
 
 if TYPE_CHECKING:
@@ -59,7 +61,7 @@ class HeatMapResults(Results):
         check_whole("bias_correction, in a heat map,", arguments.get("bias_correction", 1), 0, 1)
         estimand, point = (
             Estimand.of(arguments),
-            self._data.controls_at(arguments.get("at", "mean")),
+            self._point_at(arguments.get("at", "mean")),
         )
         point = self._domain.on_own_levels(point, self._fitter.notes)
         return Surface(self._fitter, estimand, self._fit, point, self._data.encoding.y_shift)
@@ -90,10 +92,8 @@ class HeatMapResults(Results):
             ``bin``, the edges ``left`` and ``right``, and the mean ``x``, each followed by 1 or 2
             for the variable; then ``nobs``, ``estimate``, ``center``, ``se``, ``lower``, ``upper``.
         """
-        estimates = self._surface(options).estimates(self._cells.means)
-        return self._frame(
-            estimates.columns(self._fitter.reference.critical_value(alpha)), min_count
-        )
+        columns = estimate_columns(self._surface(options), self._cells.means, check_alpha(alpha))
+        return self._frame(columns, min_count)
 
     def _frame(self, values: dict[str, Floats], min_count: int) -> pd.DataFrame:
         cells = self._cells
@@ -178,10 +178,9 @@ class HeatMapResults(Results):
         values[frame["bin1"] - 1, frame["bin2"] - 1] = frame[value]
         subject = describe.curve_label(self._data.encoding, surface)
         label = {"estimate": subject, "nobs": "observations"}.get(value, f"{subject}: {value}")
-        pairs = zip(self._axes, self._cells.axes, strict=True)
-        edges = [axis.to_values(partition.drawn_edges) for axis, partition in pairs]
+        edges = [partition.drawn_edges for partition in self._cells.axes]
         ax = plots.axes(ax, self._axes[0].label, self._axes[1].label)
-        plots.draw_cells(ax, edges, values, cmap, label if colorbar else None)
+        plots.draw_cells(ax, self._axes, edges, values, cmap, label if colorbar else None)
         return ax
 
     def _bins_facts(self) -> dict[str, str]:

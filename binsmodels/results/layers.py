@@ -1,17 +1,23 @@
 """The tables behind a binned scatter: its dots, and the lines and other layers of its plot."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import MAX_BINS, check_whole
+from binsmodels.common.checks import check_whole
 from binsmodels.common.hints import Null
+from binsmodels.common.limits import MAX_BINS
 from binsmodels.design.partition import Partition
+from binsmodels.errors import swapping_filters
 from binsmodels.estimators.residualize import residualized_dots
 from binsmodels.formula.encoding import Encoding
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.fitter import CurveFitter
+from binsmodels.inference.regression_function import RegressionFunction
 from binsmodels.results.nulls import null_values
 from binsmodels.sample.data import FitData
 
@@ -29,13 +35,32 @@ def dots_frame(curve: Curve, axis: Axis, alpha: float | None) -> pd.DataFrame:
         "nobs": nobs,
         "x": axis.to_values(x),
     }
-    if alpha is None:
-        columns["estimate"] = curve.values(x)
-    else:
-        columns |= curve.estimates(x).columns(curve.fitter.reference.critical_value(alpha))
+    columns |= {"estimate": curve.values(x)} if alpha is None else estimate_columns(curve, x, alpha)
     frame = pd.DataFrame(columns)
     # A mass point has a level but no slope.
     return frame[~partition.is_mass].reset_index(drop=True) if curve.estimand.deriv else frame
+
+
+def estimate_columns(curve: RegressionFunction, x: Floats, alpha: float) -> dict[str, Floats]:
+    """The estimates at some points with their intervals, which are missing if there are none."""
+    if has_intervals(curve):
+        return curve.estimates(x).columns(curve.fitter.reference.critical_value(alpha))
+    unknown = np.full(len(x), np.nan)
+    return {"estimate": curve.values(x)} | dict.fromkeys(
+        ("center", "se", "lower", "upper"), unknown
+    )
+
+
+def has_intervals(curve: RegressionFunction) -> bool:
+    """Whether the rows leave any residuals for the standard errors. If they do not, it warns."""
+    nobs = curve.fitter.whole.sample.nobs
+    if curve.inference_fit.nparams < nobs:
+        return True
+    curve.fitter.notes.add(
+        f"{nobs} rows leave no residuals on {curve.fit.basis.npieces} bins, so the dots have no "
+        "intervals. Use fewer bins for those."
+    )
+    return False
 
 
 def line_frame(curve: Curve, axis: Axis) -> pd.DataFrame:
@@ -69,6 +94,13 @@ def residualized_beside(curve: Curve, encoding: Encoding, nbins: int) -> pd.Data
         raise ValueError("Residualized dots are levels of the outcome. Leave out deriv and scale.")
     most = fitter.sample.nobs // (estimand.min_count or 1)
     return residualized_frame(fitter, encoding, min(nbins, most))
+
+
+@swapping_filters()
+def stacked_frames(name: str, frames: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+    """Tables one below another, with each one's label in a first column."""
+    labelled = [pd.DataFrame({name: [label] * len(own), **own}) for label, own in frames.items()]
+    return pd.concat(labelled, ignore_index=True)
 
 
 def _frame(axis: Axis, x: Floats, estimate: Floats) -> pd.DataFrame:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import MAX_DEGREE, check_choice, check_whole
+from binsmodels.common.checks import check_choice, check_whole
+from binsmodels.common.limits import MAX_DEGREE
 from binsmodels.errors import DataError, FormulaError
 from binsmodels.formula.null_formula import NullColumns
 from binsmodels.formula.scope import caller_namespace

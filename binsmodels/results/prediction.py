@@ -55,12 +55,15 @@ class RowModel:
         self.domain.check_levels(rows.factors)
         splines = fit.basis.design(rows.x)
         design = Design(fit.basis, fit.design.layout).rows(splines, rows.dense, rows.factors)
+        self.domain.check_separation(lambda own: design @ np.r_[np.zeros(fit.basis.size), own])
         no_curve = np.concatenate(
             (np.zeros(fit.basis.size), fit.coefficients[fit.design.basis.size :])
         )
         held = design @ no_curve + self.domain.encoding.y_shift
         if offset is not None:
             held += offset[rows.complete]
+        if rows.offset is not None:
+            held += rows.offset
         return Placed(rows, frame.index, design, held, splines @ fit.spline_coefficients + held)
 
     def mean(self, placed: Placed) -> pd.Series:
@@ -150,10 +153,10 @@ class Prediction:
         DataFrame
             ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``.
         """
-        frame = self.conf_int(alpha).set_axis(["mean_ci_lower", "mean_ci_upper"], axis=1)
-        frame.insert(0, "mean", self.predicted_mean.to_numpy())
-        frame.insert(1, "mean_se", self.se_mean.to_numpy())
-        return frame
+        parts = (self.predicted_mean, self.se_mean, self.conf_int(alpha))
+        values = np.column_stack([part.to_numpy() for part in parts])
+        columns = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
+        return pd.DataFrame(values, self._placed.labels, columns)
 
 
 def new_offset(frame: Frame, given: Mapping[str, Any], fitted: Mapping[str, Any]) -> Floats | None:

@@ -8,8 +8,13 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import MAX_BINS, MAX_COEFFICIENTS, MAX_GRID_POINTS, check_whole
+from binsmodels.common.checks import check_limit, check_whole
 from binsmodels.common.docstrings import documented
+from binsmodels.common.limits import (
+    MAX_BINS,
+    MAX_GRID_POINTS,
+    MAX_JOINT_COEFFICIENTS,
+)
 from binsmodels.covariance.floor import Covariances
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.formula.encoding import Encoding
@@ -19,6 +24,7 @@ from binsmodels.inference.joint import joint_stable_covariance
 from binsmodels.inference.simulation import Process, Simulator
 from binsmodels.results import describe
 from binsmodels.results.grid import curve_grid
+from binsmodels.results.layers import stacked_frames
 from binsmodels.selection.binning import default_selector
 
 if TYPE_CHECKING:
@@ -99,8 +105,7 @@ def bins_sensitivity(
     process = Process(_stacked(each, joint_stable_covariance(curves)), simulator)
     critical_value = process.critical_value(alpha)
     frames = [estimates.frame([axis], critical_value) for estimates in each]
-    frame = pd.concat(frames, keys=numbers, names=["nbins"])
-    frame = frame.reset_index(level=0).reset_index(drop=True)
+    frame = stacked_frames("nbins", dict(zip(numbers, frames, strict=True)))
     labels = axis.plot_label, describe.curve_label(encoding, curve)
     return BinsSensitivity(frame, critical_value, alpha, labels)
 
@@ -114,7 +119,8 @@ def _default_numbers(curve: Curve) -> Sequence[int]:
     rule = rule or default_selector(fitter.estimator, fitter.sample)
     partition = fitter.binning_for(curve.spline, curve.estimand.deriv, rule).partition
     selected = partition.nbins - len(partition.masses)
-    numbers = np.geomspace(2 / 3, 3 / 2, _DEFAULT_NUMBERS) * selected
+    count = np.clip(MAX_JOINT_COEFFICIENTS // (1.2 * selected), 2, _DEFAULT_NUMBERS)
+    numbers = np.geomspace(2 / 3, 3 / 2, int(count)) * selected
     return np.unique(numbers.round().clip(min(selected, 3), MAX_BINS)).astype(int).tolist()
 
 
@@ -126,7 +132,8 @@ def _checked(nbins: Any, curve: Curve, grid: Any) -> list[int]:
     numbers = sorted({check_whole("Each of nbins", number, 1, MAX_BINS) for number in nbins})
     spline = curve.inference_spline
     size = sum(numbers) * (spline.degree + 1 - spline.smoothness) + len(numbers) * spline.smoothness
-    check_whole("The number of coefficients of all these fits together", size, 1, MAX_COEFFICIENTS)
+    what, remedy = "coefficients of all these fits together", "Try fewer numbers of bins."
+    check_limit(size, MAX_JOINT_COEFFICIENTS, what, remedy)
     npoints = (
         sum(numbers) * check_whole("grid", grid, 1)
         if np.ndim(grid) == 0

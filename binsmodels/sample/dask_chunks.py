@@ -3,6 +3,7 @@
 import pickle
 import sys
 import tempfile
+from asyncio import CancelledError
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -81,7 +82,22 @@ def applied(function: Callable[[Any], Any], values: Sequence[Any]) -> list[Delay
 
 def compute(values: Sequence[Delayed]) -> list[Any]:
     progress.tick()
-    return list(dask.compute(*values))
+    try:
+        return list(dask.compute(*values))
+    except (Exception, CancelledError) as error:
+        if not _needs_closed_client(values):
+            raise
+        raise DataError(
+            "The rows were kept on the workers of a Dask client that has been closed. Ask for "
+            "everything before closing it, or load the data and fit again."
+        ) from error
+
+
+def _needs_closed_client(values: Sequence[Delayed]) -> bool:
+    if (distributed := sys.modules.get("distributed")) is None:
+        return False
+    futures = distributed.futures_of([dict(value.__dask_graph__()) for value in values])
+    return any(future.client is None or future.client.status != "running" for future in futures)
 
 
 def total(values: list[Delayed], combine: Callable[[Any, Any], Any]) -> Any:

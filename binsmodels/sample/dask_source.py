@@ -12,21 +12,38 @@ from binsmodels.common.arrays import Floats
 from binsmodels.errors import DataError, FormulaError, Notes
 from binsmodels.formula.centring import Centring
 from binsmodels.formula.columns import Encoder, OutcomeRules
-from binsmodels.formula.complete_rows import CompleteRows, complete_rows
+from binsmodels.formula.complete_rows import CompleteRows, Tally, complete_rows
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.parse import ParsedFormula
-from binsmodels.formula.variables import RowArguments, Variables, read_axes
+from binsmodels.formula.variables import RowArguments, Variables
 from binsmodels.formula.weights import combined_weights
-from binsmodels.frames.dask_frames import category_orders, example_rows, is_dask
-from binsmodels.frames.frame import Frame
+from binsmodels.frames.dask_frames import is_dask, no_rows
+from binsmodels.frames.frame import Frame, is_name
 from binsmodels.sample.chunks import add
 from binsmodels.sample.dask_chunks import DaskChunks, applied, compute, total
 from binsmodels.sample.dask_shuffle import as_frame, sorted_chunks
-from binsmodels.sample.dask_survey import Survey, refuse_if_not_row_wise
+from binsmodels.sample.dask_survey import Contents, Survey, refuse_row_dependent
 from binsmodels.sample.data import FitData
 from binsmodels.sample.origin import Origin
 from binsmodels.sample.sample import Sample
 from binsmodels.sample.source import Source
+
+
+@dataclass(frozen=True)
+class _Attached:
+    """A Dask Series that was given as an argument, and now travels as a column."""
+
+    column: str
+    name: Any
+
+
+def _on_partition(argument: Any, part: pd.DataFrame) -> Any:
+    """An argument as the caller would give it for one partition in memory."""
+    if isinstance(argument, list):
+        return [_on_partition(item, part) for item in argument]
+    if isinstance(argument, _Attached):
+        return part[argument.column].rename(argument.name)
+    return argument
 
 
 @dataclass(frozen=True)
@@ -37,13 +54,21 @@ class PartitionReader:
     arguments: RowArguments
     clusters: Any
 
+    def variables(self, part: pd.DataFrame) -> Variables:
+        given = {name: _on_partition(v, part) for name, v in vars(self.arguments).items()}
+        return Variables(self.formula, Frame(part), RowArguments(**given))
+
     def read(self, part: pd.DataFrame) -> CompleteRows:
-        return complete_rows(Variables(self.formula, Frame(part), self.arguments), self.clusters)
+        return complete_rows(self.variables(part), _on_partition(self.clusters, part))
 
     def survey(self, part: pd.DataFrame) -> Survey:
-        rows = self.read(part)
-        refuse_if_not_row_wise(self.formula, part)
-        return Survey.of(rows, self.formula.bins.code)
+        if len(part) == 0:
+            return Survey(Tally(), [0])
+        inputs, variables = self.formula.inputs, self.variables(part)
+        refuse_row_dependent(inputs.row_dependent_on(variables.frame), inputs)
+        rows = complete_rows(variables, _on_partition(self.clusters, part))
+        contents = Contents.of(variables, rows, part) if rows.tally.kept else None
+        return Survey(rows.tally, [rows.tally.kept], contents)
 
     def centring(self, encoder: Encoder, part: pd.DataFrame) -> Centring:
         return encoder.centring(encoder.columns(self.read(part)))
@@ -60,44 +85,20 @@ class PartitionReader:
         return mass * encoding.means_with(settings, Frame(part), rows.keep, weight), mass
 
     def some_rows(self, part: pd.DataFrame) -> pd.DataFrame:
-        """The columns behind x, at a few of its order statistics."""
+        """The rows at a few order statistics of x."""
         rows = self.read(part)
         order = np.argsort(rows.numbers(self.formula.bins.code))
         picked = np.flatnonzero(rows.keep)[order[np.linspace(0, len(order) - 1, 9).astype(int)]]
-        return part[self.formula.inputs.columns_behind([self.formula.bins.code])].iloc[picked]
+        return part.iloc[picked]
 
 
 class DaskSource(Source):
-    """A Dask DataFrame. Nothing is computed until a fit."""
+    """A Dask DataFrame. It is not read until a fit."""
 
     def __init__(self, formula: ParsedFormula, data: Any, arguments: RowArguments) -> None:
         _refuse_what_needs_all_rows(formula)
-        self.formula, self.data = formula, data
-        named: dict[str, Any] = {
-            name: self._named(name, value)
-            for name, value in vars(arguments).items()
-            if name != "missing"
-        }
-        self.arguments = replace(arguments, **named)
-        self.axes = read_axes(formula, Frame(example_rows(data)))
-
-    def _named(self, argument: str, value: Any) -> str | None:
-        """The column that an argument stands for. A Dask Series becomes one."""
-        if is_dask(value):
-            name = (
-                str(value.name)
-                if value.name is not None and value.name not in self.data
-                else f"{argument} {len(self.data.columns)}"
-            )
-            self.data = self.data.assign(**{name: value})
-            return name
-        if value is not None and not isinstance(value, str):
-            raise ValueError(
-                f"With Dask data, {argument} must be a column's name or a Dask Series."
-            )
-        if value is not None:
-            Frame(example_rows(self.data)).column(value)
-        return value
+        self.formula, self.data, self.arguments = formula, data, arguments
+        self._reader_and_columns(None)
 
     def load(self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes) -> FitData:
         """Survey the partitions for their levels, then encode them and sort the rows by x."""
@@ -105,8 +106,9 @@ class DaskSource(Source):
         parts = data.to_delayed()
         survey = total(applied(reader.survey, parts), Survey.joined)
         survey.tally.report(self.arguments.missing, notes)
-        template = survey.template(reader.read(example_rows(data).iloc[:0]), self._orders(data))
-        encoder = Encoder(self.formula, self.axes, template, rules, may_absorb)
+        assert survey.contents is not None
+        template = survey.contents.rows_to_learn_from(self.formula.inputs)
+        encoder = Encoder(self.formula, survey.contents.axes, template, rules, may_absorb)
         meta = as_frame(encoder.columns(template)).iloc[:0]
         # Centring is only for accuracy, so the largest partition's means will do.
         largest = parts[np.argmax(survey.sizes)]
@@ -114,26 +116,50 @@ class DaskSource(Source):
         encoding = encoder.encoding(centring)
         parts = [part for part, size in zip(parts, survey.sizes, strict=True) if size]
         frames = applied(partial(reader.encoded, encoder), parts)
-        chunks = DaskChunks.stored(sorted_chunks(frames, meta, survey.sketch, centring))
+        chunks = DaskChunks.stored(sorted_chunks(frames, meta, survey.contents.sketch, centring))
         origin = DaskOrigin(dict(survey.tally.dropped), reader, parts, survey.tally.kept)
         return FitData(Sample(chunks, encoder.layout(encoding)), encoding, origin)
 
     def _reader_and_columns(self, clusters: Any) -> tuple[PartitionReader, Any]:
         """The reader of a partition, and the data with only the columns that it reads."""
-        if clusters is not None:
-            given = clusters if isinstance(clusters, list | tuple) else [clusters]
-            clusters = [self._named("groups", value) for value in given]
-        named = [v for name, v in vars(self.arguments).items() if v and name != "missing"]
-        names = {*self.formula.scope.columns.values(), *named, *(clusters or [])}
-        data = self.data[[column for column in self.data.columns if str(column) in names]]
-        return PartitionReader(self.formula, self.arguments, clusters), data
+        columns = _UsedColumns(self.data, set(self.formula.scope.columns.values()))
+        given = {k: columns.add(k, v) for k, v in vars(self.arguments).items() if k != "missing"}
+        arguments = replace(self.arguments, **given)
+        reader = PartitionReader(self.formula, arguments, columns.add("groups", clusters))
+        return reader, columns.selected()
 
-    def _orders(self, data: Any) -> dict[str, pd.Index]:
-        """The order of the levels of each factor that is a categorical column."""
-        aliases, orders = self.formula.scope.columns, category_orders(data)
-        names = {key: aliases.get(given.code) for key, given in self.formula.inputs.by_key.items()}
-        names["by"] = self.arguments.by
-        return {key: orders[name] for key, name in names.items() if name in orders}
+
+class _UsedColumns:
+    """Collects the columns that arguments name, and the Dask Series that they give."""
+
+    def __init__(self, data: Any, names: set[str]) -> None:
+        self.data, self.names, self.frame = data, names, Frame(no_rows(data))
+        self.attached: dict[str, Any] = {}
+
+    def add(self, argument: str, value: Any) -> Any:
+        """The argument in a form that holds no data."""
+        if isinstance(value, list | tuple) and argument in ("by", "groups"):
+            return [self.add(argument, item) for item in value]
+        if is_dask(value) and value.ndim == 2:
+            return [self.add(argument, value[name]) for name in value.columns]
+        if is_dask(value):
+            column = f"{argument} {len(self.attached)} as given"
+            self.attached[column] = value
+            return _Attached(column, value.name)
+        if value is None:
+            return None
+        if not is_name(value):
+            raise ValueError(
+                f"With Dask data, {argument} must be a column's name or a Dask Series."
+            )
+        for name in self.frame.names_in(str(value)):
+            self.frame.column(name)
+            self.names.add(name)
+        return str(value)
+
+    def selected(self) -> Any:
+        data = self.data[[column for column in self.data.columns if str(column) in self.names]]
+        return data.assign(**self.attached) if self.attached else data
 
 
 def _refuse_what_needs_all_rows(formula: ParsedFormula) -> None:
@@ -143,13 +169,15 @@ def _refuse_what_needs_all_rows(formula: ParsedFormula) -> None:
         formula.bins.code,
         *(code for term in formula.controls for code in term),
         *formula.absorbed,
+        *formula.offsets,
+        *filter(None, [formula.group]),
     ]
-    for code in codes:
-        if inputs.is_learned(code):
-            raise FormulaError(
-                f"{inputs.label(code)} is learned from all rows at once, which Dask's partitions "
-                "cannot do exactly. Compute it as a column first."
-            )
+    learned = [*map(inputs.label, filter(inputs.is_learned, codes)), *inputs.learned_arguments]
+    if learned:
+        raise FormulaError(
+            f"{learned[0]} is learned from all rows at once, which Dask's partitions cannot do "
+            "exactly. Compute it as a column, or as a number, first."
+        )
     if formula.second is not None:
         raise FormulaError(
             "A heat map is refused with Dask data, since it needs the rows in order of each "

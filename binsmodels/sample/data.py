@@ -12,6 +12,7 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_choice
 from binsmodels.errors import listed
 from binsmodels.formula.encoding import Encoding
+from binsmodels.frames.decimals import as_typed
 from binsmodels.sample.origin import Origin
 from binsmodels.sample.quantiles import median
 from binsmodels.sample.rows import Rows
@@ -32,7 +33,8 @@ class FitData:
 
         Where the controls involve the column of the groups, `own_group` gives it a curve's label.
         """
-        at = at.to_dict() if isinstance(at, pd.Series) else at
+        if isinstance(at, Mapping | pd.Series):
+            at = {str(name): as_typed(at[name]) for name in at.keys()}  # noqa: SIM118
         if own_group and at != "zero":
             at = _with_own_group(at, own_group)
         if isinstance(at, Mapping):

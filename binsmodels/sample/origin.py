@@ -1,6 +1,6 @@
 """The way from a sorted sample back to the rows of the caller's data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -43,8 +43,8 @@ class Origin:
         """Rows that span the range of x: all of them, if they are at hand."""
         return self.frame(sample)
 
-    def offset(self, sample: Sample) -> Floats | None:
-        """The offset of a sample's rows, in the order of the data."""
+    def offset(self, sample: Sample, in_formula: Sequence[str] = ()) -> Floats | None:
+        """The offset of a sample's rows in the data's order, with some ``offset()`` terms too."""
         raise self.refusal("The offset")
 
     def means_with(self, settings: Mapping[str, Any], encoding: Encoding, sample: Sample) -> Floats:
@@ -78,11 +78,11 @@ class MemoryOrigin(Origin):
     def frame(self, sample: Sample) -> Frame:
         return self.variables.frame.rows(self._used_rows(sample))
 
-    def offset(self, sample: Sample) -> Floats | None:
-        if not self.variables.arguments.offsets():
+    def offset(self, sample: Sample, in_formula: Sequence[str] = ()) -> Floats | None:
+        if not (self.variables.arguments.offsets() or in_formula):
             return None
-        numbers = self._numbers(self._used_rows(sample), "offset", "exposure")
-        return combined_offset(numbers, self.variables.labels)
+        numbers = self._numbers(self._used_rows(sample), "offset", "exposure", *in_formula)
+        return combined_offset(numbers, self.variables.labels, in_formula)
 
     def means_with(self, settings: Mapping[str, Any], encoding: Encoding, sample: Sample) -> Floats:
         used = self._used_rows(sample)

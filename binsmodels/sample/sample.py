@@ -47,6 +47,8 @@ class Sample:
         self.layout, self._given_absorption = layout, absorption
         self._family: _Family = _Family() if parent is None else parent._family
         self._family.add(self)
+        self.separations: tuple[Floats, ...] = () if parent is None else parent.separations
+        """Coefficients on a constant and the controls, whose index is zero but in dropped rows."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -39,7 +39,7 @@ class MemorySource(Source):
 
     def __init__(self, formula: ParsedFormula, frame: Frame, arguments: RowArguments) -> None:
         self.variables = Variables(formula, frame, arguments)
-        formula.inputs.find_row_dependent(frame)
+        formula.inputs.row_dependent = formula.inputs.row_dependent_on(frame)
 
     def load(self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes) -> FitData:
         rows, encoder = learn_encoding(self.variables, rules, clusters, may_absorb, notes)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from binsmodels.common.checks import MAX_BINS
+from binsmodels.common.limits import MAX_BINS
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.design.partition import (
     Partition,
@@ -28,6 +28,7 @@ from binsmodels.links import Identity
 from binsmodels.sample.sample import Sample
 from binsmodels.selection.default_bins import (
     is_set_per_cluster,
+    merged_bins,
     most_bins,
     strengthened,
     without_rare_values,
@@ -70,7 +71,7 @@ def settled(request: BinsRequest, sample: Sample, is_calibrated: bool) -> BinsRe
     discrete = request.nbins == "distinct"
     if request.nbins is None and request.knots is None:
         discrete = is_discrete(sample) and not (is_calibrated and is_set_per_cluster(sample))
-    masses = find_masses(sample) if is_calibrated and not discrete else ()
+    masses = find_masses(sample) if is_calibrated and not (discrete or request.is_ordinal) else ()
     return replace(
         request,
         is_discrete=discrete,
@@ -89,7 +90,8 @@ def choose_bins(
 ) -> Binning:
     """The bins for a request. Where their number is selected, it is the best for a derivative."""
     if not request.is_open:
-        return given_bins(regression, request)
+        binning = given_bins(regression, request)
+        return _of_categories(regression.sample, binning) if request.is_ordinal else binning
     if request.is_discrete:
         binning = _distinct_values(regression, request)
     else:
@@ -99,6 +101,13 @@ def choose_bins(
     merged = without_rare_values if request.is_discrete else strengthened
     sample = regression.sample
     return replace(binning, partition=merged(sample, binning.partition, estimator.events(sample)))
+
+
+def _of_categories(sample: Sample, binning: Binning) -> Binning:
+    """The same bins as runs of values, so that nothing is estimated between two categories."""
+    values = distinct_partition(sample)
+    is_joined = np.diff(binning.partition.locate(values.knots[1:])) == 0
+    return replace(binning, partition=merged_bins(values, is_joined) if is_joined.any() else values)
 
 
 def _selected_bins(

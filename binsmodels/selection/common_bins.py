@@ -36,7 +36,7 @@ class CommonBins:
 
     def _for_all(self, request: BinsRequest, deriv: int) -> list[Binning]:
         selections: list[Selection | None] = [None] * len(self.members)
-        if request.is_open or request.is_discrete:
+        if request.is_open or request.is_discrete or request.is_ordinal:
             own = [
                 choose_bins(member, self.estimator, self.covariance, request, deriv)
                 for member in self.members

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from binsmodels.common.arrays import Bools
-from binsmodels.common.checks import MAX_BINS
+from binsmodels.common.limits import MAX_BINS
 from binsmodels.design.partition import Partition, distinct_partition
 from binsmodels.sample.events import Events
 from binsmodels.sample.quantiles import weighted_quantiles

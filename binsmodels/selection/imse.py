@@ -11,7 +11,7 @@ from math import ceil, factorial, sqrt
 import numpy as np
 
 from binsmodels.common.arrays import Floats, weighted
-from binsmodels.common.checks import MAX_BINS
+from binsmodels.common.limits import MAX_BINS
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.matrices import curve_covariance
 from binsmodels.covariance.one_fit import covariance_clustered_on_x, fit_covariance

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
-from binsmodels.common.checks import MAX_BINS
+from binsmodels.common.limits import MAX_BINS
 from binsmodels.design.basis import moving_sums
 from binsmodels.design.partition import (
     Partition,

@@ -11,6 +11,7 @@ from binsmodels.formula.parse import parse_formula
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.variables import RowArguments, Variables
 from binsmodels.frames.frame import Frame
+from binsmodels.report.summary_tables import data_notes
 from binsmodels.results.sweep import Sensitivity, snooping_band
 
 # The usual rule of thumb for a weak first stage.
@@ -46,6 +47,13 @@ def treatment_variables(
 def read_rows(variables: Variables, clusters: Any, notes: Notes) -> tuple[CompleteRows, Encoder]:
     """The complete rows in the data's order, with the outcome as it is and no factor absorbed."""
     return learn_encoding(variables, LeastSquares(), clusters, False, notes)
+
+
+def treatment_notes(rows: CompleteRows, variables: Variables) -> list[str]:
+    """What a summary says about dropped rows, and about labels that became 0 and 1."""
+    axis = variables.axes[0]
+    treatment = {} if axis.categories is None else {axis.label: axis.categories}
+    return data_notes(rows.tally.dropped, {**rows.codings, **treatment})
 
 
 def uniform_kernel_band(

@@ -13,7 +13,6 @@ from binsmodels.common.hints import Column, Data
 from binsmodels.errors import DataError, Notes
 from binsmodels.formula.columns import Columns
 from binsmodels.formula.variables import RowArguments
-from binsmodels.report.summary_tables import dropped_rows_note
 from binsmodels.results.sweep import Sensitivity, tuning_values
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sorting import sorted_rows
@@ -21,6 +20,7 @@ from binsmodels.treatment.binary import (
     WEAK_F,
     check_binary,
     read_rows,
+    treatment_notes,
     treatment_variables,
     uniform_kernel_band,
 )
@@ -102,7 +102,7 @@ class LATE:
             alpha,
             title=title,
             parameter="bandwidth",
-            notes=dropped_rows_note(complete.tally.dropped) + notes.messages,
+            notes=treatment_notes(complete, self._variables) + notes.messages,
         )
 
 

@@ -17,11 +17,9 @@ from binsmodels.design.basis import constant_basis
 from binsmodels.errors import ConvergenceWarning, DataError, FormulaError, Notes
 from binsmodels.estimators.lookup import estimator_for
 from binsmodels.estimators.regression import Regression
-from binsmodels.formula.centring import Centring
 from binsmodels.formula.layout import Layout
 from binsmodels.formula.variables import RowArguments
 from binsmodels.linalg.passes import block_projection
-from binsmodels.report.summary_tables import dropped_rows_note
 from binsmodels.results.sweep import Sensitivity, tuning_values
 from binsmodels.sample.chunks import MemoryChunks
 from binsmodels.sample.rows import Rows
@@ -30,6 +28,7 @@ from binsmodels.sample.sorting import sorted_rows
 from binsmodels.treatment.binary import (
     check_binary,
     read_rows,
+    treatment_notes,
     treatment_variables,
     uniform_kernel_band,
 )
@@ -107,8 +106,11 @@ class TrimmedATE:
         formula, described = self._variables.formula, encoder.controls.describe()
         treated = check_binary(columns.x, formula.x_name)
         in_order = replace(columns, x=np.arange(len(treated), dtype=float), y=treated)
-        rows = sorted_rows(in_order, Centring.of(0.0, columns.dense))
-        weighting = _Weighting(described.layout, described.candidates, notes)
+        centring = replace(encoder.centring(columns), y_shift=0.0)
+        rows = sorted_rows(in_order, centring)
+        weighting = _Weighting(
+            replace(described.layout, rounding=centring.rounding), described.candidates, notes
+        )
         results = weighting.trimmed_effects(rows, columns.y, h)
         first, last = (se * nobs for _, se, nobs in (results[0], results[-1]))
         ratio = max((first / last) ** 2, 1.0) if last > 0 else 1.0
@@ -120,7 +122,7 @@ class TrimmedATE:
             alpha,
             title=title,
             parameter="trimming",
-            notes=dropped_rows_note(complete.tally.dropped) + notes.messages,
+            notes=treatment_notes(complete, self._variables) + notes.messages,
         )
 
 

@@ -214,8 +214,8 @@ def test_a_level_without_events_is_dropped():
 
 
 @pytest.mark.parametrize("preset", [bm.logit, bm.probit])
-@pytest.mark.parametrize("control", ["event * 1.0", "event * (v > 8) * 1.0"])
-def test_separation_by_a_control_does_not_converge(preset, control):
+@pytest.mark.parametrize("control", ["event * 1.0", "(event - 0.5) * weight"])
+def test_complete_separation_does_not_converge(preset, control):
     with pytest.warns(bm.ConvergenceWarning, match="did not converge"):
         result = preset(f"event ~ bins(x, 4) + I({control})", DATA).fit()
     assert not result.converged

@@ -1,0 +1,31 @@
+"""The sizes beyond which a request is refused at once. The manual lists them in one table."""
+
+MAX_BINS = 5_000
+MAX_DEGREE = 5
+MAX_DRAWS = 1_000_000
+MAX_GRID_POINTS = 1_000_000
+
+MAX_TERMS = 5_000
+MAX_PRODUCTS = 250_000
+MAX_NESTING = 50
+MAX_DENSE_COLUMNS = 5_000
+
+# A covariance matrix of this order takes over a gigabyte, and several are alive at once.
+MAX_COEFFICIENTS = 12_000
+# The joint covariances of several curves need about twice as many copies.
+MAX_JOINT_COEFFICIENTS = 6_000
+# Each variable doubles the number of intersections, and each of those takes a pass.
+MAX_CLUSTER_VARIABLES = 6
+# Absorbed effects need tables of the coefficients by the levels. Those are allowed so many cells,
+# or so many for each row where the data themselves are large.
+MAX_LEVEL_CELLS = 100_000_000
+MAX_LEVEL_CELLS_PER_ROW = 60
+
+MAX_CURVES = 5_000
+MAX_QUANTILES = 1_000
+MAX_JOINT_GROUPS = 250
+MAX_PAIRWISE_CURVES = 100
+# More groups than this must hold so many rows on average, which those of a continuous column do
+# not.
+MANY_GROUPS = 200
+FEWEST_ROWS_PER_GROUP = 10

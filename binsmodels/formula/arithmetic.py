@@ -1,0 +1,134 @@
+"""Evaluate an expression on columns, so that its value does not depend on their dtypes.
+
+Left to NumPy, whole numbers wrap around, a sum of two flags is their "or", and ``~`` turns a column
+of 0 and 1 into one of -1 and -2.
+"""
+
+import ast
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from types import CodeType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.frames.decimals import as_in_single_column, as_typed, is_single
+from binsmodels.frames.dtypes import kind_of, to_numbers
+
+_MULTIPLIES = re.compile(r"\*|<<|pow|square|prod|multiply")
+_TAKES_DIGITS = re.compile(r"%|//|>>|&|mod|remainder|floor_divide")
+_EXACT_IN_DOUBLES = 2**53
+
+
+def evaluated(code: str, columns: Mapping[str, pd.Series], variables: Mapping[str, Any]) -> Any:
+    """The value of an expression in some columns and some of the caller's variables."""
+    if any(map(is_single, columns.values())):
+        variables = {name: _as_in_single_column(value) for name, value in variables.items()}
+    names: dict[str, Any] = {name: as_typed(value) for name, value in variables.items()} | _OPERANDS
+    names |= {name: _computable(column) for name, column in columns.items()}
+    whole = [name for name in columns if names[name].dtype.kind in "iu"]
+    with np.errstate(all="ignore"):
+        if not whole or (_TAKES_DIGITS.search(code) and not _MULTIPLIES.search(code)):
+            return eval(_compiled(code), names)
+        return _without_wrapping(code, names, {name: names[name].astype(float) for name in whole})
+
+
+def _without_wrapping(code: str, names: dict[str, Any], doubles: dict[str, pd.Series]) -> Any:
+    """The value in whole numbers, which keep every digit, unless that in doubles is another."""
+    try:
+        in_doubles = eval(_compiled(code), names | doubles)
+    except (TypeError, ValueError, IndexError, KeyError):
+        return eval(_compiled(code), names)
+    is_numeric = _kind(in_doubles) in "biuf"
+    if is_numeric and "*" in code and not np.any(np.abs(in_doubles * 1.0) >= _EXACT_IN_DOUBLES):
+        return in_doubles
+    try:
+        exact = eval(_compiled(code), names)
+    except (ValueError, OverflowError):
+        return in_doubles
+    if not (is_numeric and _kind(exact) in "biuf"):
+        return exact
+    is_same = np.allclose(exact, in_doubles, rtol=1e-9, atol=0, equal_nan=True)
+    # Where doubles cannot hold a column, a small difference is their own rounding.
+    error = max(np.abs(column).max() for column in doubles.values()) / _EXACT_IN_DOUBLES * 4
+    is_rounding = error > 4 and np.allclose(exact, in_doubles, rtol=1e-9, atol=error)
+    return exact if is_same or is_rounding else in_doubles
+
+
+def _kind(value: Any) -> str:
+    dtype = getattr(value, "dtype", None)
+    return dtype.kind if isinstance(dtype, np.dtype) else "O"
+
+
+def _computable(series: pd.Series) -> pd.Series:
+    """A column as flags, 64-bit integers or doubles; or as labels that compare when missing."""
+    kind = series.dtype.kind
+    if kind_of(series) != "number":
+        has_gaps = getattr(series.dtype, "na_value", None) is pd.NA and series.hasnans
+        is_text = has_gaps and kind_of(series) == "label"
+        return series.astype(object).where(series.notna(), np.nan) if is_text else series
+    if kind in "biu" and not series.hasnans:
+        is_huge = kind == "u" and series.max() > np.iinfo(np.int64).max if len(series) else False
+        return series.astype(bool if kind == "b" else "uint64" if is_huge else "int64")
+    return pd.Series(to_numbers(series, str(series.name)), name=series.name, copy=False)
+
+
+def _as_in_single_column(value: Any) -> Any:
+    return float(as_in_single_column(np.array(value))) if isinstance(value, float) else value
+
+
+@lru_cache(maxsize=1_024)
+def _compiled(code: str) -> CodeType:
+    tree = _Operators().visit(ast.parse(code, mode="eval"))
+    return compile(ast.fix_missing_locations(tree), "<formula>", "eval")
+
+
+class _Operators(ast.NodeTransformer):
+    """Passes the operands of sums and of logical operators through the functions below."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        kinds = {ast.Add: _counted, ast.Sub: _counted, ast.BitAnd: _bits, ast.BitOr: _bits}
+        node.left, node.right = self.visit(node.left), self.visit(node.right)
+        if function := {**kinds, ast.BitXor: _exclusive}.get(type(node.op)):
+            node.left, node.right = _call(function, node.left), _call(function, node.right)
+        return node
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
+        node.operand = self.visit(node.operand)
+        if function := {ast.Invert: _flags, ast.USub: _counted}.get(type(node.op)):
+            node.operand = _call(function, node.operand)
+        return node
+
+
+def _call(function: Any, argument: ast.expr) -> ast.expr:
+    return ast.Call(ast.Name(function.__name__, ast.Load()), [argument], [])
+
+
+def _counted(value: Any) -> Any:
+    """Flags as 0 and 1."""
+    return value.astype(np.int64) if _kind(value) == "b" else value
+
+
+def _flags(value: Any) -> Any:
+    """A column of 0 and 1 as flags. Its missing rows are found apart, and dropped."""
+    if not isinstance(value, pd.Series | np.ndarray) or _kind(value) == "b":
+        return value
+    return value == 1 if ((value == 0) | (value == 1) | pd.isna(value)).all() else value
+
+
+def _bits(value: Any) -> Any:
+    return value if _kind(value) in "iu" else _flags(value)
+
+
+def _exclusive(value: Any) -> Any:
+    if _kind(flags := _flags(value)) != "b":
+        raise TypeError(
+            "^ is Python's exclusive or. Write a**b for a power, and a:b for a combination of "
+            "factors"
+        )
+    return flags
+
+
+_OPERANDS = {function.__name__: function for function in (_counted, _flags, _bits, _exclusive)}

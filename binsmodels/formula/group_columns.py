@@ -1,0 +1,50 @@
+"""The columns among the controls that have one value in each group.
+
+With a control such as ``b:w`` and groups by b, each curve must hold b at its own value. That goes
+by the values, and not by how the groups were given.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.common.arrays import Bools
+from binsmodels.formula.parse import ParsedFormula
+from binsmodels.frames.decimals import as_typed
+from binsmodels.frames.dtypes import Codes
+from binsmodels.frames.frame import Frame
+
+GroupValues = dict[str, dict[Any, Any]]
+"""For each such column, its value by the label of the group."""
+
+
+def values_in_groups(
+    formula: ParsedFormula, frame: Frame, keep: Bools, groups: Codes, name: str
+) -> GroupValues:
+    """Those of the columns that are part of a product, or that have the groups' own name."""
+    reads = [formula.inputs.columns_in(term) for term in formula.controls]
+    candidates = {column for own in reads for column in own if len(own) > 1 or column == name}
+    example = np.zeros(len(groups.levels), dtype=np.intp)
+    example[groups.codes] = np.arange(len(groups))
+    found = {}
+    for column in sorted(candidates):
+        values = as_typed(frame.column(column))[keep]
+        if not values.hasnans and _is_same(values, values.iloc[example[groups.codes]]):
+            found[column] = dict(
+                zip(groups.levels.tolist(), values.iloc[example].tolist(), strict=True)
+            )
+    return found
+
+
+def _is_same(one: pd.Series, other: pd.Series) -> bool:
+    return bool(np.all(one.array == other.array))
+
+
+def joined_values(one: GroupValues, other: GroupValues) -> GroupValues:
+    """What holds in two parts of the data together."""
+    return {
+        column: own | other[column]
+        for column, own in one.items()
+        if column in other and all(other[column].get(g, value) == value for g, value in own.items())
+    }
