@@ -4,7 +4,10 @@ validation:
   anchors: warn
   omitted_files: warn
   unrecognized_links: warn
-exclude_docs: /shared_parameters.py
+exclude_docs: |
+  /shared_parameters.py
+  /render.py
+  __pycache__/
 plugins:
   - search
   - mkdocstrings:
@@ -24,8 +27,11 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
+  - tutorial.md
+  - gallery.md
   - formulas.md
   - results.md
+  - plots.md
   - inference.md
   - nonlinear.md
   - testing.md

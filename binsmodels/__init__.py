@@ -17,11 +17,13 @@ if TYPE_CHECKING:
     from binsmodels.interop.summary_col import summary_col
     from binsmodels.models.model import BinsModel
     from binsmodels.models.presets import glm, logit, ols, poisson, probit, quantreg, rlm
+    from binsmodels.report.escape import Latex
     from binsmodels.report.tables import Summary
     from binsmodels.results.bins import BinsResults
     from binsmodels.results.comparison import Comparison, compare
     from binsmodels.results.grouped import GroupedResults
     from binsmodels.results.heatmap import HeatMapResults
+    from binsmodels.results.parametric_results import ParametricResults
     from binsmodels.results.sweep import Sensitivity
     from binsmodels.selection.imse import Selection
     from binsmodels.treatment.late import late
@@ -41,7 +43,9 @@ __all__ = [
     "GroupedResults",
     "HeatMapResults",
     "HypothesisTest",
+    "Latex",
     "PanelResults",
+    "ParametricResults",
     "RDModel",
     "RDResults",
     "Selection",
@@ -77,7 +81,9 @@ _HOMES = {
     "GroupedResults": "results.grouped",
     "HeatMapResults": "results.heatmap",
     "HypothesisTest": "inference.hypothesis",
+    "Latex": "report.escape",
     "PanelResults": "discontinuity.panel",
+    "ParametricResults": "results.parametric_results",
     "RDModel": "discontinuity.rd_model",
     "RDResults": "discontinuity.rd_results",
     "Selection": "selection.imse",
@@ -106,7 +112,9 @@ if not TYPE_CHECKING:
         if name in _SUBMODULES:
             return importlib.import_module(f"binsmodels.{name}")
         if name not in _HOMES:
-            raise AttributeError(f"module 'binsmodels' has no attribute {name!r}")
+            example = "bm.ols('y ~ bins(x) + w', df).fit().plot()"
+            advice = f". A binned scatter is {example}" if name.startswith("bins") else ""
+            raise AttributeError(f"module 'binsmodels' has no attribute {name!r}{advice}")
         return getattr(importlib.import_module(f"binsmodels.{_HOMES[name]}"), name)
 
 

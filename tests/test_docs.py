@@ -1,15 +1,17 @@
-"""Every example in the manual runs."""
+"""Every example in the manual runs, and gives the output that the page shows."""
 
 import re
 import runpy
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 import binsmodels as bm
 from tests.helpers import quiet
 
 ROOT = Path(__file__).parent.parent
+RENDER = runpy.run_path(str(ROOT / "docs" / "render.py"))
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [
     page
@@ -22,10 +24,19 @@ PAGES = [
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for block in BLOCK.findall(page.read_text(encoding="utf-8")):
-        exec(compile(block, str(page), "exec"), namespace)
-    assert "bm" in namespace
+    text = page.read_text(encoding="utf-8")
+    found = 0
+    for example, output in RENDER["examples"](text):
+        found += 1
+        if example["output"] is not None:
+            assert numbers(output) == pytest.approx(numbers(example["output"]), rel=0.02, abs=0.002)
+        if example["figure"]:
+            assert pyplot.get_fignums() and (page.parent / example["figure"]).exists()
+    assert found == len(BLOCK.findall(text))
+
+
+def numbers(text):
+    return [float(number) for number in re.findall(r"-?\d+\.?\d*", text)]
 
 
 def test_quickstart(tmp_path, monkeypatch, capsys):

@@ -9,7 +9,9 @@ import ast
 import inspect
 import re
 from importlib import resources
-from typing import Any, TypeVar, Unpack, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, Unpack, cast, get_args, get_origin, get_type_hints
+
+from binsmodels.common.guesses import with_advice
 
 Documented = TypeVar("Documented")
 
@@ -20,12 +22,21 @@ _SHARED = {entry.partition(" :")[0]: entry for entry in _ENTRY.findall(_TEXT)}
 
 
 def documented(target: Documented) -> Documented:
-    """Fill in the shared parameters of a function, or of a class and each of its methods."""
-    members = vars(target).values() if isinstance(target, type) else ()
-    for member in (target, *members):
+    """Fill in the shared parameters of a function, or of a class and each of its methods.
+
+    Each also gets advice for a user who gives it a wrong keyword.
+    """
+    _complete(target)
+    if not isinstance(target, type):
+        return cast(Documented, with_advice(cast(Any, target)))
+    for name, member in list(vars(target).items()):
         function: Any = getattr(member, "__func__", member)
-        if (member is target or inspect.isfunction(function)) and function.__doc__:
+        if name == "__init__" and hasattr(function, "__signature__"):
+            setattr(target, name, with_advice(function))
+        elif inspect.isfunction(function) and function.__doc__ and not name.startswith("_"):
             _complete(function)
+            advised = with_advice(function)
+            setattr(target, name, advised if function is member else type(member)(advised))
     return target
 
 
@@ -44,7 +55,7 @@ def _complete(owner: Any) -> None:
     def full_section(match: re.Match[str]) -> str:
         return match[0].removesuffix(match[1]) + _ENTRY.sub(full_entries, match[1])
 
-    owner.__doc__ = _SECTION.sub(full_section, inspect.cleandoc(owner.__doc__))
+    owner.__doc__ = _SECTION.sub(full_section, inspect.cleandoc(owner.__doc__ or ""))
     if function is not None and unpacked:
         function.__signature__ = _spelled_out(inspect.signature(function), unpacked)
 

@@ -110,7 +110,8 @@ def pooled_variance(sample: Sample, fit: Fit, events: Events) -> PooledVariance:
         _ratio(window.squares, window.shape), _plausible(own, window, units, has_few_events)
     )
     dispersions *= _ratio(window.rows, np.maximum(window.rows - ROWS_FOR_T, window.rows / 2))
-    dispersions *= sample.nobs / max(sample.nobs - _all_parameters(fit), 1)
+    # Absorbed levels shrink the residuals, whether or not they are nested in the clusters.
+    dispersions *= sample.nobs / max(sample.nobs - fit.all_parameters, 1)
     if fit.residuals.has_noisy_information:
         dispersions *= _excess_information(sample, fit) ** 2
     kurtosis = (
@@ -143,14 +144,6 @@ def _sampling_weights(rows: Rows) -> Floats:
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
-
-
-def _all_parameters(fit: Fit) -> int:
-    """Absorbed levels shrink the residuals, whether or not they are nested in the clusters."""
-    if fit.bread.effects is None:
-        return fit.nparams
-    structure = fit.bread.effects.structure
-    return len(fit.bread.free) + sum(structure.nlevels) - structure.redundant - 1
 
 
 def _score_moments(sample: Sample, fit: Fit, events: Events) -> tuple[Floats, Floats, Floats]:

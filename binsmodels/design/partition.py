@@ -326,3 +326,14 @@ def bin_contents(sample: Sample, partition: Partition) -> tuple[Ints, Floats]:
 
     count, weight, distance = sample.sum(totals)
     return count.round().astype(np.intp), partition.knots[1:] + distance / weight
+
+
+def weights_between(sample: Sample, edges: Floats, counts_rows: bool = False) -> Floats:
+    """The weight, or the number of observations, from each edge up to and with the next."""
+
+    def totals(rows: Rows) -> Floats:
+        ends = np.r_[rows.x.searchsorted(edges[0]), rows.x.searchsorted(edges[1:], side="right")]
+        mass = rows.frequency if counts_rows else rows.weight
+        return np.diff(ends if mass is None else np.r_[0, mass.cumsum()][ends]).astype(float)
+
+    return sample.sum(totals)

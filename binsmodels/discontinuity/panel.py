@@ -5,7 +5,7 @@ Discontinuity Panel Data Models*. Local estimates of different groups are indepe
 even if their errors are not, so the largest statistic is the maximum of independent normals.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,17 @@ from scipy import optimize, special
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_alpha, check_choice, check_flag
 from binsmodels.common.docstrings import documented
-from binsmodels.common.hints import Color
 from binsmodels.discontinuity.jumps import Jumps
 from binsmodels.discontinuity.rd_results import one_or_pair, study_facts
 from binsmodels.discontinuity.study import Study
 from binsmodels.errors import DataError
+from binsmodels.frames.axis import Axis
 from binsmodels.inference.hypothesis import SIGNS, HypothesisTest
 from binsmodels.inference.wald import Contrast
+from binsmodels.report.figure_options import FigureOptions, check_keywords
+from binsmodels.report.formats import count, fixed
 from binsmodels.report.summary_tables import facts_table, frame_table
-from binsmodels.report.tables import Summary, Table, count, fixed
+from binsmodels.report.tables import Summary, Table
 from binsmodels.results.fitted_model import Model
 
 if TYPE_CHECKING:
@@ -243,7 +245,7 @@ class PanelResults:
         *,
         sort: bool = True,
         alpha: float = 0.05,
-        color: Color = None,
+        **options: Unpack[FigureOptions],
     ) -> "Axes":
         """Draw a forest plot of the effects with their simultaneous intervals.
 
@@ -252,25 +254,23 @@ class PanelResults:
         ax
         sort : bool, default True
             Order the groups by their effects.
-        alpha, color
+        alpha, **options
 
         Returns
         -------
         Axes
             The axes that were drawn on.
         """
-        from binsmodels.report import plots
+        from binsmodels.report.canvas import Canvas
+        from binsmodels.report.plots import draw_forest, forest_height
+
+        check_keywords(options, FigureOptions)
 
         effects = self.effects(alpha=alpha)
         effects = effects.sort_values("effect") if check_flag("sort", sort) else effects.iloc[::-1]
-        ax = plots.axes(
-            ax,
-            f"effect on {self._study.y_name}",
-            str(self._study.group_name),
-            plots.forest_height(len(effects)),
-        )
-        plots.draw_forest(ax, effects, color)
-        return ax
+        axis, height = Axis(f"effect on {self._study.y_words}"), forest_height(len(effects))
+        canvas = Canvas(ax, axis, str(self._study.group_name), options, height)
+        return draw_forest(canvas, effects, alpha, options)
 
     def __repr__(self) -> str:
         return f"<PanelResults: effects on {self._study.y_name} in {self.ngroups:,} groups>"

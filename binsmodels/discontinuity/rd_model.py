@@ -112,7 +112,7 @@ class RDModel(Model, Generic[Estimated]):
         self.formula, self._kernel = formula, named_kernel(kernel)
         self._degree = check_whole("degree", degree, 0, MAX_LOCAL_DEGREE)
         parsed, frame = parse_formula(
-            formula, Frame(data), engine, caller_namespace(eval_env), "rd"
+            formula, Frame(data), engine, caller_namespace(eval_env), "rd", subset
         )
         arguments = RowArguments(
             weights=weights, by=by, subset=subset, missing=missing, treatment=treatment

@@ -1,25 +1,35 @@
 """The result of one regression discontinuity."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import check_flag
+from binsmodels.common.checks import check_between, check_flag
 from binsmodels.common.docstrings import documented
-from binsmodels.common.hints import Color
 from binsmodels.discontinuity.jumps import Jumps, estimate_jumps
 from binsmodels.discontinuity.study import Study
 from binsmodels.errors import DataError, held_warnings, swapping_filters
 from binsmodels.formula.request import Spacing
 from binsmodels.inference.wald import Contrast
 from binsmodels.models.model import BinsModel
+from binsmodels.report.figure_options import (
+    Layers,
+    RowsOptions,
+    check_intervals,
+    check_keywords,
+    thinning,
+)
+from binsmodels.report.formats import count, number
 from binsmodels.report.summary_tables import coefficient_table, facts_table
-from binsmodels.report.tables import Summary, Table, count, number
+from binsmodels.report.tables import Summary, Table
+from binsmodels.results.arguments import PlotArguments
+from binsmodels.results.bins import BinsResults
 from binsmodels.results.fitted_model import Model
+from binsmodels.results.layers import histogram_of
 from binsmodels.results.sweep import Sensitivity, snooping_band, tuning_values
 
 if TYPE_CHECKING:
@@ -221,41 +231,42 @@ class RDResults:
         DataFrame
             The columns of `BinsResults.dots` other than ``center``, and ``side``.
         """
-        study, data, frames = self._study, self._study.local.data, []
-        y = self._net(data.values, treatment)
-        counts = (
-            data.sizes
-            if within is None
-            else data.counts(np.arange(2), np.full(2, study.axis.to_length(within)), True)
-        )
-        for side, (name, sign) in enumerate((("left", -1), ("right", 1))):
+        return _dots_of(self._binned_sides(nbins, spacing, within, treatment))
+
+    def _binned_sides(
+        self, nbins: Any, spacing: Spacing, within: Any, treatment: bool
+    ) -> list[BinsResults]:
+        """A binned fit on the left, and one on the right."""
+        study, data, results = self._study, self._study.local.data, []
+        y, counts = self._net(data.values, treatment), data.sizes
+        if within is not None:
+            reach = check_between("within", study.axis.to_length(within), 0)
+            counts = data.counts(np.arange(2), np.full(2, reach), True)
+        for side, sign in enumerate((-1, 1)):
             rows = slice(data.edges[side], data.edges[side] + counts[side])
             x = study.axis.to_values(study.cutoff + sign * data.distance[rows])
             weights = None if data.weight is None else data.weight[rows]
             with held_warnings():
                 model = BinsModel(y[rows], x, nbins=nbins, spacing=spacing, weights=weights)
-                result = model.fit(inference="asymptotic")
-                dots = result.dots(bias_correction=0)
-            with swapping_filters():
-                frames.append(dots.drop(columns="center").assign(side=name))
-        return pd.concat(frames, ignore_index=True)
+                results.append(model.fit(inference="asymptotic"))
+        return results
 
     def plot(
         self,
         ax: "Axes | None" = None,
         *,
-        ci: bool = False,
-        color: Color = None,
+        ci: bool | Literal["mean"] = False,
         nbins: int | str | None = None,
         spacing: Spacing = "quantile",
         within: float | timedelta | None = None,
         treatment: bool = False,
+        **options: Unpack[RowsOptions],
     ) -> "Axes":
         """Draw the binned means and the two local fits.
 
         Parameters
         ----------
-        ax, ci, color, nbins, spacing
+        ax, ci, nbins, spacing, **options
         within : float, optional
             Use only the rows up to this distance from the cutoff.
         treatment : bool, default False
@@ -266,30 +277,59 @@ class RDResults:
         Axes
             The axes that were drawn on.
         """
-        from binsmodels.report import plots
+        from binsmodels.report.canvas import Canvas
+        from binsmodels.report.curve_plots import draw_curves
+        from binsmodels.report.plots import draw_local_fits, local_fit_key
 
-        study = self._study
-        dots = self.dots(nbins=nbins, spacing=spacing, within=within, treatment=treatment)
-        ax = plots.axes(
-            ax, study.axis.label, str(study.treatment_name if treatment else study.y_name)
-        )
-        plots.draw(
-            ax, plots.Layers(dots=dots, intervals=dots if check_flag("ci", ci) else None), color
-        )
-        reach = study.axis.to_length(within or np.inf)
-        plots.draw_local_fits(ax, [self._local_fit(side, reach, treatment) for side in (0, 1)])
-        return ax
+        check_keywords(options, RowsOptions)
+        study, reach = self._study, self._study.axis.to_length(within or np.inf)
+        shown = _layers_of(self._binned_sides(nbins, spacing, within, treatment), ci, options)
+        words = str(study.treatment_name) if treatment else study.y_words
+        canvas = Canvas(ax, study.axis, words, options)
+        local_fit_key(canvas, study.local.degree)
+        draw_curves(canvas, [shown], [None], options)
+        draw_local_fits(canvas, [self._local_fit(side, reach, treatment) for side in (0, 1)])
+        return canvas.ax
 
     def _local_fit(self, side: int, reach: float, treatment: bool) -> pd.DataFrame:
         """The polynomial on the left (0) or the right (1), from the cutoff outward."""
         study, data, width = self._study, self._study.local.data, self._widths[0][side]
         distance = np.linspace(0, min(width, reach, data.distance[data.edges[side + 1] - 1]), 100)
         values = np.polynomial.polynomial.polyval(distance / width, self._jump.polynomials[side])
-        x = study.axis.to_values(study.cutoff + (distance if side else -distance))
+        x = study.cutoff + (distance if side else -distance)
         return pd.DataFrame({"x": x, "estimate": self._net(values, treatment)})
 
     def __repr__(self) -> str:
         return f"<RDResults: effect on {self._study.y_name} {self.effect:.4g} ({self.se:.4g})>"
+
+
+def _dots_of(sides: Sequence[BinsResults]) -> pd.DataFrame:
+    with held_warnings(), swapping_filters():
+        frames = [side.dots(bias_correction=0).drop(columns="center") for side in sides]
+        named = zip(frames, ("left", "right"), strict=True)
+        return pd.concat([frame.assign(side=name) for frame, name in named], ignore_index=True)
+
+
+def _layers_of(sides: Sequence[BinsResults], ci: Any, options: RowsOptions) -> Layers:
+    """The layers of the two sides as those of one curve. The intervals are of the bins' means."""
+    own: PlotArguments = {"band": False, "ci": "mean" if check_intervals(ci) else False}
+    own |= {"size": options.get("size"), "density": options.get("density", False)}
+    own["scatter"] = -(-thinning(options.get("scatter", False)) // 2) or False
+    with held_warnings():
+        left, right = (side._layers(side._curve({}), own) for side in sides)
+
+    def both(name: str) -> Any:
+        parts = getattr(left, name), getattr(right, name)
+        if isinstance(parts[0], pd.DataFrame):
+            return pd.concat(parts, ignore_index=True)
+        return np.concatenate(parts) if isinstance(parts[0], np.ndarray) else parts[0]
+
+    return Layers(
+        support=(left.support[0], right.support[1]),
+        nrows=left.nrows + right.nrows,
+        histogram=left.histogram and histogram_of([side._curve({}) for side in sides]),
+        **{name: both(name) for name in ("anchors", "sizes", "intervals", "rows")},
+    )
 
 
 def _sweep(study: Study, h: Floats, alpha: float, alternative: str) -> Sensitivity:
@@ -311,6 +351,6 @@ def _sweep(study: Study, h: Floats, alpha: float, alternative: str) -> Sensitivi
         alpha,
         alternative,
         study.reference(jumps.dof).dof,
-        title=f"Effect on {study.y_name}",
+        title=f"Effect on {study.y_words}",
         parameter="bandwidth",
     )

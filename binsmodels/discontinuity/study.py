@@ -30,6 +30,8 @@ class Study:
     axis: Axis
     cutoff: float
     y_name: str
+    y_words: str
+    """What a figure calls the outcome."""
     treatment_name: str | None
     covariates: list[str]
     labels: list[Any] | None
@@ -81,6 +83,7 @@ def read_study(
         axis=axis,
         cutoff=cutoff,
         y_name=variables.formula.y_name,
+        y_words=variables.formula.y_words,
         treatment_name=treatment_name,
         covariates=list(covariates),
         labels=encoder.levels["by"].tolist() if "by" in encoder.levels else None,

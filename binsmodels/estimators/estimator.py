@@ -150,6 +150,14 @@ class Fit(Generic[AnyBasis]):
         return len(self.bread.free) + (0 if effects is None else effects.structure.degrees)
 
     @property
+    def all_parameters(self) -> int:
+        """`nparams` with every identified absorbed level, even those nested in the clusters."""
+        if self.bread.effects is None:
+            return self.nparams
+        structure = self.bread.effects.structure
+        return len(self.bread.free) + sum(structure.nlevels) - structure.redundant - 1
+
+    @property
     def spline_coefficients(self) -> Floats:
         """Those of the basis, infinite for a bin whose outcomes are all at a limit."""
         coefficients = self.coefficients[self.own_columns]

@@ -7,7 +7,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Floats
 from binsmodels.design.basis import Basis
-from binsmodels.estimators.estimator import Estimator
+from binsmodels.estimators.estimator import Estimator, Fit
 from binsmodels.estimators.regression import Regression
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -30,37 +30,55 @@ class FunctionFit:
         return self.constant + self.slopes @ self.functions(x) + self.control_coefficients @ point
 
 
-def fit_functions(
-    regression: Regression,
-    estimator: Estimator,
-    functions: Functions,
-    basis: Basis,
-    *,
-    own_rows: Sample,
-    group: int | None = None,
-    constant_column: int = 0,
-) -> FunctionFit:
-    """Add the functions to the controls of a regression, and fit it on a basis.
+@dataclass(frozen=True, eq=False)
+class FunctionRegression:
+    """A regression whose first controls are functions of x, with the basis to fit it on."""
 
-    For a single curve the basis is a constant. In a joint fit it is a constant for one `group`, in
-    `constant_column`, and the functions apply only to that group's rows, which are `own_rows`.
-    """
-    sample, kept = regression.sample, regression.kept
-    assert kept is not None
-    means = own_rows.sum(lambda rows: functions(rows.x).sum(axis=1)) / own_rows.nrows
-    count = len(means)
+    regression: Regression
+    basis: Basis
+    functions: Functions
+    means: Floats
+    """What was taken from each function to centre it."""
+    constant_column: int
 
-    def with_functions(rows: Rows) -> Rows:
-        added = np.zeros((count, len(rows)))
-        own = slice(None) if group is None else rows.group == group
-        if len(x := rows.x[own]):
-            added[:, own] = functions(x) - means[:, None]
-        return replace(rows, dense=np.vstack((added, rows.dense)))
+    @classmethod
+    def of(
+        cls,
+        regression: Regression,
+        functions: Functions,
+        basis: Basis,
+        *,
+        own_rows: Sample,
+        group: int | None = None,
+        constant_column: int = 0,
+    ) -> "FunctionRegression":
+        """Add the functions to the controls of a regression.
 
-    layout = replace(sample.layout, ndense=sample.layout.ndense + count)
-    wider = Sample(sample.chunks.transformed(with_functions), layout, sample.absorption, sample)
-    candidates = np.concatenate((np.arange(count), kept + count))
-    fit = estimator.solve(Regression(wider, candidates).problem_without_collinear(basis))
-    slopes, controls = np.split(fit.control_coefficients, [count])
-    constant = fit.coefficients[constant_column] - slopes @ means
-    return FunctionFit(functions, constant, slopes, controls, fit.failure)
+        For a single curve the basis is a constant. In a joint fit it is a constant for one `group`,
+        in `constant_column`, and the functions apply only to that group's rows, `own_rows`.
+        """
+        sample, kept = regression.sample, regression.kept
+        assert kept is not None
+        means = own_rows.sum(lambda rows: functions(rows.x).sum(axis=1)) / own_rows.nrows
+        count = len(means)
+
+        def with_functions(rows: Rows) -> Rows:
+            added = np.zeros((count, len(rows)))
+            own = slice(None) if group is None else rows.group == group
+            if len(x := rows.x[own]):
+                added[:, own] = functions(x) - means[:, None]
+            return replace(rows, dense=np.vstack((added, rows.dense)))
+
+        layout = sample.layout.after_dense(count)
+        wider = Sample(sample.chunks.transformed(with_functions), layout, sample.absorption, sample)
+        candidates = np.concatenate((np.arange(count), kept + count))
+        return cls(Regression(wider, candidates), basis, functions, means, constant_column)
+
+    def fit(self, estimator: Estimator) -> Fit:
+        return estimator.solve(self.regression.problem_without_collinear(self.basis))
+
+    def curve(self, fit: Fit) -> FunctionFit:
+        """What it takes to evaluate a fit. It holds no rows."""
+        slopes, controls = np.split(fit.control_coefficients, [len(self.means)])
+        constant = fit.coefficients[self.constant_column] - slopes @ self.means
+        return FunctionFit(self.functions, constant, slopes, controls, fit.failure)

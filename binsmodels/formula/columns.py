@@ -70,7 +70,7 @@ class Encoder:
         self.group_key = formula.group or "by"
         self.cluster_names, self.cluster_terms = rows.cluster_names, rows.cluster_terms
         self.labels, self.codings, self.group_values = rows.labels, rows.codings, rows.group_values
-        self.rounded = rows.rounded
+        self.rounded, self.group_words = rows.rounded, rows.group_words
         self.has_offset = not rows.values.keys().isdisjoint(
             ("offset", "exposure", *formula.offsets)
         )
@@ -118,7 +118,8 @@ class Encoder:
         held = self.group_values.keys() - set(inputs.columns_behind(inputs.row_dependent))
         held &= set(inputs.columns_behind(self.controls.reported_keys))
         settings = [{c: self.group_values[c][label] for c in sorted(held)} for label in labels]
-        return Groups(self.labels[key], labels, self.formula.group is not None, settings)
+        shares_controls = self.formula.group is not None
+        return Groups(self.labels[key], self.group_words, labels, shares_controls, settings)
 
     def encoding(self, centring: Centring) -> Encoding:
         """What was learned. It needs `columns` to have run once."""

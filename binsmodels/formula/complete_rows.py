@@ -73,6 +73,7 @@ class CompleteRows:
     rounded: frozenset[str]
     """As `Variables.rounded`."""
     group_values: GroupValues
+    group_words: str
 
     def numbers(self, key: str) -> Floats:
         """The values of a numeric variable."""
@@ -108,6 +109,7 @@ def complete_rows(variables: Variables, groups: Any) -> CompleteRows:
         codings=variables.codings,
         rounded=variables.rounded,
         group_values=_group_values(variables, values, keep),
+        group_words=variables.group_words,
     )
 
 

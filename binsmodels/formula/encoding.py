@@ -38,6 +38,8 @@ class Groups:
     """The variable that gives each row its curve."""
 
     name: str
+    words: str
+    """What a figure calls it."""
     labels: list[Any]
     shares_controls: bool
     settings: list[dict[str, Any]]

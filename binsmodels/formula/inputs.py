@@ -174,6 +174,10 @@ class Inputs:
             return self.scope.label(self.originals[code])
         return self.scope.label(_KEY.sub(lambda key: self.originals.get(key[0], key[0]), code))
 
+    def words(self, code: str) -> str:
+        """Lifted code as a figure shows it."""
+        return self.scope.words(_KEY.sub(lambda key: self.originals.get(key[0], key[0]), code))
+
     def series(self, key: str, frame: Frame) -> pd.Series:
         """An input as the expression gives it."""
         return rows_of(self.scope.evaluate(self.by_key[key].code, frame), frame, self.label(key))

@@ -1,7 +1,7 @@
 """Which control columns, factors and cluster variables the rows of a fit have."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -56,6 +56,11 @@ class Layout:
     def factor_slices(self) -> list[slice]:
         """The columns of each factor that is not absorbed."""
         return self.all_factor_slices[: self.nreported]
+
+    def after_dense(self, count: int) -> "Layout":
+        """The layout with some more dense columns in front."""
+        rounding = None if self.rounding is None else np.pad(self.rounding, (count, 0))
+        return replace(self, ndense=self.ndense + count, rounding=rounding)
 
     def rounding_of(self, columns: Ints) -> Floats | float:
         """`rounding` for some of the control columns."""

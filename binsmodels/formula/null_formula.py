@@ -56,6 +56,13 @@ class NullColumns:
             )
         self(x)
 
+    @property
+    def names(self) -> list[str]:
+        """The name of each column."""
+        x_name = self.encoding.formula.x_name
+        names = self.controls.describe().names
+        return [name.replace(f"`{_BINNED}`", x_name).replace(_BINNED, x_name) for name in names]
+
     def _in_binned(self, code: str, scope: Scope) -> str:
         """The code with the expression inside ``bins()`` as a column of its own."""
         binned = _plain(self.encoding.formula.x_name)

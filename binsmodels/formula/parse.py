@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 
 from binsmodels.common.checks import check_choice
 from binsmodels.errors import FormulaError
+from binsmodels.formula.conditions import as_expression
 from binsmodels.formula.engines import Engine, EngineError, Formulaic, Term
 from binsmodels.formula.expansion import check_size, too_deep
 from binsmodels.formula.inputs import Inputs
@@ -40,6 +41,8 @@ class ParsedFormula:
     """The other variable of a heat map."""
     offsets: tuple[str, ...] = ()
     """The keys of the expressions in ``offset()``."""
+    subset: str | None = None
+    """The key of the argument `subset`, where that is a condition in words."""
 
     @property
     def binned(self) -> list[BinsTerm]:
@@ -58,24 +61,42 @@ class ParsedFormula:
         return self.inputs.label(self.outcome)
 
     @property
+    def y_words(self) -> str:
+        return self.inputs.words(self.outcome)
+
+    @property
     def x_name(self) -> str:
         return self.inputs.label(self.bins.code)
 
 
 def parse_formula(
-    formula: str, frame: Frame, engine: str, namespace: Mapping[str, Any], special: str = "bins"
+    formula: str,
+    frame: Frame,
+    engine: str,
+    namespace: Mapping[str, Any],
+    special: str = "bins",
+    subset: Any = None,
 ) -> tuple[ParsedFormula, Frame]:
     """Parse a formula. The frame returned also holds the Python variables used as columns."""
     if not isinstance(formula, str):
-        raise FormulaError(f"The formula must be text such as 'y ~ bins(x)'; got {formula!r}.")
+        raise FormulaError(
+            "The formula must be text, and comes before the data, as in bm.ols('y ~ bins(x)', "
+            f"df); got {type(formula).__name__}."
+        )
     check_size(formula)
     frame = frame.with_columns(_variables_with_rows(formula, frame, namespace))
     scope, clashing = Scope(), clashing_variables(namespace, engine_named(engine))
     text = scope.with_aliases(in_our_spelling(formula), frame.names, clashing)
     try:
-        return parse_aliased(text, scope, frame, engine, namespace, special), frame
+        parsed = parse_aliased(text, scope, frame, engine, namespace, special)
     except RecursionError:
         raise too_deep() from None
+    if isinstance(subset, str) and not (subset in frame.names or subset.isidentifier()):
+        condition = as_expression(scope.with_aliases(subset, frame.names, clashing))
+        reader = TermReader(parsed.inputs, frame, namespace)
+        # A control with the same code must stay an input of its own.
+        parsed = replace(parsed, subset=reader.variable(f"1.0 * ({condition})"))
+    return parsed, frame
 
 
 def parse_aliased(
@@ -87,6 +108,7 @@ def parse_aliased(
     special: str = "bins",
 ) -> ParsedFormula:
     """Parse a formula whose columns already have their aliases."""
+    scope.titles = {name: own for name in scope.columns.values() if (own := frame.title(name))}
     inputs = Inputs(scope, engine_named(engine))
     reader = TermReader(inputs, frame, namespace)
     left, right = split_terms(text, scope, inputs.engine)
@@ -148,7 +170,7 @@ def _binned_factors(binned: list[Term], text: str, special: str) -> tuple[str, s
         term != widest and (len(term) > 1 or term[0] not in widest) for term in binned
     ):
         raise FormulaError(
-            f"The formula needs exactly one {special}() term, as in 'y ~ {special}(x) + w'; "
+            f"The formula needs exactly one {special}() term, as in {_example(text, special)!r}; "
             f"{text!r} has {len(binned) or 'none'}."
         )
     if len(widest) > 2:
@@ -157,6 +179,12 @@ def _binned_factors(binned: list[Term], text: str, special: str) -> tuple[str, s
         )
     bins, *others = sorted(widest, key=lambda code: special_call(code, special) is None)
     return bins, others[0] if others else None
+
+
+def _example(text: str, special: str) -> str:
+    """The user's own formula with its first variable binned, if it has no such term."""
+    example, changes = re.subn(r"~\s*([^\W\d]\w*)\s*(?=\+|$)", rf"~ {special}(\1) ", text, count=1)
+    return example.strip() if changes and f"{special}(" not in text else f"y ~ {special}(x) + w"
 
 
 def _variables_with_rows(

@@ -32,6 +32,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _ALIAS = re.compile(r"\b_column\d+_(?!\w)")
+_WHOLE_I = re.compile(r"^I\((.*)\)$")
 _VARIABLE = re.compile(r"\b_variable_(\w+)")
 
 
@@ -63,6 +64,8 @@ class Scope:
     columns: dict[str, str] = field(default_factory=dict)
     """The name of the column behind each alias."""
     variables: dict[str, Any] = field(default_factory=dict)
+    titles: dict[str, str] = field(default_factory=dict)
+    """The label of each column that has one."""
     _aliases: dict[str, str] = field(default_factory=dict)
 
     def alias(self, column: str) -> str:
@@ -124,6 +127,15 @@ class Scope:
         if code in self.columns:
             return self.columns[code]
         return _ALIAS.sub(written, _VARIABLE.sub(r"\1", code))
+
+    def words(self, code: str) -> str:
+        """The code as a figure shows it: with the columns' labels, and no trace of Python."""
+
+        def title(alias: re.Match[str]) -> str:
+            return self.titles.get(name := self.columns[alias[0]], name)
+
+        text = re.sub(r"\b(np|numpy|pd|math)\.|\b_variable_", "", code).replace(" ** ", "^")
+        return _ALIAS.sub(title, re.sub(r"\bI\(", "(", _WHOLE_I.sub(r"\1", text)))
 
     def columns_in(self, code: str) -> list[str]:
         """The names of the columns that the code reads."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from binsmodels.errors import FormulaError
+from binsmodels.errors import FormulaError, suggestion
 from binsmodels.formula.engines import Engine
 from binsmodels.formula.inputs import Inputs, rows_of
 from binsmodels.formula.request import BinsRequest, bins_request
@@ -155,7 +155,7 @@ class TermReader:
             if keyword.arg not in names or keyword.arg in arguments:
                 raise FormulaError(
                     f"{special}() got an unknown or repeated argument, {keyword.arg!r}. "
-                    f"It takes {', '.join(names)}."
+                    f"{suggestion(keyword.arg, names)}"
                 )
             arguments[keyword.arg] = keyword.value
         if "x" not in arguments or len(call.args) > 2:

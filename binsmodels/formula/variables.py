@@ -1,6 +1,6 @@
 """Read every variable that a fit may use, on all rows of the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -81,7 +81,12 @@ class Variables:
             if formula.group is not None:
                 raise FormulaError("Give the groups either in the formula or as by=, not both.")
             self.values["by"], self.labels["by"] = _read_groups(arguments.by, frame)
-        self.subset = _read_subset(arguments.subset, frame)
+        self.subset: Bools | None
+        if formula.subset is None:
+            self.subset = _read_subset(arguments.subset, frame)
+        else:
+            self.subset = _read_subset(self.values.pop(formula.subset), frame)
+            del self.labels[formula.subset]
 
     def _input(self, key: str) -> Values:
         formula, inputs = self.formula, self.formula.inputs
@@ -97,6 +102,14 @@ class Variables:
         return values
 
     @property
+    def group_words(self) -> str:
+        """What a figure calls the groups."""
+        if self.formula.group is not None:
+            return self.formula.inputs.words(self.formula.group)
+        name = self.labels.get("by", "")
+        return self.frame.title(name) or name
+
+    @property
     def rounded(self) -> frozenset[str]:
         """The columns behind the controls that single precision has cost some digits."""
         names = (
@@ -107,13 +120,12 @@ class Variables:
 
 def read_axes(formula: ParsedFormula, frame: Frame) -> list[Axis]:
     """The type of each binned variable."""
-    inputs = formula.inputs
-    return [
-        Axis.of(inputs.series(code, frame), inputs.label(code))
-        if code in inputs.by_key
-        else Axis(inputs.label(code))
-        for code in formula.binned_codes
-    ]
+    inputs, axes = formula.inputs, []
+    for code in formula.binned_codes:
+        label = inputs.label(code)
+        axis = Axis.of(inputs.series(code, frame), label) if code in inputs.by_key else Axis(label)
+        axes.append(replace(axis, words=inputs.words(code)))
+    return axes
 
 
 def read_input(

@@ -1,7 +1,7 @@
 """The binned variable as numbers, and the way back to its own type."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
 
@@ -29,6 +29,8 @@ class Axis:
     """The labels of an ordered categorical, which stand for 0, 1, 2 and so on."""
     is_single: bool = False
     """Whether the column has single precision."""
+    words: str = field(default="", compare=False)
+    """What a figure calls it, if that is not `label`."""
 
     @classmethod
     def of(cls, series: pd.Series, label: str) -> "Axis":
@@ -114,7 +116,8 @@ class Axis:
     @property
     def plot_label(self) -> str:
         """The label on a plot, where durations are drawn in days."""
-        return f"{self.label} (days)" if isinstance(self.origin, pd.Timedelta) else self.label
+        words = self.words or self.label
+        return f"{words} (days)" if isinstance(self.origin, pd.Timedelta) else words
 
 
 @swapping_filters()

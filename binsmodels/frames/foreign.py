@@ -24,6 +24,13 @@ class ForeignTable:
         self.native, self.columns = frame.to_native(), list(frame.columns)
         self.index = pd.RangeIndex(len(frame))
 
+    def title(self, name: str) -> str | None:
+        """The label in an Arrow field's metadata."""
+        schema: Any = getattr(self.native, "schema", None)
+        if not hasattr(schema, "field"):
+            return None
+        return (schema.field(name).metadata or {}).get(b"label", b"").decode() or None
+
     def column(self, name: str) -> pd.Series:
         import narwhals
 

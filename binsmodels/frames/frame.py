@@ -14,6 +14,9 @@ from binsmodels.frames.dask_frames import is_dask
 from binsmodels.frames.foreign import ForeignTable, foreign_series, is_foreign
 from binsmodels.frames.gaps import unmasked, with_plain_gaps
 
+# The keys of `DataFrame.attrs` under which readers of Stata and SPSS files keep variable labels.
+_LABEL_TABLES = ("variable_labels", "column_labels", "column_names_to_labels", "labels")
+
 
 class Frame:
     """Named columns of one length, each read as a Series numbered from zero.
@@ -62,6 +65,13 @@ class Frame:
         else:
             column = data.iloc[:, place]
         return with_plain_gaps(_numbered(column if self._rows is None else column.iloc[self._rows]))
+
+    def title(self, name: str) -> str | None:
+        """The label that the frame carries for a column, if any."""
+        if isinstance(self._data, ForeignTable):
+            return self._data.title(name) if name in self._places else None
+        tables = (self._data.attrs.get(key) for key in _LABEL_TABLES)
+        return next((str(t[name]) for t in tables if isinstance(t, Mapping) and t.get(name)), None)
 
     def names_in(self, text: str) -> list[str]:
         """The column of a name; or else the columns that a name such as "state:year" combines."""

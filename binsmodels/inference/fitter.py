@@ -1,6 +1,5 @@
 """Make the fits behind one result when they are first needed, and keep them."""
 
-from abc import ABC
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -18,10 +17,11 @@ from binsmodels.design.partition import (
     bin_contents,
     distinct_partition,
     merge_small_bins,
+    weights_between,
 )
 from binsmodels.errors import ConvergenceWarning, DataError, Notes
 from binsmodels.estimators.estimator import Estimator, Fit
-from binsmodels.estimators.functions import FunctionFit, Functions, fit_functions
+from binsmodels.estimators.functions import FunctionFit, FunctionRegression, Functions
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.request import BinsRequest
 from binsmodels.inference.distribution import ReferenceDistribution
@@ -34,7 +34,7 @@ Value = TypeVar("Value")
 
 
 @dataclass(eq=False)
-class Fitter(ABC, Generic[AnyBasis]):
+class Fitter(Generic[AnyBasis]):
     """One regression, estimator and covariance, with every fit and covariance made of them so far.
 
     A subclass chooses the bins and makes the `main` fit as soon as it is created.
@@ -87,6 +87,8 @@ class Fitter(ABC, Generic[AnyBasis]):
         for value in (self.main, *self._kept.values()):
             if isinstance(value, Fit) and value.bread.effects is not None:
                 value.bread.effects.forget_levels()
+        # Draws are large, and are made again from the covariances.
+        self._kept.pop(("processes",), None)
         kept = self._kept_for_whole
         kept |= {k: v.without_sums() for k, v in kept.items() if isinstance(v, Calibration)}
 
@@ -251,10 +253,13 @@ class CurveFitter(Fitter[SplineBasis]):
         return fit
 
     def _new_function_fit(self, functions: Functions) -> FunctionFit:
+        regression = self.with_functions(functions)
+        return regression.curve(regression.fit(self.estimator))
+
+    def with_functions(self, functions: Functions) -> FunctionRegression:
+        """The regression with a constant and some functions of x in place of the spline."""
         basis = constant_basis(self.sample)
-        return fit_functions(
-            self.regression, self.estimator, functions, basis, own_rows=self.sample
-        )
+        return FunctionRegression.of(self.regression, functions, basis, own_rows=self.sample)
 
     def with_min_count(self, partition: Partition, min_count: int) -> Partition:
         """The bins, merged until each holds so many observations."""
@@ -263,6 +268,12 @@ class CurveFitter(Fitter[SplineBasis]):
                 f"There are {self.sample.nobs:,} observations, fewer than min_count={min_count:,}."
             )
         return merge_small_bins(partition, self.contents(partition)[0], min_count)
+
+    def weights(self, partition: Partition) -> Floats:
+        """The sum of the weights in each bin."""
+        return self.once(
+            ("weights", partition), lambda: weights_between(self.sample, partition.knots)
+        )
 
     def contents(self, partition: Partition) -> tuple[Ints, Floats]:
         """The size and the mean x of each bin."""

@@ -26,6 +26,14 @@ class Polynomials:
         position = 2 * (x - self.low) / (self.high - self.low) - 1
         return np.polynomial.legendre.legvander(position, self.degree).T[1:].astype(float)
 
+    def in_powers(self) -> Floats:
+        """A column for each polynomial: its coefficients on 1, x, x**2 and so on."""
+        matrix = np.zeros((self.degree + 1, self.degree))
+        for degree in range(1, self.degree + 1):
+            legendre = np.polynomial.Legendre.basis(degree, [self.low, self.high])
+            matrix[: degree + 1, degree - 1] = legendre.convert(kind=np.polynomial.Polynomial).coef
+        return matrix
+
 
 def fitted_null(curve: Curve, functions: Functions, x: Floats) -> Floats:
     """Fit functions of x with the curve's loss and controls, and evaluate what the curve does."""

@@ -14,7 +14,7 @@ from binsmodels.design.partition import Partition
 from binsmodels.design.stacked import StackedBasis
 from binsmodels.errors import DataError, Notes
 from binsmodels.estimators.estimator import Estimator, Fit
-from binsmodels.estimators.functions import FunctionFit, Functions, fit_functions
+from binsmodels.estimators.functions import FunctionRegression, Functions
 from binsmodels.estimators.regression import Regression
 from binsmodels.inference.estimand import Spline
 from binsmodels.inference.fitter import CurveFitter
@@ -148,13 +148,12 @@ class SharedFitter(CurveFitter):
         _, notes = self.regression.supported(basis)
         return GroupFit.of(self.joint.fit(self.position, basis, others), self.position, notes)
 
-    def _new_function_fit(self, functions: Functions) -> FunctionFit:
+    def with_functions(self, functions: Functions) -> FunctionRegression:
         parts = self.joint.bases(Spline(0, 0), self.joint.partitions)
         parts[self.position] = constant_basis(self.sample)
         basis = StackedBasis(tuple(parts))
-        return fit_functions(
+        return FunctionRegression.of(
             self.whole,
-            self.estimator,
             functions,
             basis,
             own_rows=self.sample,

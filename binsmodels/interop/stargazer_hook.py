@@ -61,9 +61,9 @@ class _RegisteringLoader(Loader):
 
 def _register(translators: Any) -> None:
     from binsmodels.discontinuity.rd_results import RDResults
-    from binsmodels.results.base import Results
+    from binsmodels.results.regression_results import RegressionResults
 
-    for kind in (Results, RDResults):
+    for kind in (RegressionResults, RDResults):
         translators.register_class(kind, stargazer_data)
 
 
@@ -75,6 +75,7 @@ def stargazer_data(result: Any) -> dict[str, Any]:
     optional = {
         "r2": "rsquared",
         "r2_adj": "rsquared_adj",
+        "pseudo_r2": "prsquared",
         "degree_freedom": "df_model",
         "degree_freedom_resid": "df_resid",
     }
@@ -88,5 +89,5 @@ def stargazer_data(result: Any) -> dict[str, Any]:
         "conf_int_low_values": type(params)(limits[:, 0], params.index),
         "conf_int_high_values": type(params)(limits[:, 1], params.index),
         **{key: getattr(result, name, None) for key, name in optional.items()},
-        **dict.fromkeys(("pseudo_r2", "f_statistic", "f_p_value", "resid_std_err")),
+        **dict.fromkeys(("f_statistic", "f_p_value", "resid_std_err")),
     }

@@ -1,21 +1,18 @@
 """Regression tables: several results side by side."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from binsmodels.common.checks import check_flag, check_whole
+from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Null
-from binsmodels.discontinuity.panel import PanelResults
-from binsmodels.discontinuity.rd_results import RDResults
 from binsmodels.errors import suggestion
-from binsmodels.report.tables import Number, Summary, Table, count, fixed, number
-from binsmodels.results import describe
-from binsmodels.results.base import Results
+from binsmodels.interop.table_columns import TableColumn, table_column
+from binsmodels.report.formats import Number, count, fixed, number
+from binsmodels.report.tables import Summary, Table
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.curve_tests import SHAPES
 from binsmodels.results.grouped import GroupedResults
@@ -23,15 +20,7 @@ from binsmodels.results.grouped import GroupedResults
 _STAR_LEVELS = (0.1, 0.05, 0.01)
 
 
-@dataclass(frozen=True)
-class _Column:
-    """One result: its estimates by name, and its facts."""
-
-    estimates: pd.DataFrame
-    """The value, the standard error and the p-value."""
-    facts: dict[str, str]
-
-
+@documented
 def summary_col(
     results: Any,
     *,
@@ -51,8 +40,8 @@ def summary_col(
     Parameters
     ----------
     results : list or dict
-        Binscatter, discontinuity or statsmodels results. A dict gives their names, and a
-        `GroupedResults` gives a column for each of its curves.
+        Our own results, or those of statsmodels, pyfixest or linearmodels. A dict gives their
+        names, and a `GroupedResults` gives a column for each of its curves.
     model_names : list of str, optional
         The heading of each column.
     stars : bool, default True
@@ -65,9 +54,9 @@ def summary_col(
         Coefficients to put first, and to leave out. A term such as ``"C(state)"`` stands for all
         of its coefficients.
     rename : dict, optional
-        New names for coefficients and other rows.
+        New names for coefficients and other rows. Any name or heading may be a `Latex`.
     digits : int, default 4
-        The number of decimals.
+        The number of decimals. A number that would show as zero gets more.
     info : dict, optional
         More rows: for each name, a function of a result. None leaves a blank.
     title : str, optional
@@ -90,12 +79,10 @@ def summary_col(
     """
     names, members = _named(results, model_names)
     digits, stars = check_whole("digits", digits, 0, 15), check_flag("stars", stars)
-    columns = [_column(member, check_flag("show_bins", show_bins), digits) for member in members]
+    columns = [table_column(member, check_flag("show_bins", show_bins)) for member in members]
     for column, member in zip(columns, members, strict=True):
         column.facts.update(_test_facts(member, _listed(tests)))
-        column.facts.update(
-            {label: _cell(function(member), digits) for label, function in (info or {}).items()}
-        )
+        column.facts.update({label: function(member) for label, function in (info or {}).items()})
     coefficients = _arranged(
         list(dict.fromkeys(name for c in columns for name in c.estimates.index)), order, drop
     )
@@ -109,7 +96,7 @@ def summary_col(
             *(_estimate(column, name, stars, digits) for column in columns), strict=True
         )
         rows += [[labels[name], *values], ["", *errors]]
-    rows += [[labels[name], *(column.facts.get(name, "") for column in columns)] for name in facts]
+    rows += [[labels[name], *(_cell(c.facts.get(name), digits) for c in columns)] for name in facts]
     notes = ["Standard errors in parentheses."] + ["* p < 0.1, ** p < 0.05, *** p < 0.01."] * stars
     return Summary(
         title, [Table(rows, ["", *names], nfooter=len(facts) * bool(coefficients))], notes
@@ -129,9 +116,12 @@ def _named(results: Any, model_names: Sequence[Any] | None) -> tuple[list[str], 
             (None, result)
             for result in (results if isinstance(results, list | tuple) else [results])
         ]
-    pairs = []
+    pairs: list[tuple[Any, Any]] = []
     for name, result in given:
-        if isinstance(result, GroupedResults):
+        if hasattr(result, "all_fitted_models"):
+            # Several models that pyfixest fitted in one call.
+            pairs += [(f"({len(pairs) + k})", own) for k, own in enumerate(result.to_list(), 1)]
+        elif isinstance(result, GroupedResults):
             prefix = "" if name is None else f"{name}, "
             pairs += [
                 (f"{prefix}{result.name} = {label}", member) for label, member in result.items()
@@ -146,47 +136,6 @@ def _named(results: Any, model_names: Sequence[Any] | None) -> tuple[list[str], 
             f"model_names has {len(names)} names for {len(pairs)} columns. Give one for each."
         )
     return [str(name) for name in names], [result for _, result in pairs]
-
-
-def _column(result: Any, show_bins: bool, digits: int) -> _Column:
-    if isinstance(result, PanelResults):
-        return _panel_column(result)
-    if not all(hasattr(result, name) for name in ("params", "bse", "pvalues")):
-        raise ValueError(
-            "A column needs a fitted model with params, bse and pvalues; got "
-            f"{type(result).__name__}."
-        )
-    names = getattr(result.params, "index", None)
-    values = np.column_stack([result.params, result.bse, result.pvalues])
-    estimates = pd.DataFrame(
-        values, list(map(str, result.model.exog_names if names is None else names))
-    )
-    facts = {
-        "Dep. variable": str(getattr(result.model, "endog_names", "")),
-        "Observations": _cell(round(result.nobs) if hasattr(result, "nobs") else None, digits),
-        "R-squared": _cell(getattr(result, "rsquared", None), digits),
-        "Covariance": str(getattr(result, "cov_type", "")),
-    }
-    if isinstance(result, Results):
-        facts["Bins"] = result._bins_facts()["Bins"]
-        facts |= describe.column_facts(result._data.encoding)
-        estimates = estimates if show_bins else estimates.iloc[result._fit.basis.size :]
-    elif isinstance(result, RDResults):
-        estimates.loc["robust effect"] = (
-            result.robust.effect,
-            result.robust.se,
-            result.robust.pvalue,
-        )
-        widths = " / ".join(number(width, digits) for width in np.atleast_1d(result.bandwidth))
-        facts |= {"Bandwidth": Number(widths), "Within the bandwidth": count(result.nobs_effective)}
-    return _Column(estimates, {name: value for name, value in facts.items() if value})
-
-
-def _panel_column(panel: PanelResults) -> _Column:
-    estimates = panel.contrasts().summary_frame()[["effect", "se", "pvalue"]]
-    return _Column(
-        estimates, {"Dep. variable": panel.model.endog_names, "Observations": count(panel.nobs)}
-    )
 
 
 def _test_facts(result: Any, tests: list[Any]) -> dict[str, str]:
@@ -220,17 +169,24 @@ def _fact_rank(name: str) -> int:
 
 
 def _cell(value: Any, digits: int) -> str:
+    if isinstance(value, np.ndarray):
+        return Number(" / ".join(_decimal(side, digits) for side in value))
     if isinstance(value, Real) and not isinstance(value, bool):
-        return count(int(value)) if isinstance(value, Integral) else number(float(value), digits)
-    return "" if value is None else str(value)
+        return count(int(value)) if isinstance(value, Integral) else _decimal(float(value), digits)
+    return "" if value is None else value if isinstance(value, str) else str(value)
 
 
-def _estimate(column: _Column, name: str, stars: bool, digits: int) -> tuple[str, str]:
+def _decimal(value: float, digits: int) -> Number:
+    """So many decimals, unless the number would show as zero."""
+    return number(value, digits, significant=1)
+
+
+def _estimate(column: TableColumn, name: str, stars: bool, digits: int) -> tuple[str, str]:
     if name not in column.estimates.index:
         return "", ""
     value, se, pvalue = column.estimates.loc[name]
     marks = "*" * sum(pvalue < level for level in _STAR_LEVELS) * stars
-    return Number(number(value, digits) + marks), Number(f"({number(se, digits)})")
+    return Number(_decimal(value, digits) + marks), Number(f"({_decimal(se, digits)})")
 
 
 def _arranged(names: list[str], order: Any, drop: Any) -> list[str]:

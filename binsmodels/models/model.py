@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, Unpack, overload
 
 import numpy as np
@@ -192,7 +193,9 @@ class BinsModel(Model, Generic[Fitted]):
             The model. Its `fit` gives the results.
         """
         engine, eval_env = options.pop("engine", "formulaic"), options.pop("eval_env", 0)
-        parsed, data = _parsed(formula, data, engine, caller_namespace(eval_env))
+        parsed, data = _parsed(
+            formula, data, engine, caller_namespace(eval_env), options.get("subset")
+        )
         model = cls.__new__(cls)
         model.formula = formula
         model._set_up(parsed, data, dict(options, by=by, quantile=quantile))
@@ -313,15 +316,18 @@ class BinsModel(Model, Generic[Fitted]):
 
 
 def _parsed(
-    formula: str, data: Any, engine: str, namespace: Mapping[str, Any]
+    formula: str, data: Any, engine: str, namespace: Mapping[str, Any], subset: Any
 ) -> tuple[ParsedFormula, Any]:
     """The formula's parts, and the data to read them from."""
+    parse = partial(parse_formula, formula, engine=engine, namespace=namespace, subset=subset)
+    if isinstance(data, str):
+        raise DataError("data must be a frame, and follows the formula: bm.ols('y ~ bins(x)', df).")
     if not is_dask(data):
-        return parse_formula(formula, Frame(data), engine, namespace)
+        return parse(Frame(data))
     # Most formulas can be parsed without rows, and then nothing is computed before the fit.
     with suppress(FormulaError, DataError):
-        return parse_formula(formula, Frame(no_rows(data)), engine, namespace)[0], data
-    return parse_formula(formula, Frame(first_rows(data)), engine, namespace)[0], data
+        return parse(Frame(no_rows(data)))[0], data
+    return parse(Frame(first_rows(data)))[0], data
 
 
 def _source_for(formula: ParsedFormula, data: Any, rows: RowArguments) -> Source:

@@ -1,160 +1,83 @@
-"""Draw dots, intervals, bands and lines. This module alone imports matplotlib."""
+"""The figures that are not of binned curves: local fits, sweeps, heat maps and forest plots."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from binsmodels.common.arrays import Floats
 from binsmodels.frames.axis import Axis
-from binsmodels.report.escape import escape_latex
+from binsmodels.report.canvas import Canvas
+from binsmodels.report.figure_options import FigureOptions
+from binsmodels.report.style import level, literal, rule, thin
 
-# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
-_PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-# Shapes tell series apart in print, too.
-_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
-_SERIES_TAG = "binsmodels series"
 _MOST_LABELS = 80
 
 
-@dataclass(frozen=True)
-class Layers:
-    """What to draw for one curve. Frames have the columns of `dots` and `curve`."""
-
-    dots: pd.DataFrame | None = None
-    intervals: pd.DataFrame | None = None
-    band: pd.DataFrame | None = None
-    line: pd.DataFrame | None = None
-    parametric: pd.DataFrame | None = None
-    residualized: pd.DataFrame | None = None
-    discrete: bool = False
-    masses: Collection[Any] = ()
-    """The values of x at which the curve may jump, so that nothing is drawn to connect them."""
+def zero_line(canvas: Canvas) -> None:
+    """Mark zero, and keep it in view."""
+    if canvas.ax.get_yscale() != "log":
+        canvas.ax.axhline(0, zorder=1, **rule())
 
 
-def literal(text: object) -> str:
-    """Text that matplotlib shows as it is, rather than as mathematics."""
-    if mpl.rcParams["text.usetex"]:
-        return escape_latex(str(text))
-    return str(text).replace("$", r"\$") if mpl.rcParams["text.parse_math"] else str(text)
-
-
-def axes(ax: Axes | None, xlabel: str, ylabel: str, height: float = 0) -> Axes:
-    """The user's axes or new ones, with labels wherever there are none yet."""
-    if ax is None:
-        from matplotlib import pyplot
-
-        width, usual = mpl.rcParams["figure.figsize"]
-        layout = None if mpl.rcParams["figure.autolayout"] else "constrained"
-        _, ax = pyplot.subplots(figsize=(width, max(usual, height)), layout=layout)
-    if not ax.get_xlabel():
-        ax.set_xlabel(literal(xlabel))
-    if not ax.get_ylabel():
-        ax.set_ylabel(literal(ylabel))
-    return ax
-
-
-def next_style(ax: Axes) -> tuple[Any, str]:
-    """The colour and marker of the next series: the user's own colours, if they set any."""
-    drawn = sum(artist.get_gid() == _SERIES_TAG for artist in ax.get_children())
-    cycle = mpl.rcParams["axes.prop_cycle"]
-    is_default = cycle == mpl.rcParamsDefault["axes.prop_cycle"]
-    colours = _PALETTE if is_default else cycle.by_key().get("color", _PALETTE)
-    return colours[drawn % len(colours)], _MARKERS[drawn % len(_MARKERS)]
-
-
-def draw(ax: Axes, layers: Layers, color: Any = None, label: object = None) -> None:
-    """Draw one curve's layers, in one colour, with one entry in the legend."""
-    default_color, marker = next_style(ax)
-    color = default_color if color is None else color
-    artists: list[Any] = []
-    if layers.band is not None:
-        artists.append(_draw_band(ax, layers.band, color, layers))
-    if layers.parametric is not None:
-        artists += ax.plot(*_xy(ax, layers.parametric), "--", color=color, linewidth=_thin())
-    if layers.intervals is not None:
-        frame = layers.intervals
-        limits = frame["lower"], frame["upper"]
-        artists.append(ax.vlines(_x(ax, frame), *limits, color=color, linewidth=_thin()))
-    if layers.line is not None:
-        x, y = _xy(ax, layers.line)
-        artists += ax.plot(x, y.mask(layers.line["x"].isin(layers.masses)), "-", color=color)
-    if layers.dots is not None:
-        size = mpl.rcParams["lines.markersize"] * np.clip(5 / np.sqrt(len(layers.dots)), 0.4, 0.9)
-        artists += ax.plot(*_xy(ax, layers.dots), marker, color=color, markersize=size, zorder=3)
-    if not artists:
-        raise ValueError("There is nothing to plot. Turn on dots, ci, band, line or parametric.")
-    artists[-1].set_gid(_SERIES_TAG)
-    if label is not None:
-        # Matplotlib hides labels that start with an underscore.
-        artists[-1].set_label(literal(f" {label}" if str(label).startswith("_") else label))
-    if layers.residualized is not None:
-        name = "residualized (inconsistent)"
-        ax.plot(*_xy(ax, layers.residualized), "x", color="0.35", label=name, zorder=2.5)
-        ax.legend()
-
-
-def zero_line(ax: Axes) -> None:
-    ax.axhline(
-        0, color=mpl.rcParams["axes.edgecolor"], linewidth=mpl.rcParams["axes.linewidth"], zorder=1
-    )
-
-
-def draw_local_fits(ax: Axes, fits: Sequence[pd.DataFrame]) -> None:
+def draw_local_fits(canvas: Canvas, fits: Sequence[pd.DataFrame]) -> None:
     """Draw the fit on each side of a cutoff, at which each frame starts, and mark the cutoff."""
-    ink = mpl.rcParams["axes.edgecolor"]
+    ax, ink = canvas.ax, rule()["color"]
     for frame in fits:
-        ax.plot(*_xy(ax, frame), color=ink, zorder=4)
-    ax.axvline(
-        _x(ax, fits[0]).iloc[0], color=ink, linestyle=":", linewidth=mpl.rcParams["axes.linewidth"]
-    )
+        ax.plot(canvas.x(frame["x"]), frame["estimate"], color=ink, zorder=4)
+    ax.axvline(canvas.x(fits[0]["x"])[0], linestyle=":", **rule())
 
 
-def draw_sensitivity(ax: Axes, frame: pd.DataFrame, level: str, color: Any) -> None:
+def local_fit_key(canvas: Canvas, degree: int) -> None:
+    name = ("constant", "linear", "quadratic", "cubic")[degree]
+    canvas.key(f"local {name} fit", Line2D([], [], color=rule()["color"]))
+
+
+def draw_sweep(canvas: Canvas, frame: pd.DataFrame, alpha: float, options: FigureOptions) -> Axes:
     """Draw estimates over a tuning parameter. A one-sided band is shaded up to the estimates."""
-    color, h = next_style(ax)[0] if color is None else color, frame["h"]
-    ax.plot(h, frame["estimate"], color=color, label="estimate", gid=_SERIES_TAG)
+    ax, h, (style,) = canvas.ax, frame["h"], canvas.styles(options, ["estimate"])
+    marker = None if options.get("marker") is None else style.marker
+    ax.plot(h, frame["estimate"], color=style.color, marker=marker, label=style.label)
     lower, upper = (
-        frame[name].where(np.isfinite(frame[name]), frame["estimate"])
-        for name in ("lower", "upper")
+        frame[n].where(np.isfinite(frame[n]), frame["estimate"]) for n in ("lower", "upper")
     )
-    ax.fill_between(
-        h, lower, upper, color=color, alpha=0.2, linewidth=0, label=f"{level} uniform band"
-    )
-    pointwise = [
-        frame[name]
-        for name in ("pointwise_lower", "pointwise_upper")
-        if np.isfinite(frame[name]).all()
-    ]
-    for limit, label in zip(pointwise, (f"{level} pointwise", None), strict=False):
-        ax.plot(h, limit, ":", color=color, linewidth=_thin(), label=label)
-    ax.legend()
+    ax.fill_between(h, lower, upper, color=style.color, alpha=0.2, linewidth=0)
+    canvas.key(f"{level(alpha)} uniform band", Patch(facecolor=style.color, alpha=0.2))
+    canvas.memory.crowding.add(h, lower, upper, 1)
+    for name in ("pointwise_lower", "pointwise_upper"):
+        if np.isfinite(frame[name]).all():
+            (line,) = ax.plot(h, frame[name], ":", color=style.color, linewidth=thin())
+            canvas.key(f"{level(alpha)} pointwise", line)
+    if options.get("legend", True):
+        # The band fills the axes, so the legend gets room above it.
+        ax.update_datalim([(h.iloc[0], upper.max() + 0.18 * (upper.max() - lower.min()))])
+    canvas.legend(options.get("legend", True))
+    return canvas.finish()
 
 
 def draw_cells(
-    ax: Axes,
-    axes: Sequence[Axis],
+    canvas: Canvas,
+    second: Axis,
     edges: Sequence[Floats],
     values: Floats,
     cmap: Any,
     label: str | None,
-) -> None:
+) -> Axes:
     """Colour the cells between some edges, leaving blank those without a finite value."""
-    x, y = (
-        own if axis.categories or isinstance(axis.origin, pd.Timedelta) else axis.to_values(own)
-        for axis, own in zip(axes, edges, strict=True)
-    )
-    for axis, drawn in zip(axes, (ax.xaxis, ax.yaxis), strict=True):
-        if axis.categories:
-            drawn.set_ticks(range(len(axis.categories)), [literal(c) for c in axis.categories])
-    mesh = ax.pcolormesh(x, y, np.ma.masked_invalid(values.T), cmap=cmap)
+    ax, y = canvas.ax, edges[1]
+    if second.categories is not None:
+        ax.set_yticks(range(len(second.categories)), [literal(c) for c in second.categories])
+    elif isinstance(second.origin, pd.Timestamp):
+        y = second.to_values(y)
+    mesh = ax.pcolormesh(canvas.x(edges[0]), y, np.ma.masked_invalid(values.T), cmap=cmap)
     if label is not None:
         ax.figure.colorbar(mesh, ax=ax, label=literal(label))
+    return canvas.finish()
 
 
 def forest_height(ngroups: int) -> float:
@@ -162,75 +85,33 @@ def forest_height(ngroups: int) -> float:
     return 1 + 0.18 * ngroups if ngroups <= _MOST_LABELS else 0
 
 
-def draw_forest(ax: Axes, effects: pd.DataFrame, color: Any) -> None:
+def draw_forest(
+    canvas: Canvas, effects: pd.DataFrame, alpha: float, options: FigureOptions
+) -> Axes:
     """Draw an interval for each group, from the bottom up. Very many groups go without labels."""
-    color, rows = next_style(ax)[0] if color is None else color, np.arange(len(effects))
+    ax, rows, (style,) = canvas.ax, np.arange(len(effects)), canvas.styles(options, [None])
     is_labelled = len(effects) <= _MOST_LABELS
-    ax.axvline(0, color=mpl.rcParams["axes.edgecolor"], linewidth=mpl.rcParams["axes.linewidth"])
-    ax.hlines(
-        rows,
-        effects["lower"],
-        effects["upper"],
-        color=color,
-        linewidth=_thin(),
-        alpha=1 if is_labelled else 0.3,
-    )
+    ax.axvline(0, **rule())
+    look = {"color": style.color, "linewidth": thin()}
+    ax.hlines(rows, effects["lower"], effects["upper"], alpha=1 if is_labelled else 0.3, **look)
     size = mpl.rcParams["lines.markersize"] * (0.8 if is_labelled else 0.3)
-    ax.plot(effects["effect"], rows, "o", color=color, markersize=size, gid=_SERIES_TAG)
+    ax.plot(
+        effects["effect"],
+        rows,
+        linestyle="",
+        marker=style.marker,
+        markersize=size,
+        label=style.label,
+        **look,
+    )
     ax.set_yticks(*((rows, [literal(label) for label in effects.index]) if is_labelled else ([],)))
-    ax.set_ylim(-1, len(effects))
-
-
-def graded_colors(count: int) -> list[Any]:
-    """Colours from dark to light, for series that have an order."""
-    return list(mpl.colormaps["viridis"](np.linspace(0.05, 0.8, count)))
-
-
-def _draw_band(ax: Axes, frame: pd.DataFrame, color: Any, layers: Layers) -> Any:
-    """Shade the band. At each value of a discrete x, and at a mass point, it is a bar."""
-    x, lower, upper = _x(ax, frame), frame["lower"], frame["upper"]
-    is_bar = frame["x"].isin(layers.masses) | layers.discrete
-    if is_bar.any():
-        width = 4 * mpl.rcParams["lines.linewidth"]
-        artist: Any = ax.vlines(
-            x[is_bar], lower[is_bar], upper[is_bar], color=color, alpha=0.25, linewidth=width
-        )
-    if not is_bar.all():
-        before = ax.dataLim.frozen()
-        artist = ax.fill_between(
-            x, lower, upper, where=~is_bar, color=color, alpha=0.2, linewidth=0
-        )
-        if layers.dots is not None and len(layers.dots) > 1:
-            _scale_to(ax, before, frame[frame["x"].between(*layers.dots["x"].iloc[[0, -1]])])
-    return artist
-
-
-def _scale_to(ax: Axes, before: Any, band: pd.DataFrame) -> None:
-    """Let only part of a band set the vertical axis: it flares over the last few rows."""
-    limits = np.r_[before.intervaly, band["lower"], band["upper"]]
-    if len(finite := limits[np.isfinite(limits)]):
-        ax.dataLim.intervaly = finite.min(), finite.max()
-
-
-def _thin() -> float:
-    return 0.8 * mpl.rcParams["lines.linewidth"]
-
-
-def _xy(ax: Axes, frame: pd.DataFrame) -> tuple[Any, pd.Series]:
-    return _x(ax, frame), frame["estimate"]
-
-
-def _x(ax: Axes, frame: pd.DataFrame) -> Any:
-    """The x column in a type that matplotlib can place. Durations are drawn in days."""
-    x = frame["x"]
-    if x.dtype == "category":
-        ax.set_xticks(range(len(x.cat.categories)), map(literal, x.cat.categories))
-        return x.cat.codes
-    if x.dtype.kind == "m":
-        return x / pd.Timedelta(days=1)
-    if x.dtype.kind == "M" and not ax.xaxis.have_units():
-        ax.xaxis_date(x.dt.tz)
-        ax.xaxis.set_major_formatter(
-            dates.ConciseDateFormatter(ax.xaxis.get_major_locator(), x.dt.tz)
-        )
-    return x
+    # The legend has a line of its own above the groups.
+    ax.set_ylim(
+        -1, len(effects) + max(0.06 * len(effects), 0.5) * bool(options.get("legend", True))
+    )
+    canvas.memory.crowding.add(
+        np.r_[effects["lower"], effects["upper"]], np.r_[rows, rows], np.r_[rows, rows], 1
+    )
+    canvas.key(f"{level(alpha)} simultaneous intervals", Line2D([], [], **look))
+    canvas.legend(options.get("legend", True))
+    return canvas.finish()

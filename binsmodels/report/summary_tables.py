@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from binsmodels.errors import counted_reasons
-from binsmodels.report.tables import Table, count, fixed, number
+from binsmodels.report.formats import count, fixed, number
+from binsmodels.report.tables import Table
 
 
 def facts_table(facts: Mapping[str, str]) -> Table:

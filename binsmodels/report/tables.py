@@ -15,28 +15,11 @@ from binsmodels.report.escape import (
     escape_markdown,
     one_line,
 )
+from binsmodels.report.formats import KEPT_SPACE, Number, Tail, in_latex, in_text
 
 Escape = Callable[[str], str]
+ShowNumber = Callable[[str, Tail], str]
 _HTML_STYLE = "border-block: 1px solid; border-spacing: 0.8em 0.1em; margin-bottom: 1em"
-
-
-class Number(str):
-    """A cell that we formatted from a number. Every other cell is a label, and is escaped."""
-
-
-def number(value: float, digits: int = 4) -> Number:
-    """A number with fixed decimals, or with an exponent where those would hide its size."""
-    is_plain = value == 0 or 10.0 ** (2 - digits) <= abs(value) < 1e7
-    return Number(f"{value:.{digits}f}" if is_plain else f"{value:.{max(digits - 1, 1)}e}")
-
-
-def fixed(value: float, digits: int = 3) -> Number:
-    """A number with fixed decimals, as for a statistic or a p-value."""
-    return Number(f"{value:.{digits}f}" if abs(value) < 1e7 else f"{value:.{digits}e}")
-
-
-def count(value: float) -> Number:
-    return Number(round(value))
 
 
 @dataclass(frozen=True)
@@ -50,19 +33,26 @@ class Table:
     nfooter: int = 0
     """How many of the last rows are set off by a rule."""
 
-    def cells(self, escape: Escape, stars: str = "{}") -> list[list[str]]:
-        """The header and then the rows, with labels escaped and stars set in a template."""
+    def cells(self, escape: Escape, show: ShowNumber | None = None) -> list[list[str]]:
+        """The header and then the rows, with labels escaped.
 
-        def shown(cell: str) -> str:
+        `show` gets each number, and the tail that is longest in its column.
+        """
+        every = (self.header, *self.rows)
+        tails = [Tail.longest(column) for column in zip(*self.rows, strict=True)]
+
+        def shown(cell: str, column: int) -> str:
             if not isinstance(cell, Number):
                 return escape(cell)
-            digits = cell.rstrip("*")
-            return digits if digits == cell else digits + stars.format(cell[len(digits) :])
+            # A count among decimals would be pushed far to the left, so it is not aligned with
+            # them.
+            is_aligned = self.header and (Tail.of(cell) != Tail() or not tails[column].decimals)
+            return cell if show is None else show(cell, tails[column] if is_aligned else Tail())
 
-        return [[shown(cell) for cell in row] for row in (self.header, *self.rows)]
+        return [[shown(cell, column) for column, cell in enumerate(row)] for row in every]
 
-    def render(self, style: str, escape: Escape, stars: str = "{}") -> str:
-        header, *rows = self.cells(escape, stars)
+    def render(self, style: str, escape: Escape, show: ShowNumber | None = None) -> str:
+        header, *rows = self.cells(escape, show)
         columns = range(len(header or rows[0]))
         alignment = ["left" if column in self.label_columns else "right" for column in columns]
         if style == "pipe" and not header:
@@ -72,13 +62,14 @@ class Table:
         )
 
     def as_text(self) -> str:
-        lines = self.render("simple" if self.header else "plain", one_line).splitlines()
+        text = self.render("simple" if self.header else "plain", one_line, in_text)
+        lines = [line.replace(KEPT_SPACE, " ").rstrip() for line in text.splitlines()]
         if self.nfooter:
             lines.insert(len(lines) - self.nfooter, lines[1])
         return "\n".join(lines)
 
     def as_latex(self) -> str:
-        lines = self.render("latex_raw", escape_latex, "$^{{{}}}$").splitlines()
+        lines = self.render("latex_raw", escape_latex, in_latex).splitlines()
         first, _, *body, _, last = lines
         body = [r"\midrule" if line == r"\hline" else line for line in body]
         if self.nfooter:
@@ -93,6 +84,8 @@ class Summary:
     title: str
     tables: Sequence[Table]
     notes: Sequence[str] = field(default_factory=list)
+    lead: str = ""
+    """What the result says, in a few sentences above the tables."""
 
     def as_text(self) -> str:
         """The tables as plain text.
@@ -104,9 +97,13 @@ class Summary:
         """
         tables = [table.as_text() for table in self.tables]
         width = max(len(line) for table in tables for line in table.splitlines())
+        width = max(width, 78) if self.lead else width
         title = [one_line(self.title).center(width).rstrip()] if self.title else []
-        notes = [textwrap.fill(one_line(note), max(width, 60)) for note in self.notes]
-        return "\n".join([*title, "=" * width, "\n\n".join(tables), "=" * width, *notes])
+        lead, *notes = (
+            textwrap.fill(one_line(t), max(width, 78)) for t in (self.lead, *self.notes)
+        )
+        body = "\n\n".join(filter(None, [lead, *tables]))
+        return "\n".join([*title, "=" * width, body, "=" * width, *notes])
 
     def as_html(self) -> str:
         """The tables as HTML.
@@ -124,7 +121,8 @@ class Summary:
             for t in self.tables
         ]
         notes = [f"<p><small>{escape_html(note)}</small></p>" for note in self.notes]
-        return "\n".join(['<div class="binsmodels">', *title, *tables, *notes, "</div>"])
+        lead = [f"<p>{escape_html(self.lead)}</p>"] if self.lead else []
+        return "\n".join(['<div class="binsmodels">', *title, *lead, *tables, *notes, "</div>"])
 
     def as_latex(self) -> str:
         """The tables as LaTeX that needs the booktabs package.
@@ -135,10 +133,10 @@ class Summary:
             It is no float, so it can go inside your own ``table``.
         """
         title = [rf"\textbf{{{escape_latex(self.title)}}}"] if self.title else []
-        notes = (
-            [rf"{{\footnotesize {escape_latex(' '.join(self.notes))}\par}}"] if self.notes else []
-        )
-        parts = [*title, *(table.as_latex() for table in self.tables), *notes]
+        text = " ".join(map(escape_latex, self.notes))
+        notes = [rf"{{\footnotesize {text}\par}}"] if self.notes else []
+        lead = [escape_latex(self.lead)] if self.lead else []
+        parts = [*title, *lead, *(table.as_latex() for table in self.tables), *notes]
         return "\n".join([r"\begin{center}", "\n\n\\medskip\n".join(parts), r"\end{center}"])
 
     def as_markdown(self) -> str:
@@ -151,7 +149,8 @@ class Summary:
         """
         title = [f"**{escape_markdown(self.title)}**"] if self.title else []
         tables = [table.render("pipe", escape_markdown) for table in self.tables]
-        return "\n\n".join([*title, *tables, *map(escape_markdown, self.notes)])
+        lead = [escape_markdown(self.lead)] if self.lead else []
+        return "\n\n".join([*title, *lead, *tables, *map(escape_markdown, self.notes)])
 
     def as_csv(self) -> str:
         """The tables as comma-separated values.
@@ -165,7 +164,7 @@ class Summary:
         writer = csv.writer(text, lineterminator="\n")
         for table in self.tables:
             writer.writerows([*filter(None, table.cells(escape_csv)), []])
-        writer.writerows([escape_csv(note)] for note in self.notes)
+        writer.writerows([escape_csv(note)] for note in filter(None, (self.lead, *self.notes)))
         return text.getvalue()
 
     def __str__(self) -> str:

@@ -6,6 +6,7 @@ classes: it offers the methods of each, and rejects a name or a keyword that non
 
 from typing import TYPE_CHECKING, Any, Unpack
 
+from binsmodels.common.hints import Null
 from binsmodels.results.arguments import PlotArguments
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.grouped import GroupedResults
@@ -23,11 +24,15 @@ if TYPE_CHECKING:
         @property
         def nobs(self) -> Any: ...
 
+        @property
+        def bin_of_rows(self) -> Any: ...
+
+        def fit_parametric(self, null: Null = ...) -> Any: ...
+
         def plot(
             self,
             ax: Axes | None = None,
             *,
-            legend: bool = True,
             value: str = "estimate",
             cmap: Any = None,
             colorbar: bool = True,

@@ -1,7 +1,10 @@
 """The keyword arguments that one method of a result hands on to another."""
 
-from binsmodels.common.hints import Color, Grid, Null, Seed
-from binsmodels.inference.estimand import CurveArguments
+from typing import Literal
+
+from binsmodels.common.hints import Grid, Null, Seed
+from binsmodels.inference.estimand import CurveArguments, SurfaceArguments
+from binsmodels.report.figure_options import AxesOptions, RowsOptions
 
 
 class DotsArguments(CurveArguments, total=False):
@@ -18,14 +21,17 @@ class BandArguments(DotsArguments, total=False):
     seed: Seed
 
 
-class PlotArguments(BandArguments, total=False):
+class PlotArguments(BandArguments, RowsOptions, total=False):
     """Those of `BinsResults.plot`."""
 
     dots: bool
-    ci: bool
+    ci: bool | Literal["mean"]
     band: bool
-    line: bool | int
+    line: bool | int | str
     parametric: Null | None
+    annotate: bool
     residualized: bool | int
-    color: Color
-    label: str | None
+
+
+class HeatMapArguments(SurfaceArguments, AxesOptions, total=False):
+    """Those of `HeatMapResults.plot`."""

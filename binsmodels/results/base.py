@@ -1,155 +1,47 @@
-"""What the results of curves and of heat maps have in common: statsmodels' vocabulary."""
+"""What the results of curves and of heat maps have in common: predictions and the summary."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import check_flag
+from binsmodels.common.checks import check_alpha, check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.design.blocks import Block
-from binsmodels.errors import DataError, listed
-from binsmodels.estimators.least_squares import LeastSquares
-from binsmodels.formula.constraints import read_constraints
+from binsmodels.errors import DataError
 from binsmodels.frames.dask_frames import is_dask
 from binsmodels.frames.frame import Frame
-from binsmodels.inference.distribution import studentize
 from binsmodels.inference.fitter import Fitter
-from binsmodels.inference.wald import Contrast, WaldTable, WaldTest, wald
-from binsmodels.linalg.passes import block_totals
-from binsmodels.report.summary_tables import coefficient_table, facts_table
-from binsmodels.report.tables import Summary, Table, count, number
+from binsmodels.inference.wald import WaldTable
+from binsmodels.report.summary_tables import facts_table
+from binsmodels.report.tables import Summary
 from binsmodels.results import describe
-from binsmodels.results.coefficients import Coefficients
+from binsmodels.results.coefficients import BinCoefficients
 from binsmodels.results.domain import Domain
 from binsmodels.results.fitted_model import BinnedModel
 from binsmodels.results.prediction import Prediction, RowModel, new_offset
+from binsmodels.results.regression_results import RegressionResults
 from binsmodels.sample.data import FitData
+
+# A summary leaves out the coefficients of a term that has more than this.
+_MOST_LISTED = 15
 
 
 @documented
-class Results(ABC):
+class Results(RegressionResults, ABC):
     """A fitted regression on a basis and controls, with its coefficients, tests and predictions."""
 
     def __init__(
         self, model: BinnedModel, fitter: Fitter, data: FitData, basis_names: list[str]
     ) -> None:
-        self._fitter, self._data, self._fit = fitter, data, fitter.main
-        self._coefficients = Coefficients(fitter, data, basis_names)
-        self.model = model.named(self._coefficients.names)
-
-    # Coefficients
-
-    def _labelled(self, values: Floats) -> pd.Series:
-        return pd.Series(values, index=self._coefficients.names)
-
-    @property
-    def params(self) -> pd.Series:
-        """The coefficients. Those of the bins give the curve where every control is zero."""
-        return self._labelled(self._coefficients.values)
-
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors of `params`."""
-        return self._labelled(np.sqrt(self._coefficients.covariance.diagonal().clip(0)))
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """Each coefficient over its standard error."""
-        return self._labelled(studentize(self.params.to_numpy(), self.bse.to_numpy()))
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """Two-sided p-values of `tvalues`."""
-        return self._labelled(self._fitter.reference.pvalue(self.tvalues.to_numpy()))
-
-    def cov_params(self) -> pd.DataFrame:
-        """The covariance matrix of `params`.
-
-        Returns
-        -------
-        DataFrame
-            It has the names of the coefficients on both axes.
-        """
-        names = self._coefficients.names
-        return pd.DataFrame(self._coefficients.covariance, names, names, copy=True)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Confidence intervals for `params`.
-
-        Parameters
-        ----------
-        alpha
-
-        Returns
-        -------
-        DataFrame
-            The lower limits in column 0, and the upper in column 1.
-        """
-        margin = self._fitter.reference.critical_value(alpha) * self.bse
-        center = np.where(np.isfinite(margin.to_numpy()), self._coefficients.values, 0.0)
-        return pd.DataFrame({0: center - margin, 1: center + margin})
-
-    # Tests on the coefficients
-
-    def t_test(self, r_matrix: Any) -> Contrast:
-        """Test each of some linear constraints on `params`.
-
-        Parameters
-        ----------
-        r_matrix
-
-        Returns
-        -------
-        Contrast
-            An effect, a standard error and a p-value for each constraint.
-        """
-        matrix, null, labels = read_constraints(r_matrix, self._coefficients.names)
-        effect, covariance = self._coefficients.combined(matrix)
-        se = np.sqrt(covariance.diagonal().clip(0))
-        return Contrast(effect, se, self._fitter.reference, labels, null)
-
-    def wald_test(
-        self, r_matrix: Any, *, use_f: bool | None = None, scalar: bool = True
-    ) -> WaldTest:
-        """Test linear constraints on `params` jointly.
-
-        Parameters
-        ----------
-        r_matrix
-        use_f : bool, optional
-            Use the F distribution and not chi-square. By default if the fit uses Student's t.
-        scalar
-
-        Returns
-        -------
-        WaldTest
-            The statistic, its degrees of freedom and its p-value.
-        """
-        matrix, null, labels = read_constraints(r_matrix, self._coefficients.names)
-        use_f = self.use_t if use_f is None else check_flag("use_f", use_f)
-        return self._wald(matrix, null, use_f, listed(labels))
-
-    def f_test(self, r_matrix: Any) -> WaldTest:
-        """Test linear constraints on `params` jointly, by the F distribution.
-
-        Parameters
-        ----------
-        r_matrix
-
-        Returns
-        -------
-        WaldTest
-            The statistic, its degrees of freedom and its p-value.
-        """
-        return self.wald_test(r_matrix, use_f=True)
+        self._of_bins = BinCoefficients(fitter, data, basis_names)
+        super().__init__(model, fitter, data, self._of_bins)
 
     def wald_test_terms(self, *, scalar: bool = True) -> WaldTable:
         """Test that all bins are equal, and that each term of the controls is zero.
@@ -165,96 +57,12 @@ class Results(ABC):
         WaldTable
             Its `table` has a row for each term.
         """
-        constraints = self._coefficients.term_constraints()
+        constraints = self._of_bins.term_constraints()
         tests = [self._wald(matrix, 0.0, self.use_t, term) for term, matrix in constraints.items()]
         rows = [(test.statistic, test.pvalue, test.df_num) for test in tests]
         return WaldTable(
             pd.DataFrame(rows, list(constraints), ["statistic", "pvalue", "df_constraint"])
         )
-
-    def _wald(self, matrix: Floats, null: Any, use_f: bool, words: str) -> WaldTest:
-        effect, covariance = self._coefficients.combined(matrix)
-        return wald(effect - null, covariance, self._fitter.t_degrees if use_f else None, words)
-
-    # Statistics of the fit
-
-    @property
-    def nobs(self) -> int:
-        """The number of rows used, each counted as often as `freq_weights` says."""
-        return self._fitter.sample.nobs
-
-    @property
-    def df_model(self) -> int:
-        """The number of parameters, less one for the constant that the bins span."""
-        return self._fit.nparams - 1
-
-    @property
-    def df_resid(self) -> int:
-        """The number of observations less the number of parameters."""
-        return self._fitter.df_resid
-
-    @property
-    def cov_type(self) -> str:
-        """The kind of covariance."""
-        return self._fitter.covariance.name
-
-    @property
-    def inference(self) -> str:
-        """The method behind intervals, bands and tests: "calibrated" or "asymptotic"."""
-        return "calibrated" if self._fitter.is_calibrated else "asymptotic"
-
-    @property
-    def use_t(self) -> bool:
-        """Whether inference uses Student's t rather than the normal distribution."""
-        return self._fitter.use_t
-
-    @property
-    def converged(self) -> bool:
-        """Whether the solver reached the optimum."""
-        return self._fit.failure is None
-
-    @cached_property
-    def objective(self) -> float:
-        """The minimised weighted sum of losses; for least squares or a family, the deviance."""
-        fit = self._fit
-        return float(block_totals(self._fitter.sample, fit.design, fit.residuals.objective))
-
-    @property
-    def deviance(self) -> float:
-        """The deviance of a family; for least squares, the sum of squared residuals."""
-        if not self._fitter.estimator.is_mean:
-            raise AttributeError("Only a family has a deviance. See `objective`.")
-        return self.objective
-
-    @property
-    def scale(self) -> float:
-        """The residual scale of a robust loss, or the dispersion that "nonrobust" uses."""
-        fit = self._fit
-        return fit.scale or fit.residuals.dispersion(
-            self._fitter.whole.sample, fit.design, self.df_resid
-        )
-
-    @cached_property
-    def rsquared(self) -> float:
-        """The share of the outcome's weighted variance that is explained; 0 if it has none."""
-        if not isinstance(self._fitter.estimator, LeastSquares):
-            raise AttributeError(
-                "Only least squares has an rsquared. See `deviance` or `objective`."
-            )
-        sample = self._fitter.sample
-        mean = sample.mean(lambda rows: rows.y)
-        total = sample.mean(lambda rows: (rows.y - mean) ** 2) * sample.total_weight
-        return 1 - self.objective / total if total > 0 else 0.0
-
-    @property
-    def rsquared_adj(self) -> float:
-        """`rsquared`, adjusted for the number of parameters."""
-        return 1 - (1 - self.rsquared) * (self.nobs - 1) / self.df_resid
-
-    @property
-    def notes(self) -> list[str]:
-        """The fallbacks taken so far, each of which also gave a warning."""
-        return list(self._fitter.notes.messages)
 
     # Values for each row
 
@@ -275,8 +83,12 @@ class Results(ABC):
     def _by_row(self, values: Callable[[Block], Floats]) -> pd.Series:
         design = self._fit.design
         return self._data.origin.by_row(
-            self._fitter.sample,
-            lambda rows: [(block.rows.position, values(block)) for block in design.blocks(rows)],
+            (
+                self._fitter.sample,
+                lambda rows: [
+                    (block.rows.position, values(block)) for block in design.blocks(rows)
+                ],
+            ),
         )
 
     def predict(
@@ -364,47 +176,44 @@ class Results(ABC):
 
     # Summary and disclosure
 
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """A table of the fit and its coefficients.
+    def summary(self, alpha: float = 0.05, *, show_bins: bool = False) -> Summary:
+        """What the fit says, its statistics, and the coefficients of the controls.
 
         Parameters
         ----------
-        alpha
+        alpha, show_bins
 
         Returns
         -------
         Summary
             It prints as text, shows as HTML in a notebook, and exports to other formats.
         """
-        facts = {
-            "Dep. variable": self.model.endog_names,
-            "Model": self._fitter.estimator.label,
-            "Observations": count(self.nobs),
-            "Df residuals": count(self.df_resid),
-            **self._goodness_of_fit(),
-            "Covariance": self.cov_type,
-            "Inference": self.inference,
-            **self._bins_facts(),
-        }
-        tables = [facts_table(facts), self._coefficient_table(alpha)]
-        notes = describe.conventions(self._fitter, self._data) + self._bins_remarks() + self.notes
-        return Summary("Binned scatter regression", tables, notes)
+        lead, facts = self._lead(check_alpha(alpha)), self._facts()
+        tables = [facts_table(facts | {"Inference": self.inference} | self._bins_facts())]
+        names, unlisted = self._listed(check_flag("show_bins", show_bins))
+        tables += [self._coefficient_table(alpha, names)] if names else []
+        notes = describe.conventions(self._fitter, self._data) + self._bins_remarks()
+        return Summary("Binned scatter regression", tables, [unlisted, *notes, *self.notes], lead)
 
-    def _coefficient_table(self, alpha: float, title: str = "") -> Table:
-        columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
-        table = coefficient_table(pd.concat(columns, axis=1), self._fitter.reference.letter, alpha)
-        return replace(table, header=[title, *table.header[1:]])
+    def _listed(self, show_bins: bool) -> tuple[list[str], str]:
+        """The coefficients that a summary lists, and a note on them."""
+        names, nbins = self._coefficients.names, self._fit.basis.size
+        if show_bins:
+            return (
+                names,
+                "The bins' coefficients hold any controls at zero, and dots() at their mean.",
+            )
+        terms = [self._data.encoding.columns.terms[column] for column in self._fit.kept]
+        long = [term for term, size in Counter(terms).items() if size > _MOST_LISTED]
+        shown = [name for name, term in zip(names[nbins:], terms, strict=True) if term not in long]
+        return (
+            shown,
+            f"show_bins=True also lists the coefficients of {' and '.join(['the bins', *long])}.",
+        )
 
-    def _goodness_of_fit(self) -> dict[str, str]:
-        estimator = self._fitter.estimator
-        if isinstance(estimator, LeastSquares):
-            return {"R-squared": number(self.rsquared)}
-        facts: dict[str, str] = {
-            "Deviance" if estimator.is_mean else "Sum of losses": number(self.objective)
-        }
-        if self._fit.scale is not None:
-            facts["Scale"] = number(self._fit.scale)
-        return facts | {"Converged": "yes" if self.converged else "no"}
+    @abstractmethod
+    def _lead(self, alpha: float) -> str:
+        """What the fit says, in a few sentences."""
 
     @abstractmethod
     def _bins_facts(self) -> dict[str, str]:
@@ -428,9 +237,11 @@ class Results(ABC):
 
     def _keep_what_needs_rows(self) -> None:
         # What the data cannot support now would not have worked later either.
-        for compute in (self.summary, self.dots):
+        for compute in (self.summary, self.dots, self.cov_params):
             with suppress(DataError):
                 compute()
+        with suppress(AttributeError, DataError):
+            _ = self.llf
 
     @abstractmethod
     def dots(self) -> pd.DataFrame:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import check_alpha, check_choice, check_flag
+from binsmodels.common.checks import check_alpha, check_choice
 from binsmodels.common.docstrings import documented
-from binsmodels.common.hints import Color, Grid, Limits, Null, Seed
+from binsmodels.common.hints import Grid, Limits, Null, Seed
 from binsmodels.errors import listed
 from binsmodels.formula.request import SELECTORS
 from binsmodels.inference.band import Band, uniform_band
@@ -19,13 +19,19 @@ from binsmodels.inference.fitter import CurveFitter
 from binsmodels.inference.hypothesis import HypothesisTest, check_norm
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
 from binsmodels.inference.wald import Contrast
-from binsmodels.report.tables import count
-from binsmodels.results import curve_tests, describe, layers
+from binsmodels.report.figure_options import Layers
+from binsmodels.report.formats import count
+from binsmodels.results import curve_tests
+from binsmodels.results.arguments import PlotArguments
 from binsmodels.results.base import Results
+from binsmodels.results.dot_tables import bins_by_row, dots_frame, residualized_frame
 from binsmodels.results.fitted_model import BinnedModel
 from binsmodels.results.grid import curve_grid
+from binsmodels.results.layers import curve_arguments, curve_layers
 from binsmodels.results.nulls import POLYNOMIALS
+from binsmodels.results.parametric_results import ParametricResults
 from binsmodels.results.sensitivity import BinsSensitivity, bins_sensitivity
+from binsmodels.results.words import curve_lead, y_words
 from binsmodels.sample.data import FitData
 from binsmodels.selection.binning import default_selector
 from binsmodels.selection.imse import Selection
@@ -102,6 +108,11 @@ class BinsResults(Results):
         """How the number of bins was chosen; None where the bins were given."""
         return self._fitter.binning.selection
 
+    @property
+    def bin_of_rows(self) -> pd.Series:
+        """The bin of each row used, numbered as in `dots`, with the data's index and order."""
+        return bins_by_row(self._data, [self._fitter])
+
     def select_bins(
         self,
         method: str | None = None,
@@ -153,7 +164,7 @@ class BinsResults(Results):
             ``bin``, ``left``, ``right``, ``nobs``, ``x``, the point ``estimate``, the
             bias-corrected ``center``, its ``se``, and pointwise limits ``lower`` and ``upper``.
         """
-        return layers.dots_frame(self._curve(curve), self._axis, check_alpha(alpha))
+        return dots_frame(self._curve(curve), self._axis, check_alpha(alpha))
 
     def curve(
         self, *, alpha: float = 0.05, grid: Grid = 20, **curve: Unpack[CurveArguments]
@@ -245,7 +256,32 @@ class BinsResults(Results):
         DataFrame
             ``x`` and ``estimate``, each with its overall mean added back.
         """
-        return layers.residualized_frame(self._fitter, self._data.encoding, nbins)
+        return residualized_frame(self._fitter, self._data.encoding, nbins)
+
+    def fit_parametric(self, null: Null = "linear") -> ParametricResults:
+        """The regression on a line, a polynomial or a formula in x, in place of the bins.
+
+        It has this model's loss, weights, controls, absorbed effects and covariance.
+
+        Parameters
+        ----------
+        null : str or int, default "linear"
+            "constant", "linear", "quadratic" or "cubic"; a degree; or a formula in x such as
+            ``"inc + np.log(inc)"``.
+
+        Returns
+        -------
+        ParametricResults
+            Its coefficients are named by the variables, and are in their units.
+
+        Examples
+        --------
+        >>> import binsmodels as bm
+        >>> res = bm.ols("nettfa ~ bins(inc) + age", bm.datasets.load("savings")).fit()
+        >>> res.fit_parametric("linear").params.round(2).to_dict()
+        {'Intercept': -60.7, 'inc': 0.95, 'age': 1.03}
+        """
+        return ParametricResults(self.model, self._fitter, self._data, null)
 
     def marginal_effects(
         self, *, alpha: float = 0.05, **curve: Unpack[CurveArguments]
@@ -346,6 +382,8 @@ class BinsResults(Results):
         >>> res.test_shape("decreasing").reject
         True
         """
+        if isinstance(shape, str) and shape in POLYNOMIALS:
+            raise ValueError(f"{shape!r} is a form, not a shape. Write res.test_spec({shape!r}).")
         order, sign = curve_tests.SHAPES[check_choice("shape", shape, curve_tests.SHAPES)]
         norm, alpha, simulator = check_norm(norm, sign), check_alpha(alpha), Simulator(draws, seed)
         if order and curve.get("deriv", 0) != 0:
@@ -423,64 +461,37 @@ class BinsResults(Results):
 
     # Display
 
-    def plot(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        dots: bool = True,
-        ci: bool = False,
-        band: bool = True,
-        line: bool | int = False,
-        parametric: Null | None = None,
-        residualized: bool | int = False,
-        color: Color = None,
-        label: str | None = None,
-        alpha: float = 0.05,
-        grid: Grid = 20,
-        draws: int = DEFAULT_DRAWS,
-        seed: Seed = 0,
-        **curve: Unpack[CurveArguments],
-    ) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, **options: Unpack[PlotArguments]) -> "Axes":
         """Draw the binned scatter. Here `alpha` is the significance level, not the transparency.
 
         Parameters
         ----------
-        ax, dots, ci, band, line, parametric, residualized, color, label
-        alpha, grid, draws, seed, **curve
+        ax, **options
 
         Returns
         -------
         Axes
             The axes that were drawn on.
         """
-        from binsmodels.report import plots
+        from binsmodels.report.canvas import Canvas
+        from binsmodels.report.curve_plots import draw_curves
 
-        wanted, axis, encoding = self._curve(curve), self._axis, self._data.encoding
-        shown: dict[str, pd.DataFrame] = {}
-        if check_flag("dots", dots):
-            shown["dots"] = layers.dots_frame(wanted, axis, None)
-        if check_flag("ci", ci):
-            shown["intervals"] = self.dots(alpha=alpha, **curve)
-        if check_flag("band", band) and layers.has_intervals(wanted):
-            shown["band"] = self.conf_band(
-                alpha=alpha, grid=grid, draws=draws, seed=seed, **curve
-            ).frame
-        if line is not False:
-            shown["line"] = layers.line_frame(
-                wanted if line is True else wanted.with_degree(line), axis
+        curve = self._curve(curve_arguments(options))
+        shown = self._layers(curve, options)
+        canvas = Canvas(ax, self._axis, y_words(self._data.encoding, curve), options)
+        label = None if shown.residualized is None else "binscatter"
+        return draw_curves(canvas, [shown], [label], options)
+
+    def _layers(self, curve: Curve, options: PlotArguments) -> Layers:
+        def annotation(null: Null) -> str:
+            return self._fitter.once(
+                ("annotation", null), lambda: self.fit_parametric(null)._annotation()
             )
-        if parametric is not None:
-            shown["parametric"] = layers.parametric_frame(wanted, self._data, parametric)
-        if residualized is not False:
-            nbins = 20 if residualized is True else residualized
-            shown["residualized"] = layers.residualized_beside(wanted, encoding, nbins)
-            label = label or "binscatter"
-        ax = plots.axes(ax, axis.plot_label, describe.curve_label(encoding, wanted))
-        masses = axis.to_values(np.array(wanted.masses if band else wanted.partition.masses))
-        plots.draw(
-            ax, plots.Layers(**shown, discrete=self._fitter.discrete, masses=masses), color, label
-        )
-        return ax
+
+        return curve_layers(curve, self._data, options, annotation)
+
+    def _lead(self, alpha: float) -> str:
+        return curve_lead(self._curve({}), self._data, alpha)
 
     def _bins_facts(self) -> dict[str, str]:
         request = self._fitter.request

@@ -1,5 +1,6 @@
 """A fit's coefficients and their covariance, for the outcome and the controls as given."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,7 +13,32 @@ from binsmodels.inference.regression_function import FitAtControls
 from binsmodels.sample.data import FitData
 
 
-class Coefficients:
+class Coefficients(ABC):
+    """Named estimates and their covariance, in the user's own units."""
+
+    names: list[str]
+
+    @property
+    @abstractmethod
+    def values(self) -> Floats: ...
+
+    @cached_property
+    @abstractmethod
+    def covariance(self) -> Floats: ...
+
+    def combined(self, matrix: Floats) -> tuple[Floats, Floats]:
+        """The values and the covariance of some linear combinations, one in each row."""
+        used = matrix.any(axis=0)
+        values, matrix = self.values[used], matrix[:, used]
+        if np.isinf(values).any():
+            infinite = np.array(self.names)[used][np.isinf(values)]
+            raise DataError(
+                f"{listed(infinite)} is infinite, so it cannot be tested. Use fewer bins."
+            )
+        return matrix @ values, matrix @ self.covariance[np.ix_(used, used)] @ matrix.T
+
+
+class BinCoefficients(Coefficients):
     """The regression on the basis and the controls, without an intercept.
 
     The estimators see centred columns. This class converts back, and gives everything its name.
@@ -71,17 +97,6 @@ class Coefficients:
             if columns.stop <= layout.ndense or (covariance[block].diagonal() < 0).any():
                 covariance[block] = self._fitter.repaired(covariance[block])
         return covariance
-
-    def combined(self, matrix: Floats) -> tuple[Floats, Floats]:
-        """The values and the covariance of some linear combinations, one in each row."""
-        used = matrix.any(axis=0)
-        values, matrix = self.values[used], matrix[:, used]
-        if np.isinf(values).any():
-            infinite = np.array(self.names)[used][np.isinf(values)]
-            raise DataError(
-                f"{listed(infinite)} is infinite, so it cannot be tested. Use fewer bins."
-            )
-        return matrix @ values, matrix @ self.covariance[np.ix_(used, used)] @ matrix.T
 
     def term_constraints(self) -> dict[str, Floats]:
         """For each term, the combinations that are zero if it has no effect."""

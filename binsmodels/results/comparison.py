@@ -1,8 +1,9 @@
 """Compare the curves of two results."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_choice, check_flag
 from binsmodels.common.docstrings import documented
-from binsmodels.common.hints import Color, Grid, Limits, Seed
+from binsmodels.common.hints import Grid, Limits, Seed
 from binsmodels.covariance.floor import Covariances
 from binsmodels.errors import DataError, listed, warn
 from binsmodels.inference.band import Band, uniform_band
@@ -34,12 +35,20 @@ from binsmodels.inference.hypothesis import (
 from binsmodels.inference.joint import joint_covariances, separate_covariances
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Process, Simulator
 from binsmodels.inference.wald import WaldTest
-from binsmodels.results import describe
+from binsmodels.report.figure_options import (
+    FigureOptions,
+    Layers,
+    check_intervals,
+    check_keywords,
+    in_axis_numbers,
+)
 from binsmodels.results.arguments import BandArguments
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.common_point import common_points
 from binsmodels.results.grid import curve_grid, points_in_bins, within_limits
 from binsmodels.results.largest import LargestEffect, largest_effect
+from binsmodels.results.layers import histogram_of
+from binsmodels.results.words import y_words
 from binsmodels.sample.data import FitData
 
 if TYPE_CHECKING:
@@ -274,43 +283,71 @@ class Comparison:
         ax: "Axes | None" = None,
         *,
         dots: bool = True,
-        ci: bool = False,
+        ci: bool | Literal["mean"] = False,
         band: bool = True,
-        color: Color = None,
-        label: str | None = None,
+        density: bool = False,
         alpha: float | None = None,
         grid: Grid | None = None,
         draws: int | None = None,
         seed: Seed = None,
+        **options: Unpack[FigureOptions],
     ) -> "Axes":
         """Draw the difference, with a line at zero.
 
         Parameters
         ----------
-        ax, dots, ci, band, color, label, alpha, grid, draws, seed
+        ax, dots, ci, band, density, alpha, grid, draws, seed, **options
 
         Returns
         -------
         Axes
             The axes that were drawn on.
         """
-        from binsmodels.report import plots
+        from binsmodels.report.canvas import Canvas
+        from binsmodels.report.curve_plots import draw_curves
+        from binsmodels.report.plots import zero_line
 
-        frame, uniform = self.dots(alpha=alpha), None
+        check_keywords(options, FigureOptions)
+        axis, uniform = self._axis, None
+        frame = in_axis_numbers(self.dots(alpha=alpha), axis)
         if check_flag("band", band):
-            uniform = self.conf_band(alpha=alpha, grid=grid, draws=draws, seed=seed).frame
-        shown = plots.Layers(
-            dots=frame if check_flag("dots", dots) else None,
-            intervals=frame if check_flag("ci", ci) else None,
+            uniform = in_axis_numbers(
+                self.conf_band(alpha=alpha, grid=grid, draws=draws, seed=seed).frame, axis
+            )
+        shown = Layers(
+            anchors=frame,
+            support=self._support,
+            alpha=self._option("alpha", alpha),
+            has_dots=check_flag("dots", dots),
+            intervals=self._intervals(frame, check_intervals(ci), alpha),
             band=uniform,
+            histogram=histogram_of(self._curves) if check_flag("density", density) else None,
             discrete=self._discrete,
-            masses=self._axis.to_values(np.union1d(*(curve.masses for curve in self._curves))),
+            masses=axis.to_numbers(axis.to_values(np.union1d(*(c.masses for c in self._curves)))),
         )
-        subject, (a, b) = describe.curve_label(self._data.encoding, self._curves[0]), self.labels
-        ax = plots.axes(ax, self._axis.plot_label, f"{subject}: {a} − {b}")
-        plots.draw(ax, shown, color, label)
-        plots.zero_line(ax)
-        return ax
+        canvas = Canvas(ax, axis, self._y_words(), options)
+        draw_curves(canvas, [shown], [None], options)
+        zero_line(canvas)
+        return canvas.ax
+
+    def _intervals(
+        self, dots: pd.DataFrame, ci: bool | str, alpha: float | None
+    ) -> pd.DataFrame | None:
+        if ci != "mean":
+            return dots if ci else None
+        one, other = (
+            replace(c, estimand=replace(c.estimand, bias_correction=0)) for c in self._curves
+        )
+        plain = Comparison((one, other), self._data, self.labels, self._is_joint, self._defaults)
+        return in_axis_numbers(plain.dots(alpha=alpha), self._axis)
+
+    def _y_words(self) -> str:
+        encoding, (a, b) = self._data.encoding, self.labels
+        first, second = (y_words(encoding, curve) for curve in self._curves)
+        if first != second and self._is_joint:
+            return f"{y_words(encoding, self._curves[0], is_fan=True)}: {a} − {b}"
+        name = f"{encoding.groups.words} " if encoding.groups and self._is_joint else ""
+        return f"difference in {first}: {name}{a} − {b}"
 
     def __repr__(self) -> str:
         return f"<Comparison: {self.labels[0]!r} less {self.labels[1]!r}>"

@@ -3,7 +3,6 @@
 from binsmodels.formula.controls import MOST_REPORTED_LEVELS
 from binsmodels.formula.encoding import Encoding
 from binsmodels.inference.fitter import Fitter
-from binsmodels.inference.regression_function import RegressionFunction
 from binsmodels.links import Identity, Link
 from binsmodels.report.summary_tables import data_notes
 from binsmodels.sample.absorption import Absorption
@@ -30,11 +29,6 @@ def conventions(fitter: Fitter, data: FitData) -> list[str]:
         lines.append(f"Standard errors are clustered on {sizes}.")
     if (effects := fitter.main.bread.effects) is not None:
         lines += _absorbed_notes(effects.structure, encoding)
-    if len(fitter.main.kept):
-        lines.append(
-            "The coefficients of the bins hold the controls at zero; "
-            "dots() holds them at their mean."
-        )
     return lines
 
 
@@ -77,9 +71,3 @@ def y_label(encoding: Encoding, link: Link, deriv: int, scale: str) -> str:
     if deriv == 0:
         return y
     return f"slope of {y} in {x}" if deriv == 1 else f"derivative {deriv} of {y} in {x}"
-
-
-def curve_label(encoding: Encoding, curve: RegressionFunction) -> str:
-    """`y_label` for a curve or a surface."""
-    estimand = curve.estimand
-    return y_label(encoding, curve.fitter.estimator.link, estimand.deriv, estimand.scale)

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from copy import copy
-from typing import Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 from binsmodels.common.hints import Data
+
+_OF_RESULTS = ("summary", "plot", "dots", "conf_band", "params", "bse", "predict", "test_spec")
 
 
 class Model:
@@ -32,6 +34,13 @@ class Model:
         model = copy(self)
         model.exog_names = exog_names
         return model
+
+    # A type checker must not see this method, or it would accept any attribute.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            advice = f" Fit it first: model.fit().{name}" if name in _OF_RESULTS else ""
+            raise AttributeError(f"A model has no attribute {name!r}.{advice}")
 
 
 class BinnedModel(Protocol):

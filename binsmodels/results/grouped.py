@@ -1,15 +1,16 @@
 """The results of several curves: one for each group, or for each quantile."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from binsmodels.common.checks import check_limit
+from binsmodels.common.checks import check_alpha, check_flag, check_limit
 from binsmodels.common.docstrings import documented
-from binsmodels.common.hints import Limits
+from binsmodels.common.hints import Limits, Null
 from binsmodels.common.limits import MAX_PAIRWISE_CURVES
 from binsmodels.errors import (
     DataError,
@@ -23,16 +24,24 @@ from binsmodels.errors import (
 from binsmodels.estimators.lookup import quantile_label
 from binsmodels.frames.decimals import as_in_single_column
 from binsmodels.inference.hypothesis import holm
+from binsmodels.report.formats import count, number
 from binsmodels.report.summary_tables import facts_table
-from binsmodels.report.tables import Summary, Table, count
+from binsmodels.report.tables import Summary, Table
 from binsmodels.results import describe
 from binsmodels.results.arguments import BandArguments, DotsArguments, PlotArguments
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.comparison import Comparison, compare
-from binsmodels.results.layers import stacked_frames
+from binsmodels.results.dot_tables import bins_by_row, dots_frame, stacked_frames
+from binsmodels.results.layers import curve_arguments
+from binsmodels.results.parametric_results import ParametricResults
+from binsmodels.results.words import y_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+# The coefficients of the curves may take so many lines of a summary.
+_MOST_LINES = 22
 
 
 @documented
@@ -56,6 +65,10 @@ class GroupedResults(Mapping[Any, BinsResults]):
     ) -> None:
         self._results, self._is_quantiles, self._notes = results, is_quantiles, notes
         self.name = name
+
+    @property
+    def _first(self) -> BinsResults:
+        return next(iter(self.values()))
 
     def __getitem__(self, label: Any) -> BinsResults:
         if self._is_quantiles and isinstance(label, float):
@@ -89,6 +102,28 @@ class GroupedResults(Mapping[Any, BinsResults]):
         """The fallbacks taken so far, each of which also gave a warning."""
         own = [result._fitter.notes for result in self.values()]
         return self._notes.messages + [n.prefix + message for n in own for message in n.messages]
+
+    @property
+    def bin_of_rows(self) -> pd.Series:
+        """The bin of each row in its own group's curve, with the data's index and order."""
+        if self._has_quantiles:
+            raise AttributeError("Each quantile has its own bins. Write res[label].bin_of_rows.")
+        return bins_by_row(self._first._data, [result._fitter for result in self.values()])
+
+    def fit_parametric(self, null: Null = "linear") -> dict[Any, ParametricResults]:
+        """`BinsResults.fit_parametric` for each curve.
+
+        Parameters
+        ----------
+        null : str or int, default "linear"
+            The name or the degree of a polynomial, or a formula in x.
+
+        Returns
+        -------
+        dict
+            The regression of each label. It goes into `summary_col` as it is.
+        """
+        return {label: result.fit_parametric(null) for label, result in self.items()}
 
     def dots(self, **options: Unpack[DotsArguments]) -> pd.DataFrame:
         """The dots of all curves.
@@ -158,66 +193,88 @@ class GroupedResults(Mapping[Any, BinsResults]):
         with swapping_filters():
             return frame.assign(pvalue_holm=holm(frame["pvalue"].to_numpy()))
 
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """A table of the curves, and then the coefficients of each.
+    def summary(self, alpha: float = 0.05, *, show_bins: bool = False) -> Summary:
+        """A table of the curves with their outer dots, and the coefficients of the controls.
 
         Parameters
         ----------
-        alpha
+        alpha, show_bins
 
         Returns
         -------
         Summary
             It prints as text, shows as HTML in a notebook, and exports to other formats.
         """
-        first = next(iter(self.values()))
-        label = first._fitter.estimator.label
+        first, is_whole = self._first, check_flag("show_bins", show_bins)
         facts = {
             "Dep. variable": first.model.endog_names,
-            "Model": label
-            if len({r._fitter.estimator.label for r in self.values()}) == 1
-            else "Quantiles",
+            "Model": "Quantiles" if self._has_quantiles else first._fitter.estimator.label,
             "Binned variable": first._axis.label,
             "Covariance": first.cov_type,
             "Inference": first.inference,
         }
-        rows = [[str(key), count(result.nobs), count(result.nbins)] for key, result in self.items()]
-        tables = [facts_table(facts), Table(rows, [self.name, "observations", "bins"])]
-        tables += [r._coefficient_table(alpha, f"{self.name} = {key}") for key, r in self.items()]
-        return Summary(
-            "Binned scatter regressions",
-            tables,
-            describe.conventions(first._fitter, first._data) + self.notes,
-        )
+        coefficients, remark = self._coefficient_tables(check_alpha(alpha), is_whole)
+        notes = [remark, *describe.conventions(first._fitter, first._data), *self.notes]
+        tables = [facts_table(facts), self._curves_table(), *coefficients]
+        return Summary("Binned scatter regressions", tables, notes)
 
-    def plot(
-        self, ax: "Axes | None" = None, *, legend: bool = True, **options: Unpack[PlotArguments]
-    ) -> "Axes":
+    def _curves_table(self) -> Table:
+        rows = []
+        for label, result in self.items():
+            dots = dots_frame(result._curve({}), result._axis, None)["estimate"].iloc[[0, -1]]
+            rows.append([str(label), count(result.nobs), count(result.nbins), *map(number, dots)])
+        return Table(rows, [self.name, "observations", "bins", "first dot", "last dot"])
+
+    def _coefficient_tables(self, alpha: float, show_bins: bool) -> tuple[list[Table], str]:
+        """The coefficients of each curve if they are few enough, and a note on the others."""
+        listed = {f"{self.name} = {label}": result for label, result in self.items()}
+        groups, remark = self._first._data.encoding.groups, self._first._listed(show_bins)[1]
+        if groups and groups.shares_controls and not (show_bins or self._has_quantiles):
+            listed = {"all groups": self._first}
+        names = {title: result._listed(show_bins)[0] for title, result in listed.items()}
+        if not show_bins and sum(len(own) + 3 for own in names.values() if own) > _MOST_LINES:
+            return (
+                [],
+                "show_bins=True lists the coefficients, and bm.summary_col those of the controls.",
+            )
+        return [
+            listed[t]._coefficient_table(alpha, own, t) for t, own in names.items() if own
+        ], remark
+
+    def plot(self, ax: "Axes | None" = None, **options: Unpack[PlotArguments]) -> "Axes":
         """Draw every curve on the same axes.
 
         Parameters
         ----------
-        ax
-        legend : bool, default True
-            Add a legend with the labels of the curves.
-        **options
+        ax, **options
 
         Returns
         -------
         Axes
             The axes that were drawn on.
         """
-        from binsmodels.report import plots
+        from binsmodels.report.canvas import Canvas
+        from binsmodels.report.curve_plots import draw_curves
 
-        # Quantiles are ordered, so they get a graded palette.
-        colors = plots.graded_colors(len(self)) if self._is_quantiles else [None] * len(self)
-        for (label, result), color in zip(self.items(), colors, strict=True):
-            own: PlotArguments = {"color": color, "label": str(label), **options}
-            ax = result.plot(ax, **own)
-        assert ax is not None
-        if legend:
-            ax.legend(title=plots.literal(self.name), reverse=self._is_quantiles)
-        return ax
+        encoding, arguments = self._first._data.encoding, curve_arguments(options)
+        curves = [result._curve(arguments) for result in self.values()]
+        shown = [
+            own._layers(curve, options) for own, curve in zip(self.values(), curves, strict=True)
+        ]
+        if self._is_quantiles:
+            # The curves of a fan have the same rows.
+            shown[1:] = [replace(own, rows=None, histogram=None) for own in shown[1:]]
+        canvas = Canvas(
+            ax, encoding.axis, y_words(encoding, curves[0], self._has_quantiles), options
+        )
+        title = self.name
+        if encoding.groups is not None:
+            title = encoding.groups.words + ", quantile" * self._has_quantiles
+        return draw_curves(canvas, shown, list(self), options, title, self._is_quantiles)
+
+    @property
+    def _has_quantiles(self) -> bool:
+        return len({result._fitter.estimator.label for result in self.values()}) > 1
 
     def remove_data(self) -> None:
         """Drop every row of the data, as `BinsResults.remove_data` does."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from binsmodels.common.arrays import Floats
+from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_alpha, check_choice, check_whole
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Seed
@@ -16,12 +16,14 @@ from binsmodels.inference.band import Band, uniform_band
 from binsmodels.inference.estimand import Estimand, SurfaceArguments
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
 from binsmodels.inference.surface import Surface, SurfaceFitter
-from binsmodels.report.tables import count
-from binsmodels.results import describe
+from binsmodels.report.figure_options import AxesOptions
+from binsmodels.report.formats import count
+from binsmodels.results.arguments import HeatMapArguments
 from binsmodels.results.base import Results
 from binsmodels.results.bins import BinsResults
+from binsmodels.results.dot_tables import estimate_columns
 from binsmodels.results.fitted_model import BinnedModel
-from binsmodels.results.layers import estimate_columns
+from binsmodels.results.words import surface_lead, y_words
 from binsmodels.sample.data import FitData
 
 if TYPE_CHECKING:
@@ -76,6 +78,16 @@ class HeatMapResults(Results):
         """The edges of the bins in each variable."""
         pairs = zip(self._axes, self._cells.axes, strict=True)
         return tuple(axis.to_values(partition.knots.copy()) for axis, partition in pairs)
+
+    @property
+    def bin_of_rows(self) -> pd.DataFrame:
+        """The ``bin1`` and ``bin2`` of each row used, with the data's index and order."""
+        cells, basis = self._cells, self._fit.basis
+
+        def numbers(bins: Ints) -> pd.Series:
+            return self._by_row(lambda block: bins[basis.locate(block.rows)] + 1.0).astype(int)
+
+        return pd.DataFrame({"bin1": numbers(cells.bins[0]), "bin2": numbers(cells.bins[1])})
 
     def dots(
         self, *, alpha: float = 0.05, min_count: int = 1, **options: Unpack[SurfaceArguments]
@@ -146,7 +158,7 @@ class HeatMapResults(Results):
         colorbar: bool = True,
         min_count: int = 1,
         alpha: float = 0.05,
-        **options: Unpack[SurfaceArguments],
+        **options: Unpack[HeatMapArguments],
     ) -> "Axes":
         """Colour each cell by a column of `dots`. Cells that are empty or too small stay blank.
 
@@ -166,22 +178,26 @@ class HeatMapResults(Results):
         Axes
             The axes that were drawn on.
         """
-        from binsmodels.report import plots
+        from binsmodels.report.canvas import Canvas
+        from binsmodels.report.plots import draw_cells
 
         check_choice("value", value, _COLUMNS)
-        surface = self._surface(options)
+        arguments: Any = {k: v for k, v in options.items() if k not in AxesOptions.__annotations__}
+        surface = self._surface(arguments)
         if value == "estimate":
             frame = self._frame({"estimate": surface.values(self._cells.means)}, min_count)
         else:
-            frame = self.dots(alpha=alpha, min_count=min_count, **options)
+            frame = self.dots(alpha=alpha, min_count=min_count, **arguments)
         values = np.full(self.nbins, np.nan)
         values[frame["bin1"] - 1, frame["bin2"] - 1] = frame[value]
-        subject = describe.curve_label(self._data.encoding, surface)
+        subject = y_words(self._data.encoding, surface)
         label = {"estimate": subject, "nobs": "observations"}.get(value, f"{subject}: {value}")
         edges = [partition.drawn_edges for partition in self._cells.axes]
-        ax = plots.axes(ax, self._axes[0].label, self._axes[1].label)
-        plots.draw_cells(ax, self._axes, edges, values, cmap, label if colorbar else None)
-        return ax
+        canvas = Canvas(ax, self._axes[0], self._axes[1].plot_label, options)
+        return draw_cells(canvas, self._axes[1], edges, values, cmap, label if colorbar else None)
+
+    def _lead(self, alpha: float) -> str:
+        return surface_lead(self._surface({}), self._data.encoding, self._cells.means)
 
     def _bins_facts(self) -> dict[str, str]:
         return {

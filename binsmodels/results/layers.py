@@ -1,110 +1,180 @@
-"""The tables behind a binned scatter: its dots, and the lines and other layers of its plot."""
+"""The layers of the plot of one curve, from the arguments of ``plot``."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import check_whole
+from binsmodels.common.checks import check_alpha, check_flag
 from binsmodels.common.hints import Null
-from binsmodels.common.limits import MAX_BINS
-from binsmodels.design.partition import Partition
-from binsmodels.errors import swapping_filters
-from binsmodels.estimators.residualize import residualized_dots
+from binsmodels.design.partition import Partition, weights_between
 from binsmodels.formula.encoding import Encoding
 from binsmodels.frames.axis import Axis
+from binsmodels.inference.band import uniform_band
 from binsmodels.inference.curve import Curve
-from binsmodels.inference.fitter import CurveFitter
-from binsmodels.inference.regression_function import RegressionFunction
-from binsmodels.results.nulls import null_values
+from binsmodels.inference.estimand import CurveArguments
+from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
+from binsmodels.report.figure_options import (
+    Layers,
+    check_intervals,
+    check_keywords,
+    dot_sizes,
+    in_axis_numbers,
+    thinning,
+)
+from binsmodels.results.arguments import PlotArguments
+from binsmodels.results.dot_tables import dots_frame, has_intervals, residualized_frame
+from binsmodels.results.grid import curve_grid
+from binsmodels.results.nulls import POLYNOMIALS, null_values
 from binsmodels.sample.data import FitData
+from binsmodels.sample.rows import Rows
 
 _LINE_POINTS = 400
+_NUMBERS = Axis("x")
+# Stata's names for the lines that it draws.
+_STATA_LINES = {"lfit": "linear", "qfit": "quadratic"}
 
 
-def dots_frame(curve: Curve, axis: Axis, alpha: float | None) -> pd.DataFrame:
-    """A row for each bin. Without `alpha` it has only the point estimates, and needs no refit."""
-    partition = curve.partition
-    nobs, x = curve.fitter.contents(partition)
-    columns = {
-        "bin": np.arange(1, partition.nbins + 1),
-        "left": axis.to_values(partition.edges[0]),
-        "right": axis.to_values(partition.edges[1]),
-        "nobs": nobs,
-        "x": axis.to_values(x),
-    }
-    columns |= {"estimate": curve.values(x)} if alpha is None else estimate_columns(curve, x, alpha)
-    frame = pd.DataFrame(columns)
-    # A mass point has a level but no slope.
-    return frame[~partition.is_mass].reset_index(drop=True) if curve.estimand.deriv else frame
+def curve_arguments(options: PlotArguments) -> dict[str, Any]:
+    """Those among the arguments of a plot that say which curve it shows."""
+    check_keywords(options, PlotArguments)
+    return {k: v for k, v in options.items() if k in CurveArguments.__annotations__}
 
 
-def estimate_columns(curve: RegressionFunction, x: Floats, alpha: float) -> dict[str, Floats]:
-    """The estimates at some points with their intervals, which are missing if there are none."""
-    if has_intervals(curve):
-        return curve.estimates(x).columns(curve.fitter.reference.critical_value(alpha))
-    unknown = np.full(len(x), np.nan)
-    return {"estimate": curve.values(x)} | dict.fromkeys(
-        ("center", "se", "lower", "upper"), unknown
+def curve_layers(
+    curve: Curve, data: FitData, options: PlotArguments, annotation: Callable[[Null], str]
+) -> Layers:
+    """Compute each layer that is asked for. `annotation` describes a parametric fit."""
+    alpha, dots = check_alpha(options.get("alpha", 0.05)), dots_frame(curve, _NUMBERS, None)
+    line, null = _lines(options)
+    has_band = check_flag("band", options.get("band", True)) and has_intervals(curve)
+
+    return Layers(
+        anchors=dots,
+        support=curve.support,
+        alpha=alpha,
+        has_dots=check_flag("dots", options.get("dots", True)),
+        sizes=dot_sizes(
+            options.get("size"),
+            dots["nobs"].to_numpy(float),
+            lambda: curve.fitter.weights(curve.partition)[dots["bin"] - 1],
+        ),
+        intervals=_intervals(curve, check_intervals(options.get("ci", False)), alpha),
+        band=_band(curve, data.encoding.axis, options, alpha) if has_band else None,
+        line=None
+        if line is False
+        else line_frame(curve if line is True else curve.with_degree(line)),
+        parametric=None if null is None else _parametric(curve, data, null),
+        parametric_name=_parametric_name(null),
+        annotation=annotation(null) if null is not None and options.get("annotate") else None,
+        residualized=_residualized(curve, data.encoding, options.get("residualized", False)),
+        rows=_rows(curve, thinning(options.get("scatter", False))),
+        nrows=curve.fitter.sample.nrows,
+        histogram=histogram_of([curve])
+        if check_flag("density", options.get("density", False))
+        else None,
+        discrete=curve.fitter.discrete,
+        masses=curve.masses if has_band else curve.partition.masses,
     )
 
 
-def has_intervals(curve: RegressionFunction) -> bool:
-    """Whether the rows leave any residuals for the standard errors. If they do not, it warns."""
-    nobs = curve.fitter.whole.sample.nobs
-    if curve.inference_fit.nparams < nobs:
-        return True
-    curve.fitter.notes.add(
-        f"{nobs} rows leave no residuals on {curve.fit.basis.npieces} bins, so the dots have no "
-        "intervals. Use fewer bins for those."
-    )
-    return False
+def _lines(options: PlotArguments) -> tuple[Any, Null | None]:
+    """The spline and the parametric fit to draw. A line that is given by name is the second."""
+    line, null = options.get("line", False), options.get("parametric")
+    if isinstance(line, str):
+        if null is not None:
+            raise ValueError(f"line={line!r} is a parametric fit. Write parametric={line!r} alone.")
+        return False, _STATA_LINES.get(line, line)
+    if null is True or (check_flag("annotate", options.get("annotate", False)) and null is None):
+        null = "linear"
+    return line, None if null is False else null
 
 
-def line_frame(curve: Curve, axis: Axis) -> pd.DataFrame:
+def _intervals(curve: Curve, ci: bool | str, alpha: float) -> pd.DataFrame | None:
+    if ci == "mean":
+        curve = replace(curve, estimand=replace(curve.estimand, bias_correction=0))
+    return dots_frame(curve, _NUMBERS, alpha) if ci else None
+
+
+def _band(curve: Curve, axis: Axis, options: PlotArguments, alpha: float) -> pd.DataFrame:
+    simulator = Simulator(options.get("draws", DEFAULT_DRAWS), options.get("seed", 0))
+    process = curve.process(curve_grid(curve, options.get("grid", 20), axis), simulator)
+    return uniform_band(process, alpha, [_NUMBERS]).frame
+
+
+def _parametric(curve: Curve, data: FitData, null: Null) -> pd.DataFrame:
+    """A parametric fit with the curve's controls, `at`, derivative and scale."""
+    low, high = curve.support
+    # Points that follow the bins keep the line smooth where x has a long tail, and on a log scale.
+    x = np.union1d(np.linspace(low, high, _LINE_POINTS), curve.partition.grid(5).clip(low, high))
+    return _frame(x, null_values(data, curve, null, x)[0])
+
+
+def _parametric_name(null: Null | None) -> str:
+    if callable(null):
+        return "given function"
+    names = {degree: name for name, degree in POLYNOMIALS.items()}
+    name = names.get(null, f"degree {null}") if isinstance(null, int) else null
+    return f"{name if name in POLYNOMIALS or isinstance(null, int) else 'parametric'} fit"
+
+
+def _check_is_level(curve: Curve, what: str) -> None:
+    if curve.estimand.deriv or curve.link != curve.fitter.estimator.link:
+        raise ValueError(f"{what} are levels of the outcome. Leave out deriv and scale.")
+
+
+def _residualized(curve: Curve, encoding: Encoding, nbins: bool | int) -> pd.DataFrame | None:
+    """The residualized dots, and no more of them than `min_count` allows."""
+    if nbins is False:
+        return None
+    _check_is_level(curve, "Residualized dots")
+    most = curve.fitter.sample.nobs // (curve.estimand.min_count or 1)
+    frame = residualized_frame(curve.fitter, encoding, min(20 if nbins is True else nbins, most))
+    return in_axis_numbers(frame, encoding.axis)
+
+
+def _rows(curve: Curve, most: int) -> pd.DataFrame | None:
+    """Rows at even steps along the order of x, each as the curve plus its residual."""
+    if most == 0:
+        return None
+    _check_is_level(curve, "The rows behind the dots")
+    if curve.estimand.min_count is not None:
+        raise ValueError("scatter shows single rows, which min_count is there to hide. Drop one.")
+    sample, design, residuals = curve.fitter.sample, curve.fit.design, curve.fit.residuals
+    share = min(most / sample.nrows, 1.0)
+
+    def picked(rows: Rows) -> Floats:
+        steps = np.linspace(0, len(rows) - 1, max(int(share * len(rows) + 1e-9), 1))
+        block = design.block(rows[steps.round().astype(np.intp)])
+        return np.array([block.rows.x, residuals.residual(block)])
+
+    x, residual = np.hstack(sample.map(picked))
+    return _frame(x, curve.values(x) + residual)
+
+
+def histogram_of(curves: Sequence[Curve]) -> Callable[[Floats], Floats]:
+    """The histogram of the x of some curves together, without the bars that `min_count` hides."""
+
+    def counts(edges: Floats) -> Floats:
+        total = np.sum(
+            [weights_between(c.fitter.sample, edges, counts_rows=True) for c in curves], axis=0
+        )
+        return np.where(total >= (curves[0].estimand.min_count or 0), total, 0.0)
+
+    return counts
+
+
+def _frame(x: Floats, estimate: Floats) -> pd.DataFrame:
+    return pd.DataFrame({"x": x, "estimate": estimate})
+
+
+def line_frame(curve: Curve) -> pd.DataFrame:
     """The point fit on enough points to look smooth, with sharp steps at any jumps."""
     x = _line_points(curve.partition.within(*curve.support))
-    return _frame(axis, x, curve.values(x))
-
-
-def parametric_frame(curve: Curve, data: FitData, null: Null) -> pd.DataFrame:
-    """A parametric fit with the curve's controls, `at`, derivative and scale."""
-    x = np.linspace(*curve.support, _LINE_POINTS)
-    return _frame(data.encoding.axis, x, null_values(data, curve, null, x)[0])
-
-
-def residualized_frame(fitter: CurveFitter, encoding: Encoding, nbins: int) -> pd.DataFrame:
-    """The dots of the residuals of y on those of x."""
-    nbins = check_whole("nbins", nbins, 1, MAX_BINS)
-    if fitter.sample.layout.has_offset:
-        raise ValueError(
-            "Residualized dots are least-squares means of y, so they cannot allow for an offset "
-            "or exposure."
-        )
-    x, y = fitter.once(("residualized", nbins), lambda: residualized_dots(fitter.regression, nbins))
-    return _frame(encoding.axis, x, y + encoding.y_shift)
-
-
-def residualized_beside(curve: Curve, encoding: Encoding, nbins: int) -> pd.DataFrame:
-    """The residualized dots to draw beside a curve, and no more than its `min_count` allows."""
-    fitter, estimand = curve.fitter, curve.estimand
-    if estimand.deriv or curve.link != fitter.estimator.link:
-        raise ValueError("Residualized dots are levels of the outcome. Leave out deriv and scale.")
-    most = fitter.sample.nobs // (estimand.min_count or 1)
-    return residualized_frame(fitter, encoding, min(nbins, most))
-
-
-@swapping_filters()
-def stacked_frames(name: str, frames: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
-    """Tables one below another, with each one's label in a first column."""
-    labelled = [pd.DataFrame({name: [label] * len(own), **own}) for label, own in frames.items()]
-    return pd.concat(labelled, ignore_index=True)
-
-
-def _frame(axis: Axis, x: Floats, estimate: Floats) -> pd.DataFrame:
-    return pd.DataFrame({"x": axis.to_values(x), "estimate": estimate})
+    return _frame(x, curve.values(x))
 
 
 def _line_points(partition: Partition) -> Floats:

@@ -16,6 +16,7 @@ from binsmodels.frames.dtypes import all_finite
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.parametric import Polynomials, derivative, fitted_null
 from binsmodels.sample.data import FitData
+from binsmodels.sample.sample import Sample
 
 POLYNOMIALS = {"constant": 0, "linear": 1, "quadratic": 2, "cubic": 3}
 
@@ -30,29 +31,40 @@ def null_values(data: FitData, curve: Curve, null: Any, x: Floats) -> tuple[Floa
             curve.support,
         )
         return values, "the given function"
+    functions, words = null_functions(data, curve.fitter.sample, null)
+    return fitted_null(curve, functions, x), words
+
+
+def null_functions(
+    data: FitData, sample: Sample, null: Any
+) -> tuple[Polynomials | NullColumns, str]:
+    """The functions of x whose coefficients a null leaves open, and the null in words."""
     if isinstance(null, str) and null not in POLYNOMIALS:
+        if null in ("increasing", "decreasing", "convex", "concave"):
+            raise ValueError(f"{null!r} is a shape, not a form. Write res.test_shape({null!r}).")
         if null.isidentifier() and null not in data.encoding.formula.scope.columns.values():
             check_choice("The null, if not a formula in x,", null, POLYNOMIALS)
-        frame = data.origin.some_rows(curve.fitter.sample)
+        frame = data.origin.some_rows(sample)
         columns = NullColumns(null, data.encoding, frame, caller_namespace(0))
         if columns.controls.has_learned_state and not data.origin.has_all_rows:
             raise FormulaError(
                 f"The null {null!r} is learned from all rows at once, which Dask's partitions "
                 "cannot do exactly. Write its terms out, or give a degree."
             )
-        return fitted_null(curve, columns, x), f"of the form {null}"
+        return columns, f"of the form {null}"
     degree = (
         POLYNOMIALS[null]
         if isinstance(null, str)
         else check_whole("The null, if not a name, a formula or a function,", null, 0, MAX_DEGREE)
     )
-    if curve.fitter.sample.ndistinct <= degree:
+    if sample.ndistinct <= degree:
         raise DataError(
             f"{data.encoding.axis.label} has too few values for a polynomial of degree {degree}."
         )
     words = {value: name for name, value in POLYNOMIALS.items()}
-    values = fitted_null(curve, Polynomials(degree, *curve.support), x)
-    return values, words.get(degree, f"a polynomial of degree {degree}")
+    return Polynomials(degree, *sample.x_range), words.get(
+        degree, f"a polynomial of degree {degree}"
+    )
 
 
 def bound_values(axis: Axis, bound: Any, x: Floats) -> tuple[Floats | float, str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,13 +18,15 @@ from binsmodels.common.limits import (
 from binsmodels.covariance.floor import Covariances
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.formula.encoding import Encoding
+from binsmodels.frames.axis import Axis
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.joint import joint_stable_covariance
 from binsmodels.inference.simulation import Process, Simulator
-from binsmodels.results import describe
+from binsmodels.report.figure_options import FigureOptions, Layers, check_keywords, in_axis_numbers
+from binsmodels.results.dot_tables import dots_frame, stacked_frames
 from binsmodels.results.grid import curve_grid
-from binsmodels.results.layers import stacked_frames
+from binsmodels.results.words import y_words
 from binsmodels.selection.binning import default_selector
 
 if TYPE_CHECKING:
@@ -50,9 +52,16 @@ class BinsSensitivity:
     critical_value: float
     alpha: float
     axis_labels: tuple[str, str]
+    _axis: Axis
+    _frame_of: Layers
+    """The dots of the fit itself, which the axes of a plot follow."""
 
     def plot(
-        self, ax: "Axes | None" = None, *, nbins: int | Collection[int] | None = None
+        self,
+        ax: "Axes | None" = None,
+        *,
+        nbins: int | Collection[int] | None = None,
+        **options: Unpack[FigureOptions],
     ) -> "Axes":
         """Draw the bands for some of the numbers of bins.
 
@@ -61,26 +70,29 @@ class BinsSensitivity:
         ax
         nbins : list of int, optional
             Which to draw. By default the fewest, the middle and the most.
+        **options
 
         Returns
         -------
         Axes
             The axes that were drawn on.
         """
-        from binsmodels.report import plots
+        from binsmodels.report.canvas import Canvas
+        from binsmodels.report.curve_plots import draw_curves
 
+        check_keywords(options, FigureOptions)
         tried = self.frame["nbins"].unique()
         shown = np.unique(tried[[0, len(tried) // 2, -1]] if nbins is None else np.array(nbins))
         if not np.isin(shown, tried).all():
             raise ValueError(f"nbins must be among those tried, {tried.tolist()}; got {nbins!r}.")
-        ax = plots.axes(ax, *self.axis_labels)
+        frame, curves = in_axis_numbers(self.frame, self._axis), []
         for number in shown:
-            band = self.frame[self.frame["nbins"] == number]
-            plots.draw(
-                ax, plots.Layers(band=band, line=band.assign(estimate=band["center"])), label=number
+            band = frame[frame["nbins"] == number]
+            curves.append(
+                replace(self._frame_of, band=band, line=band.assign(estimate=band["center"]))
             )
-        ax.legend(title="bins")
-        return ax
+        canvas = Canvas(ax, self._axis, self.axis_labels[1], options)
+        return draw_curves(canvas, curves, shown.tolist(), options, "bins")
 
     def __repr__(self) -> str:
         return (
@@ -106,8 +118,9 @@ def bins_sensitivity(
     critical_value = process.critical_value(alpha)
     frames = [estimates.frame([axis], critical_value) for estimates in each]
     frame = stacked_frames("nbins", dict(zip(numbers, frames, strict=True)))
-    labels = axis.plot_label, describe.curve_label(encoding, curve)
-    return BinsSensitivity(frame, critical_value, alpha, labels)
+    labels, dots = (axis.plot_label, y_words(encoding, curve)), dots_frame(curve, Axis("x"), None)
+    unseen = Layers(dots, curve.support, alpha, has_dots=False, masses=curve.masses)
+    return BinsSensitivity(frame, critical_value, alpha, labels, axis, unseen)
 
 
 def _default_numbers(curve: Curve) -> Sequence[int]:

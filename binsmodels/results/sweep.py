@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,13 @@ from binsmodels import snooping
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_choice, check_whole
 from binsmodels.common.docstrings import documented
-from binsmodels.common.hints import Color
+from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.hypothesis import SIGNS
+from binsmodels.report.figure_options import FigureOptions, check_keywords
+from binsmodels.report.formats import fixed
 from binsmodels.report.summary_tables import facts_table, frame_table
-from binsmodels.report.tables import Summary, fixed
+from binsmodels.report.tables import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,23 +84,24 @@ class Sensitivity:
         shown = self.frame.iloc[rows].rename(columns={"h": self.parameter})
         return Summary(self.title, [facts_table(facts), frame_table(shown)], self.notes)
 
-    def plot(self, ax: "Axes | None" = None, *, color: Color = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, **options: Unpack[FigureOptions]) -> "Axes":
         """Draw the estimates, their uniform band, and the pointwise limits as dotted lines.
 
         Parameters
         ----------
-        ax, color
+        ax, **options
 
         Returns
         -------
         Axes
             The axes that were drawn on.
         """
-        from binsmodels.report import plots
+        from binsmodels.report.canvas import Canvas
+        from binsmodels.report.plots import draw_sweep
 
-        ax = plots.axes(ax, self.parameter, self.title)
-        plots.draw_sensitivity(ax, self.frame, f"{100 * (1 - self.alpha):g}%", color)
-        return ax
+        check_keywords(options, FigureOptions)
+        canvas = Canvas(ax, Axis(self.parameter), self.title[:1].lower() + self.title[1:], options)
+        return draw_sweep(canvas, self.frame, self.alpha, options)
 
     def __repr__(self) -> str:
         return (

@@ -97,7 +97,8 @@ class DaskSource(Source):
 
     def __init__(self, formula: ParsedFormula, data: Any, arguments: RowArguments) -> None:
         _refuse_what_needs_all_rows(formula)
-        self.formula, self.data, self.arguments = formula, data, arguments
+        self.formula, self.data = formula, data
+        self.arguments = arguments if formula.subset is None else replace(arguments, subset=None)
         self._reader_and_columns(None)
 
     def load(self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes) -> FitData:
@@ -170,7 +171,7 @@ def _refuse_what_needs_all_rows(formula: ParsedFormula) -> None:
         *(code for term in formula.controls for code in term),
         *formula.absorbed,
         *formula.offsets,
-        *filter(None, [formula.group]),
+        *filter(None, [formula.group, formula.subset]),
     ]
     learned = [*map(inputs.label, filter(inputs.is_learned, codes)), *inputs.learned_arguments]
     if learned:

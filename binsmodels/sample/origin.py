@@ -51,8 +51,8 @@ class Origin:
         """The mean of each centred control column once some variables are set in every row."""
         raise self.refusal("A new value of at")
 
-    def by_row(self, sample: Sample, values: PlacedValues) -> pd.Series:
-        """A value for each row of a sample, in the data's order and with its index."""
+    def by_row(self, *parts: tuple[Sample, PlacedValues]) -> pd.Series:
+        """A value for each row of some samples, in the data's order and with its index."""
         raise self.refusal("A value for each row")
 
 
@@ -90,9 +90,10 @@ class MemoryOrigin(Origin):
         weight, _ = combined_weights(numbers, self.variables.labels)
         return encoding.means_with(settings, self.variables.frame, used, weight)
 
-    def by_row(self, sample: Sample, values: PlacedValues) -> pd.Series:
+    def by_row(self, *parts: tuple[Sample, PlacedValues]) -> pd.Series:
         labels = self.variables.frame.index[self.keep]
         ordered, is_used = np.empty(len(labels)), np.zeros(len(labels), dtype=bool)
-        for position, piece in chain(*sample.map(values)):
-            ordered[position], is_used[position] = piece, True
+        for sample, values in parts:
+            for position, piece in chain(*sample.map(values)):
+                ordered[position], is_used[position] = piece, True
         return pd.Series(ordered[is_used], index=labels[is_used])

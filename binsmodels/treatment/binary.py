@@ -39,8 +39,10 @@ def treatment_variables(
             f"The formula must be an outcome and a treatment, as in 'y ~ treated'; got {formula!r}."
         )
     text = f"{outcome} ~ bins({treatment.strip()}) + {controls}"
+    namespace = caller_namespace(eval_env)
     return Variables(
-        *parse_formula(text, Frame(data), "formulaic", caller_namespace(eval_env)), arguments
+        *parse_formula(text, Frame(data), "formulaic", namespace, subset=arguments.subset),
+        arguments,
     )
 
 

@@ -94,7 +94,7 @@ class LATE:
                 f"ends overlap; got {h[-1]:g}."
             )
         results = [_wald_estimate(rows, width, notes) for width in h]
-        title = f"Local average effect of {formula.x_name} on {formula.y_name}"
+        title = f"Local average effect of {self._variables.axes[0].plot_label} on {formula.y_words}"
         return uniform_kernel_band(
             h,
             results,

@@ -114,7 +114,7 @@ class TrimmedATE:
         results = weighting.trimmed_effects(rows, columns.y, h)
         first, last = (se * nobs for _, se, nobs in (results[0], results[-1]))
         ratio = max((first / last) ** 2, 1.0) if last > 0 else 1.0
-        title = f"Average effect of {formula.x_name} on {formula.y_name}"
+        title = f"Average effect of {self._variables.axes[0].plot_label} on {formula.y_words}"
         return uniform_kernel_band(
             h,
             results,

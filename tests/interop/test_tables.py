@@ -153,3 +153,58 @@ def test_importing_loads_no_heavy_package():
         ).stdout
         == "set()\n"
     )
+
+
+def test_digits_are_decimals():
+    result = bm.ols("y ~ bins(x, 3) + I(w * 1e7) + I(v / 1e9)", DATA).fit()
+    rows = rows_of(bm.summary_col([result], digits=2, stars=False))
+    tiny, huge = result.params.iloc[-2:]
+    assert float(rows[1][1]) == pytest.approx(tiny, rel=0.05)
+    assert rows[3][1] == f"{huge:.2f}"
+    assert (
+        rows_of(bm.summary_col([LINEAR], digits=2, stars=False))[7][1]
+        == f"{LINEAR.params['w']:.2f}"
+    )
+    assert not re.search(r"\de[-+]\d", bm.summary_col([result]).as_csv() + str(result.summary()))
+
+
+def test_points_line_up():
+    table = bm.summary_col([smf.ols("y ~ I(x / 300) + I(w * 1e5) + firm", DATA).fit()], digits=2)
+    assert len({line.rindex(".") for line in table.as_text().splitlines()[3:11]}) == 1
+    # With what is invisible, the same characters follow the point in every cell.
+    cells = [line.split("&")[1] for line in table.as_latex().splitlines()[5:13]]
+    tails = [re.sub(r"\d", "0", re.sub(r"[^\d)*]", "", cell.partition(".")[2])) for cell in cells]
+    assert len({"".join(sorted(tail)) for tail in tails}) == 1
+
+
+def test_only_names_that_are_marked_pass_as_latex():
+    names = {"w": bm.Latex(r"$\beta_1$"), "v": r"$\beta_2$"}
+    table = bm.summary_col([LINEAR], rename=names, model_names=[bm.Latex("<$y$>")])
+    assert r"$\beta_1$" in table.as_latex() and "<$y$>" in table.as_latex()
+    assert r"\beta_2" not in table.as_latex()
+    assert "<$" not in table.as_html()
+
+
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+def test_results_of_pyfixest_and_linearmodels():
+    from linearmodels import IV2SLS, PanelOLS
+    from pyfixest import feols
+
+    panel = DATA.assign(row=range(len(DATA))).set_index(["firm", "row"])
+    results = [
+        bm.ols("y ~ bins(x, 3) + w + absorb(firm)", DATA).fit().fit_parametric("linear"),
+        feols("y ~ x + w | firm", DATA, vcov="hetero"),
+        PanelOLS.from_formula("y ~ x + w + EntityEffects", panel).fit(cov_type="robust"),
+        IV2SLS.from_formula("y ~ 1 + x + w + C(firm)", DATA).fit(debiased=True),
+    ]
+    rows = rows_of(bm.summary_col(results, order=["x"], stars=False))
+    facts = {row[0]: row[1:] for row in rows if row}
+    for row in (
+        rows[1][1:],
+        rows[2][1:],
+        facts["Observations"],
+        facts["R-squared"],
+        facts["Dep. variable"],
+    ):
+        assert row == [row[0]] * 4
+    assert facts["Fixed effects: firm"] == ["yes", "yes", "yes", ""]

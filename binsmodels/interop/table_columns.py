@@ -1,0 +1,115 @@
+"""One column of a regression table, from a result of ours or of another package."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.discontinuity.panel import PanelResults
+from binsmodels.discontinuity.rd_results import RDResults
+from binsmodels.results import describe
+from binsmodels.results.base import Results
+from binsmodels.results.regression_results import RegressionResults
+
+
+@dataclass(frozen=True)
+class TableColumn:
+    """One result: its estimates by name, and its facts."""
+
+    estimates: pd.DataFrame
+    """The value, the standard error and the p-value."""
+    facts: dict[str, Any]
+
+
+def table_column(result: Any, show_bins: bool) -> TableColumn:
+    """The column of any result that a table takes."""
+    package = type(result).__module__.partition(".")[0]
+    if package == "pyfixest":
+        return _of_pyfixest(result)
+    if package == "linearmodels":
+        return _of_linearmodels(result)
+    if isinstance(result, PanelResults):
+        estimates = result.contrasts().summary_frame()[["effect", "se", "pvalue"]]
+        return TableColumn(estimates, _facts(result.model.endog_names, result.nobs))
+    if not all(hasattr(result, name) for name in ("params", "bse", "pvalues")):
+        raise ValueError(
+            "A column needs a fitted model with params, bse and pvalues; got "
+            f"{type(result).__name__}."
+        )
+    column = _of_statsmodels(result)
+    if isinstance(result, RDResults):
+        robust = result.robust
+        column.estimates.loc["robust effect"] = robust.effect, robust.se, robust.pvalue
+        column.facts["Bandwidth"] = np.atleast_1d(result.bandwidth)
+        column.facts["Within the bandwidth"] = result.nobs_effective
+    if isinstance(result, RegressionResults):
+        column.facts.update(describe.column_facts(result._data.encoding))
+    if not isinstance(result, Results):
+        return column
+    column.facts["Bins"] = result._bins_facts()["Bins"]
+    return TableColumn(
+        column.estimates.iloc[0 if show_bins else result._fit.basis.size :], column.facts
+    )
+
+
+def _of_statsmodels(result: Any) -> TableColumn:
+    """Our own results have the same names."""
+    names = getattr(result.params, "index", None)
+    names = result.model.exog_names if names is None else names
+    nobs, rsquared, covariance = (
+        getattr(result, n, None) for n in ("nobs", "rsquared", "cov_type")
+    )
+    facts = _facts(getattr(result.model, "endog_names", None), nobs, rsquared, covariance)
+    return TableColumn(_estimates(names, result.params, result.bse, result.pvalues), facts)
+
+
+def _of_pyfixest(result: Any) -> TableColumn:
+    """It has no public names for the facts of a fit, so any that has gone leaves a blank."""
+    names = ("_depvar", "_N", "_r2", "_vcov_type_detail", "_clustervar", "_fixef")
+    outcome, nobs, rsquared, covariance, clusters, effects = (
+        getattr(result, n, None) for n in names
+    )
+    covariance = f"cluster ({', '.join(clusters)})" if clusters else covariance
+    # It writes a combination of factors as a^b.
+    absorbed = [name.strip().replace("^", ":") for name in (effects or "").split("+") if name]
+    estimates = _estimates(result.coef().index, result.coef(), result.se(), result.pvalue())
+    return TableColumn(estimates, _facts(outcome, nobs, rsquared, covariance, absorbed))
+
+
+def _of_linearmodels(result: Any) -> TableColumn:
+    dependent = getattr(result.model, "dependent", None)
+    outcome = getattr(dependent, "vars", None) or getattr(dependent, "cols", [None])
+    levels = dict(
+        zip(("Entity", "Time"), getattr(dependent, "index", pd.Index([])).names, strict=False)
+    )
+    absorbed = [levels.get(name) or name for name in getattr(result, "included_effects", ())]
+    # Its own R-squared of a panel is net of the effects, and those of the other columns are not.
+    rsquared = result.rsquared_inclusive if absorbed else result.rsquared
+    covariance = getattr(result, "cov_type", None) or getattr(result, "_cov_type", "")
+    estimates = _estimates(result.params.index, result.params, result.std_errors, result.pvalues)
+    return TableColumn(
+        estimates, _facts(outcome[0], result.nobs, rsquared, covariance.lower(), absorbed)
+    )
+
+
+def _estimates(names: Iterable[Any], *columns: Any) -> pd.DataFrame:
+    return pd.DataFrame(np.column_stack(columns), list(map(str, names)))
+
+
+def _facts(
+    outcome: Any,
+    nobs: Any,
+    rsquared: Any = None,
+    covariance: Any = None,
+    absorbed: Iterable[str] = (),
+) -> dict[str, Any]:
+    facts = {
+        "Dep. variable": outcome,
+        "Observations": None if nobs is None else round(nobs),
+        "R-squared": None if pd.isna(rsquared) else rsquared,
+        "Covariance": covariance or None,
+        **{f"Fixed effects: {name}": "yes" for name in absorbed},
+    }
+    return {name: value for name, value in facts.items() if value is not None}

@@ -1,0 +1,265 @@
+"""Draw curves: their dots, intervals, bands and lines, and the rows behind them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from binsmodels.common.arrays import Floats
+from binsmodels.report.canvas import Canvas
+from binsmodels.report.figure_options import FigureOptions, Layers
+from binsmodels.report.framing import x_frame, y_frame
+from binsmodels.report.style import GREY, Style, level, literal, thin
+
+# The height of the strip that shows the distribution of x, as a share of the axes', and its bars.
+_STRIP = 0.09
+_STRIP_BARS = 60
+
+
+def draw_curves(
+    canvas: Canvas,
+    curves: Sequence[Layers],
+    labels: Sequence[Any],
+    options: FigureOptions,
+    legend_title: str | None = None,
+    is_graded: bool = False,
+) -> Axes:
+    """Draw each curve in a style of its own, and frame them all.
+
+    With a `legend_title`, the legend has an entry for each curve alone, and the title tells the
+    rest.
+    """
+    looks, shows_all = canvas.styles(options, labels, is_graded), canvas.shows_all("x")
+    x_ends = x_frame(curves, canvas.scale("x"), shows_all)
+    shifts = _side_by_side(canvas, curves, x_ends)
+    painters = [_Painter(canvas, *own, curves) for own in zip(curves, looks, shifts, strict=True)]
+    for painter in painters:
+        painter.draw()
+    y_ends = y_frame(
+        curves, canvas.scale("y"), canvas.window("x"), shows_all or canvas.shows_all("y")
+    )
+    if any(curve.histogram is not None for curve in curves):
+        y_ends[0] -= 1.1 * _STRIP * np.ptp(y_ends)
+    canvas.follow(x_ends, y_ends)
+    canvas.apply_limits()
+    if all(curve.discrete for curve in curves):
+        canvas.tick_values(np.unique(np.concatenate([curve.anchors["x"] for curve in curves])))
+    _draw_strips(canvas, curves, looks)
+    canvas.follow(x_ends, y_ends)
+    _annotate(canvas, curves, looks)
+    for curve in curves:
+        canvas.note_rows_beyond(curve.support)
+    keys = {text: handle for painter in painters for text, handle in painter.keys().items()}
+    if legend_title is None:
+        for text, handle in keys.items():
+            canvas.key(text, handle)
+    elif keys:
+        legend_title += " (" + ",\n".join(keys) + ")"
+    canvas.legend(options.get("legend", True), legend_title, is_graded)
+    return canvas.finish()
+
+
+class _Painter:
+    """Draws the layers of one of several curves."""
+
+    def __init__(
+        self, canvas: Canvas, curve: Layers, style: Style, shift: float, curves: Sequence[Layers]
+    ) -> None:
+        self.canvas, self.ax, self.curve, self.style = canvas, canvas.ax, curve, style
+        self.shift, self.curves, self.ncurves = shift, curves, len(curves)
+        self.shade = 0.2 if len(curves) <= 3 else 0.13
+
+    def draw(self) -> None:
+        curve, color, artists = self.curve, self.style.color, list[Any]()
+        if curve.rows is not None:
+            self.ax.scatter(
+                *self._xy(curve.rows),
+                5,
+                color=self._color_of_rows,
+                alpha=0.2,
+                linewidths=0,
+                zorder=0.5,
+                rasterized=True,
+            )
+        if curve.band is not None:
+            artists.append(self._band(curve.band))
+        if curve.parametric is not None:
+            artists += self.ax.plot(
+                *self._xy(curve.parametric), "--", color=color, linewidth=thin()
+            )
+        if curve.intervals is not None:
+            artists.append(self._intervals(curve.intervals))
+        if curve.line is not None:
+            x, y = self._xy(curve.line)
+            y = y.mask(curve.line["x"].isin(curve.masses))
+            artists += self.ax.plot(x, y, linestyle=self.style.dashes, color=color)
+        if curve.has_dots:
+            artists.append(self._dots())
+        if not artists:
+            raise ValueError(
+                "There is nothing to plot. Turn on dots, ci, band, line or parametric."
+            )
+        if self.style.label is not None:
+            artists[-1].set_label(self.style.label)
+        if curve.residualized is not None:
+            name = "residualized (inconsistent)"
+            self.ax.plot(*self._xy(curve.residualized), "x", color=GREY, label=name, zorder=2.5)
+        self._record_crowding()
+
+    def _record_crowding(self) -> None:
+        """Hiding a dot costs as much as hiding a fifth of the width of a band."""
+        curve, crowding = self.curve, self.canvas.memory.crowding
+        for frame, cost in ((curve.anchors, 1.0), (curve.line, 0.05), (curve.parametric, 0.02)):
+            if frame is not None:
+                crowding.add(self._x(frame), frame["estimate"], frame["estimate"], cost)
+        for frame in [own for own in (curve.intervals, curve.band) if own is not None]:
+            x = self._x(frame)
+            even = np.nan_to_num(self.canvas.scale("x").even(x))
+            widths = 5 * np.abs(np.gradient(even)) / (np.ptp(even) or 1) if len(x) > 1 else 1.0
+            crowding.add(x, frame["lower"], frame["upper"], widths)
+
+    def keys(self) -> dict[str, Any]:
+        """What the legend must explain, with a picture of each."""
+        curve, color, keys = self.curve, self.style.color, dict[str, Any]()
+        plural = "s" * (self.ncurves > 1)
+        if curve.band is not None:
+            name = f"{level(curve.alpha)} uniform band{plural}"
+            keys[name] = Patch(facecolor=color, alpha=self.shade)
+        if curve.intervals is not None:
+            kind = "bias-corrected" if self._is_corrected else "pointwise"
+            marker = "+" if self._is_corrected else "|"
+            keys[f"{level(curve.alpha)} {kind} intervals"] = Line2D(
+                [], [], color=color, marker=marker, markersize=10, linestyle=""
+            )
+        if curve.parametric is not None:
+            keys[f"{curve.parametric_name}{plural}"] = Line2D(
+                [], [], color=color, linestyle="--", linewidth=thin()
+            )
+        if curve.rows is not None:
+            is_all = len(curve.rows) == curve.nrows
+            name = "rows" if is_all else f"{len(curve.rows):,} of the {curve.nrows:,} rows"
+            keys[name if self.ncurves == 1 else "some rows"] = Line2D(
+                [],
+                [],
+                color=self._color_of_rows,
+                marker=".",
+                alpha=0.4,
+                linestyle="",
+                markeredgewidth=0,
+            )
+        return keys
+
+    @property
+    def _color_of_rows(self) -> Any:
+        return GREY if self.ncurves == 1 else self.style.color
+
+    def _x(self, frame: pd.DataFrame, is_shifted: bool = False) -> Floats:
+        x, scale = frame["x"].to_numpy(float), self.canvas.scale("x")
+        return self.canvas.x(
+            scale.back(scale.even(x) + self.shift) if is_shifted and self.shift else x
+        )
+
+    def _xy(self, frame: pd.DataFrame, is_shifted: bool = False) -> tuple[Floats, pd.Series]:
+        return self._x(frame, is_shifted), frame["estimate"]
+
+    def _dots(self) -> Any:
+        curve, style = self.curve, self.style
+        x, y = self._xy(curve.anchors, is_shifted=True)
+        most = max(len(other.anchors) for other in self.curves)
+        usual = mpl.rcParams["lines.markersize"] * np.clip(5.5 / np.sqrt(most), 0.5, 0.9)
+        if isinstance(curve.sizes, np.ndarray):
+            biggest = max(np.max(other.sizes) for other in self.curves if other.sizes is not None)
+            areas = (2.2 * usual) ** 2 * curve.sizes / biggest
+            return self.ax.scatter(
+                x, y, areas, color=style.color, marker=style.marker, linewidths=0.5, zorder=3
+            )
+        look = {"marker": style.marker, "color": style.color, "markersize": curve.sizes or usual}
+        return self.ax.plot(x, y, linestyle="", zorder=3, **look)[0]
+
+    def _band(self, frame: pd.DataFrame) -> Any:
+        """Shade the band. At each value of a discrete x, and at a mass point, it is a bar."""
+        lower, upper, color = frame["lower"], frame["upper"], self.style.color
+        is_bar = (frame["x"].isin(self.curve.masses) | self.curve.discrete).to_numpy()
+        if is_bar.any():
+            room = 250 / (is_bar.sum() * self.ncurves)
+            artist: Any = self.ax.vlines(
+                self._x(frame, is_shifted=True)[is_bar],
+                lower[is_bar],
+                upper[is_bar],
+                color=color,
+                alpha=0.3,
+                linewidth=np.clip(room, 1.5, 4 * mpl.rcParams["lines.linewidth"]),
+            )
+        if not is_bar.all():
+            artist = self.ax.fill_between(
+                self._x(frame), lower, upper, ~is_bar, color=color, alpha=self.shade, linewidth=0
+            )
+        return artist
+
+    @property
+    def _is_corrected(self) -> bool:
+        """Whether the intervals are centred elsewhere than on the dots."""
+        frame = self.curve.intervals
+        if frame is None or "center" not in frame:
+            return False
+        return not np.allclose(
+            frame["center"], frame["estimate"], rtol=1e-9, atol=0, equal_nan=True
+        )
+
+    def _intervals(self, frame: pd.DataFrame) -> Any:
+        x, look = self._x(frame, is_shifted=True), {"color": self.style.color, "linewidths": thin()}
+        bars = self.ax.vlines(x, frame["lower"], frame["upper"], **look)
+        if self._is_corrected:
+            self.ax.scatter(x, frame["center"], 40, marker="_", **look)
+        return bars
+
+
+def _side_by_side(canvas: Canvas, curves: Sequence[Layers], x_ends: Floats) -> Floats:
+    """How far each curve's dots and bars are moved, where they would stand at the same values."""
+    count = len(curves)
+    values = np.unique(canvas.scale("x").even(np.concatenate([c.anchors["x"] for c in curves])))
+    has_bars = any(curve.band is not None or curve.intervals is not None for curve in curves)
+    if count == 1 or len(values) < 2 or not (has_bars and all(c.discrete for c in curves)):
+        return np.zeros(count)
+    step = min(0.7 * np.nanmedian(np.diff(values)) / count, 0.022 * np.ptp(x_ends))
+    return step * (np.arange(count) - (count - 1) / 2)
+
+
+def _draw_strips(canvas: Canvas, curves: Sequence[Layers], looks: Sequence[Style]) -> None:
+    """Along the foot of the axes, a histogram of the x of each curve that has one."""
+    pairs = [(c.histogram, look) for c, look in zip(curves, looks, strict=True) if c.histogram]
+    if not pairs:
+        return
+    ax, scale, canvas.memory.crowding.foot = canvas.ax, canvas.scale("x"), _STRIP
+    low, high = scale.even(sorted(ax.get_xlim()))
+    edges = scale.back(np.linspace(low, high, _STRIP_BARS + 1))
+    counts = np.array([histogram(edges - canvas.x(0)) for histogram, _ in pairs])
+    for heights, (_, look) in zip(_STRIP * counts / max(counts.max(), 1), pairs, strict=True):
+        ax.fill_between(
+            edges,
+            np.r_[heights, 0],
+            step="post",
+            transform=ax.get_xaxis_transform(),
+            color="0.5" if len(pairs) == 1 else look.color,
+            alpha=0.35,
+            linewidth=0,
+            zorder=0.6,
+        )
+
+
+def _annotate(canvas: Canvas, curves: Sequence[Layers], looks: Sequence[Style]) -> None:
+    lines = [
+        (
+            ("" if look.label is None else f"{look.label}: ") + literal(curve.annotation),
+            look.color if len(curves) > 1 else None,
+        )
+        for curve, look in zip(curves, looks, strict=True)
+        if curve.annotation
+    ]
+    if lines:
+        canvas.annotate(lines)

@@ -1,0 +1,107 @@
+"""The colours, markers and text of figures."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.colors import is_color_like
+
+from binsmodels.report.escape import Latex, escape_latex
+from binsmodels.report.figure_options import FigureOptions
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+_PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# Shapes and dashes tell series apart in print, too.
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+_DASHES = ("-", "--", "-.", ":")
+GREY = "0.4"
+
+
+@dataclass(frozen=True)
+class Style:
+    """How one series looks, and its entry in the legend."""
+
+    color: Any
+    marker: Any
+    dashes: str
+    label: str | None
+
+
+def styles(
+    options: FigureOptions, labels: Sequence[Any], first: int, is_graded: bool = False
+) -> list[Style]:
+    """A style for each of some series, after so many others on the same axes.
+
+    Series that have an order get graded colours.
+    """
+    numbers, palette = range(first, first + len(labels)), _palette()
+    colors = [palette[number % len(palette)] for number in numbers]
+    if is_graded or len(labels) > len(palette):
+        colors = list(mpl.colormaps["viridis"](np.linspace(0.05, 0.8, len(labels))))
+    markers = [_MARKERS[number % len(_MARKERS)] for number in numbers]
+    dashes = [_DASHES[k % len(_DASHES)] for k in range(len(labels))]
+    names = _one_each("label", options.get("label"), labels, labels)
+    return [
+        Style(*own)
+        for own in zip(
+            _one_each("color", options.get("color"), labels, colors),
+            _one_each("marker", options.get("marker"), labels, markers),
+            dashes,
+            [None if name is None else _legend_text(name) for name in names],
+            strict=True,
+        )
+    ]
+
+
+def _palette() -> Sequence[Any]:
+    """The user's own colours, if they set any."""
+    cycle = mpl.rcParams["axes.prop_cycle"]
+    is_default = cycle == mpl.rcParamsDefault["axes.prop_cycle"]
+    return _PALETTE if is_default else cycle.by_key().get("color", _PALETTE)
+
+
+def _one_each(name: str, given: Any, labels: Sequence[Any], usual: Sequence[Any]) -> Sequence[Any]:
+    """An argument that is one value for all series, a list of one for each, or a dict of some."""
+    if given is None:
+        return usual
+    if isinstance(given, Mapping):
+        return [given.get(label, own) for label, own in zip(labels, usual, strict=True)]
+    is_list = isinstance(given, list | np.ndarray) or (isinstance(given, tuple) and len(labels) > 1)
+    if not is_list or (name == "color" and is_color_like(given)):
+        return [given] * len(labels)
+    if len(given) != len(labels):
+        raise ValueError(
+            f"{name} has {len(given)} entries for {len(labels)} curves. Give one each."
+        )
+    return list(given)
+
+
+def _legend_text(label: Any) -> str:
+    text = literal(", ".join(map(str, label)) if isinstance(label, tuple) else label)
+    # Matplotlib hides labels that start with an underscore.
+    return f" {text}" if text.startswith("_") else text
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib shows as it is, rather than as mathematics."""
+    if isinstance(text, Latex):
+        return text
+    if mpl.rcParams["text.usetex"]:
+        return escape_latex(str(text))
+    return str(text).replace("$", r"\$") if mpl.rcParams["text.parse_math"] else str(text)
+
+
+def thin() -> float:
+    """The width of lines that must not compete with the dots."""
+    return 0.8 * mpl.rcParams["lines.linewidth"]
+
+
+def rule() -> dict[str, Any]:
+    """The look of a reference line, which is that of the axes."""
+    return {"color": mpl.rcParams["axes.edgecolor"], "linewidth": mpl.rcParams["axes.linewidth"]}
+
+
+def level(alpha: float) -> str:
+    return f"{100 * (1 - alpha):g}%"

@@ -1,0 +1,149 @@
+"""The parametric regression beside a binned one: a line, a polynomial or a formula in x."""
+
+from functools import cached_property
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.docstrings import documented
+from binsmodels.common.hints import Null
+from binsmodels.errors import DataError, Notes, collinear_note
+from binsmodels.estimators.functions import FunctionRegression
+from binsmodels.formula.encoding import Encoding
+from binsmodels.formula.null_formula import NullColumns
+from binsmodels.inference.fitter import CurveFitter, Fitter
+from binsmodels.inference.parametric import Polynomials
+from binsmodels.links import Identity
+from binsmodels.report.formats import rounded
+from binsmodels.report.summary_tables import facts_table
+from binsmodels.report.tables import Summary
+from binsmodels.results import describe
+from binsmodels.results.coefficients import Coefficients
+from binsmodels.results.fitted_model import BinnedModel
+from binsmodels.results.nulls import null_functions
+from binsmodels.results.regression_results import RegressionResults
+from binsmodels.sample.data import FitData
+
+
+@documented
+class ParametricResults(RegressionResults):
+    """A regression on functions of x, with the loss, controls and covariance of a binned fit.
+
+    It is made by `BinsResults.fit_parametric`. With absorbed effects, the intercept is at their
+    mean.
+    """
+
+    def __init__(self, model: BinnedModel, binned: CurveFitter, data: FitData, null: Null) -> None:
+        if callable(null):
+            raise ValueError(
+                'A known function has no coefficients to fit. Give "linear", a degree, or a '
+                'formula in x such as "x + np.log(x)".'
+            )
+        functions, self._form = null_functions(data, binned.sample, null)
+        wider = binned.with_functions(functions)
+        fitter: Fitter = Fitter(
+            wider.regression,
+            binned.estimator,
+            Notes(binned.notes.prefix),
+            binned.covariance,
+            binned.use_t,
+            binned.show_progress,
+            binned.is_calibrated,
+        )
+        fitter.main = wider.fit(binned.estimator)
+        fitter.note_failure("The parametric fit", fitter.main.failure)
+        for note in fitter.main.notes:
+            fitter.notes.add(note)
+        self._of_functions = _FunctionCoefficients(fitter, wider, data.encoding)
+        super().__init__(model, fitter, data, self._of_functions)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """A table of the fit and its coefficients.
+
+        Parameters
+        ----------
+        alpha
+
+        Returns
+        -------
+        Summary
+            It prints as text, shows as HTML in a notebook, and exports to other formats.
+        """
+        tables = [
+            facts_table(self._facts()),
+            self._coefficient_table(alpha, self._coefficients.names),
+        ]
+        title = f"Regression that is {self._form} in {self._data.encoding.axis.label}"
+        return Summary(title, tables, describe.conventions(self._fitter, self._data) + self.notes)
+
+    def _annotation(self) -> str:
+        """The coefficients of the functions of x and their errors, for a figure."""
+        link, words = self._fitter.estimator.link, self._data.encoding.formula.scope.words
+        names, slope = (
+            self._of_functions.function_names,
+            "slope" if link == Identity() else f"{link.name} slope",
+        )
+        labels = {name: words(name) for name in names or ["Intercept"]}
+        if len(names) == 1:
+            labels[names[0]] = slope if self._form == "linear" else f"{slope} in {words(names[0])}"
+        return ", ".join(
+            f"{label} = {rounded(self.params[name])} ({rounded(self.bse[name], 2)})"
+            for name, label in labels.items()
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<ParametricResults: {self.model.endog_names} {self._form} in "
+            f"{self._data.encoding.axis.label}, {self.nobs:,} observations>"
+        )
+
+
+class _FunctionCoefficients(Coefficients):
+    """The intercept, the functions and the controls, each a combination of what was fitted."""
+
+    def __init__(self, fitter: Fitter, wider: FunctionRegression, encoding: Encoding) -> None:
+        fit, count = fitter.main, len(wider.means)
+        own, controls = fit.kept[fit.kept < count], fit.kept[fit.kept >= count] - count
+        if encoding.centring.loses(controls):
+            raise DataError("A control is collinear with these functions of x. Remove it.")
+        fitted = np.eye(len(fit.bread.free))
+        slopes, others = np.split(fitted[fit.basis.size :], [len(own)])
+        names, recipes = _in_own_units(wider, own, encoding.axis.label)
+        shift, *of_functions = recipes @ slopes
+        intercept = fitted[wider.constant_column] + shift - wider.means[own] @ slopes
+        intercept += encoding.zero[controls] @ others
+        self._map = np.vstack(
+            (intercept, *of_functions, encoding.centring.as_given(others, controls))
+        )
+        self._fitter, self._y_shift, self.function_names = fitter, encoding.y_shift, names
+        self.names = ["Intercept", *names, *(encoding.columns.names[k] for k in controls)]
+        if dropped := sorted({*wider.regression.candidates} - {*fit.kept}):
+            every = [
+                *_in_own_units(wider, np.arange(count), encoding.axis.label)[0],
+                *encoding.columns.names,
+            ]
+            fitter.notes.add(collinear_note([every[k] for k in dropped], "earlier terms"))
+
+    @property
+    def values(self) -> Floats:
+        fit = self._fitter.main
+        values = self._map @ fit.coefficients[fit.bread.free]
+        values[0] += self._y_shift
+        return values
+
+    @cached_property
+    def covariance(self) -> Floats:
+        matrix = self._map @ self._fitter.covariance_of(self._fitter.main) @ self._map.T
+        return self._fitter.repaired(matrix) if (matrix.diagonal() < 0).any() else matrix
+
+
+def _in_own_units(wider: FunctionRegression, kept: Ints, x_name: str) -> tuple[list[str], Floats]:
+    """The names of the terms, and a matrix that gives a constant and their coefficients."""
+    functions = wider.functions
+    if isinstance(functions, NullColumns):
+        return [functions.names[k] for k in kept], np.eye(len(kept) + 1)[:, 1:]
+    assert isinstance(functions, Polynomials)
+    if len(kept) < functions.degree:
+        raise DataError(f"The powers of {x_name} are collinear with the effects. Lower the degree.")
+    names = [x_name, *(f"I({x_name} ** {power})" for power in range(2, functions.degree + 1))]
+    return names[: functions.degree], functions.in_powers()

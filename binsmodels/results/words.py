@@ -1,0 +1,119 @@
+"""What a curve shows and says, in words for a figure or a summary."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats
+from binsmodels.errors import DataError
+from binsmodels.estimators.least_squares import LeastSquares
+from binsmodels.estimators.quantile import QuantileEstimator
+from binsmodels.formula.encoding import Encoding
+from binsmodels.frames.axis import Axis
+from binsmodels.inference.curve import Curve
+from binsmodels.inference.fitter import Fitter
+from binsmodels.inference.regression_function import RegressionFunction
+from binsmodels.inference.simulation import Simulator
+from binsmodels.links import Identity, Logit
+from binsmodels.report.formats import p_value, rounded
+from binsmodels.results import curve_tests
+from binsmodels.results.grid import curve_grid
+from binsmodels.sample.data import FitData
+
+_FAMILIAR_QUANTILES = {0.5: "median", 0.25: "lower quartile", 0.75: "upper quartile"}
+
+
+def y_words(encoding: Encoding, function: RegressionFunction, is_fan: bool = False) -> str:
+    """The label of the vertical axis. In a fan, the curves are of several quantiles."""
+    subject, deriv = _level_words(encoding, function, is_fan), function.estimand.deriv
+    if deriv == 0:
+        return subject
+    kind = {1: "slope", 2: "second derivative"}.get(deriv, f"derivative {deriv}")
+    return f"{kind} of {subject} in {encoding.axis.plot_label}"
+
+
+def _level_words(encoding: Encoding, function: RegressionFunction, is_fan: bool) -> str:
+    y, fitter = encoding.formula.y_words, function.fitter
+    estimator, link = fitter.estimator, fitter.estimator.link
+    if isinstance(estimator, QuantileEstimator):
+        level = _FAMILIAR_QUANTILES.get(estimator.quantile, f"{estimator.quantile:g} quantile")
+        return f"{'quantiles' if is_fan else level} of {y}"
+    if levels := next(iter(encoding.codings.values()), None):
+        y = f"{y} = {levels[1]}"
+    if function.estimand.scale == "link" and link != Identity():
+        return f"{'log odds' if link == Logit() else link.name} of {y}"
+    if not estimator.is_mean:
+        return f"robust mean of {y}"
+    if levels or (estimator.outcome_range == (0, 1) and _is_binary(fitter)):
+        return f"probability of {y}"
+    return y if isinstance(estimator, LeastSquares) else f"mean of {y}"
+
+
+def _is_binary(fitter: Fitter) -> bool:
+    return fitter.once(("binary",), lambda: fitter.sample.mean(lambda r: r.y * (1 - r.y)) == 0)
+
+
+def curve_lead(curve: Curve, data: FitData, alpha: float) -> str:
+    """The curve at its ends and in the middle, and whether it could be flat or straight."""
+    encoding, x = data.encoding, curve.fitter.contents(curve.partition)[1]
+    shown = x[np.unique([0, len(x) // 2, len(x) - 1])]
+    places = [
+        f"{rounded(value)} at {_place(encoding.axis, at)}"
+        for value, at in zip(curve.values(shown), shown, strict=True)
+    ]
+    places[0] = places[0].replace(" at ", f" at {encoding.axis.plot_label} = ", 1)
+    values = " and ".join(filter(None, [", ".join(places[:-1]), places[-1]]))
+    verdicts = curve.fitter.once(("verdicts", curve.point.tobytes()), lambda: _pvalues(curve, data))
+    return " ".join(
+        [
+            f"{_subject(encoding, curve)} is {values}{_held(curve)}.",
+            *(
+                f"{null} is {'' if p <= alpha else 'not '}rejected ({p_value(p)})."
+                for null, p in verdicts
+            ),
+        ]
+    )
+
+
+def surface_lead(surface: RegressionFunction, encoding: Encoding, means: Floats) -> str:
+    """The lowest and the highest cell of a heat map."""
+    values = surface.values(means)
+
+    def cell(number: np.intp) -> str:
+        pairs = zip(encoding.axes, means[number], strict=True)
+        where = " and ".join(f"{axis.plot_label} = {_place(axis, at)}" for axis, at in pairs)
+        return f"{rounded(values[number])} at {where}"
+
+    return (
+        f"{_subject(encoding, surface)} runs from {cell(values.argmin())}, to "
+        f"{cell(values.argmax())}{_held(surface)}."
+    )
+
+
+def _subject(encoding: Encoding, function: RegressionFunction) -> str:
+    words = y_words(encoding, function)
+    return f"The mean of {words}" if words == encoding.formula.y_words else f"The {words}"
+
+
+def _held(function: RegressionFunction) -> str:
+    return ", with the controls at their mean" if function.fit.design.layout.full_size else ""
+
+
+def _place(axis: Axis, x: float) -> str:
+    if axis.is_numeric:
+        return f"{x:.0f}" if x == round(x) else rounded(x)
+    value = axis.to_value(x)
+    return str(value.round("s") if axis.origin is not None else value)
+
+
+def _pvalues(curve: Curve, data: FitData) -> list[tuple[str, float]]:
+    """Those of the default tests of a constant and of a line, where the data allow them."""
+    link = curve.fitter.estimator.link
+    line = "A straight line" if link == Identity() else f"A straight line in the {link.name}"
+    found, simulator = [], Simulator()
+    with suppress(DataError):
+        x = curve_grid(curve, 20, data.encoding.axis)
+        for degree, name in enumerate(("A flat curve", line)[: len(x) - 1]):
+            test = curve_tests.specification_test(curve, data, x, degree, np.inf, 0.05, simulator)
+            found.append((name, test.pvalue))
+    return found
