@@ -1,5 +1,6 @@
 site_name: binsmodels
 theme: readthedocs
+extra_css: [manual.css]
 validation:
   anchors: warn
   omitted_files: warn

@@ -188,17 +188,20 @@ class RobustLoss(Loss):
         Where the discount begins, in multiples of the scale.
     scale : float, default 1
         The scale of the residuals. A fit estimates it.
+    absolute : bool, default False
+        Take the threshold in the units of the outcome, and estimate no scale.
     """
 
     threshold: float
     scale: float = field(default=1.0, kw_only=True, repr=False)
+    absolute: bool = field(default=False, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         check_between("threshold", self.threshold, 0)
 
     @property
     def name(self) -> str:
-        return f"{type(self).__name__}({self.threshold:g})"
+        return f"{type(self).__name__}({self.threshold:g}{', absolute' * self.absolute})"
 
     @property
     def cutoff(self) -> float:
@@ -245,6 +248,8 @@ class Huber(RobustLoss):
         In multiples of the scale.
     scale : float, default 1
         The scale of the residuals. A fit estimates it.
+    absolute : bool, default False
+        Take the threshold in the units of the outcome, and estimate no scale.
     """
 
     threshold: float = 1.345
@@ -268,6 +273,8 @@ class Bisquare(RobustLoss):
         In multiples of the scale.
     scale : float, default 1
         The scale of the residuals. A fit estimates it.
+    absolute : bool, default False
+        Take the threshold in the units of the outcome, and estimate no scale.
     """
 
     threshold: float = 4.685
@@ -297,6 +304,8 @@ class Trimmed(RobustLoss):
         In multiples of the scale.
     scale : float, default 1
         The scale of the residuals. A fit estimates it.
+    absolute : bool, default False
+        Take the threshold in the units of the outcome, and estimate no scale.
     """
 
     threshold: float = 2.0

@@ -12,8 +12,18 @@ _OF_MODEL = (
     *("family", "link", "quantile", "loss", "kernel", "treatment", "engine"),
 )
 _OF_BINS = ("nbins", "degree", "smoothness", "spacing", "knots")
-_OF_CURVE = ("deriv", "at", "scale", "bias_correction", "min_count", "alpha", "draws", "seed")
-_CLUSTERED = 'model.fit(cov_type="cluster", cov_kwds={"groups": <value>})'
+_OF_CURVE = (
+    "reference",
+    "deriv",
+    "at",
+    "scale",
+    "bias_correction",
+    "min_count",
+    "alpha",
+    "draws",
+    "seed",
+)
+_CLUSTERED = "model.fit(cluster=<value>)"
 
 # For a keyword that is in the wrong place, or is another package's, the line that does it here.
 _LINES = {
@@ -66,8 +76,6 @@ def _advice(name: str, value: Any, known: Collection[str]) -> str | None:
         return None
     shown = repr(value) if len(repr(value)) <= 40 else "..."
     nearest = difflib.get_close_matches(name, [k for k in known if k != "self"], n=1)
-    if name == "link" and "quantile" in known:
-        return None
     if name == "degree" and "bandwidth" in known:
         return f"Write bm.rdd(formula, data, degree={shown}).fit()."
     if name in _LINES:

@@ -4,6 +4,7 @@ MAX_BINS = 5_000
 MAX_DEGREE = 5
 MAX_DRAWS = 1_000_000
 MAX_GRID_POINTS = 1_000_000
+MAX_SHAPED_POINTS = 20_000
 
 MAX_TERMS = 5_000
 MAX_PRODUCTS = 250_000
@@ -20,6 +21,10 @@ MAX_CLUSTER_VARIABLES = 6
 # or so many for each row where the data themselves are large.
 MAX_LEVEL_CELLS = 100_000_000
 MAX_LEVEL_CELLS_PER_ROW = 60
+
+# The error of a prediction with absorbed effects takes a solve over all their levels.
+MAX_PREDICTION_CELLS = 2_000_000_000
+MAX_LAGS = 1_000
 
 MAX_CURVES = 5_000
 MAX_QUANTILES = 1_000

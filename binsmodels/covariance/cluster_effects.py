@@ -1,13 +1,14 @@
 """The clusters' shares of the bins and their random effects, for calibrated inference."""
 
 import operator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
 
 from binsmodels.common.arrays import Floats, Ints, Matrix, densify, reciprocal, weighted
+from binsmodels.covariance.lags import Autocovariance
 from binsmodels.covariance.one_fit import weighted_scores
 from binsmodels.covariance.pooling import NEIGHBOURS
 from binsmodels.design.basis import Basis
@@ -67,6 +68,8 @@ class ClusterEffects:
     """For each piece, the share of its largest cluster."""
     concentration: Floats
     """For each piece, how much the sum of squared shares in its window exceeds that overall."""
+    serial: Autocovariance = field(default_factory=Autocovariance)
+    """Where the clusters are periods, the covariance of the effects of two of them."""
 
     @cached_property
     def correlation(self) -> float:

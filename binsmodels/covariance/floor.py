@@ -11,16 +11,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, densify, symmetrized
+from binsmodels.common.arrays import Floats, densify, reciprocal, symmetrized
 from binsmodels.common.threads import one_blas_thread
 from binsmodels.covariance.cluster_effects import ClusterEffects, cluster_effects
 from binsmodels.covariance.kinds import Covariance
+from binsmodels.covariance.lags import Autocovariance
+from binsmodels.covariance.matrices import curve_covariance
 from binsmodels.covariance.one_fit import with_drift
 from binsmodels.covariance.pooling import ROWS_FOR_T, PooledVariance, pooled_variance
 from binsmodels.estimators.estimator import Fit, Residuals
 from binsmodels.linalg.banded import BandedFactor
 from binsmodels.sample.events import Events
 from binsmodels.sample.sample import Sample
+
+_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,8 @@ class Calibration:
     effects: ClusterEffects | None
     sandwich_scores: Residuals
     """The fit's own scores, with the jackknife's correction where clusters are large."""
+    inflation: float = 1.0
+    """What the floor is multiplied by, for the persistent errors that the fit has absorbed."""
 
     @classmethod
     def of(cls, sample: Sample, fit: Fit, events: Events, covariance: Covariance) -> "Calibration":
@@ -61,9 +67,28 @@ class Calibration:
         variance = variance.inflated(
             1 + ROWS_FOR_T * effects.correlation**2 * effects.concentration
         )
-        return cls(
-            variance, effects, fit.residuals if covariance.corrects_for_leverage else jackknifed
+        scores = fit.residuals if covariance.corrects_for_leverage else jackknifed
+        calibration = cls(variance, effects, scores)
+        return (
+            calibration._with_serial_correlation(fit) if sample.layout.has_periods else calibration
         )
+
+    def _with_serial_correlation(self, fit: Fit) -> "Calibration":
+        """Fit the periods' effects as a series, of which bins absorb part where x moves slowly."""
+        assert self.effects is not None
+        effects, found, absorbed = self.effects, self, 0.0
+        series, gram = effects.means[effects.noise > 0], fit.bread.raw_basis.dense()
+        typical = self.variance.meat(fit.design.basis).sum() / gram.sum()
+        for _ in range(_ROUNDS):
+            most = effects.correlation + absorbed if effects.noise.max() < 1 - 1e-9 else 1.0
+            serial = Autocovariance.of(series, most, absorbed)
+            found = replace(self, effects=replace(effects, serial=serial))
+            shared = np.sum(from_clusters(found, fit, found, fit) * gram) / typical
+            absorbed = float(np.clip(shared / self.variance.rows.sum(), 0, 0.5))
+        # Persistent errors make a window's variance as uncertain as fewer periods would.
+        squared_shares = effects.concentration.mean() + 1 / len(series)
+        uncertainty = min(ROWS_FOR_T * serial.sum_of_squares * squared_shares, 1.0)
+        return replace(found, inflation=(1 + uncertainty) / (1 - absorbed))
 
     @property
     def correlation(self) -> float:
@@ -79,9 +104,14 @@ class Calibration:
     def floor(self, fit: Fit) -> Floats:
         """The floor for the fit's basis coefficients and kept controls."""
         floor, nbasis = self.floor_of_rows(fit), fit.bread.nbasis
-        if self.correlation:
+        if self.has_shared_effects:
             floor[:nbasis, :nbasis] += symmetrized(from_clusters(self, fit, self, fit))
-        return with_drift(floor, fit)
+        return with_drift(floor * self.inflation, fit)
+
+    @property
+    def has_shared_effects(self) -> bool:
+        """Whether the floor has any correlation between rows."""
+        return bool(self.correlation or (self.effects is not None and self.effects.serial.size))
 
     def floor_of_rows(self, fit: Fit) -> Floats:
         """The part of the floor that is due to each row's own error."""
@@ -101,6 +131,19 @@ def from_clusters(first: Calibration, one: Fit, second: Calibration, other: Fit)
     assert first.effects is not None and first.effects.sums is not None
     assert second.effects is not None and second.effects.sums is not None
     meat = densify(first.effects.sums @ second.effects.sums.T)
+    meat = np.sqrt(first.correlation * second.correlation) * meat
+    serial = Autocovariance(*np.sqrt(np.multiply(first.effects.serial, second.effects.serial)))
+    if serial.size:
+        meat += serial.between(first.effects.sums, second.effects.sums)
     for fit in (one, other):
         meat = BandedFactor(fit.bread.raw_basis).solve(fit.design.basis.to_bernstein.T @ meat).T
-    return np.sqrt(first.correlation * second.correlation) * meat
+    return meat
+
+
+def excess_over(floor: Floats, sandwich: Floats, point: Floats) -> float:
+    """By how much the sandwich's variances of a curve exceed the floor's on average, if they do.
+
+    Over time, rows can be correlated in ways that an effect of each period does not describe.
+    """
+    least, found = (curve_covariance(matrix, point).diagonal() for matrix in (floor, sandwich))
+    return max(float(np.mean(found * reciprocal(least))), 1.0)

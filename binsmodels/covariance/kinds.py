@@ -2,15 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import check_whole
+from binsmodels.common.limits import MAX_LAGS
+from binsmodels.covariance.lags import usual_lags
 from binsmodels.covariance.scores import Scores
 from binsmodels.covariance.windows import WindowScores
 from binsmodels.errors import DataError
+from binsmodels.formula.clusters import Periods
 from binsmodels.sample.sample import Sample
 
 
@@ -23,6 +28,8 @@ class Covariance(ABC):
     """The kinds of model that take it."""
     keywords: ClassVar[tuple[str, ...]] = ()
     """The entries that ``cov_kwds`` must have."""
+    optional: ClassVar[tuple[str, ...]] = ()
+    """Those that it may have."""
     uses_t: ClassVar[bool] = False
     """The default of ``use_t``."""
     corrects_for_leverage: ClassVar[bool] = False
@@ -41,6 +48,10 @@ class Covariance(ABC):
         sum of the rows' squared weights in the jump, and `dof` its degrees of freedom.
         """
         return both_sides
+
+    def configured(self, given: Mapping[str, Any]) -> tuple["Covariance", Any]:
+        """The covariance under the entries of ``cov_kwds``, and the clusters that it needs."""
+        return self, given.get("groups")
 
     def check(self, sample: Sample) -> None:  # noqa: B027
         """Refuse a sample on which this covariance cannot be estimated."""
@@ -140,6 +151,53 @@ def _inclusion_exclusion(of_term: Callable[[int], Floats], depths: Sequence[int]
     )
 
 
+@dataclass(frozen=True)
+class HAC(Covariance):
+    """Newey and West's sandwich for one time series, with Bartlett's kernel."""
+
+    name = "HAC"
+    models = ("curve",)
+    optional = ("maxlags", "time")
+    links_rows = True
+
+    maxlags: int | None = None
+
+    def configured(self, given: Mapping[str, Any]) -> tuple["Covariance", Any]:
+        lags = given.get("maxlags")
+        lags = None if lags is None else check_whole("maxlags", lags, 0, MAX_LAGS)
+        return replace(self, maxlags=lags), Periods(given.get("time"))
+
+    def lags(self, nperiods: Any) -> int:
+        return usual_lags(int(np.max(nperiods))) if self.maxlags is None else self.maxlags
+
+    def estimate(self, scores: Scores) -> Floats:
+        return scores.sandwich(scores.period_meat(self.lags(scores.nclusters(0))))
+
+    def check(self, sample: Sample) -> None:
+        if sample.nclusters != sample.nobs:
+            raise DataError(
+                "cov_type='HAC' is for one series, but some observations share a time, or a row "
+                "has a frequency. For a panel, use cov_type='hac-groupsum' or cluster=."
+            )
+
+
+class DriscollKraay(HAC):
+    """Newey and West's sandwich for the sums over each period, which allows for common shocks."""
+
+    name = "hac-groupsum"
+    keywords = ("time",)
+    uses_t = True
+
+    def estimate(self, scores: Scores) -> Floats:
+        count = scores.nclusters(0)
+        meat = scores.scaled(scores.period_meat(self.lags(count)), count / (count - 1))
+        return scores.sandwich(scores.scaled(meat, scores.nobs - 1, scores.df_resid))
+
+    def check(self, sample: Sample) -> None:
+        if sample.cluster_counts[0] < 2:
+            raise DataError("The rows used are all of one period. Use cov_type='HC1'.")
+
+
 class NearestNeighbours(HC0):
     """White's sandwich, with each residual taken from the mean of the row's nearest neighbours."""
 
@@ -164,7 +222,19 @@ class Local(NonRobust):
 
 COVARIANCES: dict[str, Covariance] = {
     kind.name: kind()
-    for kind in (NonRobust, NearestNeighbours, HC0, HC1, HC2, HC3, Cluster, CR3, Local)
+    for kind in (
+        NonRobust,
+        NearestNeighbours,
+        HC0,
+        HC1,
+        HC2,
+        HC3,
+        Cluster,
+        CR3,
+        HAC,
+        DriscollKraay,
+        Local,
+    )
 }
 
 
@@ -177,16 +247,29 @@ def covariance_named(cov_type: Any, model: str) -> Covariance:
     raise ValueError(f"cov_type must be one of {', '.join(offered)}; got {cov_type!r}.")
 
 
-def cluster_variables(covariance: Covariance, cov_kwds: Mapping[str, Any] | None) -> Any:
-    """Check ``cov_kwds`` against a covariance, and return its ``groups`` if it has them."""
+def covariance_for(
+    cov_type: Any, cov_kwds: Mapping[str, Any] | None, cluster: Any, model: str, default: str
+) -> tuple[Covariance, Any]:
+    """The covariance that the arguments of ``fit`` describe, and its clusters or periods."""
     given = {name: value for name, value in (cov_kwds or {}).items() if value is not None}
-    if given.keys() == set(covariance.keywords):
-        return given.get("groups")
-    if covariance.keywords:
-        wanted = ", ".join(f"{keyword!r}: ..." for keyword in covariance.keywords)
+    if cov_type is None:
+        cov_type = default if cluster is None else "cluster"
+    kind = covariance_named(cov_type, model)
+    if cluster is not None:
+        if not isinstance(kind, Cluster) or given:
+            raise ValueError(
+                "cluster= gives the clusters by itself. Leave out cov_type and cov_kwds."
+            )
+        given = {"groups": cluster}
+    if set(kind.keywords) <= given.keys() <= {*kind.keywords, *kind.optional}:
+        return kind.configured(given)
+    if not (kind.keywords or kind.optional):
         raise ValueError(
-            f"cov_type={covariance.name!r} needs cov_kwds={{{wanted}}} and nothing else; got "
-            f"{sorted(given)}."
+            f"cov_kwds has {sorted(given)}, but only cov_type='cluster', 'CR3', 'HAC' or "
+            "'hac-groupsum' takes any."
         )
-    takers = " or ".join(repr(name) for name, kind in COVARIANCES.items() if kind.keywords)
-    raise ValueError(f"cov_kwds has {sorted(given)}, but only cov_type={takers} takes any.")
+    wanted = ", ".join(f"{key!r}: ..." for key in dict.fromkeys((*kind.keywords, *kind.optional)))
+    raise ValueError(
+        f"cov_type={kind.name!r} {'needs' if kind.keywords else 'takes'} cov_kwds={{{wanted}}} and "
+        f"nothing else; got {sorted(given)}."
+    )

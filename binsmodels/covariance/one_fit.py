@@ -1,6 +1,7 @@
 """The scores of one fit, and the covariance of its coefficients."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from binsmodels.common.arrays import Floats, Matrix, densify, weighted
 from binsmodels.common.limits import MAX_COEFFICIENTS
 from binsmodels.covariance.jackknife import leave_out_changes
 from binsmodels.covariance.kinds import HC1, Covariance
+from binsmodels.covariance.lags import window_sums
 from binsmodels.covariance.leverage import Leverage
 from binsmodels.covariance.scores import Factor, Inflation, Scores, inflated
 from binsmodels.design.blocks import Block, Design
@@ -49,21 +51,18 @@ class FitScores(Scores):
         self.cluster_depths = [depth for _, depth in sample.layout.clusters]
 
     def row_meat(self, inflation: Inflation | None = None) -> Floats:
-        fit = self.fit
-        leverage = None if inflation is None else Leverage(fit)
+        fit, squares = self.fit, squared_scores(self.fit, inflation)
 
-        def terms(block: Block) -> RowTerms:
-            squares = weighted(fit.residuals.score_size(block), block.rows.weight) ** 2
-            if block.rows.frequency is not None:
-                squares /= block.rows.frequency
-            if inflation is not None and leverage is not None:
-                squares *= inflated(inflation, leverage(block))
-            return RowTerms(squares)
-
-        return fit.bread.meat(moments(self.sample, fit.design, terms).gram)
+        return fit.bread.meat(moments(self.sample, fit.design, lambda b: RowTerms(squares(b))).gram)
 
     def cluster_meat(self, term: int) -> Floats:
         return _outer(self.fit, cluster_scores(self.sample, self.fit, term))
+
+    def period_meat(self, lags: int) -> Floats:
+        parts, (is_present,) = cluster_scores(self.sample, self.fit, 0), self.sample.has_clusters()
+        return reduce(
+            np.add, (_outer(self.fit, own) for own in window_sums(parts, is_present, lags))
+        )
 
     def jackknife(self, term: int) -> Floats:
         changes = leave_out_changes(self.sample, self.fit, term)
@@ -100,6 +99,21 @@ def covariance_clustered_on_x(sample: Sample, fit: Fit) -> Floats:
         return _outer(fit, sums.parts())
 
     return fit.bread.sandwich(factor * block_totals(sample, fit.design, tie_meat))
+
+
+def squared_scores(fit: Fit, inflation: Inflation | None = None) -> Callable[[Block], Floats]:
+    """A function that gives what each row of a block, with all its copies, adds to the meat."""
+    leverage = None if inflation is None else Leverage(fit)
+
+    def squares(block: Block) -> Floats:
+        values = weighted(fit.residuals.score_size(block), block.rows.weight) ** 2
+        if block.rows.frequency is not None:
+            values /= block.rows.frequency
+        if inflation is not None and leverage is not None:
+            values *= inflated(inflation, leverage(block))
+        return values
+
+    return squares
 
 
 def weighted_scores(fit: Fit, block: Block) -> Floats:

@@ -54,6 +54,10 @@ class Scores(ABC):
         """The covariance if every row's error has the variance that the model implies."""
         raise NotImplementedError
 
+    def period_meat(self, lags: int) -> Floats:
+        """The cluster meat of periods, with the products of those up to some lags apart added."""
+        raise NotImplementedError
+
     def jackknife(self, term: int) -> Floats:
         """The sum of the outer products of the changes from leaving out each cluster in turn."""
         raise NotImplementedError

@@ -1,16 +1,18 @@
-"""The joint scores of several curves that share rows or clusters."""
+"""The joint scores of combinations of the coefficients of fits that share rows or clusters."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
 
-from binsmodels.common.arrays import Floats, Ints, Matrix, weighted
+from binsmodels.common.arrays import Floats, Ints, Matrix
 from binsmodels.covariance.jackknife import leave_out_changes
-from binsmodels.covariance.one_fit import cluster_scores
+from binsmodels.covariance.lags import window_sums
+from binsmodels.covariance.one_fit import cluster_scores, squared_scores
 from binsmodels.covariance.scores import Factor, Inflation, Scores
+from binsmodels.design.blocks import Block
 from binsmodels.estimators.estimator import Fit
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -21,25 +23,27 @@ _SLICE = 4_096
 
 @dataclass(frozen=True, eq=False)
 class Influence:
-    """How the scores of a fit move the coefficients of its curve, with the controls at a point."""
+    """How the scores of a fit move some linear combinations of its coefficients."""
 
     sample: Sample
     fit: Fit
-    point: Floats
-
-    @cached_property
-    def selector(self) -> Floats:
-        """The curve's coefficients as combinations of the fit's, one in each column."""
-        fit = self.fit
-        selector = np.zeros((len(fit.coefficients), fit.basis.size))
-        selector[fit.own_columns] = np.eye(fit.basis.size)
-        selector[fit.design.basis.size : fit.design.size] = self.point[:, None]
-        return selector
+    selector: Floats
+    """The combinations, one in each column, with a row for each absorbed level too."""
 
     @cached_property
     def map(self) -> Floats:
-        """The matrix that takes a row's score to its influence on the curve's coefficients."""
+        """The matrix that takes a row's score to its influence on the combinations."""
         return self.fit.bread.solve(self.selector)
+
+    @cached_property
+    def on_free(self) -> Floats:
+        """The combinations as far as the coefficients of the basis and the controls move them."""
+        bread, size = self.fit.bread, self.fit.design.size
+        if bread.effects is None or not self.selector[size:].any():
+            return self.selector[bread.free]
+        return (self.selector[:size] - bread.effects.of_columns.T @ self.selector[size:])[
+            bread.free
+        ]
 
 
 class JointScores(Scores):
@@ -52,12 +56,8 @@ class JointScores(Scores):
         self.cluster_depths = [depth for _, depth in influences[0].sample.layout.clusters]
 
     def row_meat(self, inflation: Inflation | None = None) -> Floats:
-        """The meat of curves that have the same rows.
-
-        `inflation` is not applied. This meat gives only the correlations between the curves, and
-        `joint_covariance` takes each curve's variances from its own covariance.
-        """
-        pairs = [(influence.fit, influence.map) for influence in self.influences]
+        """The meat of curves that have the same rows."""
+        pairs = [(i.fit, i.map, squared_scores(i.fit, inflation)) for i in self.influences]
 
         def products(rows: Rows) -> Floats:
             return _sum_of_products(
@@ -68,16 +68,32 @@ class JointScores(Scores):
 
     def cluster_meat(self, term: int) -> Floats:
         """The curves' samples must have the same cluster codes."""
-        pairs = [(_stacked_cluster_scores(each, term), each.map) for each in self.influences]
+        pairs = [
+            (stacked_cluster_scores(each.sample, each.fit, term), each.map)
+            for each in self.influences
+        ]
         ncodes, _ = self.influences[0].sample.layout.clusters[term]
         return _sum_of_products(
             [scores[:, start : start + _SLICE].T @ mapping for scores, mapping in pairs]
             for start in range(0, ncodes, _SLICE)
         )
 
+    def period_meat(self, lags: int) -> Floats:
+        scores = [stacked_cluster_scores(each.sample, each.fit, 0) for each in self.influences]
+        is_present = np.any([each.sample.has_clusters()[0] for each in self.influences], axis=0)
+        return _sum_of_products(
+            [own.T @ each.map for own, each in zip(sums, self.influences, strict=True)]
+            for sums in window_sums(scores, is_present, lags)
+        )
+
+    def homoskedastic(self) -> Floats:
+        (only,) = self.influences
+        dispersion = only.fit.residuals.dispersion(only.sample, only.fit.design, self.df_resid[0])
+        return dispersion * only.selector.T @ only.map
+
     def jackknife(self, term: int) -> Floats:
         changes = [
-            leave_out_changes(each.sample, each.fit, term) @ each.selector[each.fit.bread.free]
+            leave_out_changes(each.sample, each.fit, term) @ each.on_free
             for each in self.influences
         ]
         return _sum_of_products([changes])
@@ -87,7 +103,7 @@ class JointScores(Scores):
 
     def scaled(self, meat: Floats, times: Factor, over: Factor = 1) -> Floats:
         """Each curve's own block gets its own fraction, and a pair's block the geometric mean."""
-        sizes = [influence.fit.basis.size for influence in self.influences]
+        sizes = [influence.selector.shape[1] for influence in self.influences]
         roots = np.broadcast_to(np.sqrt(times / over), len(sizes)).repeat(sizes)
         return meat * np.outer(roots, roots)
 
@@ -97,14 +113,15 @@ def _sum_of_products(slices: Iterable[list[Floats]]) -> Floats:
     return reduce(np.add, (stack.T @ stack for stack in map(np.hstack, slices)))
 
 
-def _stacked_cluster_scores(influence: Influence, term: int) -> Matrix:
-    parts = cluster_scores(influence.sample, influence.fit, term)
+def stacked_cluster_scores(sample: Sample, fit: Fit, term: int) -> Matrix:
+    """The sums of the scores, with a row for each coefficient and a column for each cluster."""
+    parts = cluster_scores(sample, fit, term)
     return sparse.vstack([sparse.csc_array(part) for part in parts], format="csc")
 
 
-def _row_influence(fit: Fit, mapping: Floats, rows: Rows) -> Floats:
+def _row_influence(
+    fit: Fit, mapping: Floats, squares: Callable[[Block], Floats], rows: Rows
+) -> Floats:
     block = fit.design.block(rows)
-    scores = weighted(fit.residuals.score_size(block), block.rows.weight)
-    if block.rows.frequency is not None:
-        scores = scores / np.sqrt(block.rows.frequency)
+    scores = np.copysign(np.sqrt(squares(block)), fit.residuals.score_size(block))
     return block.in_sorted_order(block.explicit().times(mapping) * scores[:, None])

@@ -29,7 +29,7 @@ class SparseRows:
         """Multiply each row by its factor."""
         return SparseRows(self.values * factors[:, None], self.columns, self.ncolumns)
 
-    def __getitem__(self, rows: slice | Bools) -> "SparseRows":
+    def __getitem__(self, rows: slice | Bools | Ints) -> "SparseRows":
         return SparseRows(self.values[rows], self.columns[rows], self.ncolumns)
 
     @classmethod
@@ -47,6 +47,12 @@ class SparseRows:
             matrix, (np.arange(len(values))[:, None], positions.reshape(values.shape)), values
         )
         return used, matrix
+
+    def beside(self, dense: Floats) -> "SparseRows":
+        """The matrix with some dense columns on its right."""
+        added = np.broadcast_to(self.ncolumns + np.arange(dense.shape[1]), dense.shape)
+        values, columns = np.hstack((self.values, dense)), np.hstack((self.columns, added))
+        return SparseRows(values, columns, self.ncolumns + dense.shape[1])
 
     def placed(self, first: int, ncolumns: int) -> "SparseRows":
         """The matrix as a block of a wider one, in which its columns start at `first`."""

@@ -10,7 +10,7 @@ from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_between, check_choice, check_flag, check_whole
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
-from binsmodels.covariance.kinds import cluster_variables, covariance_named
+from binsmodels.covariance.kinds import covariance_for
 from binsmodels.discontinuity.bandwidths import PlugIn, imbens_kalyanaraman
 from binsmodels.discontinuity.jumps import Jumps, estimate_jumps
 from binsmodels.discontinuity.local import LocalModel
@@ -127,6 +127,7 @@ class RDModel(Model, Generic[Estimated]):
         bias_bandwidth: Bandwidth | None = None,
         cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
+        cluster: Column | None = None,
         use_t: bool | None = None,
     ) -> Estimated:
         """Choose the bandwidths and estimate the jump.
@@ -141,6 +142,7 @@ class RDModel(Model, Generic[Estimated]):
             By default "nn", and with groups "local".
         cov_kwds : dict, optional
             ``{"groups": ...}`` for one cluster variable.
+        cluster
         use_t : bool, optional
             Use Student's t, with the window's rows less the parameters. By default with "local".
 
@@ -150,8 +152,7 @@ class RDModel(Model, Generic[Estimated]):
             The second with `by`.
         """
         default = "nn" if self._variables.arguments.by is None else "local"
-        kind = covariance_named(cov_type or default, "discontinuity")
-        clusters = cluster_variables(kind, cov_kwds)
+        kind, clusters = covariance_for(cov_type, cov_kwds, cluster, "discontinuity", default)
         use_t = kind.uses_t and clusters is None if use_t is None else check_flag("use_t", use_t)
         if use_t and clusters is not None:
             raise ValueError("A discontinuity with clusters uses the normal, so leave use_t out.")

@@ -169,6 +169,11 @@ class Fit(Generic[AnyBasis]):
     def control_coefficients(self) -> Floats:
         return self.coefficients[self.design.basis.size : self.design.size]
 
+    @property
+    def all_controls(self) -> Floats:
+        """`control_coefficients`, and then the absorbed effects."""
+        return self.coefficients[self.design.basis.size :]
+
     def on_all_columns(self, matrix: Floats) -> Floats:
         """A matrix over `basis` and the kept controls, padded with zeros for the other controls."""
         nbasis, size = self.basis.size, self.basis.size + self.design.layout.size
@@ -232,7 +237,17 @@ class Estimator(ABC):
     fewest_rows = 8
     """How many rows a piece of a spline needs for its estimate to be roughly normal."""
 
-    def check_outcome(self, y: Floats, name: str) -> None:
+    @property
+    def loss_link(self) -> Link:
+        """What takes the index to the scale of `Rows.y`."""
+        return self.link
+
+    def for_rows(self, y: Floats, name: str) -> Floats:
+        """The outcome as the rows hold it, provided that it is allowed."""
+        self._check_outcome(y, name)
+        return y
+
+    def _check_outcome(self, y: Floats, name: str) -> None:
         """Refuse an outcome that leaves `outcome_range`."""
         low, high = self.outcome_range
         if np.isfinite([low, high]).any() and len(outside := y[(y < low) | (y > high)]):

@@ -24,10 +24,12 @@ class FunctionFit:
     constant: float
     slopes: Floats
     control_coefficients: Floats
+    """With the absorbed effects last."""
     failure: str | None
 
     def index(self, x: Floats, point: Floats) -> Floats:
-        return self.constant + self.slopes @ self.functions(x) + self.control_coefficients @ point
+        held = self.control_coefficients[: len(point)] @ point
+        return self.constant + self.slopes @ self.functions(x) + held
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,6 @@ class FunctionRegression:
 
     def curve(self, fit: Fit) -> FunctionFit:
         """What it takes to evaluate a fit. It holds no rows."""
-        slopes, controls = np.split(fit.control_coefficients, [len(self.means)])
+        slopes, controls = np.split(fit.all_controls, [len(self.means)])
         constant = fit.coefficients[self.constant_column] - slopes @ self.means
         return FunctionFit(self.functions, constant, slopes, controls, fit.failure)

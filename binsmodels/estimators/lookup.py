@@ -44,12 +44,8 @@ def estimator_for(
     if len(given) > 1:
         raise ValueError(f"{' and '.join(given)} each choose the loss, so give only one of them.")
     if quantile is not None:
-        if link is not None and _link(link) != Identity():
-            raise ValueError(
-                "A quantile takes no link. Transform the outcome instead, as in np.log(y): its "
-                "quantiles are the transformed quantiles."
-            )
-        return QuantileEstimator(check_between("quantile", quantile, 0, 1))
+        quantile = check_between("quantile", quantile, 0, 1)
+        return QuantileEstimator(quantile, Identity() if link is None else _link(link))
     chosen = _family(family) if loss is None else _loss(loss)
     link = getattr(family, "link", chosen.default_link) if link is None else link
     link = _link(link)

@@ -23,6 +23,7 @@ from binsmodels.estimators.estimator import (
 from binsmodels.estimators.interior_point import InteriorPoint
 from binsmodels.estimators.newton import Newton
 from binsmodels.linalg.passes import RowTerms, block_totals, projections
+from binsmodels.links import Identity, Link
 from binsmodels.losses import Slopes
 from binsmodels.sample.absorption import MOST_DENSE_LEVELS
 from binsmodels.sample.rows import Rows
@@ -37,14 +38,36 @@ _FEWEST_IN_TAIL = 5
 
 
 class QuantileEstimator(Estimator):
-    """The check loss of one quantile."""
+    """The check loss of one quantile.
+
+    A monotone link commutes with a quantile, so the fit is that of the link of the outcome.
+    """
 
     is_mean = False
 
-    def __init__(self, quantile: float) -> None:
-        self.quantile = quantile
-        self.label = f"Quantile {quantile:g}"
+    def __init__(self, quantile: float, link: Link) -> None:
+        self.level, self.link = quantile, link
+        self.quantile = quantile if np.diff(link(np.array([0.4, 0.6])))[0] > 0 else 1 - quantile
+        """The quantile of the link of the outcome, which a decreasing link reverses."""
+        self.label = f"Quantile {quantile:g}" + f", {link.name}" * (link != Identity())
         self.fewest_rows = round(_FEWEST_IN_TAIL / min(quantile, 1 - quantile))
+
+    @property
+    def loss_link(self) -> Link:
+        return Identity()
+
+    def for_rows(self, y: Floats, name: str) -> Floats:
+        with np.errstate(all="ignore"):
+            index = self.link(y)
+        if len(outside := y[~np.isfinite(index) | (index < self.link.index_range[0])]):
+            raise DataError(
+                f"The {self.link.name} link cannot take {len(outside):,} values of {name}, such as "
+                f"{outside[0]:g}. Fit the quantile without a link."
+            )
+        return index
+
+    def outcome_shift(self, y: Floats) -> float:
+        return super().outcome_shift(y) if self.link == Identity() else 0.0
 
     def check(self, sample: Sample) -> list[str]:
         absorption = sample.absorption

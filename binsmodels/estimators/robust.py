@@ -61,12 +61,16 @@ class RobustEstimator(SmoothEstimator):
     def _settled(
         self, problem: Problem, loss: RobustLoss, coefficients: Floats, fixed: float | None
     ) -> Fit:
-        scale, has_ties = self._scale(problem, coefficients) if fixed is None else (fixed, True)
+        if loss.absolute:
+            scale, has_ties = 1.0, False
+        else:
+            scale, has_ties = self._scale(problem, coefficients) if fixed is None else (fixed, True)
         change = 1.0
         for _ in range(_MOST_ROUNDS):
             newton, linked = self.newton(problem, replace(loss, scale=scale))
             size = problem.index_size(coefficients)
-            unit = max(scale, _NEARLY_EXACT * size) if self.is_equivariant else size + 1
+            spread = min(loss.threshold, size or np.inf) if loss.absolute else scale
+            unit = max(spread, _NEARLY_EXACT * size) if self.is_equivariant else size + 1
             # While the scale is still moving, there is no use in solving exactly.
             tolerance, damping = max(change / 100, _TOLERANCE / 10), min(change, 1.0)
             first = newton.start([coefficients], damping)
@@ -74,12 +78,17 @@ class RobustEstimator(SmoothEstimator):
             coefficients = last.coefficients
             if change < _TOLERANCE:
                 break
-            updated, has_ties = (scale, True) if has_ties else self._scale(problem, coefficients)
+            is_fixed = has_ties or loss.absolute
+            updated, has_ties = (
+                (scale, has_ties) if is_fixed else self._scale(problem, coefficients)
+            )
             scale, change = updated, abs(updated - scale) / max(scale, _NEARLY_EXACT * size)
         else:
             failure = failure or "the scale of the residuals did not settle"
         fit = self.finished(newton, linked, last, failure)
-        return replace(fit, scale=scale, notes=(*fit.notes, *[_TIES] * has_ties))
+        return replace(
+            fit, scale=None if loss.absolute else scale, notes=(*fit.notes, *[_TIES] * has_ties)
+        )
 
     def _scale(self, problem: Problem, coefficients: Floats) -> tuple[float, bool]:
         """The scale of the residuals, and whether ties kept their median from giving it."""

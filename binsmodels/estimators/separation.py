@@ -28,12 +28,12 @@ def informative_rows(
     Levels of factors are always checked. Any other combination of the controls is found only by a
     fit of its own, which `is_thorough` asks for.
     """
-    sample = _without_saturated_levels(sample, estimator.link, notes)
+    sample = _without_saturated_levels(sample, estimator.loss_link, notes)
     if not is_thorough or sample.is_empty:
         return sample
     rest = sample
     while (smaller := _without_drifting_rows(rest, candidates, estimator)) is not None:
-        if not _has_a_curve(smaller, estimator.link):
+        if not _has_a_curve(smaller, estimator.loss_link):
             return sample
         rest = smaller
     if rest is not sample:
@@ -52,7 +52,7 @@ def _without_drifting_rows(sample: Sample, candidates: Ints, estimator: Estimato
     direction = estimator.solve(problem).drift
     if direction is None:
         return None
-    design, link = problem.design, estimator.link
+    design, link = problem.design, estimator.loss_link
     predictor = design.predictor(direction, has_offset=False)
 
     def drift(rows: Rows) -> Floats:

@@ -1,6 +1,7 @@
 """Read the cluster variables of ``cov_kwds={"groups": ...}``."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,15 @@ from binsmodels.common.arrays import Bools
 from binsmodels.common.checks import check_limit
 from binsmodels.common.limits import MAX_CLUSTER_VARIABLES
 from binsmodels.errors import DataError
-from binsmodels.frames.dtypes import Codes, crossed, to_codes
+from binsmodels.frames.dtypes import Codes, crossed, kind_of, to_codes
 from binsmodels.frames.frame import Frame, aligned, as_series, is_name
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Clusters that have an order in time. Without a `time`, the rows are the periods."""
+
+    time: Any
 
 
 def read_clusters(groups: Any, frame: Frame, in_sample: Callable[[], Bools]) -> dict[str, Codes]:
@@ -19,6 +27,8 @@ def read_clusters(groups: Any, frame: Frame, in_sample: Callable[[], Bools]) -> 
 
     An array may be as short as the estimation sample, whose rows `in_sample` gives.
     """
+    if isinstance(groups, Periods):
+        return _read_periods(groups.time, frame, in_sample)
     listed = _listed(groups, frame)
     check_limit(len(listed), MAX_CLUSTER_VARIABLES, "cluster variables", "Keep the coarsest few.")
     clusters = {}
@@ -35,6 +45,19 @@ def read_clusters(groups: Any, frame: Frame, in_sample: Callable[[], Bools]) -> 
                 codes = _on_all_rows(series, frame, in_sample(), label)
         clusters[label if label not in clusters else f"{label} {position}"] = codes
     return clusters
+
+
+def _read_periods(time: Any, frame: Frame, in_sample: Callable[[], Bools]) -> dict[str, Codes]:
+    if time is None:
+        return {"the rows": Codes(np.arange(len(frame)), pd.RangeIndex(len(frame)))}
+    series = frame.column(str(time)) if is_name(time) else as_series(time, "time")
+    if kind_of(series) == "label" and not getattr(series.dtype, "ordered", False):
+        raise DataError(
+            "time must hold numbers, dates or ordered categories, so that its periods have an "
+            "order. Convert it, as with pd.to_datetime."
+        )
+    (codes,) = read_clusters([str(time) if is_name(time) else series], frame, in_sample).values()
+    return {"time" if series.name is None else str(series.name): codes}
 
 
 def _listed(groups: Any, frame: Frame) -> Sequence[Any]:

@@ -40,7 +40,7 @@ class OutcomeRules(Protocol):
     @property
     def is_equivariant(self) -> bool: ...
 
-    def check_outcome(self, y: Floats, name: str) -> None: ...
+    def for_rows(self, y: Floats, name: str) -> Floats: ...
 
     def outcome_shift(self, y: Floats) -> float: ...
 
@@ -71,6 +71,7 @@ class Encoder:
         self.cluster_names, self.cluster_terms = rows.cluster_names, rows.cluster_terms
         self.labels, self.codings, self.group_values = rows.labels, rows.codings, rows.group_values
         self.rounded, self.group_words = rows.rounded, rows.group_words
+        self.has_periods = rows.has_periods
         self.has_offset = not rows.values.keys().isdisjoint(
             ("offset", "exposure", *formula.offsets)
         )
@@ -81,7 +82,7 @@ class Encoder:
         dense, factors = self.controls.encode(values)
         weight, frequency = combined_weights(values, self.labels)
         y, offset = self.y(values), combined_offset(values, self.labels, self.formula.offsets)
-        self.rules.check_outcome(y, self.formula.y_name)
+        y = self.rules.for_rows(y, self.formula.y_name)
         if self.rules.is_equivariant and offset is not None:
             y, offset = y - offset, None
         x, *second = (term(values) for term in self.binned)
@@ -144,6 +145,10 @@ class Encoder:
             clusters=tuple((len(self.levels[key]), depth) for key, depth in terms),
             has_offset=self.has_offset and not self.rules.is_equivariant,
             rounding=encoding.centring.rounding,
+            has_periods=self.has_periods,
+            absorbed=tuple(
+                own and not self.has_periods for own in encoding.columns.layout.absorbed
+            ),
         )
 
 

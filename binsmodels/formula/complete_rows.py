@@ -10,7 +10,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats
 from binsmodels.errors import DataError, Notes, counted_reasons, listed
-from binsmodels.formula.clusters import read_clusters
+from binsmodels.formula.clusters import Periods, read_clusters
 from binsmodels.formula.group_columns import GroupValues, values_in_groups
 from binsmodels.formula.variables import Variables
 from binsmodels.frames.dtypes import Codes, Values, crossed, missing_rows, refuse_infinity
@@ -74,6 +74,8 @@ class CompleteRows:
     """As `Variables.rounded`."""
     group_values: GroupValues
     group_words: str
+    has_periods: bool
+    """Whether the one cluster variable is time."""
 
     def numbers(self, key: str) -> Floats:
         """The values of a numeric variable."""
@@ -110,6 +112,7 @@ def complete_rows(variables: Variables, groups: Any) -> CompleteRows:
         rounded=variables.rounded,
         group_values=_group_values(variables, values, keep),
         group_words=variables.group_words,
+        has_periods=isinstance(groups, Periods),
     )
 
 

@@ -77,7 +77,7 @@ class Formulaic(Engine):
             raise EngineError(_COLOUR_CODES.sub("", str(error))) from error
         sides: list[Any] = [getattr(formula, side, None) for side in ("lhs", "rhs")]
         if not all(isinstance(side, SimpleFormula) for side in sides):
-            raise EngineError("It needs the form `y ~ bins(x) + controls`, with no `|`.")
+            raise EngineError("It needs the form `y ~ bins(x) + controls`.")
         left, right = ([tuple(f.expr for f in term.factors) for term in side] for side in sides)
         return left, [term for term in right if term != ("1",)]
 

@@ -20,6 +20,8 @@ class Layout:
     has_offset: bool = False
     absorbed: tuple[bool, ...] = ()
     """The absorbed factors come last. Each has True if nesting in clusters saves its degrees."""
+    has_periods: bool = False
+    """Whether the codes of the one cluster variable are periods, in their order in time."""
     rounding: Floats | None = field(default=None, compare=False)
     """The covariance of the errors that single precision has left in a row's dense columns."""
 

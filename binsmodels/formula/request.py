@@ -14,7 +14,7 @@ from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import all_finite
 from binsmodels.frames.gaps import unmasked
 
-SELECTORS = ("dpi", "rot", "dpi-loss")
+SELECTORS = ("dpi", "rot", "dpi-loss", "dpi-response")
 SPACINGS = ("quantile", "weighted", "even")
 
 Spacing: TypeAlias = str | Callable[[Floats, int], Any]
@@ -29,6 +29,8 @@ class BinsRequest:
     smoothness: int = 0
     spacing: Spacing = "quantile"
     knots: Any = None
+    selects_degree: bool = False
+    """Whether the degree is to be the one that suits the given bins best."""
     is_ordinal: bool = False
     """Whether x has ordered categories, between which there are no values."""
     is_discrete: bool = False
@@ -58,6 +60,13 @@ def bins_request(
         check_choice("nbins, if not a number,", nbins, (*SELECTORS, "distinct"))
     elif nbins is not None:
         nbins = check_whole("nbins", nbins, 1, MAX_BINS)
+    if selects_degree := isinstance(degree, str) and degree == "auto":
+        if smoothness is not None or not (isinstance(nbins, int) or knots is not None):
+            raise ValueError(
+                'degree="auto" chooses the degree and the smoothness for given bins. Write '
+                'bins(x, 20, degree="auto").'
+            )
+        degree = 0
     degree, smoothness = check_spline(degree, smoothness)
     if not callable(spacing):
         check_choice("spacing, if not a function,", spacing, SPACINGS)
@@ -71,13 +80,13 @@ def bins_request(
         raise ValueError(
             'nbins="distinct" gives each value of x a bin, so degree and spacing must be left out.'
         )
-    return BinsRequest(nbins, degree, smoothness, spacing, knots)
+    return BinsRequest(nbins, degree, smoothness, spacing, knots, selects_degree)
 
 
 def in_numbers(request: BinsRequest, axis: Axis) -> BinsRequest:
     """The request with its knots, and any function that places them, on the numeric axis."""
     if axis.categories is not None:
-        if request.degree > 0:
+        if request.degree > 0 or request.selects_degree:
             raise FormulaError(
                 f"{axis.label} has categories, so it has no slope. Leave degree out, or bin its "
                 ".cat.codes."

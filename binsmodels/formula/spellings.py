@@ -25,7 +25,9 @@ def in_our_spelling(formula: str) -> str:
     def shown(text: str) -> str:
         return _HIDDEN.sub(lambda match: quoted[int(match[1])], text)
 
-    text = _in_absorb(_QUOTED.sub(hidden, formula), lambda factors: _combined(factors, shown))
+    text = _in_absorb(
+        _without_bar(_QUOTED.sub(hidden, formula)), lambda factors: _combined(factors, shown)
+    )
     if "#" in text:
         raise FormulaError(
             f"The formula has a #, as in Stata: {formula!r}. Write C(a):w for i.a#c.w, and C(a)*w "
@@ -52,6 +54,32 @@ def outside_calls(text: str) -> str:
         else:
             kept.append(token)
     return "".join(kept)
+
+
+def _without_bar(text: str) -> str:
+    """The formula with ``absorb(a, b)`` for fixest's ``| a + b``."""
+    terms, *after = _split(text, "|")
+    if not after:
+        return text
+    if len(after) > 1 or "~" in after[0] or not after[0].strip():
+        raise FormulaError(
+            "After `|` come the fixed effects and nothing else, as in `y ~ bins(x) + w | firm + "
+            "year`. Instruments are not available."
+        )
+    factors = [factor.strip() for factor in _split(after[0], "+") if factor.strip() != "0"]
+    return f"{terms} + absorb({', '.join(factors)})" if factors else terms
+
+
+def _split(text: str, mark: str) -> list[str]:
+    """The pieces between the marks that are outside all brackets."""
+    pieces, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if depth == 0 and character == mark:
+            pieces.append("")
+        else:
+            pieces[-1] += character
+    return pieces
 
 
 def _in_absorb(text: str, rewrite: Callable[[str], str]) -> str:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_choice
 from binsmodels.frames.axis import Axis
+from binsmodels.inference.shapes import convex_minorant
 from binsmodels.inference.simulation import Process
 
 SHAPES = ("constant", "linear", "increasing", "decreasing", "convex", "concave")
@@ -61,8 +61,8 @@ class Band:
             lower = np.maximum.accumulate(lower)
         else:
             # A line separates a concave function from a convex one above it.
-            lower = -_convex_minorant(x, -lower) if shape == "linear" else lower
-            upper = _convex_minorant(x, upper)
+            lower = -convex_minorant(x, -lower) if shape == "linear" else lower
+            upper = convex_minorant(x, upper)
         return bool((lower <= upper).all())
 
     def __repr__(self) -> str:
@@ -76,21 +76,3 @@ def uniform_band(process: Process, alpha: float, axes: Sequence[Axis]) -> Band:
     """The band of some estimates, with its critical value from their simulated process."""
     critical_value = process.critical_value(alpha)
     return Band(process.estimates.frame(axes, critical_value), critical_value, float(alpha))
-
-
-def _convex_minorant(x: Floats, y: Floats) -> Floats:
-    """The greatest convex function that is nowhere above y, at each sorted x."""
-    hull: list[tuple[float, float]] = []
-    is_finite = np.isfinite(y)
-    for point in zip(x[is_finite].tolist(), y[is_finite].tolist(), strict=True):
-        while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], point):
-            hull.pop()
-        hull.append(point)
-    if not hull:
-        return y
-    corners, heights = np.transpose(hull)
-    return np.interp(x, corners, heights, left=np.inf, right=np.inf)
-
-
-def _slope(left: tuple[float, float], right: tuple[float, float]) -> float:
-    return (right[1] - left[1]) / (right[0] - left[0])

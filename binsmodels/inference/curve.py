@@ -10,6 +10,7 @@ from binsmodels.design.partition import Partition
 from binsmodels.estimators.estimator import Fit
 from binsmodels.inference.estimand import Estimand, Spline
 from binsmodels.inference.fitter import CurveFitter
+from binsmodels.inference.held_rows import HeldRows
 from binsmodels.inference.regression_function import FitAtControls, RegressionFunction
 from binsmodels.inference.response import MAX_RESPONSE_DERIV
 from binsmodels.links import Identity
@@ -23,7 +24,14 @@ class Curve(RegressionFunction[SplineBasis]):
     spline: Spline
 
     @classmethod
-    def of(cls, fitter: CurveFitter, estimand: Estimand, point: Floats, y_shift: float) -> "Curve":
+    def of(
+        cls,
+        fitter: CurveFitter,
+        estimand: Estimand,
+        point: Floats,
+        y_shift: float,
+        **held: HeldRows,
+    ) -> "Curve":
         """The curve on the model's bins, or for a derivative on the bins selected for it."""
         spline = _checked_spline(fitter, estimand, fitter.spline)
         partition = fitter.partition
@@ -31,7 +39,7 @@ class Curve(RegressionFunction[SplineBasis]):
         if estimand.deriv > 0 and fitter.binning.selection is not None and not keeps_bins:
             partition = fitter.binning_for(spline, estimand.deriv).partition
         fit = _fit_on(fitter, partition, spline, estimand.min_count)
-        return cls(fitter, estimand, fit, point, y_shift, spline)
+        return cls(fitter, estimand, fit, point, y_shift, spline, **held)
 
     @property
     def partition(self) -> Partition:

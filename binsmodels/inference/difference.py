@@ -69,7 +69,7 @@ def on_common_bins(curves: Pair) -> tuple[Pair, SplineBasis]:
         common = merge_sparse_bins(curve.fitter.sample, common, spline.degree + 1)
     first, second = (curve.on(_spliced(curve.partition, common)) for curve in curves)
     deriv = first.estimand.deriv
-    if deriv == 0:
+    if deriv == 0 and first.estimand.reference is None and first.averaged_over is None:
         # Levels are equal on one scale if they are on the other, and the link's scale is linear.
         first, second = first.on_link_scale(), second.on_link_scale()
     basis = SplineBasis(common, spline.degree - deriv, max(spline.smoothness - deriv, 0))

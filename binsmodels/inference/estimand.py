@@ -39,6 +39,7 @@ class CurveArguments(SurfaceArguments, total=False):
     degree: int | None
     smoothness: int | None
     min_count: int | None
+    reference: Any
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Estimand:
     smoothness: int | None = None
     bias_correction: int = 1
     min_count: int | None = None
+    reference: float | None = None
+    """The x, as a number, whose value is taken from the curve."""
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Estimand":
@@ -63,6 +66,7 @@ class Estimand:
         return cls(
             deriv=check_whole("deriv", arguments.get("deriv", 0), 0, MAX_DEGREE),
             scale=check_choice("scale", arguments.get("scale", "response"), ("response", "link")),
+            reference=arguments.get("reference"),
             degree=arguments.get("degree"),
             smoothness=arguments.get("smoothness"),
             min_count=None

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from binsmodels.common.arrays import Floats
+from binsmodels.common.arrays import Floats, Ints
 from binsmodels.covariance.floor import Covariances
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.frames.axis import Axis, axis_columns
@@ -53,7 +53,7 @@ class Estimates:
             return self.index_limits(critical_value)
         return self.center - critical_value * self.se, self.center + critical_value * self.se
 
-    def rows(self, points: slice) -> "Estimates":
+    def rows(self, points: slice | Ints) -> "Estimates":
         """Some of the points, with symmetric limits."""
         gradient = self.gradient[points]
         least_se = np.broadcast_to(self.least_se, self.x.shape)[points]
@@ -86,6 +86,18 @@ class Estimates:
             self.covariances,
             self.reference.coarser(other.reference),
             least_se=floors,
+        )
+
+    def less_the_last(self) -> "Estimates":
+        """Each estimate but the last, less that one. At its own x the difference is zero."""
+        difference = self.rows(slice(-1)).minus(self.rows(np.full(len(self.x) - 1, -1)))
+        is_other = difference.x != self.x[-1]
+        return replace(
+            difference,
+            estimate=np.where(is_other, difference.estimate, 0.0),
+            center=np.where(is_other, difference.center, 0.0),
+            gradient=difference.gradient.scaled(is_other.astype(float)),
+            least_se=np.where(is_other, difference.least_se, 0.0),
         )
 
     def differenced(self) -> "Estimates":

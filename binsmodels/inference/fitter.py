@@ -7,10 +7,11 @@ from typing import Any, Generic, TypeVar
 
 from binsmodels.common import progress
 from binsmodels.common.arrays import Floats, Ints
-from binsmodels.covariance.floor import Calibration, Covariances
-from binsmodels.covariance.kinds import Covariance
+from binsmodels.covariance.floor import Calibration, Covariances, excess_over
+from binsmodels.covariance.kinds import CR3, HAC, Covariance
 from binsmodels.covariance.matrices import clip_negative_eigenvalues, curve_covariance
 from binsmodels.covariance.one_fit import fit_covariance
+from binsmodels.covariance.several_fits import Influence, JointScores
 from binsmodels.design.basis import AnyBasis, SplineBasis, constant_basis
 from binsmodels.design.partition import (
     Partition,
@@ -72,7 +73,7 @@ class Fitter(Generic[AnyBasis]):
     def t_degrees(self) -> int:
         """The degrees of freedom of Student's t, if it is used."""
         nclusters = self.whole.sample.nclusters
-        return self.df_resid if nclusters is None else nclusters - 1
+        return self.df_resid if nclusters is None or type(self.covariance) is HAC else nclusters - 1
 
     @property
     def reference(self) -> ReferenceDistribution:
@@ -156,7 +157,10 @@ class Fitter(Generic[AnyBasis]):
         else:
             jackknifed = replace(whole, residuals=calibration.sandwich_scores)
             sandwich = fit_covariance(self.covariance, sample, jackknifed)
-        return Covariances(sandwich, calibration.floor(whole))
+        floor = calibration.floor(whole)
+        if sample.layout.has_periods:
+            floor *= excess_over(floor, sandwich, sample.control_means[whole.kept])
+        return Covariances(sandwich, floor)
 
     def curve_covariances(self, fit: Fit, point: Floats) -> Covariances:
         """The covariances of the basis coefficients, with the controls held at a point."""
@@ -164,6 +168,32 @@ class Fitter(Generic[AnyBasis]):
             lambda matrix: curve_covariance(fit.own_block(matrix), point[fit.kept])
         )
         return replace(both, sandwich=self.repaired(both.sandwich))
+
+    def combination_covariances(
+        self, fit: Fit, selector: Floats, is_plain: bool = False
+    ) -> Covariances:
+        """The covariances of combinations of a fit's coefficients, absorbed effects included.
+
+        With `is_plain` there is no calibration, as for the coefficients themselves.
+        """
+        sample, whole = self.whole.sample, fit.whole
+        influence, of_levels = Influence(sample, whole, selector), selector[whole.design.size :]
+        both = (
+            Covariances(self._whole_covariance(whole))
+            if is_plain
+            else self.whole_covariances(whole)
+        )
+        both = both.map(lambda m: influence.on_free.T @ m @ influence.on_free)
+        if whole.bread.effects is None or not of_levels.any():
+            return replace(both, sandwich=self.repaired(both.sandwich))
+        # The levels' own means add this, at the variance of a typical row.
+        squares, information = whole.residuals.average_terms(sample, whole.design)
+        of_means = of_levels.T @ whole.bread.effects.solve(of_levels) * squares / information
+        of_means *= sample.total_weight / sample.nobs
+        if isinstance(self.covariance, CR3):
+            return both.map(lambda matrix: matrix + of_means)
+        sandwich = self.repaired(self.covariance.estimate(JointScores([influence])))
+        return Covariances(sandwich, None if both.floor is None else both.floor + of_means)
 
     def repaired(self, matrix: Floats) -> Floats:
         """A covariance without the negative eigenvalues that multi-way clustering can give."""

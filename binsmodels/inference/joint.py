@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import linalg
@@ -11,12 +12,13 @@ from binsmodels.covariance.floor import Calibration, Covariances, from_clusters
 from binsmodels.covariance.several_fits import Influence, JointScores
 from binsmodels.estimators.estimator import Residuals
 from binsmodels.inference.curve import Curve
+from binsmodels.inference.regression_function import with_error_of_mean
 from binsmodels.inference.shared_controls import SharedFitter
 
 
 def separate_covariances(curves: Sequence[Curve]) -> Covariances:
     """The covariances of curves that are independent of each other."""
-    own = [curve.covariances for curve in curves]
+    own = [curve.covariances_at_point for curve in curves]
     sandwich = linalg.block_diag(*(each.sandwich for each in own))
     if all(each.floor is None for each in own):
         return Covariances(sandwich)
@@ -25,12 +27,15 @@ def separate_covariances(curves: Sequence[Curve]) -> Covariances:
 
 def joint_covariances(curves: Sequence[Curve]) -> Covariances:
     """The covariances of curves that may share coefficients, clusters or rows."""
-    fitter, influences = curves[0].fitter, _influences(curves)
-    whole = influences[0].fit.whole
-    if isinstance(fitter, SharedFitter) and all(i.fit.whole is whole for i in influences):
-        selector = np.hstack([influence.selector[whole.bread.free] for influence in influences])
-        both = fitter.whole_covariances(whole).map(lambda matrix: selector.T @ matrix @ selector)
-        return replace(both, sandwich=fitter.repaired(both.sandwich))
+    return with_error_of_mean(_joint_at_points(curves), curves)
+
+
+def _joint_at_points(curves: Sequence[Curve]) -> Covariances:
+    fitter, whole = curves[0].fitter, curves[0].inference_fit.whole
+    if isinstance(fitter, SharedFitter) and all(c.inference_fit.whole is whole for c in curves):
+        return fitter.combination_covariances(
+            whole, np.hstack([curve.selector for curve in curves])
+        )
     if not (fitter.covariance.links_rows or _share_rows(curves)):
         return separate_covariances(curves)
     return Covariances(
@@ -42,7 +47,9 @@ def joint_stable_covariance(curves: Sequence[Curve]) -> Floats:
     """`Covariances.stable` alone, for one curve on several sets of bins."""
     if not curves[0].fitter.is_calibrated:
         return joint_covariances(curves).sandwich
-    return curves[0].covariances.stable if len(curves) == 1 else _joint_floor(curves)
+    if len(curves) == 1:
+        return curves[0].covariances.stable
+    return with_error_of_mean(Covariances(_joint_floor(curves)), curves).sandwich
 
 
 def _influences(curves: Sequence[Curve], scores: Sequence[Residuals] = ()) -> list[Influence]:
@@ -51,7 +58,8 @@ def _influences(curves: Sequence[Curve], scores: Sequence[Residuals] = ()) -> li
     if scores:
         fits = [replace(fit, residuals=own) for fit, own in zip(fits, scores, strict=True)]
     return [
-        Influence(c.fitter.whole.sample, fit, c.point) for c, fit in zip(curves, fits, strict=True)
+        Influence(c.fitter.whole.sample, fit, c.selector)
+        for c, fit in zip(curves, fits, strict=True)
     ]
 
 
@@ -72,14 +80,14 @@ def _joint_sandwich(curves: Sequence[Curve]) -> Floats:
         _score_correlations(curves), curves
     )
     # Each curve's own variances carry the corrections of its cov_type.
-    own = np.concatenate([curve.covariances.sandwich.diagonal() for curve in curves])
+    own = np.concatenate([curve.covariances_at_point.sandwich.diagonal() for curve in curves])
     return _with_variances(plain, own)
 
 
 def _joint_floor(curves: Sequence[Curve]) -> Floats:
     """Each curve's own floor, and between two curves what their common rows and clusters give."""
     of_scores = _score_correlations(curves) * _share_rows(curves)
-    own = linalg.block_diag(*(curve.covariances.stable for curve in curves))
+    own = linalg.block_diag(*(curve.covariances_at_point.stable for curve in curves))
     of_clusters = _from_common_clusters(curves, of_scores)
     if not _share_rows(curves):
         return own + of_clusters * _by_block(1 - np.eye(len(curves)), curves)
@@ -90,24 +98,29 @@ def _joint_floor(curves: Sequence[Curve]) -> Floats:
 
 def _from_common_clusters(curves: Sequence[Curve], of_scores: Floats) -> Floats:
     """The part of the joint floor that is due to the clusters' random effects."""
-    pairs = list(zip(_calibrations(curves), (curve.inference_fit for curve in curves), strict=True))
-
-    def block(a: int, b: int) -> Floats:
-        (first, one), (second, other) = pairs[a], pairs[b]
-        if (
-            first.effects is None
-            or second.effects is None
-            or not first.correlation * second.correlation
-        ):
-            return np.zeros((one.basis.size, other.basis.size))
+    starts = np.cumsum([0, *_sizes(curves)])
+    matrix, calibrations = np.zeros((starts[-1], starts[-1])), _calibrations(curves)
+    for a, b in combinations_with_replacement(range(len(curves)), 2):
+        first, second = calibrations[a], calibrations[b]
+        if not (first.has_shared_effects and second.has_shared_effects):
+            continue
+        assert first.effects is not None and second.effects is not None
         # A cluster has the same effect on two fits of one curve.
         is_one_curve = of_scores[a, b] == 1 or a == b
         alike = (
             1 if is_one_curve else first.effects.correlation_with(second.effects, of_scores[a, b])
         )
-        return alike * from_clusters(first, one, second, other)[one.own_columns, other.own_columns]
+        one, other = curves[a].inference_fit, curves[b].inference_fit
+        block = alike * from_clusters(first, one, second, other)[one.own_columns, other.own_columns]
+        rows, columns = (
+            slice(starts[k], starts[k] + size) for k, size in zip((a, b), block.shape, strict=True)
+        )
+        matrix[columns, rows], matrix[rows, columns] = block.T, block
+    return matrix
 
-    return np.block([[block(a, b) for b in range(len(pairs))] for a in range(len(pairs))])
+
+def _sizes(curves: Sequence[Curve]) -> list[int]:
+    return [curve.selector.shape[1] for curve in curves]
 
 
 def _with_variances(matrix: Floats, variances: Floats) -> Floats:
@@ -123,5 +136,5 @@ def _score_correlations(curves: Sequence[Curve]) -> Floats:
 
 def _by_block(by_curve: Floats, curves: Sequence[Curve]) -> Floats:
     """A number for each pair of curves, repeated for each pair of their coefficients."""
-    sizes = [curve.inference_fit.basis.size for curve in curves]
+    sizes = _sizes(curves)
     return by_curve.repeat(sizes, axis=0).repeat(sizes, axis=1)

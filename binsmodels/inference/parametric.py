@@ -46,7 +46,9 @@ def fitted_null(curve: Curve, functions: Functions, x: Floats) -> Floats:
     index = [fit.index(x, curve.point) + curve.y_shift]
     for order in range(1, curve.estimand.deriv + 1):
         index.append(derivative(varying, x, order, curve.support, is_polynomial))
-    return through_link(curve.link, index)[0] if curve.has_link else index[-1]
+    if not curve.has_link:
+        return index[-1]
+    return through_link(curve.link_of(fit, fit.control_coefficients), index)[0]
 
 
 def derivative(

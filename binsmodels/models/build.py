@@ -1,7 +1,9 @@
 """From a specification and its data to the results of one curve or one heat map."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from binsmodels.errors import DataError, Notes, collinear_note, listed
 from binsmodels.estimators.estimator import Estimator
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.encoding import Encoding
+from binsmodels.formula.request import BinsRequest
 from binsmodels.inference.fitter import CurveFitter, Fitter
 from binsmodels.inference.surface import SurfaceFitter
 from binsmodels.models.specification import Specification
@@ -20,7 +23,7 @@ from binsmodels.results.heatmap import HeatMapResults
 from binsmodels.sample.data import FitData
 from binsmodels.sample.sample import Sample, refuse_constant_x
 from binsmodels.sample.source import Source
-from binsmodels.selection.binning import choose_bins, settled
+from binsmodels.selection.binning import choose_bins, settled, with_degree_selected
 
 
 def load_data(source: Source, specification: Specification, notes: Notes) -> FitData:
@@ -33,6 +36,21 @@ def load_data(source: Source, specification: Specification, notes: Notes) -> Fit
     return replace(data, sample=specification.informative_rows(data.sample, data.encoding, notes))
 
 
+def fit_all_rows(
+    model: BinnedModel,
+    specification: Specification,
+    data: FitData,
+    estimator: Estimator,
+    notes: Notes,
+) -> BinsResults | HeatMapResults:
+    """The curve or the heat map of all rows under one estimator."""
+    if not specification.is_heat_map:
+        return fit_curve(model, specification, data, estimator, notes)
+    return fit_heat_map(
+        model, specification, data, estimator, notes, data.sample, data.encoding.requests, {}
+    )
+
+
 def fit_curve(
     model: BinnedModel,
     specification: Specification,
@@ -42,12 +60,13 @@ def fit_curve(
 ) -> BinsResults:
     """The curve of all rows under one estimator."""
     regression = regression_on(data.sample, data.encoding, specification.covariance)
+    request = settled(data.encoding.requests[0], data.sample, specification.is_calibrated)
     fitter = CurveFitter(
         regression,
         estimator,
         notes,
         **specification.inference_options,
-        request=settled(data.encoding.requests[0], data.sample, specification.is_calibrated),
+        request=with_degree_selected(request, [regression], estimator, specification.covariance),
         rule=partial(choose_bins, regression, estimator, specification.covariance),
     )
     report_controls(fitter, data.encoding, notes)
@@ -55,26 +74,32 @@ def fit_curve(
 
 
 def fit_heat_map(
-    model: BinnedModel, specification: Specification, data: FitData, notes: Notes
+    model: BinnedModel,
+    specification: Specification,
+    data: FitData,
+    estimator: Estimator,
+    notes: Notes,
+    sample: Sample,
+    requests: Sequence[BinsRequest],
+    own_group: Mapping[str, Any],
 ) -> HeatMapResults:
-    """The surface of ``bins(x1):bins(x2)``."""
-    encoding, estimator = data.encoding, specification.estimator
-    margin, axis = second_margin(data.sample), encoding.axes[1]
-    refuse_constant_x(margin, axis)
-    regression = regression_on(data.sample, encoding, specification.covariance)
+    """The surface of ``bins(x1):bins(x2)`` on all rows, or on those of one group."""
+    encoding, margin = data.encoding, second_margin(sample)
+    for own, axis in zip((sample, margin), encoding.axes, strict=True):
+        refuse_constant_x(own, axis)
     fitter = SurfaceFitter(
-        regression,
+        regression_on(sample, encoding, specification.covariance),
         estimator,
         notes,
         **specification.inference_options,
-        margin=Regression(margin, np.arange(0), axis.label),
+        margin=Regression(margin, np.arange(0), encoding.axes[1].label),
         requests=[
             settled(r, own, specification.is_calibrated)
-            for r, own in zip(encoding.requests, (data.sample, margin), strict=True)
+            for r, own in zip(requests, (sample, margin), strict=True)
         ],
     )
     report_controls(fitter, encoding, notes)
-    return HeatMapResults(model, fitter, data)
+    return HeatMapResults(model, fitter, data, own_group)
 
 
 def regression_on(sample: Sample, encoding: Encoding, covariance: Covariance) -> Regression:

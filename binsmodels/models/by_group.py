@@ -13,21 +13,28 @@ from binsmodels.common.limits import (
     MAX_JOINT_GROUPS,
 )
 from binsmodels.design.basis import constant_basis
-from binsmodels.errors import DataError, Notes
+from binsmodels.errors import DataError, Notes, held_warnings
 from binsmodels.estimators.estimator import Estimator
 from binsmodels.estimators.regression import Regression
 from binsmodels.estimators.saturation import saturated_pieces
 from binsmodels.formula.encoding import Groups
 from binsmodels.inference.fitter import CurveFitter
 from binsmodels.inference.shared_controls import JointRegression, SharedFitter
-from binsmodels.models.build import fit_curve, regression_on, report_controls
+from binsmodels.models.build import (
+    fit_all_rows,
+    fit_heat_map,
+    regression_on,
+    report_controls,
+)
 from binsmodels.models.specification import Specification
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.fitted_model import BinnedModel
 from binsmodels.results.grouped import GroupedResults
+from binsmodels.results.grouped_heatmaps import GroupedHeatMaps
+from binsmodels.results.heatmap import HeatMapResults
 from binsmodels.sample.data import FitData
 from binsmodels.sample.sample import Sample, group_sample, refuse_constant_x, sample_of_groups
-from binsmodels.selection.binning import BinRule, choose_bins, settled
+from binsmodels.selection.binning import BinRule, choose_bins, settled, with_degree_selected
 from binsmodels.selection.common_bins import CommonBins
 
 Made = TypeVar("Made")
@@ -41,18 +48,19 @@ def fit_groups(
     if groups is not None:
         _check_number_of_groups(groups, data.sample.nobs, len(specification.estimators))
     curves = None if groups is None else _GroupCurves(model, specification, data, groups, notes)
-    results: dict[Any, BinsResults] = {}
+    results: dict[Any, Any] = {}
     for quantile, estimator in specification.estimators.items():
         prefix = "" if quantile is None else f"Quantile {quantile:g}: "
         if curves is None:
-            results[quantile] = fit_curve(model, specification, data, estimator, Notes(prefix))
+            results[quantile] = fit_all_rows(model, specification, data, estimator, Notes(prefix))
         else:
             for label, result in curves.fit(estimator, prefix).items():
                 results[label if quantile is None else (label, quantile)] = result
     names = [] if groups is None else [groups.name]
     if None not in specification.estimators:
         names.append("quantile")
-    return GroupedResults(results, ", ".join(names), groups is None, notes)
+    kind = GroupedHeatMaps if specification.is_heat_map else GroupedResults
+    return kind(results, ", ".join(names), groups is None, notes)
 
 
 def _check_number_of_groups(groups: Groups, nobs: int, nquantiles: int) -> None:
@@ -87,24 +95,47 @@ class _GroupCurves:
     ) -> None:
         self.model, self.specification, self.data = model, specification, data
         self.groups, self.notes = groups, notes
-        self.request = settled(data.encoding.requests[0], data.sample, specification.is_calibrated)
+        self._asked = self.request = settled(
+            data.encoding.requests[0], data.sample, specification.is_calibrated
+        )
         data.encoding.check_groups(groups)
         # Samples are kept, because fits of several quantiles are correlated if they share one.
         self._samples: dict[int, Sample] = {}
         self._pooled: dict[tuple[int, ...], Sample] = {}
 
-    def fit(self, estimator: Estimator, prefix: str) -> dict[Any, BinsResults]:
+    def fit(self, estimator: Estimator, prefix: str) -> dict[Any, Any]:
         """The result of each group under one estimator, by its label."""
         labels = self.groups.labels
         notes = [Notes(f"{prefix}{self.groups.name} = {label!r}: ") for label in labels]
+        if self.specification.is_heat_map:
+            return {labels[code]: own for code, own in self._heat_maps(estimator, notes).items()}
         members = self._for_each(
             range(len(labels)), lambda code: self._checked_regression(code, estimator, notes[code])
         )
+        covariance = self.specification.covariance
+        self.request = with_degree_selected(self._asked, [*members.values()], estimator, covariance)
         makers = dict(zip(members, self._fitter_makers(members, estimator), strict=True))
         results = self._for_each(
             members, lambda code: self._result(makers[code], estimator, notes[code], code)
         )
         return {labels[code]: result for code, result in results.items()}
+
+    def _heat_maps(self, estimator: Estimator, notes: list[Notes]) -> dict[int, HeatMapResults]:
+        common = self.model, self.specification, self.data, estimator
+        requests = self.data.encoding.requests
+        if self.specification.common_bins:
+            with held_warnings():
+                pooled = fit_heat_map(*common, Notes(), self.data.sample, requests, {})
+            requests = [
+                own if axis.discrete else replace(own, nbins=None, knots=axis.knots[1:-1])
+                for own, axis in zip(requests, pooled._cells.axes, strict=True)
+            ]
+
+        def fit(code: int) -> HeatMapResults:
+            sample = self._checked_regression(code, estimator, notes[code]).sample
+            return fit_heat_map(*common, notes[code], sample, requests, self.groups.settings[code])
+
+        return self._for_each(range(len(notes)), fit)
 
     def _for_each(self, codes: Iterable[int], make: Callable[[int], Made]) -> dict[int, Made]:
         made, failures = {}, []
@@ -135,12 +166,12 @@ class _GroupCurves:
 
     def _checked_regression(self, code: int, estimator: Estimator, notes: Notes) -> Regression:
         """A group's own regression, provided that its rows can support a curve and its band."""
-        sample, request = self._sample(code, notes), self.request
+        sample, request = self._sample(code, notes), self._asked
         if sample.is_empty or sample.nobs <= request.degree + 3:
             raise DataError(f"It has only {0 if sample.is_empty else sample.nobs} rows.")
         refuse_constant_x(sample, self.data.encoding.axis)
         regression, constant = self._regression(sample), constant_basis(sample)
-        if saturated_pieces(sample, constant, estimator.link).any():
+        if saturated_pieces(sample, constant, estimator.loss_link).any():
             raise DataError("Its outcome is always at the same limit.")
         ncontrols = 0 if self.groups.shares_controls else len(regression.candidates)
         nbins = request.nbins if isinstance(request.nbins, int) else 1

@@ -29,7 +29,7 @@ from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.variables import RowArguments
 from binsmodels.frames.dask_frames import first_rows, is_dask, no_rows
 from binsmodels.frames.frame import Frame
-from binsmodels.models.build import fit_curve, fit_heat_map, load_data
+from binsmodels.models.build import fit_all_rows, load_data
 from binsmodels.models.by_group import fit_groups
 from binsmodels.models.options import (
     ArrayOptions,
@@ -72,8 +72,8 @@ class BinsModel(Model, Generic[Fitted]):
     exog : array_like or DataFrame, optional
         The controls, without a constant. Text and categorical columns become factors.
     nbins
-    degree : int, default 0
-        The degree of the polynomial in each bin.
+    degree : int or "auto", default 0
+        The degree of the polynomial in each bin. "auto" chooses it for a given number of bins.
     smoothness, spacing, knots, by, quantile, **options
 
     Examples
@@ -124,7 +124,7 @@ class BinsModel(Model, Generic[Fitted]):
         exog: Any = None,
         *,
         nbins: int | str | None = None,
-        degree: int = 0,
+        degree: int | str = 0,
         smoothness: int | None = None,
         spacing: Spacing = "quantile",
         knots: Any = None,
@@ -217,8 +217,9 @@ class BinsModel(Model, Generic[Fitted]):
     def fit(
         self,
         *,
-        cov_type: str = "HC1",
+        cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
+        cluster: Column | None = None,
         use_t: bool | None = None,
         inference: str = "calibrated",
         progress: bool | None = None,
@@ -228,14 +229,19 @@ class BinsModel(Model, Generic[Fitted]):
 
         Parameters
         ----------
-        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "CR3"}, default "HC1"
-            The covariance of the coefficients. "CR3" is the cluster jackknife.
+        cov_type : str, optional
+            The covariance of the coefficients: by default "HC1"; or "nonrobust", "HC0", "HC2",
+            "HC3", "cluster", "CR3" (the cluster jackknife), "HAC" (Newey-West) or "hac-groupsum"
+            (Driscoll-Kraay).
         cov_kwds : dict, optional
             ``{"groups": ...}`` for clusters: a column's name, a list of names for multi-way
             clustering, or an array as long as the data or as the estimation sample.
+            ``{"time": ..., "maxlags": ...}`` for the last two kinds. "HAC" needs no time if the
+            rows are in order. With T periods, the default is 4 (T/100)^(2/9) lags, rounded down.
+        cluster
         use_t : bool, optional
-            Use Student's t. By default only with clusters, with one degree of freedom fewer than
-            there are clusters.
+            Use Student's t. By default only with clusters or "hac-groupsum", with one degree of
+            freedom fewer than there are clusters or periods.
         inference : {"calibrated", "asymptotic"}, default "calibrated"
             The method behind the curve's intervals, bands and tests, and behind the default bins.
             "asymptotic" is that of the papers. "calibrated" also holds its level with skewed
@@ -253,10 +259,10 @@ class BinsModel(Model, Generic[Fitted]):
             The second with groups or a list of quantiles, and the third for ``bins(x1):bins(x2)``.
         """
         specification = self._specification.for_fit(
-            cov_type, cov_kwds, use_t, progress, q, inference
+            cov_type, cov_kwds, cluster, use_t, progress, q, inference
         )
         with showing(specification.show_progress):
-            if has_limits(specification.estimator.link):
+            if has_limits(specification.estimator.loss_link):
                 return self._results_without_separation(specification)
             return self._results(specification)
 
@@ -265,10 +271,8 @@ class BinsModel(Model, Generic[Fitted]):
             raise removed_data_error("A fit")
         notes = Notes()
         data = load_data(self._source, specification, notes)
-        if specification.is_heat_map:
-            return fit_heat_map(self, specification, data, notes)
         if data.encoding.groups is None and None in specification.estimators:
-            return fit_curve(self, specification, data, specification.estimator, notes)
+            return fit_all_rows(self, specification, data, specification.estimator, notes)
         return fit_groups(self, specification, data, notes)
 
     def _results_without_separation(self, specification: Specification) -> _Results:

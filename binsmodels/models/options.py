@@ -55,7 +55,7 @@ class ArrayOptions(DataOptions, total=False):
 
 class BinsAndArrayOptions(ArrayOptions, total=False):
     nbins: int | str | None
-    degree: int
+    degree: int | str
     smoothness: int | None
     spacing: Spacing
     knots: Sized | None
@@ -64,8 +64,9 @@ class BinsAndArrayOptions(ArrayOptions, total=False):
 class FitOptions(TypedDict, total=False):
     """What `BinsModel.fit` takes, beside ``q``."""
 
-    cov_type: str
+    cov_type: str | None
     cov_kwds: Mapping[str, Any] | None
+    cluster: Column | None
     use_t: bool | None
     inference: str
     progress: bool | None

@@ -191,7 +191,7 @@ def quantreg(
     *,
     by: Column,
     quantile: float | Quantiles | None = ...,
-    **options: Unpack[FormulaOptions],
+    **options: Unpack[LinkOptions],
 ) -> BinsModel[GroupedResults]: ...
 @overload
 def quantreg(
@@ -200,7 +200,7 @@ def quantreg(
     *,
     quantile: Quantiles,
     by: None = ...,
-    **options: Unpack[FormulaOptions],
+    **options: Unpack[LinkOptions],
 ) -> BinsModel[GroupedResults]: ...
 @overload
 def quantreg(
@@ -209,7 +209,7 @@ def quantreg(
     *,
     by: None = ...,
     quantile: float | None = ...,
-    **options: Unpack[FormulaOptions],
+    **options: Unpack[LinkOptions],
 ) -> BinsModel[AnyResults]: ...
 @documented
 def quantreg(
@@ -218,7 +218,7 @@ def quantreg(
     *,
     quantile: float | Quantiles | None = 0.5,
     by: Column | None = None,
-    **options: Unpack[FormulaOptions],
+    **options: Unpack[LinkOptions],
 ) -> BinsModel[Any]:
     """A quantile regression.
 

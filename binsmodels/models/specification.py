@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from binsmodels.common.checks import check_choice, check_flag
-from binsmodels.covariance.kinds import COVARIANCES, Covariance, cluster_variables, covariance_named
+from binsmodels.covariance.kinds import COVARIANCES, Covariance, covariance_for
 from binsmodels.design.cells import check_cells
 from binsmodels.errors import FormulaError, Notes
 from binsmodels.estimators.estimator import Estimator
@@ -14,6 +14,7 @@ from binsmodels.estimators.quantile import QuantileEstimator
 from binsmodels.estimators.separation import informative_rows
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.parse import ParsedFormula
+from binsmodels.formula.request import SELECTORS
 from binsmodels.formula.variables import RowArguments
 from binsmodels.links import Log
 from binsmodels.sample.sample import Sample
@@ -44,10 +45,6 @@ class Specification:
     seeks_separation: bool = False
     """Whether to look for any combination of the controls that predicts some rows exactly."""
 
-    def __post_init__(self) -> None:
-        if self.is_heat_map and None not in self.estimators:
-            raise ValueError("A heat map takes one quantile. Fit each in turn.")
-
     @classmethod
     def of(cls, formula: ParsedFormula, rows: RowArguments, options: Mapping[str, Any]) -> Self:
         """The specification for the arguments of a model."""
@@ -56,30 +53,33 @@ class Specification:
         specification = cls(estimators, common_bins, formula.second is not None)
         if rows.exposure is not None and specification.estimator.link != Log():
             raise ValueError("exposure needs the log link. With another link, use offset=.")
-        _check_heat_map(formula, rows)
+        _check_heat_map(formula)
         return specification
 
     def for_fit(
         self,
         cov_type: Any,
         cov_kwds: Mapping[str, Any] | None,
+        cluster: Any,
         use_t: Any,
         progress: Any,
         q: Any,
         inference: Any,
     ) -> Self:
         """The specification with the arguments of ``fit`` added."""
-        covariance = covariance_named(cov_type, "curve")
+        covariance, clusters = covariance_for(cov_type, cov_kwds, cluster, "curve", "HC1")
         if q is not None and not isinstance(self.estimator, QuantileEstimator):
             raise ValueError("q is for a quantile model. Make one with bm.quantreg.")
         return replace(
             self,
             covariance=covariance,
             is_calibrated=check_choice("inference", inference, INFERENCES) == "calibrated",
-            clusters=cluster_variables(covariance, cov_kwds),
+            clusters=clusters,
             use_t=covariance.uses_t if use_t is None else check_flag("use_t", use_t),
             show_progress=None if progress is None else check_flag("progress", progress),
-            estimators=self.estimators if q is None else estimators_for(quantile=q),
+            estimators=self.estimators
+            if q is None
+            else estimators_for(q, link=self.estimator.link),
         )
 
     @property
@@ -119,13 +119,11 @@ def _common_bins(asked: Any, formula: ParsedFormula, rows: RowArguments) -> bool
     return check_flag("common_bins", asked)
 
 
-def _check_heat_map(formula: ParsedFormula, rows: RowArguments) -> None:
+def _check_heat_map(formula: ParsedFormula) -> None:
     if formula.second is None:
         return
     requests = formula.bins.request, formula.second.request
-    if rows.by is not None:
-        raise ValueError("A heat map takes no by=. Fit each group in turn, with subset=.")
-    if any(request.degree > 0 or request.nbins in ("rot", "dpi-loss") for request in requests):
+    if any(r.degree > 0 or r.selects_degree or r.nbins in SELECTORS[1:] for r in requests):
         raise FormulaError(
             "A heat map has flat cells and one rule for their number, so leave out degree, "
             '"rot" and "dpi-loss".'

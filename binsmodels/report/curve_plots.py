@@ -14,7 +14,7 @@ from binsmodels.common.arrays import Floats
 from binsmodels.report.canvas import Canvas
 from binsmodels.report.figure_options import FigureOptions, Layers
 from binsmodels.report.framing import x_frame, y_frame
-from binsmodels.report.style import GREY, Style, level, literal, thin
+from binsmodels.report.style import GREY, Style, level, literal, rule, thin
 
 # The height of the strip that shows the distribution of x, as a share of the axes', and its bars.
 _STRIP = 0.09
@@ -51,6 +51,8 @@ def draw_curves(
         canvas.tick_values(np.unique(np.concatenate([curve.anchors["x"] for curve in curves])))
     _draw_strips(canvas, curves, looks)
     canvas.follow(x_ends, y_ends)
+    if any(curve.has_zero for curve in curves) and canvas.ax.get_yscale() != "log":
+        canvas.ax.axhline(0, zorder=1, **rule())
     _annotate(canvas, curves, looks)
     for curve in curves:
         canvas.note_rows_beyond(curve.support)
@@ -136,6 +138,8 @@ class _Painter:
             keys[f"{level(curve.alpha)} {kind} intervals"] = Line2D(
                 [], [], color=color, marker=marker, markersize=10, linestyle=""
             )
+        if curve.line_name:
+            keys[curve.line_name] = Line2D([], [], color=color)
         if curve.parametric is not None:
             keys[f"{curve.parametric_name}{plural}"] = Line2D(
                 [], [], color=color, linestyle="--", linewidth=thin()

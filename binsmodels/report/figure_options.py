@@ -60,6 +60,7 @@ class Layers:
     intervals: pd.DataFrame | None = None
     band: pd.DataFrame | None = None
     line: pd.DataFrame | None = None
+    line_name: str = ""
     parametric: pd.DataFrame | None = None
     parametric_name: str = ""
     annotation: str | None = None
@@ -69,6 +70,8 @@ class Layers:
     """The number of rows from which `rows` were picked."""
     histogram: Callable[[Floats], Floats] | None = None
     """Gives the number of observations between some edges."""
+    has_zero: bool = False
+    """Whether the curve is a difference, to be read against a line at zero."""
     discrete: bool = False
     masses: Collection[float] = ()
     """The values of x at which the curve may jump, so that nothing is drawn to connect them."""

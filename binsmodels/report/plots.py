@@ -19,12 +19,6 @@ from binsmodels.report.style import level, literal, rule, thin
 _MOST_LABELS = 80
 
 
-def zero_line(canvas: Canvas) -> None:
-    """Mark zero, and keep it in view."""
-    if canvas.ax.get_yscale() != "log":
-        canvas.ax.axhline(0, zorder=1, **rule())
-
-
 def draw_local_fits(canvas: Canvas, fits: Sequence[pd.DataFrame]) -> None:
     """Draw the fit on each side of a cutoff, at which each frame starts, and mark the cutoff."""
     ax, ink = canvas.ax, rule()["color"]
@@ -78,6 +72,32 @@ def draw_cells(
     if label is not None:
         ax.figure.colorbar(mesh, ax=ax, label=literal(label))
     return canvas.finish()
+
+
+def panels(count: int) -> list[Axes]:
+    """New axes in rows of up to three, with the same limits."""
+    from matplotlib import pyplot
+
+    ncolumns, (width, height) = min(count, 3), mpl.rcParams["figure.figsize"]
+    nrows = -(-count // ncolumns)
+    size = 0.65 * width * ncolumns + 0.6, 0.75 * height * nrows
+    figure = pyplot.figure(figsize=size, layout="constrained")
+    first = figure.add_subplot(nrows, ncolumns, 1)
+    return [
+        first,
+        *(
+            figure.add_subplot(nrows, ncolumns, k + 1, sharex=first, sharey=first)
+            for k in range(1, count)
+        ),
+    ]
+
+
+def share_colors(axes: Sequence[Axes]) -> None:
+    """Put the heat maps on some axes on one scale."""
+    meshes = [ax.collections[-1] for ax in axes]
+    limits = np.array([mesh.get_clim() for mesh in meshes])
+    for mesh in meshes:
+        mesh.set_clim(limits.min(), limits.max())
 
 
 def forest_height(ngroups: int) -> float:

@@ -15,9 +15,12 @@ from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.design.blocks import Block
 from binsmodels.errors import DataError
+from binsmodels.estimators.estimator import Fit
 from binsmodels.frames.dask_frames import is_dask
 from binsmodels.frames.frame import Frame
 from binsmodels.inference.fitter import Fitter
+from binsmodels.inference.held_rows import HeldRows
+from binsmodels.inference.response import response
 from binsmodels.inference.wald import WaldTable
 from binsmodels.report.summary_tables import facts_table
 from binsmodels.report.tables import Summary
@@ -25,9 +28,10 @@ from binsmodels.results import describe
 from binsmodels.results.coefficients import BinCoefficients
 from binsmodels.results.domain import Domain
 from binsmodels.results.fitted_model import BinnedModel
+from binsmodels.results.margeff import MarginalEffects, marginal_effects
 from binsmodels.results.prediction import Prediction, RowModel, new_offset
 from binsmodels.results.regression_results import RegressionResults
-from binsmodels.sample.data import FitData
+from binsmodels.sample.data import OVER_THE_ROWS, FitData
 
 # A summary leaves out the coefficients of a term that has more than this.
 _MOST_LISTED = 15
@@ -64,6 +68,36 @@ class Results(RegressionResults, ABC):
             pd.DataFrame(rows, list(constraints), ["statistic", "pvalue", "df_constraint"])
         )
 
+    def get_margeff(
+        self, at: str = "overall", method: str = "dydx", *, dummy: bool = False
+    ) -> MarginalEffects:
+        """The average effect of x and of each control on the response.
+
+        The slope in x is that of the model's own spline, or for steps that of their linear refit. A
+        discrete x and a heat map have none.
+
+        Parameters
+        ----------
+        at : {"overall", "mean"}, default "overall"
+            Average the effect over the rows, or take it at the mean of their index.
+        method : {"dydx"}, default "dydx"
+            The derivative of the response. Elasticities are not available.
+        dummy : bool, default False
+            For a control that is 0 or 1, and a level of a factor, give the change from 0 to 1.
+
+        Returns
+        -------
+        MarginalEffects
+            The effects, with standard errors by the delta method.
+        """
+        return marginal_effects(
+            self._fitter, self._data.encoding, self._sloped_fit(), at, method, dummy
+        )
+
+    def _sloped_fit(self) -> Fit | None:
+        """A fit from which the average slope in x can be read."""
+        return None
+
     # Values for each row
 
     @property
@@ -73,12 +107,25 @@ class Results(RegressionResults, ABC):
         if self._fitter.estimator.is_equivariant:
             in_formula = self._data.encoding.formula.offsets
             offset = self._data.origin.offset(self._fitter.sample, in_formula)
-        return fitted + self._data.encoding.y_shift + (0.0 if offset is None else offset)
+        fitted = fitted + self._data.encoding.y_shift + (0.0 if offset is None else offset)
+        return self._from_loss_scale(fitted)
+
+    def _from_loss_scale(self, values: pd.Series) -> pd.Series:
+        estimator = self._fitter.estimator
+        if estimator.loss_link == estimator.link:
+            return values
+        return pd.Series(response(estimator.link, values.to_numpy()), values.index)
 
     @property
     def resid(self) -> pd.Series:
         """The outcome less `fittedvalues`."""
-        return self._by_row(self._fit.residuals.residual)
+        residuals, estimator = self._by_row(self._fit.residuals.residual), self._fitter.estimator
+        if estimator.loss_link == estimator.link:
+            return residuals
+        fitted = self.fittedvalues
+        return (
+            self._from_loss_scale(residuals + estimator.link(fitted.to_numpy())) - fitted.to_numpy()
+        )
 
     def _by_row(self, values: Callable[[Block], Floats]) -> pd.Series:
         design = self._fit.design
@@ -157,6 +204,13 @@ class Results(RegressionResults, ABC):
         if isinstance(at, Mapping):
             self._domain.check_separation(lambda own: point @ own[: len(point)])
         return point
+
+    def _held_rows(self, at: Any) -> dict[str, HeldRows]:
+        """The field of a curve that says over which rows' controls it is, if `at` asks for one."""
+        if not (isinstance(at, str) and at in OVER_THE_ROWS and self._fit.design.layout.full_size):
+            return {}
+        is_known = self._fitter.whole.sample.column_means > 0
+        return {OVER_THE_ROWS[at]: HeldRows(self._data.sample, is_known)}
 
     @property
     def _domain(self) -> Domain:

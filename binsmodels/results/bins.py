@@ -1,6 +1,7 @@
 """The result of a binned scatter regression: its dots, bands, tests and plot."""
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -10,7 +11,8 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_choice
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Grid, Limits, Null, Seed
-from binsmodels.errors import listed
+from binsmodels.errors import DataError, listed
+from binsmodels.estimators.estimator import Fit
 from binsmodels.formula.request import SELECTORS
 from binsmodels.inference.band import Band, uniform_band
 from binsmodels.inference.curve import Curve
@@ -31,6 +33,7 @@ from binsmodels.results.layers import curve_arguments, curve_layers
 from binsmodels.results.nulls import POLYNOMIALS
 from binsmodels.results.parametric_results import ParametricResults
 from binsmodels.results.sensitivity import BinsSensitivity, bins_sensitivity
+from binsmodels.results.shaped import ShapedCurve, shaped_curve
 from binsmodels.results.words import curve_lead, y_words
 from binsmodels.sample.data import FitData
 from binsmodels.selection.binning import default_selector
@@ -45,7 +48,7 @@ class BinsResults(Results):
     """A fitted binned scatter regression.
 
     It is made by `BinsModel.fit`. The methods that describe the curve share the *curve arguments*
-    `deriv`, `scale`, `at`, `degree`, `smoothness`, `bias_correction` and `min_count`.
+    `deriv`, `scale`, `at`, `reference`, `degree`, `smoothness`, `bias_correction` and `min_count`.
 
     Examples
     --------
@@ -76,7 +79,17 @@ class BinsResults(Results):
         estimand = Estimand.of(arguments)
         point = self._controls_at(arguments.get("at", "mean")) if point is None else point
         point = self._domain.on_own_levels(point, self._fitter.notes)
-        return Curve.of(self._fitter, estimand, point, self._data.encoding.y_shift)
+        held = self._held_rows(arguments.get("at"))
+        curve = Curve.of(self._fitter, estimand, point, self._data.encoding.y_shift, **held)
+        if estimand.reference is None:
+            return curve
+        if np.ndim(estimand.reference) > 0:
+            raise ValueError(f"reference must be one value of x; got {estimand.reference!r}.")
+        try:
+            (reference,) = curve_grid(curve, [estimand.reference], self._axis)
+        except ValueError as error:
+            raise DataError(f"reference={estimand.reference!r} is no value of x. {error}") from None
+        return replace(curve, estimand=replace(estimand, reference=float(reference)))
 
     def _controls_at(self, at: Any) -> Floats:
         return self._point_at(at, self._own_group)
@@ -125,9 +138,9 @@ class BinsResults(Results):
 
         Parameters
         ----------
-        method : {"dpi", "dpi-loss", "rot"}, optional
-            The plug-in by least squares, the plug-in by the model's own loss, or the rule of thumb.
-            By default the model's usual rule.
+        method : {"dpi", "dpi-loss", "dpi-response", "rot"}, optional
+            The plug-in by least squares; that by the model's own loss, for the error of the index
+            or for that of the response; or the rule of thumb. By default the model's usual rule.
         deriv : int, default 0
             The derivative whose error the bins should minimise.
         degree : int, optional
@@ -241,6 +254,32 @@ class BinsResults(Results):
             self._curve(curve), self._data.encoding, nbins, grid, alpha, simulator
         )
 
+    def shape_constrained(
+        self,
+        shape: str,
+        *,
+        alpha: float = 0.05,
+        grid: Grid = 20,
+        draws: int = DEFAULT_DRAWS,
+        seed: Seed = 0,
+        **curve: Unpack[CurveArguments],
+    ) -> ShapedCurve:
+        """The nearest curve of a shape, and the band tightened by that shape.
+
+        Parameters
+        ----------
+        shape : {"increasing", "decreasing", "convex", "concave"}
+            What is taken as known about the curve.
+        alpha, grid, draws, seed, **curve
+
+        Returns
+        -------
+        ShapedCurve
+            The curve and its band, which covers as the uniform band does if the shape is true.
+        """
+        alpha, simulator = check_alpha(alpha), Simulator(draws, seed)
+        return shaped_curve(self._curve(curve), self._data.encoding, shape, grid, alpha, simulator)
+
     def residualized(self, nbins: int = 20) -> pd.DataFrame:
         """The dots of the old practice, which bins the least-squares residuals of y and x.
 
@@ -349,7 +388,7 @@ class BinsResults(Results):
         self,
         shape: str,
         *,
-        bound: float | Callable[[Any], Any] = 0,
+        bound: float | str | Callable[[Any], Any] = 0,
         norm: float = np.inf,
         xlim: Limits = None,
         alpha: float = 0.05,
@@ -365,9 +404,9 @@ class BinsResults(Results):
         shape : str
             "increasing", "decreasing", "convex" or "concave"; or that the curve, or its
             derivative `deriv`, is "above", "below" or "equal" to `bound`.
-        bound : float or callable, default 0
-            A number or a function of x. With the first four shapes, it bounds the slope or the
-            second derivative.
+        bound : float, str or callable, default 0
+            A number, a function of x, or a null of `test_spec` to fit, such as "linear". With the
+            first four shapes, it bounds the slope or the second derivative.
         norm, xlim, alpha, grid, draws, seed, **curve
 
         Returns
@@ -391,11 +430,12 @@ class BinsResults(Results):
                 f"{shape!r} chooses its own derivative, so leave deriv out. To bound another one, "
                 'use "above" or "below".'
             )
-        if order and not self._fitter.discrete:
-            curve["deriv"] = order
+        if order:
+            curve["reference"] = None
+            curve["deriv"] = 0 if self._fitter.discrete else order
         return curve_tests.shape_test(
             self._curve(curve),
-            self._data.encoding,
+            self._data,
             grid,
             xlim,
             shape,
@@ -436,6 +476,8 @@ class BinsResults(Results):
         forms = [name for name, degree in POLYNOMIALS.items() if degree + 1 < nvalues]
         shapes = [name for name, (order, _) in curve_tests.SHAPES.items() if 0 < order < nvalues]
         tests = {name: self.test_spec(name, **options) for name in forms}
+        # Each shape is about a derivative of its own.
+        options.pop("deriv", None)
         return curve_tests.tests_table(
             tests | {name: self.test_shape(name, **options) for name in shapes}
         )
@@ -490,6 +532,11 @@ class BinsResults(Results):
 
         return curve_layers(curve, self._data, options, annotation)
 
+    def _sloped_fit(self) -> Fit | None:
+        if self._fitter.discrete:
+            return None
+        return self._fit if self.degree else self._curve({}).inference_fit
+
     def _lead(self, alpha: float) -> str:
         return curve_lead(self._curve({}), self._data, alpha)
 
@@ -505,7 +552,8 @@ class BinsResults(Results):
             "Bins": count(self.nbins),
             "Chosen by": chosen,
             "Spacing": spacing if request.knots is None else "given knots",
-            "Degree, smoothness": f"{self.degree}, {self.smoothness}",
+            "Degree, smoothness": f"{self.degree}, {self.smoothness}"
+            + " (chosen)" * request.selects_degree,
         }
 
     def _bins_remarks(self) -> list[str]:

@@ -49,7 +49,7 @@ from binsmodels.results.grid import curve_grid, points_in_bins, within_limits
 from binsmodels.results.largest import LargestEffect, largest_effect
 from binsmodels.results.layers import histogram_of
 from binsmodels.results.words import y_words
-from binsmodels.sample.data import FitData
+from binsmodels.sample.data import OVER_THE_ROWS, FitData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -249,12 +249,16 @@ class Comparison:
             x = basis.partition.grid(basis.order + 1)
             contrasts = np.linalg.pinv(basis.design(x).to_csr().toarray())
         estimates = difference(curves, x, self._covariances_of(curves))
+        if (reference := curves[0].estimand.reference) is not None:
+            # The difference is zero at the reference, which leaves one constraint fewer.
+            contrasts = contrasts[x != reference] if self._discrete else np.diff(contrasts, axis=0)
         is_clustered = any(curve.fitter.sample.layout.clusters for curve in curves)
         return equality_test(estimates, contrasts, is_clustered, self._null("equal to"))
 
     def largest_effect(
         self,
         *,
+        absolute: bool = False,
         xlim: Limits = None,
         alpha: float | None = None,
         grid: Grid | None = None,
@@ -268,6 +272,8 @@ class Comparison:
 
         Parameters
         ----------
+        absolute : bool, default False
+            Find where the difference is largest in size, whichever its sign.
         xlim, alpha, grid, draws, seed
 
         Returns
@@ -276,7 +282,8 @@ class Comparison:
             The maximum and its location, each with a confidence set.
         """
         alpha = check_alpha(self._option("alpha", alpha))
-        return largest_effect(self._process(grid, draws, seed, xlim), alpha, self._axis)
+        process = self._process(grid, draws, seed, xlim)
+        return largest_effect(process, alpha, self._axis, check_flag("absolute", absolute))
 
     def plot(
         self,
@@ -305,7 +312,6 @@ class Comparison:
         """
         from binsmodels.report.canvas import Canvas
         from binsmodels.report.curve_plots import draw_curves
-        from binsmodels.report.plots import zero_line
 
         check_keywords(options, FigureOptions)
         axis, uniform = self._axis, None
@@ -322,13 +328,11 @@ class Comparison:
             intervals=self._intervals(frame, check_intervals(ci), alpha),
             band=uniform,
             histogram=histogram_of(self._curves) if check_flag("density", density) else None,
+            has_zero=True,
             discrete=self._discrete,
             masses=axis.to_numbers(axis.to_values(np.union1d(*(c.masses for c in self._curves)))),
         )
-        canvas = Canvas(ax, axis, self._y_words(), options)
-        draw_curves(canvas, [shown], [None], options)
-        zero_line(canvas)
-        return canvas.ax
+        return draw_curves(Canvas(ax, axis, self._y_words(), options), [shown], [None], options)
 
     def _intervals(
         self, dots: pd.DataFrame, ci: bool | str, alpha: float | None
@@ -402,6 +406,11 @@ def compare(
     is_joint = a._data is b._data
     points = [result._controls_at(curve.get("at", "mean")) for result in (a, b)]
     if not is_joint:
+        if isinstance(at := curve.get("at"), str) and at in OVER_THE_ROWS:
+            raise ValueError(
+                f"at={at!r} is about one sample's controls, and these fits have two. Fit the "
+                "groups together with by=."
+            )
         points = common_points([a._data, b._data], points)
     curves = a._curve(arguments, points[0]), b._curve(arguments, points[1])
     if curve.get("scale") == "link" and a._fitter.estimator.link != b._fitter.estimator.link:

@@ -11,7 +11,6 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_whole
 from binsmodels.common.hints import Null
 from binsmodels.design.sparse_rows import SparseRows
-from binsmodels.formula.encoding import Encoding
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.hypothesis import RELATIONS, HypothesisTest, curve_test, located
@@ -55,7 +54,7 @@ def specification_test(
 
 def shape_test(
     curve: Curve,
-    encoding: Encoding,
+    data: FitData,
     grid: Any,
     xlim: Any,
     shape: str,
@@ -65,7 +64,7 @@ def shape_test(
     simulator: Simulator,
 ) -> HypothesisTest:
     """Test a shape on a grid. `curve` is the derivative that the shape is about."""
-    (order, sign), axis = SHAPES[shape], encoding.axis
+    (order, sign), encoding, axis = SHAPES[shape], data.encoding, data.encoding.axis
     x = curve_grid(curve, grid, axis, xlim)
     counts_jumps = order == 1 and bool(curve.masses) and not callable(bound) and bound == 0
     if order and curve.fitter.discrete:
@@ -74,7 +73,14 @@ def shape_test(
         process = Process(_slopes_and_jumps(curve, x, numeric_limits(xlim, axis)), simulator)
     else:
         process = curve.process(x, simulator)
-    values, name = bound_values(axis, bound, process.estimates.x)
+    values: Floats | float
+    if not isinstance(bound, str):
+        values, name = bound_values(axis, bound, process.estimates.x)
+    elif order and curve.fitter.discrete:
+        raise ValueError(f'{axis.label} is discrete, so a fitted bound needs "above" or "below".')
+    else:
+        values, form = null_values(data, curve, bound, x)
+        name = f"the fit that is {form}"
     label = partial(
         describe.y_label, encoding, curve.fitter.estimator.link, scale=curve.estimand.scale
     )

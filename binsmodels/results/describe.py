@@ -1,5 +1,6 @@
 """The notes at the foot of a result's summary, and the words on its axes."""
 
+from binsmodels.covariance.kinds import HAC
 from binsmodels.formula.controls import MOST_REPORTED_LEVELS
 from binsmodels.formula.encoding import Encoding
 from binsmodels.inference.fitter import Fitter
@@ -9,10 +10,12 @@ from binsmodels.sample.absorption import Absorption
 from binsmodels.sample.data import FitData
 
 
-def column_facts(encoding: Encoding) -> dict[str, str]:
+def column_facts(fitter: Fitter, encoding: Encoding) -> dict[str, str]:
     """The rows that a result adds to a table of several."""
     facts = {f"Fixed effects: {name}": "yes" for name in absorbed_names(encoding)}
-    if encoding.cluster_names:
+    if isinstance(kind := fitter.covariance, HAC):
+        facts["Covariance"] = f"{kind.name} ({kind.lags(fitter.whole.sample.nclusters)} lags)"
+    elif encoding.cluster_names:
         facts["Covariance"] = f"cluster ({', '.join(encoding.cluster_names)})"
     return facts
 
@@ -23,7 +26,13 @@ def conventions(fitter: Fitter, data: FitData) -> list[str]:
     lines = data_notes(data.origin.dropped, encoding.codings)
     if encoding.has_offset:
         lines.append("The curve is at an offset of zero, which is an exposure of one.")
-    if encoding.cluster_names:
+    if isinstance(kind := fitter.covariance, HAC):
+        nperiods = fitter.whole.sample.nclusters
+        lines.append(
+            f"Standard errors allow for correlation over {kind.lags(nperiods)} lags of "
+            f"{encoding.cluster_names[0]} ({nperiods:,} periods)."
+        )
+    elif encoding.cluster_names:
         pairs = zip(encoding.cluster_names, fitter.whole.sample.cluster_counts, strict=False)
         sizes = " and ".join(f"{name} ({nclusters:,} clusters)" for name, nclusters in pairs)
         lines.append(f"Standard errors are clustered on {sizes}.")

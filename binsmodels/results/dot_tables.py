@@ -64,6 +64,10 @@ def has_intervals(curve: RegressionFunction) -> bool:
 def residualized_frame(fitter: CurveFitter, encoding: Encoding, nbins: int) -> pd.DataFrame:
     """The dots of the residuals of y on those of x."""
     nbins = check_whole("nbins", nbins, 1, MAX_BINS)
+    if fitter.estimator.loss_link != fitter.estimator.link:
+        raise ValueError(
+            "Residualized dots are means of y itself. Fit the quantile without a link."
+        )
     if fitter.sample.layout.has_offset:
         raise ValueError(
             "Residualized dots are least-squares means of y, so they cannot allow for an offset "

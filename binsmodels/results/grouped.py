@@ -209,7 +209,7 @@ class GroupedResults(Mapping[Any, BinsResults]):
         facts = {
             "Dep. variable": first.model.endog_names,
             "Model": "Quantiles" if self._has_quantiles else first._fitter.estimator.label,
-            "Binned variable": first._axis.label,
+            "Binned variable": ", ".join(axis.label for axis in first._data.encoding.axes),
             "Covariance": first.cov_type,
             "Inference": first.inference,
         }

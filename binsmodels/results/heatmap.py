@@ -1,5 +1,6 @@
 """The result of a binned regression on two variables."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -48,7 +49,10 @@ class HeatMapResults(Results):
 
     _fitter: SurfaceFitter
 
-    def __init__(self, model: BinnedModel, fitter: SurfaceFitter, data: FitData) -> None:
+    def __init__(
+        self, model: BinnedModel, fitter: SurfaceFitter, data: FitData, own_group: Mapping[str, Any]
+    ) -> None:
+        self._own_group = own_group
         self._axes, self._cells = data.encoding.axes, fitter.cells
         first, second = (axis.label for axis in self._axes)
         pairs = zip(*self._cells.bins, strict=True)
@@ -63,10 +67,17 @@ class HeatMapResults(Results):
         check_whole("bias_correction, in a heat map,", arguments.get("bias_correction", 1), 0, 1)
         estimand, point = (
             Estimand.of(arguments),
-            self._point_at(arguments.get("at", "mean")),
+            self._point_at(arguments.get("at", "mean"), self._own_group),
         )
         point = self._domain.on_own_levels(point, self._fitter.notes)
-        return Surface(self._fitter, estimand, self._fit, point, self._data.encoding.y_shift)
+        return Surface(
+            self._fitter,
+            estimand,
+            self._fit,
+            point,
+            self._data.encoding.y_shift,
+            **self._held_rows(arguments.get("at")),
+        )
 
     @property
     def nbins(self) -> tuple[int, int]:

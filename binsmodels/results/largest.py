@@ -16,7 +16,10 @@ class LargestEffect:
     Attributes
     ----------
     x, estimate
-        Where the bias-corrected difference is largest, and its value there.
+        Where the bias-corrected difference is largest, and its value there: its size, if
+        that was asked for.
+    difference : float
+        The same value with its sign.
     lower, upper : float
         A confidence interval for the true maximum, wherever that lies.
     locations : array
@@ -32,6 +35,7 @@ class LargestEffect:
     locations: Any
     intervals: list[tuple[Any, Any]]
     alpha: float
+    difference: float
 
     def __repr__(self) -> str:
         def shown(x: Any) -> str:
@@ -45,18 +49,26 @@ class LargestEffect:
         )
 
 
-def largest_effect(process: Process, alpha: float, axis: Axis) -> LargestEffect:
+def largest_effect(process: Process, alpha: float, axis: Axis, is_absolute: bool) -> LargestEffect:
     """The maximum of some estimates, with the limits that their uniform band puts on it."""
     estimates = process.estimates
     lower, upper = estimates.limits(process.critical_value(alpha))
+    values = estimates.center
+    if is_absolute:
+        values, lower, upper = (
+            np.abs(values),
+            np.maximum(lower, -upper).clip(0),
+            np.maximum(upper, -lower),
+        )
     order = estimates.x.argsort()
     x, is_possible = estimates.x[order], upper[order] >= lower.max()
     starts, stops = (
         np.flatnonzero(np.diff(is_possible, prepend=False, append=False)).reshape(-1, 2).T
     )
     return LargestEffect(
-        x=axis.to_value(estimates.x[estimates.center.argmax()]),
-        estimate=float(estimates.center.max()),
+        x=axis.to_value(estimates.x[values.argmax()]),
+        estimate=float(values.max()),
+        difference=float(estimates.center[values.argmax()]),
         lower=float(lower.max()),
         upper=float(upper.max()),
         locations=axis.to_values(x[is_possible]),

@@ -16,6 +16,7 @@ from binsmodels.frames.axis import Axis
 from binsmodels.inference.band import uniform_band
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.estimand import CurveArguments
+from binsmodels.inference.response import response
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
 from binsmodels.report.figure_options import (
     Layers,
@@ -76,6 +77,7 @@ def curve_layers(
         histogram=histogram_of([curve])
         if check_flag("density", options.get("density", False))
         else None,
+        has_zero=curve.estimand.reference is not None,
         discrete=curve.fitter.discrete,
         masses=curve.masses if has_band else curve.partition.masses,
     )
@@ -122,8 +124,13 @@ def _parametric_name(null: Null | None) -> str:
 
 
 def _check_is_level(curve: Curve, what: str) -> None:
-    if curve.estimand.deriv or curve.link != curve.fitter.estimator.link:
-        raise ValueError(f"{what} are levels of the outcome. Leave out deriv and scale.")
+    estimand = curve.estimand
+    if (
+        estimand.deriv
+        or estimand.reference is not None
+        or curve.link != curve.fitter.estimator.link
+    ):
+        raise ValueError(f"{what} are levels of the outcome. Leave out deriv, scale and reference.")
 
 
 def _residualized(curve: Curve, encoding: Encoding, nbins: bool | int) -> pd.DataFrame | None:
@@ -152,7 +159,9 @@ def _rows(curve: Curve, most: int) -> pd.DataFrame | None:
         return np.array([block.rows.x, residuals.residual(block)])
 
     x, residual = np.hstack(sample.map(picked))
-    return _frame(x, curve.values(x) + residual)
+    if curve.fitter.estimator.loss_link == curve.link:
+        return _frame(x, curve.values(x) + residual)
+    return _frame(x, response(curve.link, curve.link(curve.values(x)) + residual))
 
 
 def histogram_of(curves: Sequence[Curve]) -> Callable[[Floats], Floats]:

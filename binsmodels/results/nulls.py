@@ -1,5 +1,6 @@
 """What a user can give as a null or a bound, as values on a grid and in words."""
 
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -24,15 +25,11 @@ POLYNOMIALS = {"constant": 0, "linear": 1, "quadratic": 2, "cubic": 3}
 def null_values(data: FitData, curve: Curve, null: Any, x: Floats) -> tuple[Floats, str]:
     """The curve under a null, and the null in words."""
     if callable(null):
-        values = derivative(
-            lambda at: function_values(data.encoding.axis, null, at),
-            x,
-            curve.estimand.deriv,
-            curve.support,
-        )
-        return values, "the given function"
+        function = partial(function_values, data.encoding.axis, null)
+        values = partial(derivative, function, order=curve.estimand.deriv, support=curve.support)
+        return curve.relative(values, x), "the given function"
     functions, words = null_functions(data, curve.fitter.sample, null)
-    return fitted_null(curve, functions, x), words
+    return curve.relative(partial(fitted_null, curve, functions), x), words
 
 
 def null_functions(
@@ -72,7 +69,10 @@ def bound_values(axis: Axis, bound: Any, x: Floats) -> tuple[Floats | float, str
     if callable(bound):
         return function_values(axis, bound, x), "the given function"
     if isinstance(bound, bool) or not isinstance(bound, Real) or not np.isfinite(float(bound)):
-        raise ValueError(f"bound must be a finite number or a function of x; got {bound!r}.")
+        raise ValueError(
+            "bound must be a finite number, a function of x, or a null such as 'linear'; got "
+            f"{bound!r}."
+        )
     return float(bound), f"{bound:g}"
 
 

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from binsmodels.common.arrays import Floats
+from binsmodels.common.arrays import Floats, Matrix
 from binsmodels.common.docstrings import documented
+from binsmodels.covariance.row_variances import index_variances
 from binsmodels.design.blocks import Design, DesignRows
 from binsmodels.errors import warn
 from binsmodels.estimators.estimator import Fit
@@ -108,15 +110,23 @@ class Prediction:
     def _index_variance(self) -> Floats:
         fit, fitter, design = self._model.fit, self._fitter, self._placed.design
         if fit.design.layout.absorbed:
-            raise ValueError(
-                "Absorbed effects have no standard errors, so neither do predictions. Use "
-                "predict() for the values, or curve() for intervals at the mean effect."
+            return index_variances(
+                fitter.covariance, fitter.whole.sample, fit.whole, self._whole_design()
             )
         variance = design.quadratic_form(fit.on_all_columns(fitter.covariance_of(fit)))
         if fit.design.layout.is_multiway and (variance < 0).any():
             repaired = fit.on_all_columns(fitter.repaired(fitter.covariance_of(fit)))
             return np.where(variance < 0, design.quadratic_form(repaired), variance)
         return variance
+
+    def _whole_design(self) -> Matrix:
+        """The new rows over the columns of the whole fit, which may have other groups' bins too."""
+        fit, design = self._model.fit, self._placed.design.to_csr()
+        size = len(fit.coefficients)
+        columns = np.r_[fit.own_columns, fit.design.basis.size : size]
+        return sparse.csr_array(
+            (design.data, columns[design.indices], design.indptr), (design.shape[0], size)
+        )
 
     @cached_property
     def se_mean(self) -> pd.Series:

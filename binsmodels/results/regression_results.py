@@ -11,6 +11,7 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_flag
 from binsmodels.common.docstrings import documented
+from binsmodels.covariance.kinds import HAC
 from binsmodels.errors import listed
 from binsmodels.estimators.least_squares import LeastSquares
 from binsmodels.estimators.likelihood import (
@@ -303,7 +304,9 @@ class RegressionResults:
             "Covariance": self.cov_type,
         }
         if counts := fitter.whole.sample.cluster_counts[: len(encoding.cluster_names)]:
-            facts["Clusters"] = Number(", ".join(map(str, counts)))
+            facts["Periods" if isinstance(fitter.covariance, HAC) else "Clusters"] = Number(
+                ", ".join(map(str, counts))
+            )
         if self.use_t:
             facts["Degrees of freedom of t"] = count(fitter.t_degrees)
         return facts

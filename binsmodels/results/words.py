@@ -26,18 +26,24 @@ _FAMILIAR_QUANTILES = {0.5: "median", 0.25: "lower quartile", 0.75: "upper quart
 def y_words(encoding: Encoding, function: RegressionFunction, is_fan: bool = False) -> str:
     """The label of the vertical axis. In a fan, the curves are of several quantiles."""
     subject, deriv = _level_words(encoding, function, is_fan), function.estimand.deriv
-    if deriv == 0:
-        return subject
-    kind = {1: "slope", 2: "second derivative"}.get(deriv, f"derivative {deriv}")
-    return f"{kind} of {subject} in {encoding.axis.plot_label}"
+    axis, reference = encoding.axis, function.estimand.reference
+    if function.averaged_over is not None and function.has_link:
+        subject = f"average {subject.removeprefix('mean of ')}"
+    if deriv:
+        kind = {1: "slope", 2: "second derivative"}.get(deriv, f"derivative {deriv}")
+        subject = f"{kind} of {subject} in {axis.plot_label}"
+    if reference is not None:
+        subject += f", relative to {axis.plot_label} = {_place(axis, reference)}"
+    return subject
 
 
 def _level_words(encoding: Encoding, function: RegressionFunction, is_fan: bool) -> str:
     y, fitter = encoding.formula.y_words, function.fitter
     estimator, link = fitter.estimator, fitter.estimator.link
     if isinstance(estimator, QuantileEstimator):
-        level = _FAMILIAR_QUANTILES.get(estimator.quantile, f"{estimator.quantile:g} quantile")
-        return f"{'quantiles' if is_fan else level} of {y}"
+        level = _FAMILIAR_QUANTILES.get(estimator.level, f"{estimator.level:g} quantile")
+        is_index = function.estimand.scale == "link" and link != Identity()
+        return f"{f'{link.name} of ' * is_index}{'quantiles' if is_fan else level} of {y}"
     if levels := next(iter(encoding.codings.values()), None):
         y = f"{y} = {levels[1]}"
     if function.estimand.scale == "link" and link != Identity():

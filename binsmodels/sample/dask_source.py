@@ -11,6 +11,7 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.errors import DataError, FormulaError, Notes
 from binsmodels.formula.centring import Centring
+from binsmodels.formula.clusters import Periods
 from binsmodels.formula.columns import Encoder, OutcomeRules
 from binsmodels.formula.complete_rows import CompleteRows, Tally, complete_rows
 from binsmodels.formula.encoding import Encoding
@@ -41,6 +42,8 @@ def _on_partition(argument: Any, part: pd.DataFrame) -> Any:
     """An argument as the caller would give it for one partition in memory."""
     if isinstance(argument, list):
         return [_on_partition(item, part) for item in argument]
+    if isinstance(argument, Periods):
+        return Periods(_on_partition(argument.time, part))
     if isinstance(argument, _Attached):
         return part[argument.column].rename(argument.name)
     return argument
@@ -139,6 +142,10 @@ class _UsedColumns:
 
     def add(self, argument: str, value: Any) -> Any:
         """The argument in a form that holds no data."""
+        if isinstance(value, Periods):
+            return Periods(
+                self.add("time", self._row_numbers() if value.time is None else value.time)
+            )
         if isinstance(value, list | tuple) and argument in ("by", "groups"):
             return [self.add(argument, item) for item in value]
         if is_dask(value) and value.ndim == 2:
@@ -157,6 +164,10 @@ class _UsedColumns:
             self.frame.column(name)
             self.names.add(name)
         return str(value)
+
+    def _row_numbers(self) -> Any:
+        ones = self.data[self.data.columns[0]].isna().astype(int) * 0 + 1
+        return ones.cumsum().rename("the rows")
 
     def selected(self) -> Any:
         data = self.data[[column for column in self.data.columns if str(column) in self.names]]

@@ -18,6 +18,9 @@ from binsmodels.sample.quantiles import median
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 
+OVER_THE_ROWS = {"average": "averaged_over", "population": "sampled_from"}
+"""The values of `at` that need more than the mean, each with its field of a curve."""
+
 
 @dataclass(eq=False)
 class FitData:
@@ -35,12 +38,16 @@ class FitData:
         """
         if isinstance(at, Mapping | pd.Series):
             at = {str(name): as_typed(at[name]) for name in at.keys()}  # noqa: SIM118
+        if isinstance(at, str) and at in OVER_THE_ROWS and not own_group:
+            at = "mean"
         if own_group and at != "zero":
             at = _with_own_group(at, own_group)
         if isinstance(at, Mapping):
             self.encoding.check_settings(at)
         else:
-            check_choice("at, if not a dict of variables,", at, ("mean", "median", "zero"))
+            check_choice(
+                "at, if not a dict of variables,", at, ("mean", "median", "zero", *OVER_THE_ROWS)
+            )
         key = tuple(at.items()) if isinstance(at, Mapping) else at
         if key not in self._points:
             self._points[key] = self._new_point(at)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.errors import DataError, removed_data_error
 from binsmodels.formula.layout import Layout
 from binsmodels.frames.axis import Axis
@@ -160,13 +160,17 @@ class Sample:
     @cached_property
     def cluster_counts(self) -> tuple[int, ...]:
         """The number of clusters in each cluster variable, and in each of their intersections."""
+        return tuple(int(np.count_nonzero(own)) for own in self.has_clusters())
+
+    def has_clusters(self) -> tuple[Bools, ...]:
+        """For each of those, which of its codes have rows here."""
         sizes = [ncodes for ncodes, _ in self.layout.clusters]
 
         def counts(rows: Rows) -> tuple[Ints, ...]:
             pairs = zip(rows.clusters, sizes, strict=True)
             return tuple(np.bincount(codes, minlength=size) for codes, size in pairs)
 
-        return tuple(int(np.count_nonzero(count)) for count in self.sum(counts)) if sizes else ()
+        return tuple(count > 0 for count in self.sum(counts)) if sizes else ()
 
     @property
     def nclusters(self) -> int | None:

@@ -3,7 +3,7 @@
 `choose_bins` is the entry point. The rules that select a number are in `imse.py`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,6 +38,7 @@ from binsmodels.selection.masses import find_masses, off_masses
 
 # An x is wild beyond this many times the range of the central 99%.
 _WILD_RANGES = 50
+_DEGREES = (0, 1, 2, 3)
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,31 @@ def settled(request: BinsRequest, sample: Sample, is_calibrated: bool) -> BinsRe
     )
 
 
+def with_degree_selected(
+    request: BinsRequest,
+    regressions: Sequence[Regression],
+    estimator: Estimator,
+    covariance: Covariance,
+) -> BinsRequest:
+    """The request with the degree whose best number of bins is nearest the given one, if it asks.
+
+    Several groups share the degree, which goes by the mean of their numbers.
+    """
+    if not request.selects_degree:
+        return request
+    given = request.nbins if request.knots is None else len(request.knots) + 1
+    assert isinstance(given, int)
+    distances = []
+    for degree in _DEGREES:
+        open_ = replace(request, nbins=None, knots=None, degree=degree, smoothness=degree)
+        found = [
+            _selected_bins(own, estimator, covariance, open_, 0).selection for own in regressions
+        ]
+        distances.append(abs(np.mean([own.nbins for own in found if own]) - given))
+    degree = _DEGREES[int(np.argmin(distances))]
+    return replace(request, degree=degree, smoothness=degree)
+
+
 def choose_bins(
     regression: Regression,
     estimator: Estimator,
@@ -119,7 +145,9 @@ def _selected_bins(
 ) -> Binning:
     method = request.nbins or default_selector(estimator, regression.sample)
     # Least squares would let outliers choose the bins of a quantile, even by rule of thumb.
-    uses_own_loss = method == "dpi-loss" or (method == "rot" and not estimator.is_mean)
+    uses_own_loss = method in ("dpi-loss", "dpi-response") or (
+        method == "rot" and not estimator.is_mean
+    )
     pilot = estimator if uses_own_loss else LeastSquares()
     continuous = _continuous_part(regression, request)
     inner, outlier_notes = _without_wild_x(continuous)
@@ -127,9 +155,12 @@ def _selected_bins(
     selector = Selector(
         inner, covariance, request.spacing, request.degree, request.smoothness, deriv, pilot
     )
+    selector = replace(selector, is_for_response=method == "dpi-response")
     if request.is_calibrated:
         most = most_bins(estimator.events(continuous.sample))
-        selector = replace(selector, most_bins=most, removes_noise=estimator.link != Identity())
+        selector = replace(
+            selector, most_bins=most, removes_noise=estimator.loss_link != Identity()
+        )
     selection, notes = selector.select(str(method))
     binning = _numbered_bins(regression, continuous, request, selection.nbins)
     return Binning(binning.partition, selection, (*outlier_notes, *notes, *binning.notes))

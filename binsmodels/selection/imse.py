@@ -52,7 +52,7 @@ class Selection:
     Attributes
     ----------
     method : str
-        The rule that gave the number: ``"dpi"``, ``"dpi-loss"`` or ``"rot"``.
+        The rule that gave the number: ``"dpi"``, ``"dpi-loss"``, ``"dpi-response"`` or ``"rot"``.
     nbins_rot, nbins_dpi : int
         The rule of thumb's number, and the plug-in's (None where it was not computed).
     bias_constant, variance_constant : float
@@ -86,6 +86,8 @@ class Selector:
     most_bins: int = MAX_BINS
     removes_noise: bool = False
     """Whether the pilot's own noise is taken out of the squared bias that it estimates."""
+    is_for_response: bool = False
+    """Whether errors count by their effect on the response, and not on the index."""
 
     @property
     def sample(self) -> Sample:
@@ -206,8 +208,11 @@ class Selector:
         """The share of the pilot's mean squared derivative that is not its sampling variance."""
         basis, order = pilot.basis, self.degree + 1
         widths = basis.partition.widths
-        slopes = basis.design(basis.partition.knots[:-1] + widths / 2, order)
-        slopes = slopes.scaled(widths**self.bias_order).to_csr()
+        middles, sizes = basis.partition.knots[:-1] + widths / 2, widths**self.bias_order
+        if self.is_for_response:
+            index = basis.design(middles) @ pilot.coefficients[: basis.size]
+            sizes = sizes * self._link_slope(pilot, index)
+        slopes = basis.design(middles, order).scaled(sizes).to_csr()
         noise = self._mean_variance(pilot, (slopes.T @ slopes).toarray())
         total = np.square(slopes @ pilot.coefficients[: basis.size]).sum()
         return max(1 - noise / total, _LEAST_SIGNAL_SHARE) if total > 0 else 1.0
@@ -229,9 +234,10 @@ class Selector:
         degree = self.degree + 1
         products = block_totals(sample, fit.design, lambda b: b.local_gram(b.rows.weight, degree))
 
-        def inner(left: int, right: int) -> Floats:
-            top = self.degree + 1
-            return elevation(left, top).T @ products @ elevation(right, top)
+        counted = self._on_response_scale(fit) if self.is_for_response else products
+
+        def inner(left: int, right: int, sums: Floats = products) -> Floats:
+            return elevation(left, degree).T @ sums @ elevation(right, degree)
 
         local = np.einsum(
             "jab,jb->ja", inner(self.degree, self.degree + 1), leading_error(basis.order)
@@ -246,11 +252,28 @@ class Selector:
         )
         unit = self.span ** (2 * deriv) / sample.total_weight
         slopes = spline_gram(
-            basis.differentiated(deriv), inner(order - 1, order - 1), basis.columns, basis.size
+            basis.differentiated(deriv),
+            inner(order - 1, order - 1, counted),
+            basis.columns,
+            basis.size,
         )
         return float(
-            np.einsum("ja,jab,jb->", bias, inner(order, order), bias)
+            np.einsum("ja,jab,jb->", bias, inner(order, order, counted), bias)
         ) * unit, slopes.dense() * unit
+
+    def _on_response_scale(self, fit: Fit[SplineBasis]) -> Floats:
+        """The Bernstein products, with each row weighted by the link's squared slope at its x."""
+        pieces = fit.basis.pieces(fit.coefficients)
+
+        def products(block: Block) -> Floats:
+            slopes = self._link_slope(fit, block.spline(pieces))
+            return block.local_gram(weighted(slopes**2, block.rows.weight), self.degree + 1)
+
+        return block_totals(self.sample, fit.design, products)
+
+    def _link_slope(self, fit: Fit[SplineBasis], spline: Floats) -> Floats:
+        held = fit.control_coefficients @ self.sample.control_means
+        return self.estimator.link.derivative(spline + held)
 
     def _mean_variance(self, fit: Fit[SplineBasis], gram: Floats) -> float:
         sample, nclusters = self.sample, self.sample.nclusters

@@ -60,7 +60,7 @@ def refined(
     if finer == partition:
         return partition
     # Without events a line can still be fitted, but an index runs off to infinity.
-    events = estimator.events(sample) if has_limits(estimator.link) else Events()
+    events = estimator.events(sample) if has_limits(estimator.loss_link) else Events()
     counts = BinCounts.of(sample, finer, events).without_allowance()
     is_weak = weak_knots(counts, _removable_knots(finer, partition), fewest_rows, _FEWEST_EVENTS)
     return merge_sparse_bins(sample, finer.without(is_weak), degree + 1)

@@ -10,7 +10,7 @@ from tests.helpers import assert_same, clustered, simulate
 DATA = simulate(1_500).assign(half=lambda d: d["v"] > 5)
 
 
-@pytest.mark.parametrize("name", ["HC99", "", "robust", None, 1])
+@pytest.mark.parametrize("name", ["HC99", "", "robust", 1])
 def test_an_unknown_name_is_an_error(name):
     with pytest.raises(ValueError, match="must be one of nonrobust, HC0"):
         bm.ols("y ~ bins(x, 4)", DATA).fit(cov_type=name)

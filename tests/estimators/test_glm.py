@@ -233,7 +233,7 @@ def test_complete_separation_does_not_converge(preset, control):
         (lambda: bm.logit("I(0 * y) ~ bins(x, 3)", DATA), "varies"),
         (lambda: bm.quantreg("y ~ bins(x)", DATA, quantile=1), "strictly between 0 and 1"),
         (lambda: bm.quantreg("y ~ bins(x)", DATA, family="poisson"), "family"),
-        (lambda: bm.quantreg("y ~ bins(x)", DATA, link="log"), "no link"),
+        (lambda: bm.quantreg("y ~ bins(x)", DATA, link="log"), "log link cannot take"),
         (
             lambda: bm.BinsModel.from_formula("y ~ bins(x)", DATA, family="gamma", quantile=0.5),
             "only one",

@@ -182,7 +182,7 @@ def test_residualized_dots():
         (lambda: RESULT.test_shape("monotone"), "'increasing'"),
         (lambda: RESULT.test_shape("convex", norm=2), "one-sided"),
         (lambda: RESULT.test_shape("convex", deriv=1), "own derivative"),
-        (lambda: RESULT.test_shape("above", bound="x"), "bound"),
+        (lambda: RESULT.test_shape("above", bound=None), "bound"),
         (lambda: RESULT.test_spec("w"), "does not depend on x"),
         (lambda: RESULT.test_spec("liner"), "linear"),
         (lambda: RESULT.test_spec("x + firm"), "uses firm"),

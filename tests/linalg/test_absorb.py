@@ -182,8 +182,13 @@ def test_a_control_that_the_effects_explain_is_dropped():
             "did not see",
         ),
         (
-            lambda: bm.ols("y ~ bins(x) + absorb(firm)", DATA).fit().get_prediction().se_mean,
-            "no standard errors",
+            lambda: (
+                bm.ols("y ~ bins(x) + absorb(firm)", DATA)
+                .fit(cov_type="CR3", cluster="firm")
+                .get_prediction()
+                .se_mean
+            ),
+            "no error for an absorbed effect",
         ),
     ],
 )

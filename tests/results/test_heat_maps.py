@@ -97,7 +97,6 @@ def test_cells_without_events():
     [
         (lambda: bm.ols("y ~ bins(x, 100):bins(z, 100)", DATA), "limit of 5,000"),
         (lambda: bm.ols("y ~ bins(x, degree=1):bins(z)", DATA), "flat cells"),
-        (lambda: bm.ols("y ~ bins(x):bins(z)", DATA, by="g"), "no by="),
         (lambda: bm.ols("y ~ bins(x, 3):bins(z, 3) + z", DATA).fit().dots(), "Remove that control"),
         (lambda: bm.ols("y ~ bins(x):bins(0 * z)", DATA).fit(), "constant"),
         (lambda: bm.ols("y ~ bins(x):bins(z)", DATA).fit().dots(deriv=1), "not deriv"),
@@ -106,3 +105,30 @@ def test_cells_without_events():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@quiet
+def test_heat_maps_by_group():
+    data, formula = simulate(3_000), "y ~ bins(x, 3):bins(v, 2) + w"
+    maps = bm.ols(formula, data, by="g").fit()
+    for label, rows in data.groupby("g"):
+        alone = bm.ols(formula, rows).fit().dots(at={"w": data["w"].mean()})
+        assert_same(maps[label].dots()[["estimate", "se"]], alone[["estimate", "se"]], 1e-6)
+    assert len({ax.collections[-1].get_clim() for ax in maps.plot()}) == 1
+    assert "3 by 2" in str(maps.summary())
+    assert len(maps.dots()) == 24
+    with pytest.raises(ValueError, match="cannot be compared"):
+        maps.pairwise()
+
+
+@quiet
+def test_heat_maps_of_quantiles_and_on_common_cells():
+    data, formula = simulate(2_000), "y ~ bins(x, 3):bins(v, 2)"
+    maps = bm.quantreg(formula, data, quantile=[0.25, 0.75]).fit()
+    assert_same(maps[0.75].params, bm.quantreg(formula, data, quantile=0.75).fit().params)
+    common, pooled = (
+        bm.ols(formula, data, by="g", common_bins=True).fit(),
+        bm.ols(formula, data).fit(),
+    )
+    for own, expected in zip(common["east"].knots, pooled.knots, strict=True):
+        assert_same(own[1:-1], expected[1:-1])

@@ -1,0 +1,113 @@
+"""The rows whose controls a curve is averaged over, and the sampling error of their mean."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+
+import numpy as np
+
+from binsmodels.common.arrays import Bools, Floats, weighted
+from binsmodels.covariance.kinds import Covariance
+from binsmodels.covariance.lags import window_sums
+from binsmodels.covariance.scores import Factor, Inflation, Scores
+from binsmodels.formula.layout import Layout
+from binsmodels.sample.rows import Rows
+from binsmodels.sample.sample import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class HeldRows:
+    """The rows whose controls a curve is averaged over: all those of one call of ``fit``."""
+
+    sample: Sample
+    is_known: Bools
+    """Which control columns and absorbed levels have rows in the curve's own fit."""
+
+    @property
+    def index(self) -> Callable[[Floats, Rows], tuple[Floats, Floats]]:
+        """Gives what some coefficients add to each row's index, and the row's weight."""
+        return partial(_index_and_weight, self.sample.layout, self.is_known)
+
+    def covariance_of_means(self, covariance: Covariance, coefficients: Sequence[Floats]) -> Floats:
+        """The sampling covariance of the means of what some coefficients add to the index."""
+        return covariance.estimate(
+            _MeanScores(self.sample, [partial(self.index, c) for c in coefficients])
+        )
+
+
+def _index_and_weight(
+    layout: Layout, is_known: Bools, coefficients: Floats, rows: Rows
+) -> tuple[Floats, Floats]:
+    """A row with a level whose effect is unknown has no weight."""
+    index, weight = (
+        coefficients[: layout.ndense] @ rows.dense,
+        weighted(np.ones(len(rows)), rows.weight),
+    )
+    for levels, codes in zip(layout.all_factor_slices, rows.factors, strict=True):
+        index, weight = (
+            index + coefficients[levels].take(codes),
+            weight * is_known[levels].take(codes),
+        )
+    return index, weight
+
+
+class _MeanScores(Scores):
+    """The scores of the weighted means of some functions of the rows."""
+
+    def __init__(
+        self, sample: Sample, functions: Sequence[Callable[[Rows], tuple[Floats, Floats]]]
+    ) -> None:
+        self.sample, self.nobs, self.df_resid = sample, sample.nobs, sample.nobs - 1
+        self.cluster_depths = [depth for _, depth in sample.layout.clusters]
+
+        def both(rows: Rows) -> Floats:
+            return np.array([function(rows) for function in functions]).swapaxes(0, 1)
+
+        def totals(rows: Rows) -> Floats:
+            values, weights = both(rows)
+            return np.array([np.vecdot(values, weights), weights.sum(axis=1)])
+
+        sums, masses = sample.sum(totals)[:, :, None]
+
+        def scores(rows: Rows) -> Floats:
+            values, weights = both(rows)
+            return (values - sums / masses) * weights / masses
+
+        self._scores = scores
+
+    def row_meat(self, inflation: Inflation | None = None) -> Floats:
+        scores = self._scores
+
+        def products(rows: Rows) -> Floats:
+            own = scores(rows)
+            return (own if rows.frequency is None else own / rows.frequency) @ own.T
+
+        return self.sample.sum(products)
+
+    def _by_cluster(self, term: int) -> Floats:
+        scores, (ncodes, _) = self._scores, self.sample.layout.clusters[term]
+        return self.sample.sum(
+            lambda rows: np.array(
+                [np.bincount(rows.clusters[term], own, ncodes) for own in scores(rows)]
+            )
+        )
+
+    def cluster_meat(self, term: int) -> Floats:
+        sums = self._by_cluster(term)
+        return sums @ sums.T
+
+    def period_meat(self, lags: int) -> Floats:
+        windows = window_sums([self._by_cluster(0)], self.sample.has_clusters()[0], lags)
+        return reduce(np.add, (sums @ sums.T for (sums,) in windows))
+
+    def homoskedastic(self) -> Floats:
+        return self.row_meat() * self.nobs / self.df_resid
+
+    def jackknife(self, term: int) -> Floats:
+        return self.cluster_meat(term) * (self.nclusters(term) / (self.nclusters(term) - 1)) ** 2
+
+    def nclusters(self, term: int) -> int:
+        return self.sample.cluster_counts[term]
+
+    def scaled(self, meat: Floats, times: Factor, over: Factor = 1) -> Floats:
+        return meat * times / over
