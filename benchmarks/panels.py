@@ -23,6 +23,7 @@ class Design:
     process: int
     ngroups: int
     periods: int
+    with_power: bool = False
 
     def with_factor(self, rng):
         shocks = rng.standard_normal((self.ngroups + 1, self.periods + len(LAGS) - 1))
@@ -41,9 +42,8 @@ class Design:
         hidden = rng.uniform(-1, 1, shape) * x
         scale = 1 if self.process == 2 else 1 + (3 / 8 - np.abs(x) / 4) * 1.5 ** (2 * hidden)
         y = np.cos(x) + np.sin(hidden) + scale * noise
-        return pd.DataFrame(
-            {"x": x.ravel(), "y": y.ravel(), "group": np.arange(self.ngroups).repeat(self.periods)}
-        )
+        group, time = np.indices(shape).reshape(2, -1)
+        return pd.DataFrame({"x": x.ravel(), "y": y.ravel(), "group": group, "time": time})
 
     def __call__(self, rng):
         data = self.draw(rng)
@@ -52,25 +52,39 @@ class Design:
         )
         effects[2 if self.ngroups == 10 else 10 :] = 0
         shifted = data.assign(y=data["y"] + effects[data["group"]] * (data["x"] >= 0))
-        null, alternative = (
-            bm.rdd("y ~ rd(x)", d, by="group", kernel="uniform").fit() for d in (data, shifted)
-        )
-        return {
+        null = fit(data)
+        row = {
             "size, effects": null.test_effects().reject,
             "size, homogeneity": null.test_homogeneity().reject,
             "size, about the median": null.test_homogeneity("median").reject,
             "size, closest": null.test_homogeneity("closest").reject,
-            "power, effects": alternative.test_effects().reject,
-            "power, homogeneity": alternative.test_homogeneity().reject,
-            "power, closest": alternative.test_homogeneity("closest").reject,
         }
+        if self.with_power:
+            alternative, paper = fit(shifted), fit(shifted, cov_type="pooled")
+            row["power, effects"] = alternative.test_effects().reject
+            row["power, homogeneity"] = alternative.test_homogeneity().reject
+            row["power, closest"] = alternative.test_homogeneity("closest").reject
+            row["power, pooled"] = paper.test_effects().reject
+            row["size, pooled"] = fit(data, cov_type="pooled").test_effects().reject
+            untimed = fit(data, time=None)
+            row["size, without time"] = untimed.test_homogeneity().reject
+            row["warns without time"] = any("coincide" in note for note in untimed.notes)
+        return row
+
+
+def fit(data, time="time", **options):
+    return bm.rdd("y ~ rd(x)", data, by="group", time=time, kernel="uniform").fit(**options)
 
 
 DESIGNS = {
-    f"DGP{process}, N = {ngroups}, T = {periods}": Design(process, ngroups, periods)
+    f"size, DGP{process}, N = {ngroups}, T = {periods}": Design(process, ngroups, periods)
     for process in range(1, 7)
     for ngroups in (10, 100)
     for periods in (200, 800)
+} | {
+    f"power, DGP{process}, N = {ngroups}": Design(process, ngroups, 200, with_power=True)
+    for process in (1, 4, 6)
+    for ngroups in (10, 100)
 }
 
 if __name__ == "__main__":

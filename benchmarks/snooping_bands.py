@@ -2,6 +2,7 @@
 
 The discontinuities are those of section S5 of Armstrong and Kolesár: 500 rows, nearest-neighbour
 errors, and ranges around the "ik" bandwidth. A band should cover the estimand at each bandwidth.
+A sample whose smallest window cannot hold the polynomial has no band, and is not counted.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy import stats
-from simulation import DRAWS, covers, main
+from simulation import DRAWS, covers, main, percent
 from tidy_designs import Design as Means
 
 import binsmodels as bm
@@ -20,6 +21,11 @@ CURVES = {
     2: ((0.42, 0.84, 0, 7.99, -9.01, 3.56), (0.52, 0.84, 0, 7.99, -9.01, 3.56)),
 }
 RANGES = {"h/4 to h/2": (0.25, 0.5), "h/2 to h": (0.5, 1), "h/2 to 2h": (0.5, 2)}
+METHODS = {
+    "HC0": {"cov_type": "HC0", "inference": "asymptotic"},
+    "nn": {"inference": "asymptotic"},
+    "default": {},
+}
 WIDTHS = np.geomspace(0.005, 5, 400)
 
 
@@ -32,17 +38,18 @@ class Design:
     def __call__(self, rng):
         x, (left, right) = 2 * rng.beta(2, 4, 500) - 1, CURVES[self.number]
         y = rng.normal(np.where(x < 0, polyval(x, left), polyval(x, right)), 0.1295)
-        result = bm.rdd("y ~ rd(x)", {"x": x, "y": y}, kernel=self.kernel, degree=self.degree).fit(
-            bandwidth="ik"
-        )
+        model = bm.rdd("y ~ rd(x)", {"x": x, "y": y}, kernel=self.kernel, degree=self.degree)
         row = {}
-        for name, factors in RANGES.items():
-            try:
-                band = result.sensitivity(bandwidths=result.bandwidth * np.array(factors)).frame
-            except bm.DataError:  # The smallest window has too few rows, so there is no band.
-                row[name] = False
-            else:
-                row[name] = covers(band, np.interp(band["h"], WIDTHS, estimands(self)))
+        for method, options in METHODS.items():
+            result = model.fit(bandwidth="ik", **options)
+            for name, factors in RANGES.items():
+                try:
+                    band = result.sensitivity(bandwidths=result.bandwidth * np.array(factors)).frame
+                except bm.DataError:  # The smallest window has too few rows, so there is no band.
+                    row[f"{method}, {name}"] = np.nan
+                else:
+                    truth = np.interp(band["h"], WIDTHS, estimands(self))
+                    row[f"{method}, {name}"] = float(covers(band, truth))
         return row
 
 
@@ -75,4 +82,4 @@ DESIGNS = {
 } | {"numbers of bins": over_numbers_of_bins}
 
 if __name__ == "__main__":
-    main(DESIGNS)
+    main(DESIGNS, lambda results: {name: percent(own) for name, own in results.items()})

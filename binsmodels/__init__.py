@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from binsmodels.results.parametric_results import ParametricResults
     from binsmodels.results.sweep import Sensitivity
     from binsmodels.selection.imse import Selection
+    from binsmodels.treatment.kernel_regression import kernel_regression
     from binsmodels.treatment.late import late
     from binsmodels.treatment.trimmed_ate import trimmed_ate
 
@@ -56,6 +57,7 @@ __all__ = [
     "datasets",
     "families",
     "glm",
+    "kernel_regression",
     "late",
     "links",
     "logit",
@@ -92,6 +94,7 @@ _HOMES = {
     "bins": "interop.formula_term",
     "compare": "results.comparison",
     "glm": "models.presets",
+    "kernel_regression": "treatment.kernel_regression",
     "late": "treatment.late",
     "logit": "models.presets",
     "ols": "models.presets",

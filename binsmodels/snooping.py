@@ -9,7 +9,7 @@ Examples
 2.6
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from numbers import Real
 from typing import Any
 
@@ -25,19 +25,22 @@ from binsmodels.common.checks import (
 )
 from binsmodels.common.docstrings import documented
 from binsmodels.inference.kernels import EquivalentKernel, named_kernel
-from binsmodels.inference.supremum import Supremum
+from binsmodels.inference.supremum import Supremum, tail_on_list
 
 __all__ = ["breakdown_ratio", "conf_int", "coverage", "critical_value"]
 
 _LARGEST_LOG = 700.0
+# A longer list is as good as the range between its ends.
+_LONGEST_LIST = 200
 
 
 @documented
 def critical_value(
-    ratio: float,
+    ratio: float | Collection[float],
     *,
     kernel: str | Callable[[Any], Any] = "triangular",
     degree: int = 1,
+    deriv: int = 0,
     boundary: bool = True,
     alpha: float = 0.05,
     sides: int = 2,
@@ -50,6 +53,8 @@ def critical_value(
     kernel
     degree : int, default 1
         The degree of the local polynomial.
+    deriv : int, default 0
+        The derivative that it estimates: 1 for a kink.
     boundary, alpha, sides
 
     Returns
@@ -57,13 +62,13 @@ def critical_value(
     float
         What to multiply a standard error by, in place of the normal quantile.
     """
-    supremum, span = _supremum(kernel, degree, boundary, sides), _log_ratio(ratio)
+    tail = _tail(_supremum(kernel, degree, deriv, boundary, sides), ratio)
     low = _normal_quantile(alpha, sides)
 
     def excess(level: float) -> float:
-        return supremum.tail(level, span) / alpha - 1
+        return tail(level) / alpha - 1
 
-    if span == 0 or excess(low) <= 0:
+    if excess(low) <= 1e-12:
         return low
     while excess(low + 0.5) > 0:
         low += 0.5
@@ -72,10 +77,11 @@ def critical_value(
 
 @documented
 def coverage(
-    ratio: float,
+    ratio: float | Collection[float],
     *,
     kernel: str | Callable[[Any], Any] = "triangular",
     degree: int = 1,
+    deriv: int = 0,
     boundary: bool = True,
     alpha: float = 0.05,
     sides: int = 2,
@@ -88,6 +94,8 @@ def coverage(
     kernel
     degree : int, default 1
         The degree of the local polynomial.
+    deriv : int, default 0
+        The derivative that it estimates: 1 for a kink.
     boundary, alpha, sides
 
     Returns
@@ -95,18 +103,19 @@ def coverage(
     float
         A probability, which is below ``1 - alpha`` for any ratio above 1.
     """
-    supremum = _supremum(kernel, degree, boundary, sides)
-    return 1 - supremum.tail(_normal_quantile(alpha, sides), _log_ratio(ratio))
+    supremum = _supremum(kernel, degree, deriv, boundary, sides)
+    return 1 - _tail(supremum, ratio)(_normal_quantile(alpha, sides))
 
 
 @documented
 def conf_int(
     estimate: float,
     se: float,
-    ratio: float,
+    ratio: float | Collection[float],
     *,
     kernel: str | Callable[[Any], Any] = "triangular",
     degree: int = 1,
+    deriv: int = 0,
     boundary: bool = True,
     alpha: float = 0.05,
     sides: int = 2,
@@ -121,6 +130,8 @@ def conf_int(
     kernel
     degree : int, default 1
         The degree of the local polynomial.
+    deriv : int, default 0
+        The derivative that it estimates: 1 for a kink.
     boundary, alpha, sides
 
     Returns
@@ -130,7 +141,13 @@ def conf_int(
     """
     estimate = _checked(estimate, se)
     margin = se * critical_value(
-        ratio, kernel=kernel, degree=degree, boundary=boundary, alpha=alpha, sides=sides
+        ratio,
+        kernel=kernel,
+        degree=degree,
+        deriv=deriv,
+        boundary=boundary,
+        alpha=alpha,
+        sides=sides,
     )
     return estimate - margin, np.inf if sides == 1 else estimate + margin
 
@@ -142,6 +159,7 @@ def breakdown_ratio(
     *,
     kernel: str | Callable[[Any], Any] = "triangular",
     degree: int = 1,
+    deriv: int = 0,
     boundary: bool = True,
     alpha: float = 0.05,
     sides: int = 2,
@@ -157,6 +175,8 @@ def breakdown_ratio(
     kernel
     degree : int, default 1
         The degree of the local polynomial.
+    deriv : int, default 0
+        The derivative that it estimates: 1 for a kink.
     boundary, alpha, sides
 
     Returns
@@ -166,7 +186,7 @@ def breakdown_ratio(
         that survives any ratio that a float can hold.
     """
     supremum, statistic = (
-        _supremum(kernel, degree, boundary, sides),
+        _supremum(kernel, degree, deriv, boundary, sides),
         abs(_checked(estimate, se)) / se,
     )
     if statistic <= _normal_quantile(alpha, sides):
@@ -181,12 +201,36 @@ def breakdown_ratio(
     return float(np.exp(optimize.brentq(excess, *ends, xtol=1e-14) ** 2))
 
 
-def _supremum(kernel: Any, degree: Any, boundary: Any, sides: Any) -> Supremum:
-    kernel = kernel if callable(kernel) else named_kernel(kernel)
+def _supremum(kernel: Any, degree: Any, deriv: Any, boundary: Any, sides: Any) -> Supremum:
+    kernel, degree = (
+        kernel if callable(kernel) else named_kernel(kernel),
+        check_spline(degree, None)[0],
+    )
     equivalent = EquivalentKernel(
-        kernel, check_spline(degree, None)[0], check_flag("boundary", boundary)
+        kernel, degree, check_flag("boundary", boundary), check_whole("deriv", deriv, 0, degree)
     )
     return Supremum(equivalent, check_whole("sides", sides, 1, 2))
+
+
+def _tail(supremum: Supremum, searched: Any) -> Callable[[float], float]:
+    """The chance of exceeding a level anywhere in a range of bandwidths, or on a list of them."""
+    if np.ndim(searched) == 0:
+        logs = np.array([0.0, _log_ratio(searched)])
+    else:
+        logs = np.log([check_between("Each bandwidth", width, 0) for width in searched])
+    check_whole("The number of bandwidths", len(logs), 1)
+    span, distinct = float(np.ptp(logs)), np.unique(logs)
+
+    def at_one(level: float) -> float:
+        return supremum.sides * float(special.ndtr(-level))
+
+    if span == 0:
+        return at_one
+    if len(logs) == 2 or len(distinct) > _LONGEST_LIST:
+        return lambda level: supremum.tail(level, span)
+    on_list = tail_on_list(supremum, distinct)
+    # Simulation noise must not take it outside what holds for any list in that range.
+    return lambda level: min(max(on_list(level), at_one(level)), supremum.tail(level, span))
 
 
 def _normal_quantile(alpha: Any, sides: int) -> float:

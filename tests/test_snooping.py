@@ -86,7 +86,7 @@ def test_a_line_in_the_interior_is_a_local_mean():
         (lambda: snooping.critical_value(2, sides=3), "sides"),
         (lambda: snooping.conf_int(1, 0, 2), "se must"),
         (lambda: bm.trimmed_ate("y ~ copies", simulate(), propensity="w").fit(), "0 or 1"),
-        (lambda: bm.trimmed_ate("y ~ v + w", simulate(), propensity="w"), "a treatment"),
+        (lambda: bm.trimmed_ate("y ~ v + w", simulate(), propensity="w"), "one variable"),
         (
             lambda: bm.trimmed_ate("y ~ I(v > 5)", simulate(), propensity="w").fit(trim=(0, 0.5)),
             "below 0.5",
@@ -101,3 +101,29 @@ def test_a_line_in_the_interior_is_a_local_mean():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_papers_value_for_half_and_twice_the_bandwidth():
+    assert snooping.critical_value([0.5, 1, 2], degree=0) == pytest.approx(2.23, abs=0.01)
+    assert snooping.critical_value((0.5, 2)) == pytest.approx(snooping.critical_value(4))
+
+
+@pytest.mark.parametrize("sides", [1, 2])
+@pytest.mark.parametrize("deriv", [0, 1])
+def test_a_list_against_the_estimators_own_weights(deriv, sides):
+    x, widths = (np.arange(4_000) + 0.5) / 4_000, np.array([0.1, 0.3, 0.4, 1])
+    roots = np.sqrt((1 - x / widths[:, None]).clip(0))
+    weights = np.array(
+        [np.linalg.pinv(np.vander(x, 3, True) * r[:, None])[deriv] * r for r in roots]
+    )
+    weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+    value = np.full(4, snooping.critical_value(widths, degree=2, deriv=deriv, sides=sides))
+    normal = stats.multivariate_normal(cov=weights @ weights.T, seed=0)
+    assert normal.cdf(value, lower_limit=-value if sides == 2 else None) == pytest.approx(
+        0.95, abs=5e-4
+    )
+
+
+def test_a_dense_list_is_nearly_its_range():
+    dense = snooping.critical_value(np.geomspace(1, 4, 40), degree=2, deriv=1)
+    assert dense == pytest.approx(snooping.critical_value(4, degree=2, deriv=1), abs=0.015)

@@ -2,6 +2,7 @@
 
 MAX_BINS = 5_000
 MAX_DEGREE = 5
+MAX_LOCAL_DEGREE = 3
 MAX_DRAWS = 1_000_000
 MAX_GRID_POINTS = 1_000_000
 MAX_SHAPED_POINTS = 20_000
@@ -25,6 +26,9 @@ MAX_LEVEL_CELLS_PER_ROW = 60
 # The error of a prediction with absorbed effects takes a solve over all their levels.
 MAX_PREDICTION_CELLS = 2_000_000_000
 MAX_LAGS = 1_000
+
+# A discontinuity repeats each row as often as its frequency says.
+MAX_REPEATED_ROWS = 30_000_000
 
 MAX_CURVES = 5_000
 MAX_QUANTILES = 1_000

@@ -220,6 +220,13 @@ class Local(NonRobust):
         return both_sides * (squared_weights / dof)[:, None, None]
 
 
+class Pooled(Local):
+    """That of Chen, Keilbar, Su and Wang: one polynomial is fitted across the removed jump."""
+
+    name = "pooled"
+    uses_t = False
+
+
 COVARIANCES: dict[str, Covariance] = {
     kind.name: kind()
     for kind in (
@@ -234,6 +241,7 @@ COVARIANCES: dict[str, Covariance] = {
         HAC,
         DriscollKraay,
         Local,
+        Pooled,
     )
 }
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.covariance.kinds import COVARIANCES, Local
+from binsmodels.discontinuity.absorbed import net_of_effects
+from binsmodels.discontinuity.jumps import holds_polynomial
 from binsmodels.discontinuity.local import LocalFit, LocalModel, Windows, quadratic, ratio_gradient
 from binsmodels.discontinuity.sides import Sides, sides_of
 from binsmodels.inference.kernels import EquivalentKernel, Kernel
@@ -22,7 +24,7 @@ class PlugIn:
 
     def __init__(self, local: LocalModel, groups: Ints) -> None:
         data = local.data
-        self.local, self.sides = local, sides_of(groups)
+        self.local, self.groups, self.sides = local, groups, sides_of(groups)
         # The rule needs each side's own variance, which the local covariance does not give.
         self.kind = COVARIANCES["nn"] if isinstance(local.covariance, Local) else local.covariance
         self.ranges = data.distance[data.edges[self.sides + 1] - 1] * _JUST_BEYOND
@@ -41,17 +43,19 @@ class PlugIn:
         first = self._step(degree + 2, degree + 2, self.ranges, is_regularised=False)
         first = self._bounded(np.maximum(first, self.floor), degree + 2)
         bias = self._bounded(self._step(degree + 1, degree + 1, first[:, None]), degree + 1)
-        return self._bounded(self._step(degree, 0, bias[:, None]), degree), bias
+        return self._bounded(self._step(degree, self.local.deriv, bias[:, None]), degree), bias
 
     def _holding(self, ndistinct: int) -> Floats:
         return self.local.data.nth_distinct(self.sides, ndistinct).max(axis=1) * _JUST_BEYOND
 
     def _bounded(self, bandwidths: Floats, degree: int) -> Floats:
-        """No wider than the data, and wide enough for a polynomial of a degree."""
-        return np.maximum(
-            np.minimum(bandwidths, self.ranges.max(axis=1) / _JUST_BEYOND),
-            self._holding(degree + 2),
-        )
+        """No wider than the data, and widened if it cannot hold a polynomial of a degree."""
+        bandwidths = np.minimum(bandwidths, self.ranges.max(axis=1) / _JUST_BEYOND)
+        # A value at the very edge has next to no weight, so it does not count.
+        inner = bandwidths.repeat(2) * (1 if self.local.kernel.includes_edge else 1 - 1e-6)
+        counts = self.local.counts(self.sides.ravel(), inner).reshape(-1, 2)
+        is_enough = holds_polynomial(self.local, self.sides, counts, degree)
+        return np.where(is_enough, bandwidths, np.maximum(bandwidths, self._holding(degree + 2)))
 
     def _treatment_varies(self) -> np.ndarray:
         """With full compliance on a side, the ratio there is undefined and y alone decides."""
@@ -63,8 +67,10 @@ class PlugIn:
 
     def _step(self, degree: int, power: int, wider: Floats, is_regularised: bool = True) -> Floats:
         """The best bandwidth for one coefficient, given a wider one to estimate its bias on."""
-        variance, constant, gradient = self._at_pilot(degree, power)
-        top, top_variance = self._top_coefficient(degree + 1, wider, is_regularised)
+        pilots = np.column_stack((self.pilot, self.pilot))
+        local = net_of_effects(self.local, self.groups, pilots, degree, is_by_side=True)
+        variance, constant, gradient = self._at_pilot(local, degree, power)
+        top, top_variance = self._top_coefficient(local, degree + 1, wider, is_regularised)
         # Coefficients are on distance, so on the left those of odd powers change sign.
         bias = (constant * np.vecdot(gradient, top)) @ [-((-1) ** power), 1]
         noise = 3 * (constant**2 * quadratic(gradient, top_variance)).sum(axis=1)
@@ -74,9 +80,11 @@ class PlugIn:
         # Without noise the variance is zero, or below it by rounding, and any bandwidth will do.
         return np.where(spread <= 0, np.inf, ratio) ** (1 / (2 * degree + 3))
 
-    def _at_pilot(self, degree: int, power: int) -> tuple[Floats, Floats, Floats]:
+    def _at_pilot(
+        self, local: LocalModel, degree: int, power: int
+    ) -> tuple[Floats, Floats, Floats]:
         """Each side's covariance, bias constant, and combination of the variables."""
-        local, widths = self.local, self.pilot.repeat(2)
+        widths = self.pilot.repeat(2)
 
         def fit_windows(windows: Windows) -> list[Floats]:
             fit = LocalFit(windows, local.kernel, widths[windows.positions], degree)
@@ -96,14 +104,18 @@ class PlugIn:
         if local.is_fuzzy:
             levels = coefficients + (power == 0) * local.data.means
             net = np.einsum("gsq,gsqe->egs", levels, combinations) * [(-1) ** power, 1]
-            is_usable = self.is_ratio & (np.abs(net[1]) > 1e-9).all(axis=1)
+            is_usable = self.is_ratio & (np.abs(net[1]) > 2e4 * local.data.resolution[1]).all(
+                axis=1
+            )
             gradient = np.where(
                 is_usable[:, None, None], ratio_gradient(combinations, *net), gradient
             )
         return variance, constant, gradient
 
-    def _top_coefficient(self, degree: int, widths: Floats, with_variance: bool) -> list[Floats]:
-        local, flat = self.local, np.broadcast_to(widths, self.sides.shape).ravel()
+    def _top_coefficient(
+        self, local: LocalModel, degree: int, widths: Floats, with_variance: bool
+    ) -> list[Floats]:
+        flat = np.broadcast_to(widths, self.sides.shape).ravel()
 
         def fit_windows(windows: Windows) -> list[Floats]:
             width, nvariables = flat[windows.positions], len(local.data.values)

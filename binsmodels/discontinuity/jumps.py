@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass, fields
 from functools import partial
+from math import factorial
+from typing import NamedTuple
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints
-from binsmodels.covariance.kinds import Covariance
+from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.covariance.kinds import Covariance, Pooled
+from binsmodels.discontinuity.absorbed import count_levels, net_of_effects
 from binsmodels.discontinuity.local import LocalFit, LocalModel, Windows, quadratic, ratio_gradient
 from binsmodels.discontinuity.sides import sides_of
+from binsmodels.inference.distribution import effective_degrees, small_sample_degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +22,7 @@ class Jumps:
     effect: Floats
     se: Floats
     dof: Floats
-    """The rows in the window less the parameters."""
+    """Those of Student's t, which are infinite for the normal."""
     robust_effect: Floats
     robust_se: Floats
     robust_dof: Floats
@@ -26,8 +30,12 @@ class Jumps:
     first_stage_se: Floats
     counts: Ints
     """The rows within the bandwidth, on the left and on the right."""
+    nlevels: Ints
+    """The absorbed effects that those rows identify."""
     combinations: Floats
     """The weights on the variables that give y, and any treatment, net of the covariates."""
+    gradient: Floats
+    """Those that give the effect, to first order."""
     polynomials: Floats
     """On each side, the coefficients of each variable on powers of distance over bandwidth."""
 
@@ -35,53 +43,108 @@ class Jumps:
         return Jumps(*(getattr(self, field.name)[index] for field in fields(self)))
 
 
+class RawJumps(NamedTuple):
+    """The jump in every variable by itself, for each group."""
+
+    jump: Floats
+    covariance: Floats
+    spare_rows: Floats
+    """The rows in the window less the parameters."""
+    effective: Floats
+    """The effective degrees of freedom of the variance."""
+    local_scale: Floats
+    """What a sum of squared residuals is multiplied by, if all errors have one variance."""
+
+
 def estimate_jumps(
-    local: LocalModel,
-    groups: Ints,
-    bandwidths: Floats,
-    bias_bandwidths: Floats | None,
-    corrects_dof: bool,
+    local: LocalModel, groups: Ints, bandwidths: Floats, bias_bandwidths: Floats | None
 ) -> Jumps:
-    """The jump in each of some groups, each with a left and a right bandwidth.
+    """The jump in each of some different groups, each with a left and a right bandwidth.
 
     The bias correction is that of Calonico, Cattaneo and Titiunik, *Robust Nonparametric
     Confidence Intervals for Regression-Discontinuity Designs*.
-    Without bias bandwidths it is skipped.
+    Without bias bandwidths it is skipped. Without absorbed effects, a group may be repeated.
     """
-    sides, degree = sides_of(groups), local.degree
-    widths = bandwidths if bias_bandwidths is None else np.maximum(bandwidths, bias_bandwidths)
-    fit_windows = partial(_fit_windows, local, bandwidths, bias_bandwidths)
-    polynomials, products, *levels = local.on_windows(sides, widths, fit_windows)
-    combinations = local.adjustment(products.sum(axis=1))
-    jump, covariance, dof = _across(local, levels[:4], degree, corrects_dof)
-    robust_jump, robust_covariance, robust_dof = _across(
-        local, levels[4:], degree + 1, corrects_dof
+    local, sides = net_of_effects(local, groups, bandwidths, local.degree), sides_of(groups)
+    nlevels = np.array(
+        [count_levels(local, *pair) for pair in zip(groups, bandwidths, strict=True)]
     )
-    net = np.einsum("gq,gqe->eg", jump, combinations)
+    polynomials, products, plain, robust = raw_jumps(
+        local, groups, bandwidths, bias_bandwidths, nlevels
+    )
+    combinations = local.adjustment(products.sum(axis=1))
+    net = np.einsum("gq,gqe->eg", plain.jump, combinations)
     gradient = ratio_gradient(combinations, *net) if local.is_fuzzy else combinations[..., 0]
     counts = local.counts(sides.ravel(), bandwidths.ravel()).reshape(-1, 2)
-    is_supported = (
-        (local.data.ndistinct(sides, counts) > degree).all(axis=1)
-        & (counts > degree + 1).all(axis=1)
-        & (dof > 0)
-    )
+    is_supported = holds_polynomial(local, sides, counts, local.degree) & (plain.spare_rows > 0)
+    variance = quadratic(gradient, plain.covariance)
+    if isinstance(local.covariance, Pooled):
+        for k in np.flatnonzero(is_supported):
+            squares = _pooled_squares(local, groups[k], bandwidths[k], gradient[k], plain.jump[k])
+            variance[k] = plain.local_scale[k] * squares
     # In an exact fit, rounding would pass for evidence of a jump.
-    least_se = np.abs(gradient) @ local.data.resolution
+    least_se = np.abs(gradient) @ local.data.resolution / bandwidths.min(axis=1) ** local.deriv
+    widest = bandwidths if bias_bandwidths is None else np.maximum(bandwidths, bias_bandwidths)
     with np.errstate(all="ignore"):
         effect = np.where(is_supported, net[0] / net[1] if local.is_fuzzy else net[0], np.nan)
         return Jumps(
             effect=effect,
-            se=np.maximum(np.sqrt(quadratic(gradient, covariance).clip(0)), least_se),
-            dof=dof,
-            robust_effect=effect + np.vecdot(gradient, robust_jump - jump),
-            robust_se=np.maximum(np.sqrt(quadratic(gradient, robust_covariance).clip(0)), least_se),
-            robust_dof=robust_dof,
+            se=np.maximum(np.sqrt(variance.clip(0)), least_se),
+            dof=_degrees(local, groups, bandwidths, plain),
+            robust_effect=effect + np.vecdot(gradient, robust.jump - plain.jump),
+            robust_se=np.maximum(np.sqrt(quadratic(gradient, robust.covariance).clip(0)), least_se),
+            robust_dof=_degrees(local, groups, widest, robust),
             first_stage=net[-1],
-            first_stage_se=np.sqrt(quadratic(combinations[..., -1], covariance).clip(0)),
+            first_stage_se=np.sqrt(quadratic(combinations[..., -1], plain.covariance).clip(0)),
             counts=counts,
+            nlevels=nlevels,
             combinations=combinations,
+            gradient=gradient,
             polynomials=polynomials,
         )
+
+
+def jumps_over(local: LocalModel, h: Floats, is_robust: bool) -> Jumps:
+    """The jump of one sample at each of some bandwidths, which serve for its bias too."""
+    widths = np.column_stack((h, h))
+    parts = [widths] if local.data.records.levels is None else widths[:, None]
+    found = [
+        estimate_jumps(local, np.zeros(len(own), np.intp), own, own if is_robust else None)
+        for own in parts
+    ]
+    return Jumps(
+        *(np.concatenate([getattr(own, field.name) for own in found]) for field in fields(Jumps))
+    )
+
+
+def holds_polynomial(local: LocalModel, sides: Ints, counts: Ints, degree: int) -> Bools:
+    """Whether so many rows on both sides of each group determine one, with a row to spare."""
+    left, right = ((local.data.ndistinct(sides, counts) > degree) & (counts > degree + 1)).T
+    return left & right
+
+
+def raw_jumps(
+    local: LocalModel,
+    groups: Ints,
+    bandwidths: Floats,
+    bias_bandwidths: Floats | None,
+    nlevels: Ints,
+) -> tuple[Floats, Floats, RawJumps, RawJumps]:
+    """Each side's polynomials and residual products, and the plain and the corrected jumps."""
+    widths = bandwidths if bias_bandwidths is None else np.maximum(bandwidths, bias_bandwidths)
+    fit_windows = partial(_fit_windows, local, bandwidths, bias_bandwidths)
+    polynomials, products, *levels = local.on_windows(sides_of(groups), widths, fit_windows)
+    nparams = 2 * (local.degree + 1) + len(local.data.values) - local.first_covariate + nlevels
+    plain, robust = _across(local, levels[:3], nparams), _across(local, levels[3:], nparams + 2)
+    return polynomials, products, plain, robust
+
+
+def estimating_weights(local: LocalModel, fit: LocalFit, bandwidths: Floats) -> Floats:
+    """The weight of each row in its side's level, or derivative in x, at the cutoff."""
+    if not local.deriv:
+        return fit.operator(0)
+    steps = np.where(fit.windows.sides % 2, bandwidths, -bandwidths)
+    return fit.operator(local.deriv) * (factorial(local.deriv) / steps**local.deriv)[:, None]
 
 
 def _fit_windows(
@@ -94,7 +157,7 @@ def _fit_windows(
         len(local.data.values),
     )
     fit = LocalFit(windows, local.kernel, h, degree)
-    operator, has_covariates = fit.operator(0), nvariables > local.first_covariate
+    operator, has_covariates = estimating_weights(local, fit, h), nvariables > local.first_covariate
     products = (
         fit.residual_products() if has_covariates else np.zeros((len(h), nvariables, nvariables))
     )
@@ -102,30 +165,64 @@ def _fit_windows(
     if bias_bandwidths is not None:
         b = bias_bandwidths.ravel()[windows.positions]
         wider = LocalFit(windows, local.kernel, b, degree + 1)
-        bias = (fit.next_power(operator) * (h / b) ** (degree + 1))[:, None] * wider.operator(
-            degree + 1
-        )
-        corrected = _level(wider, operator - bias, local.covariance)
+        bias = fit.next_power(operator) * (h / b) ** (degree + 1)
+        operator = operator - bias[:, None] * wider.operator(degree + 1)
+        corrected = _level(wider, operator, local.covariance)
     return [fit.coefficients, products, *plain, *corrected]
 
 
 def _level(fit: LocalFit, operator: Floats, kind: Covariance) -> list[Floats]:
-    """One side's levels of the variables, their covariance, squared weights and number of rows."""
+    """One side's levels of the variables, their covariance, and sums over its rows."""
+    squares, nrows = operator**2, [np.count_nonzero(flags) for flags in fit.weight > 0]
     return [
         np.vecdot(fit.windows.values, operator[:, None]),
         fit.covariance(operator, kind),
-        np.vecdot(operator, operator),
-        np.array([np.count_nonzero(flags) for flags in fit.weight > 0]),
+        np.column_stack((squares.sum(axis=1), np.vecdot(squares, squares), nrows)),
     ]
 
 
-def _across(
-    local: LocalModel, levels: list[Floats], degree: int, corrects_dof: bool
-) -> tuple[Floats, Floats, Floats]:
-    """The right side's levels less the left's, their covariance, and its degrees of freedom."""
-    level, *by_side = levels
-    covariance, squared_weights, nrows = (values.sum(axis=1) for values in by_side)
-    dof = nrows - 2 * (degree + 1) - (level.shape[-1] - local.first_covariate)
-    divisor = np.where(dof > 0, dof if corrects_dof else nrows, np.nan)
-    covariance = local.covariance.across_cutoff(covariance, squared_weights, divisor)
-    return level[:, 1] - level[:, 0], covariance, dof
+def _across(local: LocalModel, levels: list[Floats], nparams: Ints) -> RawJumps:
+    """The right side's levels less the left's."""
+    level, covariance, sums = levels
+    squares, fourth_powers, nrows = sums.sum(axis=1).T
+    spare_rows = nrows - nparams
+    divisor = np.where(spare_rows > 0, spare_rows if local.degrees == "counted" else nrows, np.nan)
+    return RawJumps(
+        level[:, 1] - level[:, 0],
+        local.covariance.across_cutoff(covariance.sum(axis=1), squares, divisor),
+        spare_rows,
+        effective_degrees(squares, fourth_powers),
+        squares / divisor,
+    )
+
+
+def _degrees(local: LocalModel, groups: Ints, widths: Floats, jumps: RawJumps) -> Floats:
+    if local.degrees == "normal":
+        return np.full(len(groups), np.inf)
+    if local.data.records.cluster is not None:
+        return count_clusters(local, groups, widths).astype(float) - 1
+    return jumps.spare_rows if local.degrees == "counted" else small_sample_degrees(jumps.effective)
+
+
+def count_clusters(local: LocalModel, groups: Ints, widths: Floats) -> Ints:
+    """The clusters that have rows within each group's bandwidths."""
+    codes, sides = local.data.records.cluster, sides_of(groups)
+    assert codes is not None
+    starts = local.data.edges[sides]
+    stops = starts + local.counts(sides.ravel(), widths.ravel()).reshape(-1, 2)
+    windows = (np.r_[codes[a:b], codes[c:d]] for (a, c), (b, d) in zip(starts, stops, strict=True))
+    return np.array([np.count_nonzero(np.bincount(own)) for own in windows])
+
+
+def _pooled_squares(
+    local: LocalModel, group: int, widths: Floats, gradient: Floats, jump: Floats
+) -> float:
+    """The sum of squared residuals of one polynomial through both sides, less the jump."""
+    window, deriv = local.window(group, widths), local.deriv
+    step = window.is_right * (window.u * widths.max()) ** deriv / factorial(deriv)
+    y = gradient @ local.data.values[:, window.rows] - gradient @ jump * step
+    powers, roots = np.vander(window.u, local.degree + 1), np.sqrt(window.weight)
+    if not np.isfinite(y).all():
+        return np.nan
+    residuals = y - powers @ np.linalg.lstsq(powers * roots[:, None], y * roots)[0]
+    return float(residuals @ residuals)

@@ -8,10 +8,11 @@ take the same route. The first axis of every array runs over the windows and the
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.common.threads import one_blas_thread
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.windows import WindowScores, row_products
@@ -40,6 +41,13 @@ class Windows:
         if self._rows is None:
             return column[..., None, self.starts[0] : self.starts[0] + self.counts[0]]
         return column.take(self._rows, axis=-1)
+
+    def put(self, column: Floats, values: Floats) -> None:
+        """The reverse of `take`."""
+        if self._rows is None:
+            self.take(column)[:] = values
+        else:
+            column[self._rows[self.is_inside]] = values[self.is_inside]
 
     @cached_property
     def neighbour_residuals(self) -> Floats:
@@ -116,8 +124,9 @@ class LocalFit:
     @cached_property
     def clusters(self) -> Ints:
         """The cluster of each row."""
-        assert self.windows.data.cluster is not None
-        return self.windows.take(self.windows.data.cluster)
+        cluster = self.windows.data.records.cluster
+        assert cluster is not None
+        return self.windows.take(cluster)
 
     def covariance(self, operator: Floats, kind: Covariance) -> Floats:
         """The covariance, across the variables, of their sums under some weights."""
@@ -133,6 +142,16 @@ def _inverse(matrices: Floats) -> Floats:
     return (vectors / values[:, None]) @ vectors.swapaxes(1, 2) / scale
 
 
+class Window(NamedTuple):
+    """The rows on both sides of one group's cutoff."""
+
+    rows: Ints
+    u: Floats
+    """x less the cutoff, over the larger bandwidth."""
+    is_right: Bools
+    weight: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class LocalModel:
     """The data of a discontinuity, with the kernel, degree and covariance of all of its fits."""
@@ -142,6 +161,9 @@ class LocalModel:
     degree: int
     covariance: Covariance
     is_fuzzy: bool
+    deriv: int
+    degrees: Literal["normal", "counted", "effective"]
+    """The degrees of freedom of t: none, the window's rows or clusters, or `effective_degrees`."""
 
     @property
     def first_covariate(self) -> int:
@@ -149,6 +171,19 @@ class LocalModel:
 
     def counts(self, sides: Ints, widths: Floats) -> Ints:
         return self.data.counts(sides, widths, self.kernel.includes_edge)
+
+    def window(self, group: int, widths: Floats) -> Window:
+        """The rows of one group within a left and a right bandwidth."""
+        sides = np.array([2 * group, 2 * group + 1])
+        counts, starts = self.counts(sides, widths), self.data.edges[sides]
+        rows = np.r_[starts[0] : starts[0] + counts[0], starts[1] : starts[1] + counts[1]]
+        distance, is_right = self.data.distance[rows], rows >= starts[1]
+        weight = self.kernel(distance / widths.repeat(counts))
+        if self.data.weight is not None:
+            weight *= self.data.weight[rows]
+        return Window(
+            rows, np.where(is_right, distance, -distance) / widths.max(), is_right, weight
+        )
 
     @one_blas_thread()
     def on_windows(

@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_choice, check_flag
 from binsmodels.common.docstrings import documented
-from binsmodels.discontinuity.jumps import Jumps
+from binsmodels.discontinuity.dependence import covariances_with_mean, running_variables_coincide
+from binsmodels.discontinuity.estimation import Estimation
 from binsmodels.discontinuity.rd_results import one_or_pair, study_facts
-from binsmodels.discontinuity.study import Study
-from binsmodels.errors import DataError
+from binsmodels.errors import DataError, warn
 from binsmodels.frames.axis import Axis
+from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.hypothesis import SIGNS, HypothesisTest
 from binsmodels.inference.wald import Contrast
 from binsmodels.report.figure_options import FigureOptions, check_keywords
@@ -29,6 +30,12 @@ from binsmodels.results.fitted_model import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+_COINCIDE = (
+    "The groups' running variables nearly coincide. If their errors are correlated too, the test "
+    "of homogeneity rejects too often. Give time= to bm.rdd, or use center='closest'."
+)
 
 
 def maximum_critical_value(ngroups: int, alpha: float, sides: int) -> float:
@@ -46,35 +53,32 @@ class PanelResults:
         The groups that could be estimated, and their rows.
     """
 
-    def __init__(
-        self, model: Model, study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats, rule: str
-    ) -> None:
+    def __init__(self, model: Model, found: Estimation) -> None:
+        study, groups = found.study, found.groups
         assert study.labels is not None
-        self.model, self._study, self._jumps, self._bandwidths, self._rule = (
-            model,
-            study,
-            jumps,
-            bandwidths,
-            rule,
-        )
+        self.model, self._found, self._study, self._jumps = model, found, study, found.jumps
         self._labels = pd.Index(
             [study.labels[group] for group in groups], name=study.group_name, tupleize_cols=False
         )
         self._sizes = study.local.data.sizes.reshape(-1, 2).sum(axis=1)[groups]
-        self._reference = study.reference(jumps.dof)
+        self._reference = ReferenceDistribution.of(found.jumps.dof)
         self.ngroups, self.nobs = len(groups), int(self._sizes.sum())
+        if study.local.data.records.period is None and running_variables_coincide(found):
+            study.notes.add(_COINCIDE)
 
     @property
     def notes(self) -> list[str]:
         """The fallbacks taken, each of which also gave a warning."""
         return list(self._study.notes.messages)
 
-    def effects(self, *, alpha: float = 0.05) -> pd.DataFrame:
+    def effects(self, *, alpha: float = 0.05, alternative: str = "two-sided") -> pd.DataFrame:
         """The effect in each group, with limits that cover all of them at once.
 
         Parameters
         ----------
         alpha
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            "greater" gives lower limits alone, and "less" upper ones.
 
         Returns
         -------
@@ -83,20 +87,53 @@ class PanelResults:
             ``nobs_effective``, with the groups as its index.
         """
         jumps = self._jumps
-        margin = (
-            self._reference.from_normal(maximum_critical_value(self.ngroups, alpha, 2)) * jumps.se
-        )
         columns = {
             "effect": jumps.effect,
-            "se": jumps.se,
-            "statistic": jumps.effect / jumps.se,
-            "lower": jumps.effect - margin,
-            "upper": jumps.effect + margin,
-            "bandwidth": [one_or_pair(widths) for widths in self._bandwidths],
+            **self._limits(jumps.effect, jumps.se, alpha, alternative),
+            "bandwidth": [one_or_pair(widths) for widths in self._found.bandwidths],
             "nobs": self._sizes,
             "nobs_effective": jumps.counts.sum(axis=1),
         }
         return pd.DataFrame(columns, self._labels)
+
+    def deviations(
+        self, center: str = "mean", *, alpha: float = 0.05, alternative: str = "two-sided"
+    ) -> pd.DataFrame:
+        """Which groups differ from the centre of the effects, with limits for all at once.
+
+        Some group differs exactly when `test_homogeneity` rejects.
+
+        Parameters
+        ----------
+        center : {"mean", "median"}, default "mean"
+            What the effects are compared with.
+        alpha, alternative
+
+        Returns
+        -------
+        DataFrame
+            ``effect``, its ``deviation`` from the centre with ``se``, ``statistic``, ``lower`` and
+            ``upper``, and whether it ``differs``.
+        """
+        deviation, se = self._deviations(check_choice("center", center, ("mean", "median")))
+        columns = {"effect": self._jumps.effect, "deviation": deviation}
+        frame = pd.DataFrame(
+            columns | self._limits(deviation, se, alpha, alternative), self._labels
+        )
+        return frame.assign(differs=(frame["lower"] > 0) | (frame["upper"] < 0))
+
+    def _limits(
+        self, values: Floats, se: Floats, alpha: float, alternative: str
+    ) -> dict[str, Floats]:
+        sign = SIGNS[check_choice("alternative", alternative, SIGNS)]
+        normal = maximum_critical_value(self.ngroups, alpha, 1 if sign else 2)
+        margin = self._reference.from_normal(normal) * se
+        return {
+            "se": se,
+            "statistic": values / se,
+            "lower": values - (np.inf if sign < 0 else margin),
+            "upper": values + (np.inf if sign > 0 else margin),
+        }
 
     def contrasts(self) -> Contrast:
         """Each group's effect with its own t-test, not adjusted for the number of groups.
@@ -139,9 +176,10 @@ class PanelResults:
         Parameters
         ----------
         center : {"mean", "median", "closest"}, default "mean"
-            The mean and the median are the paper's. They reject too often if many groups' running
-            variables and errors nearly coincide. "closest" takes the value that fits all groups
-            best, which is conservative but valid whenever `test_effects` is.
+            The mean and the median are the paper's. Unless the model has `time`, they reject too
+            often if many groups' running variables and errors nearly coincide. "closest" takes the
+            value that fits all groups best, which is conservative but valid whenever `test_effects`
+            is.
         alternative, alpha
 
         Returns
@@ -150,26 +188,30 @@ class PanelResults:
             The largest statistic and its p-value. Its `x` is the group that has it.
         """
         check_choice("center", center, ("mean", "median", "closest"))
-        sign, size = SIGNS[check_choice("alternative", alternative, SIGNS)], self.ngroups
+        sign = SIGNS[check_choice("alternative", alternative, SIGNS)]
         if sign and center == "closest":
             raise ValueError('center="closest" is two-sided. Leave alternative out.')
-        if size < 2:
-            raise DataError(
-                "A test of homogeneity needs two groups or more, but only one was estimated."
-            )
-        return self._test(self._deviations(center), sign, alpha, "all groups have the same effect")
+        deviation, se = self._deviations(center)
+        return self._test(deviation / se, sign, alpha, "all groups have the same effect")
 
-    def _deviations(self, center: str) -> Floats:
+    def _deviations(self, center: str) -> tuple[Floats, Floats]:
+        """Each effect's distance from a centre, and its standard error."""
         effect, se, size = self._jumps.effect, self._jumps.se, self.ngroups
+        if size < 2:
+            raise DataError("Homogeneity needs two groups or more, but only one was estimated.")
         if center == "closest":
-            return (effect - self._closest_value()) / se
-        of_mean = np.sum(se**2) / size**2
-        if center == "median" and self._study.use_t:
+            return effect - self._closest_value(), se
+        if _COINCIDE in self.notes:
+            warn(_COINCIDE)
+        with_mean, of_mean = covariances_with_mean(self._found)
+        variance = np.maximum(se**2 - 2 * with_mean + of_mean, 1e-12 * se**2)
+        if center == "median" and self._study.local.degrees != "normal":
             # The paper uses the mean's variance here too. But an extreme group does not pull the
             # median toward itself, so with ten groups that rejects twice too often.
-            return (effect - np.median(effect)) / np.sqrt(se**2 + np.pi / 2 * of_mean)
-        middle = effect.mean() if center == "mean" else np.median(effect)
-        return (effect - middle) / np.sqrt(se**2 * (1 - 2 / size) + of_mean)
+            variance += 2 * se**2 / size + (np.pi / 2 - 1) * (se @ se) / size**2
+        return effect - (effect.mean() if center == "mean" else np.median(effect)), np.sqrt(
+            variance
+        )
 
     def _closest_value(self) -> float:
         """The value from which the most distant groups on either side are equally far."""
@@ -215,7 +257,7 @@ class PanelResults:
         Summary
             It prints as text, shows as HTML in a notebook, and exports to other formats.
         """
-        facts = study_facts(self._study, self._rule) | {
+        facts = study_facts(self._study, self._found.rule) | {
             "Groups": count(self.ngroups),
             "Observations": count(self.nobs),
         }

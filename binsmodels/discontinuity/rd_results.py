@@ -1,6 +1,6 @@
 """The result of one regression discontinuity."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
@@ -8,12 +8,21 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import check_between, check_flag
+from binsmodels.common.checks import check_alpha, check_between, check_flag
 from binsmodels.common.docstrings import documented
-from binsmodels.discontinuity.jumps import Jumps, estimate_jumps
+from binsmodels.discontinuity.absorbed import net_of_effects
+from binsmodels.discontinuity.design_checks import (
+    DesignCheck,
+    balance_check,
+    donut_check,
+    placebo_check,
+)
+from binsmodels.discontinuity.estimation import Estimation
+from binsmodels.discontinuity.jumps import jumps_over
 from binsmodels.discontinuity.study import Study
-from binsmodels.errors import DataError, held_warnings, swapping_filters
+from binsmodels.errors import DataError, Notes, held_warnings, swapping_filters
 from binsmodels.formula.request import Spacing
+from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.wald import Contrast
 from binsmodels.models.model import BinsModel
 from binsmodels.report.figure_options import (
@@ -30,7 +39,14 @@ from binsmodels.results.arguments import PlotArguments
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.fitted_model import Model
 from binsmodels.results.layers import histogram_of
-from binsmodels.results.sweep import Sensitivity, snooping_band, tuning_values
+from binsmodels.results.sweep import (
+    BandOptions,
+    Sensitivity,
+    lengths,
+    note_small_window,
+    snooping_band,
+    tuning_values,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,11 +55,14 @@ if TYPE_CHECKING:
 def study_facts(study: Study, rule: str) -> dict[str, str]:
     """What the summaries of one discontinuity and of a panel both begin with."""
     local = study.local
+    design = ("fuzzy" if local.is_fuzzy else "sharp") + f" {study.change}" * bool(local.deriv)
     return {
         "Dep. variable": study.y_name,
         "Running variable": study.axis.label,
         "Cutoff": study.axis.show(study.cutoff),
-        "Design": "sharp" if study.treatment_name is None else f"fuzzy, in {study.treatment_name}",
+        "Design": design
+        if study.treatment_name is None
+        else f"{design}, in {study.treatment_name}",
         "Kernel": local.kernel.name,
         "Degree": count(local.degree),
         "Bandwidth by": rule,
@@ -74,10 +93,13 @@ class RDResults:
         The latter, on the left and on the right.
     """
 
-    def __init__(
-        self, model: Model, study: Study, jump: Jumps, widths: tuple[Floats, Floats], rule: str
-    ) -> None:
-        self._study, self._jump, self._widths, self._rule = study, jump, widths, rule
+    def __init__(self, model: Model, found: Estimation) -> None:
+        study, jump, widths = (
+            found.study,
+            found.jumps[0],
+            (found.bandwidths[0], found.bias_bandwidths[0]),
+        )
+        self._found, self._study, self._jump, self._widths = found, study, jump, widths
         self._plain = self._contrast("effect", jump.effect, jump.se, jump.dof)
         self.robust = self._contrast(
             "robust effect", jump.robust_effect, jump.robust_se, jump.robust_dof
@@ -92,11 +114,12 @@ class RDResults:
         self.bandwidth, self.bias_bandwidth = map(one_or_pair, widths)
         self.nobs, self.nobs_effective = len(study.local.data.distance), int(jump.counts.sum())
         self.nobs_by_side = tuple(jump.counts.tolist())
-        self.cov_type, self.use_t = study.local.covariance.name, study.use_t
+        self.cov_type, self.use_t = study.local.covariance.name, bool(np.isfinite(jump.dof))
+        self.inference = "calibrated" if study.is_calibrated else "asymptotic"
         self.model = model.named(["effect"])
 
     def _contrast(self, name: str, effect: Any, se: Any, dof: Any) -> Contrast:
-        return Contrast(float(effect), float(se), self._study.reference(float(dof)), [name])
+        return Contrast(float(effect), float(se), ReferenceDistribution.of(float(dof)), [name])
 
     @property
     def notes(self) -> list[str]:
@@ -144,18 +167,24 @@ class RDResults:
         alpha: float = 0.05,
         alternative: str = "two-sided",
         npoints: int = 100,
+        robust: bool = False,
+        max_bias: float | Callable[[float], float] = 0,
     ) -> Sensitivity:
-        """The conventional estimate over a range of bandwidths, with a band over all of them.
+        """The estimate over a range of bandwidths, with a band over all of them.
 
         Parameters
         ----------
         bandwidths : (smallest, largest) or list, optional
-            By default from half the bandwidth to twice it.
+            By default from half the bandwidth to twice it. The band of a longer list holds at its
+            values alone, and is narrower.
         alpha
         alternative : {"two-sided", "greater", "less"}, default "two-sided"
             "greater" gives lower limits, and their adaptive `bound`.
         npoints : int, default 100
             How many values to take between a pair.
+        robust : bool, default False
+            Sweep the bias-corrected estimate, with each bandwidth as its own bias bandwidth.
+        max_bias
 
         Returns
         -------
@@ -164,11 +193,65 @@ class RDResults:
         """
         if bandwidths is None:
             bandwidths = self._widths[0].min() / 2, 2 * self._widths[0].max()
-        elif np.asarray(bandwidths, dtype=object).ndim == 1:
-            bandwidths = [self._study.axis.to_length(value) for value in bandwidths]
-        return _sweep(
-            self._study, tuning_values("bandwidths", bandwidths, npoints), alpha, alternative
-        )
+        h = tuning_values("bandwidths", lengths(self._study.axis, bandwidths), npoints)
+        asked = BandOptions.of(bandwidths, alpha, alternative, max_bias, self._study.is_calibrated)
+        return _sweep(self._study, h, asked, check_flag("robust", robust))
+
+    def balance(self, covariates: str | Sequence[str], *, alpha: float = 0.05) -> DesignCheck:
+        """The jump in each of some covariates, at this fit's bandwidths, with a joint test.
+
+        Parameters
+        ----------
+        covariates : str or list of str
+            Columns or terms that the treatment cannot have changed. A factor gives a row for each
+            level but the first.
+        alpha
+
+        Returns
+        -------
+        DesignCheck
+            A table of the estimates, which can be plotted.
+        """
+        return balance_check(self._found, covariates, check_alpha(alpha))
+
+    def placebo(
+        self, cutoffs: Collection[Any] | float | None = None, *, alpha: float = 0.05
+    ) -> DesignCheck:
+        """The jump in the outcome at cutoffs where there should be none.
+
+        Each uses only the rows on its own side of the true cutoff, and this fit's bandwidth or
+        rule.
+
+        Parameters
+        ----------
+        cutoffs : list, optional
+            By default the quartiles of x on each side.
+        alpha
+
+        Returns
+        -------
+        DesignCheck
+            A table of the estimates, which can be plotted.
+        """
+        return placebo_check(self._found, cutoffs, check_alpha(alpha))
+
+    def donut(
+        self, radii: Collection[Any] | float | None = None, *, alpha: float = 0.05
+    ) -> DesignCheck:
+        """The effect without the rows nearest the cutoff, at this fit's bandwidths.
+
+        Parameters
+        ----------
+        radii : list, optional
+            By default from none to a fifth of the bandwidth.
+        alpha
+
+        Returns
+        -------
+        DesignCheck
+            A table of the estimates, which can be plotted.
+        """
+        return donut_check(self._found, radii, check_alpha(alpha))
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """A table of the design, the windows and the estimates.
@@ -192,12 +275,15 @@ class RDResults:
         contrasts = [c for c in (self._plain, self.robust, self.first_stage) if c is not None]
         estimates = pd.concat([contrast.summary_frame(alpha) for contrast in contrasts])
         tables = [
-            facts_table(study_facts(study, self._rule)),
+            facts_table(study_facts(study, self._found.rule)),
             Table(sides, ["", "left", "right"]),
             coefficient_table(estimates, self._plain.reference.letter, alpha),
         ]
-        covariates = [f"Covariates: {', '.join(study.covariates)}."] if study.covariates else []
-        return Summary("Regression discontinuity", tables, study.remarks + covariates + self.notes)
+        terms = {"Covariates": study.covariates, "Absorbed": study.absorbed}
+        lines = [f"{kind}: {', '.join(names)}." for kind, names in terms.items() if names]
+        if self.use_t:
+            lines.append(f"The effect's t has {self._jump.dof:.0f} degrees of freedom.")
+        return Summary("Regression discontinuity", tables, study.remarks + lines + self.notes)
 
     def _net(self, values: Floats, treatment: bool) -> Floats:
         """From centred variables, the outcome or treatment with the covariates at their mean."""
@@ -237,14 +323,15 @@ class RDResults:
         self, nbins: Any, spacing: Spacing, within: Any, treatment: bool
     ) -> list[BinsResults]:
         """A binned fit on the left, and one on the right."""
-        study, data, results = self._study, self._study.local.data, []
+        study, found, results = self._study, self._found, []
+        data = net_of_effects(study.local, found.groups, found.bandwidths, study.local.degree).data
         y, counts = self._net(data.values, treatment), data.sizes
         if within is not None:
             reach = check_between("within", study.axis.to_length(within), 0)
             counts = data.counts(np.arange(2), np.full(2, reach), True)
-        for side, sign in enumerate((-1, 1)):
+        for side in (0, 1):
             rows = slice(data.edges[side], data.edges[side] + counts[side])
-            x = study.axis.to_values(study.cutoff + sign * data.distance[rows])
+            x = study.axis.to_values(data.records.x[rows])
             weights = None if data.weight is None else data.weight[rows]
             with held_warnings():
                 model = BinsModel(y[rows], x, nbins=nbins, spacing=spacing, weights=weights)
@@ -332,25 +419,29 @@ def _layers_of(sides: Sequence[BinsResults], ci: Any, options: RowsOptions) -> L
     )
 
 
-def _sweep(study: Study, h: Floats, alpha: float, alternative: str) -> Sensitivity:
+def _sweep(study: Study, h: Floats, asked: BandOptions, is_robust: bool) -> Sensitivity:
     """The jump at each of some sorted bandwidths."""
-    local = study.local
-    jumps = estimate_jumps(
-        local, np.zeros(len(h), np.intp), np.column_stack((h, h)), None, study.use_t
+    local, notes = study.local, Notes()
+    jumps = jumps_over(local, h, is_robust)
+    plain = jumps.effect, jumps.se, jumps.dof
+    effect, se, dof = (
+        (jumps.robust_effect, jumps.robust_se, jumps.robust_dof) if is_robust else plain
     )
-    if len(failed := h[~np.isfinite(jumps.effect + jumps.se)]):
+    if len(failed := h[~np.isfinite(effect + se)]):
         raise DataError(
             f"A bandwidth of {failed[-1]:g} holds too few distinct values of {study.axis.label} "
             "on a side. Start the range above it."
         )
+    weights = local.kernel(local.window(0, h[[0, 0]]).u)
+    note_small_window(notes, h[0], weights.sum() ** 2 / (weights @ weights))
     return snooping_band(
-        {"h": h, "estimate": jumps.effect, "se": jumps.se, "nobs": jumps.counts.sum(axis=1)},
-        h[-1] / h[0],
-        local.kernel,
-        local.degree,
-        alpha,
-        alternative,
-        study.reference(jumps.dof).dof,
-        title=f"Effect on {study.y_words}",
+        {"h": h, "estimate": effect, "se": se, "nobs": jumps.counts.sum(axis=1)},
+        h,
+        # At equal bandwidths, the corrected estimate is that of the next degree.
+        {"kernel": local.kernel, "degree": local.degree + is_robust, "deriv": local.deriv},
+        asked,
+        dof,
+        title=f"{'Robust effect' if is_robust else 'Effect'} on {study.y_words}",
         parameter="bandwidth",
+        notes=notes.messages,
     )

@@ -1,11 +1,12 @@
 """The rows on each side of a cutoff, in order of their distance from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.sample.sorting import sort_order
 
 _NEIGHBOURS = 3
@@ -13,46 +14,65 @@ _BLOCK = 32_768
 
 
 @dataclass(frozen=True, eq=False)
+class Records:
+    """The columns of a discontinuity, in any order of the rows."""
+
+    x: Floats
+    values: Floats
+    """The outcome, any treatment, and the covariates: one in each row of the array."""
+    position: Ints
+    """Where each row is in the caller's data."""
+    group: Ints | None = None
+    weight: Floats | None = None
+    cluster: Ints | None = None
+    period: Ints | None = None
+    levels: Ints | None = None
+    """The codes of each absorbed factor, in a row of the array."""
+
+    def take(self, rows: Ints) -> "Records":
+        columns: dict[str, Any] = vars(self)
+        return replace(
+            self, **{k: v.take(rows, axis=-1) for k, v in columns.items() if v is not None}
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Sides:
     """Side 2g is the left of group g, and side 2g + 1 is its right."""
 
+    records: Records
+    """Their values are centred."""
     distance: Floats
-    values: Floats
-    """The outcome, any treatment, and the covariates: one in each row of the array, centred."""
     means: Floats
     edges: Ints
     """Where each side starts, and where the last one ends."""
-    weight: Floats | None
-    cluster: Ints | None
     tolerance: float
     """Distances that differ by less than this are equal but for rounding."""
 
     @classmethod
-    def of(
-        cls,
-        x: Floats,
-        cutoff: float,
-        values: list[Floats],
-        group: Ints | None,
-        weight: Floats | None,
-        cluster: Ints | None,
-    ) -> "Sides":
+    def of(cls, records: Records, cutoff: float) -> "Sides":
+        x, group = records.x, records.group
         order, distance = sort_order(np.abs(x - cutoff))
         side = (x >= cutoff).astype(np.intp) + (0 if group is None else 2 * group)
         nsides = 2 if group is None else 2 * (int(group.max()) + 1)
         regroup = side.astype(np.min_scalar_type(nsides)).take(order).argsort(kind="stable")
-        order, means = order.take(regroup), np.array([column.mean() for column in values])
-        return cls(
-            distance=distance.take(regroup),
-            values=np.array(
-                [column.take(order) - mean for column, mean in zip(values, means, strict=True)]
-            ),
-            means=means,
-            edges=np.concatenate(([0], np.bincount(side, minlength=nsides).cumsum())),
-            weight=None if weight is None else weight.take(order),
-            cluster=None if cluster is None else cluster.take(order),
-            tolerance=1e-14 * abs(cutoff),
-        )
+        ordered, means = records.take(order.take(regroup)), records.values.mean(axis=1)
+        np.subtract(ordered.values, means[:, None], out=ordered.values)
+        edges = np.concatenate(([0], np.bincount(side, minlength=nsides).cumsum()))
+        return cls(ordered, distance.take(regroup), means, edges, 1e-14 * abs(cutoff))
+
+    def selected(self, is_kept: Bools) -> Records:
+        """Some of the rows, with their values as they were given."""
+        kept = self.records.take(np.flatnonzero(is_kept))
+        return replace(kept, values=kept.values + self.means[:, None])
+
+    @property
+    def values(self) -> Floats:
+        return self.records.values
+
+    @property
+    def weight(self) -> Floats | None:
+        return self.records.weight
 
     @property
     def sizes(self) -> Ints:

@@ -1,25 +1,25 @@
 """From the variables of a discontinuity to its sorted sides, with their names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from binsmodels.common.arrays import Bools, Floats, Ints
-from binsmodels.covariance.kinds import Covariance
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.checks import check_between, check_limit
+from binsmodels.common.limits import MAX_REPEATED_ROWS
 from binsmodels.discontinuity.local import LocalModel
-from binsmodels.discontinuity.sides import Sides
+from binsmodels.discontinuity.sides import Records, Sides
 from binsmodels.errors import DataError, Notes, collinear_note, listed
 from binsmodels.formula.centring import rounding_variances
-from binsmodels.formula.columns import Columns
-from binsmodels.formula.controls import ControlColumns
+from binsmodels.formula.columns import Columns, Encoder
 from binsmodels.formula.variables import Variables
 from binsmodels.frames.axis import Axis
-from binsmodels.inference.distribution import ReferenceDistribution
-from binsmodels.inference.kernels import Kernel
+from binsmodels.frames.dtypes import Codes
+from binsmodels.frames.frame import Frame
 from binsmodels.linalg.collinearity import independent_columns
 from binsmodels.report.summary_tables import data_notes
-from binsmodels.treatment.binary import check_binary, read_rows
+from binsmodels.treatment.binary import check_varies, read_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,26 +36,45 @@ class Study:
     covariates: list[str]
     labels: list[Any] | None
     group_name: str | None
-    use_t: bool
+    absorbed: list[str]
+    is_calibrated: bool
+    frame: Frame
     remarks: list[str]
     notes: Notes
+
+    @property
+    def change(self) -> str:
+        """What happens at the cutoff, in a word."""
+        return ("jump", "kink", "jump in curvature")[self.local.deriv]
 
     def names(self, groups: Ints) -> str:
         assert self.labels is not None
         return listed((repr(self.labels[group]) for group in groups), 20)
 
-    def reference(self, dof: Any) -> ReferenceDistribution:
-        return ReferenceDistribution(dof if self.use_t else None)
+    def on(self, records: Records, cutoff: float, prefix: str, **changes: Any) -> "Study":
+        """The same study on other rows, or at another cutoff. `changes` are to its local model."""
+        local = replace(self.local, data=Sides.of(records, cutoff), **changes)
+        return replace(
+            self, local=local, cutoff=cutoff, remarks=[*self.remarks], notes=Notes(prefix)
+        )
+
+    def with_donut(self, radius: Any, prefix: str = "") -> "Study":
+        """The study without the rows that are less than some distance from the cutoff."""
+        data, length = self.local.data, self.axis.to_length(radius)
+        if length == 0:
+            return self
+        is_kept = data.distance >= check_between("donut", length, 0) * (1 - 1e-12) - data.tolerance
+        if not is_kept.any():
+            raise DataError(f"donut={radius} leaves no rows. Make it smaller.")
+        study = self.on(data.selected(is_kept), self.cutoff, prefix)
+        study.remarks.append(
+            f"The donut leaves out {(~is_kept).sum():,} rows nearer than {radius} to the cutoff."
+        )
+        return study if prefix else replace(study, notes=self.notes)
 
 
-def read_study(
-    variables: Variables,
-    clusters: Any,
-    kernel: Kernel,
-    degree: int,
-    covariance: Covariance,
-    use_t: bool,
-) -> Study:
+def read_study(variables: Variables, clusters: Any, is_calibrated: bool, **settings: Any) -> Study:
+    """`settings` are those of the local model."""
     notes, axis = Notes(), variables.axes[0]
     rows, encoder = read_rows(variables, clusters, notes)
     if axis.categories is not None:
@@ -66,20 +85,31 @@ def read_study(
     if len(rows.cluster_names) > 1:
         raise ValueError("A discontinuity takes one cluster variable, not several.")
     remarks += [f"Standard errors are clustered on {name}." for name in rows.cluster_names]
-    cutoff = _cutoff(variables, columns.x)
-    treatment_name = variables.labels.get("treatment")
+    cutoff, treatment_name = _cutoff(variables, columns.x), variables.labels.get("treatment")
     treatment = (
-        [] if treatment_name is None else [check_binary(rows.numbers("treatment"), treatment_name)]
+        [] if treatment_name is None else [check_varies(rows.numbers("treatment"), treatment_name)]
     )
-    is_rounded = encoder.controls.rounded_dense(rows.rounded)
-    covariates = _covariates(
-        columns, encoder.controls.describe(), is_rounded, cutoff, degree, notes
+    covariates = independent_covariates(
+        columns, encoder, columns.x - cutoff, settings["degree"], notes
     )
-    cluster = columns.clusters[0] if columns.clusters else None
-    values = [columns.y, *treatment, *covariates.values()]
-    data = Sides.of(columns.x, cutoff, values, columns.group, columns.weight, cluster)
+    absorbed = columns.factors[encoder.controls.describe().layout.nreported :]
+    time = rows.values.get("time")
+    records = Records(
+        x=columns.x,
+        values=np.array([columns.y, *treatment, *covariates.values()]),
+        position=np.flatnonzero(rows.keep),
+        group=columns.group,
+        weight=rows.numbers("weights") if "weights" in rows.values else None,
+        cluster=columns.clusters[0] if columns.clusters else None,
+        period=time.codes if isinstance(time, Codes) else None,
+        levels=np.array(absorbed, dtype=np.intp) if len(absorbed) else None,
+    )
     return Study(
-        local=LocalModel(data, kernel, degree, covariance, bool(treatment)),
+        local=LocalModel(
+            Sides.of(_repeated(records, columns.frequency), cutoff),
+            is_fuzzy=bool(treatment),
+            **settings,
+        ),
         axis=axis,
         cutoff=cutoff,
         y_name=variables.formula.y_name,
@@ -88,10 +118,20 @@ def read_study(
         covariates=list(covariates),
         labels=encoder.levels["by"].tolist() if "by" in encoder.levels else None,
         group_name=variables.labels.get("by"),
-        use_t=use_t,
+        absorbed=[variables.formula.inputs.label(key) for key in encoder.controls.absorbed],
+        is_calibrated=is_calibrated,
+        frame=variables.frame,
         remarks=remarks,
         notes=notes,
     )
+
+
+def _repeated(records: Records, frequency: Floats | None) -> Records:
+    if frequency is None:
+        return records
+    remedy = "Pass them as weights=, which counts each row once."
+    check_limit(int(frequency.sum()), MAX_REPEATED_ROWS, "observations in freq_weights", remedy)
+    return records.take(np.arange(len(frequency)).repeat(frequency.astype(np.intp)))
 
 
 def _cutoff(variables: Variables, x: Floats) -> float:
@@ -106,30 +146,36 @@ def _cutoff(variables: Variables, x: Floats) -> float:
     return cutoff
 
 
-def _covariates(
-    columns: Columns,
-    described: ControlColumns,
-    is_rounded: Bools,
-    cutoff: float,
-    degree: int,
-    notes: Notes,
+def independent_covariates(
+    columns: Columns, encoder: Encoder, x: Floats | None, degree: int, notes: Notes
 ) -> dict[str, Floats]:
-    """Each covariate by name, with dummies for factors, less those that are collinear."""
-    pairs = zip(columns.factors, described.layout.nlevels, strict=True)
+    """Each covariate by name, with dummies for factors, less those that are collinear.
+
+    `x` is the running variable less the cutoff. Without it, polynomials explain no covariate.
+    """
+    described, is_rounded = (
+        encoder.controls.describe(),
+        encoder.controls.rounded_dense(encoder.rounded),
+    )
+    pairs = zip(
+        columns.factors, described.layout.nlevels[: described.layout.nreported], strict=False
+    )
     every = [
         *columns.dense,
         *((codes == level).astype(float) for codes, size in pairs for level in range(size)),
     ]
     if not every:
         return {}
-    u = (columns.x - cutoff) / np.ptp(columns.x)
-    polynomials = [u**power * side for power in range(degree + 1) for side in (u < 0, u >= 0)]
+    polynomials = [np.ones(len(columns.x))]
+    if x is not None:
+        u = x / np.ptp(x)
+        polynomials = [u**power * side for power in range(degree + 1) for side in (u < 0, u >= 0)]
     matrix = np.array(
         [*polynomials, *(every[column] - every[column][0] for column in described.candidates)]
     )
     gram = matrix @ matrix.T
     noise = np.r_[rounding_variances(columns.dense, is_rounded), np.zeros(len(every))]
-    rounding = len(u) * np.r_[np.zeros(len(polynomials)), noise[described.candidates]]
+    rounding = len(columns.x) * np.r_[np.zeros(len(polynomials)), noise[described.candidates]]
     is_kept = independent_columns(gram - np.diag(rounding), gram.diagonal())[len(polynomials) :]
     if not is_kept.all():
         dropped = [described.names[column] for column in described.candidates[~is_kept]]

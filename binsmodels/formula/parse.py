@@ -122,11 +122,8 @@ def parse_aliased(
     absorbing = [term for term in right if len(term) == 1 and special_call(term[0], "absorb")]
     offsets = [term for term in right if len(term) == 1 and reader.is_offset(term[0])]
     controls = [term for term in right if term not in (*binned, *absorbing, *offsets, (partner,))]
-    if special == "rd" and (partner or absorbing):
-        raise FormulaError(
-            "A discontinuity takes no absorb() and no product with rd(). Use C() for factors, and "
-            "by= for groups."
-        )
+    if special == "rd" and partner:
+        raise FormulaError("A discontinuity takes no product with rd(). Use by= for groups.")
     return ParsedFormula(
         outcome=reader.variable(left[0][0]),
         bins=reader.bins(bins, special),

@@ -36,6 +36,7 @@ class RowArguments:
     by: Any = None
     treatment: Any = None
     instrument: Any = None
+    time: Any = None
     subset: Any = None
     missing: str = "drop"
 
@@ -81,6 +82,8 @@ class Variables:
             if formula.group is not None:
                 raise FormulaError("Give the groups either in the formula or as by=, not both.")
             self.values["by"], self.labels["by"] = _read_groups(arguments.by, frame)
+        if arguments.time is not None:
+            self.values["time"], self.labels["time"] = _read_groups(arguments.time, frame, "time")
         self.subset: Bools | None
         if formula.subset is None:
             self.subset = _read_subset(arguments.subset, frame)
@@ -162,13 +165,13 @@ class NumericTerm:
         return np.ascontiguousarray(matrix[:, 0])
 
 
-def _read_groups(by: Any, frame: Frame) -> tuple[Codes, str]:
+def _read_groups(by: Any, frame: Frame, argument: str = "by") -> tuple[Codes, str]:
     """The groups and their name. A list of columns, or "a:b", gives their combinations."""
     if is_name(by):
         by = frame.names_in(str(by))
     elif not lists_names(by, frame):
         by = [by]
-    columns = [frame.vector(values, "by") for values in by]
+    columns = [frame.vector(values, argument) for values in by]
     name = ", ".join("group" if column.name is None else str(column.name) for column in columns)
     return crossed([to_codes(column) for column in columns]), name
 

@@ -8,6 +8,8 @@ from scipy import special
 
 from binsmodels.common.checks import check_alpha
 
+_AMPLE_DEGREES = 50
+
 
 @dataclass(frozen=True)
 class ReferenceDistribution:
@@ -15,6 +17,11 @@ class ReferenceDistribution:
 
     dof: Any = None
     """A number, or an array with one for each of several estimates."""
+
+    @classmethod
+    def of(cls, dof: Any) -> "ReferenceDistribution":
+        """The same for degrees of freedom of which any may be infinite."""
+        return cls() if np.isinf(dof).all() else cls(np.minimum(dof, 1e15))
 
     @property
     def letter(self) -> str:
@@ -55,3 +62,18 @@ def studentize(difference: Any, se: Any) -> Any:
     """The ratio, taken as zero where there is no difference or the error is infinite."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where((difference == 0) | np.isinf(se), 0.0, np.divide(difference, se))
+
+
+def small_sample_degrees(effective: Any) -> Any:
+    """The degrees of freedom to use, given effective ones: infinite from 50 of those up.
+
+    The correction fades out, so that an ordinary window keeps the familiar normal interval.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 1 / np.maximum(1 / effective - 1 / _AMPLE_DEGREES, 0)
+
+
+def effective_degrees(squares: Any, fourth_powers: Any) -> Any:
+    """Satterthwaite's, for the variance of a weighted sum, from those sums of its weights."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return squares**2 / fourth_powers

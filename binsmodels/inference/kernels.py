@@ -51,11 +51,12 @@ def named_kernel(name: Any) -> Kernel:
 
 @dataclass(frozen=True)
 class EquivalentKernel:
-    """The weights that a local polynomial's intercept puts on the rows, in large samples."""
+    """The weights that one coefficient of a local polynomial puts on the rows, in large samples."""
 
     kernel: Callable[[Floats], Any]
     degree: int
     boundary: bool
+    deriv: int = 0
 
     def _kernel(self, u: Floats) -> Floats:
         try:
@@ -103,7 +104,8 @@ class EquivalentKernel:
     def _polynomial(self) -> Floats:
         points, weights = self.quadrature
         powers = points[:, None] ** np.arange(self.degree + 1)
-        return np.linalg.inv(powers.T * weights * self._kernel(points * self._reach) @ powers)[0]
+        gram = powers.T * weights * self._kernel(points * self._reach) @ powers
+        return np.linalg.inv(gram)[self.deriv]
 
     def __call__(self, u: Floats) -> Floats:
         return np.polynomial.polynomial.polyval(u, self._polynomial) * self._kernel(u * self._reach)

@@ -7,6 +7,7 @@ relative error at any level. It is simulated with a fixed seed on a fixed lattic
 levels, and interpolated, so that results are deterministic and increase with the range.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -18,6 +19,7 @@ from binsmodels.common.threads import one_blas_thread
 from binsmodels.inference.kernels import EquivalentKernel
 
 _PATHS = 20_000
+_DIRECTIONS = 100_000
 _LEVEL_STEP = 0.25
 # Lattice point k stands for a log ratio of (k * _ROOT_STEP)**2.
 _ROOT_STEP = 0.2
@@ -105,3 +107,20 @@ def _paths(kernel: EquivalentKernel, node: int) -> tuple[Floats, Floats, float]:
 def _normals() -> Floats:
     npoints = int((_LAST_NODE * _ROOT_STEP) ** 2 / _GRID_STEP) + 1
     return np.random.default_rng(0).standard_normal((npoints, _PATHS), dtype=np.float32)  # type: ignore[return-value]
+
+
+@one_blas_thread()
+def tail_on_list(supremum: Supremum, log_widths: Floats) -> Callable[[float], float]:
+    """The chance of exceeding a level at any of some bandwidths, and at those alone.
+
+    A normal vector is a direction times a length. Only directions are simulated, with a fixed seed.
+    """
+    lags = np.abs(log_widths[:, None] - log_widths)
+    values, vectors = np.linalg.eigh(supremum.kernel.correlation(lags.ravel()).reshape(lags.shape))
+    root = (vectors * np.sqrt(values.clip(0)))[:, values > 1e-7]
+    directions = np.random.default_rng(0).standard_normal((root.shape[1], _DIRECTIONS))
+    paths = root @ (directions / np.linalg.norm(directions, axis=0))
+    # A direction's opposite is as likely, and gives a second draw.
+    reach = np.array([paths.max(axis=0), -paths.min(axis=0)])
+    reach = reach.max(axis=0) if supremum.sides == 2 else reach.ravel().clip(1e-12)
+    return lambda level: float(special.chdtrc(root.shape[1], (level / reach) ** 2).mean())

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from binsmodels.common.checks import check_choice, check_flag
+from binsmodels.common.checks import check_flag, check_inference
 from binsmodels.covariance.kinds import COVARIANCES, Covariance, covariance_for
 from binsmodels.design.cells import check_cells
 from binsmodels.errors import FormulaError, Notes
@@ -20,7 +20,7 @@ from binsmodels.links import Log
 from binsmodels.sample.sample import Sample
 
 LOSS_OPTIONS = ("family", "link", "quantile", "loss")
-INFERENCES = ("calibrated", "asymptotic")
+
 ROW_OPTIONS = ("weights", "freq_weights", "offset", "exposure", "by", "subset", "missing")
 
 
@@ -73,7 +73,7 @@ class Specification:
         return replace(
             self,
             covariance=covariance,
-            is_calibrated=check_choice("inference", inference, INFERENCES) == "calibrated",
+            is_calibrated=check_inference(inference),
             clusters=clusters,
             use_t=covariance.uses_t if use_t is None else check_flag("use_t", use_t),
             show_progress=None if progress is None else check_flag("progress", progress),

@@ -106,7 +106,11 @@ def forest_height(ngroups: int) -> float:
 
 
 def draw_forest(
-    canvas: Canvas, effects: pd.DataFrame, alpha: float, options: FigureOptions
+    canvas: Canvas,
+    effects: pd.DataFrame,
+    alpha: float,
+    options: FigureOptions,
+    kind: str = "simultaneous",
 ) -> Axes:
     """Draw an interval for each group, from the bottom up. Very many groups go without labels."""
     ax, rows, (style,) = canvas.ax, np.arange(len(effects)), canvas.styles(options, [None])
@@ -132,6 +136,6 @@ def draw_forest(
     canvas.memory.crowding.add(
         np.r_[effects["lower"], effects["upper"]], np.r_[rows, rows], np.r_[rows, rows], 1
     )
-    canvas.key(f"{level(alpha)} simultaneous intervals", Line2D([], [], **look))
+    canvas.key(f"{level(alpha)} {kind} intervals", Line2D([], [], **look))
     canvas.legend(options.get("legend", True))
     return canvas.finish()

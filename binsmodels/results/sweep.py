@@ -9,8 +9,9 @@ import pandas as pd
 
 from binsmodels import snooping
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import check_choice, check_whole
+from binsmodels.common.checks import check_between, check_choice, check_whole
 from binsmodels.common.docstrings import documented
+from binsmodels.errors import Notes
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.hypothesis import SIGNS
@@ -18,12 +19,14 @@ from binsmodels.report.figure_options import FigureOptions, check_keywords
 from binsmodels.report.formats import fixed
 from binsmodels.report.summary_tables import facts_table, frame_table
 from binsmodels.report.tables import Summary
+from binsmodels.results.verdict import Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_POINTS = 10_000
 _SHOWN_ROWS = 11
+_FEWEST_EFFECTIVE_ROWS = 50
 
 
 @documented
@@ -66,6 +69,11 @@ class Sensitivity:
             else self.frame["upper"].min()
         )
 
+    @property
+    def verdict(self) -> Verdict:
+        """What the band says about the sign of the estimand, and about its changes."""
+        return Verdict.of(self.frame, self.parameter)
+
     def summary(self) -> Summary:
         """A table of the band at up to eleven values of the parameter.
 
@@ -82,7 +90,9 @@ class Sensitivity:
         }
         rows = np.unique(np.linspace(0, len(self.frame) - 1, _SHOWN_ROWS).round().astype(int))
         shown = self.frame.iloc[rows].rename(columns={"h": self.parameter})
-        return Summary(self.title, [facts_table(facts), frame_table(shown)], self.notes)
+        return Summary(
+            self.title, [facts_table(facts), frame_table(shown)], [str(self.verdict), *self.notes]
+        )
 
     def plot(self, ax: "Axes | None" = None, **options: Unpack[FigureOptions]) -> "Axes":
         """Draw the estimates, their uniform band, and the pointwise limits as dotted lines.
@@ -110,31 +120,69 @@ class Sensitivity:
         )
 
 
+@dataclass(frozen=True)
+class BandOptions:
+    """What the user asks of a band over a tuning parameter."""
+
+    alpha: float
+    alternative: str
+    max_bias: Any
+    is_list: bool
+    """Whether it is to hold at the given values alone, and not between them."""
+
+    @classmethod
+    def of(
+        cls, given: Any, alpha: float, alternative: str, max_bias: Any, is_calibrated: bool
+    ) -> "BandOptions":
+        """`given` is the argument that holds the values."""
+        check_choice("alternative", alternative, SIGNS)
+        return cls(alpha, alternative, max_bias, is_calibrated and len(given) != 2)
+
+    def bias_at(self, h: Floats) -> Floats:
+        bias = [self.max_bias(value) for value in h] if callable(self.max_bias) else [self.max_bias]
+        return np.array([0 if own == 0 else check_between("max_bias", own, 0) for own in bias])
+
+
 def snooping_band(
     estimates: Mapping[str, Any],
-    ratio: float,
-    kernel: Any,
-    degree: int,
-    alpha: float,
-    alternative: str = "two-sided",
-    dof: Floats | None = None,
+    widths: Floats,
+    estimator: Mapping[str, Any],
+    asked: BandOptions,
+    dof: Any = np.inf,
     **names: Any,
 ) -> Sensitivity:
     """Add uniform and pointwise limits to the columns ``h``, ``estimate``, ``se`` and ``nobs``.
 
-    The estimates must behave as those of a local polynomial do over bandwidths in a `ratio`.
-    `names` are the title, the parameter and the notes of the result.
+    The estimates must behave as those of a local polynomial do at some increasing `widths`.
+    `estimator` describes it to `snooping.critical_value`. `names` are the title, the parameter and
+    the notes of the result.
     """
-    sign = SIGNS[check_choice("alternative", alternative, SIGNS)]
-    options = {"kernel": kernel, "degree": degree, "alpha": alpha, "sides": 1 if sign else 2}
-    uniform, pointwise = (snooping.critical_value(r, **options) for r in (ratio, 1))
+    sign, ratio = SIGNS[asked.alternative], float(widths[-1] / widths[0])
+    options = {**estimator, "alpha": asked.alpha, "sides": 1 if sign else 2}
+    # With its first value repeated, a list is never taken for a pair.
+    searched = np.r_[widths[0], widths] if asked.is_list else ratio
+    uniform, pointwise = (snooping.critical_value(own, **options) for own in (searched, 1))
     columns = {name: np.asarray(estimates[name]) for name in ("h", "estimate", "se")}
+    bias = asked.bias_at(columns["h"])
     for prefix, value in (("", uniform), ("pointwise_", pointwise)):
-        margin = ReferenceDistribution(dof).from_normal(value) * columns["se"]
+        margin = ReferenceDistribution.of(dof).from_normal(value) * columns["se"] + bias
         columns[f"{prefix}lower"] = columns["estimate"] - (np.inf if sign < 0 else margin)
         columns[f"{prefix}upper"] = columns["estimate"] + (np.inf if sign > 0 else margin)
     frame = pd.DataFrame(columns | {"nobs": estimates["nobs"]})
-    return Sensitivity(frame, uniform, ratio, alpha, alternative=alternative, **names)
+    result = Sensitivity(frame, uniform, ratio, asked.alpha, alternative=asked.alternative, **names)
+    if bias.any():
+        result.notes.append(f"The limits allow for a bias of up to {bias.max():.4g}.")
+    return result
+
+
+def note_small_window(notes: Notes, h: float, effective_rows: float) -> None:
+    """Warn if the smallest window of a sweep has too few rows for the normal approximation."""
+    if effective_rows < _FEWEST_EFFECTIVE_ROWS:
+        notes.add(
+            f"The window at {h:.4g} has only {effective_rows:.0f} effective rows, so the band "
+            "rests on normal errors there. Start the range where there are "
+            f"{_FEWEST_EFFECTIVE_ROWS}."
+        )
 
 
 def tuning_values(name: str, given: Any, npoints: Any, may_be_zero: bool = False) -> Floats:
@@ -157,3 +205,9 @@ def tuning_values(name: str, given: Any, npoints: Any, may_be_zero: bool = False
         values = np.linspace(values[0], values[1], check_whole("npoints", npoints, 2, MAX_POINTS))
     check_whole(f"The number of values in {name}", len(values), 1, MAX_POINTS)
     return np.unique(values)
+
+
+def lengths(axis: Axis, given: Any) -> Any:
+    """Bandwidths as numbers, which they need not be for an x that holds times."""
+    is_flat = np.asarray(given, dtype=object).ndim == 1
+    return [axis.to_length(value) for value in given] if is_flat else given

@@ -12,7 +12,7 @@ from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.variables import RowArguments, Variables
 from binsmodels.frames.frame import Frame
 from binsmodels.report.summary_tables import data_notes
-from binsmodels.results.sweep import Sensitivity, snooping_band
+from binsmodels.results.sweep import BandOptions, Sensitivity, snooping_band
 
 # The usual rule of thumb for a weak first stage.
 WEAK_F = 10
@@ -24,6 +24,10 @@ def check_binary(values: Floats, name: str) -> Floats:
             f"The treatment {name} must be 0 or 1, or boolean, but one value is {others[0]:g}. "
             "Recode it."
         )
+    return check_varies(values, name)
+
+
+def check_varies(values: Floats, name: str) -> Floats:
     if values.min() == values.max():
         raise DataError(f"The treatment {name} is {values[0]:g} in every row used. It must vary.")
     return values
@@ -36,7 +40,8 @@ def treatment_variables(
     outcome, tilde, treatment = str(formula).partition("~")
     if not tilde or not treatment.strip() or ("+" in treatment and not set("(`") & set(treatment)):
         raise FormulaError(
-            f"The formula must be an outcome and a treatment, as in 'y ~ treated'; got {formula!r}."
+            "The formula must be an outcome and one variable, as in 'y ~ treated'; got "
+            f"{formula!r}."
         )
     text = f"{outcome} ~ bins({treatment.strip()}) + {controls}"
     namespace = caller_namespace(eval_env)
@@ -59,12 +64,16 @@ def treatment_notes(rows: CompleteRows, variables: Variables) -> list[str]:
 
 
 def uniform_kernel_band(
-    h: Floats, rows: list[tuple[float, float, int]], ratio: float, alpha: float, **names: Any
+    h: Floats,
+    rows: list[tuple[float, float, int]],
+    widths: Floats,
+    asked: BandOptions,
+    **names: Any,
 ) -> Sensitivity:
-    """The band of estimates that behave as local means with a uniform kernel do.
+    """The band of estimates that behave as local means with a uniform kernel do at some `widths`.
 
     Each of `rows` has an estimate, its standard error and its number of observations.
     """
     estimate, se, nobs = zip(*rows, strict=True)
     estimates = {"h": h, "estimate": estimate, "se": se, "nobs": nobs}
-    return snooping_band(estimates, ratio, "uniform", 0, alpha, **names)
+    return snooping_band(estimates, widths, {"kernel": "uniform", "degree": 0}, asked, **names)

@@ -3,17 +3,18 @@
 See section 4.3 of Armstrong and Kolesár, *A Simple Adjustment for Bandwidth Snooping*.
 """
 
-from collections.abc import Mapping, Sized
+from collections.abc import Callable, Mapping, Sized
 from typing import Any, Unpack
 
 import numpy as np
 
+from binsmodels.common.checks import check_inference
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.errors import DataError, Notes
 from binsmodels.formula.columns import Columns
 from binsmodels.formula.variables import RowArguments
-from binsmodels.results.sweep import Sensitivity, tuning_values
+from binsmodels.results.sweep import BandOptions, Sensitivity, note_small_window, tuning_values
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sorting import sorted_rows
 from binsmodels.treatment.binary import (
@@ -58,7 +59,14 @@ class LATE:
         self._variables = treatment_variables(formula, "1", data, eval_env, arguments)
 
     def fit(
-        self, *, bandwidths: Sized | None = None, alpha: float = 0.05, npoints: int = 100
+        self,
+        *,
+        bandwidths: Sized | None = None,
+        alpha: float = 0.05,
+        npoints: int = 100,
+        alternative: str = "two-sided",
+        max_bias: float | Callable[[float], float] = 0,
+        inference: str = "calibrated",
     ) -> Sensitivity:
         """Compare the rows within h of the instrument's two ends, for each of several h.
 
@@ -69,6 +77,7 @@ class LATE:
         alpha
         npoints : int, default 100
             How many values to take between a pair.
+        alternative, max_bias, inference
 
         Returns
         -------
@@ -84,9 +93,9 @@ class LATE:
             raise DataError(
                 f"The instrument {complete.labels['instrument']} is constant. It must vary."
             )
-        h = tuning_values(
-            "bandwidths", (0.05 * span, 0.5 * span) if bandwidths is None else bandwidths, npoints
-        )
+        given = (0.05 * span, 0.5 * span) if bandwidths is None else bandwidths
+        h = tuning_values("bandwidths", given, npoints)
+        asked = BandOptions.of(given, alpha, alternative, max_bias, check_inference(inference))
         # A sample's range falls a little short of the support's, and half of that is allowed.
         if h[-1] > 0.55 * span:
             raise ValueError(
@@ -94,12 +103,13 @@ class LATE:
                 f"ends overlap; got {h[-1]:g}."
             )
         results = [_wald_estimate(rows, width, notes) for width in h]
+        note_small_window(notes, h[0], results[0][2])
         title = f"Local average effect of {self._variables.axes[0].plot_label} on {formula.y_words}"
         return uniform_kernel_band(
             h,
             results,
-            h[-1] / h[0],
-            alpha,
+            h,
+            asked,
             title=title,
             parameter="bandwidth",
             notes=treatment_notes(complete, self._variables) + notes.messages,

@@ -3,13 +3,14 @@
 See section 4.2 of Armstrong and Kolesár, *A Simple Adjustment for Bandwidth Snooping*.
 """
 
-from collections.abc import Mapping, Sized
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sized
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.checks import check_flag, check_inference
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.common.threads import one_blas_thread
@@ -20,7 +21,7 @@ from binsmodels.estimators.regression import Regression
 from binsmodels.formula.layout import Layout
 from binsmodels.formula.variables import RowArguments
 from binsmodels.linalg.passes import block_projection
-from binsmodels.results.sweep import Sensitivity, tuning_values
+from binsmodels.results.sweep import BandOptions, Sensitivity, tuning_values
 from binsmodels.sample.chunks import MemoryChunks
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -80,7 +81,17 @@ class TrimmedATE:
         if self._variables.formula.absorbed:
             raise FormulaError("The propensity cannot absorb effects. Use C() for the factors.")
 
-    def fit(self, *, trim: Sized = (0, 0.1), alpha: float = 0.05, npoints: int = 21) -> Sensitivity:
+    def fit(
+        self,
+        *,
+        trim: Sized = (0, 0.1),
+        alpha: float = 0.05,
+        npoints: int = 21,
+        alternative: str = "two-sided",
+        max_bias: float | Callable[[float], float] = 0,
+        inference: str = "calibrated",
+        doubly_robust: bool = False,
+    ) -> Sensitivity:
         """Estimate the effect on the rows with a propensity from h to 1 - h, for each of several h.
 
         The propensity is refitted on those rows, which get normalised inverse-probability weights.
@@ -92,6 +103,10 @@ class TrimmedATE:
         alpha
         npoints : int, default 21
             How many values to take between a pair.
+        alternative, max_bias, inference
+        doubly_robust : bool, default False
+            Also regress the outcome on the propensity's terms in each arm, and weight the
+            residuals. The estimate is then consistent if either model is right.
 
         Returns
         -------
@@ -99,6 +114,7 @@ class TrimmedATE:
             The estimate at each value, with a band that holds over all of them.
         """
         h, notes = tuning_values("trim", trim, npoints, may_be_zero=True), Notes()
+        asked = BandOptions.of(trim, alpha, alternative, max_bias, check_inference(inference))
         if h[-1] >= 0.5:
             raise ValueError(f"trim must stay below 0.5, which would leave no rows; got {trim!r}.")
         complete, encoder = read_rows(self._variables, None, notes)
@@ -109,28 +125,41 @@ class TrimmedATE:
         centring = replace(encoder.centring(columns), y_shift=0.0)
         rows = sorted_rows(in_order, centring)
         weighting = _Weighting(
-            replace(described.layout, rounding=centring.rounding), described.candidates, notes
+            replace(described.layout, rounding=centring.rounding),
+            described.candidates,
+            notes,
+            check_flag("doubly_robust", doubly_robust),
         )
         results = weighting.trimmed_effects(rows, columns.y, h)
-        first, last = (se * nobs for _, se, nobs in (results[0], results[-1]))
-        ratio = max((first / last) ** 2, 1.0) if last > 0 else 1.0
+
         title = f"Average effect of {self._variables.axes[0].plot_label} on {formula.y_words}"
         return uniform_kernel_band(
             h,
             results,
-            ratio,
-            alpha,
+            _variances_of_sums(results),
+            asked,
             title=title,
             parameter="trimming",
             notes=treatment_notes(complete, self._variables) + notes.messages,
         )
 
 
+def _variances_of_sums(results: list[tuple[float, float, int]]) -> Floats:
+    """They play the part of bandwidths: the less is trimmed, the larger they should be."""
+    variances = np.array([(se * nobs) ** 2 for _, se, nobs in reversed(results)])
+    if variances[0] == 0:
+        return np.ones(len(variances))
+    return np.sort(variances.clip(variances[0], max(variances[-1], variances[0])))
+
+
+@dataclass(frozen=True, eq=False)
 class _Weighting:
     """Inverse-probability weighting with a logit propensity."""
 
-    def __init__(self, layout: Layout, candidates: np.ndarray, notes: Notes) -> None:
-        self.layout, self.candidates, self.notes = layout, candidates, notes
+    layout: Layout
+    candidates: Ints
+    notes: Notes
+    is_doubly_robust: bool
 
     def trimmed_effects(self, rows: Rows, y: Floats, h: Floats) -> list[tuple[float, float, int]]:
         """The effect, its standard error and its number of rows at each amount of trimming."""
@@ -166,12 +195,35 @@ class _Weighting:
         block, treated = fit.design.block(rows), rows.y
         propensity = fit.residuals.mean(block)
         own = np.where(treated == 1, propensity, 1 - propensity)
-        weights = [arm / own / (arm / own).sum() for arm in (treated, 1 - treated)]
-        on_treated, on_untreated = (weight * (y - weight @ y) for weight in weights)
+        if self.is_doubly_robust:
+            columns = np.r_[0, 1 + fit.kept]
+            design = block.explicit().to_csr()[:, columns].toarray()
+            effect, plain, (on_treated, on_untreated) = _augmented(design, y, treated, own)
+        else:
+            weights = [arm / own / (arm / own).sum() for arm in (treated, 1 - treated)]
+            on_treated, on_untreated = (weight * (y - weight @ y) for weight in weights)
+            effect, plain = float((weights[0] - weights[1]) @ y), on_treated - on_untreated
         slope = block_projection(block, -on_treated * (1 - propensity) - on_untreated * propensity)
         through_logit = fit.design.predictor(fit.bread.solve(slope))(block) * (treated - propensity)
-        se = np.linalg.norm(on_treated - on_untreated + through_logit)
-        return float((weights[0] - weights[1]) @ y), float(se), propensity
+        return effect, float(np.linalg.norm(plain + through_logit)), propensity
+
+
+def _augmented(
+    design: Floats, y: Floats, treated: Floats, own: Floats
+) -> tuple[float, Floats, list[Floats]]:
+    """The augmented estimate, its influence but for the logit, and its weighted residuals.
+
+    `own` is each row's probability of the arm that it is in.
+    """
+    design, means, influences, weighted = design / np.linalg.norm(design, axis=0), [], [], []
+    for arm in (treated, 1 - treated):
+        operator = np.linalg.pinv(design * arm[:, None], rtol=1e-10)
+        fitted = design @ (operator @ y)
+        weighted.append(arm * (y - fitted) / own / len(y))
+        means.append(fitted.mean() + weighted[-1].sum())
+        through_regression = (1 - arm / own) @ design @ operator * (y - fitted)
+        influences.append(weighted[-1] + (fitted - means[-1] + through_regression) / len(y))
+    return float(means[0] - means[1]), influences[0] - influences[1], weighted
 
 
 @documented

@@ -12,7 +12,7 @@ from rdrobust import rdrobust
 from scipy import stats
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, replication_data
+from tests.helpers import assert_same, clustered, quiet, replication_data
 
 
 def simulate(n=2_000, seed=0):
@@ -29,7 +29,11 @@ def simulate(n=2_000, seed=0):
     )
     data["took"] = 1.0 * (rng.random(n) < 0.15 + 0.7 * (x >= 0))
     data["y"] = rng.normal(np.sin(3 * x) + data["took"] + data["w"] / 2 + np.sin(data["firm"]))
-    return data.assign(offered=data["took"] * (x >= 0), rounded=(x * 40).round() + 0.5)
+    return data.assign(
+        offered=data["took"] * (x >= 0),
+        rounded=(x * 40).round() + 0.5,
+        dose=data["v"] + 6 * x.clip(0) + 2 * (x >= 0),
+    )
 
 
 DATA = simulate()
@@ -50,7 +54,9 @@ def test_house_elections():
     )
     flat = bm.rdd("voteshare ~ rd(margin)", data, kernel="uniform").fit()
     assert (flat.bandwidth, flat.bias_bandwidth) == pytest.approx((12.4914, 25.0858), abs=1e-4)
-    quadratic = bm.rdd("voteshare ~ rd(margin)", data, degree=2).fit(bandwidth="ik")
+    quadratic = bm.rdd("voteshare ~ rd(margin)", data, degree=2).fit(
+        bandwidth="ik", inference="asymptotic"
+    )
     assert quadratic.conf_int() == pytest.approx((4.49, 8.87), abs=0.005)
     band = quadratic.sensitivity(bandwidths=[2, quadratic.bandwidth, 40]).frame
     assert band.loc[1, ["lower", "upper"]].tolist() == pytest.approx(
@@ -88,6 +94,31 @@ def test_house_elections():
             {"c": 0.2, "h": [0.3, 0.5], "b": 0.6},
         ),
         ("rd(rounded)", {}, {}, {"x": DATA["rounded"]}),
+        ("rd(x)", {"deriv": 1}, {}, {"deriv": 1, "p": 2}),
+        ("rd(x)", {"deriv": 2}, {"cov_type": "HC2"}, {"deriv": 2, "p": 3, "vce": "hc2"}),
+        (
+            "rd(x) + w",
+            {"deriv": 1, "degree": 1},
+            clustered("firm"),
+            {"deriv": 1, "p": 1, "covs": DATA[["w"]], "cluster": DATA["firm"]},
+        ),
+        ("rd(x)", {"treatment": "dose"}, {}, {"fuzzy": DATA["dose"]}),
+        (
+            "rd(x)",
+            {"treatment": "dose", "deriv": 1},
+            {},
+            {"fuzzy": DATA["dose"], "deriv": 1, "p": 2},
+        ),
+        (
+            "rd(x) + w + absorb(I(firm % 7), I(v > 3))",
+            {"weights": "weight"},
+            {},
+            {
+                "covs": np.c_[DATA["w"], np.eye(7)[DATA["firm"] % 7, 1:], DATA["v"] > 3],
+                "weights": DATA["weight"],
+            },
+        ),
+        ("rd(x)", {"donut": 0.05}, {}, {"subset": DATA["x"].abs() >= 0.05}),
     ],
 )
 def test_against_rdrobust(terms, model, fit, theirs):
@@ -117,6 +148,7 @@ def test_units_origin_and_row_order_change_nothing(log_scale, origin, rule):
     )
 
 
+@quiet
 @pytest.mark.parametrize("options", [{}, clustered("firm")], ids=["nn", "cluster"])
 def test_a_sweep_is_the_single_fits(options):
     model = bm.rdd("y ~ rd(rounded) + w", DATA, treatment="took", kernel="uniform")
@@ -235,7 +267,7 @@ def test_dates():
         (lambda: bm.rdd("y ~ rd(x)", DATA).fit(bandwidth=1e-9), "within the bandwidth"),
         (lambda: bm.rdd("y ~ rd(x)", DATA).fit(bandwidth=-1), "above 0"),
         (lambda: bm.rdd("y ~ rd(x)", DATA).fit(bandwidth="common"), "'cct', 'ik'"),
-        (lambda: bm.rdd("y ~ rd(x)", DATA, treatment="firm").fit(), "0 or 1"),
+        (lambda: bm.rdd("y ~ rd(x)", DATA, treatment=np.ones(2_000)).fit(), "must vary"),
         (
             lambda: bm.rdd("y ~ rd(x)", DATA, treatment=DATA["x"] > 0.9).fit(bandwidth=0.5),
             "no jump",

@@ -1,0 +1,259 @@
+"""The checks of a design: balance in covariates, placebo cutoffs, and donuts."""
+
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from binsmodels.common.arrays import Floats
+from binsmodels.common.docstrings import documented
+from binsmodels.discontinuity.absorbed import count_levels, net_of_effects
+from binsmodels.discontinuity.estimation import Estimation, estimate
+from binsmodels.discontinuity.jumps import count_clusters, raw_jumps
+from binsmodels.discontinuity.study import Study, independent_covariates
+from binsmodels.errors import DataError, FormulaError, Notes
+from binsmodels.formula.parse import parse_formula
+from binsmodels.formula.scope import caller_namespace
+from binsmodels.formula.variables import RowArguments, Variables
+from binsmodels.frames.axis import Axis
+from binsmodels.inference.distribution import ReferenceDistribution
+from binsmodels.inference.wald import Contrast, WaldTest, wald
+from binsmodels.report.figure_options import FigureOptions, check_keywords
+from binsmodels.report.summary_tables import frame_table
+from binsmodels.report.tables import Summary
+from binsmodels.treatment.binary import read_rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ROW = "_binsmodels_row"
+
+
+@documented
+@dataclass(frozen=True, repr=False, eq=False)
+class DesignCheck:
+    """Several estimates of a jump, which together speak for or against a design.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        The conventional ``effect`` and ``se``; ``robust_effect`` and ``robust_se``, with their
+        ``pvalue``, ``lower`` and ``upper``; and ``bandwidth`` and ``nobs_effective``.
+    joint : WaldTest or None
+        For covariates, the test that none of them jumps.
+    """
+
+    frame: pd.DataFrame
+    title: str
+    alpha: float
+    notes: list[str]
+    _axis_words: str
+    joint: WaldTest | None = None
+    _units: Floats | float = 1.0
+
+    def summary(self) -> Summary:
+        """A table of the estimates.
+
+        Returns
+        -------
+        Summary
+            It prints as text, shows as HTML in a notebook, and exports to other formats.
+        """
+        shown = self.frame.drop(columns="se").rename(columns=_HEADERS)
+        joint = [] if self.joint is None else [str(self.joint).replace("\n", ". ") + "."]
+        meaning = f"The p-values and {100 * (1 - self.alpha):g}% limits are robust, each by itself."
+        return Summary(
+            self.title, [frame_table(shown, with_index=True)], [*joint, meaning, *self.notes]
+        )
+
+    def plot(self, ax: "Axes | None" = None, **options: Unpack[FigureOptions]) -> "Axes":
+        """Draw each robust estimate with its interval. Covariates are in standard deviations.
+
+        Parameters
+        ----------
+        ax, **options
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+        """
+        from binsmodels.report.canvas import Canvas
+        from binsmodels.report.plots import draw_forest, forest_height
+
+        check_keywords(options, FigureOptions)
+        shown = self.frame[["robust_effect", "lower", "upper"]].div(self._units, axis=0)
+        shown = shown.set_axis(["effect", "lower", "upper"], axis=1).iloc[::-1]
+        shown = shown.rename(lambda label: f"{label:.4g}" if isinstance(label, float) else label)
+        name = "" if self.joint else str(self.frame.index.name)
+        canvas = Canvas(ax, Axis(self._axis_words), name, options, forest_height(len(shown)))
+        return draw_forest(canvas, shown, self.alpha, options, "robust")
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+
+_HEADERS = {"robust_effect": "robust", "robust_se": "se", "pvalue": "p", "nobs_effective": "rows"}
+
+
+def _columns(
+    effect: Any, se: Any, robust: Contrast, alpha: float, found: Estimation
+) -> dict[str, Any]:
+    lower, upper = np.transpose(robust.conf_int(alpha))
+    return {
+        "effect": effect,
+        "se": se,
+        "robust_effect": robust.effect,
+        "robust_se": robust.se,
+        "pvalue": robust.pvalue,
+        "lower": lower,
+        "upper": upper,
+        "bandwidth": found.bandwidths.max(),
+        "nobs_effective": found.jumps.counts.sum(),
+    }
+
+
+def _refitted(
+    studies: Mapping[Any, Study], name: str, asked: tuple[Any, Any], alpha: float, **names: Any
+) -> DesignCheck:
+    rows, notes = [], []
+    for study in studies.values():
+        try:
+            found = estimate(study, *asked)
+        except DataError as error:
+            raise DataError(f"{study.notes.prefix}{error}") from None
+        jump = found.jumps[0]
+        robust = Contrast(
+            jump.robust_effect, jump.robust_se, ReferenceDistribution.of(jump.robust_dof), [""]
+        )
+        rows.append(_columns(jump.effect, jump.se, robust, alpha, found))
+        notes += [study.notes.prefix + message for message in study.notes.messages]
+    frame = pd.DataFrame(rows, pd.Index(list(studies), name=name)).infer_objects()
+    return DesignCheck(frame, alpha=alpha, notes=notes, **names)
+
+
+def _some(name: str, given: Any) -> list[Any]:
+    values = list(given) if np.ndim(given) else [given]
+    if not values:
+        raise ValueError(f"{name} is empty. Give at least one.")
+    return values
+
+
+def placebo_check(found: Estimation, cutoffs: Any, alpha: float) -> DesignCheck:
+    """The jump in the outcome at other cutoffs, each from its own side of the true one."""
+    study, data, studies = found.study, found.study.local.data, {}
+    axis, is_right = study.axis, np.arange(len(data.distance)) >= data.sizes[0]
+    if cutoffs is None:
+        places = np.concatenate(
+            [np.quantile(data.records.x[side], (0.25, 0.5, 0.75)) for side in (~is_right, is_right)]
+        )
+    else:
+        places = axis.to_numbers(_some("cutoffs", cutoffs), "cutoffs")
+    for place in places.tolist():
+        records = data.selected(is_right == (place > study.cutoff))
+        if not records.x.min() < place <= records.x.max() or place == study.cutoff:
+            raise DataError(
+                f"The placebo cutoff {axis.show(place)} needs rows on both sides of it, without "
+                f"crossing the true cutoff, {axis.show(study.cutoff)}. Choose another."
+            )
+        values = np.delete(records.values, 1, axis=0) if study.local.is_fuzzy else records.values
+        studies[axis.to_value(place)] = study.on(
+            replace(records, values=values), place, f"Cutoff {axis.show(place)}: ", is_fuzzy=False
+        )
+    return _refitted(
+        studies,
+        "cutoff",
+        found.asked,
+        alpha,
+        title="Placebo cutoffs",
+        _axis_words=f"{study.change} in {study.y_words}",
+    )
+
+
+def donut_check(found: Estimation, radii: Any, alpha: float) -> DesignCheck:
+    """The effect without the rows nearest the cutoff, at the bandwidths of the fit."""
+    study, widths = found.study, (found.bandwidths[0], found.bias_bandwidths[0])
+    radii = (
+        (found.bandwidths.min() * np.array([0, 0.025, 0.05, 0.1, 0.2])).tolist()
+        if radii is None
+        else radii
+    )
+    studies = {
+        radius: study.with_donut(radius, f"Donut {radius}: ") for radius in _some("radii", radii)
+    }
+    return _refitted(
+        studies, "donut", widths, alpha, title="Donuts", _axis_words=f"effect on {study.y_words}"
+    )
+
+
+def balance_check(found: Estimation, covariates: Any, alpha: float) -> DesignCheck:
+    """The jump in each covariate at the bandwidths of the fit, on the rows that have them all."""
+    study, names = _of_covariates(found.study, covariates)
+    widths = found.bandwidths, found.bias_bandwidths
+    # The first variable is a constant, and stands in for the outcome.
+    own, local = estimate(study, widths[0][0], widths[1][0]), study.local
+    nlevels = np.array([count_levels(local, 0, widths[0][0])])
+    net = net_of_effects(local, own.groups, widths[0], local.degree)
+    _, _, plain, robust = raw_jumps(net, own.groups, *widths, nlevels)
+    (effect, se), (center, robust_se) = (
+        (
+            each.jump[0, 1:],
+            np.maximum(each.covariance[0].diagonal().clip(0) ** 0.5, local.data.resolution)[1:],
+        )
+        for each in (plain, robust)
+    )
+    contrast = Contrast(center, robust_se, ReferenceDistribution.of(own.jumps.robust_dof[0]), names)
+    frame = pd.DataFrame(
+        _columns(effect, se, contrast, alpha, own), pd.Index(names, name="covariate")
+    )
+    degrees = float(robust.effective[0])
+    if local.data.records.cluster is not None:
+        degrees = count_clusters(local, own.groups, np.maximum(*widths))[0] - 1.0
+    # A covariate that is a step at the cutoff has a jump and no noise.
+    covariance = robust.covariance[0, 1:, 1:] + np.diag(local.data.resolution[1:] ** 2)
+    joint = wald(
+        center,
+        covariance,
+        None if local.degrees == "normal" else degrees,
+        f"no covariate has a {study.change}",
+    )
+    units = local.data.values[1:].std(axis=1)
+    words = f"{study.change}, in standard deviations"
+    return DesignCheck(
+        frame,
+        "Balance of covariates",
+        alpha,
+        study.notes.messages,
+        words,
+        joint.by_hotelling(),
+        units,
+    )
+
+
+def _of_covariates(study: Study, covariates: Any) -> tuple[Study, Sequence[str]]:
+    """The study with some terms as its variables, and their names."""
+    frame, records = study.frame, study.local.data.records
+    terms = _some("covariates", covariates)
+    if not all(isinstance(term, str) for term in terms):
+        raise FormulaError(f"covariates must be columns' names or terms; got {covariates!r}.")
+    text = " + ".join(f"`{t}`" if t in frame.names and not t.isidentifier() else t for t in terms)
+    # The formula needs an outcome and an x. Each row's place in the data serves as both.
+    places = np.arange(len(frame), dtype=float)
+    namespace = ChainMap({_ROW: places}, dict(caller_namespace(0)))
+    parsed = parse_formula(f"{_ROW} ~ bins({_ROW}) + {text}", frame, "formulaic", namespace)
+    variables = Variables(*parsed, RowArguments(subset=np.isin(places, records.position)))
+    other = replace(study, notes=Notes(), remarks=[])
+    rows, encoder = read_rows(variables, None, other.notes)
+    if lost := rows.tally.dropped["with missing values"]:
+        other.notes.add(f"{lost:,} rows lack a covariate, and are left out for all of them.")
+    columns, kept = encoder.columns(rows), study.local.data.selected(rows.keep[records.position])
+    found = independent_covariates(columns, encoder, None, 0, other.notes)
+    if not found:
+        raise DataError(f"None of {text} varies, so there is no balance to check.")
+    values = np.array([np.zeros(len(columns.x)), *found.values()])
+    values = values[:, np.flatnonzero(rows.keep).searchsorted(kept.position)]
+    moved = other.on(replace(kept, values=values), study.cutoff, "", is_fuzzy=False)
+    return replace(moved, notes=other.notes), list(found)

@@ -1,0 +1,211 @@
+"""From a study to its bandwidths and jumps, leaving out or naming what the rows cannot support."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.checks import check_between, check_choice
+from binsmodels.discontinuity.bandwidths import PlugIn, imbens_kalyanaraman
+from binsmodels.discontinuity.cross_validation import cross_validated
+from binsmodels.discontinuity.jumps import Jumps, count_clusters, estimate_jumps
+from binsmodels.discontinuity.local import LocalModel
+from binsmodels.discontinuity.sides import sides_of
+from binsmodels.discontinuity.study import Study
+from binsmodels.errors import DataError, listed
+from binsmodels.treatment.binary import WEAK_F
+
+_OF_THE_OUTCOME = {"ik": imbens_kalyanaraman, "cv": cross_validated}
+_FEW_VALUES = 10
+_FEW_CLUSTERS = 20
+_ROWS_PER_LEVEL = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Estimation:
+    """The jumps of the groups that have one, each with a left and a right bandwidth."""
+
+    study: Study
+    asked: tuple[Any, Any]
+    """The arguments `bandwidth` and `bias_bandwidth`."""
+    groups: Ints
+    jumps: Jumps
+    bandwidths: Floats
+    bias_bandwidths: Floats
+
+    @property
+    def rule(self) -> str:
+        return _rule(self.asked[0])
+
+
+def estimate(study: Study, bandwidth: Any, bias_bandwidth: Any) -> Estimation:
+    rule, local = _rule(bandwidth), study.local
+    if bias_bandwidth is not None and study.labels is not None:
+        raise ValueError("Effects by group are not bias-corrected, so they take no bias_bandwidth.")
+    if rule in _OF_THE_OUTCOME and local.deriv:
+        raise ValueError(
+            f'The "{rule}" bandwidth is for a jump. For a kink use "cct", or give one.'
+        )
+    if rule in _OF_THE_OUTCOME and (
+        local.degree != 1 or len(local.data.values) > 1 or study.absorbed
+    ):
+        study.remarks.append(
+            f'The "{rule}" bandwidth is that for a local linear fit of the outcome alone.'
+        )
+    groups = _with_enough_rows(study, rule)
+    main, bias = _bandwidths(study, groups, bandwidth, bias_bandwidth)
+    jumps = estimate_jumps(local, groups, main, bias)
+    usable = _usable(study, groups, jumps, main)
+    groups, jumps, main = groups[usable], jumps[usable], main[usable]
+    _warn_of_weak_first_stages(study, groups, jumps)
+    _warn_of_sparse_windows(study, groups, jumps, main)
+    return Estimation(study, (bandwidth, bias_bandwidth), groups, jumps, main, bias[usable])
+
+
+def _rule(bandwidth: Any) -> str:
+    return bandwidth if isinstance(bandwidth, str) else "user"
+
+
+def _leave_out(study: Study, groups: Ints, is_usable: np.ndarray, reason: str) -> None:
+    """Raise if no group is usable, and else name those that are not."""
+    if not is_usable.any():
+        raise DataError(f"{'The fit' if study.labels is None else 'Every group'} has {reason}")
+    if not is_usable.all():
+        study.notes.add(
+            f"Left out: {study.group_name} = {study.names(groups[~is_usable])}. Each has {reason}"
+        )
+
+
+def _with_enough_rows(study: Study, rule: str) -> Ints:
+    data, degree = study.local.data, study.local.degree
+    sides = np.arange(len(data.sizes))
+    fewest = data.ndistinct(sides, data.sizes).reshape(-1, 2).min(axis=1)
+    needed = degree + (4 if rule in ("cct", "common") else 2)
+    remedy = "Give the bandwidth, or lower the degree." if rule != "user" else "Lower the degree."
+    groups = np.arange(len(fewest))
+    reason = (
+        f"too few distinct values of {study.axis.label} on a side of the cutoff: "
+        f"it needs {needed}. {remedy}"
+    )
+    _leave_out(study, groups, fewest >= needed, reason)
+    return groups[fewest >= needed]
+
+
+def _bandwidths(
+    study: Study, groups: Ints, bandwidth: Any, bias_bandwidth: Any
+) -> tuple[Floats, Floats]:
+    """The bandwidth and the bias bandwidth, on the left and right of each group."""
+    if isinstance(bandwidth, str):
+        rules = ("cct", "ik", "cv", *["common"] * (study.labels is not None))
+        main, bias = _selected(
+            study.local, groups, check_choice("bandwidth, if not a number,", bandwidth, rules)
+        )
+        main, bias = main[:, None], bias[:, None]
+    else:
+        main = bias = _given(study, "bandwidth", bandwidth)
+    if bias_bandwidth is not None:
+        bias = _given(study, "bias_bandwidth", bias_bandwidth)
+    return main + np.zeros((len(groups), 2)), bias + np.zeros((len(groups), 2))
+
+
+def _selected(local: LocalModel, groups: Ints, rule: str) -> tuple[Floats, Floats]:
+    if rule in _OF_THE_OUTCOME:
+        widths = np.array([_OF_THE_OUTCOME[rule](local, group) for group in groups])
+        return widths, widths
+    main, bias = PlugIn(local, groups).bandwidths()
+    if rule == "common" and (is_known := np.isfinite(main)).any():
+        return np.median(main[is_known], keepdims=True), np.median(bias[is_known], keepdims=True)
+    return main, bias
+
+
+def _given(study: Study, name: str, value: Any) -> Floats:
+    if np.shape(value) not in ((), (2,)):
+        raise ValueError(
+            f"{name} must be a number, or a pair for the left and the right; got {value!r}."
+        )
+    return np.array(
+        [
+            check_between(name, study.axis.to_length(side), 0)
+            for side in (value if np.ndim(value) else [value])
+        ]
+    )
+
+
+def _usable(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> np.ndarray:
+    is_usable = np.isfinite(bandwidths.sum(axis=1))
+    _leave_out(
+        study,
+        groups,
+        is_usable,
+        "too few rows or clusters near the cutoff to select a bandwidth. Give one.",
+    )
+    checks, resolution = {}, study.local.data.resolution
+    units = bandwidths.min(axis=1) ** study.local.deriv
+    if study.local.is_fuzzy:
+        reason = (
+            f"no {study.change} in the treatment at the cutoff. Check the treatment and the cutoff."
+        )
+        checks[reason] = ~(np.abs(jumps.first_stage) * units < 2e3 * resolution[1])
+    reason = (
+        f"too few distinct values of {study.axis.label}, or too few clusters, within the "
+        "bandwidth on a side. Widen it, or lower the degree."
+    )
+    checks[reason] = np.isfinite(jumps.effect + jumps.se)
+    if study.labels is None:
+        checks[reason] &= np.isfinite(jumps.robust_effect + jumps.robust_se)
+    else:
+        checks["an outcome with no noise within the bandwidth, so it has no test statistic."] = (
+            jumps.se * units > 10 * np.abs(jumps.gradient[:, 0]) * resolution[0]
+        )
+    for reason, passes in checks.items():
+        _leave_out(study, groups[is_usable], passes[is_usable], reason)
+        is_usable &= passes
+    return is_usable
+
+
+def _warn_of_weak_first_stages(study: Study, groups: Ints, jumps: Jumps) -> None:
+    is_weak = jumps.first_stage**2 < WEAK_F * jumps.first_stage_se**2
+    if study.local.is_fuzzy and is_weak.any():
+        statistics = listed(
+            f"{f:.1f}" for f in (jumps.first_stage[is_weak] / jumps.first_stage_se[is_weak]) ** 2
+        )
+        where = _where(study, groups[is_weak])
+        study.notes.add(
+            f"The first stage is weak{where}: its F statistic is {statistics}, below {WEAK_F}. "
+            "The estimate and its interval are unreliable."
+        )
+
+
+def _warn_of_sparse_windows(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> None:
+    def warn(is_sparse: Any, numbers: Ints, words: str) -> None:
+        if is_sparse.any():
+            where = _where(study, groups[is_sparse])
+            study.notes.add(f"The window{where} holds " + words.format(numbers[is_sparse].min()))
+
+    nvalues, nrows = (
+        study.local.data.ndistinct(sides_of(groups), jumps.counts),
+        jumps.counts.sum(axis=1),
+    )
+    label = study.axis.label.replace("{", "{{").replace("}", "}}")
+    # A window of few rows is dealt with by Student's t. Ties hide how little it knows.
+    warn(
+        ((nvalues < _FEW_VALUES) & (jumps.counts >= 2 * nvalues)).any(axis=1),
+        nvalues.min(axis=1),
+        f"only {{}} distinct values of {label} on a side, so the estimate extrapolates to the "
+        "cutoff and its bias may be large. Check it with sensitivity(max_bias=...).",
+    )
+    warn(
+        _ROWS_PER_LEVEL * jumps.nlevels > nrows,
+        nrows // np.maximum(jumps.nlevels, 1),
+        "only {} rows for each absorbed level, so the standard error is too small. Absorb fewer "
+        "levels, or widen the bandwidth.",
+    )
+    if study.local.data.records.cluster is not None:
+        nclusters = count_clusters(study.local, groups, bandwidths)
+        words = "only {} clusters, so the standard error is unreliable. Widen the bandwidth."
+        warn(nclusters < _FEW_CLUSTERS, nclusters, words)
+
+
+def _where(study: Study, groups: Ints) -> str:
+    return "" if study.labels is None else f" for {study.group_name} = {study.names(groups)}"
