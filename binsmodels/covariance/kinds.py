@@ -37,6 +37,9 @@ class Covariance(ABC):
     links_rows: ClassVar[bool] = False
     """Whether it lets different rows be correlated, and so the curves of different groups too."""
 
+    noisiness: ClassVar[float] = 1.0
+    """How much more its variances vary than a sum of independent squared errors does."""
+
     @abstractmethod
     def estimate(self, scores: Scores) -> Floats:
         """The covariance matrix."""
@@ -203,6 +206,8 @@ class NearestNeighbours(HC0):
 
     name = "nn"
     models = ("discontinuity",)
+    # Neighbours share residuals. This is the sum of one's squared correlations with all of them.
+    noisiness = 1.4
 
     def estimate(self, scores: Scores) -> Floats:
         assert isinstance(scores, WindowScores)

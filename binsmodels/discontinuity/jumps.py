@@ -191,7 +191,7 @@ def _across(local: LocalModel, levels: list[Floats], nparams: Ints) -> RawJumps:
         level[:, 1] - level[:, 0],
         local.covariance.across_cutoff(covariance.sum(axis=1), squares, divisor),
         spare_rows,
-        effective_degrees(squares, fourth_powers),
+        effective_degrees(squares, fourth_powers) / local.covariance.noisiness,
         squares / divisor,
     )
 

@@ -77,7 +77,7 @@ def test_t_has_the_clusters_within_the_window():
 
 def test_a_small_window_gets_satterthwaites_t():
     result, weights = (
-        bm.rdd("y ~ rd(x)", DATA).fit(bandwidth=0.03),
+        bm.rdd("y ~ rd(x)", DATA).fit(bandwidth=0.03, cov_type="HC2"),
         weights_in_jump(local_line(DATA, 0.03)),
     )
     degrees = 1 / (np.sum(weights**4) / np.sum(weights**2) ** 2 - 1 / 50)
