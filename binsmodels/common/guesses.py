@@ -76,8 +76,8 @@ def _advice(name: str, value: Any, known: Collection[str]) -> str | None:
         return None
     shown = repr(value) if len(repr(value)) <= 40 else "..."
     nearest = difflib.get_close_matches(name, [k for k in known if k != "self"], n=1)
-    if name == "degree" and "bandwidth" in known:
-        return f"Write bm.rdd(formula, data, degree={shown}).fit()."
+    if name in ("degree", "deriv") and "bandwidth" in known:
+        return f"Write bm.rdd(formula, data, {name}={shown}).fit()."
     if name in _LINES:
         return f"Write {_LINES[name].replace('<value>', shown)}."
     if nearest:

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROW = "_binsmodels_row"
+_DONUT_SHARES = (0, 0.025, 0.05, 0.1, 0.2)
+_HEADERS = {"robust_effect": "robust", "robust_se": "se", "pvalue": "p", "nobs_effective": "rows"}
 
 
 @documented
@@ -62,7 +64,7 @@ class DesignCheck:
         Summary
             It prints as text, shows as HTML in a notebook, and exports to other formats.
         """
-        shown = self.frame.drop(columns="se").rename(columns=_HEADERS)
+        shown = self.frame.drop(columns="se").rename(index=_short, columns=_HEADERS)
         joint = [] if self.joint is None else [str(self.joint).replace("\n", ". ") + "."]
         meaning = f"The p-values and {100 * (1 - self.alpha):g}% limits are robust, each by itself."
         return Summary(
@@ -87,7 +89,7 @@ class DesignCheck:
         check_keywords(options, FigureOptions)
         shown = self.frame[["robust_effect", "lower", "upper"]].div(self._units, axis=0)
         shown = shown.set_axis(["effect", "lower", "upper"], axis=1).iloc[::-1]
-        shown = shown.rename(lambda label: f"{label:.4g}" if isinstance(label, float) else label)
+        shown = shown.rename(_short)
         name = "" if self.joint else str(self.frame.index.name)
         canvas = Canvas(ax, Axis(self._axis_words), name, options, forest_height(len(shown)))
         return draw_forest(canvas, shown, self.alpha, options, "robust")
@@ -96,7 +98,8 @@ class DesignCheck:
         return str(self.summary())
 
 
-_HEADERS = {"robust_effect": "robust", "robust_se": "se", "pvalue": "p", "nobs_effective": "rows"}
+def _short(label: Any) -> Any:
+    return f"{label:.4g}" if isinstance(label, float) and abs(label) < 100 else label
 
 
 def _columns(
@@ -176,11 +179,8 @@ def placebo_check(found: Estimation, cutoffs: Any, alpha: float) -> DesignCheck:
 def donut_check(found: Estimation, radii: Any, alpha: float) -> DesignCheck:
     """The effect without the rows nearest the cutoff, at the bandwidths of the fit."""
     study, widths = found.study, (found.bandwidths[0], found.bias_bandwidths[0])
-    radii = (
-        (found.bandwidths.min() * np.array([0, 0.025, 0.05, 0.1, 0.2])).tolist()
-        if radii is None
-        else radii
-    )
+    if radii is None:
+        radii = [float(f"{share * found.bandwidths.min():.2g}") for share in _DONUT_SHARES]
     studies = {
         radius: study.with_donut(radius, f"Donut {radius}: ") for radius in _some("radii", radii)
     }

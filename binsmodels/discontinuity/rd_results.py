@@ -272,7 +272,9 @@ class RDResults:
             ["bandwidth", *map(number, self._widths[0])],
             ["bias bandwidth", *map(number, self._widths[1])],
         ]
-        contrasts = [c for c in (self._plain, self.robust, self.first_stage) if c is not None]
+        first = self.first_stage
+        is_exact = first is not None and first.se < 1e-9 * abs(first.effect)
+        contrasts = [self._plain, self.robust, *[first] * (first is not None and not is_exact)]
         estimates = pd.concat([contrast.summary_frame(alpha) for contrast in contrasts])
         tables = [
             facts_table(study_facts(study, self._found.rule)),
@@ -281,6 +283,8 @@ class RDResults:
         ]
         terms = {"Covariates": study.covariates, "Absorbed": study.absorbed}
         lines = [f"{kind}: {', '.join(names)}." for kind, names in terms.items() if names]
+        if is_exact:
+            lines.append(f"The first stage is exactly {first.effect:.6g}.")
         if self.use_t:
             lines.append(f"The effect's t has {self._jump.dof:.0f} degrees of freedom.")
         return Summary("Regression discontinuity", tables, study.remarks + lines + self.notes)

@@ -115,7 +115,9 @@ def draw_forest(
     """Draw an interval for each group, from the bottom up. Very many groups go without labels."""
     ax, rows, (style,) = canvas.ax, np.arange(len(effects)), canvas.styles(options, [None])
     is_labelled = len(effects) <= _MOST_LABELS
-    ax.axvline(0, **rule())
+    # The legend has a line of its own above the groups.
+    top = len(effects) + max(0.06 * len(effects), 0.5) * bool(options.get("legend", True))
+    ax.axvline(0, ymax=(len(effects) + 1) / (top + 1), **rule())
     look = {"color": style.color, "linewidth": thin()}
     ax.hlines(rows, effects["lower"], effects["upper"], alpha=1 if is_labelled else 0.3, **look)
     size = mpl.rcParams["lines.markersize"] * (0.8 if is_labelled else 0.3)
@@ -129,10 +131,7 @@ def draw_forest(
         **look,
     )
     ax.set_yticks(*((rows, [literal(label) for label in effects.index]) if is_labelled else ([],)))
-    # The legend has a line of its own above the groups.
-    ax.set_ylim(
-        -1, len(effects) + max(0.06 * len(effects), 0.5) * bool(options.get("legend", True))
-    )
+    ax.set_ylim(-1, top)
     canvas.memory.crowding.add(
         np.r_[effects["lower"], effects["upper"]], np.r_[rows, rows], np.r_[rows, rows], 1
     )

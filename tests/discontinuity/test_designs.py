@@ -258,3 +258,8 @@ def test_simultaneous_limits_agree_with_the_tests(alternative):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_full_compliance_is_said_in_words():
+    summary = bm.rdd("y ~ rd(x)", DATA, treatment=DATA["x"] < 0).fit().summary()
+    assert "The first stage is exactly -1." in str(summary)
