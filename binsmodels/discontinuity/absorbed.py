@@ -11,6 +11,7 @@ from binsmodels.discontinuity.local import LocalModel, Window
 from binsmodels.errors import DataError
 
 _TOLERANCE = 1e-13
+_EXPLAINED = 1e-9
 
 
 def net_of_effects(
@@ -36,6 +37,9 @@ def net_of_effects(
             part = Window(*(column[is_part] for column in window))
             if is_part.any():
                 values[:, rows] -= _effects(data.values, levels, part, degree, rows)
+                before, after = (np.ptp(own[:, part.rows], axis=1) for own in (data.values, values))
+                # What is left of a variable that the effects explain is the solver's error.
+                values[after < _EXPLAINED * before, rows] = 0.0
     return replace(local, data=replace(data, records=replace(data.records, values=values)))
 
 

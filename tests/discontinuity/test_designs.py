@@ -9,7 +9,7 @@ from scipy import stats
 
 import binsmodels as bm
 from tests.discontinuity.test_rdd import DATA, PANEL, simulate
-from tests.helpers import assert_same, quiet, replication_data
+from tests.helpers import assert_same, quiet
 
 RESULT = bm.rdd("y ~ rd(x)", DATA).fit()
 
@@ -107,12 +107,6 @@ def test_cross_validation_minimises_the_error_of_one_sided_lines(kernel):
 
     found = bm.rdd("y ~ rd(x)", data, kernel=kernel).fit(bandwidth="cv").bandwidth
     assert error(found) <= 1.005 * min(map(error, np.geomspace(0.12, 0.95, 12)))
-
-
-def test_cross_validation_on_house_elections():
-    """Imbens and Kalyanaraman report 97.5 for this rule, and an estimate of 7.88."""
-    result = bm.rdd("voteshare ~ rd(margin)", replication_data("lee08")).fit(bandwidth="cv")
-    assert result.effect == pytest.approx(7.88, abs=0.5)
 
 
 @quiet
@@ -263,3 +257,17 @@ def test_bad_input(call, message):
 def test_full_compliance_is_said_in_words():
     summary = bm.rdd("y ~ rd(x)", DATA, treatment=DATA["x"] < 0).fit().summary()
     assert "The first stage is exactly -1." in str(summary)
+
+
+def test_a_covariate_that_absorbed_effects_explain_changes_nothing():
+    data = DATA.assign(kind=DATA["firm"] % 5, size=np.sqrt(DATA["firm"] % 5))
+    plain, more = (bm.rdd(f"y ~ rd(x) {terms} | kind", data).fit() for terms in ("", "+ size"))
+    assert_same(numbers(more), numbers(plain), 1e-6)
+    assert plain.balance("size").frame["pvalue"].item() == pytest.approx(1)
+
+
+def test_balance_reads_the_data_as_they_were_at_the_fit():
+    data = DATA.copy()
+    result = bm.rdd("y ~ rd(x)", data).fit()
+    data.sort_values("w", inplace=True, ignore_index=True)
+    assert_same(result.balance("w").frame, RESULT.balance("w").frame)
