@@ -6,7 +6,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from binsmodels.common.arrays import Bools, Floats, weighted
+from binsmodels.common.arrays import Bools, Floats, reciprocal, weighted
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.lags import window_sums
 from binsmodels.covariance.scores import Factor, Inflation, Scores
@@ -28,11 +28,12 @@ class HeldRows:
         """Gives what some coefficients add to each row's index, and the row's weight."""
         return partial(_index_and_weight, self.sample.layout, self.is_known)
 
-    def covariance_of_means(self, covariance: Covariance, coefficients: Sequence[Floats]) -> Floats:
+    def covariance_of_means(
+        self, covariance: Covariance, coefficients: Sequence[Floats], is_calibrated: bool
+    ) -> Floats:
         """The sampling covariance of the means of what some coefficients add to the index."""
-        return covariance.estimate(
-            _MeanScores(self.sample, [partial(self.index, c) for c in coefficients])
-        )
+        functions = [partial(self.index, own) for own in coefficients]
+        return covariance.estimate(_MeanScores(self.sample, functions, is_calibrated))
 
 
 def _index_and_weight(
@@ -55,8 +56,13 @@ class _MeanScores(Scores):
     """The scores of the weighted means of some functions of the rows."""
 
     def __init__(
-        self, sample: Sample, functions: Sequence[Callable[[Rows], tuple[Floats, Floats]]]
+        self,
+        sample: Sample,
+        functions: Sequence[Callable[[Rows], tuple[Floats, Floats]]],
+        leaves_out: bool,
     ) -> None:
+        """With `leaves_out`, a cluster's score is always the change from leaving it out."""
+        self._leaves_out = leaves_out
         self.sample, self.nobs, self.df_resid = sample, sample.nobs, sample.nobs - 1
         self.cluster_depths = [depth for _, depth in sample.layout.clusters]
 
@@ -73,7 +79,7 @@ class _MeanScores(Scores):
             values, weights = both(rows)
             return (values - sums / masses) * weights / masses
 
-        self._scores = scores
+        self._scores, self._shares = scores, lambda rows: both(rows)[1] / masses
 
     def row_meat(self, inflation: Inflation | None = None) -> Floats:
         scores = self._scores
@@ -84,27 +90,33 @@ class _MeanScores(Scores):
 
         return self.sample.sum(products)
 
-    def _by_cluster(self, term: int) -> Floats:
-        scores, (ncodes, _) = self._scores, self.sample.layout.clusters[term]
-        return self.sample.sum(
-            lambda rows: np.array(
-                [np.bincount(rows.clusters[term], own, ncodes) for own in scores(rows)]
+    def _by_cluster(self, term: int, leaves_out: bool) -> Floats:
+        ncodes, _ = self.sample.layout.clusters[term]
+
+        def sums(of_rows: Callable[[Rows], Floats]) -> Floats:
+            return self.sample.sum(
+                lambda rows: np.array(
+                    [np.bincount(rows.clusters[term], own, ncodes) for own in of_rows(rows)]
+                )
             )
-        )
+
+        # A mean follows a large cluster, so that cluster's own score understates its error.
+        return sums(self._scores) * (reciprocal(1 - sums(self._shares)) if leaves_out else 1)
 
     def cluster_meat(self, term: int) -> Floats:
-        sums = self._by_cluster(term)
+        sums = self._by_cluster(term, self._leaves_out)
         return sums @ sums.T
 
     def period_meat(self, lags: int) -> Floats:
-        windows = window_sums([self._by_cluster(0)], self.sample.has_clusters()[0], lags)
+        windows = window_sums([self._by_cluster(0, False)], self.sample.has_clusters()[0], lags)
         return reduce(np.add, (sums @ sums.T for (sums,) in windows))
 
     def homoskedastic(self) -> Floats:
         return self.row_meat() * self.nobs / self.df_resid
 
     def jackknife(self, term: int) -> Floats:
-        return self.cluster_meat(term) * (self.nclusters(term) / (self.nclusters(term) - 1)) ** 2
+        changes = self._by_cluster(term, True)
+        return changes @ changes.T
 
     def nclusters(self, term: int) -> int:
         return self.sample.cluster_counts[term]

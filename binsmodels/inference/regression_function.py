@@ -293,7 +293,10 @@ def with_error_of_mean(both: Covariances, functions: Sequence[RegressionFunction
     if (rows := first.sampled_from) is None:
         return both
     compute = partial(
-        rows.covariance_of_means, first.fitter.covariance, [fit.all_controls for fit in fits]
+        rows.covariance_of_means,
+        first.fitter.covariance,
+        [fit.all_controls for fit in fits],
+        first.fitter.is_calibrated,
     )
     of_means, sizes = first.fitter.once(("means", *fits), compute), [fit.basis.size for fit in fits]
     np.fill_diagonal(of_means, of_means.diagonal().clip(0))

@@ -198,3 +198,16 @@ def test_errors_of_predictions_with_absorbed_effects(preset, options):
         for terms in ("absorb(firm, g)", "C(firm) + C(g)")
     )
     assert_same(absorbed, dummies, 1e-6)
+
+
+def test_population_mean_under_the_cluster_jackknife():
+    data = DATA.assign(firm=DATA["firm"] ** 0.6 // 1)
+    result = bm.ols(f"y ~ {TERMS}", data).fit(
+        cov_type="CR3", cluster="firm", inference="asymptotic"
+    )
+    held, firms = controls(data) @ result.params.to_numpy()[5:], data["firm"].unique()
+    changes = np.array([held[data["firm"] != firm].mean() for firm in firms]) - held.mean()
+    sample, population = (
+        result.curve(grid=GRID, at=at, bias_correction=0)["se"] for at in ("mean", "population")
+    )
+    assert_same(population**2 - sample**2, np.full(3, changes @ changes * (1 - 1 / len(firms))))
