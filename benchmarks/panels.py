@@ -83,8 +83,7 @@ DESIGNS = {
     for periods in (200, 800)
 } | {
     f"power, DGP{process}, N = {ngroups}": Design(process, ngroups, 200, with_power=True)
-    for process in (1, 4, 6)
-    for ngroups in (10, 100)
+    for process, ngroups in ((1, 10), (1, 100), (4, 100))
 }
 
 if __name__ == "__main__":
