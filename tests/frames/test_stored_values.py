@@ -43,6 +43,7 @@ def test_decimals_are_those_that_numpy_prints(numbers, sign):
 
 @pytest.mark.parametrize("dtype", ["float32", "float16", "Float32", "float32[pyarrow]"])
 @pytest.mark.parametrize("cutoff", [2.1, np.float32(2.1)])
+@pytest.mark.filterwarnings("ignore:The window holds only")
 def test_a_cutoff_meets_the_decimal_that_the_column_shows(dtype, cutoff):
     data = TENTHS.assign(y=(TENTHS["x"] >= 2.1) * 1.0).astype({"x": dtype})
     assert bm.rdd("y ~ rd(x, cutoff=cutoff)", data).fit(bandwidth=0.5).effect == pytest.approx(1)

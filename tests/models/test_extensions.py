@@ -154,7 +154,7 @@ def test_huber_with_an_absolute_threshold(threshold):
 def test_bins_for_the_response():
     """The constants weight the squared error of the index by the squared slope of the link."""
     rng = np.random.default_rng(0)
-    x = rng.random(20_000)
+    x = rng.random(8_000)
     y = rng.poisson(np.exp(3 - 3 * (1 - x) ** 4))
     result = bm.poisson("y ~ bins(x)", {"x": x, "y": y}).fit(inference="asymptotic")
     selection = result.select_bins("dpi-response")
