@@ -52,8 +52,8 @@ class PlugIn:
         """No wider than the data, and widened if it cannot hold a polynomial of a degree."""
         bandwidths = np.minimum(bandwidths, self.ranges.max(axis=1) / _JUST_BEYOND)
         # A value at the very edge has next to no weight, so it does not count.
-        inner = bandwidths.repeat(2) * (1 if self.local.kernel.includes_edge else 1 - 1e-6)
-        counts = self.local.counts(self.sides.ravel(), inner).reshape(-1, 2)
+        inner = bandwidths[:, None] * (1 if self.local.kernel.includes_edge else 1 - 1e-6)
+        counts = self.local.counts(self.sides, inner)
         is_enough = holds_polynomial(self.local, self.sides, counts, degree)
         return np.where(is_enough, bandwidths, np.maximum(bandwidths, self._holding(degree + 2)))
 

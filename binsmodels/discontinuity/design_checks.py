@@ -12,7 +12,7 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.docstrings import documented
 from binsmodels.discontinuity.absorbed import count_levels, net_of_effects
 from binsmodels.discontinuity.estimation import Estimation, estimate
-from binsmodels.discontinuity.jumps import count_clusters, raw_jumps
+from binsmodels.discontinuity.jumps import raw_jumps
 from binsmodels.discontinuity.study import Study, independent_covariates
 from binsmodels.errors import DataError, FormulaError, Notes
 from binsmodels.formula.parse import parse_formula
@@ -211,7 +211,7 @@ def balance_check(found: Estimation, covariates: Any, alpha: float) -> DesignChe
     )
     degrees = float(robust.effective[0])
     if local.data.records.cluster is not None:
-        degrees = count_clusters(local, own.groups, np.maximum(*widths))[0] - 1.0
+        degrees = float(own.jumps.robust_dof[0])
     # A covariate that is a step at the cutoff has a jump and no noise.
     covariance = robust.covariance[0, 1:, 1:] + np.diag(local.data.resolution[1:] ** 2)
     joint = wald(

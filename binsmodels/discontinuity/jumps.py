@@ -75,7 +75,7 @@ def estimate_jumps(
     combinations = local.adjustment(products.sum(axis=1))
     net = np.einsum("gq,gqe->eg", plain.jump, combinations)
     gradient = ratio_gradient(combinations, *net) if local.is_fuzzy else combinations[..., 0]
-    counts = local.counts(sides.ravel(), bandwidths.ravel()).reshape(-1, 2)
+    counts = local.counts(sides, bandwidths)
     is_supported = holds_polynomial(local, sides, counts, local.degree) & (plain.spare_rows > 0)
     variance = quadratic(gradient, plain.covariance)
     if isinstance(local.covariance, Pooled):
@@ -209,7 +209,7 @@ def count_clusters(local: LocalModel, groups: Ints, widths: Floats) -> Ints:
     codes, sides = local.data.records.cluster, sides_of(groups)
     assert codes is not None
     starts = local.data.edges[sides]
-    stops = starts + local.counts(sides.ravel(), widths.ravel()).reshape(-1, 2)
+    stops = starts + local.counts(sides, widths)
     windows = (np.r_[codes[a:b], codes[c:d]] for (a, c), (b, d) in zip(starts, stops, strict=True))
     return np.array([np.count_nonzero(np.bincount(own)) for own in windows])
 

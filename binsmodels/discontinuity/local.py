@@ -170,7 +170,9 @@ class LocalModel:
         return 1 + self.is_fuzzy
 
     def counts(self, sides: Ints, widths: Floats) -> Ints:
-        return self.data.counts(sides, widths, self.kernel.includes_edge)
+        """The rows within each width, in the shape of `sides`."""
+        flat = np.broadcast_to(widths, sides.shape).ravel()
+        return self.data.counts(sides.ravel(), flat, self.kernel.includes_edge).reshape(sides.shape)
 
     def window(self, group: int, widths: Floats) -> Window:
         """The rows of one group within a left and a right bandwidth."""
@@ -192,7 +194,7 @@ class LocalModel:
         """Arrays with an entry for each window, in the shape of `sides`."""
         flat = sides.ravel()
         # An empty window gets one row, so that it fails as any other that is too small does.
-        counts = np.maximum(self.counts(flat, np.broadcast_to(widths, sides.shape).ravel()), 1)
+        counts = np.maximum(self.counts(sides, widths).ravel(), 1)
         batches = list(_batches(counts))
         with np.errstate(all="ignore"):
             results = [
