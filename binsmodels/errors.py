@@ -21,6 +21,14 @@ class DataError(ValueError):
     """The data cannot support the model."""
 
 
+class NeedsAllRowsError(FormulaError, DataError):
+    """A term or an argument cannot be read one part of the data at a time."""
+
+
+class ClosedClientError(DataError):
+    """The rows were on the workers of a Dask client that is closed."""
+
+
 class UnknownLabelError(KeyError, ValueError):
     """A group or a quantile that a result does not have."""
 
@@ -137,3 +145,11 @@ def counted_reasons(counts: Mapping[str, int]) -> str:
 def collinear_note(names: Iterable[object], others: str) -> str:
     """The sentence that names the columns which were dropped, and what explains them."""
     return f"Dropped for being constant or collinear with {others}: {listed(names)}."
+
+
+def changed_rows_error(how: str) -> DataError:
+    return DataError(
+        f"The rows of the source changed between two passes over it: {how}. Fit on a source that "
+        "gives the same rows each time, such as a file that nothing writes to, or a query that "
+        "draws no random numbers."
+    )

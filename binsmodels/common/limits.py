@@ -30,6 +30,9 @@ MAX_LAGS = 1_000
 # A discontinuity repeats each row as often as its frequency says.
 MAX_REPEATED_ROWS = 30_000_000
 
+# The rows near a quantile or a cutoff are brought into one process, even from Dask or a file.
+MAX_GATHERED_ROWS = 50_000_000
+
 MAX_CURVES = 5_000
 MAX_QUANTILES = 1_000
 MAX_JOINT_GROUPS = 250

@@ -10,6 +10,8 @@ from typing import Any
 # Work that is over sooner than this shows no bar unless one is asked for.
 _PATIENCE_SECONDS = 2.0
 
+_REDRAW_SECONDS = 0.1
+
 
 class _Bar:
     """Counts from the start, and appears once a delay is over."""
@@ -22,12 +24,29 @@ class _Bar:
     def tick(self) -> None:
         self.passes += 1
         if self.shown is not None:
+            self.shown.set_postfix_str("", refresh=False)
             self.shown.update()
-        elif time.monotonic() >= self.due:
+        self._appear_if_due()
+
+    def describe(self, words: str) -> None:
+        self._appear_if_due()
+        if self.shown is not None:
+            self.shown.set_postfix_str(words, refresh=False)
+            self.shown.update(0)
+
+    def _appear_if_due(self) -> None:
+        if self.shown is None and time.monotonic() >= self.due:
             from tqdm.auto import tqdm
 
             # How many passes a fit needs is not known until it is over, so there is no total.
-            self.shown = tqdm(desc="binsmodels", unit=" passes", initial=self.passes, leave=False)
+            self.shown = tqdm(
+                desc="binsmodels",
+                unit=" passes",
+                initial=self.passes,
+                leave=False,
+                miniters=0,
+                mininterval=_REDRAW_SECONDS,
+            )
 
 
 _current: ContextVar[_Bar | None] = ContextVar("progress", default=None)
@@ -57,3 +76,10 @@ def tick() -> None:
     """Count one pass."""
     if (bar := _current.get()) is not None:
         bar.tick()
+
+
+def rows_read(nrows: int, total: int | None) -> None:
+    """Show how far the current pass has come. The first one does not know the total."""
+    if (bar := _current.get()) is not None:
+        share = f"{nrows / total:.0%} of {total:,}" if total else f"{nrows:,}"
+        bar.describe(f"{share} rows")

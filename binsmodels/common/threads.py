@@ -1,14 +1,15 @@
 """Run NumPy work on several cores."""
 
-import operator
 import os
+import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from contextvars import copy_context
-from functools import cache, partial
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -59,15 +60,40 @@ def thread_map(
     function: Callable[[Item], Result], items: Sequence[Item], nrows: int
 ) -> list[Result]:
     """Apply the function to each item, keeping their order. Together they cover so many rows."""
-    if nrows < _FEW_ROWS:
-        return [function(item) for item in items]
-    threads = thread_count(nrows)
-    with one_blas_thread():
+    results: list[Result] = []
+    thread_each(function, items, results.append, nrows, len(items))
+    return results
+
+
+def thread_each(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    consume: Callable[[Result], Any],
+    nrows: int = sys.maxsize,
+    most_threads: int = _MOST_THREADS,
+) -> None:
+    """Hand the function's value on each item to `consume`, in order and in the calling thread.
+
+    Items are drawn only as threads come free, so few of them are alive at once.
+    """
+    threads = min(thread_count(nrows), most_threads)
+    with nullcontext() if nrows < _FEW_ROWS else one_blas_thread():
         if threads <= 1:
-            return [function(item) for item in items]
-        # Each task gets the caller's context, which holds NumPy's handling of float errors.
-        tasks = [partial(copy_context().run, function, item) for item in items]
-        return list(_pool(threads, os.getpid()).map(operator.call, tasks))
+            for item in items:
+                consume(function(item))
+            return
+        pool, running = _pool(threads, os.getpid()), deque[Future]()
+        try:
+            for item in items:
+                # Each task gets the caller's context, which holds NumPy's handling of float errors.
+                running.append(pool.submit(copy_context().run, function, item))
+                if len(running) > threads:
+                    consume(running.popleft().result())
+            while running:
+                consume(running.popleft().result())
+        finally:
+            for task in running:
+                task.cancel()
 
 
 @cache

@@ -17,11 +17,10 @@ from binsmodels.covariance.cluster_effects import ClusterEffects, cluster_effect
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.lags import Autocovariance
 from binsmodels.covariance.matrices import curve_covariance
-from binsmodels.covariance.one_fit import with_drift
+from binsmodels.covariance.one_fit import Rider, with_drift
 from binsmodels.covariance.pooling import ROWS_FOR_T, PooledVariance, pooled_variance
 from binsmodels.estimators.estimator import Fit, Residuals
 from binsmodels.linalg.banded import BandedFactor
-from binsmodels.sample.events import Events
 from binsmodels.sample.sample import Sample
 
 _ROUNDS = 3
@@ -58,8 +57,8 @@ class Calibration:
     """What the floor is multiplied by, for the persistent errors that the fit has absorbed."""
 
     @classmethod
-    def of(cls, sample: Sample, fit: Fit, events: Events, covariance: Covariance) -> "Calibration":
-        variance, term = pooled_variance(sample, fit, events), sample.coarsest_clusters
+    def of(cls, sample: Sample, fit: Fit, moments: Rider, covariance: Covariance) -> "Calibration":
+        variance, term = pooled_variance(sample, fit, moments), sample.coarsest_clusters
         if term is None:
             return cls(variance, None, fit.residuals)
         effects, jackknifed = cluster_effects(sample, fit, variance.residuals, term)

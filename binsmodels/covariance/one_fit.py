@@ -1,11 +1,13 @@
 """The scores of one fit, and the covariance of its coefficients."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Matrix, densify, weighted
+from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify, weighted
+from binsmodels.common.combining import add
 from binsmodels.common.limits import MAX_COEFFICIENTS
 from binsmodels.covariance.jackknife import leave_out_changes
 from binsmodels.covariance.kinds import HC1, Covariance
@@ -16,7 +18,8 @@ from binsmodels.design.blocks import Block, Design
 from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import Fit
 from binsmodels.linalg.level_sums import LevelSums
-from binsmodels.linalg.passes import RowTerms, block_totals, moments
+from binsmodels.linalg.passes import RowTerms, moments
+from binsmodels.sample.margin import Ties
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 
@@ -24,10 +27,29 @@ from binsmodels.sample.sample import Sample
 # Newton steps. The solver takes fewer, so the interval reaches back to where it started.
 _DRIFT_STEPS = 100
 
+_TIE_CELLS = 1_000_000
+# Each range of x costs a stream two passes, so there they are as wide as memory allows.
+_STREAMED_TIE_CELLS = 10_000_000
 
-def fit_covariance(covariance: Covariance, sample: Sample, fit: Fit) -> Floats:
+
+def fit_covariance(
+    covariance: Covariance, sample: Sample, fit: Fit, rider: "Rider | None" = None
+) -> Floats:
     """The covariance of a fit's basis coefficients and kept controls."""
-    return with_drift(covariance.estimate(FitScores(sample, fit)), fit)
+    return with_drift(covariance.estimate(FitScores(sample, fit, rider)), fit)
+
+
+@dataclass(eq=False)
+class Rider:
+    """Further sums over a fit's blocks, which share a pass of its covariance if it makes one."""
+
+    of_block: Callable[[Block], tuple]
+    sums: tuple | None = None
+
+    def total(self, sample: Sample, design: Design) -> tuple:
+        """The sums, from a pass of their own if none was shared."""
+        of_block = self.of_block
+        return self.sums or sample.sum(lambda rows: reduce(add, map(of_block, design.blocks(rows))))
 
 
 def with_drift(matrix: Floats, fit: Fit) -> Floats:
@@ -45,18 +67,21 @@ def with_drift(matrix: Floats, fit: Fit) -> Floats:
 class FitScores(Scores):
     """The scores of a fit on its sample. Each meat takes one pass."""
 
-    def __init__(self, sample: Sample, fit: Fit) -> None:
-        self.sample, self.fit = sample, fit
+    def __init__(self, sample: Sample, fit: Fit, rider: Rider | None = None) -> None:
+        self.sample, self.fit, self.rider = sample, fit, rider or Rider(_no_sums)
         self.nobs, self.df_resid = sample.nobs, _residual_degrees(sample, fit)
         self.cluster_depths = [depth for _, depth in sample.layout.clusters]
 
     def row_meat(self, inflation: Inflation | None = None) -> Floats:
-        fit, squares = self.fit, squared_scores(self.fit, inflation)
-
-        return fit.bread.meat(moments(self.sample, fit.design, lambda b: RowTerms(squares(b))).gram)
+        squares, of_block = squared_scores(self.fit, inflation), self.rider.of_block
+        sums = moments(
+            self.sample, self.fit.design, lambda b: RowTerms(squares(b), (), of_block(b))
+        )
+        self.rider.sums = sums.totals
+        return self.fit.bread.meat(sums.gram)
 
     def cluster_meat(self, term: int) -> Floats:
-        return _outer(self.fit, cluster_scores(self.sample, self.fit, term))
+        return _outer(self.fit, cluster_scores(self.sample, self.fit, term, self.rider))
 
     def period_meat(self, lags: int) -> Floats:
         parts, (is_present,) = cluster_scores(self.sample, self.fit, 0), self.sample.has_clusters()
@@ -90,15 +115,37 @@ def covariance_clustered_on_x(sample: Sample, fit: Fit) -> Floats:
         return fit_covariance(HC1(), sample, fit)
     factor = (sample.nobs - 1) / _residual_degrees(sample, fit)
     factor *= sample.ndistinct / (sample.ndistinct - 1)
+    # The sums by value are tables, so they are made for a range of x at a time.
+    width = 1 + fit.design.layout.ndense + fit.design.basis.order
+    width += fit.design.size * bool(fit.design.layout.absorbed)
+    cells = _STREAMED_TIE_CELLS if sample.chunks.is_streamed else _TIE_CELLS
+    meats = (_tie_meat(sample, fit, ties) for ties in sample.margin.ties(1 + cells // width))
+    return fit.bread.sandwich(factor * reduce(np.add, meats))
 
-    def tie_meat(block: Block) -> Floats:
-        x = block.rows.x
-        ties = np.concatenate(([0], (x[1:] != x[:-1]).cumsum()))
-        sums = _level_sums(fit.design, ties[-1] + 1, len(x))
-        sums.add(block, ties, weighted_scores(fit, block))
-        return _outer(fit, sums.parts())
 
-    return fit.bread.sandwich(factor * block_totals(sample, fit.design, tie_meat))
+def _tie_meat(whole: Sample, fit: Fit, ties: Ties) -> Floats:
+    """The meat of one range of x, in which a value that is not tied is a cluster of one row."""
+    low, high, tied, has_others = ties
+    chunks = whole.chunks.transformed(lambda rows: rows.between(low, high))
+    sample, squares = Sample(chunks, whole.layout, whole.absorption), squared_scores(fit)
+
+    def codes(rows: Rows) -> tuple[Ints, Bools]:
+        places = tied.searchsorted(rows.x)
+        return places, tied.take(places, mode="clip") == rows.x
+
+    def tied_sums(rows: Rows) -> tuple[Matrix, ...]:
+        sums = _level_sums(fit.design, len(tied), len(rows))
+        for block in fit.design.blocks(rows[codes(rows)[1]] if has_others else rows):
+            sums.add(block, codes(block.rows)[0], weighted_scores(fit, block))
+        return sums.parts()
+
+    def other_terms(block: Block) -> RowTerms:
+        return RowTerms(np.where(codes(block.rows)[1], 0.0, squares(block)))
+
+    meat = _outer(fit, sample.sum(tied_sums))
+    if has_others:
+        meat += fit.bread.meat(moments(sample, fit.design, other_terms).gram)
+    return meat
 
 
 def squared_scores(fit: Fit, inflation: Inflation | None = None) -> Callable[[Block], Floats]:
@@ -120,17 +167,27 @@ def weighted_scores(fit: Fit, block: Block) -> Floats:
     return weighted(fit.residuals.score(block), block.rows.weight)
 
 
-def cluster_scores(sample: Sample, fit: Fit, term: int) -> tuple[Matrix, ...]:
+def cluster_scores(
+    sample: Sample, fit: Fit, term: int, rider: Rider | None = None
+) -> tuple[Matrix, ...]:
     """The sum of the scores in each cluster of a term, in the parts of `LevelSums`."""
     ncodes, _ = sample.layout.clusters[term]
+    rider = Rider(_no_sums) if rider is None or rider.sums else rider
+    of_block = rider.of_block
 
-    def chunk_scores(rows: Rows) -> tuple[Matrix, ...]:
-        sums = _level_sums(fit.design, ncodes, len(rows))
+    def chunk_scores(rows: Rows) -> tuple[tuple[Matrix, ...], tuple]:
+        sums, others = _level_sums(fit.design, ncodes, len(rows)), []
         for block in fit.design.blocks(rows):
             sums.add(block, block.rows.clusters[term], weighted_scores(fit, block))
-        return sums.parts()
+            others.append(of_block(block))
+        return sums.parts(), reduce(add, others)
 
-    return sample.sum(chunk_scores)
+    scores, rider.sums = sample.sum(chunk_scores)
+    return scores
+
+
+def _no_sums(block: Block) -> tuple:
+    return ()
 
 
 def _level_sums(design: Design, nlevels: int, nrows: int) -> LevelSums:

@@ -5,18 +5,17 @@ most wrong, because the bin missed its large values. Its neighbours did not all 
 """
 
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, weighted
+from binsmodels.covariance.one_fit import Rider
 from binsmodels.design.basis import Basis
 from binsmodels.design.blocks import Block
 from binsmodels.estimators.estimator import Fit, Residuals
 from binsmodels.linalg.banded import Banded
 from binsmodels.linalg.passes import block_totals, spline_gram
-from binsmodels.sample.chunks import add
 from binsmodels.sample.events import Events
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -98,9 +97,9 @@ class _Moments(NamedTuple):
         return _ratio(self.fourth_powers, self.squares)
 
 
-def pooled_variance(sample: Sample, fit: Fit, events: Events) -> PooledVariance:
-    """Estimate the model in one pass."""
-    by_class, event_counts, products = _score_moments(sample, fit, events)
+def pooled_variance(sample: Sample, fit: Fit, sums: Rider) -> PooledVariance:
+    """Estimate the model from the `score_moments` of a fit."""
+    by_class, event_counts, products = sums.total(sample, fit.design)
     own, knee = _net_of_weights(*by_class)
     window = _Moments(*_windows(fit.design.basis, np.array(own), event_counts))
     # With clusters a bin has less to say about its variance: only as much as its share of them.
@@ -146,7 +145,7 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
 
 
-def _score_moments(sample: Sample, fit: Fit, events: Events) -> tuple[Floats, Floats, Floats]:
+def score_moments(sample: Sample, fit: Fit, events: Events) -> Rider:
     """Sums by piece and class of weight, the events in each piece, and its Bernstein products.
 
     The sums are of ones, the shape, the squared score, its square, and one over the weight.
@@ -179,7 +178,7 @@ def _score_moments(sample: Sample, fit: Fit, events: Events) -> tuple[Floats, Fl
             np.array([block.local_gram(w) for w in (linear * weights, linear)]),
         )
 
-    return sample.sum(lambda rows: reduce(add, map(sums, fit.design.blocks(rows))))
+    return Rider(sums)
 
 
 def _sums_by_class(block: Block, relative_weights: Floats, columns: list[Floats | None]) -> Floats:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from binsmodels.common.arrays import Floats, Matrix
 from binsmodels.common.checks import check_limit
+from binsmodels.common.combining import add
 from binsmodels.common.limits import MAX_PREDICTION_CELLS
 from binsmodels.covariance.kinds import CR3, Covariance
 from binsmodels.covariance.lags import window_sums
@@ -17,7 +18,6 @@ from binsmodels.covariance.scores import Inflation
 from binsmodels.covariance.several_fits import stacked_cluster_scores
 from binsmodels.design.blocks import Block
 from binsmodels.estimators.estimator import Fit
-from binsmodels.sample.chunks import add
 from binsmodels.sample.sample import Sample
 
 _CELLS_AT_ONCE = 4_000_000

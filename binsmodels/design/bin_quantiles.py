@@ -7,7 +7,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.design.blocks import Block, Design
-from binsmodels.sample.narrowing import Run
+from binsmodels.sample.narrowing import RegionValues
 from binsmodels.sample.quantiles import region_quantiles
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -30,13 +30,13 @@ def block_quantiles(
     labels = np.zeros(design.basis.npieces, dtype=np.intp) if regions is None else regions
     wanted = np.broadcast_to(probabilities, (labels.max() + 1, np.shape(probabilities)[-1]))
 
-    def runs(rows: Rows) -> list[Run]:
+    def runs(rows: Rows) -> list[RegionValues]:
         return [run for block in design.blocks(rows) for run in _runs(block, values(block), labels)]
 
     return region_quantiles(sample, runs, wanted)
 
 
-def _runs(block: Block, values: Floats, regions: Ints) -> list[Run]:
+def _runs(block: Block, values: Floats, regions: Ints) -> list[RegionValues]:
     labels, weight = regions[block.pieces], block.rows.weight
     firsts = np.flatnonzero(np.diff(labels, prepend=-1))
     edges = pairwise([*block.edges[firsts], len(values)])

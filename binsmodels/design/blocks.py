@@ -1,7 +1,7 @@
 """The design matrix, seen one cache-sized block of rows at a time and never built whole."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
@@ -75,6 +75,7 @@ class Block:
     sizes: Ints
     order: Ints | None = None
     """Where the rows stood in order of x, if they had to be regrouped."""
+    indices: dict["Predictor", Floats] = field(default_factory=dict)
 
     def in_sorted_order(self, values: np.ndarray) -> np.ndarray:
         """Put values that follow this block's rows back in order of x."""
@@ -216,6 +217,13 @@ class Predictor:
     has_offset: bool = True
 
     def __call__(self, block: Block) -> Floats:
+        """The index is kept with the block, for the other sums of the same pass."""
+        if self not in block.indices:
+            block.indices[self] = self.index(block)
+            block.indices[self].flags.writeable = False
+        return block.indices[self]
+
+    def index(self, block: Block) -> Floats:
         index = block.spline(self.pieces)
         if len(self.dense):
             index += np.dot(self.dense, block.rows.dense)

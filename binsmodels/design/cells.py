@@ -12,7 +12,6 @@ from binsmodels.design.partition import Partition
 from binsmodels.errors import DataError
 from binsmodels.formula.columns import Columns
 from binsmodels.formula.layout import Layout
-from binsmodels.sample.chunks import MemoryChunks
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 from binsmodels.sample.sorting import sorted_rows
@@ -112,16 +111,18 @@ class Cells:
 
 def second_margin(sample: Sample) -> Sample:
     """The sample in order of the second variable and without controls, to place its knots from."""
-    rows = sample.gathered(lambda own: replace(own, dense=own.dense[:0], factors=()))
-    columns = Columns(
-        points(rows)[:, 1],
-        rows.y,
-        clusters=rows.clusters,
-        weight=rows.weight,
-        frequency=rows.frequency,
-    )
     layout = Layout(clusters=sample.layout.clusters)
-    return Sample(MemoryChunks.of(sorted_rows(columns)), layout, parent=sample)
+    return Sample(sample.chunks.transformed(_by_second), layout, parent=sample)
+
+
+def _by_second(rows: Rows) -> Rows:
+    assert rows.second is not None
+    if rows.weight is None and not rows.clusters:
+        x = np.sort(rows.second)
+        return Rows(x, x, rows.dense[:0])
+    return sorted_rows(
+        Columns(rows.second, rows.y, (), (), rows.clusters, rows.weight, rows.frequency)
+    )
 
 
 def points(rows: Rows) -> Floats:

@@ -152,7 +152,7 @@ def from_inner_knots(sample: Sample, inner: Floats) -> Partition:
 def spaced_partition(sample: Sample, nbins: int, spacing: Spacing) -> Partition:
     """A partition into `nbins` bins, or fewer where knots repeat."""
     if callable(spacing):
-        inner = spacing(np.concatenate(sample.map(_observed_x)), nbins)
+        inner = spacing(np.concatenate(sample.margin.map(_observed_x)), nbins)
     elif spacing == "even":
         inner = np.linspace(*sample.x_range, nbins + 1)[1:-1]
     else:
@@ -176,7 +176,7 @@ def _observed_x(rows: Rows) -> Floats:
 
 def distinct_partition(sample: Sample) -> Partition:
     """A bin for each value of x."""
-    values = sample.distinct_values()
+    values = sample.margin.values()
     return Partition(np.concatenate((values[:1], values)), discrete=True)
 
 
@@ -191,29 +191,14 @@ def quantile_knots(sample: Sample, nbins: int, use_weights: bool) -> Floats:
         below, above = targets * (1 - 1e-12), targets * (1 + 1e-12)
     else:
         below, above = -(-sample.nobs * steps // nbins), sample.nobs * steps // nbins + 1
-    values = values_at_mass(sample, np.concatenate((below, above)), use_weights)
+    values = sample.margin.values_at_mass(np.concatenate((below, above)), use_weights)
     return values.reshape(2, -1).mean(axis=0)
-
-
-def values_at_mass(sample: Sample, targets: Floats, use_weights: bool) -> Floats:
-    """For each target, the smallest x at which the cumulative count or weight reaches it."""
-    before = sample.mass_before(use_weights)
-
-    def candidates(rows: Rows) -> Floats:
-        needed = targets - before[rows.x[0]]
-        mass = rows.weight if use_weights else rows.frequency
-        index = (
-            np.ceil(needed).astype(int) - 1 if mass is None else mass.cumsum().searchsorted(needed)
-        )
-        return np.where(index < len(rows), rows.x[index.clip(0, len(rows) - 1)], np.inf)
-
-    return np.minimum(np.min(sample.map(candidates), axis=0), sample.x_range[1])
 
 
 def with_masses(sample: Sample, partition: Partition, masses: Iterable[float]) -> Partition:
     """The partition with a bin of its own for each of those mass points that the sample has."""
     values = np.unique(np.array(list(masses), dtype=float))
-    around = np.array(sample.map(partial(_around, values)))
+    around = np.array(sample.margin.map(partial(_around, values)))
     is_present = around[:, 1].any(axis=0)
     values, below, above = (
         v[is_present] for v in (values, around[:, 0].max(0), around[:, 2].min(0))
@@ -243,7 +228,7 @@ def merge_sparse_bins(sample: Sample, partition: Partition, needed: int) -> Part
 
     Mass points keep their bins. Where too few values lie between two, each becomes one too.
     """
-    counts = sample.sum(lambda rows: _count_distinct(rows, partition, needed))
+    counts = sample.margin.sum(lambda rows: np.diff(partition.boundaries(rows.x))).clip(max=needed)
     if not partition.masses:
         return (
             partition
@@ -255,7 +240,7 @@ def merge_sparse_bins(sample: Sample, partition: Partition, needed: int) -> Part
         is_short = np.zeros(partition.nbins, dtype=bool)
         is_short[np.r_[(slice(0), *short)]] = True
         values = np.concatenate(
-            sample.map(lambda rows: np.unique(rows.x[is_short[partition.locate(rows.x)]]))
+            sample.margin.map(lambda rows: rows.x[is_short[partition.locate(rows.x)]])
         )
         wider = with_masses(sample, partition, [*partition.masses, *values])
         return merge_sparse_bins(sample, wider, needed)
@@ -294,16 +279,6 @@ def closing_bins(sizes: np.ndarray, needed: float) -> Bools:
     return closes[:-1]
 
 
-def _count_distinct(rows: Rows, partition: Partition, most: int) -> Ints:
-    """The distinct x in each bin, counted up to `most` by hopping from one value to the next."""
-    boundaries = partition.boundaries(rows.x)
-    cursor, counts = boundaries[:-1], np.zeros(partition.nbins, dtype=np.intp)
-    for _ in range(most):
-        counts += cursor < boundaries[1:]
-        cursor = rows.x.searchsorted(rows.x[np.minimum(cursor, len(rows) - 1)], side="right")
-    return counts
-
-
 def bin_contents(sample: Sample, partition: Partition) -> tuple[Ints, Floats]:
     """The number of observations in each bin, and their weighted mean x."""
 
@@ -324,7 +299,7 @@ def bin_contents(sample: Sample, partition: Partition) -> tuple[Ints, Floats]:
         columns = (rows.frequency, rows.weight, weighted(distance, rows.weight))
         return np.array([by_bin(column) for column in columns])
 
-    count, weight, distance = sample.sum(totals)
+    count, weight, distance = sample.margin.sum(totals)
     return count.round().astype(np.intp), partition.knots[1:] + distance / weight
 
 
@@ -336,4 +311,4 @@ def weights_between(sample: Sample, edges: Floats, counts_rows: bool = False) ->
         mass = rows.frequency if counts_rows else rows.weight
         return np.diff(ends if mass is None else np.r_[0, mass.cumsum()][ends]).astype(float)
 
-    return sample.sum(totals)
+    return sample.margin.sum(totals)

@@ -1,17 +1,38 @@
 """Absorbed effects in a discontinuity. As any covariate's, they are fitted within the window."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from binsmodels.common.arrays import Floats, Ints, reciprocal
+from binsmodels.common.arrays import Bools, Floats, Ints, reciprocal
 from binsmodels.discontinuity.local import LocalModel, Window
+from binsmodels.discontinuity.sides import Sides
 from binsmodels.errors import DataError
 
 _TOLERANCE = 1e-13
 _EXPLAINED = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class _Effects:
+    """The effects that one window gives, for the rows of some sides."""
+
+    sides: range
+    levels: list[Ints]
+    """Those of each factor that the window has, in order."""
+    effects: Floats
+    """A row for each variable, and a column for each of those levels."""
+    is_explained: Bools
+    """The variables of which only the solver's error would be left."""
+
+    def net(self, values: Floats, codes: Ints) -> Floats:
+        """The values less their effects. A level that the window lacks gets the mean effect."""
+        net = values - (_dummies(self.levels, codes) @ self.effects.T).T
+        net[self.is_explained] = 0.0
+        return net
 
 
 def net_of_effects(
@@ -22,31 +43,45 @@ def net_of_effects(
     `widths` has a left and a right bandwidth for each group. Every estimate is linear in the
     variables, so it then equals that with a dummy for each level.
     """
-    data, levels = local.data, local.data.records.levels
-    if levels is None:
+    if local.data.records.levels is None:
         return local
-    values = data.values.copy()
+    fitted = []
     for group, own in zip(groups, widths, strict=True):
         if not np.isfinite(own).all():
             continue
-        window, (start, middle, stop) = local.window(group, own), data.edges[2 * group :][:3]
-        for rows in (
-            (slice(start, middle), slice(middle, stop)) if is_by_side else [slice(start, stop)]
-        ):
-            is_part = (rows.start <= window.rows) & (window.rows < rows.stop) & (window.weight > 0)
-            part = Window(*(column[is_part] for column in window))
+        window = local.window(group, own)
+        for first, stop in ((0, 1), (1, 2)) if is_by_side else [(0, 2)]:
+            is_part = np.isin(window.is_right, range(first, stop)) & (window.weight > 0)
             if is_part.any():
-                values[:, rows] -= _effects(data.values, levels, part, degree, rows)
-                before, after = (np.ptp(own[:, part.rows], axis=1) for own in (data.values, values))
-                # What is left of a variable that the effects explain is the solver's error.
-                values[after < _EXPLAINED * before, rows] = 0.0
-    return replace(local, data=replace(data, records=replace(data.records, values=values)))
+                part = Window._make(column[is_part] for column in window)
+                fitted.append(
+                    _fitted(local.data, part, degree, range(2 * group + first, 2 * group + stop))
+                )
+    return replace(local, data=local.data.with_values(partial(_less_effects, fitted)))
 
 
-def _effects(values: Floats, levels: Ints, window: Window, degree: int, rows: slice) -> Floats:
-    """The fitted effects in some rows. A level that the window lacks gets the mean effect."""
-    dummies, roots = _dummies(levels, window.rows), np.sqrt(window.weight)
-    powers = np.vander(window.u, degree + 1)
+def _less_effects(fitted: list[_Effects], data: Sides) -> Floats:
+    values, codes = data.values.copy(), data.records.levels
+    assert codes is not None
+    for effects in fitted:
+        rows = slice(data.edges[effects.sides.start], data.edges[effects.sides.stop])
+        values[:, rows] = effects.net(values[:, rows], codes[:, rows])
+    return values
+
+
+def _fitted(data: Sides, window: Window, degree: int, sides: range) -> _Effects:
+    assert data.records.levels is not None
+    values, codes = data.values[:, window.rows], data.records.levels[:, window.rows]
+    levels = [np.unique(own) for own in codes]
+    dummies = _dummies(levels, codes)
+    effects = _solved(values, dummies, window, degree)
+    left = np.ptp(values - (dummies @ effects.T).T, axis=1)
+    return _Effects(sides, levels, effects, left < _EXPLAINED * np.ptp(values, axis=1))
+
+
+def _solved(values: Floats, dummies: sparse.csr_array, window: Window, degree: int) -> Floats:
+    """The effects on each variable, as fitted beside a polynomial on each side of a window."""
+    roots, powers = np.sqrt(window.weight), np.vander(window.u, degree + 1)
     polynomials = np.hstack(
         [powers * side[:, None] for side in (~window.is_right, window.is_right) if side.any()]
     )
@@ -62,20 +97,21 @@ def _effects(values: Floats, levels: Ints, window: Window, degree: int, rows: sl
         design.shape, lambda c: residual(design @ c), lambda r: design.T @ residual(r), dtype=float
     )
     # The solution of least norm has effects that average zero.
-    effects = [
-        scale
-        * linalg.lsmr(operator, residual(roots * own), 0, _TOLERANCE, _TOLERANCE, 1e14, 10_000)[0]
-        for own in values[:, window.rows]
+    solve = partial(linalg.lsmr, operator, atol=_TOLERANCE, btol=_TOLERANCE, conlim=1e14)
+    return scale * [solve(residual(roots * own), maxiter=10_000)[0] for own in values]
+
+
+def _dummies(levels: list[Ints], codes: Ints) -> sparse.csr_array:
+    """The dummies of some levels of each factor. A row of another level has none."""
+    sizes = np.array([len(own) for own in levels])
+    places = [
+        own.searchsorted(row).clip(max=len(own) - 1) for own, row in zip(levels, codes, strict=True)
     ]
-    return (_dummies(levels, rows) @ np.transpose(effects)).T
-
-
-def _dummies(levels: Ints, rows: Ints | slice) -> sparse.csr_array:
-    sizes = levels.max(axis=1) + 1
-    columns = (levels[:, rows].T + sizes.cumsum() - sizes).ravel()
+    is_known = np.array([own[place] for own, place in zip(levels, places, strict=True)]) == codes
+    columns = (np.transpose(places) + sizes.cumsum() - sizes).ravel()
     starts = np.arange(0, len(columns) + 1, len(sizes))
     return sparse.csr_array(
-        (np.ones(len(columns)), columns, starts), (len(starts) - 1, sizes.sum())
+        (is_known.T.ravel().astype(float), columns, starts), (len(starts) - 1, sizes.sum())
     )
 
 

@@ -1,17 +1,23 @@
-"""Bandwidths that minimise the mean squared error of the jump."""
+"""The bandwidths of Calonico, Cattaneo and Titiunik, which minimise the jump's squared error."""
 
-from functools import cache
+from functools import partial
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.arrays import Floats, Ints, weighted
 from binsmodels.covariance.kinds import COVARIANCES, Local
 from binsmodels.discontinuity.absorbed import net_of_effects
 from binsmodels.discontinuity.jumps import holds_polynomial
-from binsmodels.discontinuity.local import LocalFit, LocalModel, Windows, quadratic, ratio_gradient
+from binsmodels.discontinuity.local import (
+    LocalFit,
+    LocalModel,
+    Windows,
+    inverses,
+    quadratic,
+    ratio_gradient,
+)
 from binsmodels.discontinuity.sides import Sides, sides_of
-from binsmodels.inference.kernels import EquivalentKernel, Kernel
-from binsmodels.sample.quantiles import weighted_quantiles
+from binsmodels.inference.kernels import Kernel
 
 # With this share of repeated x on a side, pilot windows hold at least so many distinct values.
 _MASS_POINT_SHARE = 0.2
@@ -27,12 +33,12 @@ class PlugIn:
         self.local, self.groups, self.sides = local, groups, sides_of(groups)
         # The rule needs each side's own variance, which the local covariance does not give.
         self.kind = COVARIANCES["nn"] if isinstance(local.covariance, Local) else local.covariance
-        self.ranges = data.distance[data.edges[self.sides + 1] - 1] * _JUST_BEYOND
+        self.ranges = data.ranges[self.sides] * _JUST_BEYOND
         sizes = data.sizes[self.sides]
-        ndistinct = data.ndistinct(self.sides, sizes)
+        ndistinct = data.distinct_sizes[self.sides]
         has_mass_points = (1 - ndistinct / sizes >= _MASS_POINT_SHARE).any(axis=1)
         self.floor = self._holding(_FEWEST_MASS_POINTS) * has_mass_points
-        spread = np.array([_spread(data, group) for group in groups])
+        spread = _spreads(data, groups)
         pilot = local.kernel.pilot_constant * spread * ndistinct.sum(axis=1) ** -0.2
         self.pilot = self._bounded(np.maximum(pilot, self.floor), local.degree + 2)
         self.is_ratio = local.is_fuzzy and self._treatment_varies()
@@ -40,7 +46,7 @@ class PlugIn:
     def bandwidths(self) -> tuple[Floats, Floats]:
         """The bandwidth and the bias bandwidth."""
         degree = self.local.degree
-        first = self._step(degree + 2, degree + 2, self.ranges, is_regularised=False)
+        first = self._step(degree + 2, degree + 2, None)
         first = self._bounded(np.maximum(first, self.floor), degree + 2)
         bias = self._bounded(self._step(degree + 1, degree + 1, first[:, None]), degree + 1)
         return self._bounded(self._step(degree, self.local.deriv, bias[:, None]), degree), bias
@@ -53,24 +59,35 @@ class PlugIn:
         bandwidths = np.minimum(bandwidths, self.ranges.max(axis=1) / _JUST_BEYOND)
         # A value at the very edge has next to no weight, so it does not count.
         inner = bandwidths[:, None] * (1 if self.local.kernel.includes_edge else 1 - 1e-6)
+        self.local = self.local.reaching(self.groups, bandwidths[:, None])
         counts = self.local.counts(self.sides, inner)
         is_enough = holds_polynomial(self.local, self.sides, counts, degree)
         return np.where(is_enough, bandwidths, np.maximum(bandwidths, self._holding(degree + 2)))
 
     def _treatment_varies(self) -> np.ndarray:
         """With full compliance on a side, the ratio there is undefined and y alone decides."""
-        data = self.local.data
-        changes = np.concatenate(([0], (np.diff(data.values[1]) != 0).cumsum()))
-        return np.min(
-            changes[data.edges[self.sides + 1] - 1] > changes[data.edges[self.sides]], axis=1
-        )
 
-    def _step(self, degree: int, power: int, wider: Floats, is_regularised: bool = True) -> Floats:
-        """The best bandwidth for one coefficient, given a wider one to estimate its bias on."""
+        def ends(chunk: Sides) -> Floats:
+            return chunk.reduced(np.maximum, np.outer([1, -1], chunk.values[1]), -np.inf)
+
+        spans = np.max(self.local.data.chunks.map(ends), axis=0).sum(axis=0)
+        return (spans[self.sides] > 0).all(axis=1)
+
+    def _step(self, degree: int, power: int, wider: Floats | None) -> Floats:
+        """The best bandwidth for one coefficient, given a wider one to estimate its bias on.
+
+        Without that, the bias is estimated on all rows, and its own noise is not counted.
+        """
         pilots = np.column_stack((self.pilot, self.pilot))
+        self.local = self.local.reaching(
+            self.groups, pilots if wider is None else np.fmax(pilots, wider)
+        )
         local = net_of_effects(self.local, self.groups, pilots, degree, is_by_side=True)
         variance, constant, gradient = self._at_pilot(local, degree, power)
-        top, top_variance = self._top_coefficient(local, degree + 1, wider, is_regularised)
+        if wider is None:
+            top, top_variance = self._global_coefficient(local, degree + 1), np.zeros_like(variance)
+        else:
+            top, top_variance = self._top_coefficient(local, degree + 1, wider)
         # Coefficients are on distance, so on the left those of odd powers change sign.
         bias = (constant * np.vecdot(gradient, top)) @ [-((-1) ** power), 1]
         noise = 3 * (constant**2 * quadratic(gradient, top_variance)).sum(axis=1)
@@ -112,73 +129,51 @@ class PlugIn:
             )
         return variance, constant, gradient
 
-    def _top_coefficient(
-        self, local: LocalModel, degree: int, widths: Floats, with_variance: bool
-    ) -> list[Floats]:
+    def _top_coefficient(self, local: LocalModel, degree: int, widths: Floats) -> list[Floats]:
+        """Each side's coefficient on the highest power, and its covariance."""
         flat = np.broadcast_to(widths, self.sides.shape).ravel()
 
         def fit_windows(windows: Windows) -> list[Floats]:
-            width, nvariables = flat[windows.positions], len(local.data.values)
-            fit = LocalFit(windows, local.kernel, width, degree)
-            top = fit.coefficients[:, degree] / width[:, None] ** degree
-            if not with_variance:
-                return [top, np.zeros((len(top), nvariables, nvariables))]
-            return [top, fit.covariance(fit.operator(degree) / width[:, None] ** degree, self.kind)]
+            width = flat[windows.positions]
+            fit, unit = LocalFit(windows, local.kernel, width, degree), width[:, None] ** degree
+            return [
+                fit.coefficients[:, degree] / unit,
+                fit.covariance(fit.operator(degree) / unit, self.kind),
+            ]
 
         return local.on_windows(self.sides, widths, fit_windows)
 
-
-def signed_x(data: Sides, group: int) -> Floats:
-    """A group's x less the cutoff, in the order of its rows."""
-    start, middle, stop = data.edges[2 * group : 2 * group + 3]
-    return np.concatenate((-data.distance[start:middle], data.distance[middle:stop]))
-
-
-def _spread(data: Sides, group: int) -> float:
-    x = signed_x(data, group)
-    low, high = weighted_quantiles(x, None, [0.25, 0.75])
-    deviation = float(x.std(ddof=1))
-    return min(deviation, (high - low) / 1.349 or deviation)
+    def _global_coefficient(self, local: LocalModel, degree: int) -> Floats:
+        """The same coefficient on the whole of each side, which takes only sums over its rows."""
+        widths = np.ones(2 * local.data.ngroups)
+        widths[self.sides] = self.ranges
+        sums = local.data.chunks.sum(partial(_power_sums, local.kernel, widths, degree))
+        powers, products = (np.moveaxis(own, -1, 0)[self.sides.ravel()] for own in sums)
+        with np.errstate(all="ignore"):
+            inverse = inverses(powers[:, np.add.outer(*[np.arange(degree + 1)] * 2)])
+        top = np.einsum("sa,saq->sq", inverse[:, degree], products)
+        return top.reshape(*self.sides.shape, -1) / self.ranges[..., None] ** degree
 
 
-def imbens_kalyanaraman(local: LocalModel, group: int) -> float:
-    """The rule of *Optimal Bandwidth Choice for the Regression Discontinuity Estimator*.
-
-    It is for a local linear fit of the outcome alone. NaN where a pilot window is too small.
-    """
-    data, rows = local.data, slice(*local.data.edges[[2 * group, 2 * group + 2]])
-    x, y = signed_x(data, group), data.values[0, rows]
-    weight = np.ones(len(x)) if data.weight is None else data.weight[rows]
-    unit, is_right = x.std(ddof=1), np.arange(len(x)) >= data.sizes[2 * group]
-    x, sides, pilot = x / unit, (~is_right, is_right), 1.84 * len(x) ** -0.2
-    near = [side & (np.abs(x) <= pilot) for side in sides]
-    if min(rows.sum() for rows in near) < 2:
-        return np.nan
-    density = sum(rows.sum() for rows in near) / (2 * len(x) * pilot)
-    variances = np.array([np.cov(y[rows], aweights=weight[rows]) for rows in near])
-    third = 6 * _last_coefficient([np.ones(len(x)), is_right, x, x**2, x**3], y, weight)
-    with np.errstate(all="ignore"):
-        widths = 3.56 * (variances / (density * third**2) / [side.sum() for side in sides]) ** (
-            1 / 7
-        )
-    near = [side & (np.abs(x) <= width) for side, width in zip(sides, widths, strict=True)]
-    if min(len(np.unique(x[rows])) for rows in near) < 3:
-        return np.nan
-    second = [
-        2 * _last_coefficient([x[rows] ** k for k in range(3)], y[rows], weight[rows])
-        for rows in near
-    ]
-    noise = (2160 * variances / ([rows.sum() for rows in near] * widths**4)).sum()
-    ratio = variances.sum() / (density * ((second[1] - second[0]) ** 2 + noise) * len(x))
-    return float(unit * _kernel_constant(local.kernel) * ratio**0.2)
+def _power_sums(kernel: Kernel, widths: Floats, degree: int, chunk: Sides) -> tuple[Floats, Floats]:
+    """On each side, the weighted sums of the powers of distance, alone and times each variable."""
+    u = np.minimum(chunk.distance / chunk.by_row(widths), 1)
+    term, powers, products = weighted(kernel(u), chunk.weight), [], []
+    for power in range(2 * degree + 1):
+        powers.append(chunk.reduced(np.add, term))
+        if power <= degree:
+            products.append(chunk.reduced(np.add, chunk.values * term))
+        term *= u
+    return np.array(powers), np.array(products)
 
 
-def _last_coefficient(columns: list[np.ndarray], y: Floats, weight: Floats) -> float:
-    root = np.sqrt(weight)
-    return float(np.linalg.lstsq((np.array(columns) * root).T, y * root)[0][-1])
-
-
-@cache
-def _kernel_constant(kernel: Kernel) -> float:
-    equivalent = EquivalentKernel(kernel, 1, True)
-    return (equivalent.squared_norm / equivalent.moment(2) ** 2) ** 0.2
+def _spreads(data: Sides, groups: Ints) -> Floats:
+    """The standard deviation of x in each group, or what its quartiles imply if that is less."""
+    sizes = data.group_sizes[groups]
+    ranks = np.column_stack(
+        [-(-sizes // 4) - 1, sizes // 4, -(-3 * sizes // 4) - 1, 3 * sizes // 4]
+    )
+    x = data.ranked(groups, ranks)
+    between = (x[:, 2:] - x[:, :2]).mean(axis=1)
+    deviations = data.deviations(groups)
+    return np.where(between > 0, np.minimum(deviations, between / 1.349), deviations)

@@ -6,7 +6,7 @@ rows that lie beyond it. See *Does Head Start Improve Children's Life Chances?*
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, weighted
+from binsmodels.common.arrays import Floats, Ints, weighted
 from binsmodels.discontinuity.local import LocalModel
 
 _CANDIDATES = 30
@@ -16,10 +16,16 @@ _NARROWEST = 0.005
 _CELLS_AT_ONCE = 200_000
 
 
-def cross_validated(local: LocalModel, group: int) -> float:
-    """The bandwidth with the least squared error of prediction. NaN if no row can be predicted."""
+def cross_validated(local: LocalModel, groups: Ints) -> Floats:
+    """Each group's bandwidth. NaN where no row can be predicted."""
+    local = local.reaching(groups, np.array(np.inf))
+    return np.array([_best_width(local, group) for group in groups])
+
+
+def _best_width(local: LocalModel, group: int) -> float:
+    """The bandwidth with the least squared error of prediction."""
     data = local.data
-    reach = data.distance[data.edges[[2 * group + 1, 2 * group + 2]] - 1].max()
+    reach = data.ranges[2 * group : 2 * group + 2].max()
     sides = [_Side(local, side, reach) for side in (2 * group, 2 * group + 1)]
     if not all(len(side.targets) for side in sides):
         return np.nan

@@ -12,6 +12,7 @@ from binsmodels.discontinuity.sides import sides_of
 
 _MOST_COMPARED = 50
 _FEWEST_COMPARED = 5
+_MOST_VALUES = 5_000_000
 _LEVELS = np.linspace(0.02, 0.98, 49)
 
 
@@ -56,10 +57,14 @@ def running_variables_coincide(found: Estimation) -> bool:
     data, groups = found.study.local.data, found.groups[:_MOST_COMPARED]
     if len(groups) < _FEWEST_COMPARED:
         return False
-    own = [_standardised(data.records.x[slice(*data.edges[[2 * g, 2 * g + 2]])]) for g in groups]
+    sizes = data.group_sizes[groups]
+    # Every so many ranks of a large group have the noise of all its rows, which is that much less.
+    step = 1 + sizes.sum() // _MOST_VALUES
+    ranks = [np.arange(min(step // 2, size - 1), size, step)[None] for size in sizes]
+    own = [_standardised(data.ranked(groups[k : k + 1], ranks[k])[0]) for k in range(len(groups))]
     pooled = np.random.default_rng(0).permutation(np.concatenate(own))
     separate = np.split(pooled, np.cumsum([len(x) for x in own])[:-1])
-    return _disagreement(own) < _disagreement([_standardised(x) for x in separate]) / 2
+    return step * _disagreement(own) < _disagreement([_standardised(x) for x in separate]) / 2
 
 
 def _standardised(x: Floats) -> Floats:

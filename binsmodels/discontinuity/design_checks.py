@@ -1,8 +1,7 @@
 """The checks of a design: balance in covariates, placebo cutoffs, and donuts."""
 
-from collections import ChainMap
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -11,26 +10,25 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.common.docstrings import documented
 from binsmodels.discontinuity.absorbed import count_levels, net_of_effects
+from binsmodels.discontinuity.balance import study_of_covariates
 from binsmodels.discontinuity.estimation import Estimation, estimate
 from binsmodels.discontinuity.jumps import raw_jumps
-from binsmodels.discontinuity.study import Study, independent_covariates
-from binsmodels.errors import DataError, FormulaError, Notes
-from binsmodels.formula.parse import parse_formula
-from binsmodels.formula.scope import caller_namespace
-from binsmodels.formula.variables import RowArguments, Variables
+from binsmodels.discontinuity.sides import Records, Sides
+from binsmodels.discontinuity.study import Study
+from binsmodels.errors import DataError
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.wald import Contrast, WaldTest, wald
 from binsmodels.report.figure_options import FigureOptions, check_keywords
 from binsmodels.report.summary_tables import frame_table
 from binsmodels.report.tables import Summary
-from binsmodels.treatment.binary import read_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ROW = "_binsmodels_row"
 _DONUT_SHARES = (0, 0.025, 0.05, 0.1, 0.2)
+
+_QUARTILES = np.array([0.25, 0.5, 0.75])
 _HEADERS = {"robust_effect": "robust", "robust_se": "se", "pvalue": "p", "nobs_effective": "rows"}
 
 
@@ -147,33 +145,44 @@ def _some(name: str, given: Any) -> list[Any]:
 
 def placebo_check(found: Estimation, cutoffs: Any, alpha: float) -> DesignCheck:
     """The jump in the outcome at other cutoffs, each from its own side of the true one."""
-    study, data, studies = found.study, found.study.local.data, {}
-    axis, is_right = study.axis, np.arange(len(data.distance)) >= data.sizes[0]
+    study, axis = found.study, found.study.axis
     if cutoffs is None:
-        places = np.concatenate(
-            [np.quantile(data.records.x[side], (0.25, 0.5, 0.75)) for side in (~is_right, is_right)]
-        )
+        places = _side_quartiles(study.local.data)
     else:
         places = axis.to_numbers(_some("cutoffs", cutoffs), "cutoffs")
-    for place in places.tolist():
-        records = data.selected(is_right == (place > study.cutoff))
-        if not records.x.min() < place <= records.x.max() or place == study.cutoff:
-            raise DataError(
-                f"The placebo cutoff {axis.show(place)} needs rows on both sides of it, without "
-                f"crossing the true cutoff, {axis.show(study.cutoff)}. Choose another."
-            )
-        values = np.delete(records.values, 1, axis=0) if study.local.is_fuzzy else records.values
-        studies[axis.to_value(place)] = study.on(
-            replace(records, values=values), place, f"Cutoff {axis.show(place)}: ", is_fuzzy=False
-        )
     return _refitted(
-        studies,
+        {axis.to_value(place): _placebo(study, place) for place in places.tolist()},
         "cutoff",
         found.asked,
         alpha,
         title="Placebo cutoffs",
         _axis_words=f"{study.change} in {study.y_words}",
     )
+
+
+def _side_quartiles(data: Sides) -> Floats:
+    left, right = data.sizes
+    ranks = np.r_[(left - 1) * _QUARTILES, left + (right - 1) * _QUARTILES]
+    ends = np.r_[np.floor(ranks), np.ceil(ranks)].astype(np.intp)
+    below, above = data.ranked(np.zeros(1, np.intp), ends[None]).reshape(2, -1)
+    return below + ranks % 1 * (above - below)
+
+
+def _placebo(study: Study, place: float) -> Study:
+    axis, is_fuzzy, is_right = study.axis, study.local.is_fuzzy, place > study.cutoff
+
+    def one_side(chunk: Sides) -> Records:
+        records = chunk.selected((chunk.records.x >= chunk.cutoff) == is_right)
+        return records.without_values(1) if is_fuzzy else records
+
+    chunks = study.local.data.chunks.transformed(one_side)
+    moved = study.on(chunks, place, f"Cutoff {axis.show(place)}: ", is_fuzzy=False)
+    if moved is None or not moved.local.data.sizes.all() or place == study.cutoff:
+        raise DataError(
+            f"The placebo cutoff {axis.show(place)} needs rows on both sides of it, without "
+            f"crossing the true cutoff, {axis.show(study.cutoff)}. Choose another."
+        )
+    return moved
 
 
 def donut_check(found: Estimation, radii: Any, alpha: float) -> DesignCheck:
@@ -191,10 +200,11 @@ def donut_check(found: Estimation, radii: Any, alpha: float) -> DesignCheck:
 
 def balance_check(found: Estimation, covariates: Any, alpha: float) -> DesignCheck:
     """The jump in each covariate at the bandwidths of the fit, on the rows that have them all."""
-    study, names = _of_covariates(found.study, covariates)
+    study, names = study_of_covariates(found.study, _some("covariates", covariates))
     widths = found.bandwidths, found.bias_bandwidths
     # The first variable is a constant, and stands in for the outcome.
-    own, local = estimate(study, widths[0][0], widths[1][0]), study.local
+    own = estimate(study, widths[0][0], widths[1][0])
+    local = own.study.local
     nlevels = np.array([count_levels(local, 0, widths[0][0])])
     net = net_of_effects(local, own.groups, widths[0], local.degree)
     _, _, plain, robust = raw_jumps(net, own.groups, *widths, nlevels)
@@ -220,7 +230,8 @@ def balance_check(found: Estimation, covariates: Any, alpha: float) -> DesignChe
         None if local.degrees == "normal" else degrees,
         f"no covariate has a {study.change}",
     )
-    units = local.data.values[1:].std(axis=1)
+    squares = local.data.chunks.sum(lambda chunk: np.vecdot(chunk.values, chunk.values))
+    units = np.sqrt(squares[1:] / local.data.sizes.sum())
     words = f"{study.change}, in standard deviations"
     return DesignCheck(
         frame,
@@ -231,29 +242,3 @@ def balance_check(found: Estimation, covariates: Any, alpha: float) -> DesignChe
         joint.by_hotelling(),
         units,
     )
-
-
-def _of_covariates(study: Study, covariates: Any) -> tuple[Study, Sequence[str]]:
-    """The study with some terms as its variables, and their names."""
-    frame, records = study.frame, study.local.data.records
-    terms = _some("covariates", covariates)
-    if not all(isinstance(term, str) for term in terms):
-        raise FormulaError(f"covariates must be columns' names or terms; got {covariates!r}.")
-    text = " + ".join(f"`{t}`" if t in frame.names and not t.isidentifier() else t for t in terms)
-    # The formula needs an outcome and an x. Each row's place in the data serves as both.
-    places = np.arange(len(frame), dtype=float)
-    namespace = ChainMap({_ROW: places}, dict(caller_namespace(0)))
-    parsed = parse_formula(f"{_ROW} ~ bins({_ROW}) + {text}", frame, "formulaic", namespace)
-    variables = Variables(*parsed, RowArguments(subset=np.isin(places, records.position)))
-    other = replace(study, notes=Notes(), remarks=[])
-    rows, encoder = read_rows(variables, None, other.notes)
-    if lost := rows.tally.dropped["with missing values"]:
-        other.notes.add(f"{lost:,} rows lack a covariate, and are left out for all of them.")
-    columns, kept = encoder.columns(rows), study.local.data.selected(rows.keep[records.position])
-    found = independent_covariates(columns, encoder, None, 0, other.notes)
-    if not found:
-        raise DataError(f"None of {text} varies, so there is no balance to check.")
-    values = np.array([np.zeros(len(columns.x)), *found.values()])
-    values = values[:, np.flatnonzero(rows.keep).searchsorted(kept.position)]
-    moved = other.on(replace(kept, values=values), study.cutoff, "", is_fuzzy=False)
-    return replace(moved, notes=other.notes), list(found)

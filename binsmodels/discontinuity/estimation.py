@@ -1,14 +1,15 @@
 """From a study to its bandwidths and jumps, leaving out or naming what the rows cannot support."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_between, check_choice
-from binsmodels.discontinuity.bandwidths import PlugIn, imbens_kalyanaraman
+from binsmodels.discontinuity.bandwidths import PlugIn
 from binsmodels.discontinuity.cross_validation import cross_validated
+from binsmodels.discontinuity.imbens_kalyanaraman import imbens_kalyanaraman
 from binsmodels.discontinuity.jumps import Jumps, count_clusters, estimate_jumps
 from binsmodels.discontinuity.local import LocalModel
 from binsmodels.discontinuity.sides import sides_of
@@ -55,7 +56,8 @@ def estimate(study: Study, bandwidth: Any, bias_bandwidth: Any) -> Estimation:
         )
     groups = _with_enough_rows(study, rule)
     main, bias = _bandwidths(study, groups, bandwidth, bias_bandwidth)
-    jumps = estimate_jumps(local, groups, main, bias)
+    study = replace(study, local=local.reaching(groups, np.fmax(main, bias)))
+    jumps = estimate_jumps(study.local, groups, main, bias)
     usable = _usable(study, groups, jumps, main)
     groups, jumps, main = groups[usable], jumps[usable], main[usable]
     _warn_of_weak_first_stages(study, groups, jumps)
@@ -79,8 +81,7 @@ def _leave_out(study: Study, groups: Ints, is_usable: np.ndarray, reason: str) -
 
 def _with_enough_rows(study: Study, rule: str) -> Ints:
     data, degree = study.local.data, study.local.degree
-    sides = np.arange(len(data.sizes))
-    fewest = data.ndistinct(sides, data.sizes).reshape(-1, 2).min(axis=1)
+    fewest = data.distinct_sizes.reshape(-1, 2).min(axis=1)
     needed = degree + (4 if rule in ("cct", "common") else 2)
     remedy = "Give the bandwidth, or lower the degree." if rule != "user" else "Lower the degree."
     groups = np.arange(len(fewest))
@@ -111,7 +112,7 @@ def _bandwidths(
 
 def _selected(local: LocalModel, groups: Ints, rule: str) -> tuple[Floats, Floats]:
     if rule in _OF_THE_OUTCOME:
-        widths = np.array([_OF_THE_OUTCOME[rule](local, group) for group in groups])
+        widths = _OF_THE_OUTCOME[rule](local, groups)
         return widths, widths
     main, bias = PlugIn(local, groups).bandwidths()
     if rule == "common" and (is_known := np.isfinite(main)).any():

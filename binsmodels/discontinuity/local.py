@@ -6,7 +6,7 @@ take the same route. The first axis of every array runs over the windows and the
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -16,7 +16,7 @@ from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.common.threads import one_blas_thread
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.windows import WindowScores, row_products
-from binsmodels.discontinuity.sides import Sides
+from binsmodels.discontinuity.sides import Sides, sides_of
 from binsmodels.inference.kernels import Kernel
 
 _BATCH_ROWS = 32_768
@@ -84,7 +84,7 @@ class LocalFit:
         for power in range(1, degree + 1):
             np.multiply(self.powers[:, power - 1], self.u, out=self.powers[:, power])
         self.weighted = self.powers * self.weight[:, None]
-        self.inverse = _inverse(row_products(self.weighted, self.powers))
+        self.inverse = inverses(row_products(self.weighted, self.powers))
         self.coefficients = self.inverse @ row_products(self.weighted, windows.values)
 
     def operator(self, power: int) -> Floats:
@@ -133,7 +133,7 @@ class LocalFit:
         return kind.estimate(WindowScores(self, operator))
 
 
-def _inverse(matrices: Floats) -> Floats:
+def inverses(matrices: Floats) -> Floats:
     """The inverses, with NaN for any matrix that is singular."""
     scale = np.sqrt(np.einsum("saa->sa", matrices))
     scale = scale[:, :, None] * scale[:, None, :]
@@ -168,6 +168,11 @@ class LocalModel:
     @property
     def first_covariate(self) -> int:
         return 1 + self.is_fuzzy
+
+    def reaching(self, groups: Ints, widths: Floats) -> "LocalModel":
+        """The model with the rows at hand that lie within some groups' left and right widths."""
+        data = self.data.reaching(sides_of(groups), widths)
+        return self if data is self.data else replace(self, data=data)
 
     def counts(self, sides: Ints, widths: Floats) -> Ints:
         """The rows within each width, in the shape of `sides`."""

@@ -60,7 +60,7 @@ class PanelResults:
         self._labels = pd.Index(
             [study.labels[group] for group in groups], name=study.group_name, tupleize_cols=False
         )
-        self._sizes = study.local.data.sizes.reshape(-1, 2).sum(axis=1)[groups]
+        self._sizes = study.local.data.group_sizes[groups]
         self._reference = ReferenceDistribution.of(found.jumps.dof)
         self.ngroups, self.nobs = len(groups), int(self._sizes.sum())
         if study.local.data.records.period is None and running_variables_coincide(found):

@@ -12,17 +12,17 @@ from binsmodels.common.checks import (
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.common.limits import MAX_LOCAL_DEGREE
+from binsmodels.common.progress import showing
 from binsmodels.covariance.kinds import Covariance, Local, covariance_for
 from binsmodels.discontinuity.estimation import estimate
 from binsmodels.discontinuity.panel import PanelResults
 from binsmodels.discontinuity.rd_results import RDResults
 from binsmodels.discontinuity.study import read_study
-from binsmodels.formula.parse import parse_formula
 from binsmodels.formula.scope import caller_namespace
-from binsmodels.formula.variables import RowArguments, Variables
-from binsmodels.frames.frame import Frame
+from binsmodels.formula.variables import RowArguments
 from binsmodels.inference.kernels import named_kernel
 from binsmodels.results.fitted_model import Model
+from binsmodels.sample.streamed_source import parsed_on, source_for
 from binsmodels.treatment.row_options import RowOptions
 
 Bandwidth: TypeAlias = float | timedelta | Collection[Any]
@@ -55,7 +55,7 @@ class RDModel(Model, Generic[Estimated]):
         Such as ``"y ~ rd(x, cutoff=0) + w"``. Rows with x at or above the cutoff are treated. Other
         terms are covariates, with the same coefficients on both sides.
     data : DataFrame or dict
-        From pandas, polars or pyarrow. It is never changed.
+        From pandas, polars or pyarrow, Dask data, or a lazy source. It is never changed.
     treatment : str or array_like, optional
         Who was in fact treated, or the dose that each got. It makes the design fuzzy.
     kernel : {"triangular", "uniform", "epanechnikov"}, default "triangular"
@@ -126,8 +126,8 @@ class RDModel(Model, Generic[Estimated]):
         self._degree = check_whole("degree", degree, self._deriv, MAX_LOCAL_DEGREE)
         if time is not None and by is None:
             raise ValueError("time= links the rows of different groups, so it needs by=.")
-        parsed, frame = parse_formula(
-            formula, Frame(data), engine, caller_namespace(eval_env), "rd", subset
+        parsed, frame = parsed_on(
+            data, formula, caller_namespace(eval_env), engine=engine, special="rd", subset=subset
         )
         arguments = RowArguments(
             weights,
@@ -138,7 +138,7 @@ class RDModel(Model, Generic[Estimated]):
             subset=subset,
             missing=missing,
         )
-        self._variables = Variables(parsed, frame, arguments)
+        self._source = source_for(parsed, frame, arguments)
         self.endog_names = parsed.y_name
 
     def fit(
@@ -152,6 +152,7 @@ class RDModel(Model, Generic[Estimated]):
         use_t: bool | None = None,
         inference: str = "calibrated",
         donut: float | timedelta | None = None,
+        progress: bool | None = None,
     ) -> Estimated:
         """Choose the bandwidths and estimate the jump.
 
@@ -174,28 +175,34 @@ class RDModel(Model, Generic[Estimated]):
             the normal, as rdrobust does. "local" errors use t under both.
         donut : float, optional
             In place of the model's own.
+        progress : bool, optional
+            Show a bar that counts the passes over the data. By default it appears in a terminal
+            or a notebook once a fit takes long.
 
         Returns
         -------
         RDResults or PanelResults
             The second with `by`.
         """
-        default = "nn" if self._variables.arguments.by is None else "local"
+        default = "nn" if self._source.arguments.by is None else "local"
         kind, clusters = covariance_for(cov_type, cov_kwds, cluster, "discontinuity", default)
         is_calibrated = check_inference(inference)
-        study = read_study(
-            self._variables,
-            clusters,
-            is_calibrated,
-            kernel=self._kernel,
-            degree=self._degree,
-            deriv=self._deriv,
-            covariance=kind,
-            degrees=_degrees(kind, use_t, is_calibrated),
-        )
-        study = study.with_donut(self._donut if donut is None else donut)
-        kind_of_results = RDResults if study.labels is None else PanelResults
-        return cast(Estimated, kind_of_results(self, estimate(study, bandwidth, bias_bandwidth)))
+        with showing(progress if progress is None else check_flag("progress", progress)):
+            study = read_study(
+                self._source,
+                clusters,
+                is_calibrated,
+                kernel=self._kernel,
+                degree=self._degree,
+                deriv=self._deriv,
+                covariance=kind,
+                degrees=_degrees(kind, use_t, is_calibrated),
+            )
+            study = study.with_donut(self._donut if donut is None else donut)
+            kind_of_results = RDResults if study.labels is None else PanelResults
+            return cast(
+                Estimated, kind_of_results(self, estimate(study, bandwidth, bias_bandwidth))
+            )
 
 
 def _degrees(kind: Covariance, use_t: Any, is_calibrated: bool) -> str:
@@ -238,7 +245,7 @@ def rdd(
         Such as ``"y ~ rd(x, cutoff=0) + w"``. Rows with x at or above the cutoff are treated. Other
         terms are covariates, with the same coefficients on both sides.
     data : DataFrame or dict
-        From pandas, polars or pyarrow. It is never changed.
+        From pandas, polars or pyarrow, Dask data, or a lazy source. It is never changed.
     treatment : str or array_like, optional
         Who was in fact treated, or the dose that each got. It makes the design fuzzy.
     kernel : {"triangular", "uniform", "epanechnikov"}, default "triangular"

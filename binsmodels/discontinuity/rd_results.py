@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from datetime import timedelta
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
@@ -11,6 +12,7 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_between, check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.discontinuity.absorbed import net_of_effects
+from binsmodels.discontinuity.binned_sides import binned_side, dots_of, layers_of, side_frame
 from binsmodels.discontinuity.design_checks import (
     DesignCheck,
     balance_check,
@@ -20,25 +22,19 @@ from binsmodels.discontinuity.design_checks import (
 from binsmodels.discontinuity.estimation import Estimation
 from binsmodels.discontinuity.jumps import jumps_over
 from binsmodels.discontinuity.study import Study
-from binsmodels.errors import DataError, Notes, held_warnings, swapping_filters
+from binsmodels.errors import DataError, Notes
 from binsmodels.formula.request import Spacing
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.wald import Contrast
-from binsmodels.models.model import BinsModel
 from binsmodels.report.figure_options import (
-    Layers,
     RowsOptions,
-    check_intervals,
     check_keywords,
-    thinning,
 )
 from binsmodels.report.formats import count, number
 from binsmodels.report.summary_tables import coefficient_table, facts_table
 from binsmodels.report.tables import Summary, Table
-from binsmodels.results.arguments import PlotArguments
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.fitted_model import Model
-from binsmodels.results.layers import histogram_of
 from binsmodels.results.sweep import (
     BandOptions,
     Sensitivity,
@@ -112,7 +108,7 @@ class RDResults:
         self.effect, self.se = self._plain.effect, self._plain.se
         self.statistic, self.pvalue = float(self._plain.statistic), float(self._plain.pvalue)
         self.bandwidth, self.bias_bandwidth = map(one_or_pair, widths)
-        self.nobs, self.nobs_effective = len(study.local.data.distance), int(jump.counts.sum())
+        self.nobs, self.nobs_effective = int(study.local.data.sizes.sum()), int(jump.counts.sum())
         self.nobs_by_side = tuple(jump.counts.tolist())
         self.cov_type, self.use_t = study.local.covariance.name, bool(np.isfinite(jump.dof))
         self.inference = "calibrated" if study.is_calibrated else "asymptotic"
@@ -289,14 +285,15 @@ class RDResults:
             lines.append(f"The effect's t has {self._jump.dof:.0f} degrees of freedom.")
         return Summary("Regression discontinuity", tables, study.remarks + lines + self.notes)
 
-    def _net(self, values: Floats, treatment: bool) -> Floats:
-        """From centred variables, the outcome or treatment with the covariates at their mean."""
+    def _net(self, treatment: bool) -> tuple[Floats, float]:
+        """The weights on the centred variables, and the constant, that give y or the treatment.
+
+        The covariates are then at their mean.
+        """
         if check_flag("treatment", treatment) and self.first_stage is None:
             raise ValueError("A sharp design has no treatment to show. Leave treatment out.")
-        return (
-            self._jump.combinations[:, int(treatment)] @ values
-            + self._study.local.data.means[int(treatment)]
-        )
+        column = int(treatment)
+        return self._jump.combinations[:, column], self._study.local.data.means[column]
 
     def dots(
         self,
@@ -321,26 +318,18 @@ class RDResults:
         DataFrame
             The columns of `BinsResults.dots` other than ``center``, and ``side``.
         """
-        return _dots_of(self._binned_sides(nbins, spacing, within, treatment))
+        return dots_of(self._binned_sides(nbins, spacing, within, treatment))
 
     def _binned_sides(
         self, nbins: Any, spacing: Spacing, within: Any, treatment: bool
     ) -> list[BinsResults]:
         """A binned fit on the left, and one on the right."""
-        study, found, results = self._study, self._found, []
+        study, found, reach = self._study, self._found, np.inf
         data = net_of_effects(study.local, found.groups, found.bandwidths, study.local.degree).data
-        y, counts = self._net(data.values, treatment), data.sizes
         if within is not None:
             reach = check_between("within", study.axis.to_length(within), 0)
-            counts = data.counts(np.arange(2), np.full(2, reach), True)
-        for side in (0, 1):
-            rows = slice(data.edges[side], data.edges[side] + counts[side])
-            x = study.axis.to_values(data.records.x[rows])
-            weights = None if data.weight is None else data.weight[rows]
-            with held_warnings():
-                model = BinsModel(y[rows], x, nbins=nbins, spacing=spacing, weights=weights)
-                results.append(model.fit(inference="asymptotic"))
-        return results
+        frame_of = partial(side_frame, study.axis, *self._net(treatment), reach)
+        return [binned_side(data, partial(frame_of, side), nbins, spacing) for side in (0, 1)]
 
     def plot(
         self,
@@ -374,7 +363,7 @@ class RDResults:
 
         check_keywords(options, RowsOptions)
         study, reach = self._study, self._study.axis.to_length(within or np.inf)
-        shown = _layers_of(self._binned_sides(nbins, spacing, within, treatment), ci, options)
+        shown = layers_of(self._binned_sides(nbins, spacing, within, treatment), ci, options)
         words = str(study.treatment_name) if treatment else study.y_words
         canvas = Canvas(ax, study.axis, words, options)
         local_fit_key(canvas, study.local.degree)
@@ -385,47 +374,19 @@ class RDResults:
     def _local_fit(self, side: int, reach: float, treatment: bool) -> pd.DataFrame:
         """The polynomial on the left (0) or the right (1), from the cutoff outward."""
         study, data, width = self._study, self._study.local.data, self._widths[0][side]
-        distance = np.linspace(0, min(width, reach, data.distance[data.edges[side + 1] - 1]), 100)
+        distance = np.linspace(0, min(width, reach, data.ranges[side]), 100)
         values = np.polynomial.polynomial.polyval(distance / width, self._jump.polynomials[side])
         x = study.cutoff + (distance if side else -distance)
-        return pd.DataFrame({"x": x, "estimate": self._net(values, treatment)})
+        weights, mean = self._net(treatment)
+        return pd.DataFrame({"x": x, "estimate": weights @ values + mean})
 
     def __repr__(self) -> str:
         return f"<RDResults: effect on {self._study.y_name} {self.effect:.4g} ({self.se:.4g})>"
 
 
-def _dots_of(sides: Sequence[BinsResults]) -> pd.DataFrame:
-    with held_warnings(), swapping_filters():
-        frames = [side.dots(bias_correction=0).drop(columns="center") for side in sides]
-        named = zip(frames, ("left", "right"), strict=True)
-        return pd.concat([frame.assign(side=name) for frame, name in named], ignore_index=True)
-
-
-def _layers_of(sides: Sequence[BinsResults], ci: Any, options: RowsOptions) -> Layers:
-    """The layers of the two sides as those of one curve. The intervals are of the bins' means."""
-    own: PlotArguments = {"band": False, "ci": "mean" if check_intervals(ci) else False}
-    own |= {"size": options.get("size"), "density": options.get("density", False)}
-    own["scatter"] = -(-thinning(options.get("scatter", False)) // 2) or False
-    with held_warnings():
-        left, right = (side._layers(side._curve({}), own) for side in sides)
-
-    def both(name: str) -> Any:
-        parts = getattr(left, name), getattr(right, name)
-        if isinstance(parts[0], pd.DataFrame):
-            return pd.concat(parts, ignore_index=True)
-        return np.concatenate(parts) if isinstance(parts[0], np.ndarray) else parts[0]
-
-    return Layers(
-        support=(left.support[0], right.support[1]),
-        nrows=left.nrows + right.nrows,
-        histogram=left.histogram and histogram_of([side._curve({}) for side in sides]),
-        **{name: both(name) for name in ("anchors", "sizes", "intervals", "rows")},
-    )
-
-
 def _sweep(study: Study, h: Floats, asked: BandOptions, is_robust: bool) -> Sensitivity:
     """The jump at each of some sorted bandwidths."""
-    local, notes = study.local, Notes()
+    local, notes = study.local.reaching(np.zeros(1, np.intp), h[-1:]), Notes()
     jumps = jumps_over(local, h, is_robust)
     plain = jumps.effect, jumps.se, jumps.dof
     effect, se, dof = (

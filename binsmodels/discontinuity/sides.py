@@ -1,12 +1,13 @@
 """The rows on each side of a cutoff, in order of their distance from it."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.sample.chunks import Chunks, MemoryChunks
 from binsmodels.sample.sorting import sort_order
 
 _NEIGHBOURS = 3
@@ -21,7 +22,7 @@ class Records:
     values: Floats
     """The outcome, any treatment, and the covariates: one in each row of the array."""
     position: Ints
-    """Where each row is in the caller's data."""
+    """Where each row is in the caller's data, or in its part of them."""
     group: Ints | None = None
     weight: Floats | None = None
     cluster: Ints | None = None
@@ -29,16 +30,33 @@ class Records:
     levels: Ints | None = None
     """The codes of each absorbed factor, in a row of the array."""
 
+    def __len__(self) -> int:
+        return len(self.x)
+
     def take(self, rows: Ints) -> "Records":
-        columns: dict[str, Any] = vars(self)
-        return replace(
-            self, **{k: v.take(rows, axis=-1) for k, v in columns.items() if v is not None}
-        )
+        columns = vars(self).items()
+        return Records(**{k: v.take(rows, axis=-1) for k, v in columns if v is not None})
+
+    @classmethod
+    def joined(cls, parts: Sequence["Records"]) -> "Records":
+        names = [name for name, column in vars(parts[0]).items() if column is not None]
+        return cls(**{k: np.concatenate([getattr(own, k) for own in parts], -1) for k in names})
+
+    def without_values(self, places: Ints | int) -> "Records":
+        return replace(self, values=np.delete(self.values, places, axis=0))
+
+    def sides(self, cutoff: float) -> Ints:
+        """The side of each row."""
+        return (self.x >= cutoff).astype(np.intp) + (0 if self.group is None else 2 * self.group)
 
 
 @dataclass(frozen=True, eq=False)
 class Sides:
-    """Side 2g is the left of group g, and side 2g + 1 is its right."""
+    """Side 2g is the left of group g, and side 2g + 1 is its right.
+
+    This class holds every row. `NearSides` holds those near the cutoff, and overrides the members
+    from `sizes` to `with_values`, which are about the whole of each side.
+    """
 
     records: Records
     """Their values are centred."""
@@ -46,20 +64,50 @@ class Sides:
     means: Floats
     edges: Ints
     """Where each side starts, and where the last one ends."""
-    tolerance: float
-    """Distances that differ by less than this are equal but for rounding."""
+    cutoff: float
 
     @classmethod
-    def of(cls, records: Records, cutoff: float) -> "Sides":
-        x, group = records.x, records.group
-        order, distance = sort_order(np.abs(x - cutoff))
-        side = (x >= cutoff).astype(np.intp) + (0 if group is None else 2 * group)
-        nsides = 2 if group is None else 2 * (int(group.max()) + 1)
+    def of(
+        cls, records: Records, cutoff: float, ngroups: int, means: Floats | None = None
+    ) -> "Sides":
+        """The values are centred at their own means, unless others are given."""
+        order, distance = sort_order(np.abs(records.x - cutoff))
+        side, nsides = records.sides(cutoff), 2 * ngroups
         regroup = side.astype(np.min_scalar_type(nsides)).take(order).argsort(kind="stable")
-        ordered, means = records.take(order.take(regroup)), records.values.mean(axis=1)
+        ordered = records.take(order.take(regroup))
+        means = records.values.mean(axis=1) if means is None else means
         np.subtract(ordered.values, means[:, None], out=ordered.values)
         edges = np.concatenate(([0], np.bincount(side, minlength=nsides).cumsum()))
-        return cls(ordered, distance.take(regroup), means, edges, 1e-14 * abs(cutoff))
+        return Sides(ordered, distance.take(regroup), means, edges, cutoff)
+
+    def __len__(self) -> int:
+        return len(self.distance)
+
+    @property
+    def ngroups(self) -> int:
+        return len(self.edges) // 2
+
+    @property
+    def tolerance(self) -> float:
+        """Distances that differ by less than this are equal but for rounding."""
+        return 1e-14 * abs(self.cutoff)
+
+    def by_row(self, of_sides: np.ndarray) -> np.ndarray:
+        """Give each row its side's entry."""
+        return of_sides.repeat(np.diff(self.edges))
+
+    def reduced(self, operation: np.ufunc, values: Floats, empty: float = 0.0) -> Floats:
+        """The sum, or another reduction, over each side of the last axis of some values."""
+        has_rows = np.diff(self.edges) > 0
+        totals = np.full((*values.shape[:-1], len(has_rows)), empty)
+        totals[..., has_rows] = operation.reduceat(values, self.edges[:-1][has_rows], axis=-1)
+        return totals
+
+    def signed(self, group: int) -> tuple[slice, Floats]:
+        """A group's rows, and their x less the cutoff."""
+        start, middle, stop = self.edges[2 * group : 2 * group + 3]
+        x = np.concatenate((-self.distance[start:middle], self.distance[middle:stop]))
+        return slice(start, stop), x
 
     def selected(self, is_kept: Bools) -> Records:
         """Some of the rows, with their values as they were given."""
@@ -76,7 +124,50 @@ class Sides:
 
     @property
     def sizes(self) -> Ints:
+        """The number of rows on each side."""
         return np.diff(self.edges)
+
+    @property
+    def distinct_sizes(self) -> Ints:
+        """The number of distinct distances on each side."""
+        return self.ndistinct(np.arange(2 * self.ngroups), self.sizes)
+
+    @property
+    def ranges(self) -> Floats:
+        """The largest distance on each side that has rows."""
+        return self.distance[self.edges[1:] - 1]
+
+    def nth_distinct(self, sides: Ints, n: int) -> Floats:
+        """The n-th smallest distinct distance on each of some sides, or else the largest."""
+        run, firsts = self._ties
+        runs = np.minimum(run[self.edges[sides]] + n - 1, run[self.edges[sides + 1]] - 1)
+        return self.distance[firsts[runs]]
+
+    def ranked(self, groups: Ints, ranks: Ints) -> Floats:
+        """The x at some ranks, which count from zero. Each group has a row of them."""
+        middle, left = self.edges[2 * groups + 1, None], self.sizes[2 * groups, None]
+        return self.records.x[np.where(ranks < left, middle - 1 - ranks, middle + ranks - left)]
+
+    def deviations(self, groups: Ints) -> Floats:
+        """The standard deviation of x in each of some groups."""
+        return np.array([self.signed(group)[1].std(ddof=1) for group in groups])
+
+    @property
+    def chunks(self) -> Chunks["Sides"]:
+        """Every row, for sums over them."""
+        return MemoryChunks([self])
+
+    def reaching(self, sides: Ints, widths: Floats) -> "Sides":
+        """These sides, with all rows at hand that lie within a width on each of some of them."""
+        return self
+
+    def with_values(self, change: Callable[["Sides"], Floats]) -> "Sides":
+        """These sides with the values that a function gives for the rows of any chunk."""
+        return replace(self, records=replace(self.records, values=change(self)))
+
+    @property
+    def group_sizes(self) -> Ints:
+        return self.sizes.reshape(-1, 2).sum(axis=1)
 
     @cached_property
     def resolution(self) -> Floats:
@@ -94,12 +185,6 @@ class Sides:
         """The number of distinct distances among the first so many rows of some sides."""
         run, starts = self._ties[0], self.edges[sides]
         return run[starts + counts] - run[starts]
-
-    def nth_distinct(self, sides: Ints, n: int) -> Floats:
-        """The n-th smallest distinct distance on each of some sides, or else the largest."""
-        run, firsts = self._ties
-        runs = np.minimum(run[self.edges[sides]] + n - 1, run[self.edges[sides + 1]] - 1)
-        return self.distance[firsts[runs]]
 
     def counts(self, sides: Ints, widths: Floats, includes_edge: bool) -> Ints:
         """The number of rows of each side that lie within its width."""
@@ -122,7 +207,7 @@ class Sides:
     @cached_property
     def neighbour_residuals(self) -> tuple[Floats, Ints]:
         """`neighbours` for every row, on its whole side."""
-        first, stop = self.edges[:-1].repeat(self.sizes), self.edges[1:].repeat(self.sizes)
+        first, stop = self.by_row(self.edges[:-1]), self.by_row(self.edges[1:])
         residuals, ends = np.empty_like(self.values), np.empty_like(first)
         for start in range(0, len(first), _BLOCK):
             block = slice(start, start + _BLOCK)

@@ -1,25 +1,28 @@
 """From the variables of a discontinuity to its sorted sides, with their names."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_between, check_limit
 from binsmodels.common.limits import MAX_REPEATED_ROWS
+from binsmodels.discontinuity.covariates import Covariates
 from binsmodels.discontinuity.local import LocalModel
+from binsmodels.discontinuity.near_sides import sides_from
 from binsmodels.discontinuity.sides import Records, Sides
-from binsmodels.errors import DataError, Notes, collinear_note, listed
-from binsmodels.formula.centring import rounding_variances
-from binsmodels.formula.columns import Columns, Encoder
-from binsmodels.formula.variables import Variables
+from binsmodels.errors import DataError, Notes, listed
+from binsmodels.estimators.least_squares import LeastSquares
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import Codes
-from binsmodels.frames.frame import Frame
-from binsmodels.linalg.collinearity import independent_columns
 from binsmodels.report.summary_tables import data_notes
-from binsmodels.treatment.binary import check_varies, read_rows
+from binsmodels.sample.chunks import Chunks
+from binsmodels.sample.source import Part, Reading, Source
+from binsmodels.treatment.binary import check_varies
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +41,12 @@ class Study:
     group_name: str | None
     absorbed: list[str]
     is_calibrated: bool
-    frame: Frame
+    reading: Reading
+    records_of: Callable[[Part], Records]
+    """Gives the rows of the study, with any that its donut leaves out, in a part of `reading`."""
     remarks: list[str]
     notes: Notes
+    donut: float = 0.0
 
     @property
     def change(self) -> str:
@@ -51,9 +57,16 @@ class Study:
         assert self.labels is not None
         return listed((repr(self.labels[group]) for group in groups), 20)
 
-    def on(self, records: Records, cutoff: float, prefix: str, **changes: Any) -> "Study":
-        """The same study on other rows, or at another cutoff. `changes` are to its local model."""
-        local = replace(self.local, data=Sides.of(records, cutoff), **changes)
+    def on(
+        self, chunks: Chunks[Records], cutoff: float, prefix: str, **changes: Any
+    ) -> "Study | None":
+        """The same study on other rows, or at another cutoff. None if there are no rows.
+
+        `changes` are to its local model.
+        """
+        if (data := sides_from(chunks, cutoff, self.local.data.ngroups)) is None:
+            return None
+        local = replace(self.local, data=data, **changes)
         return replace(
             self, local=local, cutoff=cutoff, remarks=[*self.remarks], notes=Notes(prefix)
         )
@@ -63,121 +76,102 @@ class Study:
         data, length = self.local.data, self.axis.to_length(radius)
         if length == 0:
             return self
-        is_kept = data.distance >= check_between("donut", length, 0) * (1 - 1e-12) - data.tolerance
-        if not is_kept.any():
+        least = check_between("donut", length, 0) * (1 - 1e-12) - data.tolerance
+        study = self.on(data.chunks.transformed(partial(_beyond, least)), self.cutoff, prefix)
+        if study is None:
             raise DataError(f"donut={radius} leaves no rows. Make it smaller.")
-        study = self.on(data.selected(is_kept), self.cutoff, prefix)
+        lost = data.sizes.sum() - study.local.data.sizes.sum()
         study.remarks.append(
-            f"The donut leaves out {(~is_kept).sum():,} rows nearer than {radius} to the cutoff."
+            f"The donut leaves out {lost:,} rows nearer than {radius} to the cutoff."
         )
-        return study if prefix else replace(study, notes=self.notes)
+        return replace(
+            study, donut=max(least, self.donut), notes=study.notes if prefix else self.notes
+        )
 
 
-def read_study(variables: Variables, clusters: Any, is_calibrated: bool, **settings: Any) -> Study:
+def _beyond(least: float, chunk: Sides) -> Records:
+    return chunk.selected(chunk.distance >= least)
+
+
+def read_study(source: Source, clusters: Any, is_calibrated: bool, **settings: Any) -> Study:
     """`settings` are those of the local model."""
-    notes, axis = Notes(), variables.axes[0]
-    rows, encoder = read_rows(variables, clusters, notes)
+    notes, formula = Notes(), source.formula
+    reading = source.read(LeastSquares(), clusters, False, notes)
+    encoder, axis = reading.encoder, reading.encoder.axes[0]
     if axis.categories is not None:
         raise DataError(
             f"The running variable {axis.label} must hold numbers or times, not categories."
         )
-    columns, remarks = encoder.columns(rows), data_notes(rows.tally.dropped, rows.codings)
-    if len(rows.cluster_names) > 1:
+    if len(encoder.cluster_names) > 1:
         raise ValueError("A discontinuity takes one cluster variable, not several.")
-    remarks += [f"Standard errors are clustered on {name}." for name in rows.cluster_names]
-    cutoff, treatment_name = _cutoff(variables, columns.x), variables.labels.get("treatment")
-    treatment = (
-        [] if treatment_name is None else [check_varies(rows.numbers("treatment"), treatment_name)]
-    )
-    covariates = independent_covariates(
-        columns, encoder, columns.x - cutoff, settings["degree"], notes
-    )
-    absorbed = columns.factors[encoder.controls.describe().layout.nreported :]
-    time = rows.values.get("time")
-    records = Records(
-        x=columns.x,
-        values=np.array([columns.y, *treatment, *covariates.values()]),
-        position=np.flatnonzero(rows.keep),
-        group=columns.group,
-        weight=rows.numbers("weights") if "weights" in rows.values else None,
-        cluster=columns.clusters[0] if columns.clusters else None,
-        period=time.codes if isinstance(time, Codes) else None,
-        levels=np.array(absorbed, dtype=np.intp) if len(absorbed) else None,
-    )
+    remarks = data_notes(reading.tally.dropped, encoder.codings)
+    remarks += [f"Standard errors are clustered on {name}." for name in encoder.cluster_names]
+    covariates, treatment_name = Covariates(reading), encoder.labels.get("treatment")
+    records_of = partial(_records, covariates, encoder.levels.get("time"))
+    chunks = reading.chunks(records_of)
+    cutoff = _checked_cutoff(chunks, axis, formula.bins.cutoff, treatment_name)
+    chunks, names = covariates.independent(chunks, cutoff, settings["degree"], notes)
+    labels = encoder.levels["by"].tolist() if "by" in encoder.levels else None
+    data = sides_from(chunks, cutoff, len(labels or [None]))
+    assert data is not None
     return Study(
-        local=LocalModel(
-            Sides.of(_repeated(records, columns.frequency), cutoff),
-            is_fuzzy=bool(treatment),
-            **settings,
-        ),
+        local=LocalModel(data, is_fuzzy=treatment_name is not None, **settings),
         axis=axis,
         cutoff=cutoff,
-        y_name=variables.formula.y_name,
-        y_words=variables.formula.y_words,
+        y_name=formula.y_name,
+        y_words=formula.y_words,
         treatment_name=treatment_name,
-        covariates=list(covariates),
-        labels=encoder.levels["by"].tolist() if "by" in encoder.levels else None,
-        group_name=variables.labels.get("by"),
-        absorbed=[variables.formula.inputs.label(key) for key in encoder.controls.absorbed],
+        covariates=names,
+        labels=labels,
+        group_name=encoder.labels.get("by"),
+        absorbed=[formula.inputs.label(key) for key in encoder.controls.absorbed],
         is_calibrated=is_calibrated,
-        frame=variables.frame,
+        reading=reading,
+        records_of=records_of,
         remarks=remarks,
         notes=notes,
     )
 
 
-def _repeated(records: Records, frequency: Floats | None) -> Records:
-    if frequency is None:
+def _records(covariates: Covariates, periods: pd.Index | None, part: Part) -> Records:
+    rows, columns, time = part.rows, part.columns, part.rows.values.get("time")
+    treatment = [rows.numbers("treatment")] if "treatment" in rows.values else []
+    absorbed = columns.factors[covariates.layout.nreported :]
+    records = Records(
+        x=columns.x,
+        values=np.array([columns.y, *treatment, *covariates.columns(columns)]),
+        position=np.flatnonzero(rows.keep),
+        group=columns.group,
+        weight=rows.numbers("weights") if "weights" in rows.values else None,
+        cluster=columns.clusters[0] if columns.clusters else None,
+        period=time.recoded(periods, "time") if isinstance(time, Codes) else None,
+        levels=np.array(absorbed, dtype=np.intp) if len(absorbed) else None,
+    )
+    if (frequency := columns.frequency) is None:
         return records
     remedy = "Pass them as weights=, which counts each row once."
     check_limit(int(frequency.sum()), MAX_REPEATED_ROWS, "observations in freq_weights", remedy)
     return records.take(np.arange(len(frequency)).repeat(frequency.astype(np.intp)))
 
 
-def _cutoff(variables: Variables, x: Floats) -> float:
-    axis, given = variables.axes[0], variables.formula.bins.cutoff
+def _checked_cutoff(
+    chunks: Chunks[Records], axis: Axis, given: Any, treatment_name: str | None
+) -> float:
+    """The cutoff as a number, provided that it has rows on both sides and any treatment varies."""
     cutoff = float(axis.to_numbers([given], "cutoff")[0])
+    x, treatment = np.concatenate(chunks.map(partial(_ends, treatment_name is not None))).T
     if not x.min() < cutoff <= x.max():
         raise DataError(
             f"The cutoff, {given}, is outside the data: {axis.label} runs from "
             f"{axis.show(x.min())} to {axis.show(x.max())}. Give one with rows on both sides, as "
             "in rd(x, cutoff=...)."
         )
+    if treatment_name is not None:
+        check_varies(treatment, treatment_name)
     return cutoff
 
 
-def independent_covariates(
-    columns: Columns, encoder: Encoder, x: Floats | None, degree: int, notes: Notes
-) -> dict[str, Floats]:
-    """Each covariate by name, with dummies for factors, less those that are collinear.
-
-    `x` is the running variable less the cutoff. Without it, polynomials explain no covariate.
-    """
-    described, is_rounded = (
-        encoder.controls.describe(),
-        encoder.controls.rounded_dense(encoder.rounded),
-    )
-    pairs = zip(
-        columns.factors, described.layout.nlevels[: described.layout.nreported], strict=False
-    )
-    every = [
-        *columns.dense,
-        *((codes == level).astype(float) for codes, size in pairs for level in range(size)),
-    ]
-    if not every:
-        return {}
-    polynomials = [np.ones(len(columns.x))]
-    if x is not None:
-        u = x / np.ptp(x)
-        polynomials = [u**power * side for power in range(degree + 1) for side in (u < 0, u >= 0)]
-    matrix = np.array(
-        [*polynomials, *(every[column] - every[column][0] for column in described.candidates)]
-    )
-    gram = matrix @ matrix.T
-    noise = np.r_[rounding_variances(columns.dense, is_rounded), np.zeros(len(every))]
-    rounding = len(columns.x) * np.r_[np.zeros(len(polynomials)), noise[described.candidates]]
-    is_kept = independent_columns(gram - np.diag(rounding), gram.diagonal())[len(polynomials) :]
-    if not is_kept.all():
-        dropped = [described.names[column] for column in described.candidates[~is_kept]]
-        notes.add(collinear_note(dropped, "the local polynomials and earlier covariates"))
-    return {described.names[column]: every[column] for column in described.candidates[is_kept]}
+def _ends(is_fuzzy: bool, records: Records) -> Floats:
+    """The least and the greatest x, beside those of the treatment or else of the outcome."""
+    columns = records.x, records.values[int(is_fuzzy)]
+    return np.array([[own.min(), own.max()] for own in columns]).T

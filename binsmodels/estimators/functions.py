@@ -72,7 +72,7 @@ class FunctionRegression:
             return replace(rows, dense=np.vstack((added, rows.dense)))
 
         layout = sample.layout.after_dense(count)
-        wider = Sample(sample.chunks.transformed(with_functions), layout, sample.absorption, sample)
+        wider = sample.with_columns(with_functions, layout, sample.absorption)
         candidates = np.concatenate((np.arange(count), kept + count))
         return cls(Regression(wider, candidates), basis, functions, means, constant_column)
 

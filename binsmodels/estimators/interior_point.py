@@ -130,4 +130,4 @@ class InteriorPoint:
         return block_projection(self.block, weighted(values, self.weight))
 
     def _predict(self, coefficients: Floats) -> Floats:
-        return self.block.design.predictor(coefficients)(self.block)
+        return self.block.design.predictor(coefficients).index(self.block)

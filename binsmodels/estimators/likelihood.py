@@ -77,10 +77,10 @@ def null_objective(sample: Sample, estimator: Estimator, keeps_absorbed: bool = 
     if isinstance(estimator, QuantileEstimator):
         return _check_loss_of_constant(sample, estimator.quantile)
     if not keeps_absorbed:
-        bare = sample.chunks.transformed(
-            lambda rows: replace(rows, dense=rows.dense[:0], factors=())
+        sample = sample.with_columns(
+            lambda rows: replace(rows, dense=rows.dense[:0], factors=()),
+            Layout(has_offset=sample.layout.has_offset),
         )
-        sample = Sample(bare, Layout(has_offset=sample.layout.has_offset), parent=sample)
     fit = estimator.solve(
         Regression(sample, np.arange(0)).problem_without_collinear(constant_basis(sample))
     )

@@ -73,11 +73,6 @@ class QuantileEstimator(Estimator):
         absorption = sample.absorption
         if absorption is None:
             return []
-        if sample.chunks.is_remote:
-            raise DataError(
-                "A quantile fit with absorbed effects needs every row in one process, so it is "
-                "refused with Dask data. Use C() for factors with few levels, or the Huber loss."
-            )
         if absorption.free is None or sum(absorption.nlevels) > MOST_ABSORBED_LEVELS:
             raise DataError(
                 f"A quantile fit can absorb {MOST_ABSORBED_LEVELS:,} levels, of which "

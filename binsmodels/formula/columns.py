@@ -48,7 +48,7 @@ class OutcomeRules(Protocol):
 class Encoder:
     """Learns levels and names from some rows, and encodes those or other parts of the same data.
 
-    It lives only while a sample is made. What results need later is in its `encoding`.
+    What the results of a binned regression need of it is in its `encoding`.
     """
 
     def __init__(

@@ -189,8 +189,18 @@ def _variables_with_rows(
 ) -> dict[str, pd.Series]:
     """The caller's arrays that the formula names and that have one value for each row."""
     found = {}
-    for name in set(re.findall(r"[^\W\d]\w*", formula)).difference(frame.names):
-        value = namespace.get(name)
-        if isinstance(value, np.ndarray | pd.Series) and value.shape == (len(frame),) != (0,):
+    for name in names_arrays(formula, namespace).difference(frame.names):
+        value = namespace[name]
+        if value.shape == (len(frame),) != (0,):
             found[name] = frame.vector(value, name)
     return found
+
+
+def names_arrays(formula: Any, namespace: Mapping[str, Any]) -> set[str]:
+    """The names in a formula under which the caller has an array or a frame."""
+    names = re.findall(r"[^\W\d]\w*", str(formula))
+    return {
+        name
+        for name in names
+        if isinstance(namespace.get(name), np.ndarray | pd.Series | pd.DataFrame)
+    }

@@ -36,6 +36,13 @@ class ForeignTable:
 
         return foreign_series(narwhals.from_native(self.native)[name].to_native()).rename(name)
 
+    def to_pandas(self, start: int = 0) -> pd.DataFrame:
+        """All columns with their labels, in rows that are numbered from `start`."""
+        frame = pd.DataFrame({name: self.column(name) for name in self.columns}, copy=False)
+        frame.index = pd.RangeIndex(start, start + len(self.index))
+        frame.attrs["variable_labels"] = {name: self.title(name) for name in self.columns}
+        return frame
+
 
 def _as_arrow_table(data: Any) -> Any:
     """A table in place of one Arrow batch, or of a reader of batches."""

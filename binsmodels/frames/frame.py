@@ -10,9 +10,9 @@ import pandas as pd
 
 from binsmodels.common.arrays import Bools, Ints
 from binsmodels.errors import DataError, suggestion
-from binsmodels.frames.dask_frames import is_dask
 from binsmodels.frames.foreign import ForeignTable, foreign_series, is_foreign
 from binsmodels.frames.gaps import unmasked, with_plain_gaps
+from binsmodels.frames.lazy import lazy_table
 
 # The keys of `DataFrame.attrs` under which readers of Stata and SPSS files keep variable labels.
 _LABEL_TABLES = ("variable_labels", "column_labels", "column_names_to_labels", "labels")
@@ -29,14 +29,15 @@ class Frame:
             data = _frame_of(data)
         elif isinstance(data, pd.Series):
             data = data.to_frame().T.infer_objects()
+        elif (table := lazy_table(data)) is not None and not table.may_collect:
+            raise DataError(
+                f"data must be in memory here; got {type(data).__name__}. Only binned regressions, "
+                "discontinuities and predict() read Dask data and lazy sources."
+            )
         elif is_foreign(data):
             data = ForeignTable(data)
         if not isinstance(data, pd.DataFrame | ForeignTable):
-            kinds = (
-                "in memory, since only binned regressions take Dask data"
-                if is_dask(data)
-                else "a pandas, polars or pyarrow frame, or a dict of columns"
-            )
+            kinds = "a pandas, polars or pyarrow frame, or a dict of columns"
             raise DataError(f"data must be {kinds}; got {type(data).__name__}.")
         self._data = data if isinstance(data, ForeignTable) else data.copy(deep=False)
         self._added: dict[str, pd.Series] = {}

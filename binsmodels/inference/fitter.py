@@ -5,12 +5,15 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from binsmodels.common import progress
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.covariance.floor import Calibration, Covariances, excess_over
 from binsmodels.covariance.kinds import CR3, HAC, Covariance
 from binsmodels.covariance.matrices import clip_negative_eigenvalues, curve_covariance
-from binsmodels.covariance.one_fit import fit_covariance
+from binsmodels.covariance.one_fit import Rider, fit_covariance
+from binsmodels.covariance.pooling import score_moments
 from binsmodels.covariance.several_fits import Influence, JointScores
 from binsmodels.design.basis import AnyBasis, SplineBasis, constant_basis
 from binsmodels.design.partition import (
@@ -32,6 +35,7 @@ from binsmodels.selection.binning import Binning, BinRule
 from binsmodels.selection.refinement import refined
 
 Value = TypeVar("Value")
+_FEW_CLUSTERS = 200
 
 
 @dataclass(eq=False)
@@ -133,16 +137,20 @@ class Fitter(Generic[AnyBasis]):
         """The covariance of a fit's basis coefficients and kept controls, as `cov_type` says."""
         return fit.own_block(self._whole_covariance(fit.whole))
 
-    def _whole_covariance(self, whole: Fit) -> Floats:
-        compute = partial(fit_covariance, self.covariance, self.whole.sample, whole)
+    def _whole_covariance(self, whole: Fit, rider: Rider | None = None) -> Floats:
+        compute = partial(fit_covariance, self.covariance, self.whole.sample, whole, rider)
         return self._once_for_whole(("covariance", whole), compute)
 
     def calibration_of(self, whole: Fit) -> Calibration:
+        return self._once_for_whole(("calibration", whole), partial(self._new_calibration, whole))
+
+    def _new_calibration(self, whole: Fit) -> Calibration:
         sample = self.whole.sample
-        return self._once_for_whole(
-            ("calibration", whole),
-            lambda: Calibration.of(sample, whole, self.estimator.events(sample), self.covariance),
-        )
+        moments = score_moments(sample, whole, self.estimator.events(sample))
+        # Few clusters are large ones, for which the plain sandwich gives way to the jackknife's.
+        if (sample.nclusters or np.inf) > _FEW_CLUSTERS:
+            self._whole_covariance(whole, moments)
+        return Calibration.of(sample, whole, moments, self.covariance)
 
     def whole_covariances(self, whole: Fit) -> Covariances:
         """The covariances behind the intervals of every curve in a fit."""

@@ -118,7 +118,7 @@ class Margins:
         return high - low, at_one - at_zero
 
     def _with_dummy_at(self, dummy: Dummy, value: int) -> tuple[float, Floats]:
-        moved = self.sample.transformed(partial(dummy.set_to, value))
+        moved = self.sample.with_columns(partial(dummy.set_to, value), self.sample.layout)
         margins = replace(self, sample=moved)
         index, link = margins._index(), self.link
 

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from binsmodels.common.arrays import Floats, densify, weighted
+from binsmodels.common.combining import add
 from binsmodels.design.blocks import Block, Design
 from binsmodels.linalg.banded import Banded
 from binsmodels.linalg.effects import AbsorbedSums
 from binsmodels.linalg.gram import Gram
 from binsmodels.linalg.level_sums import LevelSums
 from binsmodels.sample.absorption import Absorption, LevelMatrix
+from binsmodels.sample.margin import Margin
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 
@@ -26,7 +28,7 @@ class RowTerms(NamedTuple):
     targets: Sequence[Floats] = ()
     """Vectors v, already weighted, for which X'v is wanted."""
     totals: Sequence[Any] = ()
-    """Numbers to add up over the blocks."""
+    """Numbers or arrays to add up over the blocks."""
 
 
 Terms = Callable[[Block], RowTerms]
@@ -39,7 +41,7 @@ class Moments:
     gram: Gram
     targets: Floats
     """X'v, a row for each target."""
-    totals: Floats
+    totals: tuple
 
 
 def moments(sample: Sample, design: Design, terms: Terms) -> Moments:
@@ -48,13 +50,16 @@ def moments(sample: Sample, design: Design, terms: Terms) -> Moments:
     return Moments(_assemble(design, sample.absorption, *gram), targets, totals)
 
 
-def projections(sample: Sample, design: Design, terms: Terms) -> tuple[Floats, Floats]:
+def projections(sample: Sample, design: Design, terms: Terms) -> tuple[Floats, tuple]:
     """X'v and running totals alone, which cost far less than X'WX."""
     return sample.sum(lambda rows: _chunk_sums(rows, design, terms, False))[1:]
 
 
-def block_totals(sample: Sample, design: Design, totals: Callable[[Block], Any]) -> Floats:
-    """The sum of a number, or of an array, over all blocks."""
+def block_totals(sample: Sample | Margin, design: Design, totals: Callable[[Block], Any]) -> Floats:
+    """The sum of a number, or of an array, over all blocks.
+
+    A sum that needs only x and the weights takes no pass if it is made over the margin.
+    """
     return sample.sum(lambda rows: np.asarray(reduce(np.add, map(totals, design.blocks(rows)))))
 
 
@@ -96,9 +101,9 @@ def _chunk_sums(rows: Rows, design: Design, terms: Terms, with_gram: bool) -> tu
         targets = targets or [_TargetSums(design) for _ in row_terms.targets]
         for sums, values in zip(targets, row_terms.targets, strict=True):
             sums.add(block, values)
-        totals.append(row_terms.totals)
+        totals.append(tuple(row_terms.totals))
     vectors = np.array([sums.vector() for sums in targets])
-    return () if gram is None else gram.parts(), vectors, np.sum(totals, axis=0)
+    return () if gram is None else gram.parts(), vectors, reduce(add, totals)
 
 
 class _TargetSums:

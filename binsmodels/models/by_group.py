@@ -235,7 +235,7 @@ def _with_pooled_effects(sample: Sample, pooled: Sample, notes: Notes) -> Sample
         return sample
     sizes = sample.layout.nlevels[sample.layout.nreported :]
     if (held := sample.absorption.at_shares_of(pooled.absorption, sizes)) is not None:
-        return Sample(sample.chunks, sample.layout, held, parent=sample)
+        return sample.with_absorption(held)
     notes.add(
         "Its absorbed effects are held at their mean within the group, since its rows do not "
         "identify their mean over all groups."

@@ -1,10 +1,8 @@
 """The model class: a specification and a source of data, from which `fit` makes results."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from copy import copy
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, Unpack, overload
 
 import numpy as np
@@ -14,8 +12,6 @@ from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.common.progress import showing
 from binsmodels.errors import (
-    DataError,
-    FormulaError,
     Notes,
     held_warnings,
     removed_data_error,
@@ -23,12 +19,9 @@ from binsmodels.errors import (
 )
 from binsmodels.estimators.saturation import has_limits
 from binsmodels.formula.from_arrays import name_arrays, parse_arrays
-from binsmodels.formula.parse import ParsedFormula, engine_named, parse_formula
+from binsmodels.formula.parse import ParsedFormula, engine_named
 from binsmodels.formula.request import Spacing, bins_request
 from binsmodels.formula.scope import caller_namespace
-from binsmodels.formula.variables import RowArguments
-from binsmodels.frames.dask_frames import first_rows, is_dask, no_rows
-from binsmodels.frames.frame import Frame
 from binsmodels.models.build import fit_all_rows, load_data
 from binsmodels.models.by_group import fit_groups
 from binsmodels.models.options import (
@@ -44,7 +37,8 @@ from binsmodels.results.bins import BinsResults
 from binsmodels.results.fitted_model import Model
 from binsmodels.results.grouped import GroupedResults
 from binsmodels.results.heatmap import HeatMapResults
-from binsmodels.sample.source import MemorySource, Source
+from binsmodels.sample.source import Source
+from binsmodels.sample.streamed_source import parsed_on, source_for
 
 if TYPE_CHECKING:
     from typing_extensions import TypeVar
@@ -193,8 +187,8 @@ class BinsModel(Model, Generic[Fitted]):
             The model. Its `fit` gives the results.
         """
         engine, eval_env = options.pop("engine", "formulaic"), options.pop("eval_env", 0)
-        parsed, data = _parsed(
-            formula, data, engine, caller_namespace(eval_env), options.get("subset")
+        parsed, data = parsed_on(
+            data, formula, caller_namespace(eval_env), engine=engine, subset=options.get("subset")
         )
         model = cls.__new__(cls)
         model.formula = formula
@@ -204,7 +198,7 @@ class BinsModel(Model, Generic[Fitted]):
     def _set_up(self, formula: ParsedFormula, data: Any, options: Mapping[str, Any]) -> None:
         rows = row_arguments(options)
         self._specification = Specification.of(formula, rows, options)
-        self._source: Source | None = _source_for(formula, data, rows)
+        self._source: Source | None = source_for(formula, data, rows)
         self.endog_names, self.offsets = formula.y_name, rows.offsets()
         self._column_names = list(formula.scope.columns.values())
 
@@ -317,27 +311,3 @@ class BinsModel(Model, Generic[Fitted]):
         if self.formula is None and isinstance(newdata, np.ndarray | list | pd.Series):
             return name_arrays(newdata, self._column_names[1:])
         return newdata
-
-
-def _parsed(
-    formula: str, data: Any, engine: str, namespace: Mapping[str, Any], subset: Any
-) -> tuple[ParsedFormula, Any]:
-    """The formula's parts, and the data to read them from."""
-    parse = partial(parse_formula, formula, engine=engine, namespace=namespace, subset=subset)
-    if isinstance(data, str):
-        raise DataError("data must be a frame, and follows the formula: bm.ols('y ~ bins(x)', df).")
-    if not is_dask(data):
-        return parse(Frame(data))
-    # Most formulas can be parsed without rows, and then nothing is computed before the fit.
-    with suppress(FormulaError, DataError):
-        return parse(Frame(no_rows(data)))[0], data
-    return parse(Frame(first_rows(data)))[0], data
-
-
-def _source_for(formula: ParsedFormula, data: Any, rows: RowArguments) -> Source:
-    if not is_dask(data):
-        return MemorySource(formula, data, rows)
-    # Dask is optional and slow to import.
-    from binsmodels.sample.dask_source import DaskSource
-
-    return DaskSource(formula, data, rows)

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -16,8 +15,8 @@ from binsmodels.common.hints import Column, Data
 from binsmodels.design.blocks import Block
 from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import Fit
-from binsmodels.frames.dask_frames import is_dask
 from binsmodels.frames.frame import Frame
+from binsmodels.frames.lazy import lazy_table
 from binsmodels.inference.fitter import Fitter
 from binsmodels.inference.held_rows import HeldRows
 from binsmodels.inference.response import response
@@ -160,10 +159,10 @@ class Results(RegressionResults, ABC):
         """
         if newdata is None and offset is None and exposure is None:
             return self.fittedvalues
-        if is_dask(newdata):
+        if (table := lazy_table(newdata)) is not None:
             given = {"offset": offset, "exposure": exposure}
-            predictor = partial(self._row_model, given=given, fitted=self.model.offsets)
-            return newdata.map_partitions(predictor, meta=(None, float))
+            if not table.may_collect or self._row_model.is_row_wise(given):
+                return self._row_model.on_table(table, given, self.model.offsets)
         return self.get_prediction(newdata, offset=offset, exposure=exposure).predicted_mean
 
     def get_prediction(

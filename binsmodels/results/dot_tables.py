@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_whole
 from binsmodels.common.limits import MAX_BINS
 from binsmodels.design.partition import Partition
@@ -90,5 +90,5 @@ def bins_by_row(data: FitData, fitters: Sequence[CurveFitter]) -> pd.Series:
     return data.origin.by_row(*pairs).astype(int).rename("bin")
 
 
-def _numbered_bins(partition: Partition, rows: Rows) -> list[tuple[Ints, Floats]]:
+def _numbered_bins(partition: Partition, rows: Rows) -> list[tuple[Any, Floats]]:
     return [(rows.position, partition.locate(rows.x).astype(float) + 1)]

@@ -18,6 +18,7 @@ from binsmodels.inference.curve import Curve
 from binsmodels.inference.parametric import Polynomials, derivative, fitted_null
 from binsmodels.sample.data import FitData
 from binsmodels.sample.sample import Sample
+from binsmodels.sample.survey import NOT_BY_PARTS
 
 POLYNOMIALS = {"constant": 0, "linear": 1, "quadratic": 2, "cubic": 3}
 
@@ -44,9 +45,13 @@ def null_functions(
         frame = data.origin.some_rows(sample)
         columns = NullColumns(null, data.encoding, frame, caller_namespace(0))
         if columns.controls.has_learned_state and not data.origin.has_all_rows:
-            raise FormulaError(
-                f"The null {null!r} is learned from all rows at once, which Dask's partitions "
-                "cannot do exactly. Write its terms out, or give a degree."
+            if not data.origin.may_collect:
+                raise FormulaError(
+                    f"The null {null!r} is learned from all rows at once, {NOT_BY_PARTS}. Write "
+                    "its terms out, or give a degree."
+                )
+            columns = NullColumns(
+                null, data.encoding, data.origin.frame(sample), caller_namespace(0)
             )
         return columns, f"of the form {null}"
     degree = (

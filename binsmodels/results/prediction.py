@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,18 @@ import pandas as pd
 from scipy import sparse
 
 from binsmodels.common.arrays import Floats, Matrix
+from binsmodels.common.combining import add
 from binsmodels.common.docstrings import documented
 from binsmodels.covariance.row_variances import index_variances
 from binsmodels.design.blocks import Design, DesignRows
-from binsmodels.errors import warn
+from binsmodels.errors import NeedsAllRowsError, warn
 from binsmodels.estimators.estimator import Fit
 from binsmodels.formula.encoding import NewRows
 from binsmodels.formula.weights import combined_offset
 from binsmodels.frames.dtypes import to_numbers
 from binsmodels.frames.frame import Frame
+from binsmodels.frames.lazy import is_dask
+from binsmodels.frames.parts import LazyTable
 from binsmodels.inference.fitter import Fitter
 from binsmodels.inference.response import IndexLimits, SaturatedPoints, response, through_link
 from binsmodels.links import Link
@@ -75,6 +78,33 @@ class RowModel:
         """The predictions for a frame, with offsets as in `new_offset`."""
         frame = Frame(data)
         return self.mean(self.place(frame, new_offset(frame, given, fitted)))
+
+    def is_row_wise(self, given: Mapping[str, Any]) -> bool:
+        """Whether the prediction for a row needs only that row."""
+        has_arrays = any(np.ndim(value) for value in given.values())
+        return not (has_arrays or self.domain.encoding.formula.inputs.row_dependent)
+
+    def on_table(
+        self, table: LazyTable, given: Mapping[str, Any], fitted: Mapping[str, Any]
+    ) -> Any:
+        """The predictions for a lazy table, one part at a time. Those for Dask data stay lazy."""
+        if not self.is_row_wise(given):
+            raise NeedsAllRowsError(
+                "A term that depends on other rows, or an array of offsets, cannot be matched to "
+                "the parts of Dask data or a lazy source. Make it a column."
+            )
+        predictor = partial(self, given=given, fitted=fitted)
+        if is_dask(table.data):
+            return table.data.map_partitions(predictor, meta=(None, float))
+        used = {
+            *self.domain.encoding.formula.scope.columns.values(),
+            *given.values(),
+            *fitted.values(),
+        }
+        columns = table.no_rows().columns
+        # Without any of them one column is read, so that the error can name what is missing.
+        parts = table.parts([name for name in columns if name in used] or columns[:1], {})
+        return pd.concat(parts.mapped(lambda part: [predictor(part)]).combined(add))
 
 
 @documented

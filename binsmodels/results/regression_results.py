@@ -221,7 +221,7 @@ class RegressionResults:
                 "Only least squares has an rsquared. See `deviance` or `objective`."
             )
         sample = self._fitter.sample
-        mean = sample.mean(lambda rows: rows.y)
+        mean = sample.facts.y_mean
         total = sample.mean(lambda rows: (rows.y - mean) ** 2) * sample.total_weight
         return 1 - self.objective / total if total > 0 else 0.0
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -86,7 +85,7 @@ class Absorption:
     """The connected set of each level, or -1 where it has no rows."""
 
     @classmethod
-    def of(cls, chunks: Chunks, layout: Layout, shares: Floats) -> "Absorption":
+    def of(cls, chunks: Chunks[Rows], layout: Layout, shares: Floats) -> "Absorption":
         """The structure in some rows, given each level's share of their weight."""
         counts = _count_levels(chunks, layout)
         is_nested = [
@@ -127,7 +126,7 @@ class Absorption:
         return replace(self, shares=np.concatenate([shares / shares.sum() for shares in by_factor]))
 
 
-def _count_levels(chunks: Chunks, layout: Layout) -> LevelMatrix:
+def _count_levels(chunks: Chunks[Rows], layout: Layout) -> LevelMatrix:
     first = layout.nreported
     sizes = layout.nlevels[first:]
     pairs = [(a, b) for a in range(len(sizes)) for b in range(a + 1, len(sizes))]
@@ -183,17 +182,20 @@ def _components(counts: LevelMatrix) -> Ints:
     return labels
 
 
-def is_factor_nested(chunks: Chunks, layout: Layout, factor: int, cluster: int) -> bool:
+def is_factor_nested(chunks: Chunks[Rows], layout: Layout, factor: int, cluster: int) -> bool:
     """Whether each level of a factor lies within one cluster."""
     nlevels = layout.nlevels[factor]
 
-    def homes(rows: Rows) -> Ints | None:
+    def homes(rows: Rows) -> tuple[Ints, bool]:
         home = np.full(nlevels, -1)
         home[rows.factors[factor]] = rows.clusters[cluster]
-        return home if (home.take(rows.factors[factor]) == rows.clusters[cluster]).all() else None
+        return home, bool((home.take(rows.factors[factor]) == rows.clusters[cluster]).all())
 
-    found = [home for home in chunks.map(homes) if home is not None]
-    if len(found) < len(chunks):
-        return False
-    overall = reduce(np.maximum, found)
-    return all(((home == overall) | (home == -1)).all() for home in found)
+    return chunks.combined(homes, _common_homes)[1]
+
+
+def _common_homes(left: tuple[Ints, bool], right: tuple[Ints, bool]) -> tuple[Ints, bool]:
+    """Each level's cluster, or -1 without rows, and whether every level has only one."""
+    (one, is_one_nested), (other, is_other_nested) = left, right
+    agree = ((one == other) | (one < 0) | (other < 0)).all()
+    return np.maximum(one, other), is_one_nested and is_other_nested and bool(agree)

@@ -1,72 +1,65 @@
-"""Where the rows are kept, and the one way to compute on them: map a function over chunks."""
+"""The one way to compute on rows: apply a function to each chunk, and combine its values."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from functools import reduce
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence, Sized
+from typing import Any, Generic, TypeVar
 
 from binsmodels.common import progress
-from binsmodels.common.threads import thread_count, thread_map
-from binsmodels.sample.rows import Rows
+from binsmodels.common.combining import Combine, PairwiseTotal, Result, add
+from binsmodels.common.threads import thread_each
 
-Result = TypeVar("Result")
-
-
-def add(left: Any, right: Any) -> Any:
-    """Add two results of a pass: numbers, arrays, or tuples of them."""
-    if isinstance(left, tuple):
-        return tuple(add(a, b) for a, b in zip(left, right, strict=True))
-    return left + right
+Chunk = TypeVar("Chunk", bound=Sized)
+Changed = TypeVar("Changed", bound=Sized)
 
 
-class Chunks(ABC):
-    """Rows sorted by x, in chunks that cover consecutive ranges of x.
+class Chunks(ABC, Generic[Chunk]):
+    """Rows in chunks. Any row may be in any chunk, and in another one on the next pass.
 
-    No chunk is empty, and equal values of x share a chunk. A function that is mapped over them may
-    be sent to another process, so it must not capture the chunks or a sample.
+    A function never sees an empty chunk. It may be sent to another process, so it must not capture
+    the chunks or a sample.
     """
 
-    is_remote = False
-    """Whether the rows are outside this process, so that they must not be gathered."""
+    is_streamed = False
+    """Whether a pass may read the source again, so that passes are dear and rows must stay away."""
 
     @abstractmethod
-    def __len__(self) -> int:
-        """The number of chunks."""
+    def each(self, function: Callable[[Chunk], Result], consume: Callable[[Result], Any]) -> None:
+        """Hand the function's value on each chunk to `consume`, in this thread."""
 
     @abstractmethod
-    def map(self, function: Callable[[Rows], Result]) -> list[Result]:
-        """The function's value on each chunk, in order of x."""
+    def transformed(self, function: Callable[[Chunk], Changed]) -> "Chunks[Changed]":
+        """What a function makes of each chunk."""
 
     @abstractmethod
-    def transformed(self, function: Callable[[Rows], Rows]) -> "Chunks":
-        """What a function makes of each chunk. It must keep the order of x."""
+    def combined(self, function: Callable[[Chunk], Result], combine: Combine[Result]) -> Result:
+        """The combination of the function's values on all chunks. There must be some rows."""
 
-    def sum(self, function: Callable[[Rows], Result]) -> Result:
+    def sum(self, function: Callable[[Chunk], Result]) -> Result:
         """The sum of the function's values over the chunks."""
-        return reduce(add, self.map(function))
+        return self.combined(function, add)
 
-    def gathered(self, function: Callable[[Rows], Rows]) -> Rows:
-        """The rows that a function picks from each chunk, in one piece."""
-        return Rows.joined(self.map(function))
+    def map(self, function: Callable[[Chunk], Result]) -> list[Result]:
+        """The function's value on each chunk."""
+        results: list[Result] = []
+        self.each(function, results.append)
+        return results
 
 
-class MemoryChunks(Chunks):
+class MemoryChunks(Chunks[Chunk]):
     """Chunks in this process. Large ones are worked on by several threads."""
 
-    def __init__(self, parts: Sequence[Rows]) -> None:
-        self.parts = parts
+    def __init__(self, parts: Sequence[Chunk]) -> None:
+        self.parts = [part for part in parts if len(part)]
+        self._nrows = sum(map(len, parts))
 
-    @classmethod
-    def of(cls, rows: Rows) -> "MemoryChunks":
-        """Sorted rows, split into one chunk for each thread."""
-        return cls(list(rows.split(-(-len(rows) // thread_count(len(rows))))))
-
-    def __len__(self) -> int:
-        return len(self.parts)
-
-    def map(self, function: Callable[[Rows], Result]) -> list[Result]:
+    def each(self, function: Callable[[Chunk], Result], consume: Callable[[Result], Any]) -> None:
         progress.tick()
-        return thread_map(function, self.parts, sum(map(len, self.parts)))
+        thread_each(function, self.parts, consume, self._nrows, len(self.parts))
 
-    def transformed(self, function: Callable[[Rows], Rows]) -> "MemoryChunks":
-        return MemoryChunks([rows for rows in self.map(function) if len(rows)])
+    def combined(self, function: Callable[[Chunk], Result], combine: Combine[Result]) -> Result:
+        total = PairwiseTotal(combine)
+        self.each(function, total.add)
+        return total.value()
+
+    def transformed(self, function: Callable[[Chunk], Changed]) -> "MemoryChunks[Changed]":
+        return MemoryChunks(self.map(function))

@@ -27,5 +27,7 @@ class CrossTable:
     def matrix(self) -> Matrix:
         if self.cells is not None:
             return self.cells.reshape(self.shape)
+        if not self.entries:
+            return sparse.csr_array(self.shape)
         values, first, second = map(np.concatenate, zip(*self.entries, strict=True))
         return sparse.csr_array((values, (first, second)), shape=self.shape)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, weighted
-from binsmodels.sample.chunks import Chunks
 from binsmodels.sample.rows import Rows
 
 # A limit holds at least this many rows, and this share of them.
@@ -25,8 +24,8 @@ class Events:
     totals: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, chunks: Chunks, nobs: int) -> "Events":
-        ends = np.array(chunks.map(_ends))
+    def of(cls, ends: Floats, nobs: int) -> "Events":
+        """The events, from the `outcome_ends` of each chunk."""
         limits, totals = [], []
         for side, limit in enumerate((ends[:, 0, 0].min(), ends[:, 1, 0].max())):
             tied = ends[ends[:, side, 0] == limit, side, 1].sum()
@@ -45,10 +44,12 @@ class Events:
         return Events(*zip(*pairs, strict=True))
 
 
-def _ends(rows: Rows) -> list[tuple[float, float]]:
+def outcome_ends(rows: Rows) -> list[tuple[float, float]]:
     """The smallest and the largest outcome, each with its number of observations."""
 
     def count(is_tied: Bools) -> float:
-        return float(is_tied.sum() if rows.frequency is None else rows.frequency[is_tied].sum())
+        return float(
+            np.count_nonzero(is_tied) if rows.frequency is None else rows.frequency[is_tied].sum()
+        )
 
     return [(end, count(rows.y == end)) for end in (rows.y.min(), rows.y.max())]

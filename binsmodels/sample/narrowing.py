@@ -1,22 +1,22 @@
-"""Exact quantiles of values on other machines, found by narrowing a bracket around each."""
+"""Exact quantiles of values that stay out of memory, found by narrowing a bracket around each."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats
+from binsmodels.common.arrays import Bools, Floats
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 
-Run = tuple[int, Floats, Floats | None]
+RegionValues = tuple[int, Floats, Floats | None]
 """A region, and the values and weights of some of its rows."""
-# Each round shrinks a bracket by about half this factor.
-_POINTS = 512
+# A round shrinks a bracket by this factor, over twice the depth of the tree that joins the chunks.
+_POINTS = 1_024
 
 
 class Outline(NamedTuple):
-    """A summary of one chunk's values within a bracket: their exact CDF at a few points."""
+    """A summary of some values within a bracket: a lower bound on their CDF at a few points."""
 
     total: float
     below: float
@@ -24,13 +24,41 @@ class Outline(NamedTuple):
     steps: Floats
     """The weight up to each point from the one before."""
     hidden: float
-    """The most weight that lies strictly between two points."""
+    """The most by which the CDF can exceed that bound."""
+
+    def joined(self, other: "Outline") -> "Outline":
+        points, codes = np.unique(np.r_[self.points, other.points], return_inverse=True)
+        steps = np.bincount(codes, np.r_[self.steps, other.steps]).astype(float)
+        totals = self.total + other.total, self.below + other.below
+        return Outline(*totals, points, steps, self.hidden + other.hidden).thinned()
+
+    def thinned(self) -> "Outline":
+        if len(self.points) <= _POINTS:
+            return self
+        # The ends of a bracket may be heavy ties, which must not decide the spacing between them.
+        mass = self.steps.cumsum()
+        inner = mass.searchsorted(np.linspace(mass[0], mass[-2], _POINTS - 1))
+        kept = np.unique(np.r_[inner.clip(max=len(mass) - 1), len(mass) - 1])
+        hidden = self.hidden + max((mass[-2] - mass[0]) / (_POINTS - 2), np.finfo(float).tiny)
+        steps = np.diff(mass[kept], prepend=0)
+        return Outline(self.total, self.below, self.points[kept], steps, hidden)
+
+    def bracket(self, shares: Floats) -> Floats:
+        """Two values between which the CDF reaches two shares."""
+        mass = self.below + self.steps.cumsum()
+        return self.points.take(
+            mass.searchsorted(shares * self.total - [self.hidden, 0]), mode="clip"
+        )
+
+
+Outlines = dict[tuple[int, int], Outline]
+"""By region and quantile."""
 
 
 def narrowed_quantiles(
-    sample: Sample, runs: Callable[[Rows], Iterable[Run]], shares: Floats
+    sample: Sample, values: Callable[[Rows], Iterable[RegionValues]], shares: Floats
 ) -> Floats:
-    """The quantiles of each region, without bringing its values to this process.
+    """The quantiles of each region, without holding its values.
 
     Each quantile is the mean of the values at which the CDF first reaches two nearly equal shares.
     `shares` has those two on its first axis, and the regions on its second.
@@ -38,53 +66,41 @@ def narrowed_quantiles(
     brackets = np.stack([np.full(shares.shape[1:], end) for end in (-np.inf, np.inf)])
     is_open = np.ones(shares.shape[1:], dtype=bool)
     while is_open.any():
-        outlines: dict[tuple[int, int], list[Outline]] = {}
-        for chunk in sample.map(lambda rows: _outlines(runs(rows), brackets, is_open)):
-            for target, outline in chunk:
-                outlines.setdefault(target, []).append(outline)
+        outlines = sample.chunks.combined(
+            lambda rows: _outlines(values(rows), brackets, is_open), _joined
+        )
         for target in zip(*np.nonzero(is_open), strict=True):
-            pair = (slice(None), *target)
-            brackets[pair], is_open[target] = _narrowed(outlines[target], shares[pair])
+            pair, outline = (slice(None), *target), outlines.get(target)
+            if outline is None:
+                brackets[pair] = 0.0
+            elif len(outline.points):
+                brackets[pair] = outline.bracket(shares[pair])
+            is_open[target] = outline is not None and outline.hidden > 0
     return brackets.mean(axis=0)
 
 
-def _outlines(
-    runs: Iterable[Run], brackets: Floats, is_open: np.ndarray
-) -> list[tuple[tuple[int, int], Outline]]:
+def _outlines(parts: Iterable[RegionValues], brackets: Floats, is_open: Bools) -> Outlines:
     by_region: dict[int, list[tuple[Floats, Floats]]] = {}
-    for region, values, weight in runs:
+    for region, values, weight in parts:
         by_region.setdefault(region, []).append(
             (values, np.ones(len(values)) if weight is None else weight)
         )
-    outlines = []
-    for region, parts in by_region.items():
-        values, weight = map(np.concatenate, zip(*parts, strict=True))
+    outlines = {}
+    for region, own in by_region.items():
+        values, weight = map(np.concatenate, zip(*own, strict=True))
         for column in np.flatnonzero(is_open[region]).tolist():
-            outlines.append(
-                ((region, column), _outline(values, weight, *brackets[:, region, column]))
-            )
+            outlines[region, column] = _outline(values, weight, *brackets[:, region, column])
     return outlines
 
 
 def _outline(values: Floats, weight: Floats, low: float, high: float) -> Outline:
     is_inside = (values >= low) & (values <= high)
     points, codes = np.unique(values[is_inside], return_inverse=True)
-    steps, hidden = np.bincount(codes, weight[is_inside]).astype(float), 0.0
-    if len(points) > _POINTS:
-        mass = steps.cumsum()
-        kept = np.unique(
-            np.r_[mass.searchsorted(np.linspace(0, mass[-1], _POINTS)[:-1]), len(mass) - 1]
-        )
-        merged = np.diff(mass[kept], prepend=0)
-        points, steps, hidden = points[kept], merged, mass[-1] / (_POINTS - 1)
-    return Outline(float(weight.sum()), float(weight[values < low].sum()), points, steps, hidden)
+    steps = np.bincount(codes, weight[is_inside]).astype(float)
+    return Outline(
+        float(weight.sum()), float(weight[values < low].sum()), points, steps, 0
+    ).thinned()
 
 
-def _narrowed(outlines: list[Outline], shares: Floats) -> tuple[Floats, bool]:
-    """A narrower bracket, and whether it is still wider than the answer."""
-    totals, below, points, steps, hidden = zip(*outlines, strict=True)
-    values = np.concatenate(points)
-    order = values.argsort()
-    mass = sum(below) + np.concatenate(steps)[order].cumsum()
-    ranks = mass.searchsorted(shares * sum(totals) - [sum(hidden), 0])
-    return values[order[ranks.clip(max=len(order) - 1)]], any(hidden)
+def _joined(left: Outlines, right: Outlines) -> Outlines:
+    return left | right | {key: left[key].joined(right[key]) for key in left.keys() & right.keys()}

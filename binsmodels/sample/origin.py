@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Bools, Floats, Ints
-from binsmodels.errors import removed_data_error
+from binsmodels.errors import DataError, removed_data_error
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.variables import Variables
 from binsmodels.formula.weights import combined_offset, combined_weights
@@ -17,7 +17,7 @@ from binsmodels.frames.frame import Frame
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 
-PlacedValues = Callable[[Rows], list[tuple[Ints, Floats]]]
+PlacedValues = Callable[[Rows], list[tuple[Any, Floats]]]
 """Gives values for the rows of a chunk, in pieces that each come with their `Rows.position`."""
 
 
@@ -31,6 +31,11 @@ class Origin:
     dropped: dict[str, int]
     """How many rows were left out for each reason."""
     has_all_rows = False
+
+    @property
+    def may_collect(self) -> bool:
+        """Whether rows that are not at hand may be fetched for a term that needs them all."""
+        return False
 
     def refusal(self, wanted: str) -> Exception:
         return removed_data_error(wanted)
@@ -91,9 +96,21 @@ class MemoryOrigin(Origin):
         return encoding.means_with(settings, self.variables.frame, used, weight)
 
     def by_row(self, *parts: tuple[Sample, PlacedValues]) -> pd.Series:
+        positions, values = in_data_order(parts)
         labels = self.variables.frame.index[self.keep]
-        ordered, is_used = np.empty(len(labels)), np.zeros(len(labels), dtype=bool)
-        for sample, values in parts:
-            for position, piece in chain(*sample.map(values)):
-                ordered[position], is_used[position] = piece, True
-        return pd.Series(ordered[is_used], index=labels[is_used])
+        return pd.Series(values, labels if len(values) == len(labels) else labels[positions])
+
+
+def in_data_order(parts: Sequence[tuple[Sample, PlacedValues]]) -> tuple[Ints, Floats]:
+    """The positions of the rows of some samples in order, and their values."""
+    pieces = [piece for sample, values in parts for piece in chain(*sample.map(values))]
+    size = 1 + max(int(position.max()) for position, _ in pieces)
+    ordered, is_used = np.empty(size), np.zeros(size, dtype=bool)
+    for position, piece in pieces:
+        ordered[position], is_used[position] = piece, True
+    if is_used.sum() != sum(len(piece) for _, piece in pieces):
+        raise DataError(
+            "The source gives its rows in another order on each pass, so values cannot be matched "
+            "to them. Sort it, or use predict() on rows in memory."
+        )
+    return np.flatnonzero(is_used), ordered[is_used]

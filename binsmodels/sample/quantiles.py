@@ -5,21 +5,21 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from binsmodels.common.arrays import Floats
-from binsmodels.sample.narrowing import Run, narrowed_quantiles
+from binsmodels.sample.narrowing import RegionValues, narrowed_quantiles
 from binsmodels.sample.rows import Rows, RowValues
 from binsmodels.sample.sample import Sample
 
 
 def region_quantiles(
-    sample: Sample, runs: Callable[[Rows], Iterable[Run]], probabilities: Floats
+    sample: Sample, runs: Callable[[Rows], Iterable[RegionValues]], probabilities: Floats
 ) -> Floats:
     """The quantiles of the values that `runs` gives on each chunk.
 
     `probabilities` and the result have a row for each region.
     """
-    if sample.chunks.is_remote:
+    if sample.chunks.is_streamed:
         return narrowed_quantiles(sample, runs, _with_slack(probabilities))
-    held: list[list[Run]] = [[] for _ in probabilities]
+    held: list[list[RegionValues]] = [[] for _ in probabilities]
     for chunk in sample.map(runs):
         for run in chunk:
             held[run[0]].append(run)
@@ -32,7 +32,7 @@ def median(sample: Sample, values: RowValues) -> float:
     return region_quantiles(sample, lambda rows: [(0, values(rows), rows.weight)], half).item()
 
 
-def _quantiles(runs: list[Run], probabilities: Floats) -> Floats:
+def _quantiles(runs: list[RegionValues], probabilities: Floats) -> Floats:
     if not runs:
         return np.zeros(len(probabilities))
     _, values, weights = zip(*runs, strict=True)

@@ -17,7 +17,7 @@ class Rows:
     y: Floats
     dense: Floats
     """The numeric controls, one in each row of the array."""
-    position: Ints
+    position: Ints | None = None
     """Where each row stood before sorting."""
     factors: tuple[Ints, ...] = ()
     clusters: tuple[Ints, ...] = ()
@@ -44,7 +44,7 @@ class Rows:
                 return None if value is None else value[..., index]
             return value.take(index, axis=-1)
 
-        return Rows(**{field.name: pick(getattr(self, field.name)) for field in fields(self)})
+        return Rows(*map(pick, vars(self).values()))
 
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
@@ -59,6 +59,16 @@ class Rows:
             return parts[0]
         return cls(**{f.name: join([getattr(part, f.name) for part in parts]) for f in fields(cls)})
 
+    @classmethod
+    def merged(cls, parts: Sequence["Rows"]) -> "Rows":
+        """The rows of some sorted parts, in order of x."""
+        rows = cls.joined(parts)
+        return rows if len(parts) == 1 else rows[rows.x.argsort(kind="stable")]
+
+    def between(self, low: float, high: float) -> "Rows":
+        """Those of sorted rows whose x is above `low`, and at most `high`."""
+        return self[slice(*self.x.searchsorted([low, high], side="right"))]
+
     @property
     def count(self) -> float:
         """The number of observations that the rows stand for."""
@@ -71,13 +81,11 @@ class Rows:
         return float(values.sum() if self.weight is None else np.dot(values, self.weight))
 
     def split(self, size: int) -> Iterator["Rows"]:
-        """Consecutive runs of about `size` sorted rows, never cut between equal values of x."""
-        start = 0
-        while start < len(self):
-            last = self.x[min(start + size, len(self)) - 1]
-            stop = int(self.x.searchsorted(last, side="right"))
-            yield self if stop - start == len(self) else self[start:stop]
-            start = stop
+        """Consecutive runs of equal length, with at most `size` rows."""
+        if len(self) <= size:
+            return iter([self] * bool(len(self)))
+        size = -(-len(self) // -(-len(self) // size))
+        return (self[start : start + size] for start in range(0, len(self), size))
 
 
 RowValues = Callable[[Rows], Floats]

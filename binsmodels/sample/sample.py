@@ -3,19 +3,26 @@
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.common.arrays import Bools, Floats
+from binsmodels.common.checks import check_limit
+from binsmodels.common.combining import PairwiseTotal, Result, add
+from binsmodels.common.limits import MAX_GATHERED_ROWS
 from binsmodels.errors import DataError, removed_data_error
 from binsmodels.formula.layout import Layout
 from binsmodels.frames.axis import Axis
 from binsmodels.sample.absorption import Absorption
-from binsmodels.sample.chunks import Chunks, MemoryChunks, Result
+from binsmodels.sample.chunks import Chunks, MemoryChunks
 from binsmodels.sample.events import Events
+from binsmodels.sample.facts import Facts, chunk_sums
+from binsmodels.sample.margin import Margin, Run, Runs
 from binsmodels.sample.rows import Rows, RowValues
+from binsmodels.sample.shelf import Shelf
+from binsmodels.sample.sorting import without_small_chunks
 
 
 class _Family(weakref.WeakSet["Sample"]):
@@ -27,14 +34,15 @@ class _Family(weakref.WeakSet["Sample"]):
 
 
 class Sample:
-    """The rows of a fit. Estimators see them only through `map` and `sum`.
+    """The rows of a fit, in chunks that are each sorted by x.
 
-    Each statistic takes one pass when it is first needed, and is then kept.
+    Estimators see them only through `map` and `sum`. Each statistic is found when it is first
+    needed, and is then kept.
     """
 
     def __init__(
         self,
-        chunks: Chunks,
+        chunks: Chunks[Rows],
         layout: Layout,
         absorption: Absorption | None = None,
         parent: "Sample | None" = None,
@@ -43,10 +51,12 @@ class Sample:
 
         `parent` is the sample from whose rows these were made, so that `remove_rows` finds both.
         """
-        self._chunks: Chunks | None = chunks
+        self._chunks: Chunks[Rows] | None = chunks
         self.layout, self._given_absorption = layout, absorption
         self._family: _Family = _Family() if parent is None else parent._family
         self._family.add(self)
+        self._shelf: Shelf = Shelf(chunks.is_streamed) if parent is None else parent._shelf
+        self._margin: Margin | None = None
         self.separations: tuple[Floats, ...] = () if parent is None else parent.separations
         """Coefficients on a constant and the controls, whose index is zero but in dropped rows."""
 
@@ -57,20 +67,16 @@ class Sample:
     @classmethod
     def from_rows(cls, rows: Rows, layout: Layout) -> "Sample":
         """A sample in memory, from rows that are sorted by x."""
-        return cls(MemoryChunks.of(rows), layout)
+        return cls(MemoryChunks([rows]), layout)
 
     @property
-    def chunks(self) -> Chunks:
+    def chunks(self) -> Chunks[Rows]:
         if self._chunks is None:
             raise removed_data_error("This")
         return self._chunks
 
-    @property
-    def is_empty(self) -> bool:
-        return len(self.chunks) == 0
-
     def map(self, function: Callable[[Rows], Result]) -> list[Result]:
-        """The function's value on each chunk, in order of x."""
+        """The function's value on each chunk."""
         return self.chunks.map(function)
 
     def sum(self, function: Callable[[Rows], Result]) -> Result:
@@ -78,54 +84,98 @@ class Sample:
         return self.chunks.sum(function)
 
     def gathered(self, function: Callable[[Rows], Rows]) -> Rows:
-        """The rows that a function picks from each chunk, in one piece."""
-        return self.chunks.gathered(function)
+        """The rows that a function picks from each chunk, in one piece and in order of x."""
+        if self.chunks.is_streamed and self.nrows > MAX_GATHERED_ROWS:
+            # The picked rows are counted first, since too many would exhaust this process.
+            check_limit(
+                self.sum(lambda rows: len(function(rows))),
+                MAX_GATHERED_ROWS,
+                "rows that an exact fit must hold in memory",
+                "Use fewer bins and controls, or the Huber loss in place of a quantile.",
+            )
+        return Rows.merged(self.map(function))
 
     def transformed(self, function: Callable[[Rows], Rows]) -> "Sample":
         """The sample of what a function makes of each chunk. It must keep the order of x."""
-        return Sample(self.chunks.transformed(function), self.layout, parent=self)
+        return Sample(
+            without_small_chunks(self.chunks.transformed(function)), self.layout, parent=self
+        )
+
+    def with_columns(
+        self, function: Callable[[Rows], Rows], layout: Layout, absorption: Absorption | None = None
+    ) -> "Sample":
+        """The same rows, with the same x and weights, but with other columns."""
+        other = Sample(self.chunks.transformed(function), layout, absorption, self)
+        other._margin = self._margin
+        return other
+
+    def with_absorption(self, absorption: Absorption) -> "Sample":
+        """The same rows, with their absorbed effects held otherwise."""
+        other = Sample(self.chunks, self.layout, absorption, self)
+        other._facts, other._margin = self._facts, self._margin
+        return other
 
     def remove_rows(self) -> None:
         """Drop the rows of this sample and of all its relatives, and keep their statistics."""
         for sample in self._family:
-            sample._chunks = None
+            sample._chunks, sample._margin, sample._shelf = None, None, Shelf()
 
     @cached_property
-    def _extents(self) -> Floats:
-        return np.array(
-            self.map(lambda rows: (rows.x[0], rows.x[-1], len(rows), rows.count, rows.total()))
-        )
+    def _facts(self) -> Facts | None:
+        """None if there are no rows. Where a pass is dear, this one finds the margin too."""
+        total, runs = PairwiseTotal(add), Runs(Shelf())
+        wants_runs = self.chunks.is_streamed and self._margin is None
+
+        def receive(found: tuple[tuple, Run | None]) -> None:
+            total.add(found[0])
+            if found[1] is not None:
+                runs.add(found[1])
+
+        self.chunks.each(partial(_describe, self.layout, wants_runs), receive)
+        if wants_runs:
+            self._margin = runs.merged(self._shelf)
+        return None if total.is_empty else Facts.of(total.value())
+
+    @property
+    def is_empty(self) -> bool:
+        return self._facts is None
+
+    @property
+    def facts(self) -> Facts:
+        assert self._facts is not None
+        return self._facts
+
+    @property
+    def margin(self) -> Margin:
+        """The distribution of x."""
+        # On a stream, the pass that finds the facts leaves the margin behind.
+        if self._facts is None or self._margin is None:
+            runs = Runs(Shelf(self.chunks.is_streamed))
+            self.chunks.each(_run, runs.add)
+            self._margin = runs.merged(self._shelf)
+        return self._margin
 
     @property
     def x_range(self) -> tuple[float, float]:
-        return float(self._extents[0, 0]), float(self._extents[-1, 1])
+        return self.facts.x_range
 
     @property
     def nrows(self) -> int:
-        return int(self._extents[:, 2].sum())
+        return self.facts.nrows
 
     @property
     def nobs(self) -> int:
         """The number of rows, each counted as often as its frequency says."""
-        return round(self._extents[:, 3].sum())
+        return self.facts.nobs
 
     @property
     def total_weight(self) -> float:
-        return float(self._extents[:, 4].sum())
-
-    def mass_before(self, use_weights: bool) -> dict[float, float]:
-        """The count, or weight, of the rows before each chunk, keyed by the chunk's first x."""
-        mass = self._extents[:, 4 if use_weights else 3]
-        return dict(zip(self._extents[:, 0], np.r_[0, mass.cumsum()[:-1]], strict=True))
+        return self.facts.total_weight
 
     @cached_property
     def ndistinct(self) -> int:
         """The number of distinct values of x."""
-        return self.sum(lambda rows: 1 + int(np.count_nonzero(rows.x[1:] != rows.x[:-1])))
-
-    def distinct_values(self) -> Floats:
-        """The distinct values of x, in order."""
-        return np.concatenate(self.map(lambda rows: rows.x[np.r_[True, rows.x[1:] != rows.x[:-1]]]))
+        return self.margin.ndistinct
 
     def mean(self, values: RowValues) -> float:
         """The weighted mean of a function of the rows."""
@@ -136,19 +186,10 @@ class Sample:
         """`column_means` without the absorbed levels."""
         return self.column_means[: self.layout.size]
 
-    @cached_property
+    @property
     def column_means(self) -> Floats:
         """The weighted mean of each control column, as centred here; a share for each level."""
-        nlevels = self.layout.nlevels
-
-        def totals(rows: Rows) -> Floats:
-            by_level = [
-                np.bincount(codes, rows.weight, size)
-                for codes, size in zip(rows.factors, nlevels, strict=True)
-            ]
-            return np.concatenate([[rows.total(column) for column in rows.dense], *by_level])
-
-        return self.sum(totals) / self.total_weight
+        return self.facts.column_means
 
     @cached_property
     def absorption(self) -> Absorption | None:
@@ -164,13 +205,7 @@ class Sample:
 
     def has_clusters(self) -> tuple[Bools, ...]:
         """For each of those, which of its codes have rows here."""
-        sizes = [ncodes for ncodes, _ in self.layout.clusters]
-
-        def counts(rows: Rows) -> tuple[Ints, ...]:
-            pairs = zip(rows.clusters, sizes, strict=True)
-            return tuple(np.bincount(codes, minlength=size) for codes, size in pairs)
-
-        return tuple(count > 0 for count in self.sum(counts)) if sizes else ()
+        return self.facts.has_clusters
 
     @property
     def nclusters(self) -> int | None:
@@ -182,9 +217,17 @@ class Sample:
         """The position of the cluster variable that has the fewest clusters."""
         return int(np.argmin(self.cluster_counts)) if self.cluster_counts else None
 
-    @cached_property
+    @property
     def events(self) -> Events:
-        return Events.of(self.chunks, self.nobs)
+        return self.facts.events
+
+
+def _run(rows: Rows) -> Run:
+    return Run.of(rows.x, rows.frequency, rows.weight)
+
+
+def _describe(layout: Layout, with_run: bool, rows: Rows) -> tuple[tuple, Run | None]:
+    return chunk_sums(layout, rows), _run(rows) if with_run else None
 
 
 def refuse_constant_x(sample: Sample, axis: Axis) -> None:

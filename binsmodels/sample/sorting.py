@@ -1,50 +1,78 @@
-"""Sort the columns of a data set by x: the only step that costs more than linear time."""
+"""Cut the columns of a data set into chunks, and sort each by x."""
 
-from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints
-from binsmodels.common.threads import thread_map
+from binsmodels.common.threads import thread_count, thread_map
 from binsmodels.formula.centring import Centring
 from binsmodels.formula.columns import Columns
+from binsmodels.formula.layout import Layout
+from binsmodels.sample.chunks import Chunks, MemoryChunks
 from binsmodels.sample.rows import Rows
 
+# The gather of a chunk stays in cache, and its bins are still long enough to be summed by BLAS.
+CHUNK_ROWS = 500_000
+# Each chunk makes its own tables of sums by level, so it needs rows enough to repay them.
+_ROWS_PER_LEVEL = 20
 
-def sorted_rows(columns: Columns, centring: Centring | None = None) -> Rows:
-    """Copy the columns in order of x, and centre them."""
+
+def sorted_chunks(columns: Columns, centring: Centring, layout: Layout) -> MemoryChunks[Rows]:
+    """Chunks of equal size, as many for each thread."""
+    nrows, threads = len(columns.x), thread_count(len(columns.x))
+    nlevels = max([0, *layout.nlevels, *(ncodes for ncodes, _ in layout.clusters)])
+    nchunks = threads * -(-nrows // (threads * max(CHUNK_ROWS, _ROWS_PER_LEVEL * nlevels)))
+    edges = np.linspace(0, nrows, nchunks + 1).astype(np.intp).tolist()
+    parts = [slice(*ends) for ends in pairwise(edges)]
+    return MemoryChunks(thread_map(partial(sorted_rows, columns, centring), parts, nrows))
+
+
+def without_small_chunks(chunks: Chunks[Rows]) -> Chunks[Rows]:
+    """The chunks as one, if they are in memory and too small to repay the fixed cost of each."""
+    if not isinstance(chunks, MemoryChunks) or len(chunks.parts) < 2:
+        return chunks
+    is_small = sum(map(len, chunks.parts)) < CHUNK_ROWS // 4
+    return MemoryChunks([Rows.merged(chunks.parts)]) if is_small else chunks
+
+
+def sorted_rows(
+    columns: Columns, centring: Centring | None = None, part: slice = slice(0, None)
+) -> Rows:
+    """Copy some consecutive rows in order of x, and centre them."""
     centring = centring or Centring(0.0, np.zeros(len(columns.dense)))
-    order, x = sort_order(columns.x)
-    jobs: list[tuple[np.ndarray, np.ndarray, float]] = []
+    order, x = sort_order(columns.x[part])
+    copies: dict[int, np.ndarray] = {}
 
-    def planned(source: np.ndarray, shift: float = 0.0) -> np.ndarray:
-        jobs.append((source, np.empty(len(order), source.dtype), shift))
-        return jobs[-1][1]
-
-    def gather(job: tuple[np.ndarray, np.ndarray, float]) -> None:
-        source, target, shift = job
+    def gathered(source: Any, shift: float = 0.0, out: Floats | None = None) -> Any:
         # The default mode checks bounds through a buffer; the order is in bounds already.
-        np.take(source, order, out=target, mode="clip")
-        if shift:
-            target -= shift
+        values = np.take(source[part], order, out=out, mode="clip")
+        return np.subtract(values, shift, out=values) if shift else values
+
+    def shared(source: Any) -> Any:
+        """One copy serves a column that has two roles, such as a factor and a cluster."""
+        if source is not None and id(source) not in copies:
+            copies[id(source)] = gathered(source)
+        return copies.get(id(source))
 
     dense = np.empty((len(columns.dense), len(order)))
-    jobs.extend(zip(columns.dense, dense, centring.dense_shift, strict=True))
-    rows = Rows(
+    for source, shift, out in zip(columns.dense, centring.dense_shift, dense, strict=True):
+        gathered(source, shift, out)
+    return Rows(
         x=x,
-        y=planned(columns.y, centring.y_shift),
-        dense=dense,
-        position=order,
-        factors=tuple(map(planned, columns.factors)),
-        clusters=tuple(map(planned, columns.clusters)),
-        weight=None if columns.weight is None else planned(columns.weight),
-        frequency=None if columns.frequency is None else planned(columns.frequency),
-        offset=None if columns.offset is None else planned(columns.offset),
-        group=None if columns.group is None else planned(columns.group),
-        second=None if columns.second is None else planned(columns.second),
+        y=gathered(columns.y, centring.y_shift),
+        dense=centring.mixed(dense),
+        factors=tuple(map(shared, columns.factors)),
+        clusters=tuple(map(shared, columns.clusters)),
+        weight=shared(columns.weight),
+        frequency=shared(columns.frequency),
+        offset=shared(columns.offset),
+        group=shared(columns.group),
+        second=shared(columns.second),
+        position=(order + part.start).astype(np.min_scalar_type(-len(columns.x))),
     )
-    thread_map(gather, jobs, len(order))
-    return rows if centring.mixing is None else replace(rows, dense=centring.mixed(dense))
 
 
 def sort_order(x: Floats) -> tuple[Ints, Floats]:

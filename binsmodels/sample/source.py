@@ -1,25 +1,94 @@
-"""Sources: a formula with its data, from which each call of ``fit`` loads a sample."""
+"""Sources: a formula with its data, which each call of ``fit`` reads."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from binsmodels.errors import Notes
-from binsmodels.formula.columns import OutcomeRules, learn_encoding
+from binsmodels.formula.centring import Centring
+from binsmodels.formula.columns import Columns, Encoder, OutcomeRules, learn_encoding
+from binsmodels.formula.complete_rows import CompleteRows, Tally
+from binsmodels.formula.layout import Layout
 from binsmodels.formula.parse import ParsedFormula
 from binsmodels.formula.variables import RowArguments, Variables
 from binsmodels.frames.frame import Frame
+from binsmodels.sample.chunks import Chunk, Chunks, MemoryChunks
 from binsmodels.sample.data import FitData
-from binsmodels.sample.origin import MemoryOrigin
+from binsmodels.sample.origin import MemoryOrigin, Origin
+from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
-from binsmodels.sample.sorting import sorted_rows
+from binsmodels.sample.sorting import sorted_chunks
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The usable rows of a frame, which is all of the data or one part of them."""
+
+    frame: Any
+    rows: CompleteRows
+    columns: Columns
+
+
+ReadPart = Callable[[Any], Part | None]
+AddedColumns = Callable[[Any], Mapping[str, np.ndarray]]
+"""Gives further columns for the frame of a part."""
+
+
+@dataclass(eq=False)
+class Reading(ABC):
+    """The usable rows of a source, once their levels are known."""
+
+    encoder: Encoder
+    tally: Tally
+    example: CompleteRows
+    """Some of the rows; all, if they are in memory."""
+
+    @cached_property
+    def columns(self) -> Columns:
+        """The columns of `example`."""
+        return self.encoder.columns(self.example)
+
+    @abstractmethod
+    def chunks(self, make: Callable[[Part], Chunk]) -> Chunks[Chunk]:
+        """What a function makes of each part."""
+
+    @abstractmethod
+    def sorted_chunks(self, centring: Centring, layout: Layout) -> Chunks[Rows]:
+        """The rows in chunks that are each sorted by x."""
+
+    @abstractmethod
+    def origin(self) -> Origin:
+        """The way back from those to the caller's rows."""
+
+    @abstractmethod
+    def part_reader(self) -> ReadPart:
+        """A function that reads the frame of a part again. Dask's workers can be sent it."""
+
+    @abstractmethod
+    def extended(self, added: AddedColumns) -> Any:
+        """The data with some columns added, for another formula to be read on."""
+
+    def fit_data(self) -> FitData:
+        encoding = self.encoder.encoding(self.encoder.centring(self.columns))
+        layout = self.encoder.layout(encoding)
+        sample = Sample(self.sorted_chunks(encoding.centring, layout), layout)
+        return FitData(sample, encoding, self.origin())
 
 
 class Source(ABC):
-    """A model's data. Each kind of data that needs its own kind of `Chunks` has a subclass."""
+    """A model's data, in memory or in a lazy table."""
+
+    formula: ParsedFormula
+    arguments: RowArguments
 
     @abstractmethod
-    def load(self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes) -> FitData:
-        """Drop the unusable rows, learn the encoding from the rest, and sort them by x.
+    def read(self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes) -> Reading:
+        """Drop the unusable rows, and learn the encoding from the rest.
 
         Parameters
         ----------
@@ -38,13 +107,34 @@ class MemorySource(Source):
     """A frame in memory. Its variables are read at once, so that errors come early."""
 
     def __init__(self, formula: ParsedFormula, frame: Frame, arguments: RowArguments) -> None:
+        self.formula, self.arguments = formula, arguments
         self.variables = Variables(formula, frame, arguments)
         formula.inputs.row_dependent = formula.inputs.row_dependent_on(frame)
 
-    def load(self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes) -> FitData:
+    def read(self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes) -> Reading:
         rows, encoder = learn_encoding(self.variables, rules, clusters, may_absorb, notes)
-        columns = encoder.columns(rows)
-        encoding = encoder.encoding(encoder.centring(columns))
-        sample = Sample.from_rows(sorted_rows(columns, encoding.centring), encoder.layout(encoding))
-        origin = MemoryOrigin(self.variables, rows.keep, dict(rows.tally.dropped))
-        return FitData(sample, encoding, origin)
+        return MemoryReading(encoder, rows.tally, rows, self.variables)
+
+
+@dataclass(eq=False)
+class MemoryReading(Reading):
+    variables: Variables
+
+    def chunks(self, make: Callable[[Part], Chunk]) -> Chunks[Chunk]:
+        return MemoryChunks([make(self._part())])
+
+    def _part(self) -> Part:
+        return Part(self.variables.frame, self.example, self.columns)
+
+    def part_reader(self) -> ReadPart:
+        return lambda frame: self._part()
+
+    def extended(self, added: AddedColumns) -> Frame:
+        frame = self.variables.frame
+        return frame.with_columns({name: pd.Series(own) for name, own in added(frame).items()})
+
+    def sorted_chunks(self, centring: Centring, layout: Layout) -> Chunks[Rows]:
+        return sorted_chunks(self.columns, centring, layout)
+
+    def origin(self) -> Origin:
+        return MemoryOrigin(self.variables, self.example.keep, dict(self.tally.dropped))

@@ -16,7 +16,6 @@ from binsmodels.design.partition import (
     from_inner_knots,
     merge_sparse_bins,
     spaced_partition,
-    values_at_mass,
     with_masses,
 )
 from binsmodels.errors import DataError
@@ -180,12 +179,12 @@ def _without_wild_x(regression: Regression) -> tuple[Regression, list[str]]:
     """The regression without extreme values of x, which would decide the number of bins alone."""
     sample = regression.sample
     tail = max(1, sample.nobs // 200)
-    low, high = values_at_mass(sample, np.array([tail + 1.0, sample.nobs - tail]), False)
+    low, high = sample.margin.values_at_mass(np.array([tail + 1.0, sample.nobs - tail]))
     reach = _WILD_RANGES * (high - low)
     if reach <= 0 or (low - reach <= sample.x_range[0] and sample.x_range[1] <= high + reach):
         return regression, []
     inner = sample.transformed(
-        lambda rows: rows[(rows.x >= low - reach) & (rows.x <= high + reach)]
+        lambda rows: rows.between(np.nextafter(low - reach, -np.inf), high + reach)
     )
     note = (
         f"{sample.nobs - inner.nobs:,} values of {regression.x_name} lie very far from the rest. "

@@ -37,7 +37,7 @@ class BinCounts:
     def of(cls, sample: Sample, partition: Partition, events: Events) -> "BinCounts":
         design = Design(SplineBasis(partition, 0, 0), sample.layout)
         sums = block_totals(
-            sample,
+            sample if events.limits else sample.margin,
             design,
             lambda block: block.piece_sums(block.rows.frequency, *events.counts(block.rows)),
         )

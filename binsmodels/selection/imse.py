@@ -6,7 +6,7 @@ Constants are reported for x rescaled to [0, 1].
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil, factorial, sqrt
+from math import ceil, factorial
 
 import numpy as np
 
@@ -149,7 +149,7 @@ class Selector:
                 rows.total(density(block.position, variance_power) if variance_power else None),
             ]
 
-        bias, density_total = block_totals(sample, design, totals)
+        bias, density_total = block_totals(sample.margin, design, totals)
         if variance_power and isinstance(self.estimator, LeastSquares):
             variance = _modelled_variance(sample, fit, density, variance_power)
         else:
@@ -173,7 +173,7 @@ class Selector:
     def _outcome_size(self) -> float:
         """A typical size of the index, which for a robust fit must ignore outliers."""
         if isinstance(self.estimator, LeastSquares):
-            return sqrt(self.sample.sum(lambda rows: float(rows.y @ rows.y)) / self.sample.nrows)
+            return self.sample.facts.y_size
         if not self.estimator.is_equivariant:
             return 0.0
         return min(self.sample.map(lambda rows: typical_size(rows.y)))
@@ -232,7 +232,9 @@ class Selector:
 
         # Everything left is a polynomial in each bin, so sums of Bernstein products suffice.
         degree = self.degree + 1
-        products = block_totals(sample, fit.design, lambda b: b.local_gram(b.rows.weight, degree))
+        products = block_totals(
+            sample.margin, fit.design, lambda b: b.local_gram(b.rows.weight, degree)
+        )
 
         counted = self._on_response_scale(fit) if self.is_for_response else products
 
@@ -269,7 +271,7 @@ class Selector:
             slopes = self._link_slope(fit, block.spline(pieces))
             return block.local_gram(weighted(slopes**2, block.rows.weight), self.degree + 1)
 
-        return block_totals(self.sample, fit.design, products)
+        return block_totals(self.sample.margin, fit.design, products)
 
     def _link_slope(self, fit: Fit[SplineBasis], spline: Floats) -> Floats:
         held = fit.control_coefficients @ self.sample.control_means
@@ -294,8 +296,7 @@ class _NormalReference:
     @classmethod
     def of(cls, sample: Sample) -> "_NormalReference":
         low, high = sample.x_range
-        mean = sample.mean(lambda rows: rows.x - low)
-        variance = sample.mean(lambda rows: np.square(rows.x - (low + mean)))
+        mean, variance = sample.margin.moments(low)
         variance *= sample.nobs / (sample.nobs - 1)
         return cls(mean / (high - low), np.sqrt(variance) / (high - low))
 

@@ -31,7 +31,7 @@ def find_masses(sample: Sample) -> tuple[float, ...]:
     least = max(_FEWEST_ROWS, _LEAST_SHARE_AT_AN_END * sample.nobs)
     if sample.nobs - sample.ndistinct + 1 < least:
         return ()
-    values, counts = np.hstack(sample.map(partial(_values_near_ties, least)))
+    values, counts = np.hstack(sample.margin.map(partial(_values_near_ties, least)))
     shares, is_inside = counts / sample.nobs, ~np.isin(values, sample.x_range)
     is_spike = counts >= least
     for position in np.flatnonzero(is_spike):
@@ -46,16 +46,13 @@ def find_masses(sample: Sample) -> tuple[float, ...]:
     return _with_several_clusters(sample, tuple(masses.tolist()))
 
 
-def _values_near_ties(least: float, rows: Rows) -> Floats:
-    """The values with many rows, those near them or near the chunk's ends, and their counts."""
-    starts = np.flatnonzero(np.r_[True, rows.x[1:] != rows.x[:-1]])
-    counts = np.add.reduceat(
-        np.ones(len(rows)) if rows.frequency is None else rows.frequency, starts
-    )
-    anchors = np.r_[0, np.flatnonzero(counts >= least), len(starts) - 1]
+def _values_near_ties(least: float, page: Rows) -> Floats:
+    """The values with many rows, those near them or near the page's ends, and their counts."""
+    counts = np.ones(len(page)) if page.frequency is None else page.frequency
+    anchors = np.r_[0, np.flatnonzero(counts >= least), len(page) - 1]
     near = anchors[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
-    near = np.unique(near.clip(0, len(starts) - 1))
-    return np.array([rows.x[starts[near]], counts[near]])
+    near = np.unique(near.clip(0, len(page) - 1))
+    return np.array([page.x[near], counts[near]])
 
 
 def _with_several_clusters(sample: Sample, masses: tuple[float, ...]) -> tuple[float, ...]:

@@ -16,14 +16,12 @@ from binsmodels.design.partition import (
     from_inner_knots,
     merge_sparse_bins,
     spaced_partition,
-    values_at_mass,
     with_masses,
 )
 from binsmodels.estimators.estimator import Estimator
 from binsmodels.estimators.saturation import has_limits
 from binsmodels.formula.request import BinsRequest
 from binsmodels.sample.events import Events
-from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 from binsmodels.selection.capacity import BinCounts, weak_knots
 from binsmodels.selection.masses import off_masses
@@ -133,18 +131,14 @@ def _cuts(sample: Sample, starts: Ints, stops: Ints) -> tuple[Floats, Ints]:
     targets = np.where(
         is_left, (starts[:, None] + outside + 1).ravel(), (stops[:, None] - outside).ravel()
     )
-    values = values_at_mass(sample, targets, False)
+    values = sample.margin.values_at_mass(targets)
     cuts = np.unique(np.where(is_left, np.nextafter(values, -np.inf), values))
 
     return cuts, _rows_up_to(sample, cuts)
 
 
 def _rows_up_to(sample: Sample, knots: Floats) -> Ints:
-    def counts(rows: Rows) -> np.ndarray:
-        positions = rows.x.searchsorted(knots, side="right")
-        return positions if rows.frequency is None else np.r_[0, rows.frequency.cumsum()][positions]
-
-    return sample.sum(counts).round().astype(np.intp)
+    return sample.margin.mass_up_to(knots).round().astype(np.intp)
 
 
 def _median_cut(ranks: Ints, start: int, stop: int, fewest_rows: int, nobs: int) -> int | None:

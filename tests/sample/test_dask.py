@@ -71,6 +71,7 @@ def assert_same_results(remote, local):
             clustered(["firm", "year"]),
         ),
         (bm.ols, "y ~ bins(year) + w", {}, clustered("firm")),
+        (bm.ols, "y ~ bins(x, 2, spacing=lambda x, n: [x.mean()])", {}, {}),
         (bm.logit, "event ~ bins(x) + w + absorb(firm)", {}, {}),
         (bm.poisson, "count ~ bins(x, 6) + w", {"exposure": "weight"}, {}),
         (bm.rlm, "y ~ bins(x, 6) + w", {"weights": "weight"}, {}),
@@ -134,6 +135,18 @@ def test_narrowing_finds_exact_quantiles(seed, decimals, nchunks):
     )
 
 
+def test_narrowing_just_above_a_heavy_tie():
+    y = np.arange(6_000.0)
+    rows = Rows(y, y, np.empty((0, 6_000)), weight=np.r_[1e9, np.ones(5_999)])
+    share = (1e9 + 1_234.5) / rows.total()
+    found = narrowing.narrowed_quantiles(
+        Sample.from_rows(rows, Layout()),
+        lambda chunk: [(0, chunk.y, chunk.weight)],
+        np.full((2, 1, 1), share),
+    )
+    assert found == 1_235
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -141,13 +154,11 @@ def test_narrowing_finds_exact_quantiles(seed, decimals, nchunks):
         (lambda: bm.ols("y ~ bins(x) + I(w - w.mean())", REMOTE), "learned from all rows"),
         (lambda: bm.ols("y ~ bins(x.rank())", REMOTE).fit(), "other rows"),
         (lambda: bm.ols("y ~ bins(x) + w.shift()", REMOTE).fit(), "other rows"),
-        (lambda: bm.ols("y ~ bins(x, spacing=lambda x, n: [0.5])", REMOTE), "knots="),
         (lambda: bm.ols("y ~ bins(x)", REMOTE, weights=np.ones(len(DATA))), "column's name"),
         (lambda: bm.ols("y ~ bins(x)", REMOTE, weights="wieght"), "weight"),
         (lambda: bm.ols("y ~ bins(x)", REMOTE[REMOTE["x"] > 9]).fit(), "No rows"),
         (lambda: bm.ols("y ~ bins(x) + w", REMOTE, missing="raise").fit(), "missing values in w"),
         (lambda: bm.ols("y ~ bins(x, 3)", REMOTE).fit().resid, "lazily"),
-        (lambda: bm.quantreg("y ~ bins(x) + absorb(firm)", REMOTE).fit(), "every row"),
     ],
 )
 def test_refusals(call, message):

@@ -1,12 +1,11 @@
-"""The first pass over Dask partitions: their sizes, their levels and the spread of x."""
+"""The first pass over the parts of a lazy table: its size, its levels and some example rows."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from binsmodels.common.arrays import Floats
-from binsmodels.errors import DataError, FormulaError
+from binsmodels.errors import NeedsAllRowsError
 from binsmodels.formula.complete_rows import CompleteRows, Tally
 from binsmodels.formula.group_columns import joined_values
 from binsmodels.formula.inputs import Inputs
@@ -15,36 +14,38 @@ from binsmodels.formula.variables import Variables
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import Codes, Values, to_codes
 
-_SKETCH_POINTS = 101
+_EXAMPLE_ROWS = 2_000
+
+NOT_BY_PARTS = "which Dask's partitions and the batches of a lazy source cannot do exactly"
 
 
 @dataclass(frozen=True)
 class Contents:
-    """What the partitions that have usable rows hold."""
+    """What the parts that have usable rows hold."""
 
     template: CompleteRows
     """One made-up row, with all the levels of each factor, to learn the encoding from."""
     axes: list[Axis]
-    sketch: Floats
-    """Order statistics of x from each partition, over the number of rows that each stands for."""
+    example: CompleteRows
+    """Some rows of the largest part, to centre the columns by. That is only for accuracy."""
     probe: Probe
 
     @classmethod
     def of(cls, variables: Variables, rows: CompleteRows, part: pd.DataFrame) -> "Contents":
-        inputs, shares = variables.formula.inputs, np.linspace(0, 1, _SKETCH_POINTS)
-        x = np.quantile(rows.numbers(variables.formula.bins.code), shares, method="lower")
+        inputs, keep = variables.formula.inputs, np.ones(1, dtype=bool)
+        picked = np.arange(0, rows.tally.kept, 1 + rows.tally.kept // _EXAMPLE_ROWS)
         values = {key: _made_up_row(own) for key, own in rows.values.items()}
         return cls(
-            template=replace(rows, values=values, keep=np.ones(1, dtype=bool)),
+            template=replace(rows, values=values, keep=keep),
             axes=variables.axes,
-            sketch=np.array([x, np.full(len(x), rows.tally.kept / len(x))]),
+            example=replace(rows, values={k: v[picked] for k, v in rows.values.items()}, keep=keep),
             probe=Probe.of(inputs.expressions, inputs.scope, part),
         )
 
     def joined(self, other: "Contents") -> "Contents":
         own, theirs = self.template, other.template
         if self.axes != other.axes or own.codings != theirs.codings:
-            raise DataError(
+            raise NeedsAllRowsError(
                 "The outcome or the binned variable has other categories, or another type, in some "
                 "partitions than in others. Give it one dtype, as with .cat.as_known()."
             )
@@ -54,8 +55,8 @@ class Contents:
             rounded=own.rounded | theirs.rounded,
             group_values=joined_values(own.group_values, theirs.group_values),
         )
-        sketch = np.hstack((self.sketch, other.sketch))
-        return Contents(template, self.axes, sketch, self.probe + other.probe)
+        example = max(self.example, other.example, key=lambda rows: rows.tally.kept)
+        return Contents(template, self.axes, example, self.probe + other.probe)
 
     def rows_to_learn_from(self, inputs: Inputs) -> CompleteRows:
         """The template with its levels in order, provided that every term is row-wise."""
@@ -68,16 +69,15 @@ class Contents:
 
 @dataclass(frozen=True)
 class Survey:
-    """The sizes and contents of one partition, or of several in a row."""
+    """The size and contents of one part, or of several in a row."""
 
     tally: Tally
-    sizes: list[int]
     contents: Contents | None = None
 
     def joined(self, other: "Survey") -> "Survey":
         own, theirs = self.contents, other.contents
         contents = own.joined(theirs) if own and theirs else own or theirs
-        return Survey(self.tally + other.tally, self.sizes + other.sizes, contents)
+        return Survey(self.tally + other.tally, contents)
 
 
 def _made_up_row(values: Values) -> Values:
@@ -93,7 +93,7 @@ def _joined(own: Values, theirs: Values) -> Values:
         levels = own.levels.append(theirs.levels).unique()
         return Codes(own.codes, levels, own.order if has_order else None)
     if isinstance(own, Codes) or isinstance(theirs, Codes) or own.shape != theirs.shape:
-        raise DataError(
+        raise NeedsAllRowsError(
             "A control holds numbers in some partitions and text in others, or has other columns. "
             "Give it one type."
         )
@@ -113,7 +113,7 @@ def _ordered(values: Values) -> Values:
 def refuse_row_dependent(keys: list[str], inputs: Inputs) -> None:
     """Refuse inputs, such as ranks and lags, whose value in a row depends on other rows."""
     if keys:
-        raise FormulaError(
-            f"{inputs.label(keys[0])} depends on other rows than its own, which Dask's partitions "
-            "cannot do exactly. Compute it as a column first."
+        raise NeedsAllRowsError(
+            f"{inputs.label(keys[0])} depends on other rows than its own, {NOT_BY_PARTS}. Compute "
+            "it as a column first."
         )

@@ -1,0 +1,169 @@
+"""The sides of a cutoff in streamed data: the rows near it in memory, and sums over the rest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.checks import check_limit
+from binsmodels.common.limits import MAX_GATHERED_ROWS
+from binsmodels.discontinuity.sides import Records, Sides
+from binsmodels.sample.chunks import Chunks
+from binsmodels.sample.margin import Margin, Run, Runs
+from binsmodels.sample.shelf import Shelf
+
+# No rule asks for a distinct distance that is farther down a side than this.
+_NEAREST = 16
+
+
+def sides_from(chunks: Chunks[Records], cutoff: float, ngroups: int) -> Sides | None:
+    """The sides of some rows, or None if there are none."""
+    if chunks.is_streamed:
+        return NearSides.found_in(chunks, cutoff, ngroups)
+    parts = chunks.map(lambda records: records)
+    return Sides.of(parts[0], cutoff, ngroups) if parts else None
+
+
+@dataclass(frozen=True, eq=False)
+class _Extent:
+    """What the margins of x say about each side."""
+
+    margins: list[Margin]
+    """One for each group."""
+    sizes: Ints
+    distinct_sizes: Ints
+    ranges: Floats
+    nearest: Floats
+    """The smallest distinct distances. The largest is repeated where a side has too few."""
+
+    @classmethod
+    def of(cls, margins: list[Margin], cutoff: float) -> "_Extent":
+        facts = [_side_facts(margin, cutoff, sign) for margin in margins for sign in (-1, 1)]
+        return cls(margins, *map(np.array, zip(*facts, strict=True)))
+
+
+def _side_facts(margin: Margin, cutoff: float, sign: int) -> tuple[int, int, float, Floats]:
+    size, ndistinct, largest, nearest, last = 0, 0, 0.0, np.empty(0), np.nan
+    for page in margin:
+        middle = page.x.searchsorted(cutoff)
+        if len(own := page[:middle] if sign < 0 else page[middle:]):
+            # Values of x can differ by less than their distances can show.
+            distance = np.unique(np.abs(own.x - cutoff))
+            size, largest = size + round(own.count), max(largest, distance[-1])
+            ndistinct += len(distance) - (abs(own.x[0] - cutoff) == last)
+            nearest, last = np.union1d(nearest, distance[:_NEAREST]), abs(own.x[-1] - cutoff)
+    return size, ndistinct, largest, np.r_[nearest, [largest] * _NEAREST][:_NEAREST]
+
+
+@dataclass(frozen=True, eq=False)
+class NearSides(Sides):
+    """Its records are the rows within `reach`. `reaching` takes a pass to fetch more."""
+
+    reach: Floats
+    extent: _Extent
+    stream: Chunks[Sides]
+
+    @classmethod
+    def found_in(cls, chunks: Chunks[Records], cutoff: float, ngroups: int) -> "NearSides | None":
+        """Find the margins and the means in one pass, and hold no row yet."""
+        shelf, found = Shelf(), list[tuple[Records, Floats]]()
+        runs = [Runs(shelf) for _ in range(ngroups)]
+
+        def receive(result: tuple[Records, Floats, dict[int, Run]]) -> None:
+            found.append(result[:2])
+            for group, run in result[2].items():
+                runs[group].add(run)
+
+        chunks.each(_surveyed, receive)
+        if not found:
+            return None
+        pages = Shelf()
+        extent = _Extent.of([own.merged(pages) for own in runs], cutoff)
+        means = np.sum([totals for _, totals in found], axis=0) / extent.sizes.sum()
+        arrange = partial(Sides.of, cutoff=cutoff, ngroups=ngroups, means=means)
+        return cls(
+            **vars(arrange(found[0][0])),
+            reach=np.full(2 * ngroups, -np.inf),
+            extent=extent,
+            stream=chunks.transformed(arrange),
+        )
+
+    @property
+    def sizes(self) -> Ints:
+        return self.extent.sizes
+
+    @property
+    def distinct_sizes(self) -> Ints:
+        return self.extent.distinct_sizes
+
+    @property
+    def ranges(self) -> Floats:
+        return self.extent.ranges
+
+    def nth_distinct(self, sides: Ints, n: int) -> Floats:
+        return self.extent.nearest[sides, n - 1]
+
+    def ranked(self, groups: Ints, ranks: Ints) -> Floats:
+        pairs = zip(groups, ranks, strict=True)
+        return np.array([self.extent.margins[g].values_at_mass(own + 1.0) for g, own in pairs])
+
+    def deviations(self, groups: Ints) -> Floats:
+        variances = [self.extent.margins[group].moments(self.cutoff)[1] for group in groups]
+        return np.sqrt(
+            np.array(variances) * self.group_sizes[groups] / (self.group_sizes[groups] - 1)
+        )
+
+    @property
+    def chunks(self) -> Chunks[Sides]:
+        return self.stream
+
+    def reaching(self, sides: Ints, widths: Floats) -> Sides:
+        # A window that is too narrow must still find a row of its own side to fail on.
+        reach = np.maximum(self.reach, self.extent.nearest[:, 0])
+        np.fmax.at(reach, sides.ravel(), np.broadcast_to(widths, sides.shape).ravel())
+        reach[reach >= self.ranges] = np.inf
+        if (reach <= self.reach).all():
+            return self
+        self._check_size(reach)
+        near = Records.joined(self.stream.map(partial(_within, reach)))
+        held = Sides.of(near, self.cutoff, self.ngroups, np.zeros(len(self.means)))
+        return replace(
+            self, records=held.records, distance=held.distance, edges=held.edges, reach=reach
+        )
+
+    def _check_size(self, reach: Floats) -> None:
+        if self.sizes.sum() <= MAX_GATHERED_ROWS:
+            return
+        pairs = zip(self.extent.margins, self.cutoff + reach.reshape(-1, 2) * [-1, 1], strict=True)
+        check_limit(
+            round(sum(np.ptp(margin.mass_up_to(ends)) for margin, ends in pairs)),
+            MAX_GATHERED_ROWS,
+            "rows near the cutoff, which must be held in memory,",
+            "Give a bandwidth, or a narrower one.",
+        )
+
+    def with_values(self, change: Callable[[Sides], Floats]) -> Sides:
+        stream = self.stream.transformed(lambda chunk: chunk.with_values(change))
+        return replace(self, records=replace(self.records, values=change(self)), stream=stream)
+
+    def counts(self, sides: Ints, widths: Floats, includes_edge: bool) -> Ints:
+        assert not (widths > self.reach[sides]).any(), "A window has rows that were not fetched."
+        return super().counts(sides, widths, includes_edge)
+
+
+def _surveyed(records: Records) -> tuple[Records, Floats, dict[int, Run]]:
+    """None of a chunk's rows, the sums of its values, and the run of x in each of its groups."""
+    if records.group is None:
+        runs = {0: Run.of(np.sort(records.x))}
+    else:
+        order = records.group.argsort(kind="stable")
+        groups, starts = np.unique(records.group[order], return_index=True)
+        parts = np.split(records.x[order], starts[1:])
+        runs = {g: Run.of(np.sort(x)) for g, x in zip(groups.tolist(), parts, strict=True)}
+    return records.take(np.arange(0)), records.values.sum(axis=1), runs
+
+
+def _within(reach: Floats, chunk: Sides) -> Records:
+    return chunk.records.take(np.flatnonzero(chunk.distance <= chunk.by_row(reach)))

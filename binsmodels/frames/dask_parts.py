@@ -1,0 +1,135 @@
+"""The partitions of a Dask DataFrame, and values that Dask computes from them."""
+
+import os
+import sys
+from asyncio import CancelledError
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+import dask
+import numpy as np
+import pandas as pd
+from dask.delayed import Delayed, delayed
+
+from binsmodels.common import progress
+from binsmodels.common.combining import Combine, Result
+from binsmodels.common.threads import one_blas_thread
+from binsmodels.errors import ClosedClientError
+from binsmodels.frames.parts import EXAMPLE_ROWS, LazyTable, Part, Parts
+
+LOCAL_BYTES = 1_500_000_000
+# Workers that hold more than this share of their memory begin to write to disk, and then to pause.
+_SHARE_OF_WORKERS = 0.2
+
+
+class DaskTable(LazyTable):
+    """A Dask DataFrame."""
+
+    def __init__(self, data: Any) -> None:
+        self.data = data
+
+    def no_rows(self) -> pd.DataFrame:
+        data = self.data
+        index = pd.Index([], dtype=data.index.dtype, name=data.index.name)
+        columns = [pd.Series([], index, dtype, name) for name, dtype in data.dtypes.items()]
+        return pd.concat(columns, axis=1) if columns else pd.DataFrame(index=index)
+
+    def first_rows(self) -> pd.DataFrame:
+        for part in self.data.partitions:
+            if len(rows := part.map_partitions(_head, meta=self.data).compute()):
+                return rows
+        return self.no_rows()
+
+    def parts(self, names: Collection[str], added: Mapping[str, Any]) -> Parts[pd.DataFrame]:
+        data = self.data[[column for column in self.data.columns if str(column) in names]]
+        return DaskParts((data.assign(**added) if added else data).to_delayed())
+
+    def takes_column(self, value: Any) -> bool:
+        return dask.is_dask_collection(value) and hasattr(value, "map_partitions")
+
+    def row_numbers(self) -> Any:
+        ones = self.data[self.data.columns[0]].isna().astype(int) * 0 + 1
+        return ones.cumsum().rename("the rows")
+
+
+class DaskParts(Parts[Part]):
+    """Lazy values. Each depends on one partition, so a lost one is cheap to make again."""
+
+    def __init__(self, values: Sequence[Delayed]) -> None:
+        self.values = values
+
+    def mapped(self, function: Callable[[Part], Result]) -> Parts[Result]:
+        # As a task of its own, the function is sent to the workers only once.
+        shared, errors = delayed(function, traverse=False), np.geterr()
+        return DaskParts([delayed(_call)(shared, value, errors) for value in self.values])
+
+    def each(self, consume: Callable[[Part], Any]) -> None:
+        progress.tick()
+        client = _client()
+        step = 4 * (sum(client.nthreads().values()) if client else os.cpu_count() or 1) or 4
+        for start in range(0, len(self.values), step):
+            for value in _computed(self.values[start : start + step]):
+                consume(value)
+
+    def combined(self, combine: Combine[Part]) -> Part:
+        """The values are combined in pairs on the workers, so that only the last comes back."""
+        progress.tick()
+        values = list(self.values)
+        while len(values) > 1:
+            pairs = [delayed(combine)(*values[k : k + 2]) for k in range(0, len(values) - 1, 2)]
+            values = pairs + values[2 * len(pairs) :]
+        return _computed(values)[0]
+
+    def kept(self, nbytes: int) -> Parts[Part]:
+        if nbytes > _room():
+            return self
+        with one_blas_thread():
+            return DaskParts(dask.persist(*self.values))
+
+
+def _head(part: pd.DataFrame) -> pd.DataFrame:
+    return part.iloc[:EXAMPLE_ROWS]
+
+
+def _computed(values: Sequence[Delayed]) -> Sequence[Any]:
+    try:
+        with one_blas_thread():
+            return dask.compute(*values)
+    except (Exception, CancelledError) as error:
+        if not _needs_closed_client(values):
+            raise
+        raise ClosedClientError(
+            "The rows were kept on the workers of a Dask client that has been closed. Ask for "
+            "everything before closing it, or load the data and fit again."
+        ) from error
+
+
+def _needs_closed_client(values: Sequence[Delayed]) -> bool:
+    if (distributed := sys.modules.get("distributed")) is None:
+        return False
+    futures = distributed.futures_of([dict(value.__dask_graph__()) for value in values])
+    return any(future.client is None or future.client.status != "running" for future in futures)
+
+
+def _call(function: Callable[[Any], Any], value: Any, errors: Any) -> Any:
+    with np.errstate(**errors):
+        return function(value)
+
+
+def _client() -> Any:
+    """The active client of a cluster, or None under a local scheduler."""
+    if (distributed := sys.modules.get("distributed")) is None:
+        return None
+    try:
+        return distributed.default_client()
+    except ValueError:
+        return None
+
+
+def _room() -> float:
+    """How many bytes may stay in memory between passes."""
+    if (client := _client()) is None:
+        return LOCAL_BYTES
+    # The client lists only some of the workers, so those stand for all.
+    limits = [own["memory_limit"] or 0 for own in client.scheduler_info()["workers"].values()]
+    return (_SHARE_OF_WORKERS * min(limits, default=0) or LOCAL_BYTES) * len(client.nthreads())

@@ -1,0 +1,77 @@
+"""Tables that are read one part at a time, and the values that are made from their parts."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+
+from binsmodels.common.combining import Combine, PairwiseTotal, Result
+
+Part = TypeVar("Part")
+EXAMPLE_ROWS = 100
+
+
+class Parts(ABC, Generic[Part]):
+    """A value for each part of a table, made anew on each pass. There is at least one part."""
+
+    @abstractmethod
+    def mapped(self, function: Callable[[Part], Result]) -> "Parts[Result]":
+        """What a function makes of each value. It may run on another thread or machine."""
+
+    @abstractmethod
+    def each(self, consume: Callable[[Part], Any]) -> None:
+        """Make one pass, and hand each value to a function in this thread, in order."""
+
+    def combined(self, combine: Combine[Part]) -> Part:
+        """Make one pass, and combine the values in order."""
+        total = PairwiseTotal(combine)
+        self.each(total.add)
+        return total.value()
+
+    def kept(self, nbytes: int) -> "Parts[Part]":
+        """The same values, computed only once if there is a place with room for so many bytes."""
+        return self
+
+
+class LazyTable(ABC):
+    """A table that need not fit in memory. Each of its parts is a pandas DataFrame."""
+
+    data: Any
+    may_collect = False
+    """Whether it is read whole for a model that cannot be fitted on its parts."""
+
+    numbers_its_rows = False
+    """Whether the index of its parts counts the rows from zero."""
+
+    @abstractmethod
+    def no_rows(self) -> pd.DataFrame:
+        """An empty frame with its columns and their types."""
+
+    @abstractmethod
+    def first_rows(self) -> pd.DataFrame:
+        """A few real rows."""
+
+    @abstractmethod
+    def parts(self, names: Collection[str], added: Mapping[str, Any]) -> Parts[pd.DataFrame]:
+        """Its parts with some of its columns, and with further ones that `takes_column` allows."""
+
+    def takes_column(self, value: Any) -> bool:
+        """Whether a value is a lazy column, or several, that can be read along with the table."""
+        return False
+
+    def row_numbers(self) -> Any:
+        """A lazy column that counts the rows."""
+        raise NotImplementedError
+
+    def __getstate__(self) -> Any:
+        if not self.may_collect:
+            raise unpicklable()
+        return vars(self)
+
+
+def unpicklable() -> TypeError:
+    return TypeError(
+        "Results on Dask data or a lazy source refer to it for their rows. Call remove_data() "
+        "before pickling them."
+    )

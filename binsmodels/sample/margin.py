@@ -1,0 +1,181 @@
+"""The distribution of x by itself: its distinct values in order, with their counts and weights.
+
+Chunks are sorted only within themselves. What needs the order of all rows, as knots do, needs it
+only for x. So each chunk gives a sorted run of that one column, and the runs are merged.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats
+from binsmodels.common.combining import PairwiseTotal, Result, add
+from binsmodels.common.threads import thread_each
+from binsmodels.sample.rows import Rows
+from binsmodels.sample.shelf import Shelf
+
+PAGE_ROWS = 500_000
+# A page ends at one of the values that lie this far apart in some run.
+_STEP = 1_000
+# A merge sort finds the runs, and is faster than sorting anew while they are few.
+_FEW_RUNS = 4
+
+
+class Run(NamedTuple):
+    """Distinct values in order. Each column is an array, in memory or on a shelf."""
+
+    x: Any
+    frequency: Any = None
+    """The number of observations at each value. None stands for ones."""
+    weight: Any = None
+    """Their weight. None stands for that number."""
+
+    @classmethod
+    def of(cls, x: Floats, frequency: Floats | None = None, weight: Floats | None = None) -> "Run":
+        """The run of sorted values that may be tied."""
+        weight, is_new = None if weight is frequency else weight, x[1:] != x[:-1]
+        if is_new.all():
+            return cls(x, frequency, weight)
+        starts = np.flatnonzero(np.r_[True, is_new])
+        if frequency is None:
+            counts = np.diff(starts, append=len(x)).astype(float)
+        else:
+            counts = np.add.reduceat(frequency, starts)
+        return cls(x[starts], counts, None if weight is None else np.add.reduceat(weight, starts))
+
+    @classmethod
+    def merged(cls, runs: Sequence["Run"]) -> "Run":
+        x, weights = np.concatenate([run.x for run in runs]), [run.weight for run in runs]
+        if all(run.frequency is None and run.weight is None for run in runs):
+            x.sort(kind="stable" if len(runs) <= _FEW_RUNS else None)
+            return cls.of(x)
+        order = x.argsort(kind="stable")
+        counts = [np.ones(len(run.x)) if run.frequency is None else run.frequency for run in runs]
+        has_counts = any(run.frequency is not None for run in runs)
+        return cls.of(
+            x[order],
+            np.concatenate(counts)[order] if has_counts else None,
+            None if weights[0] is None else np.concatenate(weights)[order],
+        )
+
+    def part(self, start: int = 0, stop: int | None = None) -> "Run":
+        """Some consecutive values, in memory."""
+        return Run(*(None if column is None else column[start:stop] for column in self))
+
+    def on(self, shelf: Shelf) -> "Run":
+        return Run(*(None if column is None else shelf.put(column) for column in self))
+
+    def rows(self) -> Rows:
+        """The values as rows with no outcome and no control."""
+        x, frequency, weight = self.part()
+        weight = frequency if weight is None else weight
+        return Rows(x, x, np.empty((0, len(x))), weight=weight, frequency=frequency)
+
+
+class Ties(NamedTuple):
+    """The values that several observations share, above `low` and up to `high`."""
+
+    low: float
+    high: float
+    values: Floats
+    has_others: bool
+    """False only if every value in the range is tied."""
+
+
+class Runs:
+    """Collects the runs of a sample's chunks."""
+
+    def __init__(self, shelf: Shelf) -> None:
+        self._shelf, self._runs, self._marks = shelf, list[Run](), list[Floats]()
+
+    def add(self, run: Run) -> None:
+        self._marks.append(run.x[_STEP - 1 :: _STEP].copy())
+        self._runs.append(run.on(self._shelf))
+
+    def merged(self, shelf: Shelf) -> "Margin":
+        """The margin, with its pages on a shelf."""
+        runs, pages = self._runs, list[Run]()
+        if len(runs) <= 1:
+            return Margin([run.part().on(shelf) for run in runs])
+        step = max(PAGE_ROWS // _STEP, 1)
+        cuts = np.unique(np.sort(np.concatenate(self._marks))[step::step])
+        edges = np.array([np.r_[0, run.x[:].searchsorted(cuts), len(run.x)] for run in runs])
+
+        def page(number: int) -> Run:
+            pairs = zip(runs, edges[:, number : number + 2].tolist(), strict=True)
+            return Run.merged([run.part(*ends) for run, ends in pairs])
+
+        numbers = np.flatnonzero(np.diff(edges.sum(axis=0))).tolist()
+        thread_each(page, numbers, lambda run: pages.append(run.on(shelf)), edges[:, -1].sum())
+        return Margin(pages)
+
+
+class Margin:
+    """Pages that cover consecutive ranges of x. No question to it takes a pass over the rows."""
+
+    def __init__(self, pages: list[Run]) -> None:
+        self._pages = pages
+        self.ndistinct = sum(len(page.x) for page in pages)
+
+    def __iter__(self) -> Iterator[Rows]:
+        return (page.rows() for page in self._pages)
+
+    def sum(self, function: Callable[[Rows], Result]) -> Result:
+        """The sum of a function's values over the pages."""
+        total = PairwiseTotal(add)
+        thread_each(
+            lambda page: function(page.rows()),
+            self._pages,
+            total.add,
+            self.ndistinct,
+            len(self._pages),
+        )
+        return total.value()
+
+    def map(self, function: Callable[[Rows], Result]) -> list[Result]:
+        """The function's value on each page, in order of x."""
+        return self.sum(lambda rows: [function(rows)])
+
+    def values(self) -> Floats:
+        """The distinct values, in order."""
+        return np.concatenate([rows.x for rows in self])
+
+    def values_at_mass(self, targets: Floats, use_weights: bool = False) -> Floats:
+        """For each target, the smallest x at which the cumulative count or weight reaches it."""
+        found, before = np.full(len(targets), np.nan), 0.0
+        for rows in self:
+            mass = rows.weight if use_weights else rows.frequency
+            total = len(rows) if mass is None else mass.sum()
+            if (is_here := np.isnan(found) & (targets <= before + total)).any():
+                needed = targets[is_here] - before
+                index = np.ceil(needed) - 1 if mass is None else mass.cumsum().searchsorted(needed)
+                found[is_here] = rows.x.take(index.astype(np.intp), mode="clip")
+            before, last = before + total, rows.x[-1]
+        return np.where(np.isnan(found), last, found)
+
+    def mass_up_to(self, values: Floats) -> Floats:
+        """The number of observations at or below each of some values."""
+        return sum((_mass_up_to(values, page) for page in self), np.zeros(len(values)))
+
+    def ties(self, most: int) -> Iterator[Ties]:
+        """Ranges that cover x, each with at least one tied value and at most so many."""
+        low, held, has_others = -np.inf, np.empty(0), False
+        for page in self:
+            tied = page.x[:0] if page.frequency is None else page.x[page.frequency > 1]
+            held, has_others = np.r_[held, tied], has_others or len(tied) < len(page)
+            while len(held) > most:
+                yield Ties(low, held[most - 1], held[:most], has_others)
+                low, held = held[most - 1], held[most:]
+        yield Ties(low, np.inf, held, has_others)
+
+    def moments(self, origin: float) -> tuple[float, float]:
+        """The weighted mean of x less an origin near it, and the mean squared deviation."""
+        total, first = self.sum(lambda rows: (rows.total(), rows.total(rows.x - origin)))
+        mean = first / total
+        return mean, self.sum(lambda rows: rows.total(np.square(rows.x - (origin + mean)))) / total
+
+
+def _mass_up_to(values: Floats, page: Rows) -> np.ndarray:
+    ends = page.x.searchsorted(values, side="right")
+    return ends if page.frequency is None else np.r_[0, page.frequency.cumsum()][ends]

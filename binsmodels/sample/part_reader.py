@@ -1,0 +1,118 @@
+"""Read one part of a lazy table as a frame in memory would be read."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from binsmodels.errors import NeedsAllRowsError
+from binsmodels.formula.clusters import Periods
+from binsmodels.formula.columns import Encoder
+from binsmodels.formula.complete_rows import CompleteRows, Tally, complete_rows
+from binsmodels.formula.parse import ParsedFormula
+from binsmodels.formula.variables import RowArguments, Variables
+from binsmodels.frames.frame import Frame, is_name
+from binsmodels.frames.parts import LazyTable, Parts
+from binsmodels.sample.source import Part
+from binsmodels.sample.survey import Contents, Survey, refuse_row_dependent
+
+
+@dataclass(frozen=True)
+class _Attached:
+    """A lazy column that was given as an argument, and now travels with the others."""
+
+    column: str
+    name: Any
+
+
+def _on_part(argument: Any, part: pd.DataFrame) -> Any:
+    """An argument as the caller would give it for one part in memory."""
+    if isinstance(argument, list):
+        return [_on_part(item, part) for item in argument]
+    if isinstance(argument, Periods):
+        return Periods(_on_part(argument.time, part))
+    if isinstance(argument, _Attached):
+        return part[argument.column].rename(argument.name)
+    return argument
+
+
+@dataclass(frozen=True)
+class PartReader:
+    """It holds no data, so it can be sent to Dask's workers."""
+
+    formula: ParsedFormula
+    arguments: RowArguments
+    clusters: Any
+
+    def variables(self, frame: pd.DataFrame) -> Variables:
+        given = {name: _on_part(value, frame) for name, value in vars(self.arguments).items()}
+        return Variables(self.formula, Frame(frame), RowArguments(**given))
+
+    def usable_rows(self, frame: pd.DataFrame) -> CompleteRows | None:
+        """None if there are none."""
+        if len(frame) == 0:
+            return None
+        rows = complete_rows(self.variables(frame), _on_part(self.clusters, frame))
+        return rows if rows.tally.kept else None
+
+    def part(self, encoder: Encoder, frame: pd.DataFrame) -> Part | None:
+        rows = self.usable_rows(frame)
+        return None if rows is None else Part(frame, rows, encoder.columns(rows))
+
+    def survey(self, frame: pd.DataFrame) -> Survey:
+        if len(frame) == 0:
+            return Survey(Tally())
+        inputs, variables = self.formula.inputs, self.variables(frame)
+        refuse_row_dependent(inputs.row_dependent_on(variables.frame), inputs)
+        rows = complete_rows(variables, _on_part(self.clusters, frame))
+        return Survey(rows.tally, Contents.of(variables, rows, frame) if rows.tally.kept else None)
+
+
+class UsedColumns:
+    """Collects the columns that a formula and its arguments name, and the lazy ones they give."""
+
+    def __init__(self, table: LazyTable, formula: ParsedFormula) -> None:
+        self.table, self.formula, self.frame = table, formula, Frame(table.no_rows())
+        self.names = set(formula.scope.columns.values())
+        self.attached: dict[str, Any] = {}
+
+    def reader(self, arguments: RowArguments, clusters: Any) -> PartReader:
+        given = {k: self.add(k, v) for k, v in vars(arguments).items() if k != "missing"}
+        return PartReader(self.formula, replace(arguments, **given), self.add("groups", clusters))
+
+    def add(self, argument: str, value: Any) -> Any:
+        """The argument in a form that holds no data."""
+        if isinstance(value, Periods):
+            is_given = value.time is not None
+            return Periods(
+                self.add("time", value.time) if is_given else self._attach(self.table.row_numbers())
+            )
+        if isinstance(value, list | tuple) and argument in ("by", "groups", "time"):
+            return [self.add(argument, item) for item in value]
+        if self.table.takes_column(value):
+            return (
+                self._attach(value)
+                if value.ndim == 1
+                else [self._attach(value[name]) for name in value.columns]
+            )
+        if value is None:
+            return None
+        if not is_name(value):
+            raise NeedsAllRowsError(
+                f"With Dask data or a lazy source, {argument} must be a column's name, or else a "
+                "Dask Series beside Dask data."
+            )
+        for name in self.frame.names_in(str(value)):
+            self.frame.column(name)
+            self.names.add(name)
+        return str(value)
+
+    def _attach(self, value: Any) -> _Attached:
+        column = f"argument {len(self.attached)} as given"
+        self.attached[column] = value
+        return _Attached(column, value.name)
+
+    def parts(self, others: Iterable[str] = ()) -> Parts[pd.DataFrame]:
+        """The parts of the table, with only these columns and any others that are named."""
+        return self.table.parts(self.names.union(others), self.attached)

@@ -1,0 +1,138 @@
+"""Chunks that are made anew from the source on each pass, which checks that its rows stay."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats
+from binsmodels.common.combining import Combine, Result
+from binsmodels.errors import ClosedClientError, changed_rows_error
+from binsmodels.frames.parts import Parts, unpicklable
+from binsmodels.sample.chunks import Changed, Chunk, Chunks, MemoryChunks
+
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Fingerprint:
+    """Sums that any change in the rows would move, but their order and their last digits would not.
+
+    A query that aggregates on several threads gives the same rows only in that sense.
+    """
+
+    nrows: int = 0
+    sums: Any = 0.0
+    """A column for each variable: its sum of squares, and its products with 1, x and y."""
+
+    @classmethod
+    def of(cls, x: Floats, y: Floats, others: Iterable[np.ndarray]) -> "Fingerprint":
+        with np.errstate(all="ignore"):
+            columns = (np.asarray(own, dtype=float) for own in (x, y, *others))
+            sums = [[own @ own, own.sum(), own @ x, own @ y] for own in columns]
+        return cls(len(x), np.transpose(sums))
+
+    def __add__(self, other: "Fingerprint") -> "Fingerprint":
+        with np.errstate(all="ignore"):
+            return Fingerprint(self.nrows + other.nrows, self.sums + other.sums)
+
+    def differs_from(self, other: "Fingerprint") -> bool:
+        if self.nrows != other.nrows:
+            return True
+        with np.errstate(all="ignore"):
+            norms = np.sqrt(self.sums[0])
+            sizes = np.vstack((norms**2, np.outer([np.sqrt(self.nrows), *norms[:2]], norms)))
+            return bool((np.abs(self.sums - other.sums) > _ROUNDING * sizes).any())
+
+
+class Watch:
+    """Remembers what the first passes saw, and refuses a pass that saw other rows."""
+
+    def __init__(self, nrows: int) -> None:
+        self._nrows = nrows
+        self._first: Fingerprint | None = None
+
+    def check(self, seen: Fingerprint) -> None:
+        if seen.nrows != self._nrows:
+            raise changed_rows_error(f"they were {self._nrows:,} and are now {seen.nrows:,}")
+        self._first = self._first or seen
+        if self._first.differs_from(seen):
+            raise changed_rows_error("their values differ")
+
+    def explain_failure(self, fingerprints: Parts[Fingerprint]) -> None:
+        """Changed rows can break a pass before it ends. If they did, that is the error to give."""
+        try:
+            seen = fingerprints.combined(Fingerprint.__add__)
+        except ClosedClientError:
+            return
+        except ValueError as error:
+            if self._first is None:
+                return
+            raise changed_rows_error("they can no longer be read as before") from error
+        self.check(seen)
+
+
+Marked = tuple[Fingerprint, Any]
+"""What a part of the source held, and the value made from it. That is None where it has no rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class StreamedChunks(Chunks[Chunk]):
+    """A chunk for each part of a lazy table."""
+
+    parts: Parts[Marked]
+    watch: Watch
+    may_collect: bool
+    is_streamed = True
+
+    def each(self, function: Callable[[Chunk], Result], consume: Callable[[Result], Any]) -> None:
+        seen = Fingerprint()
+
+        def receive(marked: Marked) -> None:
+            nonlocal seen
+            seen += marked[0]
+            if marked[1] is not None:
+                consume(marked[1])
+
+        with self._explained():
+            self._applied(function).each(receive)
+        self.watch.check(seen)
+
+    def combined(self, function: Callable[[Chunk], Result], combine: Combine[Result]) -> Result:
+        with self._explained():
+            seen, total = self._applied(function).combined(partial(_combined, combine))
+        self.watch.check(seen)
+        return total
+
+    def transformed(self, function: Callable[[Chunk], Changed]) -> "StreamedChunks[Changed]":
+        return StreamedChunks(self._applied(function), self.watch, self.may_collect)
+
+    def _applied(self, function: Callable[[Chunk], Any]) -> Parts[Marked]:
+        return self.parts.mapped(partial(_on_rows, function))
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, IndexError):
+            self.watch.explain_failure(self.parts.mapped(itemgetter(0)))
+            raise
+
+    def __reduce__(self) -> Any:
+        if not self.may_collect:
+            raise unpicklable()
+        return MemoryChunks, (self.map(lambda chunk: chunk),)
+
+
+def _on_rows(function: Callable[[Chunk], Any], marked: Marked) -> Marked:
+    fingerprint, chunk = marked
+    return fingerprint, None if chunk is None or len(chunk) == 0 else function(chunk)
+
+
+def _combined(combine: Combine[Result], left: Marked, right: Marked) -> Marked:
+    values = [value for _, value in (left, right) if value is not None]
+    return left[0] + right[0], reduce(combine, values) if values else None

@@ -1,0 +1,72 @@
+"""Chunks that are sorted only within themselves give the results of one sorted sample."""
+
+from unittest import mock
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import binsmodels as bm
+from binsmodels.covariance import one_fit
+from binsmodels.sample import margin, shelf, sorting
+from tests.helpers import assert_same, clustered, quiet, simulate
+
+DATA = simulate(4_000).assign(
+    tied=lambda d: d["x"].round(3),
+    rarely_tied=lambda d: d["x"].round(5),
+    hours=lambda d: d["x"].where(d["v"] > 4.5, 0),
+    event=lambda d: d["y"] > 0.3,
+)
+
+
+@given(st.integers(0, 999), st.sampled_from([0, 2, 9]), st.integers(1, 9), st.booleans())
+def test_the_margin_has_the_order_statistics_of_all_chunks(seed, decimals, nchunks, has_copies):
+    rng = np.random.default_rng(seed)
+    x = rng.standard_cauchy(600).round(decimals)
+    copies = rng.integers(1, 1 + 3**has_copies, 600)
+    with (
+        mock.patch.multiple(margin, PAGE_ROWS=50, _STEP=5),
+        mock.patch.object(shelf, "MEMORY_BYTES", 1_000),
+    ):
+        runs = margin.Runs(shelf.Shelf())
+        for rows in np.array_split(np.arange(600), nchunks):
+            rows = rows[x[rows].argsort()]
+            runs.add(margin.Run.of(x[rows], copies[rows] * 1.0 if has_copies else None))
+        found = runs.merged(shelf.Shelf())
+    every = np.sort(x.repeat(copies))
+    values, counts = np.unique(every, return_counts=True)
+    np.testing.assert_array_equal(found.values_at_mass(np.arange(len(every)) + 1.0), every)
+    np.testing.assert_array_equal(found.mass_up_to(values), counts.cumsum())
+    assert found.ndistinct == len(values)
+    tied = np.concatenate([ties.values for ties in found.ties(7)])
+    np.testing.assert_array_equal(tied, values[counts > 1])
+
+
+@quiet
+@pytest.mark.parametrize("order", ["v", "x"])
+@pytest.mark.parametrize(
+    ("preset", "formula", "model", "fit"),
+    [
+        (bm.ols, "y ~ bins(tied) + w + C(g)", {"freq_weights": "copies"}, {}),
+        (bm.ols, "y ~ bins(rarely_tied, spacing='weighted') + w", {"weights": "weight"}, {}),
+        (bm.ols, "y ~ bins(rarely_tied) + w + absorb(firm, year)", {}, {}),
+        (bm.ols, "y ~ bins(hours) + absorb(firm)", {"by": "g"}, clustered("firm")),
+        (bm.ols, "y ~ bins(x):bins(v) + w", {}, clustered("firm")),
+        (bm.logit, "event ~ bins(x):C(g) + w", {}, {}),
+        (bm.quantreg, "y ~ bins(x, 5) + w", {}, {}),
+    ],
+)
+def test_many_chunks_give_the_results_of_one(preset, formula, model, fit, order, monkeypatch):
+    data = DATA.sort_values(order)
+    expected = preset(formula, data, **model).fit(**fit)
+    dots = expected.dots().select_dtypes("number")
+    monkeypatch.setattr(sorting, "CHUNK_ROWS", 700)
+    monkeypatch.setattr(sorting, "_ROWS_PER_LEVEL", 0)
+    monkeypatch.setattr(margin, "PAGE_ROWS", 400)
+    monkeypatch.setattr(margin, "_STEP", 20)
+    monkeypatch.setattr(one_fit, "_TIE_CELLS", 2_000)
+    found = preset(formula, data, **model).fit(**fit)
+    assert_same(found.dots().select_dtypes("number"), dots, 1e-7)
+    if getattr(found, "selection", None):
+        assert vars(found.selection) == pytest.approx(vars(expected.selection))

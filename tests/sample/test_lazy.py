@@ -1,0 +1,217 @@
+"""Queries and files give the results of the same rows in memory, and are never held whole."""
+
+import gc
+import pickle
+import tempfile
+
+import duckdb
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import binsmodels as bm
+from binsmodels.common import progress
+from binsmodels.frames import batches
+from tests.helpers import assert_same, clustered, quiet, simulate
+from tests.sample.sources import LAZY, READERS, in_small_pieces, written
+
+DATA = (
+    simulate(3_000)
+    .assign(
+        tied=lambda d: d["x"].round(3),
+        w=lambda d: d["w"].where(d.index % 97 > 0),
+        event=lambda d: d["y"] > 0.3,
+        count=lambda d: (2 * d["y"]).round().clip(0),
+        kids=lambda d: (d["firm"] % 4).astype("Int64").mask(d.index > 2_900),
+        day=lambda d: pd.Timestamp("2020-01-01") + pd.to_timedelta((d["x"] * 900).round(), "D"),
+        hours=lambda d: d["x"].where(d["v"] > 4.5, 0),
+        z=lambda d: d["v"] + d["x"],
+    )
+    .sort_values("g", ignore_index=True)
+)
+MODELS = [
+    (bm.ols, "y ~ bins(x) + w + C(g) + C(kids)", {"weights": "weight"}, {}),
+    (bm.ols, "y ~ bins(day, spacing='weighted') + w * g", {"freq_weights": "copies"}, {}),
+    (bm.ols, "y ~ bins(tied) + w + absorb(firm, g:year)", {"subset": "event"}, {}),
+    (bm.ols, "y ~ bins(hours) + w", {}, clustered(["firm", "year"])),
+    (bm.ols, "y ~ bins(year) + w", {}, {"cov_type": "CR3", "cluster": "firm"}),
+    (bm.ols, "y ~ bins(x, 5)", {}, {"cov_type": "HAC", "cov_kwds": {"maxlags": 3}}),
+    (bm.ols, "y ~ bins(x):bins(z) + w", {"weights": "weight"}, {}),
+    (bm.logit, "event ~ bins(x, 5) + w + absorb(year)", {}, {}),
+    (bm.poisson, "count ~ bins(x, 4) + w", {"exposure": "weight"}, {}),
+    (bm.rlm, "y ~ bins(x, 4) + w", {}, {}),
+    (bm.quantreg, "y ~ bins(x, 4) + w + absorb(year)", {"weights": "weight"}, {}),
+]
+
+
+@pytest.fixture(autouse=True)
+def _small_pieces(monkeypatch):
+    in_small_pieces(monkeypatch)
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return written(DATA, tmp_path_factory.mktemp("lazy"))
+
+
+def numbers(frame):
+    return frame.select_dtypes("number")
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("kind", "number"),
+    [(kind, 0) for kind in READERS]
+    + [(list(LAZY)[number % 3], number) for number in range(1, len(MODELS))]
+    + [("dask", 6)],
+)
+def test_same_as_in_memory(path, kind, number):
+    preset, formula, model, fit = MODELS[number]
+    lazy, local = (preset(formula, d, **model).fit(**fit) for d in (READERS[kind](path), DATA))
+    assert lazy._fitter.sample.chunks.is_streamed
+    assert (lazy.nobs, list(lazy.params.index)) == (local.nobs, list(local.params.index))
+    assert_same(lazy.params, local.params, 1e-6)
+    assert_same(numbers(lazy.dots()), numbers(local.dots()), 1e-6)
+    assert_same(*(numbers(own.conf_band(draws=200).frame) for own in (lazy, local)), 1e-6)
+
+
+@pytest.mark.parametrize("kind", LAZY)
+def test_groups_and_values_by_row(path, kind):
+    source = LAZY[kind](path)
+    lazy, local = (bm.ols("y ~ bins(x, 4) + w", d, by="g").fit() for d in (source, DATA))
+    assert_same(numbers(lazy.dots()), numbers(local.dots()))
+    lazy, local = (bm.ols("y ~ bins(x, 4) + w + g", d, offset="v").fit() for d in (source, DATA))
+    pd.testing.assert_series_equal(lazy.resid, local.resid)
+    pd.testing.assert_series_equal(lazy.predict(source), local.predict(DATA))
+    assert_same(*(own.get_prediction().summary_frame() for own in (lazy, local)))
+    assert_same(lazy.dots(at={"w": 2}), local.dots(at={"w": 2}))
+
+
+@pytest.mark.parametrize("kind", LAZY)
+def test_only_the_used_columns_are_read_a_batch_at_a_time(path, kind, monkeypatch):
+    seen, convert = [], batches.ForeignTable.to_pandas
+
+    def spy(table, start=0):
+        seen.append((len(table.index), set(table.columns)))
+        return convert(table, start)
+
+    monkeypatch.setattr(batches.ForeignTable, "to_pandas", spy)
+    bm.ols("y ~ bins(x, 4) + w", LAZY[kind](path), weights="weight").fit(cluster="firm").dots()
+    read = [(size, names) for size, names in seen if size]
+    assert len(read) > 6 and max(size for size, _ in read) <= 1_500
+    assert all(names == {"y", "x", "w", "weight", "firm"} for _, names in read)
+
+
+@pytest.mark.parametrize(
+    ("formula", "passes"), [("y ~ bins(x, 10) + w + C(g)", 5), ("y ~ bins(x) + w + C(g)", 10)]
+)
+def test_the_reads_of_least_squares(path, formula, passes, monkeypatch):
+    ticks = []
+    monkeypatch.setattr(progress, "tick", lambda: ticks.append(1))
+    result = bm.ols(formula, pl.scan_parquet(path)).fit()
+    result.dots(), result.conf_band(draws=100)
+    assert len(ticks) == passes
+
+
+@pytest.mark.parametrize("kind", READERS)
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda d: d.iloc[:-1],
+        lambda d: d.assign(y=d["y"].mask(d.index == 5, d["y"] + 1e-5)),
+        lambda d: d.assign(y=d["y"].to_numpy()[np.r_[2, 1, 0, 3 : len(d)]]),
+        lambda d: d.assign(g=d["g"].mask(d.index == 5, "new")),
+        lambda d: d.assign(x=d["x"] + 5),
+    ],
+    ids=["fewer", "one value", "swapped", "new level", "moved"],
+)
+def test_a_file_that_changes_is_an_error(tmp_path, kind, change):
+    data = DATA[["x", "y", "v", "g"]]
+    written(data, tmp_path, 9_000)
+    source = {"pyarrow": tmp_path}.get(kind, tmp_path / "rows.parquet")
+    result = bm.ols("y ~ bins(x, 4) + v + g", READERS[kind](source)).fit()
+    written(change(data), tmp_path, 9_000)
+    with pytest.raises(bm.DataError, match="changed between two passes"):
+        result.conf_band()
+
+
+def test_random_values_are_an_error_and_a_random_order_is_not(path):
+    rows = duckdb.connect().read_parquet(str(path))
+    with pytest.raises(bm.DataError, match="changed between two passes"):
+        bm.ols("y ~ bins(x, 4)", rows.project("x, y + random() AS y")).fit()
+    lazy, local = (bm.ols("y ~ bins(x) + w", d).fit() for d in (rows.order("random()"), DATA))
+    assert_same(lazy.dots(), local.dots())
+
+
+@pytest.mark.parametrize("interruption", [None, KeyboardInterrupt, ZeroDivisionError])
+def test_no_temporary_file_outlives_the_results(path, tmp_path, monkeypatch, interruption):
+    files, make = [], tempfile.TemporaryFile
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(
+        tempfile, "TemporaryFile", lambda **options: files.append(make(**options)) or files[-1]
+    )
+
+    def interrupt(*_):
+        if files and interruption:
+            raise interruption
+
+    monkeypatch.setattr(progress, "rows_read", interrupt)
+    try:
+        bm.ols("y ~ bins(x)", LAZY["duckdb"](path)).fit().dots()
+    except (KeyboardInterrupt, ZeroDivisionError) as error:
+        assert type(error) is interruption
+    gc.collect()
+    assert files and all(file.closed for file in files) and not list(tmp_path.iterdir())
+
+
+def test_the_bar_shows_how_far_a_pass_has_come(path, capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_REDRAW_SECONDS", 0)
+    bm.ols("y ~ bins(x, 4)", LAZY["pyarrow"](path)).fit(progress=True)
+    assert "67% of 3,000 rows" in capsys.readouterr().err
+
+
+EXTRA = np.arange(len(DATA)) % 7 * 1.0
+
+
+@pytest.mark.parametrize(
+    ("formula", "model", "fit"),
+    [
+        ("y ~ bins(x, 4) + center(v)", {}, {}),
+        ("y ~ bins(x, 4) + v.cumsum()", {}, {}),
+        ("y ~ bins(x, 4) + EXTRA", {}, {}),
+        ("y ~ bins(x, 4) + I(v * EXTRA)", {}, {}),
+        ("y ~ bins(x, knots=np.quantile(x, [0.5]))", {}, {}),
+        ("y ~ bins(x, 4)", {"weights": EXTRA + 1}, {}),
+        ("y ~ bins(x, 4)", {}, clustered(DATA["firm"].to_numpy())),
+    ],
+)
+def test_what_needs_all_rows_collects_a_lazyframe_and_is_refused_elsewhere(
+    path, formula, model, fit
+):
+    lazy, local = (bm.ols(formula, d, **model).fit(**fit) for d in (pl.scan_parquet(path), DATA))
+    assert_same(lazy.dots(), local.dots())
+    with pytest.raises(bm.FormulaError, match="column"):
+        bm.ols(formula, LAZY["duckdb"](path), **model).fit(**fit)
+
+
+def test_pickling(path):
+    expected = bm.ols("y ~ bins(hours)", DATA).fit().dots()
+    result = bm.ols("y ~ bins(hours)", pl.scan_parquet(path)).fit()
+    assert_same(pickle.loads(pickle.dumps(result)).dots(), expected)
+    result = bm.ols("y ~ bins(hours)", LAZY["duckdb"](path)).fit()
+    with pytest.raises(TypeError, match="remove_data"):
+        pickle.dumps(result)
+    result.dots()
+    result.remove_data()
+    assert_same(pickle.loads(pickle.dumps(result)).dots(), expected)
+
+
+@pytest.mark.parametrize("kind", LAZY)
+def test_no_rows_and_odd_names(tmp_path, kind):
+    names = {"x": 'an "x"', "y": "^y.*$", "weight": "*"}
+    source = LAZY[kind](written(DATA[list(names)].rename(columns=names), tmp_path))
+    found = bm.ols('`^y.*$` ~ bins(`an "x"`, 3)', source, weights="*").fit()
+    assert_same(found.params, bm.ols("y ~ bins(x, 3)", DATA, weights="weight").fit().params)
+    with pytest.raises(bm.DataError, match="No rows"):
+        bm.ols("y ~ bins(x)", LAZY[kind](written(DATA.iloc[:0], tmp_path))).fit()
