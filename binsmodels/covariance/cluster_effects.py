@@ -9,11 +9,11 @@ from scipy import sparse
 
 from binsmodels.common.arrays import Floats, Ints, Matrix, densify, reciprocal, weighted
 from binsmodels.covariance.lags import Autocovariance
-from binsmodels.covariance.one_fit import weighted_scores
 from binsmodels.covariance.pooling import NEIGHBOURS
 from binsmodels.design.basis import Basis
 from binsmodels.design.blocks import Block
 from binsmodels.estimators.estimator import Fit, Residuals
+from binsmodels.loops.inner import add_at
 from binsmodels.sample.cross_table import CrossTable
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -189,12 +189,16 @@ def _cluster_sums(
             codes, copies = block.rows.clusters[term], block.rows.frequency
             deviations = weighted(pooled.score(block), block.rows.weight)
             first = block.spread(np.arange(basis.npieces) * order)
-            for offset, values in enumerate(
-                [deviations] if order == 1 else block.local * deviations
-            ):
-                table.add(first + offset, codes, values)
-            np.add.at(scores, codes, weighted_scores(fit, block))
-            np.add.at(variances, codes, deviations**2 if copies is None else deviations**2 / copies)
+            for offset, values in enumerate([None] if order == 1 else list(block.local)):
+                table.add(first + offset, codes, values, deviations)
+            add_at(scores, None, codes, fit.residuals.score(block), block.rows.weight)
+            add_at(
+                variances,
+                None,
+                codes,
+                deviations,
+                deviations if copies is None else deviations / copies,
+            )
         return table.matrix(), scores, variances
 
     return sample.sum(sums)

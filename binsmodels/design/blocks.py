@@ -3,22 +3,22 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints, Matrix, weighted
+from binsmodels.common.arrays import Floats, Ints, Matrix
 from binsmodels.design.basis import Basis, bernstein
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.formula.layout import Layout
+from binsmodels.loops import inner
 from binsmodels.sample.rows import Rows
 
 # Large enough that threads spend their time in NumPy, not waiting for the interpreter lock, and
 # small enough that a block's temporaries stay in the last-level cache.
 BLOCK_ROWS = 65_536
 _BLOCK_CELLS = 4_000_000
-# With fewer rows than this in a bin, a call of BLAS for each bin costs more than it saves.
-_ROWS_PER_CALL = 400
+
+_NO_SLOPES = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,10 +86,6 @@ class Block:
         """Where each bin's rows start, and where the last bin's end."""
         return np.concatenate(([0], self.sizes.cumsum()))
 
-    @property
-    def _has_small_pieces(self) -> bool:
-        return len(self.rows) < _ROWS_PER_CALL * len(self.pieces)
-
     def piece_sums(self, *columns: Floats | None) -> Floats:
         """The sum of each column in every bin of the basis. None stands for ones."""
         sums = np.zeros((len(columns), self.design.basis.npieces))
@@ -125,38 +121,23 @@ class Block:
             return self.local
         return np.array([self.spline(pieces) for pieces in basis.extraction.transpose(2, 0, 1)])
 
-    def spline(self, pieces: Floats) -> Floats:
-        """The value at each row of a spline given by Bernstein coefficients of any degree."""
+    def spline(self, pieces: Floats, slopes: Floats = _NO_SLOPES) -> Floats:
+        """The value at each row of a spline given by Bernstein coefficients of any degree.
+
+        With `slopes`, that combination of the dense controls is added.
+        """
         order = pieces.shape[1]
-        if order == 1:
-            return pieces[self.pieces, 0].repeat(self.sizes)
-        same_degree = order == self.design.basis.order
-        local = self.local if same_degree else bernstein(self.position, order - 1)
-        if self._has_small_pieces:
-            return np.einsum("an,an->n", pieces[self.pieces].T.repeat(self.sizes, axis=1), local)
-        values = np.empty(len(self.rows))
-        for piece, (start, stop) in zip(self.pieces, pairwise(self.edges), strict=True):
-            np.matmul(pieces[piece], local[:, start:stop], out=values[start:stop])
-        return values
+        local = (
+            self.local if order == self.design.basis.order else bernstein(self.position, order - 1)
+        )
+        dense = self.rows.dense[: len(slopes)]
+        return inner.combine(self.edges, local, pieces[self.pieces], dense, slopes)
 
-    def piece_products(self, left: Floats, right: Floats) -> Floats:
-        """The product ``left @ right.T`` over the rows of each bin."""
-        if self._has_small_pieces and len(right) <= 12:
-            sums = [np.add.reduceat(values * right, self.edges[:-1], axis=1) for values in left]
-            return np.array(sums).transpose(2, 0, 1)
-        products = np.empty((len(self.pieces), len(left), len(right), 1))
-        if products.size:
-            # BLAS does a few matrix-vector products faster than one very thin matrix product.
-            vectors = left[:, :, None]
-            for out, (start, stop) in zip(products, pairwise(self.edges), strict=True):
-                np.matmul(right[:, start:stop], vectors[:, start:stop], out=out)
-        return products[..., 0]
-
-    def local_sums(self, values: Floats) -> Floats:
-        """The sum over each bin of each Bernstein polynomial times each row of `values`."""
-        if self.design.basis.order == 1:
-            return np.add.reduceat(values, self.edges[:-1], axis=1).T[:, None, :]
-        return self.piece_products(self.local, values)
+    def products(
+        self, weight: Floats | None, targets: Sequence[Floats], with_gram: bool
+    ) -> inner.Products:
+        """The products of the Bernstein polynomials, the dense controls and some targets."""
+        return inner.products(self.edges, self.local, self.rows.dense, targets, weight, with_gram)
 
     def local_gram(self, weight: Floats | None, degree: int | None = None) -> Floats:
         """The Gram matrix of the Bernstein polynomials in every bin, by default the basis's own."""
@@ -165,7 +146,7 @@ class Block:
         if len(local) == 1:
             gram[:, 0, 0] = self.piece_sums(weight)[0]
         else:
-            gram[self.pieces] = self.piece_products(local, weighted(local, weight))
+            gram[self.pieces] = inner.products(self.edges, local, local[:0], (), weight).by_piece
         return gram
 
     def explicit(self) -> "DesignRows":
@@ -224,9 +205,7 @@ class Predictor:
         return block.indices[self]
 
     def index(self, block: Block) -> Floats:
-        index = block.spline(self.pieces)
-        if len(self.dense):
-            index += np.dot(self.dense, block.rows.dense)
+        index = block.spline(self.pieces, self.dense)
         for effects, codes in zip(self.factors, block.rows.factors, strict=True):
             index += effects.take(codes)
         if self.has_offset and block.rows.offset is not None:

@@ -80,7 +80,11 @@ class Centring:
 
 def centre(values: Floats) -> float:
     """A number near the mean. For a constant it is that constant, so nothing is left."""
-    return float(values[0]) if values[0] == values[-1] and np.ptp(values) == 0 else values.mean()
+    return (
+        float(values[0])
+        if values[0] == values[-1] and np.ptp(values) == 0
+        else _probed(values).mean()
+    )
 
 
 def rounding_variances(dense: Sequence[Floats], is_rounded: Bools) -> Floats:

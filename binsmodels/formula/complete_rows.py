@@ -84,17 +84,20 @@ class CompleteRows:
 
 def complete_rows(variables: Variables, groups: Any) -> CompleteRows:
     """Read the cluster variables `groups`, if there are any, and drop the unusable rows."""
-    clusters = {}
+    clusters, finite = {}, variables.finite()
     if groups is not None:
-        clusters = read_clusters(groups, variables.frame, lambda: _usable_rows(variables, {})[0])
+        clusters = read_clusters(
+            groups, variables.frame, lambda: _usable_rows(variables, {}, finite)[0]
+        )
     named = {f"the clusters ({label})": codes for label, codes in clusters.items()}
-    keep, tally = _usable_rows(variables, named)
+    keep, tally = _usable_rows(variables, named, finite)
     values = variables.values | named
     if tally.dropped:
         positions = np.flatnonzero(keep)
         values = {key: value[positions] for key, value in values.items()}
     for key, label in variables.labels.items():
-        refuse_infinity(values[key], label)
+        if key not in finite:
+            refuse_infinity(values[key], label)
     kept_clusters = {key: codes for key in named if isinstance(codes := values[key], Codes)}
     terms = {}
     for depth in range(1, len(named) + 1):
@@ -123,7 +126,9 @@ def _group_values(variables: Variables, values: Mapping[str, Values], keep: Bool
     return values_in_groups(variables.formula, variables.frame, keep, groups, variables.labels[key])
 
 
-def _usable_rows(variables: Variables, extra: Mapping[str, Values]) -> tuple[Bools, Tally]:
+def _usable_rows(
+    variables: Variables, extra: Mapping[str, Values], finite: set[str]
+) -> tuple[Bools, Tally]:
     """The rows in the subset that have some weight, and no missing value here or in `extra`."""
     keep = np.ones(len(variables.frame), dtype=bool)
     tally = Tally(len(keep))
@@ -138,7 +143,7 @@ def _usable_rows(variables: Variables, extra: Mapping[str, Values]) -> tuple[Boo
         drop(~variables.subset, "outside the subset")
     in_subset = keep.copy()
     for key, values in {**variables.values, **extra}.items():
-        missing = missing_rows(values)
+        missing = None if key in finite else missing_rows(values)
         if missing is not None and (missing := missing & in_subset).any():
             label = variables.labels.get(key, key)
             tally.incomplete[label] += int(missing.sum())

@@ -16,6 +16,7 @@ from binsmodels.frames.decimals import is_rounded
 from binsmodels.frames.dtypes import (
     Codes,
     Values,
+    all_finite,
     crossed,
     kind_of,
     to_codes,
@@ -103,6 +104,11 @@ class Variables:
         if levels is not None:
             self.codings[label] = levels
         return values
+
+    def finite(self) -> set[str]:
+        """The numeric variables that have no missing and no infinite value."""
+        items = self.values.items()
+        return {key for key, own in items if not isinstance(own, Codes) and all_finite(own)}
 
     @property
     def group_words(self) -> str:

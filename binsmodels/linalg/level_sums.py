@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints, Matrix, weighted
+from binsmodels.common.arrays import Floats, Ints, Matrix
 from binsmodels.design.blocks import Block, Design
+from binsmodels.loops.inner import add_at
 from binsmodels.sample.cross_table import CrossTable
 
 
@@ -21,12 +22,12 @@ class LevelSums:
         self.factors = [CrossTable((size, nlevels), nrows) for size in layout.nlevels[:nfactors]]
 
     def add(self, block: Block, codes: Ints, weight: Floats | None) -> None:
-        for columns, values in zip(self.columns, weighted(block.splines, weight), strict=True):
-            self.splines.add(block.spread(columns), codes, values)
+        for columns, values in zip(self.columns, block.splines, strict=True):
+            self.splines.add(block.spread(columns), codes, values, weight)
         for sums, values in zip(self.dense, block.rows.dense, strict=True):
-            np.add.at(sums, codes, weighted(values, weight))
+            add_at(sums, None, codes, values, weight)
         for table, others in zip(self.factors, block.rows.factors, strict=False):
-            table.add(others, codes, np.ones(len(codes)) if weight is None else weight)
+            table.add(others, codes, weight)
 
     def parts(self) -> tuple[Matrix, ...]:
         """The sums for the basis, the dense controls and each factor; a column for each level."""

@@ -14,6 +14,7 @@ from binsmodels.linalg.banded import Banded
 from binsmodels.linalg.effects import AbsorbedSums
 from binsmodels.linalg.gram import Gram
 from binsmodels.linalg.level_sums import LevelSums
+from binsmodels.loops import inner
 from binsmodels.sample.absorption import Absorption, LevelMatrix
 from binsmodels.sample.margin import Margin
 from binsmodels.sample.rows import Rows
@@ -46,13 +47,14 @@ class Moments:
 
 def moments(sample: Sample, design: Design, terms: Terms) -> Moments:
     """X'WX, X'v and running totals, in one pass."""
-    gram, targets, totals = sample.sum(lambda rows: _chunk_sums(rows, design, terms, True))
-    return Moments(_assemble(design, sample.absorption, *gram), targets, totals)
+    sums, totals = sample.sum(lambda rows: _chunk_sums(rows, design, terms, True))
+    return Moments(_gram(design, sample.absorption, *sums[:3]), _targets(design, *sums), totals)
 
 
 def projections(sample: Sample, design: Design, terms: Terms) -> tuple[Floats, tuple]:
     """X'v and running totals alone, which cost far less than X'WX."""
-    return sample.sum(lambda rows: _chunk_sums(rows, design, terms, False))[1:]
+    sums, totals = sample.sum(lambda rows: _chunk_sums(rows, design, terms, False))
+    return _targets(design, *sums), totals
 
 
 def block_totals(sample: Sample | Margin, design: Design, totals: Callable[[Block], Any]) -> Floats:
@@ -78,97 +80,75 @@ def basis_sums(sample: Sample, design: Design, counts_rows: bool = False) -> Flo
 
 def block_gram(block: Block, weight: Floats, absorption: Absorption | None) -> Gram:
     """X'WX on one block."""
-    sums = _GramSums(block.design, len(block.rows))
-    sums.add(block, weight)
-    return _assemble(block.design, absorption, *sums.parts())
+    sums = _Sums(block.design, len(block.rows), 0, True)
+    sums.add(block, weight, ())
+    return _gram(block.design, absorption, *sums.parts()[:3])
 
 
 def block_projection(block: Block, values: Floats) -> Floats:
     """X'v on one block."""
-    sums = _TargetSums(block.design)
-    sums.add(block, values)
-    return sums.vector()
+    sums = _Sums(block.design, len(block.rows), 1, False)
+    sums.add(block, None, [values])
+    return _targets(block.design, *sums.parts())[0]
 
 
-def _chunk_sums(rows: Rows, design: Design, terms: Terms, with_gram: bool) -> tuple:
-    gram = _GramSums(design, len(rows)) if with_gram else None
-    targets: list[_TargetSums] = []
-    totals = []
+def _chunk_sums(rows: Rows, design: Design, terms: Terms, with_gram: bool) -> tuple[tuple, tuple]:
+    sums, totals = None, []
     for block in design.blocks(rows):
-        row_terms = terms(block)
-        if gram is not None:
-            gram.add(block, row_terms.weight)
-        targets = targets or [_TargetSums(design) for _ in row_terms.targets]
-        for sums, values in zip(targets, row_terms.targets, strict=True):
-            sums.add(block, values)
-        totals.append(tuple(row_terms.totals))
-    vectors = np.array([sums.vector() for sums in targets])
-    return () if gram is None else gram.parts(), vectors, reduce(add, totals)
+        weight, targets, own_totals = terms(block)
+        sums = sums or _Sums(design, len(rows), len(targets), with_gram)
+        sums.add(block, weight, targets)
+        totals.append(tuple(own_totals))
+    assert sums is not None
+    return sums.parts(), reduce(add, totals)
 
 
-class _TargetSums:
-    """Accumulates X'v."""
+class _Sums:
+    """Accumulates X'v, and X'WX if it is wanted, with Bernstein polynomials for the basis."""
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
-        self.local = np.zeros((design.basis.npieces, design.basis.order))
-        self.controls = np.zeros(design.layout.full_size)
+    def __init__(self, design: Design, nrows: int, ntargets: int, with_gram: bool) -> None:
+        basis, layout, self.with_gram = design.basis, design.layout, with_gram
+        width = basis.order + layout.ndense + ntargets
+        self.by_piece = np.zeros((basis.npieces, basis.order, width))
+        self.overall = np.zeros((layout.ndense, width))
+        factors = enumerate(layout.nlevels if with_gram else ())
+        self.levels = [LevelSums(design, nlevels, nrows, place) for place, nlevels in factors]
+        self.level_targets = tuple(np.zeros((ntargets, nlevels)) for nlevels in layout.nlevels)
 
-    def add(self, block: Block, values: Floats) -> None:
-        layout = self.design.layout
-        self.local[block.pieces] += block.local_sums(values[None])[:, :, 0]
-        self.controls[: layout.ndense] += np.dot(block.rows.dense, values)
-        for levels, codes in zip(layout.all_factor_slices, block.rows.factors, strict=True):
-            np.add.at(self.controls[levels], codes, values)
-
-    def vector(self) -> Floats:
-        splines = self.design.basis.spline_sums(self.local[:, :, None])[:, 0]
-        return np.concatenate((splines, self.controls))
-
-
-class _GramSums:
-    """Accumulates X'WX."""
-
-    def __init__(self, design: Design, nrows: int) -> None:
-        basis, layout = design.basis, design.layout
-        self.local = np.zeros((basis.npieces, basis.order, basis.order))
-        self.cross = np.zeros((basis.npieces, basis.order, layout.ndense))
-        self.dense = np.zeros((layout.ndense, layout.ndense))
-        self.levels = [LevelSums(design, n, nrows, f) for f, n in enumerate(layout.nlevels)]
-
-    def add(self, block: Block, weight: Floats | None) -> None:
-        rows = block.rows
-        dense = weighted(rows.dense, weight)
-        self.local += block.local_gram(weight)
-        self.cross[block.pieces] += block.local_sums(dense)
-        self.dense += _symmetric_product(dense, rows.dense)
-        for sums, codes in zip(self.levels, rows.factors, strict=False):
+    def add(self, block: Block, weight: Floats | None, targets: Sequence[Floats]) -> None:
+        by_piece, overall = block.products(weight, targets, self.with_gram)
+        self.by_piece[block.pieces] += by_piece
+        self.overall += overall
+        for sums, codes in zip(self.levels, block.rows.factors, strict=False):
             sums.add(block, codes, weight)
+        for table, codes in zip(self.level_targets, block.rows.factors, strict=True):
+            for totals, values in zip(table, targets, strict=True):
+                inner.add_at(totals, None, codes, values)
 
     def parts(self) -> tuple:
-        return self.local, self.cross, self.dense, tuple(sums.parts() for sums in self.levels)
+        levels = tuple(sums.parts() for sums in self.levels)
+        return self.by_piece, self.overall, levels, self.level_targets
 
 
-def _symmetric_product(left: Floats, right: Floats) -> Floats:
-    """``left @ right.T``, known to be symmetric. When thin, it is fastest a column at a time."""
-    if len(left) > 8:
-        return left @ right.T
-    product = np.empty((len(left), len(left)))
-    for row, values in enumerate(left):
-        product[row, row:] = product[row:, row] = np.dot(right[row:], values)
-    return product
+def _targets(
+    design: Design, by_piece: Floats, overall: Floats, _: tuple, level_targets: tuple
+) -> Floats:
+    first = design.basis.order + design.layout.ndense
+    splines = design.basis.spline_sums(by_piece[:, :, first:])
+    return np.hstack((splines.T, overall[:, first:].T, *level_targets))
 
 
-def _assemble(
-    design: Design,
-    absorption: Absorption | None,
-    local: Floats,
-    cross: Floats,
-    dense: Floats,
-    levels: tuple,
+def _gram(
+    design: Design, absorption: Absorption | None, by_piece: Floats, overall: Floats, levels: tuple
 ) -> Gram:
     """Turn sums of Bernstein polynomials into sums of B-splines, and lay out the controls."""
     basis, layout = design.basis, design.layout
+    of_dense = slice(basis.order, basis.order + layout.ndense)
+    local, cross, dense = (
+        by_piece[:, :, : basis.order],
+        by_piece[:, :, of_dense],
+        overall[:, of_dense],
+    )
     border = np.empty((basis.size, layout.size))
     border[:, : layout.ndense] = basis.spline_sums(cross)
     controls = np.zeros((layout.size, layout.size))

@@ -135,7 +135,7 @@ def _count_levels(chunks: Chunks[Rows], layout: Layout) -> LevelMatrix:
         codes, tables = rows.factors[first:], []
         for a, b in pairs:
             table = CrossTable((sizes[a], sizes[b]), len(rows))
-            table.add(codes[a], codes[b], np.ones(len(rows)))
+            table.add(codes[a], codes[b], None)
             tables.append(table.matrix())
         plain = tuple(np.bincount(c, minlength=n) for c, n in zip(codes, sizes, strict=True))
         return plain, tuple(tables)

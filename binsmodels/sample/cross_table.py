@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from binsmodels.common.arrays import Floats, Ints, Matrix
+from binsmodels.common.arrays import Floats, Ints, Matrix, weighted
+from binsmodels.loops.inner import add_at
 
 # A dense table is faster to fill, and is used while it has no more cells a row than this.
 _DENSE_CELLS_PER_ROW = 12
@@ -15,18 +16,22 @@ class CrossTable:
     def __init__(self, shape: tuple[int, int], nrows: int) -> None:
         self.shape = shape
         is_dense = shape[0] * shape[1] <= _DENSE_CELLS_PER_ROW * nrows + 100_000
-        self.cells = np.zeros(shape[0] * shape[1]) if is_dense else None
+        self.cells = np.zeros(shape) if is_dense else None
         self.entries: list[tuple[Floats, Ints, Ints]] = []
 
-    def add(self, first: Ints, second: Ints, values: Floats) -> None:
-        if self.cells is None:
-            self.entries.append((values, np.broadcast_to(first, second.shape), second))
-        else:
-            np.add.at(self.cells, first * self.shape[1] + second, values)
+    def add(
+        self, first: Ints, second: Ints, values: Floats | None, weight: Floats | None = None
+    ) -> None:
+        """Add each value times its weight to its cell. None stands for ones."""
+        if self.cells is not None:
+            add_at(self.cells, first, second, values, weight)
+            return
+        terms = weighted(np.ones(len(second)) if values is None else values, weight)
+        self.entries.append((terms, np.broadcast_to(first, second.shape), second))
 
     def matrix(self) -> Matrix:
         if self.cells is not None:
-            return self.cells.reshape(self.shape)
+            return self.cells
         if not self.entries:
             return sparse.csr_array(self.shape)
         values, first, second = map(np.concatenate, zip(*self.entries, strict=True))

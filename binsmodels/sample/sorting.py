@@ -1,6 +1,5 @@
 """Cut the columns of a data set into chunks, and sort each by x."""
 
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,13 +10,14 @@ from binsmodels.common.threads import thread_count, thread_map
 from binsmodels.formula.centring import Centring
 from binsmodels.formula.columns import Columns
 from binsmodels.formula.layout import Layout
+from binsmodels.loops.inner import gather
 from binsmodels.sample.chunks import Chunks, MemoryChunks
 from binsmodels.sample.rows import Rows
 
 # The gather of a chunk stays in cache, and its bins are still long enough to be summed by BLAS.
-CHUNK_ROWS = 500_000
+CHUNK_ROWS = 131_072
 # Each chunk makes its own tables of sums by level, so it needs rows enough to repay them.
-_ROWS_PER_LEVEL = 20
+_ROWS_PER_LEVEL = 250
 
 
 def sorted_chunks(columns: Columns, centring: Centring, layout: Layout) -> MemoryChunks[Rows]:
@@ -26,44 +26,56 @@ def sorted_chunks(columns: Columns, centring: Centring, layout: Layout) -> Memor
     nlevels = max([0, *layout.nlevels, *(ncodes for ncodes, _ in layout.clusters)])
     nchunks = threads * -(-nrows // (threads * max(CHUNK_ROWS, _ROWS_PER_LEVEL * nlevels)))
     edges = np.linspace(0, nrows, nchunks + 1).astype(np.intp).tolist()
-    parts = [slice(*ends) for ends in pairwise(edges)]
-    return MemoryChunks(thread_map(partial(sorted_rows, columns, centring), parts, nrows))
+    # The system supplies one large array in large pages, several times faster than many small ones.
+    store = np.empty((2 + len(columns.dense), nrows))
+
+    def chunk(part: slice) -> Rows:
+        return sorted_rows(columns, centring, part, store[:, part])
+
+    return MemoryChunks(thread_map(chunk, [slice(*ends) for ends in pairwise(edges)], nrows))
 
 
 def without_small_chunks(chunks: Chunks[Rows]) -> Chunks[Rows]:
     """The chunks as one, if they are in memory and too small to repay the fixed cost of each."""
     if not isinstance(chunks, MemoryChunks) or len(chunks.parts) < 2:
         return chunks
-    is_small = sum(map(len, chunks.parts)) < CHUNK_ROWS // 4
+    is_small = sum(map(len, chunks.parts)) <= CHUNK_ROWS
     return MemoryChunks([Rows.merged(chunks.parts)]) if is_small else chunks
 
 
 def sorted_rows(
-    columns: Columns, centring: Centring | None = None, part: slice = slice(0, None)
+    columns: Columns,
+    centring: Centring | None = None,
+    part: slice = slice(0, None),
+    store: Floats | None = None,
 ) -> Rows:
-    """Copy some consecutive rows in order of x, and centre them."""
-    centring = centring or Centring(0.0, np.zeros(len(columns.dense)))
-    order, x = sort_order(columns.x[part])
-    copies: dict[int, np.ndarray] = {}
+    """Copy some consecutive rows in order of x, and centre them.
 
-    def gathered(source: Any, shift: float = 0.0, out: Floats | None = None) -> Any:
-        # The default mode checks bounds through a buffer; the order is in bounds already.
-        values = np.take(source[part], order, out=out, mode="clip")
-        return np.subtract(values, shift, out=values) if shift else values
+    A `store` has a row for each of x, y and the dense controls.
+    """
+    centring = centring or Centring(0.0, np.zeros(len(columns.dense)))
+    store = np.empty((2 + len(columns.dense), len(columns.x[part]))) if store is None else store
+    order, x = sort_order(columns.x[part], store[0])
+    shifts, dense = (centring.y_shift, *centring.dense_shift), store[2:]
+    for source, shift, out in zip((columns.y, *columns.dense), shifts, store[1:], strict=True):
+        gather(source[part], order, shift, out)
+    if centring.mixing is not None:
+        dense[:] = centring.mixed(dense)
+    copies: dict[tuple, np.ndarray] = {}
 
     def shared(source: Any) -> Any:
         """One copy serves a column that has two roles, such as a factor and a cluster."""
-        if source is not None and id(source) not in copies:
-            copies[id(source)] = gathered(source)
-        return copies.get(id(source))
+        if source is None:
+            return None
+        if (key := (source.ctypes.data, source.strides, source.dtype)) not in copies:
+            # The default mode checks bounds through a buffer; the order is in bounds already.
+            copies[key] = np.take(source[part], order, mode="clip")
+        return copies[key]
 
-    dense = np.empty((len(columns.dense), len(order)))
-    for source, shift, out in zip(columns.dense, centring.dense_shift, dense, strict=True):
-        gathered(source, shift, out)
     return Rows(
         x=x,
-        y=gathered(columns.y, centring.y_shift),
-        dense=centring.mixed(dense),
+        y=store[1],
+        dense=dense,
         factors=tuple(map(shared, columns.factors)),
         clusters=tuple(map(shared, columns.clusters)),
         weight=shared(columns.weight),
@@ -71,11 +83,13 @@ def sorted_rows(
         offset=shared(columns.offset),
         group=shared(columns.group),
         second=shared(columns.second),
-        position=(order + part.start).astype(np.min_scalar_type(-len(columns.x))),
+        position=np.add(
+            order, part.start, dtype=np.min_scalar_type(-len(columns.x)), casting="unsafe"
+        ),
     )
 
 
-def sort_order(x: Floats) -> tuple[Ints, Floats]:
+def sort_order(x: Floats, out: Floats | None = None) -> tuple[Ints, Floats]:
     """The stable order of finite values, and the values in that order.
 
     NumPy sorts integers several times faster than it finds an order. So each value is rounded to
@@ -85,7 +99,7 @@ def sort_order(x: Floats) -> tuple[Ints, Floats]:
         return np.arange(0), x
     position_bits = len(x).bit_length()
     low, high = x.min(), x.max()
-    scaled = x - low
+    scaled = np.subtract(x, low, out=out)
     if high > low:
         scaled /= high - low
         scaled *= 2.0 ** (62 - position_bits)
@@ -94,9 +108,9 @@ def sort_order(x: Floats) -> tuple[Ints, Floats]:
     order |= np.arange(len(x))
     order.sort()
     order &= (1 << position_bits) - 1
-    values = np.take(x, order, out=scaled, mode="clip")
+    values = gather(x, order, 0.0, scaled)
     if (values[1:] < values[:-1]).any():
         # Values that rounded alike may be out of order. A merge sort is quick on what is left.
         repair = values.argsort(kind="stable")
-        return order[repair], values[repair]
+        order, values[:] = order[repair], values[repair]
     return order, values

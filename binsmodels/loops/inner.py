@@ -1,0 +1,156 @@
+"""The four loops that a fit spends its time in.
+
+Each runs in C if `_compiled.c` was built, and else in NumPy, with the same result up to rounding.
+A piece is a run of consecutive rows. `edges` has where each starts, and where the last one ends.
+"""
+
+import importlib
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats, Ints, weighted
+
+try:
+    compiled: Any = importlib.import_module("binsmodels.loops._compiled")
+except ImportError:
+    compiled = None
+
+# With more columns than this, BLAS is the faster.
+_MOST_COLUMNS = 24
+# With fewer rows than this in a piece, a call of BLAS for each piece costs more than it saves.
+_ROWS_PER_CALL = 400
+
+
+def gather(source: Floats, order: Ints, shift: float, out: Floats) -> Floats:
+    """Fill `out` with ``source[order] - shift``."""
+    if compiled is not None:
+        compiled.gather(_doubles(source), _integers(order), shift, out)
+        return out
+    # Reading the source in its own order first brings it into the cache.
+    return np.take(source - shift, order, out=out, mode="clip")
+
+
+def add_at(
+    table: Floats,
+    first: Ints | None,
+    second: Ints,
+    values: Floats | None,
+    weight: Floats | None = None,
+) -> None:
+    """Add each value times its weight to ``table[first, second]``. None stands for ones.
+
+    A table of one dimension has no `first`.
+    """
+    if first is not None and len(first) < len(second):
+        table, first = table[first[0]], None
+    if compiled is not None:
+        indices, numbers = map(_integers, (first, second)), map(_doubles, (values, weight))
+        compiled.add_at(table, table.shape[-1], *indices, *numbers)
+        return
+    cells = second if first is None else first * table.shape[1] + second
+    terms = weight if values is None else weighted(values, weight)
+    np.add.at(table.reshape(-1), cells, 1.0 if terms is None else terms)
+
+
+def combine(edges: Ints, local: Floats, by_piece: Floats, dense: Floats, slopes: Floats) -> Floats:
+    """At each row, its piece's combination of `local` plus the one combination of `dense`."""
+    out = np.empty(edges[-1])
+    if compiled is not None and len(local) + len(dense) <= _MOST_COLUMNS:
+        coefficients = _doubles(by_piece), _doubles(slopes)
+        compiled.combine(_integers(edges), _columns(local), _columns(dense), *coefficients, out)
+        return out
+    if _are_short(edges):
+        np.einsum("an,an->n", by_piece.T.repeat(np.diff(edges), axis=1), local, out=out)
+    else:
+        for own, (start, stop) in zip(by_piece, pairwise(edges), strict=True):
+            np.matmul(own, local[:, start:stop], out=out[start:stop])
+    return np.add(out, np.dot(slopes, dense), out=out) if len(dense) else out
+
+
+class Products(NamedTuple):
+    """Sums of products with the local columns, the dense columns and the targets, in that order."""
+
+    by_piece: Floats
+    """Those of each local column, within each piece."""
+    overall: Floats
+    """Those of each dense column. Its products with the local ones are left at zero."""
+
+
+def products(
+    edges: Ints,
+    local: Floats,
+    dense: Floats,
+    targets: Sequence[Floats],
+    weight: Floats | None,
+    with_gram: bool = True,
+) -> Products:
+    """X'WX and X'v for some targets v. Without `with_gram`, the first is left at zero."""
+    nlocal, size = len(local), len(local) + len(dense)
+    by_piece = np.zeros((len(edges) - 1, nlocal, size + len(targets)))
+    overall = np.zeros((len(dense), size + len(targets)))
+    if compiled is not None and size + len(targets) <= _MOST_COLUMNS:
+        columns = map(_columns, (local, dense, targets))
+        compiled.products(
+            _integers(edges), *columns, _doubles(weight), with_gram, by_piece, overall
+        )
+        _mirror(by_piece[:, :, :nlocal])
+        _mirror(overall[:, nlocal:size])
+        return Products(by_piece, overall)
+    if with_gram:
+        left = weighted(local, weight)
+        by_piece[:, :, :nlocal] = _piece_products(edges, left, local)
+        by_piece[:, :, nlocal:size] = _piece_products(edges, left, dense)
+        overall[:, nlocal:size] = _symmetric_product(weighted(dense, weight), dense)
+    for place, target in enumerate(targets, start=size):
+        by_piece[:, :, place] = _piece_products(edges, target[None], local)[:, 0]
+        overall[:, place] = np.dot(dense, target)
+    return Products(by_piece, overall)
+
+
+def _piece_products(edges: Ints, left: Floats, right: Floats) -> Floats:
+    """The product ``left @ right.T`` over the rows of each piece."""
+    if _are_short(edges) and len(right) <= 12:
+        sums = [np.add.reduceat(values * right, edges[:-1], axis=1) for values in left]
+        return np.array(sums).transpose(2, 0, 1)
+    sums_by_piece = np.empty((len(edges) - 1, len(left), len(right), 1))
+    if sums_by_piece.size:
+        # BLAS does a few matrix-vector products faster than one very thin matrix product.
+        vectors = left[:, :, None]
+        for out, (start, stop) in zip(sums_by_piece, pairwise(edges), strict=True):
+            np.matmul(right[:, start:stop], vectors[:, start:stop], out=out)
+    return sums_by_piece[..., 0]
+
+
+def _symmetric_product(left: Floats, right: Floats) -> Floats:
+    """``left @ right.T``, known to be symmetric. When thin, it is fastest a column at a time."""
+    if len(left) > 8:
+        return left @ right.T
+    product = np.empty((len(left), len(left)))
+    for row, values in enumerate(left):
+        product[row, row:] = product[row:, row] = np.dot(right[row:], values)
+    return product
+
+
+def _are_short(edges: Ints) -> bool:
+    return edges[-1] < _ROWS_PER_CALL * (len(edges) - 1)
+
+
+def _mirror(upper: Floats) -> None:
+    """Complete symmetric matrices whose lower triangles are zero."""
+    for row in range(1, upper.shape[-1]):
+        upper[..., row, :row] = upper[..., :row, row]
+
+
+def _doubles(values: Floats | None) -> Floats | None:
+    return None if values is None else np.ascontiguousarray(values, float)
+
+
+def _integers(values: Ints | None) -> Ints | None:
+    return None if values is None else np.ascontiguousarray(values, np.int64)
+
+
+def _columns(columns: Floats | Sequence[Floats]) -> list[Floats | None]:
+    return [_doubles(column) for column in columns]
