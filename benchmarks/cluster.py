@@ -1,12 +1,11 @@
 """Data beyond the workers' memory, and the loss of a worker: python benchmarks/cluster.py
 
-The parts are beyond_memory, which writes 5 GB to a temporary folder, and lost_worker.
+It writes 2 GB to a temporary folder.
 """
 
 import logging
 import os
 import signal
-import sys
 import tempfile
 import threading
 import time
@@ -14,25 +13,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import dask.dataframe as dd
-import numpy as np
 import pandas as pd
 from distributed import Client, LocalCluster
-from workloads import CONTROLS, formula
+from streaming import write_folder
+from workloads import formula
 
 import binsmodels as bm
 
 WORKER_BYTES = 800_000_000
+ROWS = 35_000_000
 ROWS_PER_FILE = 500_000
-
-
-def write_folder(folder, nfiles):
-    for number in range(nfiles):
-        rng = np.random.default_rng(number)
-        x = rng.random(ROWS_PER_FILE)
-        data = pd.DataFrame({"x": x, **{name: rng.normal(x) for name in CONTROLS}})
-        data["y"] = rng.normal(np.sin(6 * x) + 0.3 * data["w1"])
-        data.to_parquet(folder / f"{number:03}.parquet", compression=None, use_dictionary=False)
-    return sum(path.stat().st_size for path in folder.iterdir())
 
 
 def timed_dots(data):
@@ -61,23 +51,14 @@ def local_cluster(worker_bytes):
         yield cluster
 
 
-def beyond_memory(folder):
-    size = write_folder(folder, 175)
-    print(
-        f"{175 * ROWS_PER_FILE:,} rows, {size / 1e9:.1f} GB: {size / WORKER_BYTES / 2:.1f} times "
-        "the workers' memory"
-    )
+def lose_a_worker(folder, nrows):
+    size = write_folder(folder, nrows, 5, ROWS_PER_FILE)
+    print(f"{nrows:,} rows, {size / WORKER_BYTES / 2:.1f} times the workers' memory")
     expected, _ = timed_dots(pd.read_parquet(folder))
-    with local_cluster(WORKER_BYTES):
-        dots, seconds = timed_dots(dd.read_parquet(folder))
-    print(f"{seconds:.0f} s, relative distance from memory {distance(dots, expected):.0e}")
-
-
-def lost_worker(folder):
-    write_folder(folder, 12)
-    expected, _ = timed_dots(pd.read_parquet(folder))
-    with local_cluster(4 * WORKER_BYTES) as cluster:
-        _, usual = timed_dots(dd.read_parquet(folder))
+    with local_cluster(WORKER_BYTES) as cluster:
+        timed_dots(dd.read_parquet(folder).partitions[:2])
+        dots, usual = timed_dots(dd.read_parquet(folder))
+        print(f"{usual:.0f} s, relative distance from memory {distance(dots, expected):.0e}")
         for share in (0.3, 0.75):
             killer = threading.Timer(share * usual, kill_a_worker, [cluster])
             killer.start()
@@ -85,12 +66,12 @@ def lost_worker(folder):
             if not killer.finished.is_set():
                 raise RuntimeError("The fit was over before the worker was killed.")
             print(
-                f"killed {share:.0%} into {usual:.0f} s: {seconds:.0f} s, relative distance "
-                f"{distance(dots, expected):.0e}"
+                f"killed at {share:.0%}: {seconds:.0f} s, distance {distance(dots, expected):.0e}"
             )
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("beyond_memory", "lost_worker"):
+    # The smaller data stay on the workers between passes, and the larger are read again.
+    for nrows in (4_000_000, ROWS):
         with tempfile.TemporaryDirectory() as temporary:
-            {"beyond_memory": beyond_memory, "lost_worker": lost_worker}[name](Path(temporary))
+            lose_a_worker(Path(temporary), nrows)

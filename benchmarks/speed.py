@@ -4,30 +4,42 @@ import argparse
 import sys
 
 from tabulate import tabulate
-from timing import Measurement, in_own_process, measure
-from workloads import WORKLOADS, argsort, make_data
+from timing import Measurement, in_own_process, measure, quietly
+from workloads import WORKLOADS, make_data, sort
+
+# A small fit comes first, so that no import is timed.
+WARM_UP_ROWS = 2_000
 
 
 def measure_side(name: str, side: str, scale: float = 1) -> Measurement:
+    """The sides are ours, the peer, one sort, and ours without the compiled loops."""
     workload = WORKLOADS[name]
-    load = argsort if side == "argsort" else getattr(workload, side)
-    return measure(load(), make_data(round(scale * workload.nrows)))
+    if side == "numpy":
+        from binsmodels.loops import inner
+
+        inner.compiled = None
+    run = {"sort": sort, "peer": workload.peer}.get(side, workload.ours)()
+    with quietly():
+        run(make_data(WARM_UP_ROWS))
+    return measure(run, make_data(round(scale * workload.nrows)))
 
 
 def compare(name: str, with_peer: bool) -> dict[str, str]:
     workload = WORKLOADS[name]
-    ours, floor = (in_own_process(measure_side, name, side) for side in ("ours", "argsort"))
+    ours, floor = (in_own_process(measure_side, name, side) for side in ("ours", "sort"))
     row = {
         "workload": f"n = {workload.nrows:,}, {workload.description}",
         "ours": f"{ours.seconds:.3f} s, {ours.megabytes:,.0f} MB",
-        "argsorts": f"{ours.seconds / floor.seconds:.1f}",
+        "sorts": f"{ours.seconds / floor.seconds:,.1f}",
     }
-    if with_peer:
+    if not name.startswith("rd-"):
+        plain = in_own_process(measure_side, name, "numpy")
+        row["without a compiler"] = f"{plain.seconds:.3f} s"
+    if with_peer and workload.peer is not None:
         peer = in_own_process(measure_side, name, "peer")
         row |= {
-            "peer": f"{workload.peer_name}: {peer.seconds:.2f} s, {peer.megabytes:,.0f} MB",
+            "peer": f"{workload.peer_name}: {peer.seconds:.3f} s, {peer.megabytes:,.0f} MB",
             "faster": f"{peer.seconds / ours.seconds:,.1f}×",
-            "target": f"{workload.target:.3g}×",
             "less memory": f"{peer.megabytes / ours.megabytes:.1f}×",
         }
     return row

@@ -8,7 +8,7 @@ import multiprocessing
 import statistics
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +16,7 @@ from typing import Any
 
 # Repeats stop after this many, or once they have taken this long.
 MOST_REPEATS = 15
-BUDGET_SECONDS = 12
+BUDGET_SECONDS = 8
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Measurement:
     """The peak resident memory of the first call, above the loaded data."""
 
 
-def _resident_megabytes(field: str) -> float:
+def resident_megabytes(field: str) -> float:
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1000
 
@@ -38,16 +38,22 @@ def _release_free_memory() -> None:
     ctypes.CDLL(None).malloc_trim(0)
 
 
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+        yield
+
+
 def measure(run: Callable[[Any], Any], data: Any) -> Measurement:
     _release_free_memory()
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
-    before, seconds, peaks = _resident_megabytes("VmRSS"), [], []
+    before, seconds, peaks = resident_megabytes("VmRSS"), [], []
     while len(seconds) < MOST_REPEATS and sum(seconds) < BUDGET_SECONDS:
-        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+        with quietly():
             start = time.perf_counter()
             run(data)
             seconds.append(time.perf_counter() - start)
-        peaks.append(_resident_megabytes("VmHWM") - before)
+        peaks.append(resident_megabytes("VmHWM") - before)
         gc.collect()
     return Measurement(statistics.median(seconds), peaks[0])
 

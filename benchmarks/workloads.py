@@ -167,8 +167,8 @@ def peer_discontinuity(task: str, package: str) -> Loader:
     return load
 
 
-def argsort() -> Runner:
-    return lambda data: np.argsort(data["x"].to_numpy())
+def sort() -> Runner:
+    return lambda data: np.sort(data["x"].to_numpy())
 
 
 @dataclass(frozen=True)
@@ -176,22 +176,21 @@ class Workload:
     description: str
     nrows: int
     ours: Loader
-    peer_name: str
-    peer: Loader
-    target: float
-    """How many times faster than the peer we mean to be."""
+    peer_name: str = ""
+    peer: Loader | None = None
 
 
 WORKLOADS = {
-    "selected": Workload("bins selected", 10**6, ours(formula(None)), "binsreg", binsreg(None), 50),
-    "given": Workload("100 bins", 10**6, ours(formula(100)), "binsreg", binsreg(100), 10),
+    "large-given": Workload("100 bins", 10**7, ours(formula(100))),
+    "large-selected": Workload("bins selected", 10**7, ours(formula(None))),
+    "selected": Workload("bins selected", 10**6, ours(formula(None)), "binsreg", binsreg(None)),
+    "given": Workload("100 bins", 10**6, ours(formula(100)), "binsreg", binsreg(100)),
     "clustered": Workload(
         "100 bins, 50 levels, 2,000 clusters",
         10**6,
         ours(formula(100, " + C(state)"), clusters="cluster"),
         "binsreg",
         binsreg(100, factor=True),
-        15,
     ),
     "points": Workload(
         "100 bins, point estimates",
@@ -199,7 +198,6 @@ WORKLOADS = {
         ours(formula(100), band=False),
         "binscatter",
         binscatter,
-        1.3,
     ),
     "logit": Workload(
         "logit, 100 bins",
@@ -207,7 +205,6 @@ WORKLOADS = {
         ours(formula(100, outcome="event"), "logit"),
         "binsglm",
         binsreg(100, "binsglm", "event", dist="Binomial"),
-        60,
     ),
     "median": Workload(
         "median, 100 bins",
@@ -215,7 +212,6 @@ WORKLOADS = {
         ours(formula(100), "quantreg"),
         "binsqreg",
         binsreg(100, "binsqreg", quantile=0.5),
-        200,
     ),
     "highs": Workload(
         "median, 100 bins, point estimates",
@@ -223,7 +219,6 @@ WORKLOADS = {
         ours(formula(100), "quantreg", band=False),
         "HiGHS",
         highs,
-        1,
     ),
     "absorbed": Workload(
         "50 bins, 50,000 + 30 absorbed levels, clustered",
@@ -231,10 +226,9 @@ WORKLOADS = {
         ours(formula(50, " + absorb(firm, year)", "panel_y"), clusters="firm"),
         "pyfixest",
         pyfixest,
-        5,
     ),
-    "heat": Workload("20 by 20 cells", 10**6, heat_map, "our 100 bins", ours(formula(100)), 1 / 3),
-    "small": Workload("bins selected", 2_000, ours(formula(None)), "binsreg", binsreg(None), 1),
+    "heat": Workload("20 by 20 cells", 10**6, heat_map, "our 100 bins", ours(formula(100))),
+    "small": Workload("bins selected", 2_000, ours(formula(None)), "binsreg", binsreg(None)),
 }
 
 
@@ -245,12 +239,11 @@ WORKLOADS |= {
         our_discontinuity(task),
         package,
         peer_discontinuity(task, package),
-        1 if suffix else target,
     )
-    for task, description, nrows, target in [
-        ("one", "one discontinuity, bandwidth selected", 10**6, 3),
-        ("sweep", "200 bandwidths", 10**5, 20),
-        ("groups", "1,000 discontinuities", 500_000, 10),
+    for task, description, nrows in [
+        ("one", "one discontinuity, bandwidth selected", 10**6),
+        ("sweep", "200 bandwidths", 10**5),
+        ("groups", "1,000 discontinuities", 500_000),
     ]
     for suffix, package in [("", "rdrobust"), ("-rust", "rdrobust_rust")]
 }

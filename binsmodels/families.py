@@ -124,6 +124,9 @@ class Binomial(Family):
         )
 
     def index_information(self, y: Floats, index: Floats, link: Link) -> Floats:
+        if self.is_canonical(link):
+            odds = np.exp(-np.abs(index))
+            return odds / (1 + odds) ** 2
         (mean, rest), slope = _probabilities(index, link), link.derivative(index)
         return (slope / mean) * (slope / rest)
 

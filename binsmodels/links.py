@@ -130,10 +130,12 @@ class Logit(Link):
         return special.logit(mean)
 
     def inverse(self, index: Floats) -> Floats:
-        return special.expit(index)
+        return self.complement(np.negative(index))
 
     def complement(self, index: Floats) -> Floats:
-        return special.expit(-index)
+        # NumPy's exponential is several times faster than SciPy's logistic function.
+        with np.errstate(over="ignore"):
+            return 1 / (1 + np.exp(index))
 
     def derivative(self, index: Floats, order: int = 1) -> Floats:
         mean, rest = self.inverse(index), self.complement(index)

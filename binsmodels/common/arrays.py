@@ -1,5 +1,6 @@
 """Array types, and helpers that treat dense and sparse matrices alike."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,9 @@ Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = Any
 """A NumPy array or a SciPy sparse array."""
+
+_CELLS_AT_ONCE = 65_536
+_FEWEST_ROWS_AT_ONCE = 512
 
 
 def densify(matrix: Matrix) -> Floats:
@@ -31,3 +35,16 @@ def symmetrized(matrix: Floats) -> Floats:
 def reciprocal(values: Floats) -> Floats:
     """One over each value, and zero in place of one over zero."""
     return np.divide(1, values, out=np.zeros(values.shape), where=values != 0)
+
+
+def row_slices(nrows: int, ncolumns: int) -> Iterator[slice]:
+    """Runs of the rows of a tall matrix, each so small that its temporaries stay in cache."""
+    step = max(_CELLS_AT_ONCE // max(ncolumns, 1), _FEWEST_ROWS_AT_ONCE)
+    return (slice(start, start + step) for start in range(0, max(nrows, 1), step))
+
+
+def total_bytes(columns: Iterable[Any]) -> int:
+    """The size of some arrays, which may come in tuples or be None."""
+    return sum(
+        total_bytes(own) if isinstance(own, tuple) else getattr(own, "nbytes", 0) for own in columns
+    )

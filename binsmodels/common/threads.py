@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from contextvars import copy_context
@@ -54,15 +54,6 @@ def one_blas_thread() -> Iterator[None]:
             yield
     finally:
         _allowed_before.clear()
-
-
-def thread_map(
-    function: Callable[[Item], Result], items: Sequence[Item], nrows: int
-) -> list[Result]:
-    """Apply the function to each item, keeping their order. Together they cover so many rows."""
-    results: list[Result] = []
-    thread_each(function, items, results.append, nrows, len(items))
-    return results
 
 
 def thread_each(

@@ -122,30 +122,39 @@ def cluster_effects(
     local, scores, squares = _cluster_sums(sample, fit, pooled, term, order)
     # The Bernstein polynomials of a piece add up to one.
     table = reduce(operator.add, (local[offset::order] for offset in range(order)))
-    shares = table * reciprocal(table.sum(axis=1))[:, None]
-    totals, large = table.sum(axis=0), _large_shares(shares)
+    to_shares, totals = reciprocal(table.sum(axis=1)), table.sum(axis=0)
+    large = _large_shares(table, to_shares)
     effects = ClusterEffects(
         sums=None if is_absorbed else local,
         means=scores * reciprocal(totals),
         noise=squares * reciprocal(totals) ** 2,
-        leverage=np.where(totals > 0, (table * shares).sum(axis=0) * reciprocal(totals), 1.0),
-        effective_number=_effective_number(shares.sum(axis=0)),
+        leverage=np.where(totals > 0, _squares(table, to_shares) * reciprocal(totals), 1.0),
+        effective_number=_effective_number(to_shares @ table),
         largest_shares=large[1].max(axis=1),
         concentration=_concentration(table, basis),
     )
     return effects, _jackknifed(fit.residuals, *large, term, sample.cluster_counts[term])
 
 
-def _large_shares(shares: Matrix) -> tuple[Ints, Floats]:
+def _squares(table: Matrix, factors: Floats) -> Floats:
+    """``factors @ table**2``, without a copy of a dense table."""
+    if sparse.issparse(table):
+        return factors @ (table * table)
+    return np.einsum("p,pc,pc->c", factors, table, table)
+
+
+def _large_shares(table: Matrix, to_shares: Floats) -> tuple[Ints, Floats]:
     """Each cluster's column, and a column of shares for each large cluster and one for the rest."""
-    pieces, codes = (shares > _SMALL_SHARE).nonzero()
+    if sparse.issparse(table):
+        pieces, codes, sums = sparse.find(table)
+    else:
+        pieces, codes = np.nonzero(table > _SMALL_SHARE / 2 * reciprocal(to_shares)[:, None])
+        sums = table[pieces, codes]
+    shares = sums * to_shares[pieces]
+    pieces, codes, shares = (own[shares > _SMALL_SHARE] for own in (pieces, codes, shares))
     large, positions = np.unique(codes, return_inverse=True)
-    columns, own = np.full(shares.shape[1], len(large)), np.zeros((shares.shape[0], len(large) + 1))
-    columns[large] = np.arange(len(large))
-    if len(large):
-        own[pieces, positions] = (shares.tocsr() if sparse.issparse(shares) else shares)[
-            pieces, codes
-        ]
+    columns, own = np.full(table.shape[1], len(large)), np.zeros((table.shape[0], len(large) + 1))
+    columns[large], own[pieces, positions] = np.arange(len(large)), shares
     return columns, own
 
 

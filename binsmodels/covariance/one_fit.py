@@ -1,14 +1,16 @@
 """The scores of one fit, and the covariance of its coefficients."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+from scipy import sparse
 
-from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify, weighted
+from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify, row_slices, weighted
 from binsmodels.common.combining import add
 from binsmodels.common.limits import MAX_COEFFICIENTS
+from binsmodels.common.threads import one_blas_thread
 from binsmodels.covariance.jackknife import leave_out_changes
 from binsmodels.covariance.kinds import HC1, Covariance
 from binsmodels.covariance.lags import window_sums
@@ -17,6 +19,7 @@ from binsmodels.covariance.scores import Factor, Inflation, Scores, inflated
 from binsmodels.design.blocks import Block, Design
 from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import Fit
+from binsmodels.linalg.effects import Effects
 from binsmodels.linalg.level_sums import LevelSums
 from binsmodels.linalg.passes import RowTerms, moments
 from binsmodels.sample.margin import Ties
@@ -41,7 +44,7 @@ def fit_covariance(
 
 @dataclass(eq=False)
 class Rider:
-    """Further sums over a fit's blocks, which share a pass of its covariance if it makes one."""
+    """Further sums over a fit's blocks, which share the pass for its rows' meat if there is one."""
 
     of_block: Callable[[Block], tuple]
     sums: tuple | None = None
@@ -81,7 +84,7 @@ class FitScores(Scores):
         return self.fit.bread.meat(sums.gram)
 
     def cluster_meat(self, term: int) -> Floats:
-        return _outer(self.fit, cluster_scores(self.sample, self.fit, term, self.rider))
+        return _outer(self.fit, cluster_scores(self.sample, self.fit, term))
 
     def period_meat(self, lags: int) -> Floats:
         parts, (is_present,) = cluster_scores(self.sample, self.fit, 0), self.sample.has_clusters()
@@ -167,23 +170,17 @@ def weighted_scores(fit: Fit, block: Block) -> Floats:
     return weighted(fit.residuals.score(block), block.rows.weight)
 
 
-def cluster_scores(
-    sample: Sample, fit: Fit, term: int, rider: Rider | None = None
-) -> tuple[Matrix, ...]:
+def cluster_scores(sample: Sample, fit: Fit, term: int) -> tuple[Matrix, ...]:
     """The sum of the scores in each cluster of a term, in the parts of `LevelSums`."""
     ncodes, _ = sample.layout.clusters[term]
-    rider = Rider(_no_sums) if rider is None or rider.sums else rider
-    of_block = rider.of_block
 
-    def chunk_scores(rows: Rows) -> tuple[tuple[Matrix, ...], tuple]:
-        sums, others = _level_sums(fit.design, ncodes, len(rows)), []
+    def chunk_scores(rows: Rows) -> tuple[Matrix, ...]:
+        sums = _level_sums(fit.design, ncodes, len(rows))
         for block in fit.design.blocks(rows):
             sums.add(block, block.rows.clusters[term], weighted_scores(fit, block))
-            others.append(of_block(block))
-        return sums.parts(), reduce(add, others)
+        return sums.parts()
 
-    scores, rider.sums = sample.sum(chunk_scores)
-    return scores
+    return sample.sum(chunk_scores)
 
 
 def _no_sums(block: Block) -> tuple:
@@ -194,23 +191,29 @@ def _level_sums(design: Design, nlevels: int, nrows: int) -> LevelSums:
     return LevelSums(design, nlevels, nrows, len(design.layout.nlevels))
 
 
+@one_blas_thread()
 def _outer(fit: Fit, parts: Sequence[Matrix]) -> Floats:
     """The sum of the outer products of the clusters' scores, net of any absorbed effects."""
     if (effects := fit.bread.effects) is not None:
-        layout = fit.design.layout
-        scores = np.vstack([densify(part) for part in parts[: 2 + layout.nreported]])
-        for part, levels in zip(
-            parts[2 + layout.nreported :], layout.all_factor_slices[layout.nreported :], strict=True
-        ):
-            scores -= (
-                part.T @ effects.of_columns[levels.start - layout.size : levels.stop - layout.size]
-            ).T
-        return scores @ scores.T
+        return reduce(np.add, (own.T @ own for own in _net_scores(fit, effects, parts)))
     blocks: list[list[Floats]] = []
     for i, left in enumerate(parts):
         mirrored = [blocks[j][i].T for j in range(i)]
         blocks.append(mirrored + [densify(left @ right.T) for right in parts[i:]])
     return np.block(blocks)
+
+
+def _net_scores(fit: Fit, effects: Effects, parts: Sequence[Matrix]) -> Iterator[Floats]:
+    """The scores of a few clusters at a time, each in a row, less those of the absorbed effects."""
+    layout = fit.design.layout
+    by_cluster = [part.T.tocsr() if sparse.issparse(part) else part.T for part in parts]
+    columns, absorbed = by_cluster[: 2 + layout.nreported], by_cluster[2 + layout.nreported :]
+    explained = np.split(effects.of_columns, np.cumsum(layout.nlevels[layout.nreported :]))
+    for own in row_slices(parts[0].shape[1], fit.design.size):
+        scores = np.hstack([densify(part[own]) for part in columns])
+        for part, of_columns in zip(absorbed, explained, strict=False):
+            scores -= part[own] @ of_columns
+        yield scores
 
 
 def _residual_degrees(sample: Sample, fit: Fit) -> int:

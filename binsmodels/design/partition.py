@@ -228,7 +228,9 @@ def merge_sparse_bins(sample: Sample, partition: Partition, needed: int) -> Part
 
     Mass points keep their bins. Where too few values lie between two, each becomes one too.
     """
-    counts = sample.margin.sum(lambda rows: np.diff(partition.boundaries(rows.x))).clip(max=needed)
+    counts = np.diff(np.sum(sample.margin.map(lambda page: partition.boundaries(page.x)), 0)).clip(
+        max=needed
+    )
     if not partition.masses:
         return (
             partition

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.common.arrays import Bools, Floats, Ints, total_bytes
 from binsmodels.sample.chunks import Chunks, MemoryChunks
 from binsmodels.sample.sorting import sort_order
 
@@ -32,6 +32,10 @@ class Records:
 
     def __len__(self) -> int:
         return len(self.x)
+
+    def __sizeof__(self) -> int:
+        """Dask goes by this to know how full a worker is."""
+        return total_bytes(vars(self).values())
 
     def take(self, rows: Ints) -> "Records":
         columns = vars(self).items()

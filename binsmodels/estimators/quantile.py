@@ -193,15 +193,9 @@ class _SmoothedCheck:
         size = np.abs(residual)
         reach = np.maximum(size, width)
         safe = 0.5 / reach
-        score = residual * safe
-        value = (
-            score * residual / 2
-            + np.maximum(size - width, 0) / 4
-            + (self.quantile - 0.5) * residual
-        )
-        return Slopes(
-            value, score + (self.quantile - 0.5), np.where(size < width, safe, damping * safe)
-        )
+        score = residual * safe + (self.quantile - 0.5)
+        value = (score + (self.quantile - 0.5)) * residual / 2 + (reach - width) / 4
+        return Slopes(value, score, safe * np.maximum(size < width, damping))
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from binsmodels.errors import changed_rows_error
 from binsmodels.frames.foreign import ForeignTable
 from binsmodels.frames.parts import EXAMPLE_ROWS, LazyTable, Part, Parts
 
-BATCH_ROWS = 500_000
+BATCH_ROWS = 250_000
 _BATCH_CELLS = 8_000_000
 # A DuckDB connection streams one result at a time, and a second query would cut the first short.
 _ONE_QUERY = threading.RLock()

@@ -3,13 +3,15 @@
 import os
 import sys
 from asyncio import CancelledError
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import dask
 import numpy as np
 import pandas as pd
 from dask.delayed import Delayed, delayed
+from dask.sizeof import sizeof
 
 from binsmodels.common import progress
 from binsmodels.common.combining import Combine, Result
@@ -17,9 +19,9 @@ from binsmodels.common.threads import one_blas_thread
 from binsmodels.errors import ClosedClientError
 from binsmodels.frames.parts import EXAMPLE_ROWS, LazyTable, Part, Parts
 
-LOCAL_BYTES = 1_500_000_000
-# Workers that hold more than this share of their memory begin to write to disk, and then to pause.
-_SHARE_OF_WORKERS = 0.2
+LOCAL_BYTES = 1_000_000_000
+# For a while the rows are held twice, and workers that fill up write to disk and then pause.
+_SHARE_OF_WORKERS = 0.15
 
 
 class DaskTable(LazyTable):
@@ -65,11 +67,15 @@ class DaskParts(Parts[Part]):
 
     def each(self, consume: Callable[[Part], Any]) -> None:
         progress.tick()
-        client = _client()
-        step = 4 * (sum(client.nthreads().values()) if client else os.cpu_count() or 1) or 4
-        for start in range(0, len(self.values), step):
-            for value in _computed(self.values[start : start + step]):
+        for wave in self._waves():
+            for value in _computed(wave):
                 consume(value)
+
+    def _waves(self) -> Iterator[Sequence[Delayed]]:
+        """Runs of values that keep every thread busy, and are few enough to hold at once."""
+        client = _client()
+        step = 4 * max(sum(client.nthreads().values()) if client else os.cpu_count() or 1, 1)
+        return (self.values[start : start + step] for start in range(0, len(self.values), step))
 
     def combined(self, combine: Combine[Part]) -> Part:
         """The values are combined in pairs on the workers, so that only the last comes back."""
@@ -80,11 +86,17 @@ class DaskParts(Parts[Part]):
             values = pairs + values[2 * len(pairs) :]
         return _computed(values)[0]
 
-    def kept(self, nbytes: int) -> Parts[Part]:
-        if nbytes > _room():
-            return self
-        with one_blas_thread():
-            return DaskParts(dask.persist(*self.values))
+    def kept(self) -> Parts[Part]:
+        """It gives up as soon as the values so far imply that all of them would not fit."""
+        held, nbytes, room = list[Delayed](), 0, _room()
+        for wave in self._waves():
+            with _running(wave):
+                persisted = dask.persist(*wave)
+            held += persisted
+            nbytes += sum(_computed([delayed(sizeof)(value) for value in persisted]))
+            if nbytes * len(self.values) > room * len(held):
+                return self
+        return DaskParts(held)
 
 
 def _head(part: pd.DataFrame) -> pd.DataFrame:
@@ -92,9 +104,15 @@ def _head(part: pd.DataFrame) -> pd.DataFrame:
 
 
 def _computed(values: Sequence[Delayed]) -> Sequence[Any]:
+    with _running(values):
+        return dask.compute(*values)
+
+
+@contextmanager
+def _running(values: Sequence[Delayed]) -> Iterator[None]:
     try:
         with one_blas_thread():
-            return dask.compute(*values)
+            yield
     except (Exception, CancelledError) as error:
         if not _needs_closed_client(values):
             raise

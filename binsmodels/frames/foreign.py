@@ -40,7 +40,8 @@ class ForeignTable:
         """All columns with their labels, in rows that are numbered from `start`."""
         frame = pd.DataFrame({name: self.column(name) for name in self.columns}, copy=False)
         frame.index = pd.RangeIndex(start, start + len(self.index))
-        frame.attrs["variable_labels"] = {name: self.title(name) for name in self.columns}
+        if labels := {name: label for name in self.columns if (label := self.title(name))}:
+            frame.attrs["variable_labels"] = labels
         return frame
 
 

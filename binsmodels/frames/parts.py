@@ -29,8 +29,8 @@ class Parts(ABC, Generic[Part]):
         self.each(total.add)
         return total.value()
 
-    def kept(self, nbytes: int) -> "Parts[Part]":
-        """The same values, computed only once if there is a place with room for so many bytes."""
+    def kept(self) -> "Parts[Part]":
+        """The same values, computed only once if there is a place with room for them."""
         return self
 
 

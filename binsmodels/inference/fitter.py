@@ -5,8 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-
 from binsmodels.common import progress
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.covariance.floor import Calibration, Covariances, excess_over
@@ -35,7 +33,6 @@ from binsmodels.selection.binning import Binning, BinRule
 from binsmodels.selection.refinement import refined
 
 Value = TypeVar("Value")
-_FEW_CLUSTERS = 200
 
 
 @dataclass(eq=False)
@@ -147,8 +144,8 @@ class Fitter(Generic[AnyBasis]):
     def _new_calibration(self, whole: Fit) -> Calibration:
         sample = self.whole.sample
         moments = score_moments(sample, whole, self.estimator.events(sample))
-        # Few clusters are large ones, for which the plain sandwich gives way to the jackknife's.
-        if (sample.nclusters or np.inf) > _FEW_CLUSTERS:
+        # With clusters, the plain sandwich may give way to the jackknife's, and be made in vain.
+        if sample.nclusters is None:
             self._whole_covariance(whole, moments)
         return Calibration.of(sample, whole, moments, self.covariance)
 

@@ -11,7 +11,16 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
-from binsmodels.common.arrays import Bools, Floats, Matrix, densify, reciprocal, symmetrized
+from binsmodels.common.arrays import (
+    Bools,
+    Floats,
+    Matrix,
+    densify,
+    reciprocal,
+    row_slices,
+    symmetrized,
+)
+from binsmodels.common.threads import one_blas_thread
 from binsmodels.errors import DataError
 from binsmodels.sample.absorption import Absorption, LevelMatrix, reduced
 
@@ -50,6 +59,7 @@ class Effects:
     Raises `numpy.linalg.LinAlgError` where a level has no positive weight.
     """
 
+    @one_blas_thread()
     def __init__(self, sums: AbsorbedSums) -> None:
         self.structure = structure = sums.structure
         if not (np.concatenate(sums.levels.diagonals)[structure.shares > 0] > 0).all():
@@ -69,10 +79,13 @@ class Effects:
         """Drop the sums by level, which for a small level are as good as its rows."""
         self.__dict__ = {"structure": self.structure}
 
+    @one_blas_thread()
     def solve(self, right: Floats) -> Floats:
         """The effects for a vector D'v, or for each column of a matrix of them."""
         effects = self._unconstrained(right.reshape(len(right), -1))
-        effects -= np.outer(self.shift, self.structure.shares @ effects)
+        means = self.structure.shares @ effects
+        for own in row_slices(*effects.shape):
+            effects[own] -= np.outer(self.shift[own], means)
         return effects.reshape(right.shape)
 
     def left_over(self, columns: Floats, sums: AbsorbedSums) -> Floats:
@@ -82,8 +95,10 @@ class Effects:
         return columns + symmetrized(self.of_columns.T @ half)
 
     def _unconstrained(self, right: Floats) -> Floats:
-        effects, size, free = np.zeros_like(right), len(self.diagonal), self.structure.free
-        first = np.multiply(self.inverse, right[:size], out=effects[:size])
+        effects, size, free = np.zeros(right.shape), len(self.diagonal), self.structure.free
+        first = effects[:size]
+        for own in row_slices(*first.shape):
+            np.multiply(self.inverse[own], right[:size][own], out=first[own])
         if free is None or len(free):
             remainder = right[size:] - self.table.T @ first
             if free is None:
@@ -92,7 +107,8 @@ class Effects:
                 effects[size + free] = linalg.cho_solve(
                     self.factor, remainder[free], check_finite=False
                 )
-            first -= self.inverse * (self.table @ effects[size:])
+            for own in row_slices(*first.shape):
+                first[own] -= self.inverse[own] * (self.table[own] @ effects[size:])
         return effects
 
     def _iterate(self, right: Floats, unreduced: Floats) -> Floats:

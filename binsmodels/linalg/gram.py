@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, symmetrized
+from binsmodels.common.threads import one_blas_thread
 from binsmodels.linalg.banded import Banded
 from binsmodels.linalg.effects import AbsorbedSums, Effects
 
@@ -27,6 +28,7 @@ class Gram:
         return None if self.absorbed is None else Effects(self.absorbed)
 
     @cached_property
+    @one_blas_thread()
     def profiled(self) -> "Gram":
         """The matrix of the basis and the controls once the absorbed effects are taken out."""
         if self.absorbed is None or self.effects is None:

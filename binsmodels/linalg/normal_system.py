@@ -1,13 +1,18 @@
 """Solve normal equations whose matrix is banded with a dense border."""
 
+from contextlib import nullcontext
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
 from binsmodels.common.arrays import Floats, Ints, symmetrized
+from binsmodels.common.threads import one_blas_thread
 from binsmodels.linalg.banded import BandedFactor
 from binsmodels.linalg.gram import Gram
+
+# Below so many coefficients, waking the threads of BLAS takes longer than its work.
+_LARGE = 1_000
 
 
 class NormalSystem:
@@ -80,5 +85,6 @@ class NormalSystem:
 
     def sandwich(self, meat: Floats) -> Floats:
         """The inverse, times a matrix over all columns of the design, times the inverse."""
-        half = self.solve_free(meat[np.ix_(self.free, self.free)])
-        return symmetrized(self.solve_free(half.T))
+        with one_blas_thread() if len(self.free) < _LARGE else nullcontext():
+            half = self.solve_free(meat[np.ix_(self.free, self.free)])
+            return symmetrized(self.solve_free(half.T))

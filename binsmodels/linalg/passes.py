@@ -170,13 +170,15 @@ def _gram(
 
 
 def _absorbed_sums(design: Design, absorption: Absorption, levels: tuple) -> AbsorbedSums:
-    nparts = 2 + design.layout.nreported
-    crosses = [np.vstack([densify(part) for part in parts[:nparts]]) for parts in levels]
-    diagonals = [cross[: design.basis.size].sum(axis=0) for cross in crosses]
+    nparts, sizes = 2 + design.layout.nreported, design.layout.nlevels[design.layout.nreported :]
+    cross, diagonals = np.empty((design.size, sum(sizes))), []
+    for parts, own in zip(levels, np.split(cross, np.cumsum(sizes), axis=1), strict=False):
+        np.concatenate([densify(part) for part in parts[:nparts]], out=own)
+        diagonals.append(own[: design.basis.size].sum(axis=0))
     tables = {
         (a, b): table for b, parts in enumerate(levels) for a, table in enumerate(parts[nparts:])
     }
-    return AbsorbedSums(np.hstack(crosses).T, LevelMatrix(diagonals, tables), absorption)
+    return AbsorbedSums(cross.T, LevelMatrix(diagonals, tables), absorption)
 
 
 def spline_gram(extraction: Floats, local: Floats, columns: np.ndarray, size: int) -> Banded:

@@ -92,7 +92,7 @@ def products(
     by_piece = np.zeros((len(edges) - 1, nlocal, size + len(targets)))
     overall = np.zeros((len(dense), size + len(targets)))
     if compiled is not None and size + len(targets) <= _MOST_COLUMNS:
-        columns = map(_columns, (local, dense, targets))
+        columns = _columns(local), _columns(dense), _columns(targets)
         compiled.products(
             _integers(edges), *columns, _doubles(weight), with_gram, by_piece, overall
         )

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify, reciprocal
+from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify, reciprocal, row_slices
+from binsmodels.common.threads import one_blas_thread
 from binsmodels.formula.layout import Layout
 from binsmodels.sample.chunks import Chunks
 from binsmodels.sample.cross_table import CrossTable
@@ -40,12 +42,10 @@ class LevelMatrix:
                 sparse.csr_array((0, 0)),
             )
         with_largest = [self.tables[0, other] for other in others]
-        is_dense = not any(map(sparse.issparse, with_largest))
-        table = (
-            np.hstack(with_largest)
-            if is_dense
-            else sparse.hstack(list(map(sparse.csr_array, with_largest)), format="csr")
-        )
+        if any(map(sparse.issparse, with_largest)):
+            table = sparse.hstack(list(map(sparse.csr_array, with_largest)), format="csr")
+        else:
+            table = with_largest[0] if len(with_largest) == 1 else np.hstack(with_largest)
         rest = sparse.block_array(
             [[sparse.csr_array(self._block(a, b)) for b in others] for a in others], format="csr"
         )
@@ -57,9 +57,14 @@ class LevelMatrix:
         return self.tables[a, b] if a < b else self.tables[b, a].T
 
 
+@one_blas_thread()
 def reduced(diagonal: Floats, table: Matrix, rest: Matrix) -> Matrix:
     """The Schur complement: the other factors' block once the largest factor is eliminated."""
-    return rest - table.T @ (sparse.diags_array(reciprocal(diagonal)) @ table)
+    inverse = reciprocal(diagonal)
+    if sparse.issparse(table):
+        return rest - table.T @ (sparse.diags_array(inverse) @ table)
+    parts = (table[own].T @ (inverse[own, None] * table[own]) for own in row_slices(*table.shape))
+    return densify(rest) - reduce(np.add, parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +174,7 @@ def _components(counts: LevelMatrix) -> Ints:
     is_present: Bools = np.concatenate(counts.diagonals) > 0
     if len(counts.diagonals) == 1:
         return np.where(is_present, 0, -1)
-    links = sparse.csr_array(table)
+    links = _links(table)
     starts = np.pad(links.indptr, (0, links.shape[1]), mode="edge")
     graph = sparse.csr_array(
         (links.data, links.indices + len(diagonal), starts), (len(is_present),) * 2
@@ -180,6 +185,16 @@ def _components(counts: LevelMatrix) -> Ints:
         return_inverse=True,
     )[1]
     return labels
+
+
+def _links(table: Matrix) -> sparse.csr_array:
+    """The cells of a table that have rows. SciPy's own conversion takes far more memory."""
+    if sparse.issparse(table):
+        return sparse.csr_array(table)
+    is_linked = table > 0
+    columns = np.broadcast_to(np.arange(table.shape[1], dtype=np.int32), table.shape)[is_linked]
+    starts = np.r_[0, np.count_nonzero(is_linked, axis=1).cumsum()]
+    return sparse.csr_array((np.ones(len(columns)), columns, starts), table.shape)
 
 
 def is_factor_nested(chunks: Chunks[Rows], layout: Layout, factor: int, cluster: int) -> bool:

@@ -17,6 +17,7 @@ class CrossTable:
         self.shape = shape
         is_dense = shape[0] * shape[1] <= _DENSE_CELLS_PER_ROW * nrows + 100_000
         self.cells = np.zeros(shape) if is_dense else None
+        self.diagonal = np.zeros(0 if is_dense else min(shape))
         self.entries: list[tuple[Floats, Ints, Ints]] = []
 
     def add(
@@ -25,14 +26,17 @@ class CrossTable:
         """Add each value times its weight to its cell. None stands for ones."""
         if self.cells is not None:
             add_at(self.cells, first, second, values, weight)
-            return
-        terms = weighted(np.ones(len(second)) if values is None else values, weight)
-        self.entries.append((terms, np.broadcast_to(first, second.shape), second))
+        elif np.array_equal(first, second):
+            # Clusters are often the very levels that are absorbed.
+            add_at(self.diagonal, None, second, values, weight)
+        else:
+            terms = weighted(np.ones(len(second)) if values is None else values, weight)
+            self.entries.append((terms, np.broadcast_to(first, second.shape), second))
 
     def matrix(self) -> Matrix:
         if self.cells is not None:
             return self.cells
-        if not self.entries:
-            return sparse.csr_array(self.shape)
-        values, first, second = map(np.concatenate, zip(*self.entries, strict=True))
+        places = np.flatnonzero(self.diagonal)
+        entries = [*self.entries, (self.diagonal[places], places, places)]
+        values, first, second = map(np.concatenate, zip(*entries, strict=True))
         return sparse.csr_array((values, (first, second)), shape=self.shape)

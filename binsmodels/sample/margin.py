@@ -134,8 +134,8 @@ class Margin:
         return total.value()
 
     def map(self, function: Callable[[Rows], Result]) -> list[Result]:
-        """The function's value on each page, in order of x."""
-        return self.sum(lambda rows: [function(rows)])
+        """The value on each page, in order of x, of a function that is too quick for threads."""
+        return [function(page) for page in self]
 
     def values(self) -> Floats:
         """The distinct values, in order."""

@@ -23,7 +23,8 @@ def region_quantiles(
     for chunk in sample.map(runs):
         for run in chunk:
             held[run[0]].append(run)
-    return np.array([_quantiles(own, row) for own, row in zip(held, probabilities, strict=True)])
+    shares = _with_slack(probabilities).swapaxes(0, 1)
+    return np.mean([_quantiles(*pair) for pair in zip(held, shares, strict=True)], axis=1)
 
 
 def median(sample: Sample, values: RowValues) -> float:
@@ -32,27 +33,28 @@ def median(sample: Sample, values: RowValues) -> float:
     return region_quantiles(sample, lambda rows: [(0, values(rows), rows.weight)], half).item()
 
 
-def _quantiles(runs: list[RegionValues], probabilities: Floats) -> Floats:
+def _quantiles(runs: list[RegionValues], shares: Floats) -> Floats:
     if not runs:
-        return np.zeros(len(probabilities))
+        return np.zeros_like(shares)
     _, values, weights = zip(*runs, strict=True)
     weight = None if weights[0] is None else np.concatenate(weights)
-    return weighted_quantiles(np.concatenate(values), weight, probabilities)
+    return _at_shares(np.concatenate(values), weight, shares)
 
 
 def weighted_quantiles(
     values: Floats, weights: Floats | None, probabilities: Sequence[float] | Floats
 ) -> Floats:
     """Averaged inverted-CDF quantiles, which treat a whole weight as so many copies of a row."""
-    shares = _with_slack(probabilities)
+    return _at_shares(values, weights, _with_slack(probabilities)).mean(axis=0)
+
+
+def _at_shares(values: Floats, weights: Floats | None, shares: Floats) -> Floats:
+    """The values at which the CDF first reaches some shares."""
     if weights is None:
-        values, ranks = np.sort(values), np.ceil(shares * len(values)).astype(np.intp) - 1
-    else:
-        order = values.argsort()
-        values, mass = values[order], weights[order].cumsum()
-        ranks = mass.searchsorted(shares * mass[-1])
-    below, above = values[np.minimum(np.maximum(ranks, 0), len(values) - 1)]
-    return (below + above) / 2
+        return np.sort(values).take(np.ceil(shares * len(values)).astype(np.intp) - 1, mode="clip")
+    order = values.argsort()
+    mass = weights[order].cumsum()
+    return values[order.take(mass.searchsorted(shares * mass[-1]), mode="clip")]
 
 
 def _with_slack(probabilities: Sequence[float] | Floats) -> Floats:

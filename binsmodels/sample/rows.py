@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.common.arrays import Bools, Floats, Ints, total_bytes
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,10 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.x)
+
+    def __sizeof__(self) -> int:
+        """Dask goes by this to know how full a worker is."""
+        return total_bytes(vars(self).values())
 
     def __getitem__(self, index: slice | Ints | Bools) -> "Rows":
         if isinstance(index, np.ndarray) and index.dtype == bool:

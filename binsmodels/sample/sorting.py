@@ -1,12 +1,12 @@
 """Cut the columns of a data set into chunks, and sort each by x."""
 
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints
-from binsmodels.common.threads import thread_count, thread_map
+from binsmodels.common.threads import thread_each
 from binsmodels.formula.centring import Centring
 from binsmodels.formula.columns import Columns
 from binsmodels.formula.layout import Layout
@@ -19,20 +19,25 @@ CHUNK_ROWS = 131_072
 # Each chunk makes its own tables of sums by level, so it needs rows enough to repay them.
 _ROWS_PER_LEVEL = 250
 
+# With fewer, a chunk for each thread would make tables that outweigh the data.
+_FEWEST_ROWS_PER_LEVEL = 20
 
-def sorted_chunks(columns: Columns, centring: Centring, layout: Layout) -> MemoryChunks[Rows]:
-    """Chunks of equal size, as many for each thread."""
-    nrows, threads = len(columns.x), thread_count(len(columns.x))
+
+def sorted_chunks(columns: Columns, centring: Centring, layout: Layout, threads: int) -> list[Rows]:
+    """Chunks of equal size, as many for each of some threads."""
+    nrows = len(columns.x)
     nlevels = max([0, *layout.nlevels, *(ncodes for ncodes, _ in layout.clusters)])
     nchunks = threads * -(-nrows // (threads * max(CHUNK_ROWS, _ROWS_PER_LEVEL * nlevels)))
+    nchunks = max(1, min(nchunks, nrows // max(_FEWEST_ROWS_PER_LEVEL * nlevels, 1)))
     edges = np.linspace(0, nrows, nchunks + 1).astype(np.intp).tolist()
     # The system supplies one large array in large pages, several times faster than many small ones.
-    store = np.empty((2 + len(columns.dense), nrows))
+    store, chunks = np.empty((2 + len(columns.dense), nrows)), list[Rows]()
 
     def chunk(part: slice) -> Rows:
         return sorted_rows(columns, centring, part, store[:, part])
 
-    return MemoryChunks(thread_map(chunk, [slice(*ends) for ends in pairwise(edges)], nrows))
+    thread_each(chunk, starmap(slice, pairwise(edges)), chunks.append, nrows, threads)
+    return chunks
 
 
 def without_small_chunks(chunks: Chunks[Rows]) -> Chunks[Rows]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from binsmodels.common.threads import thread_count
 from binsmodels.errors import Notes
 from binsmodels.formula.centring import Centring
 from binsmodels.formula.columns import Columns, Encoder, OutcomeRules, learn_encoding
@@ -134,7 +135,9 @@ class MemoryReading(Reading):
         return frame.with_columns({name: pd.Series(own) for name, own in added(frame).items()})
 
     def sorted_chunks(self, centring: Centring, layout: Layout) -> Chunks[Rows]:
-        return sorted_chunks(self.columns, centring, layout)
+        return MemoryChunks(
+            sorted_chunks(self.columns, centring, layout, thread_count(self.tally.kept))
+        )
 
     def origin(self) -> Origin:
         return MemoryOrigin(self.variables, self.example.keep, dict(self.tally.dropped))

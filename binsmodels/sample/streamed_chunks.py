@@ -1,6 +1,6 @@
 """Chunks that are made anew from the source on each pass, which checks that its rows stay."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats
-from binsmodels.common.combining import Combine, Result
+from binsmodels.common.arrays import row_slices
+from binsmodels.common.combining import Combine, Result, add
 from binsmodels.errors import ClosedClientError, changed_rows_error
 from binsmodels.frames.parts import Parts, unpicklable
 from binsmodels.sample.chunks import Changed, Chunk, Chunks, MemoryChunks
@@ -30,11 +30,15 @@ class Fingerprint:
     """A column for each variable: its sum of squares, and its products with 1, x and y."""
 
     @classmethod
-    def of(cls, x: Floats, y: Floats, others: Iterable[np.ndarray]) -> "Fingerprint":
-        with np.errstate(all="ignore"):
-            columns = (np.asarray(own, dtype=float) for own in (x, y, *others))
-            sums = [[own @ own, own.sum(), own @ x, own @ y] for own in columns]
-        return cls(len(x), np.transpose(sums))
+    def of(cls, columns: Sequence[np.ndarray], origin: tuple[float, float]) -> "Fingerprint":
+        """The first two columns are x and y, and `origin` is near their middle."""
+        sums = np.zeros((len(columns), 4))
+        for rows in row_slices(len(columns[0]), 2):
+            x, y, *others = (np.asarray(own[rows], dtype=float) for own in columns)
+            with np.errstate(all="ignore"):
+                ones, x, y = np.ones(len(x)), x - origin[0], y - origin[1]
+                sums += [[own @ own, own @ ones, own @ x, own @ y] for own in (x, y, *others)]
+        return cls(len(columns[0]), sums.T)
 
     def __add__(self, other: "Fingerprint") -> "Fingerprint":
         with np.errstate(all="ignore"):
@@ -76,13 +80,13 @@ class Watch:
         self.check(seen)
 
 
-Marked = tuple[Fingerprint, Any]
-"""What a part of the source held, and the value made from it. That is None where it has no rows."""
+Marked = tuple[Fingerprint, list]
+"""What a part of the source held, and the values made from it: none if it has no rows."""
 
 
 @dataclass(frozen=True, eq=False)
 class StreamedChunks(Chunks[Chunk]):
-    """A chunk for each part of a lazy table."""
+    """The chunks of each part of a lazy table."""
 
     parts: Parts[Marked]
     watch: Watch
@@ -95,8 +99,8 @@ class StreamedChunks(Chunks[Chunk]):
         def receive(marked: Marked) -> None:
             nonlocal seen
             seen += marked[0]
-            if marked[1] is not None:
-                consume(marked[1])
+            for value in marked[1]:
+                consume(value)
 
         with self._explained():
             self._applied(function).each(receive)
@@ -104,9 +108,10 @@ class StreamedChunks(Chunks[Chunk]):
 
     def combined(self, function: Callable[[Chunk], Result], combine: Combine[Result]) -> Result:
         with self._explained():
-            seen, total = self._applied(function).combined(partial(_combined, combine))
+            parts = self._applied(function).mapped(partial(_combined, combine))
+            seen, totals = parts.combined(partial(_combined, combine))
         self.watch.check(seen)
-        return total
+        return totals[0]
 
     def transformed(self, function: Callable[[Chunk], Changed]) -> "StreamedChunks[Changed]":
         return StreamedChunks(self._applied(function), self.watch, self.may_collect)
@@ -129,10 +134,10 @@ class StreamedChunks(Chunks[Chunk]):
 
 
 def _on_rows(function: Callable[[Chunk], Any], marked: Marked) -> Marked:
-    fingerprint, chunk = marked
-    return fingerprint, None if chunk is None or len(chunk) == 0 else function(chunk)
+    fingerprint, chunks = marked
+    return fingerprint, [function(chunk) for chunk in chunks if len(chunk)]
 
 
-def _combined(combine: Combine[Result], left: Marked, right: Marked) -> Marked:
-    values = [value for _, value in (left, right) if value is not None]
-    return left[0] + right[0], reduce(combine, values) if values else None
+def _combined(combine: Combine[Result], *parts: Marked) -> Marked:
+    fingerprint, values = reduce(add, parts)
+    return fingerprint, [reduce(combine, values)] if values else []

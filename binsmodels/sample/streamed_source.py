@@ -22,7 +22,7 @@ from binsmodels.sample.chunks import Chunk, Chunks
 from binsmodels.sample.origin import Origin
 from binsmodels.sample.part_reader import PartReader, UsedColumns
 from binsmodels.sample.rows import Rows
-from binsmodels.sample.sorting import sorted_rows
+from binsmodels.sample.sorting import sorted_chunks
 from binsmodels.sample.source import AddedColumns, MemorySource, Part, Reading, ReadPart, Source
 from binsmodels.sample.streamed_chunks import Fingerprint, Marked, StreamedChunks, Watch
 from binsmodels.sample.streamed_origin import StreamedOrigin
@@ -121,7 +121,8 @@ class StreamedSource(Source):
     ) -> Reading:
         used = UsedColumns(self.table, self.formula)
         reader = used.reader(self.arguments, clusters)
-        survey = used.parts().mapped(reader.survey).combined(Survey.joined)
+        frames = used.parts().kept()
+        survey = frames.mapped(reader.survey).combined(Survey.joined)
         survey.tally.report(self.arguments.missing, notes)
         contents = survey.contents
         assert contents is not None
@@ -129,23 +130,29 @@ class StreamedSource(Source):
         encoder = Encoder(self.formula, contents.axes, template, rules, may_absorb)
         # The encoder learns the columns of its terms from the first rows that it sees.
         encoder.columns(template)
-        return StreamedReading(encoder, survey.tally, contents.example, reader, used)
+        return StreamedReading(encoder, survey.tally, contents.example, reader, used, frames)
 
 
 @dataclass(eq=False)
 class StreamedReading(Reading):
     reader: PartReader
     used: UsedColumns
+    surveyed: Parts[pd.DataFrame] | None
+    """The frames of the survey. Dask may have kept them, until the chunks take their place."""
 
     def chunks(self, make: Callable[[Part], Chunk]) -> Chunks[Chunk]:
-        columns, nrows = self.columns, self.tally.kept
-        origin = float(np.median(columns.x)), float(np.median(columns.y))
-        parts = self.used.parts().mapped(partial(_marked, self.part_reader(), origin, make))
-        nbytes = 8 * nrows * (3 + len(list(_others(Part(None, self.example, columns)))))
-        return StreamedChunks(parts.kept(nbytes), Watch(nrows), self.used.table.may_collect)
+        return self._streamed(lambda part: [make(part)])
+
+    def _streamed(self, make: Callable[[Part], list[Chunk]]) -> Chunks[Chunk]:
+        frames, self.surveyed = self.surveyed or self.used.parts(), None
+        origin = float(np.median(self.columns.x)), float(np.median(self.columns.y))
+        parts = frames.mapped(partial(_marked, self.part_reader(), origin, make)).kept()
+        return StreamedChunks(parts, Watch(self.tally.kept), self.used.table.may_collect)
 
     def sorted_chunks(self, centring: Centring, layout: Layout) -> Chunks[Rows]:
-        return self.chunks(partial(_sorted_part, centring, self.used.table.numbers_its_rows))
+        return self._streamed(
+            partial(_sorted_part, centring, layout, self.used.table.numbers_its_rows)
+        )
 
     def part_reader(self) -> ReadPart:
         return partial(self.reader.part, self.encoder)
@@ -182,13 +189,12 @@ def _with_columns(added: AddedColumns, frame: pd.DataFrame) -> pd.DataFrame:
 def _marked(
     read: ReadPart,
     origin: tuple[float, float],
-    make: Callable[[Part], Any],
+    make: Callable[[Part], list],
     frame: pd.DataFrame,
 ) -> Marked:
     if (part := read(frame)) is None:
-        return Fingerprint(), None
-    x, y = part.columns.x - origin[0], part.columns.y - origin[1]
-    return Fingerprint.of(x, y, _others(part)), make(part)
+        return Fingerprint(), []
+    return Fingerprint.of([part.columns.x, part.columns.y, *_others(part)], origin), make(part)
 
 
 def _others(part: Part) -> Iterator[np.ndarray]:
@@ -201,11 +207,9 @@ def _others(part: Part) -> Iterator[np.ndarray]:
         yield part.rows.numbers("treatment")
 
 
-def _sorted_part(centring: Centring, has_numbers: bool, part: Part) -> Rows:
-    rows = sorted_rows(part.columns, centring)
+def _sorted_part(centring: Centring, layout: Layout, has_numbers: bool, part: Part) -> list[Rows]:
+    chunks = sorted_chunks(part.columns, centring, layout, threads=1)
     if not has_numbers:
-        return replace(rows, position=None)
-    assert rows.position is not None
-    is_whole = part.rows.tally.kept == len(part.frame)
-    places = rows.position if is_whole else np.flatnonzero(part.rows.keep)[rows.position]
-    return replace(rows, position=np.add(places, part.frame.index[0], dtype=np.intp))
+        return [replace(rows, position=None) for rows in chunks]
+    numbers = np.flatnonzero(part.rows.keep) + part.frame.index[0]
+    return [replace(rows, position=numbers[rows.position]) for rows in chunks]

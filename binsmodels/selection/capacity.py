@@ -35,15 +35,14 @@ class BinCounts:
 
     @classmethod
     def of(cls, sample: Sample, partition: Partition, events: Events) -> "BinCounts":
-        design = Design(SplineBasis(partition, 0, 0), sample.layout)
-        sums = block_totals(
-            sample if events.limits else sample.margin,
-            design,
-            lambda block: block.piece_sums(block.rows.frequency, *events.counts(block.rows)),
-        )
+        rows = np.diff(np.r_[0, sample.margin.mass_up_to(partition.knots[1:-1]), sample.nobs])
+        counts = np.empty((0, partition.nbins))
+        if events.limits:
+            design = Design(SplineBasis(partition, 0, 0), sample.layout)
+            counts = block_totals(sample, design, lambda b: b.piece_sums(*events.counts(b.rows)))
         needed = min(FEWEST_CLUSTERS, (sample.nclusters or 0) // 3)
         clusters = _some_clusters(sample, partition, needed)
-        return cls(sums[0], sums[1:], np.array(events.totals) / sample.nobs, clusters, needed)
+        return cls(rows, counts, np.array(events.totals) / sample.nobs, clusters, needed)
 
     @property
     def has_enough_clusters(self) -> Bools:

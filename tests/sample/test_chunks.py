@@ -63,6 +63,7 @@ def test_many_chunks_give_the_results_of_one(preset, formula, model, fit, order,
     dots = expected.dots().select_dtypes("number")
     monkeypatch.setattr(sorting, "CHUNK_ROWS", 700)
     monkeypatch.setattr(sorting, "_ROWS_PER_LEVEL", 0)
+    monkeypatch.setattr(sorting, "_FEWEST_ROWS_PER_LEVEL", 0)
     monkeypatch.setattr(margin, "PAGE_ROWS", 400)
     monkeypatch.setattr(margin, "_STEP", 20)
     monkeypatch.setattr(one_fit, "_TIE_CELLS", 2_000)
