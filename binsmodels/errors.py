@@ -56,7 +56,8 @@ def swapping_filters() -> Iterator[None]:
     """Run, in one thread at a time, code in which pandas or a formula engine swaps the filters.
 
     They save the warning filters of the process and put them back. Two threads that overlap in this
-    can leave the wrong ones behind, and swallow a third one's warning.
+    can leave the wrong ones behind, and swallow a third one's warning. No pass over the data may
+    start within it, since the threads of the pass could wait for it forever.
     """
     with _FILTERS:
         yield

@@ -71,7 +71,9 @@ def test_no_modules_import_each_other():
         ("narwhals", ("frames.",)),
         ("formulaic", ("formula.", "interop.")),
         ("patsy", ("formula.",)),
-        ("dask", ("sample.dask_",)),
+        ("dask", ("frames.dask_",)),
+        ("polars", ("frames.",)),
+        ("pyarrow", ("frames.",)),
     ],
 )
 def test_a_library_is_known_in_one_place(library, homes):

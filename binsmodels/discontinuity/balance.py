@@ -15,8 +15,9 @@ from binsmodels.estimators.least_squares import LeastSquares
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.variables import RowArguments
 from binsmodels.frames.frame import Frame
+from binsmodels.sample.lazy_formula import parsed_on
 from binsmodels.sample.source import Part, ReadPart
-from binsmodels.sample.streamed_source import parsed_on, source_for
+from binsmodels.sample.streamed_source import source_for
 
 _X, _IS_USED = "_binsmodels_x", "_binsmodels_is_used"
 

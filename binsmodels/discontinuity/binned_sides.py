@@ -36,7 +36,7 @@ def binned_side(
     data: Sides, to_frame: Callable[[Sides], pd.DataFrame], nbins: Any, spacing: Spacing
 ) -> BinsResults:
     table: Any = to_frame(data)
-    if data.chunks.is_streamed:
+    if len(data) < data.sizes.sum():
         table = ChunkTable(data.chunks, to_frame, table.iloc[:0])
     with held_warnings():
         model = BinsModel.from_formula(
@@ -51,9 +51,10 @@ def binned_side(
 
 
 def dots_of(sides: Sequence[BinsResults]) -> pd.DataFrame:
-    with held_warnings(), swapping_filters():
+    with held_warnings():
         frames = [side.dots(bias_correction=0).drop(columns="center") for side in sides]
-        named = zip(frames, ("left", "right"), strict=True)
+    named = zip(frames, ("left", "right"), strict=True)
+    with swapping_filters():
         return pd.concat([frame.assign(side=name) for frame, name in named], ignore_index=True)
 
 

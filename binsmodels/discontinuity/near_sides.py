@@ -23,7 +23,7 @@ def sides_from(chunks: Chunks[Records], cutoff: float, ngroups: int) -> Sides | 
     if chunks.is_streamed:
         return NearSides.found_in(chunks, cutoff, ngroups)
     parts = chunks.map(lambda records: records)
-    return Sides.of(parts[0], cutoff, ngroups) if parts else None
+    return Sides.of(Records.joined(parts), cutoff, ngroups) if parts else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,8 @@ from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.variables import RowArguments
 from binsmodels.inference.kernels import named_kernel
 from binsmodels.results.fitted_model import Model
-from binsmodels.sample.streamed_source import parsed_on, source_for
+from binsmodels.sample.lazy_formula import parsed_on
+from binsmodels.sample.streamed_source import source_for
 from binsmodels.treatment.row_options import RowOptions
 
 Bandwidth: TypeAlias = float | timedelta | Collection[Any]

@@ -43,6 +43,8 @@ class Records:
 
     @classmethod
     def joined(cls, parts: Sequence["Records"]) -> "Records":
+        if len(parts) == 1:
+            return parts[0]
         names = [name for name, column in vars(parts[0]).items() if column is not None]
         return cls(**{k: np.concatenate([getattr(own, k) for own in parts], -1) for k in names})
 

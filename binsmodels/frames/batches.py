@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from operator import methodcaller
 from typing import Any
 
@@ -42,10 +43,10 @@ class BatchedTable(LazyTable):
         """Some of the columns, in tables of that library with about so many rows."""
 
     def no_rows(self) -> pd.DataFrame:
-        return ForeignTable(self.head(0)).to_pandas()
+        return _example(self.head(0))
 
     def first_rows(self) -> pd.DataFrame:
-        return ForeignTable(self.head(EXAMPLE_ROWS)).to_pandas()
+        return _example(self.head(EXAMPLE_ROWS))
 
     def parts(self, names: Collection[str], added: Mapping[str, Any]) -> Parts[pd.DataFrame]:
         return _Batches(self, sorted(names), (methodcaller("assign", **added),) * bool(added))
@@ -59,6 +60,19 @@ class _RowNumbers:
 
     def __call__(self, part: pd.DataFrame) -> pd.Index:
         return part.index
+
+
+def _example(rows: Any) -> pd.DataFrame:
+    """Some rows with every column. One that pandas cannot hold matters only if it is used."""
+    table = ForeignTable(rows)
+    return table.to_pandas(convert=partial(_column_or_gaps, table))
+
+
+def _column_or_gaps(table: ForeignTable, name: str) -> pd.Series:
+    try:
+        return table.column(name)
+    except Exception:
+        return pd.Series(None, table.index, object)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +98,7 @@ class _Batches(Parts[Part]):
             start += len(batch)
             progress.rows_read(start, table.nrows)
         if start == 0:
-            yield 0, table.head(0)
+            yield 0, None
         table.nrows = start
 
     def _read(self) -> Iterator[Any]:
@@ -100,7 +114,7 @@ class _Batches(Parts[Part]):
 
     def _value(self, numbered: tuple[int, Any]) -> Part:
         start, batch = numbered
-        value: Any = ForeignTable(batch).to_pandas(start)
+        value: Any = self.table.no_rows() if batch is None else ForeignTable(batch).to_pandas(start)
         for step in self.steps:
             value = step(value)
         return value
@@ -110,6 +124,16 @@ class PolarsQuery(BatchedTable):
     """A polars LazyFrame."""
 
     may_collect = True
+
+    def collected(self) -> Any:
+        frame = self.data.collect()
+        self.data = frame.lazy()
+        return frame
+
+    def count(self) -> int:
+        import polars
+
+        return self.data.select(polars.len()).collect().item()
 
     def head(self, nrows: int) -> Any:
         return (self.data.head(nrows) if nrows else self.data.clear()).collect()

@@ -1,6 +1,7 @@
 """Columns of polars, pyarrow and other frames, as pandas Series."""
 
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -36,9 +37,13 @@ class ForeignTable:
 
         return foreign_series(narwhals.from_native(self.native)[name].to_native()).rename(name)
 
-    def to_pandas(self, start: int = 0) -> pd.DataFrame:
+    def to_pandas(
+        self, start: int = 0, convert: Callable[[str], pd.Series] | None = None
+    ) -> pd.DataFrame:
         """All columns with their labels, in rows that are numbered from `start`."""
-        frame = pd.DataFrame({name: self.column(name) for name in self.columns}, copy=False)
+        frame = pd.DataFrame(
+            {name: (convert or self.column)(name) for name in self.columns}, copy=False
+        )
         frame.index = pd.RangeIndex(start, start + len(self.index))
         if labels := {name: label for name in self.columns if (label := self.title(name))}:
             frame.attrs["variable_labels"] = labels
@@ -70,6 +75,8 @@ def foreign_series(values: Any) -> pd.Series:
     if kind == narwhals.Datetime and (zone := kind.time_zone):
         in_utc = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None).to_numpy()
         return pd.Series(in_utc, name=name).dt.tz_localize("UTC").dt.tz_convert(zone)
+    if kind == narwhals.String and series.null_count() == len(series):
+        return pd.Series([None] * len(series), dtype="string", name=name)
     if kind.is_integer() and series.null_count():
         masked = pd.arrays.IntegerArray(
             series.fill_null(0).to_numpy(), np.asarray(series.is_null().to_numpy())

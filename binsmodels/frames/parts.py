@@ -39,7 +39,7 @@ class LazyTable(ABC):
 
     data: Any
     may_collect = False
-    """Whether it is read whole for a model that cannot be fitted on its parts."""
+    """Whether it is read whole for what cannot be done on its parts."""
 
     numbers_its_rows = False
     """Whether the index of its parts counts the rows from zero."""
@@ -64,9 +64,18 @@ class LazyTable(ABC):
         """A lazy column that counts the rows."""
         raise NotImplementedError
 
+    def collected(self) -> Any:
+        """A table that `may_collect`, in memory. From then on its parts come from there too."""
+        raise NotImplementedError
+
+    def count(self) -> int:
+        """The number of rows of a table that `may_collect`."""
+        raise NotImplementedError
+
     def __getstate__(self) -> Any:
         if not self.may_collect:
             raise unpicklable()
+        self.collected()
         return vars(self)
 
 

@@ -37,8 +37,9 @@ from binsmodels.results.bins import BinsResults
 from binsmodels.results.fitted_model import Model
 from binsmodels.results.grouped import GroupedResults
 from binsmodels.results.heatmap import HeatMapResults
+from binsmodels.sample.lazy_formula import parsed_on
 from binsmodels.sample.source import Source
-from binsmodels.sample.streamed_source import parsed_on, source_for
+from binsmodels.sample.streamed_source import source_for
 
 if TYPE_CHECKING:
     from typing_extensions import TypeVar

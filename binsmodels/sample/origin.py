@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Bools, Floats, Ints
-from binsmodels.errors import DataError, removed_data_error
+from binsmodels.errors import removed_data_error
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.variables import Variables
 from binsmodels.formula.weights import combined_offset, combined_weights
@@ -108,9 +108,4 @@ def in_data_order(parts: Sequence[tuple[Sample, PlacedValues]]) -> tuple[Ints, F
     ordered, is_used = np.empty(size), np.zeros(size, dtype=bool)
     for position, piece in pieces:
         ordered[position], is_used[position] = piece, True
-    if is_used.sum() != sum(len(piece) for _, piece in pieces):
-        raise DataError(
-            "The source gives its rows in another order on each pass, so values cannot be matched "
-            "to them. Sort it, or use predict() on rows in memory."
-        )
     return np.flatnonzero(is_used), ordered[is_used]

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.common.arrays import row_slices
+from binsmodels.common.arrays import Bools, row_slices
 from binsmodels.common.combining import Combine, Result, add
 from binsmodels.errors import ClosedClientError, changed_rows_error
-from binsmodels.frames.parts import Parts, unpicklable
+from binsmodels.frames.parts import LazyTable, Parts, unpicklable
 from binsmodels.sample.chunks import Changed, Chunk, Chunks, MemoryChunks
 
 _ROUNDING = 1e-12
@@ -31,7 +31,10 @@ class Fingerprint:
 
     @classmethod
     def of(cls, columns: Sequence[np.ndarray], origin: tuple[float, float]) -> "Fingerprint":
-        """The first two columns are x and y, and `origin` is near their middle."""
+        """The columns begin with x and y and end with the rows' numbers.
+
+        `origin` is near the middle of x and y.
+        """
         sums = np.zeros((len(columns), 4))
         for rows in row_slices(len(columns[0]), 2):
             x, y, *others = (np.asarray(own[rows], dtype=float) for own in columns)
@@ -44,28 +47,30 @@ class Fingerprint:
         with np.errstate(all="ignore"):
             return Fingerprint(self.nrows + other.nrows, self.sums + other.sums)
 
-    def differs_from(self, other: "Fingerprint") -> bool:
-        if self.nrows != other.nrows:
-            return True
+    def differences(self, other: "Fingerprint") -> Bools:
+        """Which columns differ between two passes that saw as many rows."""
         with np.errstate(all="ignore"):
             norms = np.sqrt(self.sums[0])
             sizes = np.vstack((norms**2, np.outer([np.sqrt(self.nrows), *norms[:2]], norms)))
-            return bool((np.abs(self.sums - other.sums) > _ROUNDING * sizes).any())
+            return (np.abs(self.sums - other.sums) > _ROUNDING * sizes).any(axis=0)
 
 
 class Watch:
     """Remembers what the first passes saw, and refuses a pass that saw other rows."""
 
     def __init__(self, nrows: int) -> None:
-        self._nrows = nrows
+        self.nrows = nrows
         self._first: Fingerprint | None = None
+        self.has_kept_order = True
 
     def check(self, seen: Fingerprint) -> None:
-        if seen.nrows != self._nrows:
-            raise changed_rows_error(f"they were {self._nrows:,} and are now {seen.nrows:,}")
+        if seen.nrows != self.nrows:
+            raise changed_rows_error(f"they were {self.nrows:,} and are now {seen.nrows:,}")
         self._first = self._first or seen
-        if self._first.differs_from(seen):
+        *values_differ, has_moved = self._first.differences(seen)
+        if any(values_differ):
             raise changed_rows_error("their values differ")
+        self.has_kept_order &= not has_moved
 
     def explain_failure(self, fingerprints: Parts[Fingerprint]) -> None:
         """Changed rows can break a pass before it ends. If they did, that is the error to give."""
@@ -90,7 +95,7 @@ class StreamedChunks(Chunks[Chunk]):
 
     parts: Parts[Marked]
     watch: Watch
-    may_collect: bool
+    table: LazyTable
     is_streamed = True
 
     def each(self, function: Callable[[Chunk], Result], consume: Callable[[Result], Any]) -> None:
@@ -114,7 +119,7 @@ class StreamedChunks(Chunks[Chunk]):
         return totals[0]
 
     def transformed(self, function: Callable[[Chunk], Changed]) -> "StreamedChunks[Changed]":
-        return StreamedChunks(self._applied(function), self.watch, self.may_collect)
+        return StreamedChunks(self._applied(function), self.watch, self.table)
 
     def _applied(self, function: Callable[[Chunk], Any]) -> Parts[Marked]:
         return self.parts.mapped(partial(_on_rows, function))
@@ -128,8 +133,9 @@ class StreamedChunks(Chunks[Chunk]):
             raise
 
     def __reduce__(self) -> Any:
-        if not self.may_collect:
+        if not self.table.may_collect:
             raise unpicklable()
+        self.table.collected()
         return MemoryChunks, (self.map(lambda chunk: chunk),)
 
 

@@ -1,6 +1,6 @@
 """The way from a streamed sample back to the rows of its table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.combining import add
+from binsmodels.common.combining import Result, add
 from binsmodels.errors import DataError
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.weights import combined_weights
@@ -17,6 +17,7 @@ from binsmodels.frames.frame import Frame
 from binsmodels.sample.origin import MemoryOrigin, Origin, PlacedValues, in_data_order
 from binsmodels.sample.part_reader import PartReader, UsedColumns
 from binsmodels.sample.sample import Sample
+from binsmodels.sample.streamed_chunks import Watch
 
 
 @dataclass(eq=False)
@@ -25,7 +26,7 @@ class StreamedOrigin(Origin):
 
     reader: PartReader
     used: UsedColumns
-    nrows: int
+    watch: Watch
 
     @property
     def may_collect(self) -> bool:
@@ -38,23 +39,42 @@ class StreamedOrigin(Origin):
         )
 
     def frame(self, sample: Sample) -> Frame:
-        return self._collected("A prediction at the rows of the fit").frame(sample)
+        return self._in_one_order(
+            "A prediction at the rows of the fit", lambda: self._collected().frame(sample)
+        )
 
     def offset(self, sample: Sample, in_formula: Sequence[str] = ()) -> Floats | None:
         if not (self.reader.arguments.offsets() or in_formula):
             return None
-        return self._collected("The offset").offset(sample, in_formula)
+        return self._in_one_order(
+            "The offset", lambda: self._collected().offset(sample, in_formula)
+        )
 
     def by_row(self, *parts: tuple[Sample, PlacedValues]) -> pd.Series:
-        if not self.used.table.numbers_its_rows:
-            return super().by_row(*parts)
-        positions, values = in_data_order(parts)
+        positions, values = self._in_one_order(
+            "A value for each row", partial(in_data_order, parts)
+        )
         return pd.Series(values, positions)
 
-    def _collected(self, wanted: str) -> MemoryOrigin:
-        """The used columns in memory, for a result that has a row for each of theirs."""
-        if not self.used.table.numbers_its_rows:
+    def _in_one_order(self, wanted: str, compute: Callable[[], Result]) -> Result:
+        """What some passes give, provided that a row's number means the same in all of them."""
+        table = self.used.table
+        if not table.numbers_its_rows:
             raise self.refusal(wanted)
+        if self.watch.has_kept_order:
+            result = compute()
+            if self.watch.has_kept_order:
+                return result
+        if not table.may_collect:
+            raise DataError(
+                f"{wanted} cannot be matched to a source that gives its rows in another order on "
+                "each pass. Sort it, or use predict() on rows in memory."
+            )
+        table.collected()
+        return compute()
+
+    def _collected(self) -> MemoryOrigin:
+        """The used columns in memory, for a result that has a row for each of theirs."""
         frame = pd.concat(self.used.parts().mapped(lambda part: [part]).combined(add))
         keep = np.ones(len(frame), dtype=bool)
         return MemoryOrigin(self.reader.variables(frame), keep, self.dropped)
@@ -65,9 +85,11 @@ class StreamedOrigin(Origin):
         )
 
     def means_with(self, settings: Mapping[str, Any], encoding: Encoding, sample: Sample) -> Floats:
-        if sample.nrows != self.nrows and self.may_collect:
-            return self._collected("A new value of at").means_with(settings, encoding, sample)
-        if sample.nrows != self.nrows:
+        if sample.nrows != self.watch.nrows and self.may_collect:
+            return self._in_one_order(
+                "A dict for at", lambda: self._collected().means_with(settings, encoding, sample)
+            )
+        if sample.nrows != self.watch.nrows:
             raise DataError(
                 "With Dask data or a lazy source, at= cannot be a dict once levels were dropped "
                 "for a constant outcome. Filter those rows out first."

@@ -1,7 +1,6 @@
 """A formula on a table that is read in parts: Dask data, a query or a set of files."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,16 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from binsmodels.errors import DataError, FormulaError, NeedsAllRowsError, Notes, listed
+from binsmodels.common.arrays import Ints
+from binsmodels.errors import Notes
 from binsmodels.formula.centring import Centring
 from binsmodels.formula.columns import Encoder, OutcomeRules
 from binsmodels.formula.layout import Layout
-from binsmodels.formula.parse import ParsedFormula, names_arrays, parse_formula
+from binsmodels.formula.parse import ParsedFormula
 from binsmodels.formula.variables import RowArguments
 from binsmodels.frames.frame import Frame
-from binsmodels.frames.lazy import lazy_table
 from binsmodels.frames.parts import LazyTable, Parts
 from binsmodels.sample.chunks import Chunk, Chunks
+from binsmodels.sample.lazy_formula import unless_collected
 from binsmodels.sample.origin import Origin
 from binsmodels.sample.part_reader import PartReader, UsedColumns
 from binsmodels.sample.rows import Rows
@@ -26,80 +26,15 @@ from binsmodels.sample.sorting import sorted_chunks
 from binsmodels.sample.source import AddedColumns, MemorySource, Part, Reading, ReadPart, Source
 from binsmodels.sample.streamed_chunks import Fingerprint, Marked, StreamedChunks, Watch
 from binsmodels.sample.streamed_origin import StreamedOrigin
-from binsmodels.sample.survey import NOT_BY_PARTS, Survey
-
-
-def parsed_on(
-    data: Any, text: str, namespace: Mapping[str, Any], **options: Any
-) -> tuple[ParsedFormula, Frame | LazyTable]:
-    """A formula's parts, and the frame or the lazy table to read them from."""
-    if isinstance(data, str):
-        raise DataError("data must be a frame, and follows the formula: bm.ols('y ~ bins(x)', df).")
-
-    def parse(frame: Frame) -> tuple[ParsedFormula, Frame]:
-        return parse_formula(text, frame, namespace=namespace, **options)
-
-    if (table := lazy_table(data)) is None:
-        return parse(data if isinstance(data, Frame) else Frame(data))
-    with _unless_collected(table):
-        formula = _parsed_on_few_rows(table, parse, names_arrays(text, namespace))
-        _refuse_learned_terms(formula)
-        return formula, table
-    return parse(Frame(data))
+from binsmodels.sample.survey import Survey
 
 
 def source_for(formula: ParsedFormula, data: Frame | LazyTable, arguments: RowArguments) -> Source:
     if isinstance(data, Frame):
         return MemorySource(formula, data, arguments)
-    with _unless_collected(data):
+    with unless_collected(data):
         return StreamedSource(formula, data, arguments)
-    return MemorySource(formula, Frame(data.data), arguments)
-
-
-def _unless_collected(table: LazyTable) -> AbstractContextManager:
-    """Leave a block that needs all rows at once, if the table may be collected for it."""
-    return suppress(NeedsAllRowsError) if table.may_collect else nullcontext()
-
-
-def _parsed_on_few_rows(
-    table: LazyTable, parse: Callable[[Frame], tuple[ParsedFormula, Frame]], arrays: set[str]
-) -> ParsedFormula:
-    """`arrays` are the names in the formula under which the caller has an array or a frame."""
-    empty = Frame(table.no_rows())
-    if outside := sorted(arrays.difference(empty.names)):
-        # Knots or a list of values suit any rows, but a value for each row fails on a few.
-        with suppress(FormulaError, DataError):
-            formula, frame = parse(Frame(table.first_rows()))
-            for key in formula.inputs.by_key:
-                formula.inputs.series(key, frame)
-            if set(frame.names) == set(empty.names):
-                return formula
-        raise NeedsAllRowsError(
-            f"The formula cannot be read on a few rows of the data. If {listed(outside)} has a "
-            "value for each row, make it a column."
-        )
-    # Most formulas can be parsed without rows, and then nothing is computed before the fit.
-    with suppress(FormulaError, DataError):
-        return parse(empty)[0]
-    return parse(Frame(table.first_rows()))[0]
-
-
-def _refuse_learned_terms(formula: ParsedFormula) -> None:
-    inputs = formula.inputs
-    codes = [
-        formula.outcome,
-        formula.bins.code,
-        *(code for term in formula.controls for code in term),
-        *formula.absorbed,
-        *formula.offsets,
-        *filter(None, [formula.group, formula.subset]),
-    ]
-    learned = [*map(inputs.label, filter(inputs.is_learned, codes)), *inputs.learned_arguments]
-    if learned:
-        raise NeedsAllRowsError(
-            f"{learned[0]} is learned from all rows at once, {NOT_BY_PARTS}. Compute it as a "
-            "column, or as a number, first."
-        )
+    return MemorySource(formula, Frame(data.collected()), arguments)
 
 
 class StreamedSource(Source):
@@ -111,9 +46,9 @@ class StreamedSource(Source):
         UsedColumns(table, formula).reader(self.arguments, None)
 
     def read(self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes) -> Reading:
-        with _unless_collected(self.table):
+        with unless_collected(self.table):
             return self._surveyed(rules, clusters, may_absorb, notes)
-        collected = MemorySource(self.formula, Frame(self.table.data), self.arguments)
+        collected = MemorySource(self.formula, Frame(self.table.collected()), self.arguments)
         return collected.read(rules, clusters, may_absorb, notes)
 
     def _surveyed(
@@ -130,13 +65,16 @@ class StreamedSource(Source):
         encoder = Encoder(self.formula, contents.axes, template, rules, may_absorb)
         # The encoder learns the columns of its terms from the first rows that it sees.
         encoder.columns(template)
-        return StreamedReading(encoder, survey.tally, contents.example, reader, used, frames)
+        return StreamedReading(
+            encoder, survey.tally, contents.example, reader, used, Watch(survey.tally.kept), frames
+        )
 
 
 @dataclass(eq=False)
 class StreamedReading(Reading):
     reader: PartReader
     used: UsedColumns
+    watch: Watch
     surveyed: Parts[pd.DataFrame] | None
     """The frames of the survey. Dask may have kept them, until the chunks take their place."""
 
@@ -146,8 +84,10 @@ class StreamedReading(Reading):
     def _streamed(self, make: Callable[[Part], list[Chunk]]) -> Chunks[Chunk]:
         frames, self.surveyed = self.surveyed or self.used.parts(), None
         origin = float(np.median(self.columns.x)), float(np.median(self.columns.y))
-        parts = frames.mapped(partial(_marked, self.part_reader(), origin, make)).kept()
-        return StreamedChunks(parts, Watch(self.tally.kept), self.used.table.may_collect)
+        parts = frames.mapped(
+            partial(_marked, self.part_reader(), origin, self.used.table.numbers_its_rows, make)
+        ).kept()
+        return StreamedChunks(parts, self.watch, self.used.table)
 
     def sorted_chunks(self, centring: Centring, layout: Layout) -> Chunks[Rows]:
         return self._streamed(
@@ -161,7 +101,7 @@ class StreamedReading(Reading):
         return _ExtendedTable(self.used, partial(_with_columns, added))
 
     def origin(self) -> Origin:
-        return StreamedOrigin(dict(self.tally.dropped), self.reader, self.used, self.tally.kept)
+        return StreamedOrigin(dict(self.tally.dropped), self.reader, self.used, self.watch)
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,12 +129,15 @@ def _with_columns(added: AddedColumns, frame: pd.DataFrame) -> pd.DataFrame:
 def _marked(
     read: ReadPart,
     origin: tuple[float, float],
+    has_numbers: bool,
     make: Callable[[Part], list],
     frame: pd.DataFrame,
 ) -> Marked:
     if (part := read(frame)) is None:
         return Fingerprint(), []
-    return Fingerprint.of([part.columns.x, part.columns.y, *_others(part)], origin), make(part)
+    numbers = _row_numbers(part) if has_numbers else np.zeros(part.rows.tally.kept)
+    columns = [part.columns.x, part.columns.y, *_others(part), numbers]
+    return Fingerprint.of(columns, origin), make(part)
 
 
 def _others(part: Part) -> Iterator[np.ndarray]:
@@ -211,5 +154,9 @@ def _sorted_part(centring: Centring, layout: Layout, has_numbers: bool, part: Pa
     chunks = sorted_chunks(part.columns, centring, layout, threads=1)
     if not has_numbers:
         return [replace(rows, position=None) for rows in chunks]
-    numbers = np.flatnonzero(part.rows.keep) + part.frame.index[0]
+    numbers = _row_numbers(part)
     return [replace(rows, position=numbers[rows.position]) for rows in chunks]
+
+
+def _row_numbers(part: Part) -> Ints:
+    return np.flatnonzero(part.rows.keep) + part.frame.index[0]

@@ -1,5 +1,7 @@
 """A discontinuity on Dask data or a lazy source gives the results of the rows in memory."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +15,7 @@ DATA = simulate(4_000).assign(
     dose=lambda d: (d["x"] >= 0.3) * 1.0 * (d["firm"] % 5 > 0) + (d["firm"] % 7 == 0),
     y=lambda d: d["y"] + d["dose"],
     w=lambda d: d["w"].where(d.index % 97 > 0),
+    points=lambda d: (1_000 * d["x"]).astype(int),
     twice=lambda d: 2 * d["v"],
     score=lambda d: d["x"].round(2),
 )
@@ -88,3 +91,13 @@ def test_too_many_rows_near_the_cutoff(path, monkeypatch):
     assert model.fit(bandwidth=0.05).nobs_effective == ((DATA["x"] - 0.3).abs() < 0.05).sum()
     with pytest.raises(ValueError, match="rows near the cutoff.*narrower"):
         model.fit(bandwidth=0.2)
+
+
+@quiet
+def test_a_pickled_result_keeps_the_rows_far_from_the_cutoff(path):
+    lazy, local = (
+        bm.rdd("y ~ rd(points, 300)", d).fit(bandwidth=50) for d in (READERS["polars"](path), DATA)
+    )
+    for result in (lazy, pickle.loads(pickle.dumps(lazy))):
+        pd.testing.assert_frame_equal(result.dots(nbins=3), local.dots(nbins=3))
+        pd.testing.assert_frame_equal(result.placebo(500).frame, local.placebo(500).frame)

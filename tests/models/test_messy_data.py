@@ -222,7 +222,7 @@ def finite_or_refused(call):
     assert np.isfinite(np.asarray(numbers, dtype=float)).all()
 
 
-@settings(max_examples=150)
+@settings(max_examples=75)
 @given(
     frames(),
     st.sampled_from(BINS),

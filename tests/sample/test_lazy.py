@@ -92,9 +92,9 @@ def test_groups_and_values_by_row(path, kind):
 def test_only_the_used_columns_are_read_a_batch_at_a_time(path, kind, monkeypatch):
     seen, convert = [], batches.ForeignTable.to_pandas
 
-    def spy(table, start=0):
+    def spy(table, *start, **options):
         seen.append((len(table.index), set(table.columns)))
-        return convert(table, start)
+        return convert(table, *start, **options)
 
     monkeypatch.setattr(batches.ForeignTable, "to_pandas", spy)
     bm.ols("y ~ bins(x, 4) + w", LAZY[kind](path), weights="weight").fit(cluster="firm").dots()
@@ -215,3 +215,48 @@ def test_no_rows_and_odd_names(tmp_path, kind):
     assert_same(found.params, bm.ols("y ~ bins(x, 3)", DATA, weights="weight").fit().params)
     with pytest.raises(bm.DataError, match="No rows"):
         bm.ols("y ~ bins(x)", LAZY[kind](written(DATA.iloc[:0], tmp_path))).fit()
+
+
+def above(values):
+    return values > CUT[0]
+
+
+CUT = [4]
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "above(v)",
+        "I(v > CUT[0])",
+        "I(v.index >= 1_500)",
+        "I(v - v.values[2_000])",
+        "np.arange(3_000)",
+        "note.str.upper()",
+    ],
+)
+def test_a_lazyframe_gives_what_its_rows_gave_when_the_model_was_made(term, monkeypatch):
+    data = DATA[["x", "y", "v"]].assign(note=DATA["g"].astype(object).where(DATA.index > 1_100))
+    rows = pl.from_pandas(data).with_columns(unused=pl.struct("x", "y")).lazy()
+    monkeypatch.setitem(globals(), "CUT", [4])
+    models = [bm.ols(f"y ~ bins(x, 4) + {term}", own) for own in (rows, data)]
+    CUT[0] = 5
+    assert_same(*(model.fit().params for model in models))
+
+
+def test_values_by_row_when_the_order_changes(path):
+    shuffled = pl.scan_parquet(path).sort(pl.int_range(pl.len()).shuffle())
+    result = bm.ols("y ~ bins(x, 4) + w", shuffled).fit()
+    assert_same(result.fittedvalues, result.get_prediction().predicted_mean)
+    assert_same(np.sort(result.fittedvalues + result.resid), np.sort(DATA.dropna(subset="w")["y"]))
+    result = bm.ols("y ~ bins(x, 4)", LAZY["duckdb"](path).order("random()")).fit()
+    with pytest.raises(bm.DataError, match="another order"):
+        _ = result.resid
+
+
+def test_a_folder_of_hive_partitions_and_an_enum(tmp_path):
+    DATA[["x", "y", "g"]].to_parquet(tmp_path, partition_cols=["g"])
+    expected = bm.ols("y ~ bins(x, 4) + g", DATA).fit().dots()
+    rows = pl.scan_parquet(tmp_path).cast({"g": pl.Enum(sorted(set(DATA["g"]))[::-1])})
+    for source in (rows, LAZY["pyarrow"](tmp_path, partitioning="hive")):
+        assert_same(bm.ols("y ~ bins(x, 4) + g", source).fit().dots(), expected)

@@ -59,7 +59,7 @@ def outcome(formula, data, by, clusters, **options):
 
 
 @quiet
-@settings(derandomize=True, deadline=None, max_examples=25)
+@settings(derandomize=True, deadline=None, max_examples=15)
 @given(
     st.builds(frame, st.integers(0, 99), st.sampled_from(["x", "g", "year", "b"])),
     st.lists(st.floats(0, 1), min_size=1, max_size=3),

@@ -1,0 +1,125 @@
+"""Parse a formula for data that may be lazy, and find what it asks that needs all rows at once."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from copy import deepcopy
+from datetime import date, timedelta
+from numbers import Number
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from binsmodels.common.limits import MAX_GATHERED_ROWS
+from binsmodels.errors import DataError, NeedsAllRowsError, listed
+from binsmodels.formula.parse import ParsedFormula, names_arrays, parse_formula
+from binsmodels.formula.scope import free_names
+from binsmodels.frames.frame import Frame
+from binsmodels.frames.lazy import lazy_table
+from binsmodels.frames.parts import LazyTable
+from binsmodels.sample.survey import NOT_BY_PARTS, refuse_row_dependent
+
+# A trial on a few rows can miss these, as it would in ``w.rank() > 5000``.
+_POSITIONAL = re.compile(
+    r"_column\d+_\.(index|iloc|rank|cumsum|cumcount|duplicated)\b|\blen\(_column"
+)
+_CONTAINERS = (list, tuple, set, frozenset, dict, range, np.ndarray)
+_CONSTANTS = (ModuleType, Number, np.generic, np.ufunc, str, bytes, date, timedelta, type(None))
+_LIBRARIES = ("binsmodels", "builtins", "formulaic", "math", "numpy", "pandas", "patsy", "scipy")
+
+
+@contextmanager
+def unless_collected(table: LazyTable) -> Iterator[None]:
+    """Leave a block that fails on the parts of a table, if the table may be collected instead.
+
+    Any error may be due to the parts, so on a table that fits in memory all rows decide.
+    """
+    try:
+        yield
+    except ValueError as error:
+        is_due = isinstance(error, NeedsAllRowsError)
+        if not (table.may_collect and (is_due or table.count() <= MAX_GATHERED_ROWS)):
+            raise
+
+
+def parsed_on(
+    data: Any, text: str, namespace: Mapping[str, Any], **options: Any
+) -> tuple[ParsedFormula, Frame | LazyTable]:
+    """A formula's parts, and the frame or the lazy table to read them from."""
+    if isinstance(data, str):
+        raise DataError("data must be a frame, and follows the formula: bm.ols('y ~ bins(x)', df).")
+
+    def parse(frame: Frame) -> tuple[ParsedFormula, Frame]:
+        return parse_formula(text, frame, namespace=namespace, **options)
+
+    if (table := lazy_table(data)) is None:
+        return parse(data if isinstance(data, Frame) else Frame(data))
+    with unless_collected(table):
+        formula = _parsed_on_few_rows(table, parse, names_arrays(text, namespace))
+        _refuse_learned_terms(formula)
+        _hold_variables(formula, table.may_collect)
+        return formula, table
+    return parse(Frame(table.collected()))
+
+
+def _parsed_on_few_rows(
+    table: LazyTable, parse: Callable[[Frame], tuple[ParsedFormula, Frame]], arrays: set[str]
+) -> ParsedFormula:
+    """`arrays` are the names in the formula under which the caller has an array or a frame."""
+    empty = Frame(table.no_rows())
+    if outside := sorted(arrays.difference(empty.names)):
+        # Knots or a list of values suit any rows, but a value for each row fails on a few.
+        with suppress(ValueError):
+            formula, frame = parse(Frame(table.first_rows()))
+            for key in formula.inputs.by_key:
+                formula.inputs.series(key, frame)
+            if set(frame.names) == set(empty.names):
+                return formula
+        raise NeedsAllRowsError(
+            f"The formula cannot be read on a few rows of the data. If {listed(outside)} has a "
+            "value for each row, make it a column."
+        )
+    # Most formulas can be parsed without rows, and then nothing is computed before the fit.
+    with suppress(ValueError):
+        return parse(empty)[0]
+    return parse(Frame(table.first_rows()))[0]
+
+
+def _refuse_learned_terms(formula: ParsedFormula) -> None:
+    inputs = formula.inputs
+    codes = [
+        formula.outcome,
+        formula.bins.code,
+        *(code for term in formula.controls for code in term),
+        *formula.absorbed,
+        *formula.offsets,
+        *filter(None, [formula.group, formula.subset]),
+    ]
+    learned = [*map(inputs.label, filter(inputs.is_learned, codes)), *inputs.learned_arguments]
+    if learned:
+        raise NeedsAllRowsError(
+            f"{learned[0]} is learned from all rows at once, {NOT_BY_PARTS}. Compute it as a "
+            "column, or as a number, first."
+        )
+    refuse_row_dependent(
+        [key for code, key in inputs.expressions.items() if _POSITIONAL.search(code)], inputs
+    )
+
+
+def _hold_variables(formula: ParsedFormula, may_collect: bool) -> None:
+    """Keep the caller's variables as they are now, since the terms are evaluated on every pass.
+
+    A function or an object can hide what it reads. Only evaluating it now holds that still.
+    """
+    variables = formula.scope.variables
+    used = {name for code in formula.inputs.expressions for name in free_names(code)}
+    for name in used & variables.keys():
+        value = variables[name]
+        library = str(getattr(value, "__module__", "")).partition(".")[0]
+        if isinstance(value, _CONTAINERS):
+            variables[name] = deepcopy(value)
+        elif may_collect and not (
+            isinstance(value, _CONSTANTS) or (callable(value) and library in _LIBRARIES)
+        ):
+            raise NeedsAllRowsError(f"{name} may change before the rows are read.")
