@@ -1,10 +1,11 @@
 """A place for arrays: memory while it has room, and then a temporary file that has no name."""
 
+import mmap
+import os
 import tempfile
 import threading
 import weakref
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,52 +15,27 @@ from binsmodels.common.arrays import Floats
 MEMORY_BYTES = 200_000_000
 
 
-class Shelf:
-    """The file goes with the last array in it, and the system removes it if the process dies."""
+class _File:
+    """It goes with the last array in it, and the system removes it if the process dies."""
 
-    def __init__(self, has_limit: bool = True) -> None:
-        self._room, self._lock = MEMORY_BYTES if has_limit else np.inf, threading.Lock()
+    def __init__(self) -> None:
+        self.handle = tempfile.TemporaryFile(prefix="binsmodels-")  # noqa: SIM115
+        self.size, self.process = 0, os.getpid()
+        weakref.finalize(self, self.handle.close)
 
-    def put(self, values: Floats) -> "Floats | Shelved":
-        """Keep an array. Either kind of result gives its values when it is sliced."""
-        with self._lock:
-            if values.nbytes <= self._room:
-                self._room -= values.nbytes
-                return values
-            try:
-                start = self._file.seek(0, 2)
-                self._file.write(np.ascontiguousarray(values, dtype=float).data)
-                self._file.flush()
-            except OSError as error:
-                raise OSError(
-                    f"The values of x do not fit in {tempfile.gettempdir()}: {error}. Exact knots "
-                    "need up to 16 bytes a row there, and more with weights. Set TMPDIR to a "
-                    "larger folder."
-                ) from error
-        return Shelved(self, start, len(values))
-
-    def read(self, start: int, size: int) -> Floats:
-        values = np.empty(size)
-        with self._lock:
-            self._file.seek(start)
-            self._file.readinto(values.data)
-        return values
-
-    @cached_property
-    def _file(self) -> Any:
-        file = tempfile.TemporaryFile(prefix="binsmodels-")  # noqa: SIM115
-        weakref.finalize(self, file.close)
-        return file
-
-    def __reduce__(self) -> Any:
-        return Shelf, ()
+    def append(self, values: Floats) -> "Shelved":
+        self.handle.seek(self.size)
+        self.handle.write(np.ascontiguousarray(values, dtype=float).data)
+        self.handle.flush()
+        self.size += 8 * len(values)
+        return Shelved(self, self.size - 8 * len(values), len(values))
 
 
 @dataclass(frozen=True, eq=False)
 class Shelved:
-    """An array in a shelf's file."""
+    """An array in a file."""
 
-    shelf: Shelf
+    file: _File
     start: int
     size: int
 
@@ -68,7 +44,43 @@ class Shelved:
 
     def __getitem__(self, part: slice) -> Floats:
         first, stop, _ = part.indices(self.size)
-        return self.shelf.read(self.start + 8 * first, stop - first)
+        if stop <= first:
+            return np.empty(0)
+        # Unlike a read, a map does not move the position that threads and forked processes share.
+        offset, skipped = divmod(self.start + 8 * first, mmap.ALLOCATIONGRANULARITY)
+        with mmap.mmap(
+            self.file.handle.fileno(),
+            skipped + 8 * (stop - first),
+            access=mmap.ACCESS_READ,
+            offset=offset * mmap.ALLOCATIONGRANULARITY,
+        ) as mapped:
+            return np.frombuffer(mapped, offset=skipped).copy()
 
     def __reduce__(self) -> Any:
         return np.asarray, (self[:],)
+
+
+class Shelf:
+    def __init__(self, has_limit: bool = True) -> None:
+        self._room, self._lock = MEMORY_BYTES if has_limit else np.inf, threading.Lock()
+        self._file: _File | None = None
+
+    def put(self, values: Floats) -> Floats | Shelved:
+        """Keep an array. Either kind of result gives its values when it is sliced."""
+        with self._lock:
+            if values.nbytes <= self._room:
+                self._room -= values.nbytes
+                return values
+            try:
+                if self._file is None or self._file.process != os.getpid():
+                    self._file = _File()
+                return self._file.append(values)
+            except OSError as error:
+                raise OSError(
+                    f"The values of x do not fit in {tempfile.gettempdir()}: {error}. Exact knots "
+                    "need 16 bytes a row there, and more with weights. Set TMPDIR to a larger "
+                    "folder."
+                ) from error
+
+    def __reduce__(self) -> Any:
+        return Shelf, ()
