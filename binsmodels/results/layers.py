@@ -1,7 +1,9 @@
 """The layers of the plot of one curve, from the arguments of ``plot``."""
 
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,6 +39,8 @@ _LINE_POINTS = 400
 _NUMBERS = Axis("x")
 # Stata's names for the lines that it draws.
 _STATA_LINES = {"lfit": "linear", "qfit": "quadratic"}
+
+_OFFERED_ROWS = 200_000
 
 
 def curve_arguments(options: PlotArguments) -> dict[str, Any]:
@@ -151,17 +155,25 @@ def _rows(curve: Curve, most: int) -> pd.DataFrame | None:
     if curve.estimand.min_count is not None:
         raise ValueError("scatter shows single rows, which min_count is there to hide. Drop one.")
     sample, design, residuals = curve.fitter.sample, curve.fit.design, curve.fit.residuals
-    share = min(most / sample.nrows, 1.0)
-
-    def picked(rows: Rows) -> Floats:
-        steps = np.linspace(0, len(rows) - 1, max(int(share * len(rows) + 1e-9), 1))
-        block = design.block(rows[steps.round().astype(np.intp)])
-        return np.array([block.rows.x, residuals.residual(block)])
-
-    x, residual = np.hstack(sample.map(picked))
+    # Chunks offer more rows than are needed, and the even steps are taken among all of those.
+    share = min(max(_OFFERED_ROWS, 4 * most) / sample.nrows, 1.0)
+    rows = sample.gathered(partial(_share_of_rows, share))
+    steps = np.linspace(0, len(rows) - 1, min(most, len(rows)))
+    block = design.block(rows[steps.round().astype(np.intp)])
+    x, residual = block.rows.x, residuals.residual(block)
     if curve.fitter.estimator.loss_link == curve.link:
         return _frame(x, curve.values(x) + residual)
     return _frame(x, response(curve.link, curve.link(curve.values(x)) + residual))
+
+
+def _share_of_rows(share: float, rows: Rows) -> Rows:
+    """Rows at even steps. Each chunk starts elsewhere, or they would all pick the same ranks."""
+    start = np.random.default_rng(zlib.crc32(rows.y[:8].tobytes())).random()
+    return (
+        rows
+        if share == 1
+        else rows[np.arange(start / share, len(rows) - 1e-6, 1 / share).astype(np.intp)]
+    )
 
 
 def histogram_of(curves: Sequence[Curve]) -> Callable[[Floats], Floats]:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import binsmodels as bm
 from binsmodels.covariance import one_fit
+from binsmodels.results import layers
 from binsmodels.sample import margin, shelf, sorting
 from tests.helpers import assert_same, clustered, quiet, simulate
 
@@ -71,3 +72,12 @@ def test_many_chunks_give_the_results_of_one(preset, formula, model, fit, order,
     assert_same(found.dots().select_dtypes("number"), dots, 1e-7)
     if getattr(found, "selection", None):
         assert vars(found.selection) == pytest.approx(vars(expected.selection))
+
+
+def test_the_rows_of_a_scatter_are_spread_evenly_over_many_chunks(monkeypatch):
+    monkeypatch.setattr(sorting, "CHUNK_ROWS", 50)
+    monkeypatch.setattr(layers, "_OFFERED_ROWS", 0)
+    result = bm.ols("y ~ bins(x, 4)", DATA).fit()
+    x = result._layers(result._curve({}), {"scatter": 100}).rows["x"].to_numpy()
+    shares = np.sort(DATA["x"]).searchsorted(x) / len(DATA)
+    np.testing.assert_allclose(shares, np.linspace(0, 1, 100), atol=0.05)
