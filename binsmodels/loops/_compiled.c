@@ -53,8 +53,10 @@ static void *borrow(Arrays *arrays, PyObject *object, char kind, Py_ssize_t *siz
     int flags = PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (is_output ? PyBUF_WRITABLE : 0);
     if (PyObject_GetBuffer(object, view, flags) < 0) return NULL;
     arrays->count++;
-    char found = view->format[0] == 'l' ? 'q' : view->format[0];
+    const char *format = view->format + strspn(view->format, PY_LITTLE_ENDIAN ? "@=<" : "@=>");
+    char found = format[0] == 'l' ? 'q' : format[0];
     if (found != kind || view->itemsize != 8) return refused("An array has the wrong type.");
+    if (view->len && (uintptr_t)view->buf % 8) return refused("An array is not aligned.");
     if (*size >= 0 && *size != view->len / 8) return refused("An array has the wrong size.");
     *size = view->len / 8;
     return view->buf;

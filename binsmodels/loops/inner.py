@@ -145,11 +145,17 @@ def _mirror(upper: Floats) -> None:
 
 
 def _doubles(values: Floats | None) -> Floats | None:
-    return None if values is None else np.ascontiguousarray(values, float)
+    return None if values is None else _plain(values, np.float64)
 
 
 def _integers(values: Ints | None) -> Ints | None:
-    return None if values is None else np.ascontiguousarray(values, np.int64)
+    return None if values is None else _plain(values, np.int64)
+
+
+def _plain(values: np.ndarray, dtype: type) -> np.ndarray:
+    """An array as C needs it. One that came over a network may start at any byte."""
+    plain: np.ndarray = np.ascontiguousarray(values, dtype)
+    return plain if plain.flags.aligned else plain.copy()
 
 
 def _columns(columns: Floats | Sequence[Floats]) -> list[Floats | None]:

@@ -1,5 +1,6 @@
 """Both forms of the innermost loops against their definitions."""
 
+import pickle
 from contextlib import nullcontext
 from unittest import mock
 
@@ -68,6 +69,23 @@ def test_gather_and_add_at(form):
     expected = np.bincount(3 * first + second, values * weight).reshape(3, 3)
     expected[first[0]] += np.bincount(second)
     np.testing.assert_allclose(table, expected)
+
+
+@both_forms
+@pytest.mark.parametrize(
+    "stored",
+    [
+        lambda v: np.frombuffer(b"?" + v.tobytes(), v.dtype, offset=1),
+        lambda v: v.astype(v.dtype.newbyteorder(">")),
+        lambda v: v.view(v.dtype.newbyteorder("<")),
+        lambda v: pickle.loads(pickle.dumps(v)),
+    ],
+)
+def test_arrays_in_any_layout(form, stored):
+    values, order = np.arange(4.0), np.array([3, 0, 1, 2])
+    with using(form):
+        found = inner.gather(stored(values), stored(order), 0.0, np.empty(4))
+    np.testing.assert_array_equal(found, order)
 
 
 @needs_compiler
