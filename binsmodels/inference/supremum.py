@@ -20,6 +20,7 @@ from binsmodels.inference.kernels import EquivalentKernel
 
 _PATHS = 20_000
 _DIRECTIONS = 100_000
+_DIRECTIONS_AT_ONCE = 2_000
 _LEVEL_STEP = 0.25
 # Lattice point k stands for a log ratio of (k * _ROOT_STEP)**2.
 _ROOT_STEP = 0.2
@@ -115,12 +116,20 @@ def tail_on_list(supremum: Supremum, log_widths: Floats) -> Callable[[float], fl
 
     A normal vector is a direction times a length. Only directions are simulated, with a fixed seed.
     """
-    lags = np.abs(log_widths[:, None] - log_widths)
-    values, vectors = np.linalg.eigh(supremum.kernel.correlation(lags.ravel()).reshape(lags.shape))
-    root = (vectors * np.sqrt(values.clip(0)))[:, values > 1e-7]
-    directions = np.random.default_rng(0).standard_normal((root.shape[1], _DIRECTIONS))
-    paths = root @ (directions / np.linalg.norm(directions, axis=0))
-    # A direction's opposite is as likely, and gives a second draw.
-    reach = np.array([paths.max(axis=0), -paths.min(axis=0)])
+    lags, places = np.unique(np.abs(log_widths[:, None] - log_widths), return_inverse=True)
+    correlation = supremum.kernel.correlation(lags)[places].reshape(len(log_widths), -1)
+    values, vectors = np.linalg.eigh(correlation)
+    root = (vectors * np.sqrt(values.clip(0)))[:, values > 1e-7].astype(np.float32)
+    generator = np.random.default_rng(0)
+    reach = np.hstack(
+        [_reaches(root, generator) for _ in range(_DIRECTIONS // _DIRECTIONS_AT_ONCE)]
+    )
     reach = reach.max(axis=0) if supremum.sides == 2 else reach.ravel().clip(1e-12)
     return lambda level: float(special.chdtrc(root.shape[1], (level / reach) ** 2).mean())
+
+
+def _reaches(root: np.ndarray, generator: np.random.Generator) -> Floats:
+    """The largest value along some random directions, and along their opposites."""
+    directions = generator.standard_normal((root.shape[1], _DIRECTIONS_AT_ONCE), dtype=np.float32)
+    paths, lengths = root @ directions, np.sqrt(np.einsum("ad,ad->d", directions, directions))
+    return np.array([paths.max(axis=0), -paths.min(axis=0)], dtype=float) / lengths
