@@ -93,7 +93,7 @@ class DaskParts(Parts[Part]):
             with _running(wave):
                 persisted = dask.persist(*wave)
             held += persisted
-            nbytes += sum(_computed([delayed(sizeof)(value) for value in persisted]))
+            nbytes += sum(_computed([delayed(_bytes)(value) for value in persisted]))
             if nbytes * len(self.values) > room * len(held):
                 return self
         return DaskParts(held)
@@ -101,6 +101,11 @@ class DaskParts(Parts[Part]):
 
 def _head(part: pd.DataFrame) -> pd.DataFrame:
     return part.iloc[:EXAMPLE_ROWS]
+
+
+def _bytes(value: Any) -> int:
+    # Once it has been used, Dask's own object cannot be sent to a worker, but this function can.
+    return sizeof(value)
 
 
 def _computed(values: Sequence[Delayed]) -> Sequence[Any]:

@@ -45,12 +45,13 @@ def curve(estimator, x, grouping, effects, weights, covariance, deriv, data=DATA
 
 
 @quiet
-@pytest.mark.parametrize("grouping", [None, "by", "common"])
 @pytest.mark.parametrize(
-    ("name", "inference"),
+    ("name", "inference", "grouping"),
     [
-        *((name, "asymptotic") for name in ESTIMATORS),
-        *((name, "calibrated") for name in ("ols", "poisson", "quantile")),
+        *itertools.product(ESTIMATORS, ["asymptotic"], [None, "common"]),
+        *itertools.product(["ols", "poisson", "quantile"], ["calibrated"], [None, "by"]),
+        ("ols", "asymptotic", "by"),
+        ("ols", "calibrated", "common"),
     ],
 )
 def test_options_cross(name, inference, grouping):

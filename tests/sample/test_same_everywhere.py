@@ -122,6 +122,7 @@ def test_categories_and_an_index_from_parquet(tmp_path):
 @pytest.mark.filterwarnings("ignore")
 def test_a_closed_client():
     lazy = in_parts(frame(0, "g"), [0.5])
+    assert bm.ols("y ~ bins(x, 3)", lazy).fit().nobs == 400
     with Client(processes=False, dashboard_address=None, n_workers=1, protocol="inproc://"):
         kept = lazy.persist()
         result = bm.ols("y ~ bins(x, 3)", lazy).fit()
