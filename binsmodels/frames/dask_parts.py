@@ -104,7 +104,7 @@ def _head(part: pd.DataFrame) -> pd.DataFrame:
 
 
 def _bytes(value: Any) -> int:
-    # Once it has been used, Dask's own object cannot be sent to a worker, but this function can.
+    # Dask's own object changes as it is used, which can break the pickling of it for a worker.
     return sizeof(value)
 
 

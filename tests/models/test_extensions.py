@@ -140,7 +140,7 @@ def test_huber_with_an_absolute_threshold(threshold):
     design, y = dense_design(DATA, ours.knots), DATA["y"].to_numpy()
     theirs = optimize.least_squares(
         lambda b: design @ b - y,
-        np.zeros(10),
+        np.linalg.lstsq(design, y)[0],
         lambda b: design,
         loss="huber",
         f_scale=threshold,

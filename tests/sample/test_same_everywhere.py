@@ -6,6 +6,7 @@ import dask
 import dask.dataframe as dd
 import pandas as pd
 import pytest
+from dask.sizeof import sizeof
 from distributed import Client
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -120,9 +121,10 @@ def test_categories_and_an_index_from_parquet(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_closed_client():
+def test_a_closed_client(monkeypatch):
     lazy = in_parts(frame(0, "g"), [0.5])
-    assert bm.ols("y ~ bins(x, 3)", lazy).fit().nobs == 400
+    # Pickling this object fails now and then, so a fit must never ask for it.
+    monkeypatch.setattr(type(sizeof), "__reduce_ex__", None)
     with Client(processes=False, dashboard_address=None, n_workers=1, protocol="inproc://"):
         kept = lazy.persist()
         result = bm.ols("y ~ bins(x, 3)", lazy).fit()
