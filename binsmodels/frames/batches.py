@@ -142,7 +142,8 @@ class PolarsQuery(BatchedTable):
         import polars
 
         # A plain name that looks like a pattern would select other columns.
-        places = [self.data.collect_schema().names().index(name) for name in names]
+        columns = self.data.collect_schema().names()
+        places = [columns.index(name) for name in names]
         yield from self.data.select(polars.nth(places)).collect_batches(chunk_size=nrows)
 
 
