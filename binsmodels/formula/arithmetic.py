@@ -7,18 +7,22 @@ of 0 and 1 into one of -1 and -2.
 import ast
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from types import CodeType
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
 from binsmodels.frames.decimals import as_in_single_column, as_typed, is_single
 from binsmodels.frames.dtypes import kind_of, to_numbers
 
 _MULTIPLIES = re.compile(r"\*|<<|pow|square|prod|multiply")
 _TAKES_DIGITS = re.compile(r"%|//|>>|&|mod|remainder|floor_divide")
+_WRITES_TEXT = re.compile(r"\b(str|string|repr|format)\b|\bf['\"]")
+_VARYING_POWER = re.compile(r"(\*\*|<<)(?! ?\d)|pow")
 _EXACT_IN_DOUBLES = 2**53
 
 
@@ -30,9 +34,37 @@ def evaluated(code: str, columns: Mapping[str, pd.Series], variables: Mapping[st
     names |= {name: _computable(column) for name, column in columns.items()}
     whole = [name for name in columns if names[name].dtype.kind in "iu"]
     with np.errstate(all="ignore"):
+        if any(_needs_python_integers(code, column) for column in columns.values()):
+            exact = {name: _in_python(own) for name, own in columns.items() if _is_whole(own)}
+            # NumPy's functions, such as the logarithm, take only doubles.
+            with suppress(TypeError, ValueError, ArithmeticError):
+                return eval(_compiled(code), names | exact)
         if not whole or (_TAKES_DIGITS.search(code) and not _MULTIPLIES.search(code)):
             return eval(_compiled(code), names)
         return _without_wrapping(code, names, {name: names[name].astype(float) for name in whole})
+
+
+def _needs_python_integers(code: str, column: pd.Series) -> bool:
+    """Whether a column of whole numbers would become doubles, with other text or fewer digits.
+
+    A power that varies is left to doubles, since in Python's integers it can grow without limit.
+    """
+    if not _is_whole(column) or _VARYING_POWER.search(code):
+        return False
+    if column.dtype != object and not column.hasnans:
+        return False
+    return bool(_WRITES_TEXT.search(code) or (column.dropna().abs() > _EXACT_IN_DOUBLES).any())
+
+
+def _is_whole(column: pd.Series) -> bool:
+    if column.dtype == object:
+        return types.infer_dtype(column) in ("integer", "boolean")
+    return column.dtype.kind in "biu"
+
+
+def _in_python(column: pd.Series) -> pd.Series:
+    """A column of Python's own objects, with NaN in its gaps."""
+    return column.astype(object).where(column.notna(), np.nan)
 
 
 def _without_wrapping(code: str, names: dict[str, Any], doubles: dict[str, pd.Series]) -> Any:
@@ -68,7 +100,7 @@ def _computable(series: pd.Series) -> pd.Series:
     if kind_of(series) != "number":
         has_gaps = getattr(series.dtype, "na_value", None) is pd.NA and series.hasnans
         is_text = has_gaps and kind_of(series) == "label"
-        return series.astype(object).where(series.notna(), np.nan) if is_text else series
+        return _in_python(series) if is_text else series
     if kind in "biu" and not series.hasnans:
         is_huge = kind == "u" and series.max() > np.iinfo(np.int64).max if len(series) else False
         return series.astype(bool if kind == "b" else "uint64" if is_huge else "int64")

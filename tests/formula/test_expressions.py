@@ -124,6 +124,25 @@ def test_long_identifiers_keep_their_digits():
         assert_same(dots(term, data), dots("C(state)"))
 
 
+@pytest.mark.parametrize("dtype", ["Int64", "int64[pyarrow]", object])
+@pytest.mark.parametrize(
+    ("term", "meant"),
+    [
+        ("C(id % 8)", "C(state)"),
+        ("I(id - 2**60)", "state"),
+        ("I((id % 2 == 0) + (id % 8 > 2))", "I((state % 2 == 0) + (state > 2))"),
+        ("C(code.astype(str).str[-1])", "C(state)"),
+        ("I(code.astype(str) == '13')", "I(state == 3)"),
+        ("C(code.map(lambda k: f'{k}'[-1]))", "C(state)"),
+        ("I(np.log(code) * code.astype(str).notna())", "np.log(state + 10)"),
+    ],
+)
+def test_whole_numbers_with_gaps_keep_their_digits_and_their_text(term, meant, dtype):
+    whole = pd.DataFrame({"id": 2**60 + DATA["state"], "code": 10 + DATA["state"]}).astype(dtype)
+    whole.loc[IS_GAP] = None
+    assert_same(dots(term, DATA.join(whole)), dots(meant, DATA[~IS_GAP]))
+
+
 def test_not_of_a_column_of_zeros_and_ones():
     assert_same(dots("I(~male * w)", DATA.astype({"male": int})), dots("I(~male * w)"))
 
