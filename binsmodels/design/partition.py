@@ -307,10 +307,5 @@ def bin_contents(sample: Sample, partition: Partition) -> tuple[Ints, Floats]:
 
 def weights_between(sample: Sample, edges: Floats, counts_rows: bool = False) -> Floats:
     """The weight, or the number of observations, from each edge up to and with the next."""
-
-    def totals(rows: Rows) -> Floats:
-        ends = np.r_[rows.x.searchsorted(edges[0]), rows.x.searchsorted(edges[1:], side="right")]
-        mass = rows.frequency if counts_rows else rows.weight
-        return np.diff(ends if mass is None else np.r_[0, mass.cumsum()][ends]).astype(float)
-
-    return sample.margin.sum(totals)
+    ends = np.r_[np.nextafter(edges[0], -np.inf), edges[1:]]
+    return np.diff(sample.margin.mass_up_to(ends, use_weights=not counts_rows))

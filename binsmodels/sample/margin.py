@@ -154,9 +154,14 @@ class Margin:
             before, last = before + total, rows.x[-1]
         return np.where(np.isnan(found), last, found)
 
-    def mass_up_to(self, values: Floats) -> Floats:
-        """The number of observations at or below each of some values."""
-        return sum((_mass_up_to(values, page) for page in self), np.zeros(len(values)))
+    def mass_up_to(self, values: Floats, use_weights: bool = False) -> Floats:
+        """The number of observations, or their weight, at or below each of some values."""
+        total = np.zeros(len(values))
+        for rows in self:
+            ends = rows.x.searchsorted(values, side="right")
+            mass = rows.weight if use_weights else rows.frequency
+            total += ends if mass is None else np.r_[0, mass.cumsum()][ends]
+        return total
 
     def ties(self, most: int) -> Iterator[Ties]:
         """Ranges that cover x, each with at least one tied value and at most so many."""
@@ -174,8 +179,3 @@ class Margin:
         total, first = self.sum(lambda rows: (rows.total(), rows.total(rows.x - origin)))
         mean = first / total
         return mean, self.sum(lambda rows: rows.total(np.square(rows.x - (origin + mean)))) / total
-
-
-def _mass_up_to(values: Floats, page: Rows) -> np.ndarray:
-    ends = page.x.searchsorted(values, side="right")
-    return ends if page.frequency is None else np.r_[0, page.frequency.cumsum()][ends]
