@@ -202,7 +202,9 @@ class Inputs:
         if np.ndim(value) == 2 and np.shape(value)[0] == len(frame) and np.shape(value)[1] > 1:
             return np.asarray(as_typed(np.asarray(unmasked(value))), dtype=float)
         series = rows_of(value, frame, label)
-        return to_codes(series) if source.is_factor or as_factor else to_control(series, label)
+        if source.is_factor or as_factor:
+            return to_codes(series)
+        return to_control(series, label, frame.is_part)
 
 
 def rows_of(value: Any, frame: Frame, label: str) -> pd.Series:

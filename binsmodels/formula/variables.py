@@ -110,6 +110,16 @@ class Variables:
         items = self.values.items()
         return {key for key, own in items if not isinstance(own, Codes) and all_finite(own)}
 
+    def texts(self) -> dict[str, pd.Index]:
+        """The labels of each control that is a factor only because it holds text."""
+        inputs = self.formula.inputs.by_key
+        return {
+            key: own.levels
+            for key, own in self.values.items()
+            if key in inputs and not inputs[key].is_factor
+            if isinstance(own, Codes) and own.order is None
+        }
+
     @property
     def group_words(self) -> str:
         """What a figure calls the groups."""

@@ -18,6 +18,7 @@ _TIME_KINDS = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "pe
 _NUMBER_AS_TEXT = re.compile(
     r"\s*[-+−(]?[$€£]?\s?(?=[.,]?\d)[\d.,' ]+([eE][-+]?\d+)?\s?[%)$€£]?\s*"
 )
+_MANY_LABELS = 10_000
 
 
 @dataclass(frozen=True)
@@ -163,8 +164,12 @@ def crossed(factors: Sequence[Codes]) -> Codes:
     return Codes(combined, levels)
 
 
-def to_control(series: pd.Series, label: str) -> Values:
-    """A control's values: numbers if it holds numbers, and a factor if it holds labels."""
+def to_control(series: pd.Series, label: str, is_part: bool = False) -> Values:
+    """A control's values: numbers if it holds numbers, and a factor if it holds labels.
+
+    One part of the data may happen to hold only labels that look like numbers, so that check is
+    left to whoever has the labels of all parts. It is not if they are too many to gather.
+    """
     kind = kind_of(series)
     if kind == "number":
         return to_numbers(series, label)
@@ -174,12 +179,13 @@ def to_control(series: pd.Series, label: str) -> Values:
             "each value, or convert it to a number such as days."
         )
     factor = to_codes(series)
-    if not isinstance(series.dtype, pd.CategoricalDtype):
-        _refuse_numbers_as_text(factor.levels, label)
+    if factor.order is None and (not is_part or len(factor.levels) > _MANY_LABELS):
+        refuse_numbers_as_text(factor.levels, label)
     return factor
 
 
-def _refuse_numbers_as_text(levels: pd.Index, label: str) -> None:
+def refuse_numbers_as_text(levels: pd.Index, label: str) -> None:
+    """Refuse a control if most of its labels look like numbers."""
     probe = levels[:: max(1, len(levels) // 200)]
     numbers = [level for level in probe if _NUMBER_AS_TEXT.fullmatch(str(level))]
     if 2 * len(numbers) > len(probe):

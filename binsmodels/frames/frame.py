@@ -24,7 +24,8 @@ class Frame:
     A named level of the index counts as a column, unless there is a column of that name.
     """
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Any, is_part: bool = False) -> None:
+        """`is_part` says that the rows are only some of those of a lazy table."""
         if isinstance(data, Mapping):
             data = _frame_of(data)
         elif isinstance(data, pd.Series):
@@ -42,7 +43,7 @@ class Frame:
         self._data = data if isinstance(data, ForeignTable) else data.copy(deep=False)
         self._added: dict[str, pd.Series] = {}
         self._rows: Ints | None = None
-        self.index = data.index
+        self.index, self.is_part = data.index, is_part
         self._places = _places(data)
         self.names: Collection[str] = self._places
 

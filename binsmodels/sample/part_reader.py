@@ -47,7 +47,7 @@ class PartReader:
 
     def variables(self, frame: pd.DataFrame) -> Variables:
         given = {name: _on_part(value, frame) for name, value in vars(self.arguments).items()}
-        return Variables(self.formula, Frame(frame), RowArguments(**given))
+        return Variables(self.formula, Frame(frame, is_part=True), RowArguments(**given))
 
     def usable_rows(self, frame: pd.DataFrame) -> CompleteRows | None:
         """None if there are none."""
@@ -66,7 +66,8 @@ class PartReader:
         inputs, variables = self.formula.inputs, self.variables(frame)
         refuse_row_dependent(inputs.row_dependent_on(variables.frame), inputs)
         rows = complete_rows(variables, _on_part(self.clusters, frame))
-        return Survey(rows.tally, Contents.of(variables, rows, frame) if rows.tally.kept else None)
+        contents = Contents.of(variables, rows, frame) if rows.tally.kept else None
+        return Survey(rows.tally, contents, variables.texts())
 
 
 class UsedColumns:

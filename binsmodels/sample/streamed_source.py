@@ -15,6 +15,7 @@ from binsmodels.formula.columns import Encoder, OutcomeRules
 from binsmodels.formula.layout import Layout
 from binsmodels.formula.parse import ParsedFormula
 from binsmodels.formula.variables import RowArguments
+from binsmodels.frames.dtypes import Codes
 from binsmodels.frames.frame import Frame
 from binsmodels.frames.parts import LazyTable, Parts
 from binsmodels.sample.chunks import Chunk, Chunks
@@ -43,6 +44,7 @@ class StreamedSource(Source):
     def __init__(self, formula: ParsedFormula, table: LazyTable, arguments: RowArguments) -> None:
         self.formula, self.table = formula, table
         self.arguments = arguments if formula.subset is None else replace(arguments, subset=None)
+        # Arguments that cannot be read in parts are refused now, and not only by a fit.
         UsedColumns(table, formula).reader(self.arguments, None)
 
     def read(self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes) -> Reading:
@@ -58,6 +60,7 @@ class StreamedSource(Source):
         reader = used.reader(self.arguments, clusters)
         frames = used.parts().kept()
         survey = frames.mapped(reader.survey).combined(Survey.joined)
+        survey.check_texts(self.formula.inputs)
         survey.tally.report(self.arguments.missing, notes)
         contents = survey.contents
         assert contents is not None
@@ -84,9 +87,8 @@ class StreamedReading(Reading):
     def _streamed(self, make: Callable[[Part], list[Chunk]]) -> Chunks[Chunk]:
         frames, self.surveyed = self.surveyed or self.used.parts(), None
         origin = float(np.median(self.columns.x)), float(np.median(self.columns.y))
-        parts = frames.mapped(
-            partial(_marked, self.part_reader(), origin, self.used.table.numbers_its_rows, make)
-        ).kept()
+        marker = _Marker(origin, self.used.table.numbers_its_rows, self.encoder.levels.get("time"))
+        parts = frames.mapped(partial(_marked, self.part_reader(), marker, make)).kept()
         return StreamedChunks(parts, self.watch, self.used.table)
 
     def sorted_chunks(self, centring: Centring, layout: Layout) -> Chunks[Rows]:
@@ -126,28 +128,36 @@ def _with_columns(added: AddedColumns, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**added(frame))
 
 
+@dataclass(frozen=True, eq=False)
+class _Marker:
+    """Takes the fingerprint of every variable of a part."""
+
+    origin: tuple[float, float]
+    has_numbers: bool
+    periods: pd.Index | None
+
+    def __call__(self, part: Part) -> Fingerprint:
+        numbers = _row_numbers(part) if self.has_numbers else np.zeros(part.rows.tally.kept)
+        columns = [part.columns.x, part.columns.y, *self._others(part), numbers]
+        return Fingerprint.of(columns, self.origin)
+
+    def _others(self, part: Part) -> Iterator[np.ndarray]:
+        """Each column but x and y."""
+        columns, values = part.columns, part.rows.values
+        yield from (*columns.dense, *columns.factors, *columns.clusters)
+        optional = columns.weight, columns.frequency, columns.offset, columns.group, columns.second
+        yield from (column for column in optional if column is not None)
+        if "treatment" in values:
+            yield part.rows.numbers("treatment")
+        if self.periods is not None and isinstance(time := values["time"], Codes):
+            yield time.recoded(self.periods, "time")
+
+
 def _marked(
-    read: ReadPart,
-    origin: tuple[float, float],
-    has_numbers: bool,
-    make: Callable[[Part], list],
-    frame: pd.DataFrame,
+    read: ReadPart, marker: _Marker, make: Callable[[Part], list], frame: pd.DataFrame
 ) -> Marked:
-    if (part := read(frame)) is None:
-        return Fingerprint(), []
-    numbers = _row_numbers(part) if has_numbers else np.zeros(part.rows.tally.kept)
-    columns = [part.columns.x, part.columns.y, *_others(part), numbers]
-    return Fingerprint.of(columns, origin), make(part)
-
-
-def _others(part: Part) -> Iterator[np.ndarray]:
-    """Each column of a part but x and y."""
-    columns, values = part.columns, part.rows.values
-    yield from (*columns.dense, *columns.factors, *columns.clusters)
-    optional = columns.weight, columns.frequency, columns.offset, columns.group, columns.second
-    yield from (column for column in optional if column is not None)
-    if "treatment" in values:
-        yield part.rows.numbers("treatment")
+    part = read(frame)
+    return (Fingerprint(), []) if part is None else (marker(part), make(part))
 
 
 def _sorted_part(centring: Centring, layout: Layout, has_numbers: bool, part: Part) -> list[Rows]:

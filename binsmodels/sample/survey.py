@@ -1,6 +1,7 @@
 """The first pass over the parts of a lazy table: its size, its levels and some example rows."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from binsmodels.formula.inputs import Inputs
 from binsmodels.formula.row_dependence import Probe
 from binsmodels.formula.variables import Variables
 from binsmodels.frames.axis import Axis
-from binsmodels.frames.dtypes import Codes, Values, to_codes
+from binsmodels.frames.dtypes import Codes, Values, refuse_numbers_as_text, to_codes
 
 _EXAMPLE_ROWS = 2_000
 
@@ -73,11 +74,20 @@ class Survey:
 
     tally: Tally
     contents: Contents | None = None
+    texts: Mapping[str, pd.Index] = field(default_factory=dict)
+    """As `Variables.texts`."""
 
     def joined(self, other: "Survey") -> "Survey":
         own, theirs = self.contents, other.contents
         contents = own.joined(theirs) if own and theirs else own or theirs
-        return Survey(self.tally + other.tally, contents)
+        shared = self.texts.keys() & other.texts.keys()
+        unions = {key: self.texts[key].append(other.texts[key]).unique() for key in shared}
+        return Survey(self.tally + other.tally, contents, {**self.texts, **other.texts, **unions})
+
+    def check_texts(self, inputs: Inputs) -> None:
+        """Refuse the controls that hold numbers as text, as all rows in memory would show."""
+        for key, labels in self.texts.items():
+            refuse_numbers_as_text(to_codes(pd.Series(labels)).levels, inputs.label(key))
 
 
 def _made_up_row(values: Values) -> Values:

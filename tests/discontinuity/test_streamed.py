@@ -85,6 +85,12 @@ def test_groups(path, bandwidth):
     assert lazy.test_homogeneity().statistic == pytest.approx(local.test_homogeneity().statistic)
 
 
+def test_periods_that_change_are_an_error(path):
+    rows = READERS["duckdb"](path).project("x, y, g, (5 * random())::INT AS period")
+    with pytest.raises(bm.DataError, match="changed between two passes"):
+        bm.rdd("y ~ rd(x, 0.3)", rows, by="g", time="period").fit(bandwidth=0.1)
+
+
 def test_too_many_rows_near_the_cutoff(path, monkeypatch):
     monkeypatch.setattr(near_sides, "MAX_GATHERED_ROWS", 1_000)
     model = bm.rdd("y ~ rd(x, 0.3)", READERS["duckdb"](path))

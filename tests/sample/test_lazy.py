@@ -260,3 +260,21 @@ def test_a_folder_of_hive_partitions_and_an_enum(tmp_path):
     rows = pl.scan_parquet(tmp_path).cast({"g": pl.Enum(sorted(set(DATA["g"]))[::-1])})
     for source in (rows, LAZY["pyarrow"](tmp_path, partitioning="hive")):
         assert_same(bm.ols("y ~ bins(x, 4) + g", source).fit().dots(), expected)
+
+
+@pytest.mark.parametrize("kind", ["duckdb", "pyarrow"])
+def test_a_batch_is_not_judged_by_its_own_labels_and_gaps(tmp_path, kind):
+    digits = (DATA["firm"] % 2).astype(str)
+    data = DATA[["x", "y", "kids"]].assign(
+        ward=digits.where(DATA.index < 1_200, "ward " + (DATA["firm"] % 3).astype(str)),
+        digits=digits.where(DATA.index < 2_000, "none"),
+        flag=(DATA["v"] > 5).astype("boolean").mask(DATA.index > 2_800),
+    )
+    # A file from polars does not tell the reader to use pandas' types for gaps.
+    pl.from_pandas(data).write_parquet(path := tmp_path / "rows.parquet", row_group_size=1_000)
+    formula = "y ~ bins(x, 4) + ward + C(kids.astype(str)) + C(flag.astype(str))"
+    lazy, local = (bm.ols(formula, own).fit().params for own in (LAZY[kind](path), data))
+    pd.testing.assert_series_equal(lazy, local)
+    for source in (LAZY[kind](path), data):
+        with pytest.raises(bm.DataError, match="digits holds numbers stored as text"):
+            bm.ols("y ~ bins(x, 4) + digits", source).fit()
