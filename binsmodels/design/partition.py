@@ -223,42 +223,45 @@ def _around(values: Floats, rows: Rows) -> Floats:
     return np.array([below, stop > first, above])
 
 
-def merge_sparse_bins(sample: Sample, partition: Partition, needed: int) -> Partition:
+def merge_sparse_bins(
+    sample: Sample, partition: Partition, needed: int, *, from_fuller_end: bool
+) -> Partition:
     """Merge bins until each holds `needed` distinct values of x, or only one bin is left.
 
-    Mass points keep their bins. Where too few values lie between two, each becomes one too.
+    Bins are gathered from the left, or from the fuller end so that a mirrored x agrees. Mass points
+    keep their bins. Where too few values lie between two, each becomes one too.
     """
-    counts = np.diff(np.sum(sample.margin.map(lambda page: partition.boundaries(page.x)), 0)).clip(
-        max=needed
-    )
+    boundaries = np.sum(sample.margin.map(lambda page: partition.boundaries(page.x)), axis=0)
+    counts = np.diff(boundaries).clip(max=needed)
+
+    def sparse_knots(bins: slice) -> Bools:
+        if from_fuller_end and _is_fuller_at_the_right(counts[bins], partition.widths[bins]):
+            return ~closing_bins(counts[bins][::-1], needed)[::-1]
+        return ~closing_bins(counts[bins], needed)
+
     if not partition.masses:
-        return (
-            partition
-            if counts.min() >= needed
-            else partition.without(_sparse_knots(counts, partition.widths, needed))
-        )
+        return partition if counts.min() >= needed else partition.without(sparse_knots(slice(None)))
     short = [own for own in partition.segments if counts[own].sum() < needed]
     if short or not counts[partition.is_mass].all():
-        is_short = np.zeros(partition.nbins, dtype=bool)
-        is_short[np.r_[(slice(0), *short)]] = True
-        values = np.concatenate(
-            sample.margin.map(lambda rows: rows.x[is_short[partition.locate(rows.x)]])
-        )
-        wider = with_masses(sample, partition, [*partition.masses, *values])
-        return merge_sparse_bins(sample, wider, needed)
+        wider = _with_values_as_masses(sample, partition, short)
+        return merge_sparse_bins(sample, wider, needed, from_fuller_end=from_fuller_end)
     is_merged = np.zeros(partition.nbins - 1, dtype=bool)
     for own in partition.segments:
-        is_merged[own.start : own.stop - 1] = _sparse_knots(
-            counts[own], partition.widths[own], needed
-        )
+        is_merged[own.start : own.stop - 1] = sparse_knots(own)
     return partition.without(is_merged) if is_merged.any() else partition
 
 
-def _sparse_knots(counts: Ints, widths: Floats, needed: int) -> Bools:
-    """The inner knots to remove. Bins are gathered from the fuller end, so a mirrored x agrees."""
-    if (counts[::-1].tolist(), widths.tolist()) > (counts.tolist(), widths[::-1].tolist()):
-        return ~closing_bins(counts[::-1], needed)[::-1]
-    return ~closing_bins(counts, needed)
+def _with_values_as_masses(sample: Sample, partition: Partition, runs: list[slice]) -> Partition:
+    """The partition in which every value in some runs of bins is a mass point too."""
+    is_in_run = np.zeros(partition.nbins, dtype=bool)
+    is_in_run[np.r_[(slice(0), *runs)]] = True
+    values = sample.margin.map(lambda rows: rows.x[is_in_run[partition.locate(rows.x)]])
+    return with_masses(sample, partition, [*partition.masses, *np.concatenate(values)])
+
+
+def _is_fuller_at_the_right(counts: Ints, widths: Floats) -> bool:
+    """Bins are compared in pairs from both ends: by their counts, and then by their narrowness."""
+    return (counts[::-1].tolist(), widths.tolist()) > (counts.tolist(), widths[::-1].tolist())
 
 
 def merge_small_bins(partition: Partition, sizes: np.ndarray, needed: float) -> Partition:

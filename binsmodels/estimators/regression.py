@@ -8,7 +8,7 @@ from binsmodels.common.arrays import Ints, weighted
 from binsmodels.common.limits import MAX_LEVEL_CELLS, MAX_LEVEL_CELLS_PER_ROW
 from binsmodels.design.basis import AnyBasis, Basis, SplineBasis
 from binsmodels.design.blocks import Block, Design
-from binsmodels.design.partition import merge_sparse_bins
+from binsmodels.design.partition import Partition, merge_sparse_bins
 from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import Estimator, Fit, Problem
 from binsmodels.estimators.least_squares import least_squares_terms
@@ -26,11 +26,14 @@ class Regression:
     candidates: Ints
     """The control columns in the formula's order, without the base level of each factor."""
     x_name: str = "x"
+    is_calibrated: bool = False
     kept: Ints | None = None
     """The candidates that are not collinear, known after the first pass."""
 
     @classmethod
-    def on(cls, sample: Sample, candidates: Ints, x_name: str) -> "Regression":
+    def on(
+        cls, sample: Sample, candidates: Ints, x_name: str, is_calibrated: bool = False
+    ) -> "Regression":
         """The regression on a sample, without the factor levels that have no rows in it."""
         is_used = np.ones(sample.layout.size, dtype=bool)
         for levels in sample.layout.factor_slices:
@@ -38,7 +41,18 @@ class Regression:
             present = levels.start + np.flatnonzero(is_used[levels])
             if np.isin(present, candidates).all():
                 is_used[present[0]] = False  # The base level is absent, so this one stands in.
-        return cls(sample, candidates[is_used[candidates]], x_name)
+        return cls(sample, candidates[is_used[candidates]], x_name, is_calibrated)
+
+    def on_rows(self, sample: Sample) -> "Regression":
+        """The same regression on some of its rows."""
+        return self.on(sample, self.candidates, self.x_name, self.is_calibrated)
+
+    def merged(self, partition: Partition, needed: int) -> Partition:
+        """Bins that each hold so many distinct x.
+
+        Asymptotic results are promised to stay as they are, and their bins merge from the left.
+        """
+        return merge_sparse_bins(self.sample, partition, needed, from_fuller_end=self.is_calibrated)
 
     def fit(
         self, estimator: Estimator, basis: SplineBasis, start: Fit | None = None
@@ -51,7 +65,7 @@ class Regression:
     def supported(self, basis: SplineBasis) -> tuple[SplineBasis, list[str]]:
         """The basis on bins that each have enough distinct x for it, and notes on any merging."""
         asked, degree = basis.partition, basis.degree
-        partition = merge_sparse_bins(self.sample, asked, degree + 1)
+        partition = self.merged(asked, degree + 1)
         if partition.nbins == 1 and self.sample.ndistinct <= degree:
             raise DataError(
                 f"{self.x_name} has {self.sample.ndistinct} distinct values, too few for a fit of "

@@ -5,7 +5,7 @@ import numpy as np
 from binsmodels.common.arrays import Floats
 from binsmodels.covariance.floor import Covariances
 from binsmodels.design.basis import SplineBasis
-from binsmodels.design.partition import Partition, merge_sparse_bins
+from binsmodels.design.partition import Partition
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.wald import WaldTest, wald
@@ -66,7 +66,7 @@ def on_common_bins(curves: Pair) -> tuple[Pair, SplineBasis]:
     common = min(own, key=lambda partition: partition.nbins)
     spline = max((curve.inference_spline for curve in curves), key=lambda s: s.degree)
     for curve in curves:
-        common = merge_sparse_bins(curve.fitter.sample, common, spline.degree + 1)
+        common = curve.fitter.regression.merged(common, spline.degree + 1)
     first, second = (curve.on(_spliced(curve.partition, common)) for curve in curves)
     deriv = first.estimand.deriv
     if deriv == 0 and first.estimand.reference is None and first.averaged_over is None:

@@ -8,7 +8,6 @@ import numpy as np
 from binsmodels.common.limits import MAX_BINS
 from binsmodels.design.blocks import Design
 from binsmodels.design.cells import Cells
-from binsmodels.design.partition import merge_sparse_bins
 from binsmodels.design.tensor import TensorBasis
 from binsmodels.estimators.estimator import Fit
 from binsmodels.estimators.regression import Regression
@@ -82,7 +81,7 @@ class SurfaceFitter(Fitter[TensorBasis]):
     def _fit_bilinear(self, cells: Cells, start: Fit | None = None) -> Fit[TensorBasis]:
         """A spline that is linear in each continuous variable, and has steps in a discrete one."""
         first, second = (
-            axis if axis.discrete else merge_sparse_bins(margin.sample, axis, 2)
+            axis if axis.discrete else margin.merged(axis, 2)
             for margin, axis in zip(self._margins, cells.axes, strict=True)
         )
         if (first, second) != cells.axes:

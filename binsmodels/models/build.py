@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.covariance.kinds import Covariance
 from binsmodels.design.cells import second_margin
 from binsmodels.errors import DataError, Notes, collinear_note, listed
 from binsmodels.estimators.estimator import Estimator
@@ -59,7 +58,7 @@ def fit_curve(
     notes: Notes,
 ) -> BinsResults:
     """The curve of all rows under one estimator."""
-    regression = regression_on(data.sample, data.encoding, specification.covariance)
+    regression = regression_on(data.sample, data.encoding, specification)
     request = settled(data.encoding.requests[0], data.sample, specification.is_calibrated)
     fitter = CurveFitter(
         regression,
@@ -88,11 +87,13 @@ def fit_heat_map(
     for own, axis in zip((sample, margin), encoding.axes, strict=True):
         refuse_constant_x(own, axis)
     fitter = SurfaceFitter(
-        regression_on(sample, encoding, specification.covariance),
+        regression_on(sample, encoding, specification),
         estimator,
         notes,
         **specification.inference_options,
-        margin=Regression(margin, np.arange(0), encoding.axes[1].label),
+        margin=Regression(
+            margin, np.arange(0), encoding.axes[1].label, specification.is_calibrated
+        ),
         requests=[
             settled(r, own, specification.is_calibrated)
             for r, own in zip(requests, (sample, margin), strict=True)
@@ -102,10 +103,11 @@ def fit_heat_map(
     return HeatMapResults(model, fitter, data, own_group)
 
 
-def regression_on(sample: Sample, encoding: Encoding, covariance: Covariance) -> Regression:
+def regression_on(sample: Sample, encoding: Encoding, specification: Specification) -> Regression:
     """The regression on all rows or on a group's, provided that they allow the covariance."""
-    covariance.check(sample)
-    return Regression.on(sample, encoding.columns.candidates, encoding.axis.label)
+    specification.covariance.check(sample)
+    candidates, x_name = encoding.columns.candidates, encoding.axis.label
+    return Regression.on(sample, candidates, x_name, specification.is_calibrated)
 
 
 def report_controls(fitter: Fitter, encoding: Encoding, notes: Notes) -> None:

@@ -153,7 +153,7 @@ class _GroupCurves:
         return made
 
     def _regression(self, sample: Sample) -> Regression:
-        return regression_on(sample, self.data.encoding, self.specification.covariance)
+        return regression_on(sample, self.data.encoding, self.specification)
 
     def _sample(self, code: int, notes: Notes) -> Sample:
         if code not in self._samples:

@@ -14,7 +14,6 @@ from binsmodels.design.partition import (
     Partition,
     distinct_partition,
     from_inner_knots,
-    merge_sparse_bins,
     spaced_partition,
     with_masses,
 )
@@ -172,7 +171,7 @@ def _continuous_part(regression: Regression, request: BinsRequest) -> Regression
     rest = off_masses(regression.sample, request.masses)
     if rest.is_empty or rest.ndistinct < 2:
         return regression
-    return Regression.on(rest, regression.candidates, regression.x_name)
+    return regression.on_rows(rest)
 
 
 def _without_wild_x(regression: Regression) -> tuple[Regression, list[str]]:
@@ -191,7 +190,7 @@ def _without_wild_x(regression: Regression) -> tuple[Regression, list[str]]:
         "They are in the fit, but not in the choice of the number of bins. Check them: the curve "
         "means little in their bins."
     )
-    return Regression.on(inner, regression.candidates, regression.x_name), [note]
+    return regression.on_rows(inner), [note]
 
 
 def given_bins(regression: Regression, request: BinsRequest) -> Binning:
@@ -210,7 +209,7 @@ def _numbered_bins(
     partition, notes = spaced_partition(continuous.sample, nbins, request.spacing), []
     if partition.nbins < nbins:
         # A knot halfway from a tied value to the next one leaves an empty bin behind.
-        partition = merge_sparse_bins(continuous.sample, partition, 1)
+        partition = continuous.merged(partition, 1)
         notes.append(
             f"Knots of {regression.x_name} coincide, so {nbins} bins were merged into "
             f"{partition.nbins}."

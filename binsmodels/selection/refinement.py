@@ -52,7 +52,7 @@ def refined(
     if request.masses:
         finer = with_masses(sample, finer, request.masses)
     if finer != partition:
-        finer = merge_sparse_bins(sample, finer, 1)
+        finer = merge_sparse_bins(sample, finer, 1, from_fuller_end=True)
     if _is_wide(finer.edges, finer.is_mass, _typical_width(finer)).any():
         finer = _split(sample, finer, fewest_rows)
     if finer == partition:
@@ -61,7 +61,7 @@ def refined(
     events = estimator.events(sample) if has_limits(estimator.loss_link) else Events()
     counts = BinCounts.of(sample, finer, events).without_allowance()
     is_weak = weak_knots(counts, _removable_knots(finer, partition), fewest_rows, _FEWEST_EVENTS)
-    return merge_sparse_bins(sample, finer.without(is_weak), degree + 1)
+    return merge_sparse_bins(sample, finer.without(is_weak), degree + 1, from_fuller_end=True)
 
 
 def _with_enough_bins(

@@ -1,5 +1,7 @@
 """Fits at the edge: no noise, separation, tied outcomes, and ties at an end of x."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -123,12 +125,16 @@ def test_a_robust_fit_that_is_exact_but_for_one_outlier(loss):
 @settings(derandomize=True, deadline=None, max_examples=15)
 @given(
     st.sampled_from([0.05, 0.4, 0.87]),
-    st.sampled_from(["", ", 7", ", 9, degree=1", ", 30, spacing='even', degree=1"]),
-    st.sampled_from(["calibrated", "asymptotic"]),
+    st.sampled_from(
+        [
+            *product(["", ", 7", ", 9, degree=1"], ["calibrated", "asymptotic"]),
+            (", 30, spacing='even', degree=1", "calibrated"),
+        ]
+    ),
     st.integers(0, 9),
 )
-def test_a_mirrored_x_gives_mirrored_bins(capped, options, inference, seed):
-    data = simulate(630, seed)
+def test_a_mirrored_x_gives_mirrored_bins(capped, choices, seed):
+    data, (options, inference) = simulate(630, seed), choices
     data["x"] = data["x"].clip(upper=data["x"].quantile(1 - capped)) ** 3
     plain, mirrored = (
         bm.ols(f"y ~ bins({x}{options}) + w", data).fit(inference=inference).dots()
@@ -139,6 +145,17 @@ def test_a_mirrored_x_gives_mirrored_bins(capped, options, inference, seed):
     assert abs(len(plain) - len(mirrored)) <= (options == "")
     if len(plain) == len(mirrored):
         assert np.abs(plain["nobs"].to_numpy() - mirrored["nobs"].to_numpy()[::-1]).max() <= 1
+
+
+@quiet
+@pytest.mark.parametrize(("inference", "bends"), [("asymptotic", [3, 6]), ("calibrated", [4, 6])])
+def test_asymptotic_bins_merge_from_the_left_as_in_the_first_release(inference, bends):
+    """The values 1 and 4 are alone in their bins, so the right end is the fuller."""
+    data = DATA.assign(x=np.arange(900) % 8 + 1.0)
+    result = bm.ols("y ~ bins(x, knots=[1, 3, 4, 6], degree=1)", data).fit(inference=inference)
+    design = np.column_stack([(data["x"] - knot).clip(0) for knot in [0, *bends]])
+    expected = sm.OLS(data["y"], sm.add_constant(design)).fit().fittedvalues
+    assert_same(result.fittedvalues, expected)
 
 
 @MODES
