@@ -12,12 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from binsmodels.common.arrays import Floats, densify, reciprocal, symmetrized
-from binsmodels.common.threads import one_blas_thread
+from binsmodels.common.parallel import one_blas_thread
 from binsmodels.covariance.cluster_effects import ClusterEffects, cluster_effects
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.lags import Autocovariance
-from binsmodels.covariance.matrices import curve_covariance
-from binsmodels.covariance.one_fit import Rider, with_drift
+from binsmodels.covariance.one_fit import Rider, curve_covariance, with_drift
 from binsmodels.covariance.pooling import ROWS_FOR_T, PooledVariance, pooled_variance
 from binsmodels.estimators.estimator import Fit, Residuals
 from binsmodels.linalg.banded import BandedFactor

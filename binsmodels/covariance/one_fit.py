@@ -8,9 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify, row_slices, weighted
-from binsmodels.common.combining import add
 from binsmodels.common.limits import MAX_COEFFICIENTS
-from binsmodels.common.threads import one_blas_thread
+from binsmodels.common.parallel import add, one_blas_thread
 from binsmodels.covariance.jackknife import leave_out_changes
 from binsmodels.covariance.kinds import HC1, Covariance
 from binsmodels.covariance.lags import window_sums
@@ -20,8 +19,7 @@ from binsmodels.design.blocks import Block, Design
 from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import Fit
 from binsmodels.linalg.effects import Effects
-from binsmodels.linalg.level_sums import LevelSums
-from binsmodels.linalg.passes import RowTerms, moments
+from binsmodels.linalg.passes import LevelSums, RowTerms, moments
 from binsmodels.sample.margin import Ties
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -228,3 +226,28 @@ def _residual_degrees(sample: Sample, fit: Fit) -> int:
             "coefficients. Use fewer bins or controls."
         )
     return sample.nobs - fit.nparams
+
+
+def clip_negative_eigenvalues(matrix: Floats) -> Floats | None:
+    """The nearest positive semi-definite matrix, or None if the matrix is one already."""
+    if matrix.size == 0:
+        return None
+    # The test is on correlations, so that a variable in small units cannot hide from it.
+    scale = np.sqrt(np.abs(matrix.diagonal()))
+    scale[scale == 0] = 1.0
+    if np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] > -1e-9:
+        return None
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values.clip(0)) @ vectors.T
+
+
+def curve_covariance(matrix: Floats, point: Floats) -> Floats:
+    """The covariance of the curve's coefficients with the kept controls held at a point.
+
+    The basis sums to one, so holding the controls adds the same number to each coefficient.
+    """
+    nbasis = len(matrix) - len(point)
+    shared = matrix[:, nbasis:] @ point
+    return (
+        matrix[:nbasis, :nbasis] + shared[:nbasis, None] + shared[:nbasis] + shared[nbasis:] @ point
+    )

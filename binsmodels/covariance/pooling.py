@@ -16,9 +16,9 @@ from binsmodels.design.blocks import Block
 from binsmodels.estimators.estimator import Fit, Residuals
 from binsmodels.linalg.banded import Banded
 from binsmodels.linalg.passes import block_totals, spline_gram
-from binsmodels.sample.events import Events
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
+from binsmodels.sample.statistics import Events
 
 NEIGHBOURS = 2
 _FEWEST_ROWS = 100

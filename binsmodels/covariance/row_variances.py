@@ -9,8 +9,8 @@ from scipy import sparse
 
 from binsmodels.common.arrays import Floats, Matrix
 from binsmodels.common.checks import check_limit
-from binsmodels.common.combining import add
 from binsmodels.common.limits import MAX_PREDICTION_CELLS
+from binsmodels.common.parallel import add
 from binsmodels.covariance.kinds import CR3, Covariance
 from binsmodels.covariance.lags import window_sums
 from binsmodels.covariance.one_fit import FitScores, squared_scores

@@ -9,7 +9,7 @@ import numpy as np
 from binsmodels.common.arrays import Floats, Ints, Matrix
 from binsmodels.design.basis import Basis, bernstein
 from binsmodels.design.sparse_rows import SparseRows
-from binsmodels.formula.layout import Layout
+from binsmodels.formula.controls import Layout
 from binsmodels.loops import inner
 from binsmodels.sample.rows import Rows
 

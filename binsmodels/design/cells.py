@@ -11,7 +11,7 @@ from binsmodels.common.limits import MAX_BINS
 from binsmodels.design.partition import Partition
 from binsmodels.errors import DataError
 from binsmodels.formula.columns import Columns
-from binsmodels.formula.layout import Layout
+from binsmodels.formula.controls import Layout
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 from binsmodels.sample.sorting import sorted_rows

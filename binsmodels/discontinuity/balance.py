@@ -11,7 +11,7 @@ from binsmodels.discontinuity.covariates import Covariates
 from binsmodels.discontinuity.sides import Records
 from binsmodels.discontinuity.study import Study
 from binsmodels.errors import DataError, FormulaError, Notes
-from binsmodels.estimators.least_squares import LeastSquares
+from binsmodels.estimators.estimator import LeastSquares
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.variables import RowArguments
 from binsmodels.frames.frame import Frame

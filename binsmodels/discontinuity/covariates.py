@@ -12,13 +12,13 @@ from binsmodels.formula.centring import rounding_variances
 from binsmodels.formula.columns import Columns
 from binsmodels.linalg.collinearity import independent_columns
 from binsmodels.sample.chunks import Chunks
-from binsmodels.sample.source import Reading
+from binsmodels.sample.source import EncodedData
 
 
 class Covariates:
     """The controls of a formula, with dummies for its factors. It holds only one row of them."""
 
-    def __init__(self, reading: Reading) -> None:
+    def __init__(self, reading: EncodedData) -> None:
         controls, columns = reading.encoder.controls, reading.columns
         described = controls.describe()
         self.layout, self.candidates = described.layout, described.candidates

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
-from binsmodels.common.threads import one_blas_thread
+from binsmodels.common.parallel import one_blas_thread
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.windows import WindowScores, row_products
 from binsmodels.discontinuity.sides import Sides, sides_of

@@ -10,9 +10,9 @@ from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_limit
 from binsmodels.common.limits import MAX_GATHERED_ROWS
 from binsmodels.discontinuity.sides import Records, Sides
+from binsmodels.sample.array_store import ArrayStore
 from binsmodels.sample.chunks import Chunks
 from binsmodels.sample.margin import Margin, Run, Runs
-from binsmodels.sample.shelf import Shelf
 
 # No rule asks for a distinct distance that is farther down a side than this.
 _NEAREST = 16
@@ -68,8 +68,8 @@ class NearSides(Sides):
     @classmethod
     def found_in(cls, chunks: Chunks[Records], cutoff: float, ngroups: int) -> "NearSides | None":
         """Find the margins and the means in one pass, and hold no row yet."""
-        shelf, found = Shelf(), list[tuple[Records, Floats]]()
-        runs = [Runs(shelf) for _ in range(ngroups)]
+        store, found = ArrayStore(), list[tuple[Records, Floats]]()
+        runs = [Runs(store) for _ in range(ngroups)]
 
         def receive(result: tuple[Records, Floats, dict[int, Run]]) -> None:
             found.append(result[:2])
@@ -79,7 +79,7 @@ class NearSides(Sides):
         chunks.each(_surveyed, receive)
         if not found:
             return None
-        pages = Shelf()
+        pages = ArrayStore()
         extent = _Extent.of([own.merged(pages) for own in runs], cutoff)
         means = np.sum([totals for _, totals in found], axis=0) / extent.sizes.sum()
         arrange = partial(Sides.of, cutoff=cutoff, ngroups=ngroups, means=means)

@@ -16,12 +16,12 @@ from binsmodels.discontinuity.local import LocalModel
 from binsmodels.discontinuity.near_sides import sides_from
 from binsmodels.discontinuity.sides import Records, Sides
 from binsmodels.errors import DataError, Notes, listed
-from binsmodels.estimators.least_squares import LeastSquares
+from binsmodels.estimators.estimator import LeastSquares
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import Codes
 from binsmodels.report.summary_tables import data_notes
 from binsmodels.sample.chunks import Chunks
-from binsmodels.sample.source import Part, Reading, Source
+from binsmodels.sample.source import EncodedData, Part, Source
 from binsmodels.treatment.binary import check_varies
 
 
@@ -41,7 +41,7 @@ class Study:
     group_name: str | None
     absorbed: list[str]
     is_calibrated: bool
-    reading: Reading
+    reading: EncodedData
     records_of: Callable[[Part], Records]
     """Gives the rows of the study, with any that its donut leaves out, in a part of `reading`."""
     remarks: list[str]

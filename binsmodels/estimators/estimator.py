@@ -1,4 +1,4 @@
-"""The `Estimator` interface, the `Problem` that it takes and the `Fit` that it returns."""
+"""The `Estimator` interface, its `Problem` and `Fit`, and least squares as the simplest case."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -12,12 +12,11 @@ from binsmodels.design.blocks import Block, Design, Predictor
 from binsmodels.errors import DataError
 from binsmodels.estimators.saturation import Saturation
 from binsmodels.formula.centring import centre
-from binsmodels.linalg.gram import Gram
-from binsmodels.linalg.normal_system import NormalSystem
+from binsmodels.linalg.normal_system import Gram, NormalSystem
 from binsmodels.linalg.passes import Moments, RowTerms, block_totals, moments
 from binsmodels.links import Identity, Link
-from binsmodels.sample.events import Events
 from binsmodels.sample.sample import Sample
+from binsmodels.sample.statistics import Events
 
 _FEWEST_ROWS_PER_LEVEL = 20
 # The normal equations lose about four of the sixteen digits.
@@ -299,3 +298,20 @@ def incidental_parameter_notes(sample: Sample) -> list[str]:
         "incidental-parameter bias of the order of one over that, which bands do not allow for. "
         "Least squares and Poisson fits have none."
     ]
+
+
+def least_squares_terms(block: Block) -> RowTerms:
+    """The terms of the normal equations."""
+    rows = block.rows
+    return RowTerms(rows.weight, [weighted(rows.y, rows.weight)])
+
+
+class LeastSquares(Estimator):
+    """Weighted least squares, which the moments of the problem already solve."""
+
+    label = "Least squares"
+
+    def solve(self, problem: Problem, start: Fit | None = None) -> Fit:
+        coefficients = problem.system.solve(problem.moments.targets[0])
+        residuals = Residuals(problem.design.predictor(coefficients, has_offset=False))
+        return Fit(problem.design, coefficients, problem.system, residuals)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from binsmodels.common.arrays import Floats, weighted
-from binsmodels.common.threads import one_blas_thread
+from binsmodels.common.parallel import one_blas_thread
 from binsmodels.estimators.estimator import Problem
 from binsmodels.linalg.normal_system import NormalSystem
 from binsmodels.linalg.passes import block_gram, block_projection

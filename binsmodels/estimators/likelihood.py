@@ -18,7 +18,7 @@ from binsmodels.families import (
     Poisson,
     Tweedie,
 )
-from binsmodels.formula.layout import Layout
+from binsmodels.formula.controls import Layout
 from binsmodels.linalg.passes import block_totals
 from binsmodels.sample.quantiles import region_quantiles
 from binsmodels.sample.rows import Rows

@@ -9,8 +9,7 @@ from binsmodels.common.arrays import Bools, Floats, weighted
 from binsmodels.design.blocks import Block
 from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import Problem
-from binsmodels.linalg.gram import Gram
-from binsmodels.linalg.normal_system import NormalSystem
+from binsmodels.linalg.normal_system import Gram, NormalSystem
 from binsmodels.linalg.passes import RowTerms, moments
 from binsmodels.losses import Slopes
 

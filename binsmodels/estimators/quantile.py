@@ -224,3 +224,8 @@ class _NearRows:
         is_near, is_below = self._split(block)
         scores = np.where(is_near, 0.0, self.quantile - is_below)
         return RowTerms(None, [weighted(scores, block.rows.weight)])
+
+
+def quantile_label(quantile: float) -> float:
+    """Rounded, so that 0.3 finds the quantile that np.arange gives as 0.30000000000000004."""
+    return float(f"{quantile:.14g}")

@@ -10,8 +10,7 @@ from binsmodels.design.basis import AnyBasis, Basis, SplineBasis
 from binsmodels.design.blocks import Block, Design
 from binsmodels.design.partition import Partition, merge_sparse_bins
 from binsmodels.errors import DataError
-from binsmodels.estimators.estimator import Estimator, Fit, Problem
-from binsmodels.estimators.least_squares import least_squares_terms
+from binsmodels.estimators.estimator import Estimator, Fit, Problem, least_squares_terms
 from binsmodels.linalg import collinearity
 from binsmodels.linalg.normal_system import NormalSystem
 from binsmodels.linalg.passes import Moments, RowTerms, moments

@@ -93,7 +93,7 @@ def event_size(sample: Sample, link: Link) -> float:
     """How far a typical event is from the limit: the whole range, or for a count about its size."""
     if np.isfinite(link.mean_range).all():
         return float(np.ptp(link.mean_range))
-    return sample.mean(lambda rows: rows.y**2) / sample.facts.y_mean
+    return sample.mean(lambda rows: rows.y**2) / sample.statistics.y_mean
 
 
 def off_limits(rows: Rows, link: Link) -> list[Floats]:

@@ -159,7 +159,7 @@ class SmoothEstimator(Estimator):
         if start is not None and start.failure is None and start.saturation is None:
             yield start.carried_to(problem.design)
         sample = problem.sample
-        mean = sample.facts.y_mean
+        mean = sample.statistics.y_mean
         with np.errstate(all="ignore"):
             level = float(self.link(np.array([mean]))[0])
         if not np.isfinite(level):

@@ -8,12 +8,10 @@ from binsmodels.common.arrays import Floats, Ints
 from binsmodels.errors import Notes
 from binsmodels.formula.centring import Centring
 from binsmodels.formula.complete_rows import CompleteRows, complete_rows
-from binsmodels.formula.controls import Controls
+from binsmodels.formula.controls import Controls, Layout
 from binsmodels.formula.encoding import Encoding, Groups
-from binsmodels.formula.layout import Layout
 from binsmodels.formula.parse import ParsedFormula
-from binsmodels.formula.variables import NumericTerm, Variables
-from binsmodels.formula.weights import combined_offset, combined_weights
+from binsmodels.formula.variables import NumericTerm, Variables, combined_offset, combined_weights
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import Codes
 

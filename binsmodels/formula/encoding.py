@@ -14,8 +14,7 @@ from binsmodels.formula.centring import Centring
 from binsmodels.formula.controls import ControlColumns, Controls
 from binsmodels.formula.parse import ParsedFormula
 from binsmodels.formula.request import BinsRequest, in_numbers
-from binsmodels.formula.variables import NumericTerm, read_input
-from binsmodels.formula.weights import combined_offset
+from binsmodels.formula.variables import NumericTerm, combined_offset, read_input
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import Codes, Values, missing_rows, refuse_infinity
 from binsmodels.frames.frame import Frame

@@ -11,9 +11,9 @@ from binsmodels.errors import DataError
 from binsmodels.formula.parse import ParsedFormula, parse_aliased
 from binsmodels.formula.request import BinsRequest
 from binsmodels.formula.scope import Scope
+from binsmodels.frames.dtypes import unmasked
 from binsmodels.frames.foreign import is_foreign
 from binsmodels.frames.frame import Frame, as_series
-from binsmodels.frames.gaps import unmasked
 
 
 def parse_arrays(

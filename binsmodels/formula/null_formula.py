@@ -12,10 +12,9 @@ from binsmodels.common.arrays import Floats
 from binsmodels.errors import FormulaError
 from binsmodels.formula.controls import Controls
 from binsmodels.formula.encoding import Encoding
-from binsmodels.formula.expansion import check_size
 from binsmodels.formula.parse import parse_terms, split_terms
 from binsmodels.formula.scope import Scope
-from binsmodels.formula.spellings import in_our_spelling
+from binsmodels.formula.screening import check_size, in_our_spelling
 from binsmodels.formula.terms import clashing_variables
 from binsmodels.frames.dtypes import all_finite, to_numbers
 from binsmodels.frames.frame import Frame

@@ -12,10 +12,9 @@ from binsmodels.common.checks import check_choice
 from binsmodels.errors import FormulaError
 from binsmodels.formula.conditions import as_expression
 from binsmodels.formula.engines import Engine, EngineError, Formulaic, Term
-from binsmodels.formula.expansion import check_size, too_deep
 from binsmodels.formula.inputs import Inputs
 from binsmodels.formula.scope import Scope
-from binsmodels.formula.spellings import in_our_spelling
+from binsmodels.formula.screening import check_size, in_our_spelling, too_deep
 from binsmodels.formula.terms import (
     BinsTerm,
     TermReader,

@@ -11,8 +11,7 @@ from binsmodels.common.checks import check_choice, check_spline, check_whole
 from binsmodels.common.limits import MAX_BINS
 from binsmodels.errors import FormulaError
 from binsmodels.frames.axis import Axis
-from binsmodels.frames.dtypes import all_finite
-from binsmodels.frames.gaps import unmasked
+from binsmodels.frames.dtypes import all_finite, unmasked
 
 SELECTORS = ("dpi", "rot", "dpi-loss", "dpi-response")
 SPACINGS = ("quantile", "weighted", "even")

@@ -11,8 +11,7 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.errors import DataError, listed, swapping_filters
 from binsmodels.frames.decimals import as_in_single_column, as_typed, is_single
-from binsmodels.frames.dtypes import kind_of, labelled_levels, to_numbers
-from binsmodels.frames.gaps import unmasked, with_plain_gaps
+from binsmodels.frames.dtypes import kind_of, labelled_levels, to_numbers, unmasked, with_plain_gaps
 
 _DAY = pd.Timedelta(days=1).as_unit("s")
 _MICROSECONDS_PER_DAY = 86_400e6

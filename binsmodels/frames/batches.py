@@ -12,8 +12,7 @@ from typing import Any
 import pandas as pd
 
 from binsmodels.common import progress
-from binsmodels.common.combining import Result
-from binsmodels.common.threads import thread_each
+from binsmodels.common.parallel import Result, thread_each
 from binsmodels.errors import changed_rows_error
 from binsmodels.frames.foreign import ForeignTable
 from binsmodels.frames.parts import EXAMPLE_ROWS, LazyTable, Part, Parts

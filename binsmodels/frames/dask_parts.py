@@ -14,8 +14,7 @@ from dask.delayed import Delayed, delayed
 from dask.sizeof import sizeof
 
 from binsmodels.common import progress
-from binsmodels.common.combining import Combine, Result
-from binsmodels.common.threads import one_blas_thread
+from binsmodels.common.parallel import Combine, Result, one_blas_thread
 from binsmodels.errors import ClosedClientError
 from binsmodels.frames.parts import EXAMPLE_ROWS, LazyTable, Part, Parts
 

@@ -1,6 +1,7 @@
 """A read-only view of the caller's data, whichever library holds it."""
 
 import re
+import sys
 from collections.abc import Collection, Mapping
 from copy import copy
 from typing import Any
@@ -10,9 +11,10 @@ import pandas as pd
 
 from binsmodels.common.arrays import Bools, Ints
 from binsmodels.errors import DataError, suggestion
+from binsmodels.frames.batches import ArrowDataset, DuckDBRelation, PolarsQuery
+from binsmodels.frames.dtypes import unmasked, with_plain_gaps
 from binsmodels.frames.foreign import ForeignTable, foreign_series, is_foreign
-from binsmodels.frames.gaps import unmasked, with_plain_gaps
-from binsmodels.frames.lazy import lazy_table
+from binsmodels.frames.parts import LazyTable
 
 # The keys of `DataFrame.attrs` under which readers of Stata and SPSS files keep variable labels.
 _LABEL_TABLES = ("variable_labels", "column_labels", "column_names_to_labels", "labels")
@@ -201,3 +203,28 @@ def _frame_of(columns: Mapping[Any, Any]) -> pd.DataFrame:
     )
     frame.index = index
     return frame
+
+
+def is_dask(data: Any) -> bool:
+    """Whether the data are a Dask DataFrame or Series."""
+    return hasattr(type(data), "__dask_graph__") and hasattr(type(data), "map_partitions")
+
+
+def lazy_table(data: Any) -> LazyTable | None:
+    """The data as a table in parts, or None if they are in memory."""
+    if isinstance(data, LazyTable):
+        return data
+    if is_dask(data):
+        # Dask is optional and slow to import.
+        from binsmodels.frames.dask_parts import DaskTable
+
+        return DaskTable(data)
+    if _is_instance(data, "polars", "LazyFrame") and hasattr(data, "collect_batches"):
+        return PolarsQuery(data)
+    if _is_instance(data, "duckdb", "DuckDBPyRelation"):
+        return DuckDBRelation(data)
+    return ArrowDataset(data) if _is_instance(data, "pyarrow.dataset", "Dataset") else None
+
+
+def _is_instance(data: Any, module: str, name: str) -> bool:
+    return isinstance(data, getattr(sys.modules.get(module), name, ()))

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
-from binsmodels.common.combining import Combine, PairwiseTotal, Result
+from binsmodels.common.parallel import Combine, PairwiseTotal, Result
 
 Part = TypeVar("Part")
 EXAMPLE_ROWS = 100

@@ -15,7 +15,7 @@ from scipy.optimize.elementwise import find_root
 
 from binsmodels.common.arrays import Floats, reciprocal
 from binsmodels.design.blocks import BLOCK_ROWS
-from binsmodels.formula.layout import Layout
+from binsmodels.formula.controls import Layout
 from binsmodels.inference.held_rows import HeldRows
 from binsmodels.inference.response import through_link
 from binsmodels.links import Link

@@ -9,8 +9,12 @@ from binsmodels.common import progress
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.covariance.floor import Calibration, Covariances, excess_over
 from binsmodels.covariance.kinds import CR3, HAC, Covariance
-from binsmodels.covariance.matrices import clip_negative_eigenvalues, curve_covariance
-from binsmodels.covariance.one_fit import Rider, fit_covariance
+from binsmodels.covariance.one_fit import (
+    Rider,
+    clip_negative_eigenvalues,
+    curve_covariance,
+    fit_covariance,
+)
 from binsmodels.covariance.pooling import score_moments
 from binsmodels.covariance.several_fits import Influence, JointScores
 from binsmodels.design.basis import AnyBasis, SplineBasis, constant_basis

@@ -10,7 +10,7 @@ from binsmodels.common.arrays import Bools, Floats, reciprocal, weighted
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.lags import window_sums
 from binsmodels.covariance.scores import Factor, Inflation, Scores
-from binsmodels.formula.layout import Layout
+from binsmodels.formula.controls import Layout
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 

@@ -13,7 +13,7 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_whole
 from binsmodels.common.hints import Seed
 from binsmodels.common.limits import MAX_DRAWS
-from binsmodels.common.threads import one_blas_thread
+from binsmodels.common.parallel import one_blas_thread
 from binsmodels.inference.estimates import Estimates
 
 DEFAULT_DRAWS = 10_000

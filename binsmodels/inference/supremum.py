@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg, special
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.threads import one_blas_thread
+from binsmodels.common.parallel import one_blas_thread
 from binsmodels.inference.kernels import EquivalentKernel
 
 _PATHS = 20_000

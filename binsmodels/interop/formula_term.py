@@ -13,7 +13,7 @@ from binsmodels.design.basis import SplineBasis
 from binsmodels.errors import FormulaError, warn
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.columns import Columns
-from binsmodels.formula.layout import Layout
+from binsmodels.formula.controls import Layout
 from binsmodels.formula.request import Spacing, bins_request, in_numbers
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import refuse_infinity

@@ -5,9 +5,8 @@ from scipy import linalg
 
 from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.design.basis import Basis
-from binsmodels.formula.layout import Layout
-from binsmodels.linalg.gram import Gram
-from binsmodels.linalg.normal_system import NormalSystem
+from binsmodels.formula.controls import Layout
+from binsmodels.linalg.normal_system import Gram, NormalSystem
 
 # A column is collinear when the others leave less than this share of its sum of squares.
 # Rounding alone leaves up to about 1e-13; the cube of a calendar year keeps about 1e-10.

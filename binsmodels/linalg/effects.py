@@ -20,7 +20,7 @@ from binsmodels.common.arrays import (
     row_slices,
     symmetrized,
 )
-from binsmodels.common.threads import one_blas_thread
+from binsmodels.common.parallel import one_blas_thread
 from binsmodels.errors import DataError
 from binsmodels.sample.absorption import Absorption, LevelMatrix, reduced
 

@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, densify, weighted
-from binsmodels.common.combining import add
+from binsmodels.common.arrays import Floats, Ints, Matrix, densify, weighted
+from binsmodels.common.parallel import add
 from binsmodels.design.blocks import Block, Design
 from binsmodels.linalg.banded import Banded
 from binsmodels.linalg.effects import AbsorbedSums
-from binsmodels.linalg.gram import Gram
-from binsmodels.linalg.level_sums import LevelSums
+from binsmodels.linalg.normal_system import Gram
 from binsmodels.loops import inner
+from binsmodels.loops.inner import add_at
 from binsmodels.sample.absorption import Absorption, LevelMatrix
+from binsmodels.sample.cross_table import CrossTable
 from binsmodels.sample.margin import Margin
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -184,3 +185,29 @@ def _absorbed_sums(design: Design, absorption: Absorption, levels: tuple) -> Abs
 def spline_gram(extraction: Floats, local: Floats, columns: np.ndarray, size: int) -> Banded:
     """The Gram matrix of B-splines, from that of the Bernstein polynomials in each bin."""
     return Banded.from_blocks(extraction.transpose(0, 2, 1) @ local @ extraction, columns, size)
+
+
+class LevelSums:
+    """Accumulates X' diag(weight) D over blocks, where D holds the dummies of some codes.
+
+    Only the first `nfactors` factors of X are included.
+    """
+
+    def __init__(self, design: Design, nlevels: int, nrows: int, nfactors: int) -> None:
+        basis, layout = design.basis, design.layout
+        self.columns = basis.columns.T
+        self.splines = CrossTable((basis.size, nlevels), nrows)
+        self.dense = np.zeros((layout.ndense, nlevels))
+        self.factors = [CrossTable((size, nlevels), nrows) for size in layout.nlevels[:nfactors]]
+
+    def add(self, block: Block, codes: Ints, weight: Floats | None) -> None:
+        for columns, values in zip(self.columns, block.splines, strict=True):
+            self.splines.add(block.spread(columns), codes, values, weight)
+        for sums, values in zip(self.dense, block.rows.dense, strict=True):
+            add_at(sums, None, codes, values, weight)
+        for table, others in zip(self.factors, block.rows.factors, strict=False):
+            table.add(others, codes, weight)
+
+    def parts(self) -> tuple[Matrix, ...]:
+        """The sums for the basis, the dense controls and each factor; a column for each level."""
+        return (self.splines.matrix(), self.dense, *(table.matrix() for table in self.factors))

@@ -29,7 +29,7 @@ def gather(source: Floats, order: Ints, shift: float, out: Floats) -> Floats:
     if compiled is not None:
         compiled.gather(_doubles(source), _integers(order), shift, out)
         return out
-    # Reading the source in its own order first brings it into the cache.
+    # EncodedData the source in its own order first brings it into the cache.
     return np.take(source - shift, order, out=out, mode="clip")
 
 

@@ -15,8 +15,7 @@ from binsmodels.common.hints import Column, Data
 from binsmodels.design.blocks import Block
 from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import Fit
-from binsmodels.frames.frame import Frame
-from binsmodels.frames.lazy import lazy_table
+from binsmodels.frames.frame import Frame, lazy_table
 from binsmodels.inference.fitter import Fitter
 from binsmodels.inference.held_rows import HeldRows
 from binsmodels.inference.response import response

@@ -26,9 +26,9 @@ from binsmodels.report.formats import count
 from binsmodels.results import curve_tests
 from binsmodels.results.arguments import PlotArguments
 from binsmodels.results.base import Results
+from binsmodels.results.domain import curve_grid
 from binsmodels.results.dot_tables import bins_by_row, dots_frame, residualized_frame
 from binsmodels.results.fitted_model import BinnedModel
-from binsmodels.results.grid import curve_grid
 from binsmodels.results.layers import curve_arguments, curve_layers
 from binsmodels.results.nulls import POLYNOMIALS
 from binsmodels.results.parametric_results import ParametricResults

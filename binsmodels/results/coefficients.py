@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from binsmodels.common.arrays import Floats
-from binsmodels.covariance.matrices import curve_covariance
+from binsmodels.covariance.one_fit import curve_covariance
 from binsmodels.errors import DataError, listed
 from binsmodels.inference.fitter import Fitter
 from binsmodels.inference.regression_function import FitAtControls

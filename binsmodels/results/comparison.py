@@ -45,7 +45,7 @@ from binsmodels.report.figure_options import (
 from binsmodels.results.arguments import BandArguments
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.common_point import common_points
-from binsmodels.results.grid import curve_grid, points_in_bins, within_limits
+from binsmodels.results.domain import curve_grid, points_in_bins, within_limits
 from binsmodels.results.largest import LargestEffect, largest_effect
 from binsmodels.results.layers import histogram_of
 from binsmodels.results.words import y_words

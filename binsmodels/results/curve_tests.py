@@ -17,7 +17,7 @@ from binsmodels.inference.hypothesis import RELATIONS, HypothesisTest, curve_tes
 from binsmodels.inference.simulation import Process, Simulator
 from binsmodels.inference.wald import Contrast
 from binsmodels.results import describe
-from binsmodels.results.grid import curve_grid, numeric_limits
+from binsmodels.results.domain import curve_grid, numeric_limits
 from binsmodels.results.nulls import bound_values, null_values
 from binsmodels.sample.data import FitData
 

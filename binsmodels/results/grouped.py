@@ -21,7 +21,7 @@ from binsmodels.errors import (
     swapping_filters,
     warn,
 )
-from binsmodels.estimators.lookup import quantile_label
+from binsmodels.estimators.quantile import quantile_label
 from binsmodels.frames.decimals import as_in_single_column
 from binsmodels.inference.hypothesis import holm
 from binsmodels.report.formats import count, number

@@ -29,8 +29,8 @@ from binsmodels.report.figure_options import (
     thinning,
 )
 from binsmodels.results.arguments import PlotArguments
+from binsmodels.results.domain import curve_grid
 from binsmodels.results.dot_tables import dots_frame, has_intervals, residualized_frame
-from binsmodels.results.grid import curve_grid
 from binsmodels.results.nulls import POLYNOMIALS, null_values
 from binsmodels.sample.data import FitData
 from binsmodels.sample.rows import Rows

@@ -10,17 +10,16 @@ import pandas as pd
 from scipy import sparse
 
 from binsmodels.common.arrays import Floats, Matrix
-from binsmodels.common.combining import add
 from binsmodels.common.docstrings import documented
+from binsmodels.common.parallel import add
 from binsmodels.covariance.row_variances import index_variances
 from binsmodels.design.blocks import Design, DesignRows
 from binsmodels.errors import NeedsAllRowsError, warn
 from binsmodels.estimators.estimator import Fit
 from binsmodels.formula.encoding import NewRows
-from binsmodels.formula.weights import combined_offset
+from binsmodels.formula.variables import combined_offset
 from binsmodels.frames.dtypes import to_numbers
-from binsmodels.frames.frame import Frame
-from binsmodels.frames.lazy import is_dask
+from binsmodels.frames.frame import Frame, is_dask
 from binsmodels.frames.parts import LazyTable
 from binsmodels.inference.fitter import Fitter
 from binsmodels.inference.response import IndexLimits, SaturatedPoints, response, through_link

@@ -13,7 +13,7 @@ from binsmodels.common.checks import check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.covariance.kinds import HAC
 from binsmodels.errors import listed
-from binsmodels.estimators.least_squares import LeastSquares
+from binsmodels.estimators.estimator import LeastSquares
 from binsmodels.estimators.likelihood import (
     has_likelihood,
     null_objective,
@@ -221,7 +221,7 @@ class RegressionResults:
                 "Only least squares has an rsquared. See `deviance` or `objective`."
             )
         sample = self._fitter.sample
-        mean = sample.facts.y_mean
+        mean = sample.statistics.y_mean
         total = sample.mean(lambda rows: (rows.y - mean) ** 2) * sample.total_weight
         return 1 - self.objective / total if total > 0 else 0.0
 

@@ -24,8 +24,8 @@ from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.joint import joint_stable_covariance
 from binsmodels.inference.simulation import Process, Simulator
 from binsmodels.report.figure_options import FigureOptions, Layers, check_keywords, in_axis_numbers
+from binsmodels.results.domain import curve_grid
 from binsmodels.results.dot_tables import dots_frame, stacked_frames
-from binsmodels.results.grid import curve_grid
 from binsmodels.results.words import y_words
 from binsmodels.selection.binning import default_selector
 

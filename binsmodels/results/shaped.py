@@ -17,8 +17,8 @@ from binsmodels.inference.curve import Curve
 from binsmodels.inference.shapes import nearest, tightened
 from binsmodels.inference.simulation import Simulator
 from binsmodels.report.figure_options import FigureOptions, Layers, check_keywords, in_axis_numbers
+from binsmodels.results.domain import curve_grid
 from binsmodels.results.dot_tables import dots_frame
-from binsmodels.results.grid import curve_grid
 from binsmodels.results.words import y_words
 
 if TYPE_CHECKING:

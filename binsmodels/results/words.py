@@ -6,7 +6,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Floats
 from binsmodels.errors import DataError
-from binsmodels.estimators.least_squares import LeastSquares
+from binsmodels.estimators.estimator import LeastSquares
 from binsmodels.estimators.quantile import QuantileEstimator
 from binsmodels.formula.encoding import Encoding
 from binsmodels.frames.axis import Axis
@@ -17,7 +17,7 @@ from binsmodels.inference.simulation import Simulator
 from binsmodels.links import Identity, Logit
 from binsmodels.report.formats import p_value, rounded
 from binsmodels.results import curve_tests
-from binsmodels.results.grid import curve_grid
+from binsmodels.results.domain import curve_grid
 from binsmodels.sample.data import FitData
 
 _FAMILIAR_QUANTILES = {0.5: "median", 0.25: "lower quartile", 0.75: "upper quartile"}

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify, reciprocal, row_slices
-from binsmodels.common.threads import one_blas_thread
-from binsmodels.formula.layout import Layout
+from binsmodels.common.parallel import one_blas_thread
+from binsmodels.formula.controls import Layout
 from binsmodels.sample.chunks import Chunks
 from binsmodels.sample.cross_table import CrossTable
 from binsmodels.sample.rows import Rows

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from binsmodels.common.combining import Combine, Result
+from binsmodels.common.parallel import Combine, Result
 from binsmodels.frames.parts import LazyTable, Part, Parts
 from binsmodels.sample.chunks import Chunks
 

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence, Sized
 from typing import Any, Generic, TypeVar
 
 from binsmodels.common import progress
-from binsmodels.common.combining import Combine, PairwiseTotal, Result, add
-from binsmodels.common.threads import thread_each
+from binsmodels.common.parallel import Combine, PairwiseTotal, Result, add, thread_each
 
 Chunk = TypeVar("Chunk", bound=Sized)
 Changed = TypeVar("Changed", bound=Sized)

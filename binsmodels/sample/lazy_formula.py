@@ -15,8 +15,7 @@ from binsmodels.common.limits import MAX_GATHERED_ROWS
 from binsmodels.errors import DataError, NeedsAllRowsError, listed
 from binsmodels.formula.parse import ParsedFormula, names_arrays, parse_formula
 from binsmodels.formula.scope import free_names
-from binsmodels.frames.frame import Frame
-from binsmodels.frames.lazy import lazy_table
+from binsmodels.frames.frame import Frame, lazy_table
 from binsmodels.frames.parts import LazyTable
 from binsmodels.sample.survey import NOT_BY_PARTS, refuse_row_dependent
 

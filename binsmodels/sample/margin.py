@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.combining import PairwiseTotal, Result, add
-from binsmodels.common.threads import thread_each
+from binsmodels.common.parallel import PairwiseTotal, Result, add, thread_each
+from binsmodels.sample.array_store import ArrayStore
 from binsmodels.sample.rows import Rows
-from binsmodels.sample.shelf import Shelf
 
 PAGE_ROWS = 500_000
 # A page ends at one of the values that lie this far apart in some run.
@@ -23,7 +22,7 @@ _FEW_RUNS = 4
 
 
 class Run(NamedTuple):
-    """Distinct values in order. Each column is an array, in memory or on a shelf."""
+    """Distinct values in order. Each column is an array, in memory or on a store."""
 
     x: Any
     frequency: Any = None
@@ -63,8 +62,8 @@ class Run(NamedTuple):
         """Some consecutive values, in memory."""
         return Run(*(None if column is None else column[start:stop] for column in self))
 
-    def on(self, shelf: Shelf) -> "Run":
-        return Run(*(None if column is None else shelf.put(column) for column in self))
+    def on(self, store: ArrayStore) -> "Run":
+        return Run(*(None if column is None else store.put(column) for column in self))
 
     def rows(self) -> Rows:
         """The values as rows with no outcome and no control."""
@@ -86,18 +85,18 @@ class Ties(NamedTuple):
 class Runs:
     """Collects the runs of a sample's chunks."""
 
-    def __init__(self, shelf: Shelf) -> None:
-        self._shelf, self._runs, self._marks = shelf, list[Run](), list[Floats]()
+    def __init__(self, store: ArrayStore) -> None:
+        self._store, self._runs, self._marks = store, list[Run](), list[Floats]()
 
     def add(self, run: Run) -> None:
         self._marks.append(run.x[_STEP - 1 :: _STEP].copy())
-        self._runs.append(run.on(self._shelf))
+        self._runs.append(run.on(self._store))
 
-    def merged(self, shelf: Shelf) -> "Margin":
-        """The margin, with its pages on a shelf."""
+    def merged(self, store: ArrayStore) -> "Margin":
+        """The margin, with its pages on a store."""
         runs, pages = self._runs, list[Run]()
         if len(runs) <= 1:
-            return Margin([run.part().on(shelf) for run in runs])
+            return Margin([run.part().on(store) for run in runs])
         step = max(PAGE_ROWS // _STEP, 1)
         cuts = np.unique(np.sort(np.concatenate(self._marks))[step::step])
         edges = np.array([np.r_[0, run.x[:].searchsorted(cuts), len(run.x)] for run in runs])
@@ -107,7 +106,7 @@ class Runs:
             return Run.merged([run.part(*ends) for run, ends in pairs])
 
         numbers = np.flatnonzero(np.diff(edges.sum(axis=0))).tolist()
-        thread_each(page, numbers, lambda run: pages.append(run.on(shelf)), edges[:, -1].sum())
+        thread_each(page, numbers, lambda run: pages.append(run.on(store)), edges[:, -1].sum())
         return Margin(pages)
 
 

@@ -10,19 +10,18 @@ import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats
 from binsmodels.common.checks import check_limit
-from binsmodels.common.combining import PairwiseTotal, Result, add
 from binsmodels.common.limits import MAX_GATHERED_ROWS
+from binsmodels.common.parallel import PairwiseTotal, Result, add
 from binsmodels.errors import DataError, removed_data_error
-from binsmodels.formula.layout import Layout
+from binsmodels.formula.controls import Layout
 from binsmodels.frames.axis import Axis
 from binsmodels.sample.absorption import Absorption
+from binsmodels.sample.array_store import ArrayStore
 from binsmodels.sample.chunks import Chunks, MemoryChunks
-from binsmodels.sample.events import Events
-from binsmodels.sample.facts import Facts, chunk_sums
 from binsmodels.sample.margin import Margin, Run, Runs
 from binsmodels.sample.rows import Rows, RowValues
-from binsmodels.sample.shelf import Shelf
 from binsmodels.sample.sorting import without_small_chunks
+from binsmodels.sample.statistics import Events, SampleStatistics, chunk_sums
 
 
 class _Family(weakref.WeakSet["Sample"]):
@@ -55,7 +54,9 @@ class Sample:
         self.layout, self._given_absorption = layout, absorption
         self._family: _Family = _Family() if parent is None else parent._family
         self._family.add(self)
-        self._shelf: Shelf = Shelf(chunks.is_streamed) if parent is None else parent._shelf
+        self._store: ArrayStore = (
+            ArrayStore(chunks.is_streamed) if parent is None else parent._store
+        )
         self._margin: Margin | None = None
         self.separations: tuple[Floats, ...] = () if parent is None else parent.separations
         """Coefficients on a constant and the controls, whose index is zero but in dropped rows."""
@@ -112,18 +113,18 @@ class Sample:
     def with_absorption(self, absorption: Absorption) -> "Sample":
         """The same rows, with their absorbed effects held otherwise."""
         other = Sample(self.chunks, self.layout, absorption, self)
-        other._facts, other._margin = self._facts, self._margin
+        other._statistics, other._margin = self._statistics, self._margin
         return other
 
     def remove_rows(self) -> None:
         """Drop the rows of this sample and of all its relatives, and keep their statistics."""
         for sample in self._family:
-            sample._chunks, sample._margin, sample._shelf = None, None, Shelf()
+            sample._chunks, sample._margin, sample._store = None, None, ArrayStore()
 
     @cached_property
-    def _facts(self) -> Facts | None:
+    def _statistics(self) -> SampleStatistics | None:
         """None if there are no rows. Where a pass is dear, this one finds the margin too."""
-        total, runs = PairwiseTotal(add), Runs(Shelf())
+        total, runs = PairwiseTotal(add), Runs(ArrayStore())
         wants_runs = self.chunks.is_streamed and self._margin is None
 
         def receive(found: tuple[tuple, Run | None]) -> None:
@@ -133,44 +134,44 @@ class Sample:
 
         self.chunks.each(partial(_describe, self.layout, wants_runs), receive)
         if wants_runs:
-            self._margin = runs.merged(self._shelf)
-        return None if total.is_empty else Facts.of(total.value())
+            self._margin = runs.merged(self._store)
+        return None if total.is_empty else SampleStatistics.of(total.value())
 
     @property
     def is_empty(self) -> bool:
-        return self._facts is None
+        return self._statistics is None
 
     @property
-    def facts(self) -> Facts:
-        assert self._facts is not None
-        return self._facts
+    def statistics(self) -> SampleStatistics:
+        assert self._statistics is not None
+        return self._statistics
 
     @property
     def margin(self) -> Margin:
         """The distribution of x."""
-        # On a stream, the pass that finds the facts leaves the margin behind.
-        if self._facts is None or self._margin is None:
-            runs = Runs(Shelf(self.chunks.is_streamed))
+        # On a stream, the pass that finds the statistics leaves the margin behind.
+        if self._statistics is None or self._margin is None:
+            runs = Runs(ArrayStore(self.chunks.is_streamed))
             self.chunks.each(_run, runs.add)
-            self._margin = runs.merged(self._shelf)
+            self._margin = runs.merged(self._store)
         return self._margin
 
     @property
     def x_range(self) -> tuple[float, float]:
-        return self.facts.x_range
+        return self.statistics.x_range
 
     @property
     def nrows(self) -> int:
-        return self.facts.nrows
+        return self.statistics.nrows
 
     @property
     def nobs(self) -> int:
         """The number of rows, each counted as often as its frequency says."""
-        return self.facts.nobs
+        return self.statistics.nobs
 
     @property
     def total_weight(self) -> float:
-        return self.facts.total_weight
+        return self.statistics.total_weight
 
     @cached_property
     def ndistinct(self) -> int:
@@ -189,7 +190,7 @@ class Sample:
     @property
     def column_means(self) -> Floats:
         """The weighted mean of each control column, as centred here; a share for each level."""
-        return self.facts.column_means
+        return self.statistics.column_means
 
     @cached_property
     def absorption(self) -> Absorption | None:
@@ -205,7 +206,7 @@ class Sample:
 
     def has_clusters(self) -> tuple[Bools, ...]:
         """For each of those, which of its codes have rows here."""
-        return self.facts.has_clusters
+        return self.statistics.has_clusters
 
     @property
     def nclusters(self) -> int | None:
@@ -219,7 +220,7 @@ class Sample:
 
     @property
     def events(self) -> Events:
-        return self.facts.events
+        return self.statistics.events
 
 
 def _run(rows: Rows) -> Run:

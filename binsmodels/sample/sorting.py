@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints
-from binsmodels.common.threads import thread_each
+from binsmodels.common.parallel import thread_each
 from binsmodels.formula.centring import Centring
 from binsmodels.formula.columns import Columns
-from binsmodels.formula.layout import Layout
+from binsmodels.formula.controls import Layout
 from binsmodels.loops.inner import gather
 from binsmodels.sample.chunks import Chunks, MemoryChunks
 from binsmodels.sample.rows import Rows

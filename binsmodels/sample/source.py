@@ -9,18 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from binsmodels.common.threads import thread_count
+from binsmodels.common.parallel import thread_count
 from binsmodels.errors import Notes
 from binsmodels.formula.centring import Centring
 from binsmodels.formula.columns import Columns, Encoder, OutcomeRules, learn_encoding
 from binsmodels.formula.complete_rows import CompleteRows, Tally
-from binsmodels.formula.layout import Layout
+from binsmodels.formula.controls import Layout
 from binsmodels.formula.parse import ParsedFormula
 from binsmodels.formula.variables import RowArguments, Variables
 from binsmodels.frames.frame import Frame
 from binsmodels.sample.chunks import Chunk, Chunks, MemoryChunks
-from binsmodels.sample.data import FitData
-from binsmodels.sample.origin import MemoryOrigin, Origin
+from binsmodels.sample.data import FitData, MemoryOrigin, Origin
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 from binsmodels.sample.sorting import sorted_chunks
@@ -41,7 +40,7 @@ AddedColumns = Callable[[Any], Mapping[str, np.ndarray]]
 
 
 @dataclass(eq=False)
-class Reading(ABC):
+class EncodedData(ABC):
     """The usable rows of a source, once their levels are known."""
 
     encoder: Encoder
@@ -88,7 +87,9 @@ class Source(ABC):
     arguments: RowArguments
 
     @abstractmethod
-    def read(self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes) -> Reading:
+    def read(
+        self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes
+    ) -> EncodedData:
         """Drop the unusable rows, and learn the encoding from the rest.
 
         Parameters
@@ -112,13 +113,15 @@ class MemorySource(Source):
         self.variables = Variables(formula, frame, arguments)
         formula.inputs.row_dependent = formula.inputs.row_dependent_on(frame)
 
-    def read(self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes) -> Reading:
+    def read(
+        self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes
+    ) -> EncodedData:
         rows, encoder = learn_encoding(self.variables, rules, clusters, may_absorb, notes)
-        return MemoryReading(encoder, rows.tally, rows, self.variables)
+        return EncodedFrame(encoder, rows.tally, rows, self.variables)
 
 
 @dataclass(eq=False)
-class MemoryReading(Reading):
+class EncodedFrame(EncodedData):
     variables: Variables
 
     def chunks(self, make: Callable[[Part], Chunk]) -> Chunks[Chunk]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from binsmodels.common.arrays import Bools, row_slices
-from binsmodels.common.combining import Combine, Result, add
+from binsmodels.common.parallel import Combine, Result, add
 from binsmodels.errors import ClosedClientError, changed_rows_error
 from binsmodels.frames.parts import LazyTable, Parts, unpicklable
 from binsmodels.sample.chunks import Changed, Chunk, Chunks, MemoryChunks
@@ -55,7 +55,7 @@ class Fingerprint:
             return (np.abs(self.sums - other.sums) > _ROUNDING * sizes).any(axis=0)
 
 
-class Watch:
+class ChangeDetector:
     """Remembers what the first passes saw, and refuses a pass that saw other rows."""
 
     def __init__(self, nrows: int) -> None:
@@ -94,7 +94,7 @@ class StreamedChunks(Chunks[Chunk]):
     """The chunks of each part of a lazy table."""
 
     parts: Parts[Marked]
-    watch: Watch
+    detector: ChangeDetector
     table: LazyTable
     is_streamed = True
 
@@ -109,17 +109,17 @@ class StreamedChunks(Chunks[Chunk]):
 
         with self._explained():
             self._applied(function).each(receive)
-        self.watch.check(seen)
+        self.detector.check(seen)
 
     def combined(self, function: Callable[[Chunk], Result], combine: Combine[Result]) -> Result:
         with self._explained():
             parts = self._applied(function).mapped(partial(_combined, combine))
             seen, totals = parts.combined(partial(_combined, combine))
-        self.watch.check(seen)
+        self.detector.check(seen)
         return totals[0]
 
     def transformed(self, function: Callable[[Chunk], Changed]) -> "StreamedChunks[Changed]":
-        return StreamedChunks(self._applied(function), self.watch, self.table)
+        return StreamedChunks(self._applied(function), self.detector, self.table)
 
     def _applied(self, function: Callable[[Chunk], Any]) -> Parts[Marked]:
         return self.parts.mapped(partial(_on_rows, function))
@@ -129,7 +129,7 @@ class StreamedChunks(Chunks[Chunk]):
         try:
             yield
         except (ValueError, IndexError):
-            self.watch.explain_failure(self.parts.mapped(itemgetter(0)))
+            self.detector.explain_failure(self.parts.mapped(itemgetter(0)))
             raise
 
     def __reduce__(self) -> Any:

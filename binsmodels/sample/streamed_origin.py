@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.combining import Result, add
+from binsmodels.common.parallel import Result, add
 from binsmodels.errors import DataError
 from binsmodels.formula.encoding import Encoding
-from binsmodels.formula.weights import combined_weights
+from binsmodels.formula.variables import combined_weights
 from binsmodels.frames.frame import Frame
-from binsmodels.sample.origin import MemoryOrigin, Origin, PlacedValues, in_data_order
+from binsmodels.sample.data import MemoryOrigin, Origin, PlacedValues, in_data_order
 from binsmodels.sample.part_reader import PartReader, UsedColumns
 from binsmodels.sample.sample import Sample
-from binsmodels.sample.streamed_chunks import Watch
+from binsmodels.sample.streamed_chunks import ChangeDetector
 
 
 @dataclass(eq=False)
@@ -26,7 +26,7 @@ class StreamedOrigin(Origin):
 
     reader: PartReader
     used: UsedColumns
-    watch: Watch
+    detector: ChangeDetector
 
     @property
     def may_collect(self) -> bool:
@@ -61,9 +61,9 @@ class StreamedOrigin(Origin):
         table = self.used.table
         if not table.numbers_its_rows:
             raise self.refusal(wanted)
-        if self.watch.has_kept_order:
+        if self.detector.has_kept_order:
             result = compute()
-            if self.watch.has_kept_order:
+            if self.detector.has_kept_order:
                 return result
         if not table.may_collect:
             raise DataError(
@@ -85,11 +85,11 @@ class StreamedOrigin(Origin):
         )
 
     def means_with(self, settings: Mapping[str, Any], encoding: Encoding, sample: Sample) -> Floats:
-        if sample.nrows != self.watch.nrows and self.may_collect:
+        if sample.nrows != self.detector.nrows and self.may_collect:
             return self._in_one_order(
                 "A dict for at", lambda: self._collected().means_with(settings, encoding, sample)
             )
-        if sample.nrows != self.watch.nrows:
+        if sample.nrows != self.detector.nrows:
             raise DataError(
                 "With Dask data or a lazy source, at= cannot be a dict once levels were dropped "
                 "for a constant outcome. Filter those rows out first."

@@ -12,20 +12,20 @@ from binsmodels.common.arrays import Ints
 from binsmodels.errors import Notes
 from binsmodels.formula.centring import Centring
 from binsmodels.formula.columns import Encoder, OutcomeRules
-from binsmodels.formula.layout import Layout
+from binsmodels.formula.controls import Layout
 from binsmodels.formula.parse import ParsedFormula
 from binsmodels.formula.variables import RowArguments
 from binsmodels.frames.dtypes import Codes
 from binsmodels.frames.frame import Frame
 from binsmodels.frames.parts import LazyTable, Parts
 from binsmodels.sample.chunks import Chunk, Chunks
+from binsmodels.sample.data import Origin
 from binsmodels.sample.lazy_formula import unless_collected
-from binsmodels.sample.origin import Origin
 from binsmodels.sample.part_reader import PartReader, UsedColumns
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sorting import sorted_chunks
-from binsmodels.sample.source import AddedColumns, MemorySource, Part, Reading, ReadPart, Source
-from binsmodels.sample.streamed_chunks import Fingerprint, Marked, StreamedChunks, Watch
+from binsmodels.sample.source import AddedColumns, EncodedData, MemorySource, Part, ReadPart, Source
+from binsmodels.sample.streamed_chunks import ChangeDetector, Fingerprint, Marked, StreamedChunks
 from binsmodels.sample.streamed_origin import StreamedOrigin
 from binsmodels.sample.survey import Survey
 
@@ -47,7 +47,9 @@ class StreamedSource(Source):
         # Arguments that cannot be read in parts are refused now, and not only by a fit.
         UsedColumns(table, formula).reader(self.arguments, None)
 
-    def read(self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes) -> Reading:
+    def read(
+        self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes
+    ) -> EncodedData:
         with unless_collected(self.table):
             return self._surveyed(rules, clusters, may_absorb, notes)
         collected = MemorySource(self.formula, Frame(self.table.collected()), self.arguments)
@@ -55,7 +57,7 @@ class StreamedSource(Source):
 
     def _surveyed(
         self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes
-    ) -> Reading:
+    ) -> EncodedData:
         used = UsedColumns(self.table, self.formula)
         reader = used.reader(self.arguments, clusters)
         frames = used.parts().kept()
@@ -68,16 +70,22 @@ class StreamedSource(Source):
         encoder = Encoder(self.formula, contents.axes, template, rules, may_absorb)
         # The encoder learns the columns of its terms from the first rows that it sees.
         encoder.columns(template)
-        return StreamedReading(
-            encoder, survey.tally, contents.example, reader, used, Watch(survey.tally.kept), frames
+        return EncodedTable(
+            encoder,
+            survey.tally,
+            contents.example,
+            reader,
+            used,
+            ChangeDetector(survey.tally.kept),
+            frames,
         )
 
 
 @dataclass(eq=False)
-class StreamedReading(Reading):
+class EncodedTable(EncodedData):
     reader: PartReader
     used: UsedColumns
-    watch: Watch
+    detector: ChangeDetector
     surveyed: Parts[pd.DataFrame] | None
     """The frames of the survey. Dask may have kept them, until the chunks take their place."""
 
@@ -89,7 +97,7 @@ class StreamedReading(Reading):
         origin = float(np.median(self.columns.x)), float(np.median(self.columns.y))
         marker = _Marker(origin, self.used.table.numbers_its_rows, self.encoder.levels.get("time"))
         parts = frames.mapped(partial(_marked, self.part_reader(), marker, make)).kept()
-        return StreamedChunks(parts, self.watch, self.used.table)
+        return StreamedChunks(parts, self.detector, self.used.table)
 
     def sorted_chunks(self, centring: Centring, layout: Layout) -> Chunks[Rows]:
         return self._streamed(
@@ -103,7 +111,7 @@ class StreamedReading(Reading):
         return _ExtendedTable(self.used, partial(_with_columns, added))
 
     def origin(self) -> Origin:
-        return StreamedOrigin(dict(self.tally.dropped), self.reader, self.used, self.watch)
+        return StreamedOrigin(dict(self.tally.dropped), self.reader, self.used, self.detector)
 
 
 @dataclass(frozen=True, eq=False)

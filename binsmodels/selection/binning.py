@@ -18,21 +18,21 @@ from binsmodels.design.partition import (
     with_masses,
 )
 from binsmodels.errors import DataError
-from binsmodels.estimators.estimator import Estimator
-from binsmodels.estimators.least_squares import LeastSquares
+from binsmodels.estimators.estimator import Estimator, LeastSquares
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.request import BinsRequest
 from binsmodels.links import Identity
 from binsmodels.sample.sample import Sample
 from binsmodels.selection.default_bins import (
+    find_masses,
     is_set_per_cluster,
     merged_bins,
     most_bins,
+    off_masses,
     strengthened,
     without_rare_values,
 )
 from binsmodels.selection.imse import Selection, Selector
-from binsmodels.selection.masses import find_masses, off_masses
 
 # An x is wild beyond this many times the range of the central 99%.
 _WILD_RANGES = 50

@@ -10,9 +10,9 @@ from binsmodels.design.basis import SplineBasis
 from binsmodels.design.blocks import Design
 from binsmodels.design.partition import Partition
 from binsmodels.linalg.passes import block_totals
-from binsmodels.sample.events import Events
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
+from binsmodels.sample.statistics import Events
 
 FEWEST_CLUSTERS = 4
 # A bin that would hold this many times the needed events at the overall rate is large enough. If

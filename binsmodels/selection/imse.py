@@ -5,34 +5,31 @@ Constants are reported for x rescaled to [0, 1].
 """
 
 from dataclasses import dataclass
-from functools import cached_property
-from math import ceil, factorial
+from functools import cache, cached_property
+from math import ceil, comb, factorial, perm
 
 import numpy as np
+from scipy import linalg, special
 
 from binsmodels.common.arrays import Floats, weighted
 from binsmodels.common.limits import MAX_BINS
 from binsmodels.covariance.kinds import Covariance
-from binsmodels.covariance.matrices import curve_covariance
-from binsmodels.covariance.one_fit import covariance_clustered_on_x, fit_covariance
+from binsmodels.covariance.one_fit import (
+    covariance_clustered_on_x,
+    curve_covariance,
+    fit_covariance,
+)
 from binsmodels.design.basis import SplineBasis
 from binsmodels.design.blocks import Block
 from binsmodels.design.partition import Partition, spaced_partition
 from binsmodels.errors import DataError
-from binsmodels.estimators.estimator import Estimator, Fit
+from binsmodels.estimators.estimator import Estimator, Fit, LeastSquares
 from binsmodels.estimators.interior_point import typical_size
-from binsmodels.estimators.least_squares import LeastSquares
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.request import Spacing
 from binsmodels.linalg.banded import BandedFactor
 from binsmodels.linalg.passes import RowTerms, block_totals, projections, spline_gram
 from binsmodels.sample.sample import Sample
-from binsmodels.selection.polynomials import (
-    bernoulli_polynomial,
-    elevation,
-    legendre_norm,
-    variance_trace,
-)
 
 # The plug-in needs this many distinct x beyond its pilot's columns.
 _SPARE_OBSERVATIONS = 31
@@ -173,7 +170,7 @@ class Selector:
     def _outcome_size(self) -> float:
         """A typical size of the index, which for a robust fit must ignore outliers."""
         if isinstance(self.estimator, LeastSquares):
-            return self.sample.facts.y_size
+            return self.sample.statistics.y_size
         if not self.estimator.is_equivariant:
             return 0.0
         return min(self.sample.map(lambda rows: typical_size(rows.y)))
@@ -328,3 +325,32 @@ def _modelled_variance(
     (squares, factor), (residual, fitted) = projections(sample, fit.design, terms)
     modelled = fit.bread.solve(squares) @ factor - fitted
     return modelled if modelled > 0 else residual
+
+
+@cache
+def elevation(degree: int, higher: int) -> Floats:
+    """The map from a polynomial's Bernstein coefficients to those of a higher degree."""
+    new, old = np.ogrid[: higher + 1, : degree + 1]
+    ways = special.comb(degree, old) * special.comb(higher - degree, new - old)
+    return ways / special.comb(higher, new)
+
+
+@cache
+def bernoulli_polynomial(degree: int) -> Floats:
+    """The Bernstein coefficients of a Bernoulli polynomial."""
+    powers = special.bernoulli(degree)[::-1]
+    return special.comb(*np.ogrid[: degree + 1, : degree + 1]) @ powers
+
+
+def legendre_norm(degree: int) -> float:
+    """The squared norm on [0, 1] of the monic Legendre polynomial over the degree's factorial."""
+    return 1 / ((2 * degree + 1) * (comb(2 * degree, degree) * factorial(degree)) ** 2)
+
+
+@cache
+def variance_trace(degree: int, deriv: int) -> float:
+    """The integrated variance of a polynomial fit's derivative, for unit noise on [0, 1]."""
+    factors = np.array([perm(power, deriv) for power in range(deriv, degree + 1)])
+    slopes = np.zeros((degree + 1, degree + 1))
+    slopes[deriv:, deriv:] = np.outer(factors, factors) * linalg.hilbert(len(factors))
+    return float(np.trace(linalg.invhilbert(degree + 1) @ slopes))

@@ -21,10 +21,10 @@ from binsmodels.design.partition import (
 from binsmodels.estimators.estimator import Estimator
 from binsmodels.estimators.saturation import has_limits
 from binsmodels.formula.request import BinsRequest
-from binsmodels.sample.events import Events
 from binsmodels.sample.sample import Sample
+from binsmodels.sample.statistics import Events
 from binsmodels.selection.capacity import BinCounts, weak_knots
-from binsmodels.selection.masses import off_masses
+from binsmodels.selection.default_bins import off_masses
 
 # A bin is wide at so many times the width of its narrower neighbour.
 _WIDE_AT_AN_END = 1.5

@@ -4,7 +4,7 @@ from typing import Any
 
 from binsmodels.common.arrays import Floats
 from binsmodels.errors import DataError, FormulaError, Notes
-from binsmodels.estimators.least_squares import LeastSquares
+from binsmodels.estimators.estimator import LeastSquares
 from binsmodels.formula.columns import Encoder, learn_encoding
 from binsmodels.formula.complete_rows import CompleteRows
 from binsmodels.formula.parse import parse_formula

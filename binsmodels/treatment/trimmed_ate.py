@@ -13,14 +13,14 @@ from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_flag, check_inference
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
-from binsmodels.common.threads import one_blas_thread
+from binsmodels.common.parallel import one_blas_thread
 from binsmodels.design.basis import constant_basis
 from binsmodels.errors import ConvergenceWarning, DataError, FormulaError, Notes
-from binsmodels.estimators.lookup import estimator_for
 from binsmodels.estimators.regression import Regression
-from binsmodels.formula.layout import Layout
+from binsmodels.formula.controls import Layout
 from binsmodels.formula.variables import RowArguments
 from binsmodels.linalg.passes import block_projection
+from binsmodels.models.specification import estimator_for
 from binsmodels.results.sweep import BandOptions, Sensitivity, tuning_values
 from binsmodels.sample.chunks import MemoryChunks
 from binsmodels.sample.rows import Rows

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import binsmodels as bm
-from binsmodels.common import threads
+from binsmodels.common import parallel
 from binsmodels.design import blocks
 from binsmodels.sample import cross_table
 from tests.helpers import (
@@ -109,8 +109,8 @@ def test_threads_blocks_and_sparse_tables_change_nothing(monkeypatch, options):
         return model.fit(**options).dots()
 
     expected = run()
-    monkeypatch.setattr(threads, "_ROWS_PER_THREAD", 500)
-    monkeypatch.setattr(threads, "_FEW_ROWS", 0)
+    monkeypatch.setattr(parallel, "_ROWS_PER_THREAD", 500)
+    monkeypatch.setattr(parallel, "_FEW_ROWS", 0)
     monkeypatch.setattr(blocks, "BLOCK_ROWS", 170)
     monkeypatch.setattr(cross_table, "_DENSE_CELLS_PER_ROW", -(10**6))
     assert_same(run(), expected)

@@ -9,7 +9,7 @@ import pytest
 
 import binsmodels as bm
 from binsmodels.common import limits
-from binsmodels.formula.expansion import _count_terms
+from binsmodels.formula.screening import _count_terms
 from tests.helpers import clustered, simulate
 
 DATA = simulate(6_000)

@@ -7,7 +7,7 @@ import pyarrow.dataset as ds
 
 from binsmodels.covariance import one_fit
 from binsmodels.frames import batches, dask_parts
-from binsmodels.sample import margin, shelf
+from binsmodels.sample import array_store, margin
 
 LAZY = {
     "polars": pl.scan_parquet,
@@ -27,7 +27,7 @@ def in_small_pieces(monkeypatch, nrows=1_000):
     """No row stays in memory between passes, and the margin has many pages, all in a file."""
     monkeypatch.setattr(batches, "BATCH_ROWS", nrows)
     monkeypatch.setattr(dask_parts, "LOCAL_BYTES", 0)
-    monkeypatch.setattr(shelf, "MEMORY_BYTES", 0)
+    monkeypatch.setattr(array_store, "MEMORY_BYTES", 0)
     monkeypatch.setattr(margin, "PAGE_ROWS", 400)
     monkeypatch.setattr(margin, "_STEP", 20)
     monkeypatch.setattr(one_fit, "_STREAMED_TIE_CELLS", 2_000)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import binsmodels as bm
-from binsmodels.formula.layout import Layout
+from binsmodels.formula.controls import Layout
 from binsmodels.sample import narrowing
 from binsmodels.sample.chunks import MemoryChunks
 from binsmodels.sample.rows import Rows

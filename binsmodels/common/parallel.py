@@ -1,4 +1,4 @@
-"""Run NumPy work on several cores."""
+"""Run NumPy work on several cores, and add up the results of its parts."""
 
 import os
 import sys
@@ -9,12 +9,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from contextvars import copy_context
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Combine = Callable[[Result, Result], Result]
 
 # Below this many rows a thread, starting it costs more than it saves.
 _ROWS_PER_THREAD = 100_000
@@ -100,3 +101,38 @@ def _blas() -> ThreadpoolController:
 
 def _blas_threads() -> int:
     return min((own.num_threads for own in _blas().lib_controllers), default=os.cpu_count() or 1)
+
+
+def add(left: Any, right: Any) -> Any:
+    """Add two results of a pass: numbers, arrays, or tuples of them. Lists are joined."""
+    if isinstance(left, tuple):
+        return tuple(add(a, b) for a, b in zip(left, right, strict=True))
+    return left + right
+
+
+class PairwiseTotal(Generic[Result]):
+    """Combines results as they arrive, in order, along a balanced tree.
+
+    It holds few results at once, and each goes through few combinations, which keeps sums accurate.
+    """
+
+    def __init__(self, combine: Combine[Result]) -> None:
+        self._combine, self._count = combine, 0
+        self._pending: list[Result] = []
+
+    def add(self, result: Result) -> None:
+        self._count = count = self._count + 1
+        while count % 2 == 0:
+            result, count = self._combine(self._pending.pop(), result), count // 2
+        self._pending.append(result)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._pending
+
+    def value(self) -> Result:
+        """The combination of all results. There must be at least one."""
+        total = self._pending.pop()
+        while self._pending:
+            total = self._combine(self._pending.pop(), total)
+        return total

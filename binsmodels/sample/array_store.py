@@ -23,16 +23,16 @@ class _File:
         self.size, self.process = 0, os.getpid()
         weakref.finalize(self, self.handle.close)
 
-    def append(self, values: Floats) -> "Shelved":
+    def append(self, values: Floats) -> "FileArray":
         self.handle.seek(self.size)
         self.handle.write(np.ascontiguousarray(values, dtype=float).data)
         self.handle.flush()
         self.size += 8 * len(values)
-        return Shelved(self, self.size - 8 * len(values), len(values))
+        return FileArray(self, self.size - 8 * len(values), len(values))
 
 
 @dataclass(frozen=True, eq=False)
-class Shelved:
+class FileArray:
     """An array in a file."""
 
     file: _File
@@ -60,12 +60,12 @@ class Shelved:
         return np.asarray, (self[:],)
 
 
-class Shelf:
+class ArrayStore:
     def __init__(self, has_limit: bool = True) -> None:
         self._room, self._lock = MEMORY_BYTES if has_limit else np.inf, threading.Lock()
         self._file: _File | None = None
 
-    def put(self, values: Floats) -> Floats | Shelved:
+    def put(self, values: Floats) -> Floats | FileArray:
         """Keep an array. Either kind of result gives its values when it is sliced."""
         with self._lock:
             if values.nbytes <= self._room:
@@ -83,4 +83,4 @@ class Shelf:
                 ) from error
 
     def __reduce__(self) -> Any:
-        return Shelf, ()
+        return ArrayStore, ()

@@ -9,7 +9,7 @@ import pandas as pd
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import binsmodels as bm
-from binsmodels.common.threads import one_blas_thread, thread_count
+from binsmodels.common.parallel import one_blas_thread, thread_count
 from tests.helpers import clustered, simulate
 
 DATA = simulate(4_200)
