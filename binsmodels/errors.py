@@ -114,6 +114,10 @@ class Notes:
             self.messages.append(message)
             warn(self.prefix + message, category)
 
+    def add_all(self, messages: Iterable[str]) -> None:
+        for message in messages:
+            self.add(message)
+
 
 def removed_data_error(wanted: str) -> DataError:
     return DataError(

@@ -10,7 +10,7 @@ import sys
 import pytest
 
 import binsmodels as bm
-from binsmodels.inference.estimand import Estimand
+from binsmodels.inference.regression_function import CurveOptions
 from binsmodels.inference.wald import WaldTable
 
 RELEASED_NAMES = """
@@ -105,7 +105,7 @@ def test_a_class_that_users_create_describes_its_arguments(path):
 
 def test_help_shows_the_curve_arguments_with_their_true_defaults():
     shown = parameters(bm.BinsResults.dots)
-    for field in dataclasses.fields(Estimand):
+    for field in dataclasses.fields(CurveOptions):
         assert shown[field.name].default == field.default
     assert "The degrees added for inference" in bm.BinsResults.test_spec.__doc__
 

@@ -64,8 +64,3 @@ def check_limit(count: int, most: int, what: str, remedy: str, error: type = Val
     """Refuse a number of things that is over its limit."""
     if count > most:
         raise error(f"{count:,} {what} are over the limit of {most:,}. {remedy}")
-
-
-def check_inference(inference: Any) -> bool:
-    """Whether the argument asks for calibrated inference."""
-    return check_choice("inference", inference, ("calibrated", "asymptotic")) == "calibrated"

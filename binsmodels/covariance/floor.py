@@ -16,7 +16,7 @@ from binsmodels.common.parallel import one_blas_thread
 from binsmodels.covariance.cluster_effects import ClusterEffects, cluster_effects
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.lags import Autocovariance
-from binsmodels.covariance.one_fit import Rider, curve_covariance, with_drift
+from binsmodels.covariance.one_fit import curve_covariance, with_drift
 from binsmodels.covariance.pooling import ROWS_FOR_T, PooledVariance, pooled_variance
 from binsmodels.estimators.estimator import Fit, Residuals
 from binsmodels.linalg.banded import BandedFactor
@@ -26,15 +26,15 @@ _ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class Covariances:
+class CovariancePair:
     """A standard error is the larger of those from `sandwich` and, if there is one, `floor`."""
 
     sandwich: Floats
     floor: Floats | None = None
 
-    def map(self, function: Callable[[Floats], Floats]) -> "Covariances":
+    def map(self, function: Callable[[Floats], Floats]) -> "CovariancePair":
         """The same operation on both matrices."""
-        return Covariances(
+        return CovariancePair(
             function(self.sandwich), None if self.floor is None else function(self.floor)
         )
 
@@ -56,7 +56,7 @@ class Calibration:
     """What the floor is multiplied by, for the persistent errors that the fit has absorbed."""
 
     @classmethod
-    def of(cls, sample: Sample, fit: Fit, moments: Rider, covariance: Covariance) -> "Calibration":
+    def of(cls, sample: Sample, fit: Fit, moments: tuple, covariance: Covariance) -> "Calibration":
         variance, term = pooled_variance(sample, fit, moments), sample.coarsest_clusters
         if term is None:
             return cls(variance, None, fit.residuals)

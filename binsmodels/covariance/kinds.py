@@ -12,7 +12,7 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_whole
 from binsmodels.common.limits import MAX_LAGS
 from binsmodels.covariance.lags import usual_lags
-from binsmodels.covariance.scores import Scores
+from binsmodels.covariance.scores import Inflation, Scores
 from binsmodels.covariance.windows import WindowScores
 from binsmodels.errors import DataError
 from binsmodels.formula.clusters import Periods
@@ -37,12 +37,25 @@ class Covariance(ABC):
     links_rows: ClassVar[bool] = False
     """Whether it lets different rows be correlated, and so the curves of different groups too."""
 
+    covers_absorbed_effects: ClassVar[bool] = True
+    """Whether it gives an absorbed effect an error, even if one cluster alone identifies that."""
+    uses_row_meat: ClassVar[bool] = False
+    """Whether it is made from `Scores.row_meat` under its own `inflation`."""
     noisiness: ClassVar[float] = 1.0
     """How much more its variances vary than a sum of independent squared errors does."""
 
     @abstractmethod
     def estimate(self, scores: Scores) -> Floats:
         """The covariance matrix."""
+
+    @property
+    def inflation(self) -> Inflation | None:
+        """What multiplies a row's squared score in the meat, as a function of its leverage."""
+        return None
+
+    def t_degrees(self, df_resid: int, nclusters: int | None) -> int:
+        """The degrees of freedom of Student's t for a binned regression."""
+        return df_resid if nclusters is None else nclusters - 1
 
     def across_cutoff(self, both_sides: Floats, squared_weights: Floats, dof: Floats) -> Floats:
         """The covariance of a jump at a cutoff, for each group or bandwidth.
@@ -71,16 +84,17 @@ class NonRobust(Covariance):
 
 
 class HC0(Covariance):
-    """White's sandwich."""
+    """White's sandwich A⁻¹ (Σ sᵢsᵢ') A⁻¹, for the bread A and the rows' scores sᵢ."""
 
     name = "HC0"
+    uses_row_meat = True
 
     def estimate(self, scores: Scores) -> Floats:
-        return scores.sandwich(scores.row_meat())
+        return scores.sandwich(scores.row_meat(self.inflation))
 
 
-class HC1(Covariance):
-    """White's sandwich, corrected for the degrees of freedom."""
+class HC1(HC0):
+    """White's sandwich times n/(n − k), for n observations and k parameters."""
 
     name = "HC1"
 
@@ -88,24 +102,26 @@ class HC1(Covariance):
         return scores.sandwich(scores.scaled(scores.row_meat(), scores.nobs / scores.df_resid))
 
 
-class HC2(Covariance):
-    """Each squared residual is divided by one less its leverage."""
+class HC2(HC0):
+    """Each sᵢsᵢ' is divided by 1 − hᵢ, for the row's leverage hᵢ."""
 
     name = "HC2"
     corrects_for_leverage = True
 
-    def estimate(self, scores: Scores) -> Floats:
-        return scores.sandwich(scores.row_meat(inflation=lambda leverage: 1 / (1 - leverage)))
+    @property
+    def inflation(self) -> Inflation:
+        return lambda leverage: 1 / (1 - leverage)
 
 
-class HC3(Covariance):
-    """Each residual is that of a fit without its row, as in the jackknife."""
+class HC3(HC0):
+    """Each sᵢsᵢ' is divided by (1 − hᵢ)², as if the row were left out of its own fit."""
 
     name = "HC3"
     corrects_for_leverage = True
 
-    def estimate(self, scores: Scores) -> Floats:
-        return scores.sandwich(scores.row_meat(inflation=lambda leverage: (1 - leverage) ** -2))
+    @property
+    def inflation(self) -> Inflation:
+        return lambda leverage: (1 - leverage) ** -2
 
 
 class Cluster(Covariance):
@@ -138,6 +154,7 @@ class CR3(Cluster):
     name = "CR3"
     models = ("curve",)
     corrects_for_leverage = True
+    covers_absorbed_effects = False
 
     def estimate(self, scores: Scores) -> Floats:
         def of_term(term: int) -> Floats:
@@ -176,6 +193,9 @@ class HAC(Covariance):
     def estimate(self, scores: Scores) -> Floats:
         return scores.sandwich(scores.period_meat(self.lags(scores.nclusters(0))))
 
+    def t_degrees(self, df_resid: int, nclusters: int | None) -> int:
+        return df_resid
+
     def check(self, sample: Sample) -> None:
         if sample.nclusters != sample.nobs:
             raise DataError(
@@ -195,6 +215,9 @@ class DriscollKraay(HAC):
         count = scores.nclusters(0)
         meat = scores.scaled(scores.period_meat(self.lags(count)), count / (count - 1))
         return scores.sandwich(scores.scaled(meat, scores.nobs - 1, scores.df_resid))
+
+    def t_degrees(self, df_resid: int, nclusters: int | None) -> int:
+        return Covariance.t_degrees(self, df_resid, nclusters)
 
     def check(self, sample: Sample) -> None:
         if sample.cluster_counts[0] < 2:

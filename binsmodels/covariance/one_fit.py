@@ -1,7 +1,6 @@
 """The scores of one fit, and the covariance of its coefficients."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy import sparse
 
 from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify, row_slices, weighted
 from binsmodels.common.limits import MAX_COEFFICIENTS
-from binsmodels.common.parallel import add, one_blas_thread
+from binsmodels.common.parallel import one_blas_thread
 from binsmodels.covariance.jackknife import leave_out_changes
 from binsmodels.covariance.kinds import HC1, Covariance
 from binsmodels.covariance.lags import window_sums
@@ -34,23 +33,19 @@ _STREAMED_TIE_CELLS = 10_000_000
 
 
 def fit_covariance(
-    covariance: Covariance, sample: Sample, fit: Fit, rider: "Rider | None" = None
+    covariance: Covariance, sample: Sample, fit: Fit, known_row_meat: Floats | None = None
 ) -> Floats:
     """The covariance of a fit's basis coefficients and kept controls."""
-    return with_drift(covariance.estimate(FitScores(sample, fit, rider)), fit)
+    return with_drift(covariance.estimate(FitScores(sample, fit, known_row_meat)), fit)
 
 
-@dataclass(eq=False)
-class Rider:
-    """Further sums over a fit's blocks, which share the pass for its rows' meat if there is one."""
-
-    of_block: Callable[[Block], tuple]
-    sums: tuple | None = None
-
-    def total(self, sample: Sample, design: Design) -> tuple:
-        """The sums, from a pass of their own if none was shared."""
-        of_block = self.of_block
-        return self.sums or sample.sum(lambda rows: reduce(add, map(of_block, design.blocks(rows))))
+def row_meat_and_sums(
+    sample: Sample, fit: Fit, inflation: Inflation | None, of_block: Callable[[Block], tuple]
+) -> tuple[Floats, tuple]:
+    """The meat of independent rows, and other sums over the same blocks, in one pass."""
+    squares = squared_scores(fit, inflation)
+    sums = moments(sample, fit.design, lambda block: RowTerms(squares(block), (), of_block(block)))
+    return fit.bread.meat(sums.gram), sums.totals
 
 
 def with_drift(matrix: Floats, fit: Fit) -> Floats:
@@ -68,18 +63,16 @@ def with_drift(matrix: Floats, fit: Fit) -> Floats:
 class FitScores(Scores):
     """The scores of a fit on its sample. Each meat takes one pass."""
 
-    def __init__(self, sample: Sample, fit: Fit, rider: Rider | None = None) -> None:
-        self.sample, self.fit, self.rider = sample, fit, rider or Rider(_no_sums)
+    def __init__(self, sample: Sample, fit: Fit, known_row_meat: Floats | None = None) -> None:
+        """`known_row_meat` is `row_meat`, where an earlier pass has found it."""
+        self.sample, self.fit, self._known_row_meat = sample, fit, known_row_meat
         self.nobs, self.df_resid = sample.nobs, _residual_degrees(sample, fit)
         self.cluster_depths = [depth for _, depth in sample.layout.clusters]
 
     def row_meat(self, inflation: Inflation | None = None) -> Floats:
-        squares, of_block = squared_scores(self.fit, inflation), self.rider.of_block
-        sums = moments(
-            self.sample, self.fit.design, lambda b: RowTerms(squares(b), (), of_block(b))
-        )
-        self.rider.sums = sums.totals
-        return self.fit.bread.meat(sums.gram)
+        if self._known_row_meat is not None:
+            return self._known_row_meat
+        return row_meat_and_sums(self.sample, self.fit, inflation, lambda block: ())[0]
 
     def cluster_meat(self, term: int) -> Floats:
         return _outer(self.fit, cluster_scores(self.sample, self.fit, term))
@@ -179,10 +172,6 @@ def cluster_scores(sample: Sample, fit: Fit, term: int) -> tuple[Matrix, ...]:
         return sums.parts()
 
     return sample.sum(chunk_scores)
-
-
-def _no_sums(block: Block) -> tuple:
-    return ()
 
 
 def _level_sums(design: Design, nlevels: int, nrows: int) -> LevelSums:

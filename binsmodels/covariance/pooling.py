@@ -4,18 +4,18 @@ A bin's own variance is noisy, and with a skewed outcome it is smallest just whe
 most wrong, because the bin missed its large values. Its neighbours did not all miss theirs.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, weighted
-from binsmodels.covariance.one_fit import Rider
 from binsmodels.design.basis import Basis
 from binsmodels.design.blocks import Block
 from binsmodels.estimators.estimator import Fit, Residuals
 from binsmodels.linalg.banded import Banded
-from binsmodels.linalg.passes import block_totals, spline_gram
+from binsmodels.linalg.passes import spline_gram, sum_over_blocks
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 from binsmodels.sample.statistics import Events
@@ -97,9 +97,9 @@ class _Moments(NamedTuple):
         return _ratio(self.fourth_powers, self.squares)
 
 
-def pooled_variance(sample: Sample, fit: Fit, sums: Rider) -> PooledVariance:
+def pooled_variance(sample: Sample, fit: Fit, sums: tuple) -> PooledVariance:
     """Estimate the model from the `score_moments` of a fit."""
-    by_class, event_counts, products = sums.total(sample, fit.design)
+    by_class, event_counts, products = sums
     own, knee = _net_of_weights(*by_class)
     window = _Moments(*_windows(fit.design.basis, np.array(own), event_counts))
     # With clusters a bin has less to say about its variance: only as much as its share of them.
@@ -145,7 +145,7 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
 
 
-def score_moments(sample: Sample, fit: Fit, events: Events) -> Rider:
+def score_moments(sample: Sample, fit: Fit, events: Events) -> Callable[[Block], tuple]:
     """Sums by piece and class of weight, the events in each piece, and its Bernstein products.
 
     The sums are of ones, the shape, the squared score, its square, and one over the weight.
@@ -178,7 +178,7 @@ def score_moments(sample: Sample, fit: Fit, events: Events) -> Rider:
             np.array([block.local_gram(w) for w in (linear * weights, linear)]),
         )
 
-    return Rider(sums)
+    return sums
 
 
 def _sums_by_class(block: Block, relative_weights: Floats, columns: list[Floats | None]) -> Floats:
@@ -250,7 +250,7 @@ def _excess_information(sample: Sample, fit: Fit) -> Floats:
         shape = copies if shape is None else weighted(shape, copies)
         return block.piece_sums(copies, shape, counted, counted * information)
 
-    own = _, shape, total, squares = block_totals(sample, fit.design, sums)
+    own = _, shape, total, squares = sum_over_blocks(sample, fit.design, sums)
     _, window_shape, window_total, _ = _windows(fit.design.basis, own, np.empty((0, len(shape))))
     excess = _ratio(_ratio(total, shape), _ratio(window_total, window_shape))
     return excess.clip(1, 1 + _STANDARD_ERRORS * np.sqrt(_ratio(squares, total**2)))

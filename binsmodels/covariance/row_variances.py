@@ -1,7 +1,7 @@
 """The variance of the index at new rows, where that includes their absorbed effects."""
 
 from collections.abc import Callable, Iterable
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,14 @@ from scipy import sparse
 from binsmodels.common.arrays import Floats, Matrix
 from binsmodels.common.checks import check_limit
 from binsmodels.common.limits import MAX_PREDICTION_CELLS
-from binsmodels.common.parallel import add
-from binsmodels.covariance.kinds import CR3, Covariance
+from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.lags import window_sums
 from binsmodels.covariance.one_fit import FitScores, squared_scores
 from binsmodels.covariance.scores import Inflation
 from binsmodels.covariance.several_fits import stacked_cluster_scores
 from binsmodels.design.blocks import Block
 from binsmodels.estimators.estimator import Fit
+from binsmodels.linalg.passes import sum_over_blocks
 from binsmodels.sample.sample import Sample
 
 _CELLS_AT_ONCE = 4_000_000
@@ -25,7 +25,7 @@ _CELLS_AT_ONCE = 4_000_000
 
 def index_variances(covariance: Covariance, sample: Sample, fit: Fit, design: Matrix) -> Floats:
     """The variance of each row of a sparse design times all the coefficients."""
-    if isinstance(covariance, CR3):
+    if not covariance.covers_absorbed_effects:
         raise ValueError(
             "The cluster jackknife has no error for an absorbed effect, which one cluster alone "
             "may identify. Use cov_type='cluster' for the errors of predictions."
@@ -95,4 +95,4 @@ def _sparse_meat(sample: Sample, fit: Fit, inflation: Inflation | None) -> Matri
         design = block.explicit().to_csr()
         return design.T @ (sparse.diags_array(squares(block)) @ design)
 
-    return sample.sum(lambda rows: reduce(add, map(of_block, fit.design.blocks(rows))))
+    return sum_over_blocks(sample, fit.design, of_block)

@@ -304,3 +304,17 @@ def constant_basis(sample: Sample) -> SplineBasis:
 
 
 AnyBasis = TypeVar("AnyBasis", bound=Basis)
+
+
+@dataclass(frozen=True)
+class Spline:
+    """The degree and smoothness of a fit."""
+
+    degree: int
+    smoothness: int
+
+    def raised(self, degrees: int) -> "Spline":
+        return Spline(self.degree + degrees, self.smoothness + degrees)
+
+    def on(self, partition: Partition) -> SplineBasis:
+        return SplineBasis(partition, self.degree, self.smoothness)

@@ -4,11 +4,7 @@ from collections.abc import Collection, Mapping
 from datetime import timedelta
 from typing import Any, Generic, TypeAlias, TypeVar, Unpack, cast, overload
 
-from binsmodels.common.checks import (
-    check_flag,
-    check_inference,
-    check_whole,
-)
+from binsmodels.common.checks import check_flag, check_whole
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.common.limits import MAX_LOCAL_DEGREE
@@ -21,6 +17,7 @@ from binsmodels.discontinuity.study import read_study
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.variables import RowArguments
 from binsmodels.inference.kernels import named_kernel
+from binsmodels.inference.policy import InferencePolicy, policy_named
 from binsmodels.results.fitted_model import Model
 from binsmodels.sample.lazy_formula import parsed_on
 from binsmodels.sample.streamed_source import source_for
@@ -187,17 +184,17 @@ class RDModel(Model, Generic[Estimated]):
         """
         default = "nn" if self._source.arguments.by is None else "local"
         kind, clusters = covariance_for(cov_type, cov_kwds, cluster, "discontinuity", default)
-        is_calibrated = check_inference(inference)
+        policy = policy_named(inference)
         with showing(progress if progress is None else check_flag("progress", progress)):
             study = read_study(
                 self._source,
                 clusters,
-                is_calibrated,
+                policy,
                 kernel=self._kernel,
                 degree=self._degree,
                 deriv=self._deriv,
                 covariance=kind,
-                degrees=_degrees(kind, use_t, is_calibrated),
+                degrees=_degrees(kind, use_t, policy),
             )
             study = study.with_donut(self._donut if donut is None else donut)
             kind_of_results = RDResults if study.labels is None else PanelResults
@@ -206,10 +203,10 @@ class RDModel(Model, Generic[Estimated]):
             )
 
 
-def _degrees(kind: Covariance, use_t: Any, is_calibrated: bool) -> str:
+def _degrees(kind: Covariance, use_t: Any, policy: InferencePolicy) -> str:
     """The rule for `LocalModel.degrees`."""
     if use_t is None and not isinstance(kind, Local):
-        return "effective" if is_calibrated else "normal"
+        return "effective" if policy.name == "calibrated" else "normal"
     return "counted" if (kind.uses_t if use_t is None else check_flag("use_t", use_t)) else "normal"
 
 

@@ -111,7 +111,7 @@ class RDResults:
         self.nobs, self.nobs_effective = int(study.local.data.sizes.sum()), int(jump.counts.sum())
         self.nobs_by_side = tuple(jump.counts.tolist())
         self.cov_type, self.use_t = study.local.covariance.name, bool(np.isfinite(jump.dof))
-        self.inference = "calibrated" if study.is_calibrated else "asymptotic"
+        self.inference = study.policy.name
         self.model = model.named(["effect"])
 
     def _contrast(self, name: str, effect: Any, se: Any, dof: Any) -> Contrast:
@@ -190,7 +190,7 @@ class RDResults:
         if bandwidths is None:
             bandwidths = self._widths[0].min() / 2, 2 * self._widths[0].max()
         h = tuning_values("bandwidths", lengths(self._study.axis, bandwidths), npoints)
-        asked = BandOptions.of(bandwidths, alpha, alternative, max_bias, self._study.is_calibrated)
+        asked = BandOptions.of(bandwidths, alpha, alternative, max_bias, self._study.policy)
         return _sweep(self._study, h, asked, check_flag("robust", robust))
 
     def balance(self, covariates: str | Sequence[str], *, alpha: float = 0.05) -> DesignCheck:

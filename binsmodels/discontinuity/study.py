@@ -19,6 +19,7 @@ from binsmodels.errors import DataError, Notes, listed
 from binsmodels.estimators.estimator import LeastSquares
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import Codes
+from binsmodels.inference.policy import InferencePolicy
 from binsmodels.report.summary_tables import data_notes
 from binsmodels.sample.chunks import Chunks
 from binsmodels.sample.source import EncodedData, Part, Source
@@ -40,7 +41,7 @@ class Study:
     labels: list[Any] | None
     group_name: str | None
     absorbed: list[str]
-    is_calibrated: bool
+    policy: InferencePolicy
     reading: EncodedData
     records_of: Callable[[Part], Records]
     """Gives the rows of the study, with any that its donut leaves out, in a part of `reading`."""
@@ -93,7 +94,7 @@ def _beyond(least: float, chunk: Sides) -> Records:
     return chunk.selected(chunk.distance >= least)
 
 
-def read_study(source: Source, clusters: Any, is_calibrated: bool, **settings: Any) -> Study:
+def read_study(source: Source, clusters: Any, policy: InferencePolicy, **settings: Any) -> Study:
     """`settings` are those of the local model."""
     notes, formula = Notes(), source.formula
     reading = source.read(LeastSquares(), clusters, False, notes)
@@ -125,7 +126,7 @@ def read_study(source: Source, clusters: Any, is_calibrated: bool, **settings: A
         labels=labels,
         group_name=encoder.labels.get("by"),
         absorbed=[formula.inputs.label(key) for key in encoder.controls.absorbed],
-        is_calibrated=is_calibrated,
+        policy=policy,
         reading=reading,
         records_of=records_of,
         remarks=remarks,

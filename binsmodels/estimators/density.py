@@ -16,7 +16,7 @@ from binsmodels.design.blocks import Block
 from binsmodels.design.partition import closing_bins
 from binsmodels.estimators.estimator import Fit, Problem, Residuals
 from binsmodels.linalg.normal_system import NormalSystem
-from binsmodels.linalg.passes import block_totals
+from binsmodels.linalg.passes import sum_over_blocks
 
 # A region needs this many rows on the thinner side of the quantile.
 _FEWEST_IN_TAIL = 10
@@ -135,7 +135,7 @@ def _rounding_level(spread: Floats, whole_range: Floats) -> float:
 
 def _regions(problem: Problem, quantile: float) -> tuple[Ints, Floats]:
     """The region of each bin, and the number of observations in each region."""
-    (nobs,) = block_totals(
+    (nobs,) = sum_over_blocks(
         problem.sample, problem.design, lambda block: block.piece_sums(block.rows.frequency)
     )
     closes = closing_bins(nobs, _FEWEST_IN_TAIL / min(quantile, 1 - quantile))
@@ -149,5 +149,5 @@ def _share_of_zeros(problem: Problem, residuals: Residuals, zero: float, regions
         is_zero = (np.abs(residuals.residual(block)) <= zero).astype(float)
         return block.piece_sums(weighted(is_zero, weight), weight)
 
-    zeros, weight = block_totals(problem.sample, problem.design, totals)
+    zeros, weight = sum_over_blocks(problem.sample, problem.design, totals)
     return np.bincount(regions, zeros) / np.bincount(regions, weight)

@@ -13,7 +13,7 @@ from binsmodels.errors import DataError
 from binsmodels.estimators.saturation import Saturation
 from binsmodels.formula.centring import centre
 from binsmodels.linalg.normal_system import Gram, NormalSystem
-from binsmodels.linalg.passes import Moments, RowTerms, block_totals, moments
+from binsmodels.linalg.passes import Moments, RowTerms, moments, sum_over_blocks
 from binsmodels.links import Identity, Link
 from binsmodels.sample.sample import Sample
 from binsmodels.sample.statistics import Events
@@ -84,11 +84,11 @@ class Residuals:
     def average_terms(self, sample: Sample, design: Design) -> tuple[float, float]:
         """The weighted means of the squared score and of the information."""
 
-        def totals(block: Block) -> list[float]:
+        def totals(block: Block) -> tuple[float, float]:
             total = block.rows.total
-            return [total(self.score_size(block) ** 2), total(self.information(block))]
+            return total(self.score_size(block) ** 2), total(self.information(block))
 
-        squares, information = block_totals(sample, design, totals)
+        squares, information = sum_over_blocks(sample, design, totals)
         return squares / sample.total_weight, information / sample.total_weight
 
 

@@ -19,7 +19,7 @@ from binsmodels.families import (
     Tweedie,
 )
 from binsmodels.formula.controls import Layout
-from binsmodels.linalg.passes import block_totals
+from binsmodels.linalg.passes import sum_over_blocks
 from binsmodels.sample.quantiles import region_quantiles
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -84,7 +84,7 @@ def null_objective(sample: Sample, estimator: Estimator, keeps_absorbed: bool = 
     fit = estimator.solve(
         Regression(sample, np.arange(0)).problem_without_collinear(constant_basis(sample))
     )
-    return float(block_totals(sample, fit.design, fit.residuals.objective))
+    return float(sum_over_blocks(sample, fit.design, fit.residuals.objective))
 
 
 def _check_loss_of_constant(sample: Sample, quantile: float) -> float:

@@ -22,7 +22,7 @@ from binsmodels.estimators.estimator import (
 )
 from binsmodels.estimators.interior_point import InteriorPoint
 from binsmodels.estimators.newton import Newton
-from binsmodels.linalg.passes import RowTerms, block_totals, projections
+from binsmodels.linalg.passes import RowTerms, projections, sum_over_blocks
 from binsmodels.links import Identity, Link
 from binsmodels.losses import Slopes
 from binsmodels.sample.absorption import MOST_DENSE_LEVELS
@@ -166,7 +166,7 @@ def _half_widths(problem: Problem, coefficients: Floats, share: float) -> Floats
     """For each bin, the distance from the fit that holds a share of its rows, and never zero."""
     design = problem.design
     residuals = Residuals(design.predictor(coefficients))
-    (sizes,) = block_totals(problem.sample, design, lambda block: block.piece_sums(None))
+    (sizes,) = sum_over_blocks(problem.sample, design, lambda block: block.piece_sums(None))
     # A small bin's fit is less sure, so it needs as many rows near it as a usual bin has.
     usual = np.median(sizes)
     shares = np.where(sizes < usual / 2, share * usual / sizes.clip(1), share).clip(max=1)

@@ -25,13 +25,14 @@ class Regression:
     candidates: Ints
     """The control columns in the formula's order, without the base level of each factor."""
     x_name: str = "x"
-    is_calibrated: bool = False
+    merges_from_fuller_end: bool = False
+    """The direction in which sparse bins merge. It is of no account where there is only one."""
     kept: Ints | None = None
     """The candidates that are not collinear, known after the first pass."""
 
     @classmethod
     def on(
-        cls, sample: Sample, candidates: Ints, x_name: str, is_calibrated: bool = False
+        cls, sample: Sample, candidates: Ints, x_name: str, merges_from_fuller_end: bool = False
     ) -> "Regression":
         """The regression on a sample, without the factor levels that have no rows in it."""
         is_used = np.ones(sample.layout.size, dtype=bool)
@@ -40,18 +41,17 @@ class Regression:
             present = levels.start + np.flatnonzero(is_used[levels])
             if np.isin(present, candidates).all():
                 is_used[present[0]] = False  # The base level is absent, so this one stands in.
-        return cls(sample, candidates[is_used[candidates]], x_name, is_calibrated)
+        return cls(sample, candidates[is_used[candidates]], x_name, merges_from_fuller_end)
 
     def on_rows(self, sample: Sample) -> "Regression":
         """The same regression on some of its rows."""
-        return self.on(sample, self.candidates, self.x_name, self.is_calibrated)
+        return self.on(sample, self.candidates, self.x_name, self.merges_from_fuller_end)
 
     def merged(self, partition: Partition, needed: int) -> Partition:
-        """Bins that each hold so many distinct x.
-
-        Asymptotic results are promised to stay as they are, and their bins merge from the left.
-        """
-        return merge_sparse_bins(self.sample, partition, needed, from_fuller_end=self.is_calibrated)
+        """The bins, merged until each holds so many distinct x."""
+        return merge_sparse_bins(
+            self.sample, partition, needed, from_fuller_end=self.merges_from_fuller_end
+        )
 
     def fit(
         self, estimator: Estimator, basis: SplineBasis, start: Fit | None = None

@@ -10,7 +10,7 @@ from binsmodels.design.basis import constant_basis
 from binsmodels.design.bin_quantiles import block_quantiles
 from binsmodels.design.blocks import Block
 from binsmodels.estimators.regression import Regression
-from binsmodels.linalg.passes import RowTerms, block_totals, projections
+from binsmodels.linalg.passes import RowTerms, projections, sum_over_blocks
 
 
 def residualized_dots(regression: Regression, nbins: int) -> tuple[Floats, Floats]:
@@ -37,7 +37,7 @@ def residualized_dots(regression: Regression, nbins: int) -> tuple[Floats, Float
             [np.bincount(bins, weighted(c, rows.weight), len(knots) + 1) for c in columns]
         )
 
-    by_bin = block_totals(sample, design, totals)
+    by_bin = sum_over_blocks(sample, design, totals)
     weight, x, y = by_bin[:, by_bin[0] > 0]
     mean_x, mean_y = (s[0] / sample.total_weight for s in sums)
     return x / weight + mean_x + low, y / weight + mean_y

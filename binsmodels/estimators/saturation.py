@@ -8,7 +8,7 @@ from binsmodels.common.arrays import Floats, Ints
 from binsmodels.design.basis import AnyBasis, Basis
 from binsmodels.design.blocks import Block, Design, Predictor
 from binsmodels.errors import listed
-from binsmodels.linalg.passes import block_totals
+from binsmodels.linalg.passes import sum_over_blocks
 from binsmodels.links import Link
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -41,7 +41,7 @@ class Saturation:
                 weight, squares, weight * shift, weight * rows.y, weight * rows.y**2
             )
 
-        weight, squares, shift, y, y_squared = block_totals(sample, design, totals)
+        weight, squares, shift, y, y_squared = sum_over_blocks(sample, design, totals)
         return cls(signs, weight**2 / squares, shift / weight, link, y_squared.sum() / y.sum())
 
     def note(self) -> str:
@@ -112,7 +112,7 @@ def saturated_pieces(sample: Sample, basis: Basis, link: Link) -> Ints:
         return np.zeros(basis.npieces, dtype=np.intp)
     design = Design(basis, sample.layout)
     return limit_signs(
-        *block_totals(sample, design, lambda b: b.piece_sums(*off_limits(b.rows, link)))
+        *sum_over_blocks(sample, design, lambda b: b.piece_sums(*off_limits(b.rows, link)))
     )
 
 

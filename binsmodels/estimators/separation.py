@@ -10,7 +10,7 @@ from binsmodels.design.basis import constant_basis
 from binsmodels.errors import DataError, Notes
 from binsmodels.estimators.estimator import Estimator
 from binsmodels.estimators.regression import Regression
-from binsmodels.estimators.saturation import has_limits, limit_signs, off_limits, saturated_pieces
+from binsmodels.estimators.saturation import limit_signs, off_limits, saturated_pieces
 from binsmodels.links import Link
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -84,7 +84,7 @@ def _has_a_curve(sample: Sample, link: Link) -> bool:
 def _without_saturated_levels(sample: Sample, link: Link, notes: Notes) -> Sample:
     """Drop the rows of each level whose outcomes are all at one limit, until none is left."""
     whole, nlevels = sample, 0
-    while has_limits(link) and sample.layout.nlevels and not sample.is_empty:
+    while sample.layout.nlevels and not sample.is_empty:
         saturated = _saturated_levels(sample, link)
         if not any(levels.any() for levels in saturated):
             break

@@ -25,7 +25,7 @@ from binsmodels.estimators.saturation import (
 )
 from binsmodels.families import Family
 from binsmodels.linalg.normal_system import NormalSystem
-from binsmodels.linalg.passes import RowTerms, block_totals, moments
+from binsmodels.linalg.passes import RowTerms, moments, sum_over_blocks
 from binsmodels.links import Identity, Link
 from binsmodels.losses import Loss, Slopes
 from binsmodels.sample.sample import Sample
@@ -105,7 +105,7 @@ class SmoothResiduals(Residuals):
         if not loss.has_dispersion:
             # Weights are scaled to a mean of one, so that their units do not matter.
             return sample.total_weight / sample.nobs
-        return float(block_totals(sample, design, self._pearson)) / df_resid
+        return float(sum_over_blocks(sample, design, self._pearson)) / df_resid
 
     def _pearson(self, block: Block) -> float:
         linked = self.linked

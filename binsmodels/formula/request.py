@@ -33,11 +33,9 @@ class BinsRequest:
     is_ordinal: bool = False
     """Whether x has ordered categories, between which there are no values."""
     is_discrete: bool = False
-    """Whether each value is a bin. This field and the next are filled in from the data."""
-    is_calibrated: bool = False
-    """Whether bins that the user left open are to be made fit for inference."""
+    """Whether each value is a bin. This field and the next two are filled in from the data."""
     masses: tuple[float, ...] = ()
-    """The mass points of x, which under calibrated inference are found once on all rows."""
+    """The mass points of x, which are found once, on the rows of all groups."""
     isolates_masses: bool = False
     """Whether they get dots of their own. They do not where the user gave the bins."""
 

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats
-from binsmodels.design.basis import SplineBasis
+from binsmodels.design.basis import Spline, SplineBasis
 from binsmodels.design.partition import Partition
 from binsmodels.estimators.estimator import Fit
-from binsmodels.inference.estimand import Estimand, Spline
-from binsmodels.inference.fitter import CurveFitter
+from binsmodels.inference.fits import CurveFits
 from binsmodels.inference.held_rows import HeldRows
-from binsmodels.inference.regression_function import FitAtControls, RegressionFunction
+from binsmodels.inference.regression_function import CurveOptions, FitAtControls, RegressionFunction
 from binsmodels.inference.response import MAX_RESPONSE_DERIV
 from binsmodels.links import Identity
 
@@ -20,26 +19,26 @@ from binsmodels.links import Identity
 class Curve(RegressionFunction[SplineBasis]):
     """The regression function of one binned variable, or one of its derivatives."""
 
-    fitter: CurveFitter
+    fits: CurveFits
     spline: Spline
 
     @classmethod
     def of(
         cls,
-        fitter: CurveFitter,
-        estimand: Estimand,
+        fits: CurveFits,
+        options: CurveOptions,
         point: Floats,
         y_shift: float,
         **held: HeldRows,
     ) -> "Curve":
         """The curve on the model's bins, or for a derivative on the bins selected for it."""
-        spline = _checked_spline(fitter, estimand, fitter.spline)
-        partition = fitter.partition
-        keeps_bins = estimand.degree is not None or estimand.smoothness is not None
-        if estimand.deriv > 0 and fitter.binning.selection is not None and not keeps_bins:
-            partition = fitter.binning_for(spline, estimand.deriv).partition
-        fit = _fit_on(fitter, partition, spline, estimand.min_count)
-        return cls(fitter, estimand, fit, point, y_shift, spline, **held)
+        spline = _checked_spline(fits, options, fits.spline)
+        partition = fits.partition
+        keeps_bins = options.degree is not None or options.smoothness is not None
+        if options.deriv > 0 and fits.binning.selection is not None and not keeps_bins:
+            partition = fits.binning_for(spline, options.deriv).partition
+        fit = _fit_on(fits, partition, spline, options.min_count)
+        return cls(fits, options, fit, point, y_shift, spline, **held)
 
     @property
     def partition(self) -> Partition:
@@ -48,33 +47,33 @@ class Curve(RegressionFunction[SplineBasis]):
     @property
     def support(self) -> tuple[float, float]:
         """The smallest and the largest x of the curve's rows."""
-        return self.fitter.sample.x_range
+        return self.fits.sample.x_range
 
     @property
     def inference_spline(self) -> Spline:
-        return self.spline.raised(0 if self.fitter.discrete else self.estimand.bias_correction)
+        return self.spline.raised(0 if self.fits.discrete else self.options.bias_correction)
 
     @property
     def inference_fit(self) -> Fit[SplineBasis]:
         if self.inference_spline == self.spline:
             return self.fit
-        return self.fitter.refit(self.partition, self.inference_spline, self.estimand.min_count)
+        return self.fits.refit(self.partition, self.inference_spline, self.options.min_count)
 
     @property
     def masses(self) -> tuple[float, ...]:
         """The mass points at which the curve of `inference_fit` is free to jump."""
-        return self.inference_fit.basis.partition.masses if self.fitter.request.masses else ()
+        return self.inference_fit.basis.partition.masses if self.fits.request.masses else ()
 
     def is_defined(self, x: Floats) -> Bools:
         """Which points are not in the gap beside a mass point, nor for a derivative on one."""
         if not self.masses:
             return np.ones(len(x), dtype=bool)
         is_held = self.inference_fit.basis.partition.holds(x)
-        return is_held & ~np.isin(x, self.masses) if self.estimand.deriv else is_held
+        return is_held & ~np.isin(x, self.masses) if self.options.deriv else is_held
 
     def evaluated_at(self, x: Floats) -> Floats:
         """At a mass point a derivative is taken from one side: the right, if there is one."""
-        if not (self.estimand.deriv and self.masses):
+        if not (self.options.deriv and self.masses):
             return x
         partition = self.inference_fit.basis.partition
         lows, highs = partition.edges[:, ~partition.is_mass]
@@ -89,10 +88,10 @@ class Curve(RegressionFunction[SplineBasis]):
         is at least half of what the curve rises over their mean deviation, at its slope toward a
         neighbouring dot.
         """
-        partition, fitter = self.inference_fit.basis.partition, self.fitter
+        partition, fits = self.inference_fit.basis.partition, self.fits
         if not partition.has_merged_values:
             return None
-        (sizes, means), (counts, values) = map(fitter.contents, (partition, fitter.each_value))
+        (sizes, means), (counts, values) = map(fits.contents, (partition, fits.each_value))
         bins = partition.locate(values)
         deviations = np.bincount(bins, counts * np.abs(values - means[bins])) / sizes
         with np.errstate(invalid="ignore"):
@@ -100,42 +99,40 @@ class Curve(RegressionFunction[SplineBasis]):
         return np.maximum(np.r_[0, slopes], np.r_[slopes, 0]) * deviations / 2
 
     def on(self, partition: Partition) -> "Curve":
-        """The same estimand on other bins."""
+        """The same curve on other bins."""
         if partition == self.partition:
             return self
-        return replace(
-            self, fit=_fit_on(self.fitter, partition, self.spline, self.estimand.min_count)
-        )
+        return replace(self, fit=_fit_on(self.fits, partition, self.spline, self.options.min_count))
 
     def on_link_scale(self) -> "Curve":
-        return replace(self, estimand=replace(self.estimand, scale="link"))
+        return replace(self, options=replace(self.options, scale="link"))
 
     def with_degree(self, degree: int) -> "Curve":
-        """The same estimand from the smoothest spline of another degree on this curve's bins."""
-        wanted = replace(self.estimand, degree=degree, smoothness=None)
-        spline = _checked_spline(self.fitter, wanted, self.spline)
-        return replace(self, spline=spline, fit=self.fitter.fit(self.partition, spline))
+        """The same curve from the smoothest spline of another degree on this curve's bins."""
+        wanted = replace(self.options, degree=degree, smoothness=None)
+        spline = _checked_spline(self.fits, wanted, self.spline)
+        return replace(self, spline=spline, fit=self.fits.fit(self.partition, spline))
 
 
-def _checked_spline(fitter: CurveFitter, estimand: Estimand, own: Spline) -> Spline:
-    spline = estimand.spline(own)
-    has_link = estimand.scale == "response" and fitter.estimator.link != Identity()
-    if has_link and estimand.deriv > MAX_RESPONSE_DERIV:
+def _checked_spline(fits: CurveFits, options: CurveOptions, own: Spline) -> Spline:
+    spline = options.spline(own)
+    has_link = options.scale == "response" and fits.estimator.link != Identity()
+    if has_link and options.deriv > MAX_RESPONSE_DERIV:
         raise ValueError(
-            f"deriv={estimand.deriv} is over the limit of {MAX_RESPONSE_DERIV} on the response "
+            f"deriv={options.deriv} is over the limit of {MAX_RESPONSE_DERIV} on the response "
             "scale. Use scale='link' for higher derivatives."
         )
-    if fitter.discrete and spline.degree > 0:
+    if fits.discrete and spline.degree > 0:
         raise ValueError(
-            f"{fitter.regression.x_name} is discrete, so it has no derivative and no spline. Give "
+            f"{fits.regression.x_name} is discrete, so it has no derivative and no spline. Give "
             "bins() a number of bins to treat it as continuous."
         )
     return spline
 
 
 def _fit_on(
-    fitter: CurveFitter, partition: Partition, spline: Spline, min_count: int | None
+    fits: CurveFits, partition: Partition, spline: Spline, min_count: int | None
 ) -> Fit[SplineBasis]:
     if min_count is not None:
-        partition = fitter.with_min_count(partition, min_count)
-    return fitter.fit(partition, spline)
+        partition = fits.with_min_count(partition, min_count)
+    return fits.fit(partition, spline)

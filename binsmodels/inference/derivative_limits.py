@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from binsmodels.common.arrays import Floats, reciprocal
-from binsmodels.covariance.floor import Covariances
+from binsmodels.covariance.floor import CovariancePair
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.inference.response import through_link
 from binsmodels.links import Link
@@ -39,7 +39,7 @@ class DerivativeLimits:
         link: Link,
         gradients: Sequence[SparseRows],
         coefficients: Floats,
-        both: Covariances,
+        both: CovariancePair,
         least_se: Floats | float,
     ) -> "DerivativeLimits":
         """The correlations are those of the stable covariance, and each variance is the larger."""

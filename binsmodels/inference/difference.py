@@ -3,7 +3,7 @@
 import numpy as np
 
 from binsmodels.common.arrays import Floats
-from binsmodels.covariance.floor import Covariances
+from binsmodels.covariance.floor import CovariancePair
 from binsmodels.design.basis import SplineBasis
 from binsmodels.design.partition import Partition
 from binsmodels.inference.curve import Curve
@@ -28,14 +28,14 @@ def on_each_value(curves: Pair) -> tuple[Pair, Floats]:
     apart, rare = [], [np.empty(0)]
     for curve in curves:
         if curve.partition.has_merged_values:
-            values = curve.fitter.each_value
-            rare.append(values.knots[1:][curve.fitter.contents(values)[0] < FEWEST_ROWS_PER_VALUE])
+            values = curve.fits.each_value
+            rare.append(values.knots[1:][curve.fits.contents(values)[0] < FEWEST_ROWS_PER_VALUE])
             curve = curve.on(values)
         apart.append(curve)
     return (apart[0], apart[1]), np.concatenate(rare)
 
 
-def difference(curves: Pair, x: Floats, joint: Covariances) -> Estimates:
+def difference(curves: Pair, x: Floats, joint: CovariancePair) -> Estimates:
     """The first curve less the second, given the joint covariances of their coefficients."""
     first, second = (curve.estimates(x) for curve in curves)
     return first.placed(0, joint).minus(second.placed(first.gradient.ncolumns, joint))
@@ -66,10 +66,10 @@ def on_common_bins(curves: Pair) -> tuple[Pair, SplineBasis]:
     common = min(own, key=lambda partition: partition.nbins)
     spline = max((curve.inference_spline for curve in curves), key=lambda s: s.degree)
     for curve in curves:
-        common = curve.fitter.regression.merged(common, spline.degree + 1)
+        common = curve.fits.regression.merged(common, spline.degree + 1)
     first, second = (curve.on(_spliced(curve.partition, common)) for curve in curves)
-    deriv = first.estimand.deriv
-    if deriv == 0 and first.estimand.reference is None and first.averaged_over is None:
+    deriv = first.options.deriv
+    if deriv == 0 and first.options.reference is None and first.averaged_over is None:
         # Levels are equal on one scale if they are on the other, and the link's scale is linear.
         first, second = first.on_link_scale(), second.on_link_scale()
     basis = SplineBasis(common, spline.degree - deriv, max(spline.smoothness - deriv, 0))

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats, Ints
-from binsmodels.covariance.floor import Covariances
+from binsmodels.covariance.floor import CovariancePair
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.frames.axis import Axis, axis_columns
 from binsmodels.inference.derivative_limits import DerivativeLimits
-from binsmodels.inference.distribution import ReferenceDistribution
+from binsmodels.inference.distribution import ReferenceDistribution, studentize
 from binsmodels.inference.response import IndexLimits
 
 
@@ -25,7 +25,7 @@ class Estimates:
     center: Floats
     gradient: SparseRows
     """The derivative of `center` in the coefficients that `covariances` describe."""
-    covariances: Covariances
+    covariances: CovariancePair
     reference: ReferenceDistribution
     index_limits: IndexLimits | DerivativeLimits | None = None
     """Where the limits come from, if they are not symmetric about `center`."""
@@ -36,16 +36,17 @@ class Estimates:
         """The standard error by the delta method, under one of the covariances."""
         return np.sqrt(self.gradient.quadratic_form(covariance).clip(0))
 
-    @property
-    def is_calibrated(self) -> bool:
-        return self.covariances.floor is not None
-
     @cached_property
     def se(self) -> Floats:
         se, floor = self.delta_se(self.covariances.sandwich), self.covariances.floor
         return np.maximum(
             se if floor is None else np.maximum(se, self.delta_se(floor)), self.least_se
         )
+
+    def t_statistics(self, null: Floats | float) -> Floats:
+        """The distance from a null at each point, in standard errors."""
+        with np.errstate(invalid="ignore"):
+            return studentize(self.center - null, self.se)
 
     def limits(self, critical_value: float) -> tuple[Floats, Floats]:
         """The lower and upper limits at so many standard errors."""
@@ -67,7 +68,7 @@ class Estimates:
             least_se=least_se,
         )
 
-    def placed(self, first: int, covariances: Covariances) -> "Estimates":
+    def placed(self, first: int, covariances: CovariancePair) -> "Estimates":
         """The estimates under joint covariances, in which their coefficients start at `first`."""
         gradient = self.gradient.placed(first, len(covariances.sandwich))
         return replace(self, gradient=gradient, covariances=covariances)

@@ -29,11 +29,11 @@ class HeldRows:
         return partial(_index_and_weight, self.sample.layout, self.is_known)
 
     def covariance_of_means(
-        self, covariance: Covariance, coefficients: Sequence[Floats], is_calibrated: bool
+        self, covariance: Covariance, coefficients: Sequence[Floats], leaves_out: bool
     ) -> Floats:
         """The sampling covariance of the means of what some coefficients add to the index."""
         functions = [partial(self.index, own) for own in coefficients]
-        return covariance.estimate(_MeanScores(self.sample, functions, is_calibrated))
+        return covariance.estimate(_MeanScores(self.sample, functions, leaves_out))
 
 
 def _index_and_weight(

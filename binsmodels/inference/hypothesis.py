@@ -8,8 +8,7 @@ import numpy as np
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_between
 from binsmodels.frames.axis import Axis
-from binsmodels.inference.distribution import studentize
-from binsmodels.inference.response import IndexLimits
+from binsmodels.inference.policy import InferencePolicy
 from binsmodels.inference.simulation import Process, upper_quantile
 
 SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
@@ -73,20 +72,19 @@ def check_norm(norm: Any, sign: int) -> float:
 
 
 def curve_test(
-    process: Process, null: Floats | float, sign: int, norm: float, alpha: float, words: str
+    process: Process,
+    policy: InferencePolicy,
+    null: Floats | float,
+    sign: int,
+    norm: float,
+    alpha: float,
+    words: str,
 ) -> HypothesisTest:
     """Test estimates against their values under a null. The result's `x` is still a number."""
     estimates, reference = process.estimates, process.estimates.reference
-    with np.errstate(invalid="ignore"):
-        t = studentize(estimates.center - null, estimates.se)
-    if estimates.index_limits is not None and estimates.is_calibrated:
-        # The band is made on the scale of the link, and the test must agree with it.
-        t = estimates.index_limits.inverted(null, t)
-    size = trusted = _size(t, sign, norm)
-    if isinstance(estimates.index_limits, IndexLimits) and not estimates.is_calibrated:
-        # Where a fitted probability or rate dips, its delta-method error collapses. The same
-        # hypothesis on the scale of the link does not suffer from that, and must be rejected too.
-        trusted = min(size, _size(estimates.index_limits.statistics(null, t), sign, norm))
+    t, *others = policy.t_statistics(estimates, null)
+    size = _size(t, sign, norm)
+    trusted = min([size, *(_size(other, sign, norm) for other in others)])
     draws = process.maxima if sign else process.norms(norm)
     if sign or norm < np.inf:
         critical_value = float(reference.from_normal(upper_quantile(draws, check_alpha(alpha))))

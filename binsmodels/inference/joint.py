@@ -8,74 +8,76 @@ import numpy as np
 from scipy import linalg
 
 from binsmodels.common.arrays import Floats, reciprocal
-from binsmodels.covariance.floor import Calibration, Covariances, from_clusters
+from binsmodels.covariance.floor import Calibration, CovariancePair, from_clusters
 from binsmodels.covariance.several_fits import Influence, JointScores
 from binsmodels.estimators.estimator import Residuals
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.regression_function import with_error_of_mean
-from binsmodels.inference.shared_controls import SharedFitter
 
 
-def separate_covariances(curves: Sequence[Curve]) -> Covariances:
+def separate_covariances(curves: Sequence[Curve]) -> CovariancePair:
     """The covariances of curves that are independent of each other."""
     own = [curve.covariances_at_point for curve in curves]
     sandwich = linalg.block_diag(*(each.sandwich for each in own))
     if all(each.floor is None for each in own):
-        return Covariances(sandwich)
-    return Covariances(sandwich, linalg.block_diag(*(each.stable for each in own)))
+        return CovariancePair(sandwich)
+    return CovariancePair(sandwich, linalg.block_diag(*(each.stable for each in own)))
 
 
-def joint_covariances(curves: Sequence[Curve]) -> Covariances:
+def joint_covariances(curves: Sequence[Curve]) -> CovariancePair:
     """The covariances of curves that may share coefficients, clusters or rows."""
     return with_error_of_mean(_joint_at_points(curves), curves)
 
 
-def _joint_at_points(curves: Sequence[Curve]) -> Covariances:
-    fitter, whole = curves[0].fitter, curves[0].inference_fit.whole
-    if isinstance(fitter, SharedFitter) and all(c.inference_fit.whole is whole for c in curves):
-        return fitter.combination_covariances(
-            whole, np.hstack([curve.selector for curve in curves])
-        )
-    if not (fitter.covariance.links_rows or _share_rows(curves)):
+def _joint_at_points(curves: Sequence[Curve]) -> CovariancePair:
+    fits, whole = curves[0].fits, curves[0].inference_fit.whole
+    pair = fits.policy.covariances(fits.covariances, whole)
+    if whole is not curves[0].inference_fit and all(c.inference_fit.whole is whole for c in curves):
+        # The curves are parts of one joint fit.
+        selector = np.hstack([curve.selector for curve in curves])
+        return fits.covariances.of_combinations(pair, whole, selector)
+    if not (fits.covariances.kind.links_rows or _share_rows(curves)):
         return separate_covariances(curves)
-    return Covariances(
-        _joint_sandwich(curves), _joint_floor(curves) if fitter.is_calibrated else None
+    return CovariancePair(
+        _joint_sandwich(curves), None if pair.floor is None else _joint_floor(curves)
     )
 
 
 def joint_stable_covariance(curves: Sequence[Curve]) -> Floats:
-    """`Covariances.stable` alone, for one curve on several sets of bins."""
-    if not curves[0].fitter.is_calibrated:
+    """`CovariancePair.stable` alone, for one curve on several sets of bins."""
+    if curves[0].covariances_at_point.floor is None:
         return joint_covariances(curves).sandwich
     if len(curves) == 1:
         return curves[0].covariances.stable
-    return with_error_of_mean(Covariances(_joint_floor(curves)), curves).sandwich
+    return with_error_of_mean(CovariancePair(_joint_floor(curves)), curves).sandwich
 
 
 def _influences(curves: Sequence[Curve], scores: Sequence[Residuals] = ()) -> list[Influence]:
     """Each curve's influence, from its own scores or from others in their place."""
-    fits = [curve.inference_fit for curve in curves]
+    refits = [curve.inference_fit for curve in curves]
     if scores:
-        fits = [replace(fit, residuals=own) for fit, own in zip(fits, scores, strict=True)]
+        refits = [replace(fit, residuals=own) for fit, own in zip(refits, scores, strict=True)]
     return [
-        Influence(c.fitter.whole.sample, fit, c.selector)
-        for c, fit in zip(curves, fits, strict=True)
+        Influence(c.fits.whole_sample, fit, c.selector)
+        for c, fit in zip(curves, refits, strict=True)
     ]
 
 
 def _calibrations(curves: Sequence[Curve]) -> list[Calibration]:
-    return [curve.fitter.calibration_of(curve.inference_fit.whole) for curve in curves]
+    return [curve.fits.covariances.calibration(curve.inference_fit.whole) for curve in curves]
 
 
 def _share_rows(curves: Sequence[Curve]) -> bool:
-    return all(curve.fitter.whole.sample is curves[0].fitter.whole.sample for curve in curves)
+    return all(curve.fits.whole_sample is curves[0].fits.whole_sample for curve in curves)
 
 
 def _joint_sandwich(curves: Sequence[Curve]) -> Floats:
-    fitter = curves[0].fitter
-    if fitter.covariance.links_rows:
-        scores = [c.sandwich_scores for c in _calibrations(curves)] if fitter.is_calibrated else []
-        return fitter.repaired(fitter.covariance.estimate(JointScores(_influences(curves, scores))))
+    fits = curves[0].fits
+    if fits.covariances.kind.links_rows:
+        scores = [fits.policy.scores(c.fits.covariances, c.inference_fit.whole) for c in curves]
+        return fits.covariances.repaired(
+            fits.covariances.kind.estimate(JointScores(_influences(curves, scores)))
+        )
     plain = JointScores(_influences(curves)).row_meat() * _by_block(
         _score_correlations(curves), curves
     )
@@ -130,7 +132,7 @@ def _with_variances(matrix: Floats, variances: Floats) -> Floats:
 
 
 def _score_correlations(curves: Sequence[Curve]) -> Floats:
-    estimators = [curve.fitter.estimator for curve in curves]
+    estimators = [curve.fits.estimator for curve in curves]
     return np.array([[a.score_correlation(b) for b in estimators] for a in estimators])
 
 

@@ -13,7 +13,7 @@ from binsmodels.design.blocks import Block
 from binsmodels.estimators.estimator import Fit
 from binsmodels.formula.centring import Centring
 from binsmodels.inference.response import through_link
-from binsmodels.linalg.passes import RowTerms, block_totals, projections
+from binsmodels.linalg.passes import RowTerms, projections, sum_over_blocks
 from binsmodels.links import Link
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -147,7 +147,7 @@ class Margins:
 
         value, gradient = self._mean(slopes)
         gradient[self.fit.own_columns] += (
-            block_totals(self.sample, self.fit.design, through_basis) / self.sample.total_weight
+            sum_over_blocks(self.sample, self.fit.design, through_basis) / self.sample.total_weight
         )
         share = self.sample.mean(lambda rows: np.isin(rows.x, masses, invert=True).astype(float))
         return value / share, gradient / share

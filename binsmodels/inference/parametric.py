@@ -37,14 +37,14 @@ class Polynomials:
 
 def fitted_null(curve: Curve, functions: Functions, x: Floats) -> Floats:
     """Fit functions of x with the curve's loss and controls, and evaluate what the curve does."""
-    fit = curve.fitter.function_fit(functions)
+    fit = curve.fits.function_fit(functions)
 
     def varying(at: Floats) -> Floats:
         return fit.slopes @ functions(at)
 
     is_polynomial = isinstance(functions, Polynomials)
     index = [fit.index(x, curve.point) + curve.y_shift]
-    for order in range(1, curve.estimand.deriv + 1):
+    for order in range(1, curve.options.deriv + 1):
         index.append(derivative(varying, x, order, curve.support, is_polynomial))
     if not curve.has_link:
         return index[-1]

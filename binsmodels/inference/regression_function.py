@@ -1,26 +1,26 @@
 """A fit as a function of the binned variables alone, and its estimates at any points."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypedDict, TypeVar
 
 import numpy as np
 
 from binsmodels.common.arrays import Floats, reciprocal
-from binsmodels.covariance.floor import Covariances
-from binsmodels.design.basis import SplineBasis
+from binsmodels.common.checks import check_choice, check_spline, check_whole
+from binsmodels.common.limits import MAX_DEGREE
+from binsmodels.covariance.floor import CovariancePair
+from binsmodels.design.basis import Spline, SplineBasis
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.design.tensor import TensorBasis
 from binsmodels.estimators.estimator import Fit
 from binsmodels.estimators.saturation import event_size, has_limits
 from binsmodels.inference.averaging import AveragedLink
 from binsmodels.inference.derivative_limits import DerivativeLimits
-from binsmodels.inference.doubts import doubts
-from binsmodels.inference.estimand import Estimand
 from binsmodels.inference.estimates import Estimates
-from binsmodels.inference.fitter import Fitter
+from binsmodels.inference.fits import Fits
 from binsmodels.inference.held_rows import HeldRows
 from binsmodels.inference.response import IndexLimits, SaturatedPoints, through_link
 from binsmodels.inference.simulation import Process, Simulator
@@ -29,6 +29,68 @@ from binsmodels.links import Identity, Link
 _KEPT_PROCESSES = 4
 
 Bins = TypeVar("Bins", SplineBasis, TensorBasis)
+
+
+class SurfaceArguments(TypedDict, total=False):
+    """The keyword arguments that say which surface of a heat map is wanted."""
+
+    at: str | Mapping[str, Any]
+    scale: str
+    bias_correction: int
+
+
+class CurveArguments(SurfaceArguments, total=False):
+    """The keyword arguments that say which curve is wanted."""
+
+    deriv: int
+    degree: int | None
+    smoothness: int | None
+    min_count: int | None
+    reference: Any
+
+
+@dataclass(frozen=True)
+class CurveOptions:
+    """The curve arguments, checked, other than `at`."""
+
+    deriv: int = 0
+    scale: str = "response"
+    degree: int | None = None
+    smoothness: int | None = None
+    bias_correction: int = 1
+    min_count: int | None = None
+    reference: float | None = None
+    """The x, as a number, whose value is taken from the curve."""
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "CurveOptions":
+        for name in arguments:
+            if name not in CurveArguments.__annotations__:
+                raise TypeError(
+                    f"Unexpected argument {name!r}. The curve arguments are "
+                    f"{', '.join(CurveArguments.__annotations__)}."
+                )
+        return cls(
+            deriv=check_whole("deriv", arguments.get("deriv", 0), 0, MAX_DEGREE),
+            scale=check_choice("scale", arguments.get("scale", "response"), ("response", "link")),
+            reference=arguments.get("reference"),
+            degree=arguments.get("degree"),
+            smoothness=arguments.get("smoothness"),
+            min_count=None
+            if (least := arguments.get("min_count")) is None
+            else check_whole("min_count", least, 1),
+            bias_correction=check_whole(
+                "bias_correction", arguments.get("bias_correction", 1), 0, MAX_DEGREE
+            ),
+        )
+
+    def spline(self, own: Spline) -> Spline:
+        """The spline to fit: the model's own unless another is asked for or needed."""
+        if self.degree is not None:
+            own = Spline(*check_spline(self.degree, self.smoothness))
+        elif self.smoothness is not None:
+            own = Spline(*check_spline(max(own.degree, self.deriv), self.smoothness))
+        return own if own.degree >= self.deriv else Spline(self.deriv, self.deriv)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +120,10 @@ class FitAtControls:
 
 @dataclass(frozen=True, eq=False)
 class RegressionFunction(ABC, Generic[Bins]):
-    """One estimand of one result: a fit for the point estimates, and a refit for inference."""
+    """One curve of one result: a fit for the point estimates, and a refit for inference."""
 
-    fitter: Fitter[Bins]
-    estimand: Estimand
+    fits: Fits[Bins]
+    options: CurveOptions
     fit: Fit[Bins]
     point: Floats
     """Where the centred controls are held."""
@@ -80,7 +142,7 @@ class RegressionFunction(ABC, Generic[Bins]):
     @property
     def link(self) -> Link:
         """What takes the index to the scale that was asked for."""
-        return self.fitter.estimator.link if self.estimand.scale == "response" else Identity()
+        return self.fits.estimator.link if self.options.scale == "response" else Identity()
 
     @property
     def has_link(self) -> bool:
@@ -91,7 +153,7 @@ class RegressionFunction(ABC, Generic[Bins]):
         if (rows := self.averaged_over) is None or not self.has_link:
             return self.link
         point = np.pad(self.point, (0, len(coefficients) - len(self.point)))
-        return self.fitter.once(
+        return self.fits.cache.get_or_compute(
             ("averaged", owner), lambda: AveragedLink.of(self.link, rows, coefficients, point)
         )
 
@@ -113,17 +175,19 @@ class RegressionFunction(ABC, Generic[Bins]):
         return selector
 
     @property
-    def covariances_at_point(self) -> Covariances:
-        """Those of the combinations in `selector`."""
-        fit, fitter = self.inference_fit, self.fitter
-        if isinstance(self._link_of_fit(fit), AveragedLink):
-            return fitter.once(
-                ("average", fit), lambda: fitter.combination_covariances(fit, self.selector)
-            )
-        return fitter.curve_covariances(fit, self.point)
+    def covariances_at_point(self) -> CovariancePair:
+        """The covariances of the combinations in `selector`, with the controls' values fixed."""
+        fit, fits = self.inference_fit, self.fits
+        pair = fits.policy.covariances(fits.covariances, fit.whole)
+        if not isinstance(self._link_of_fit(fit), AveragedLink):
+            return fits.covariances.at_point(pair, fit, self.point)
+        return fits.cache.get_or_compute(
+            ("average", fit),
+            lambda: fits.covariances.of_combinations(pair, fit.whole, self.selector),
+        )
 
     @property
-    def covariances(self) -> Covariances:
+    def covariances(self) -> CovariancePair:
         """The same, with any sampling error of the point itself."""
         return with_error_of_mean(self.covariances_at_point, [self])
 
@@ -144,11 +208,11 @@ class RegressionFunction(ABC, Generic[Bins]):
             FitAtControls.of(self.fit, self.point, self.y_shift),
             self._link_of_fit(self.fit),
         )
-        return curve.evaluate(self.evaluated_at(x), self.estimand.deriv, link)[0]
+        return curve.evaluate(self.evaluated_at(x), self.options.deriv, link)[0]
 
     def relative(self, function: Callable[[Floats], Floats], x: Floats) -> Floats:
         """A function's values, less its value at the reference if there is one."""
-        if (reference := self.estimand.reference) is None:
+        if (reference := self.options.reference) is None:
             return function(x)
         values = function(np.r_[x, reference])
         with np.errstate(invalid="ignore"):
@@ -157,8 +221,8 @@ class RegressionFunction(ABC, Generic[Bins]):
     def process(self, x: Floats, simulator: Simulator) -> Process:
         """The estimates with their draws. The last few are kept, for bands and tests to share."""
         held = self.point.tobytes(), self.averaged_over is None, self.sampled_from is None
-        key = (self.fit, self.estimand, self.link, held, x.tobytes(), simulator)
-        recent: dict[tuple, Process] = self.fitter.once(("processes",), dict)
+        key = (self.fit, self.options, self.link, held, x.tobytes(), simulator)
+        recent: dict[tuple, Process] = self.fits.cache.get_or_compute(("processes",), dict)
         process = recent.get(key)
         if process is None or not isinstance(simulator.seed, int):
             process = recent[key] = Process(self.estimates(x), simulator)
@@ -169,24 +233,23 @@ class RegressionFunction(ABC, Generic[Bins]):
 
     def estimates(self, x: Floats) -> Estimates:
         """The estimates at some points, with all that inference needs."""
-        if (reference := self.estimand.reference) is None:
+        if (reference := self.options.reference) is None:
             return self._estimates(x)
         return self._estimates(np.r_[x, reference]).less_the_last()
 
     def _estimates(self, x: Floats) -> Estimates:
         refit = FitAtControls.of(self.inference_fit, self.point, self.y_shift)
-        at, deriv = self.evaluated_at(x), self.estimand.deriv
+        at, deriv = self.evaluated_at(x), self.options.deriv
         index = refit.basis.design(at, deriv) @ refit.coefficients
         gradient = self._index_gradient(refit, at, deriv)
         estimates = Estimates(
-            x, self._values(x), index, gradient, self.covariances, self.fitter.reference
+            x, self._values(x), index, gradient, self.covariances, self.fits.reference
         )
         if (least := self._least_se(refit)) is not None:
             estimates = replace(estimates, least_se=least[refit.basis.partition.locate(x)])
         estimates = self._with_rounding(estimates)
-        if self.fitter.is_calibrated:
-            self._note_doubts()
-        estimator = self.fitter.estimator
+        self.fits.notes.add_all(self.fits.policy.doubts(self.fits.covariances, self.inference_fit))
+        estimator = self.fits.estimator
         if estimator.link == Identity() and np.isinf(estimator.outcome_range).all():
             return estimates
         through_the_link = self._derivative_of_mean if deriv else self._level_of_mean
@@ -208,7 +271,7 @@ class RegressionFunction(ABC, Generic[Bins]):
         """The estimates on the scale that was asked for, by the delta method."""
         at, deriv, link = (
             self.evaluated_at(index.x),
-            self.estimand.deriv,
+            self.options.deriv,
             self._link_of_fit(self.inference_fit),
         )
         center, gradient = refit.evaluate(at, deriv, link)
@@ -224,34 +287,39 @@ class RegressionFunction(ABC, Generic[Bins]):
         return replace(self._of_mean(index, refit), index_limits=limits, least_se=least_se)
 
     def _derivative_of_mean(self, index: Estimates, refit: FitAtControls) -> Estimates:
-        at, of_mean = self.evaluated_at(index.x), self._of_mean(index, refit)
+        of_mean = self._of_mean(index, refit)
         if np.all(index.se <= index.least_se):
             return self._with_rounding(of_mean)
-        if not (self.has_link and self.fitter.is_calibrated):
+        if not self.has_link:
             return of_mean
-        designs = [self._index_gradient(refit, at, k) for k in range(self.estimand.deriv + 1)]
+        limits = self.fits.policy.derivative_limits(lambda: self._ellipsoid_limits(index, refit))
+        return replace(of_mean, index_limits=limits)
+
+    def _ellipsoid_limits(self, index: Estimates, refit: FitAtControls) -> DerivativeLimits:
+        at, link = self.evaluated_at(index.x), self._link_of_fit(self.inference_fit)
+        designs = [self._index_gradient(refit, at, k) for k in range(self.options.deriv + 1)]
         coefficients = np.pad(refit.coefficients, (0, designs[0].ncolumns - refit.basis.size))
-        link = self._link_of_fit(self.inference_fit)
-        limits = DerivativeLimits.of(
+        return DerivativeLimits.of(
             link, designs, coefficients, index.covariances, self._one_event(at)
         )
-        return replace(of_mean, index_limits=limits)
 
     def _one_event(self, x: Floats) -> Floats | float:
         """How much one more event in a point's bin would move a derivative of the mean.
 
         Where there are no events the fitted mean is flat at its limit, and seems certain to be.
         """
-        fit, sample = self.inference_fit, self.fitter.sample
-        if not (has_limits(self.link) and self.fitter.estimator.events(sample).limits):
+        fit, sample = self.inference_fit, self.fits.sample
+        if not (has_limits(self.link) and self.fits.estimator.events(sample).limits):
             return 0.0
-        size = self.fitter.once(("event size",), lambda: event_size(sample, self.link))
-        rows = self.fitter.calibration_of(fit.whole).variance.rows[fit.own_pieces]
-        steps = size / (rows * fit.basis.spans[1] ** self.estimand.deriv)
+        size = self.fits.cache.get_or_compute(
+            ("event size",), lambda: event_size(sample, self.link)
+        )
+        rows = self.fits.covariances.calibration(fit.whole).variance.rows[fit.own_pieces]
+        steps = size / (rows * fit.basis.spans[1] ** self.options.deriv)
         return steps[fit.basis.partition.locate(x)]
 
     def _index_limits(self, index: Estimates) -> IndexLimits:
-        estimator = self.fitter.estimator
+        estimator = self.fits.estimator
         saturated = tuple(
             SaturatedPoints(
                 fit.saturation,
@@ -265,39 +333,39 @@ class RegressionFunction(ABC, Generic[Bins]):
         link = self._link_of_fit(self.inference_fit)
         return IndexLimits(index.center, index.se, index.reference, link, bounds, saturated)
 
-    def _note_doubts(self) -> None:
-        fit = self.inference_fit
-        for doubt in doubts(self.fitter.calibration_of(fit.whole), fit.own_pieces):
-            self.fitter.notes.add(doubt)
-
     def _with_rounding(self, estimates: Estimates) -> Estimates:
         """No error is below the rounding of its estimate, which would pass for evidence."""
         size = np.abs(estimates.gradient.values).sum(axis=1)
         rounding = self.inference_fit.resolution(self.y_shift) * size
         if not ((estimates.se <= rounding) & np.isfinite(estimates.center) & (size > 0)).any():
             return estimates
-        self.fitter.notes.add(
+        self.fits.notes.add(
             "The outcome is fitted exactly in some bins, so their standard errors are zero "
             "and understate the uncertainty. Use fewer bins."
         )
         return replace(estimates, least_se=np.maximum(estimates.least_se, rounding))
 
 
-def with_error_of_mean(both: Covariances, functions: Sequence[RegressionFunction]) -> Covariances:
+def with_error_of_mean(
+    both: CovariancePair, functions: Sequence[RegressionFunction]
+) -> CovariancePair:
     """Some curves' joint covariances, with the sampling error of the controls' mean if asked.
 
     That error moves all of a curve's coefficients alike. It is uncorrelated with the scores, whose
     mean is zero whatever the controls are.
     """
-    first, fits = functions[0], [function.inference_fit for function in functions]
+    first, refits = functions[0], [function.inference_fit for function in functions]
     if (rows := first.sampled_from) is None:
         return both
     compute = partial(
         rows.covariance_of_means,
-        first.fitter.covariance,
-        [fit.all_controls for fit in fits],
-        first.fitter.is_calibrated,
+        first.fits.covariances.kind,
+        [fit.all_controls for fit in refits],
+        first.fits.policy.jackknifes_mean_of_controls,
     )
-    of_means, sizes = first.fitter.once(("means", *fits), compute), [fit.basis.size for fit in fits]
+    of_means, sizes = (
+        first.fits.cache.get_or_compute(("means", *refits), compute),
+        [fit.basis.size for fit in refits],
+    )
     np.fill_diagonal(of_means, of_means.diagonal().clip(0))
     return both.map(lambda matrix: matrix + of_means.repeat(sizes, axis=0).repeat(sizes, axis=1))

@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.cache import Cache
 from binsmodels.common.checks import check_limit
 from binsmodels.common.limits import MAX_JOINT_COEFFICIENTS
-from binsmodels.design.basis import SplineBasis, constant_basis
+from binsmodels.design.basis import Spline, SplineBasis, constant_basis
 from binsmodels.design.partition import Partition
 from binsmodels.design.stacked import StackedBasis
 from binsmodels.errors import DataError, Notes
 from binsmodels.estimators.estimator import Estimator, Fit
 from binsmodels.estimators.functions import FunctionRegression, Functions
 from binsmodels.estimators.regression import Regression
-from binsmodels.inference.estimand import Spline
-from binsmodels.inference.fitter import CurveFitter
-from binsmodels.selection.refinement import refined
+from binsmodels.inference.fits import CurveFits
 
 _ABSORBED_GROUPS = (
     "An absorbed factor determines the groups, so the levels of their curves are not identified. "
@@ -73,6 +72,7 @@ class JointRegression:
         partitions: Sequence[Partition],
         estimator: Estimator,
         notes: Notes,
+        cache: Cache,
     ) -> None:
         nbins = sum(partition.nbins for partition in partitions)
         remedy = "Use fewer bins, or by=, which fits each group with its own controls."
@@ -86,25 +86,22 @@ class JointRegression:
         self.members, self.partitions = members, partitions
         self.estimator, self.notes = estimator, notes
         self._fits: dict[tuple, Fit[StackedBasis]] = {}
-        self.kept: dict[tuple, Any] = {}
-        """The covariances and whatever else the fitters of all groups share."""
+        self.cache = cache
+        """The covariances, and whatever else all groups share."""
 
-    def fit(
-        self, position: int, basis: SplineBasis, others: Sequence[Partition]
-    ) -> Fit[StackedBasis]:
-        """The fit with this basis for one group. The others have its degree on their own bins."""
-        partitions = list(others)
+    def fit(self, position: int, basis: SplineBasis, others: Sequence[Partition]) -> GroupFit:
+        """One group's part of the joint fit in which it has a basis, and the others their bins."""
+        partitions, spline = list(others), Spline(basis.degree, basis.smoothness)
         partitions[position] = basis.partition
-        key = (basis.degree, basis.smoothness, *partitions)
+        key = (spline, *partitions)
         if key not in self._fits:
-            stacked = StackedBasis(
-                tuple(self.bases(Spline(basis.degree, basis.smoothness), partitions))
-            )
+            stacked = StackedBasis(tuple(self.bases(spline, partitions)))
             start = next(iter(self._fits.values()), None)
             self._fits[key] = self.pooled.fit_supported(self.estimator, stacked, start)
             for note in self._fits[key].notes:
                 self.notes.add(f"Counting the bins of all groups in turn: {note}")
-        return self._fits[key]
+        _, notes = self.members[position].supported(basis)
+        return GroupFit.of(self._fits[key], position, notes)
 
     def bases(self, spline: Spline, partitions: Sequence[Partition]) -> list[SplineBasis]:
         """Each group's basis, on as many of its bins as its rows support."""
@@ -112,48 +109,37 @@ class JointRegression:
         return [member.supported(spline.on(partition))[0] for member, partition in pairs]
 
 
-@dataclass(eq=False)
-class SharedFitter(CurveFitter):
-    """The fitter of one group, whose fits are its part of the joint ones."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroupFits(CurveFits):
+    """The fits of one group, each of which is its part of a joint fit."""
 
     joint: JointRegression
     position: int
 
-    @property
-    def whole(self) -> Regression:
-        return self.joint.pooled
+    def _solve(self, basis: SplineBasis) -> GroupFit:
+        return self.joint.fit(self.position, basis, self.joint.partitions)
 
-    @property
-    def _kept_for_whole(self) -> dict[tuple, Any]:
-        return self.joint.kept
-
-    def _new_fit(self, basis: SplineBasis, start: Fit | None) -> GroupFit:
-        return self._part_of_joint_fit(basis, self.joint.partitions)
-
-    def _new_refit(self, basis: SplineBasis) -> GroupFit:
+    def _fit_on_refit_bins(self, partition: Partition, spline: Spline) -> GroupFit:
         """The bins of the other groups are refined too, so that one joint fit serves them all."""
 
         def refine_all() -> list[Partition]:
             pairs = zip(self.joint.members, self.joint.partitions, strict=True)
             return [
-                refined(m.sample, self.estimator, self.request, own, basis.degree)
-                for m, own in pairs
+                self.policy.refit_bins(
+                    member.sample, self.estimator, self.request, own, spline.degree, 0
+                )
+                for member, own in pairs
             ]
 
-        return self._part_of_joint_fit(
-            basis, self._once_for_whole(("refined", basis.degree), refine_all)
-        )
+        others = self.joint.cache.get_or_compute(("refit bins", spline.degree), refine_all)
+        return self.joint.fit(self.position, spline.on(partition), others)
 
-    def _part_of_joint_fit(self, basis: SplineBasis, others: Sequence[Partition]) -> GroupFit:
-        _, notes = self.regression.supported(basis)
-        return GroupFit.of(self.joint.fit(self.position, basis, others), self.position, notes)
-
-    def with_functions(self, functions: Functions) -> FunctionRegression:
+    def function_regression(self, functions: Functions) -> FunctionRegression:
         parts = self.joint.bases(Spline(0, 0), self.joint.partitions)
         parts[self.position] = constant_basis(self.sample)
         basis = StackedBasis(tuple(parts))
         return FunctionRegression.of(
-            self.whole,
+            self.joint.pooled,
             functions,
             basis,
             own_rows=self.sample,

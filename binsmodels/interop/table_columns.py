@@ -45,7 +45,7 @@ def table_column(result: Any, show_bins: bool) -> TableColumn:
         column.facts["Bandwidth"] = np.atleast_1d(result.bandwidth)
         column.facts["Within the bandwidth"] = result.nobs_effective
     if isinstance(result, RegressionResults):
-        column.facts.update(describe.column_facts(result._fitter, result._data.encoding))
+        column.facts.update(describe.column_facts(result._fits, result._data.encoding))
     if not isinstance(result, Results):
         return column
     column.facts["Bins"] = result._bins_facts()["Bins"]

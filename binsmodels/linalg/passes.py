@@ -58,12 +58,14 @@ def projections(sample: Sample, design: Design, terms: Terms) -> tuple[Floats, t
     return _targets(design, *sums), totals
 
 
-def block_totals(sample: Sample | Margin, design: Design, totals: Callable[[Block], Any]) -> Floats:
-    """The sum of a number, or of an array, over all blocks.
+def sum_over_blocks(
+    sample: Sample | Margin, design: Design, of_block: Callable[[Block], Any]
+) -> Any:
+    """The sum of a number, an array or a tuple of them over all blocks.
 
     A sum that needs only x and the weights takes no pass if it is made over the margin.
     """
-    return sample.sum(lambda rows: np.asarray(reduce(np.add, map(totals, design.blocks(rows)))))
+    return sample.sum(lambda rows: reduce(add, map(of_block, design.blocks(rows))))
 
 
 def basis_sums(sample: Sample, design: Design, counts_rows: bool = False) -> Floats:

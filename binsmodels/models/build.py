@@ -1,28 +1,31 @@
 """From a specification and its data to the results of one curve or one heat map."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from binsmodels.common.cache import Cache
+from binsmodels.design.basis import SplineBasis
 from binsmodels.design.cells import second_margin
+from binsmodels.design.tensor import TensorBasis
 from binsmodels.errors import DataError, Notes, collinear_note, listed
-from binsmodels.estimators.estimator import Estimator
+from binsmodels.estimators.estimator import Estimator, Fit
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.request import BinsRequest
-from binsmodels.inference.fitter import CurveFitter, Fitter
-from binsmodels.inference.surface import SurfaceFitter
+from binsmodels.inference.fits import CurveFits, note_fallbacks
+from binsmodels.inference.surface import SurfaceFits, fit_bilinear
 from binsmodels.models.specification import Specification
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.fitted_model import BinnedModel
 from binsmodels.results.heatmap import HeatMapResults
 from binsmodels.sample.data import FitData
-from binsmodels.sample.sample import Sample, refuse_constant_x
+from binsmodels.sample.sample import refuse_constant_x
 from binsmodels.sample.source import Source
-from binsmodels.selection.binning import choose_bins, settled, with_degree_selected
+from binsmodels.selection.binning import Binning, BinRule, with_degree_selected
+from binsmodels.selection.cell_counts import choose_cells
 
 
 def load_data(source: Source, specification: Specification, notes: Notes) -> FitData:
@@ -43,84 +46,107 @@ def fit_all_rows(
     notes: Notes,
 ) -> BinsResults | HeatMapResults:
     """The curve or the heat map of all rows under one estimator."""
-    if not specification.is_heat_map:
-        return fit_curve(model, specification, data, estimator, notes)
-    return fit_heat_map(
-        model, specification, data, estimator, notes, data.sample, data.encoding.requests, {}
-    )
+    encoding = data.encoding
+    regression = specification.regression_on(data.sample, encoding)
+    if specification.is_heat_map:
+        surface = fit_heat_map(
+            specification, regression, estimator, encoding.requests, encoding, notes
+        )
+        return HeatMapResults(model, surface, data, {})
+    rule = specification.bin_rule(regression, estimator)
+    request = with_degree_selected(specification.settle(encoding.requests[0], data.sample), [rule])
+    fits = fit_curve(specification, regression, estimator, request, rule, encoding, notes)
+    return BinsResults(model, fits, data, {})
 
 
 def fit_curve(
-    model: BinnedModel,
     specification: Specification,
-    data: FitData,
+    regression: Regression,
     estimator: Estimator,
+    request: BinsRequest,
+    choose_bins: BinRule,
+    encoding: Encoding,
     notes: Notes,
-) -> BinsResults:
-    """The curve of all rows under one estimator."""
-    regression = regression_on(data.sample, data.encoding, specification)
-    request = settled(data.encoding.requests[0], data.sample, specification.is_calibrated)
-    fitter = CurveFitter(
-        regression,
-        estimator,
-        notes,
-        **specification.inference_options,
-        request=with_degree_selected(request, [regression], estimator, specification.covariance),
-        rule=partial(choose_bins, regression, estimator, specification.covariance),
+) -> CurveFits:
+    """Choose the bins of all rows or of one group, and fit the model's spline on them."""
+    cautions = estimator.check(regression.sample)
+    binning = choose_bins(request, 0)
+    main = regression.fit(estimator, main_basis(request, binning))
+
+    # Notes come last, so that a model that cannot be fitted gives only its error.
+    note_fallbacks(main, notes)
+    notes.add_all([*binning.notes, *cautions])
+    check_controls(main, regression, encoding, notes)
+    return CurveFits(
+        main=main,
+        regression=regression,
+        estimator=estimator,
+        policy=specification.policy,
+        covariances=specification.covariances(regression.sample, estimator, notes),
+        notes=notes,
+        cache=Cache(specification.show_progress),
+        request=request,
+        binning=binning,
+        choose_bins=choose_bins,
     )
-    report_controls(fitter, data.encoding, notes)
-    return BinsResults(model, fitter, data, {})
+
+
+def main_basis(request: BinsRequest, binning: Binning) -> SplineBasis:
+    """The spline that the user asked for, or steps if x is discrete."""
+    if binning.partition.discrete:
+        return SplineBasis(binning.partition, 0, 0)
+    return SplineBasis(binning.partition, request.degree, request.smoothness)
 
 
 def fit_heat_map(
-    model: BinnedModel,
     specification: Specification,
-    data: FitData,
+    regression: Regression,
     estimator: Estimator,
-    notes: Notes,
-    sample: Sample,
     requests: Sequence[BinsRequest],
-    own_group: Mapping[str, Any],
-) -> HeatMapResults:
-    """The surface of ``bins(x1):bins(x2)`` on all rows, or on those of one group."""
-    encoding, margin = data.encoding, second_margin(sample)
-    for own, axis in zip((sample, margin), encoding.axes, strict=True):
+    encoding: Encoding,
+    notes: Notes,
+) -> SurfaceFits:
+    """Choose the cells of ``bins(x1):bins(x2)`` for all rows or a group, and fit their steps."""
+    policy, sample = specification.policy, regression.sample
+    samples = sample, second_margin(sample)
+    for own, axis in zip(samples, encoding.axes, strict=True):
         refuse_constant_x(own, axis)
-    fitter = SurfaceFitter(
-        regression_on(sample, encoding, specification),
-        estimator,
-        notes,
-        **specification.inference_options,
-        margin=Regression(
-            margin, np.arange(0), encoding.axes[1].label, specification.is_calibrated
-        ),
-        requests=[
-            settled(r, own, specification.is_calibrated)
-            for r, own in zip(requests, (sample, margin), strict=True)
-        ],
+    requests = [specification.settle(*pair) for pair in zip(requests, samples, strict=True)]
+    second = Regression(
+        samples[1], np.arange(0), encoding.axes[1].label, policy.merges_from_fuller_end
     )
-    report_controls(fitter, encoding, notes)
-    return HeatMapResults(model, fitter, data, own_group)
+    cautions = estimator.check(sample)
+    pilot = partial(fit_bilinear, regression, second, estimator)
+    most = policy.most_bins(estimator.events(sample))
+    cells, remarks = choose_cells((regression, second), requests, pilot, most)
+    cells = policy.merge_thin_cells(sample, cells, requests)
+    main = regression.fit_supported(estimator, TensorBasis(cells, (0, 0)), None)
+
+    note_fallbacks(main, notes)
+    notes.add_all([*remarks, *cautions])
+    check_controls(main, regression, encoding, notes)
+    return SurfaceFits(
+        main=main,
+        regression=regression,
+        estimator=estimator,
+        policy=policy,
+        covariances=specification.covariances(sample, estimator, notes),
+        notes=notes,
+        cache=Cache(specification.show_progress),
+        second=second,
+        requests=requests,
+    )
 
 
-def regression_on(sample: Sample, encoding: Encoding, specification: Specification) -> Regression:
-    """The regression on all rows or on a group's, provided that they allow the covariance."""
-    specification.covariance.check(sample)
-    candidates, x_name = encoding.columns.candidates, encoding.axis.label
-    return Regression.on(sample, candidates, x_name, specification.is_calibrated)
-
-
-def report_controls(fitter: Fitter, encoding: Encoding, notes: Notes) -> None:
-    """Warn of the estimator's cautions, and of controls that were dropped or that depend on x."""
-    kept, names = fitter.main.kept, encoding.columns.names
+def check_controls(fit: Fit, regression: Regression, encoding: Encoding, notes: Notes) -> None:
+    """Warn of controls that were dropped or that depend on x."""
+    kept, names = fit.kept, encoding.columns.names
     if encoding.centring.loses(kept):
         raise DataError(
             "Some controls are nearly collinear with each other, and exactly so with a factor. "
             "Remove those that the factor explains, or centre them before taking powers."
         )
-    for caution in fitter.cautions:
-        notes.add(caution)
-    if dropped := [names[column] for column in fitter.whole.candidates if column not in kept]:
+    if dropped := [names[column] for column in regression.candidates if column not in kept]:
         notes.add(collinear_note(dropped, "earlier controls"))
     if terms := encoding.terms_of_x():
         notes.add(

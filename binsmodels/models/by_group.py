@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
+from binsmodels.common.cache import Cache
 from binsmodels.common.checks import check_limit
 from binsmodels.common.limits import (
     FEWEST_ROWS_PER_GROUP,
@@ -18,13 +19,15 @@ from binsmodels.estimators.estimator import Estimator
 from binsmodels.estimators.regression import Regression
 from binsmodels.estimators.saturation import saturated_pieces
 from binsmodels.formula.encoding import Groups
-from binsmodels.inference.fitter import CurveFitter
-from binsmodels.inference.shared_controls import JointRegression, SharedFitter
+from binsmodels.formula.request import BinsRequest
+from binsmodels.inference.fits import CurveFits, note_fallbacks
+from binsmodels.inference.shared_controls import GroupFits, JointRegression
 from binsmodels.models.build import (
+    check_controls,
     fit_all_rows,
+    fit_curve,
     fit_heat_map,
-    regression_on,
-    report_controls,
+    main_basis,
 )
 from binsmodels.models.specification import Specification
 from binsmodels.results.bins import BinsResults
@@ -34,8 +37,7 @@ from binsmodels.results.grouped_heatmaps import GroupedHeatMaps
 from binsmodels.results.heatmap import HeatMapResults
 from binsmodels.sample.data import FitData
 from binsmodels.sample.sample import Sample, group_sample, refuse_constant_x, sample_of_groups
-from binsmodels.selection.binning import BinRule, choose_bins, settled, with_degree_selected
-from binsmodels.selection.common_bins import CommonBins
+from binsmodels.selection.binning import BinRule, CommonBins, with_degree_selected
 
 Made = TypeVar("Made")
 
@@ -95,9 +97,7 @@ class _GroupCurves:
     ) -> None:
         self.model, self.specification, self.data = model, specification, data
         self.groups, self.notes = groups, notes
-        self._asked = self.request = settled(
-            data.encoding.requests[0], data.sample, specification.is_calibrated
-        )
+        self.request = specification.settle(data.encoding.requests[0], data.sample)
         data.encoding.check_groups(groups)
         # Samples are kept, because fits of several quantiles are correlated if they share one.
         self._samples: dict[int, Sample] = {}
@@ -107,33 +107,50 @@ class _GroupCurves:
         """The result of each group under one estimator, by its label."""
         labels = self.groups.labels
         notes = [Notes(f"{prefix}{self.groups.name} = {label!r}: ") for label in labels]
-        if self.specification.is_heat_map:
-            return {labels[code]: own for code, own in self._heat_maps(estimator, notes).items()}
+        fit_each = self._heat_maps if self.specification.is_heat_map else self._curves
+        return {labels[code]: result for code, result in fit_each(estimator, notes).items()}
+
+    def _curves(self, estimator: Estimator, notes: list[Notes]) -> dict[int, BinsResults]:
+        specification, encoding = self.specification, self.data.encoding
         members = self._for_each(
-            range(len(labels)), lambda code: self._checked_regression(code, estimator, notes[code])
+            range(len(notes)), lambda code: self._checked_regression(code, estimator, notes[code])
         )
-        covariance = self.specification.covariance
-        self.request = with_degree_selected(self._asked, [*members.values()], estimator, covariance)
-        makers = dict(zip(members, self._fitter_makers(members, estimator), strict=True))
-        results = self._for_each(
-            members, lambda code: self._result(makers[code], estimator, notes[code], code)
+        request = with_degree_selected(
+            self.request, [specification.bin_rule(own, estimator) for own in members.values()]
         )
-        return {labels[code]: result for code, result in results.items()}
+        if self.groups.shares_controls:
+            fits = self._fit_jointly(members, estimator, request, notes)
+            return self._for_each(fits, lambda code: self._result(code, fits[code]))
+        rules = self._bin_rules(members, estimator)
+
+        def fit(code: int) -> BinsResults:
+            own = fit_curve(
+                specification, members[code], estimator, request, rules[code], encoding, notes[code]
+            )
+            return self._result(code, own)
+
+        return self._for_each(members, fit)
 
     def _heat_maps(self, estimator: Estimator, notes: list[Notes]) -> dict[int, HeatMapResults]:
-        common = self.model, self.specification, self.data, estimator
-        requests = self.data.encoding.requests
-        if self.specification.common_bins:
+        specification, encoding = self.specification, self.data.encoding
+        requests = encoding.requests
+        if specification.common_bins:
             with held_warnings():
-                pooled = fit_heat_map(*common, Notes(), self.data.sample, requests, {})
+                all_rows = self._regression(self.data.sample)
+                pooled = fit_heat_map(
+                    specification, all_rows, estimator, requests, encoding, Notes()
+                )
             requests = [
                 own if axis.discrete else replace(own, nbins=None, knots=axis.knots[1:-1])
-                for own, axis in zip(requests, pooled._cells.axes, strict=True)
+                for own, axis in zip(requests, pooled.cells.axes, strict=True)
             ]
 
         def fit(code: int) -> HeatMapResults:
-            sample = self._checked_regression(code, estimator, notes[code]).sample
-            return fit_heat_map(*common, notes[code], sample, requests, self.groups.settings[code])
+            regression = self._checked_regression(code, estimator, notes[code])
+            fits = fit_heat_map(
+                specification, regression, estimator, requests, encoding, notes[code]
+            )
+            return HeatMapResults(self.model, fits, self.data, self.groups.settings[code])
 
         return self._for_each(range(len(notes)), fit)
 
@@ -153,7 +170,7 @@ class _GroupCurves:
         return made
 
     def _regression(self, sample: Sample) -> Regression:
-        return regression_on(sample, self.data.encoding, self.specification)
+        return self.specification.regression_on(sample, self.data.encoding)
 
     def _sample(self, code: int, notes: Notes) -> Sample:
         if code not in self._samples:
@@ -166,7 +183,7 @@ class _GroupCurves:
 
     def _checked_regression(self, code: int, estimator: Estimator, notes: Notes) -> Regression:
         """A group's own regression, provided that its rows can support a curve and its band."""
-        sample, request = self._sample(code, notes), self._asked
+        sample, request = self._sample(code, notes), self.request
         if sample.is_empty or sample.nobs <= request.degree + 3:
             raise DataError(f"It has only {0 if sample.is_empty else sample.nobs} rows.")
         refuse_constant_x(sample, self.data.encoding.axis)
@@ -187,46 +204,69 @@ class _GroupCurves:
             self._pooled[codes] = sample_of_groups(self.data.sample, codes, len(self.groups.labels))
         return self._regression(self._pooled[codes])
 
-    def _fitter_makers(
+    def _bin_rules(
         self, members: dict[int, Regression], estimator: Estimator
-    ) -> list[Callable[..., CurveFitter]]:
-        """What makes each group's fitter, on common bins or with common controls as asked."""
-        regressions, covariance = list(members.values()), self.specification.covariance
-        positions = range(len(regressions))
-        if self.specification.common_bins or self.groups.shares_controls:
-            pooled = self._pooled_regression(tuple(members))
-        if self.groups.shares_controls and pooled.sample is not self.data.sample:
-            # The joint design finds a row's spline by its number among the groups that are left.
-            regressions = [self._regression(group_sample(pooled.sample, k)) for k in positions]
-        rules: list[BinRule] = [partial(choose_bins, r, estimator, covariance) for r in regressions]
-        if self.specification.common_bins:
-            common = CommonBins(pooled, regressions, estimator, covariance)
-            rules = [partial(common.choose, k) for k in positions]
-        if not self.groups.shares_controls:
-            return [partial(CurveFitter, regressions[k], rule=rules[k]) for k in positions]
-        partitions = [rule(self.request, 0).partition for rule in rules]
-        joint = JointRegression(pooled, regressions, partitions, estimator, self.notes)
-        return [
-            partial(SharedFitter, regressions[k], rule=rules[k], joint=joint, position=k)
-            for k in positions
-        ]
+    ) -> dict[int, BinRule]:
+        """What chooses the bins of each group: by itself, or in common with the others."""
+        rules = {code: self.specification.bin_rule(own, estimator) for code, own in members.items()}
+        if not self.specification.common_bins:
+            return rules
+        samples = [own.sample for own in members.values()]
+        common = CommonBins(self._pooled_regression(tuple(members)), samples, [*rules.values()])
+        return {code: partial(common.choose, position) for position, code in enumerate(members)}
 
-    def _result(
+    def _fit_jointly(
         self,
-        make_fitter: Callable[..., CurveFitter],
+        members: dict[int, Regression],
         estimator: Estimator,
-        notes: Notes,
-        code: int,
-    ) -> BinsResults:
-        options = self.specification.inference_options
-        fitter = make_fitter(estimator, notes, **options, request=self.request)
-        # What is true of a joint fit is said once, and not for each of its groups.
-        report_controls(
-            fitter, self.data.encoding, self.notes if self.groups.shares_controls else notes
+        request: BinsRequest,
+        notes: list[Notes],
+    ) -> dict[int, GroupFits]:
+        """Fit ``bins(x):C(g)``: a spline for each group, and one set of controls for all."""
+        specification, pooled = self.specification, self._pooled_regression(tuple(members))
+        if pooled.sample is not self.data.sample:
+            # The joint design finds a row's spline by its number among the groups that are left.
+            members = {
+                code: self._regression(group_sample(pooled.sample, position))
+                for position, code in enumerate(members)
+            }
+        cautions, rules = estimator.check(pooled.sample), self._bin_rules(members, estimator)
+        binnings = {code: rule(request, 0) for code, rule in rules.items()}
+        partitions = [binning.partition for binning in binnings.values()]
+        shared = Cache(specification.show_progress)
+        joint = JointRegression(
+            pooled, [*members.values()], partitions, estimator, self.notes, shared
         )
-        if fitter.df_resid <= 0:
-            raise DataError(f"Its {fitter.sample.nobs} rows leave no residuals.")
-        return BinsResults(self.model, fitter, self.data, self.groups.settings[code])
+
+        def fit(code: int) -> GroupFits:
+            position, own_notes = list(members).index(code), notes[code]
+            main = joint.fit(position, main_basis(request, binnings[code]), partitions)
+            note_fallbacks(main, own_notes)
+            own_notes.add_all(binnings[code].notes)
+            # What is true of the joint fit is said once, and not for each of its groups.
+            self.notes.add_all(cautions)
+            check_controls(main, joint.pooled, self.data.encoding, self.notes)
+            return GroupFits(
+                main=main,
+                regression=members[code],
+                estimator=estimator,
+                policy=specification.policy,
+                covariances=specification.covariances(pooled.sample, estimator, own_notes, shared),
+                notes=own_notes,
+                cache=Cache(specification.show_progress),
+                request=request,
+                binning=binnings[code],
+                choose_bins=rules[code],
+                joint=joint,
+                position=position,
+            )
+
+        return self._for_each(members, fit)
+
+    def _result(self, code: int, fits: CurveFits) -> BinsResults:
+        if fits.df_resid <= 0:
+            raise DataError(f"Its {fits.sample.nobs} rows leave no residuals.")
+        return BinsResults(self.model, fits, self.data, self.groups.settings[code])
 
 
 def _with_pooled_effects(sample: Sample, pooled: Sample, notes: Notes) -> Sample:

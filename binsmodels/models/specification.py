@@ -2,36 +2,37 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from binsmodels.common.checks import (
-    check_between,
-    check_choice,
-    check_flag,
-    check_inference,
-    check_limit,
-)
+from binsmodels.common.cache import Cache
+from binsmodels.common.checks import check_between, check_choice, check_flag, check_limit
 from binsmodels.common.limits import MAX_QUANTILES
 from binsmodels.covariance.kinds import COVARIANCES, Covariance, covariance_for
+from binsmodels.covariance.of_fits import FitCovariances
 from binsmodels.design.cells import check_cells
 from binsmodels.errors import FormulaError, Notes
 from binsmodels.estimators.estimator import Estimator, LeastSquares
 from binsmodels.estimators.from_statsmodels import family_like, is_from_statsmodels, link_like
 from binsmodels.estimators.quantile import QuantileEstimator, quantile_label
+from binsmodels.estimators.regression import Regression
 from binsmodels.estimators.robust import RobustEstimator
+from binsmodels.estimators.saturation import has_limits
 from binsmodels.estimators.separation import informative_rows
 from binsmodels.estimators.smooth import SmoothEstimator
 from binsmodels.families import FAMILIES, Family, Gaussian
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.parse import ParsedFormula
-from binsmodels.formula.request import SELECTORS
+from binsmodels.formula.request import SELECTORS, BinsRequest
 from binsmodels.formula.variables import RowArguments
 from binsmodels.frames.decimals import as_typed
+from binsmodels.inference.policy import POLICIES, InferencePolicy, policy_named
 from binsmodels.links import LINKS, Identity, Link, Log
 from binsmodels.losses import LOSSES, Loss, RobustLoss
 from binsmodels.sample.sample import Sample
+from binsmodels.selection.binning import BinningModel, BinRule
 
 LOSS_OPTIONS = ("family", "link", "quantile", "loss")
 
@@ -55,7 +56,7 @@ class Specification:
     """The cluster variables as the user gave them."""
     use_t: bool = False
     show_progress: bool | None = None
-    is_calibrated: bool = True
+    policy: InferencePolicy = POLICIES["calibrated"]
     seeks_separation: bool = False
     """Whether to look for any combination of the controls that predicts some rows exactly."""
 
@@ -87,7 +88,7 @@ class Specification:
         return replace(
             self,
             covariance=covariance,
-            is_calibrated=check_inference(inference),
+            policy=policy_named(inference),
             clusters=clusters,
             use_t=covariance.uses_t if use_t is None else check_flag("use_t", use_t),
             show_progress=None if progress is None else check_flag("progress", progress),
@@ -103,18 +104,39 @@ class Specification:
 
     def informative_rows(self, sample: Sample, encoding: Encoding, notes: Notes) -> Sample:
         """The sample without the rows whose outcome the controls predict exactly."""
+        if not has_limits(self.estimator.loss_link):
+            return sample
         candidates = encoding.columns.candidates
         return informative_rows(sample, candidates, self.estimator, notes, self.seeks_separation)
 
-    @property
-    def inference_options(self) -> dict[str, Any]:
-        """The arguments that every `Fitter` of this specification takes."""
-        return {
-            "covariance": self.covariance,
-            "use_t": self.use_t,
-            "show_progress": self.show_progress,
-            "is_calibrated": self.is_calibrated,
-        }
+    def regression_on(self, sample: Sample, encoding: Encoding) -> Regression:
+        """The regression on all rows or on a group's, provided that they allow the covariance."""
+        self.covariance.check(sample)
+        candidates, x_name = encoding.columns.candidates, encoding.axis.label
+        return Regression.on(sample, candidates, x_name, self.policy.merges_from_fuller_end)
+
+    def settle(self, request: BinsRequest, sample: Sample) -> BinsRequest:
+        """Decide once, for all groups, whether x is discrete and where its mass points are."""
+        is_discrete = request.nbins == "distinct"
+        if request.nbins is None and request.knots is None:
+            is_discrete = self.policy.is_discrete(sample)
+        masses = () if is_discrete or request.is_ordinal else self.policy.mass_points(sample)
+        isolates_masses = bool(masses) and request.is_open
+        return replace(
+            request, is_discrete=is_discrete, masses=masses, isolates_masses=isolates_masses
+        )
+
+    def bin_rule(self, regression: Regression, estimator: Estimator) -> BinRule:
+        return partial(
+            self.policy.choose_bins, BinningModel(regression, estimator, self.covariance)
+        )
+
+    def covariances(
+        self, sample: Sample, estimator: Estimator, notes: Notes, shared: Cache | None = None
+    ) -> FitCovariances:
+        """What will give the covariances of fits on a sample. Joint groups share their cache."""
+        cache = Cache(self.show_progress) if shared is None else shared
+        return FitCovariances(sample, estimator, self.covariance, self.use_t, notes, cache)
 
 
 def row_arguments(options: Mapping[str, Any]) -> RowArguments:

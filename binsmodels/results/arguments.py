@@ -3,7 +3,7 @@
 from typing import Literal
 
 from binsmodels.common.hints import Grid, Null, Seed
-from binsmodels.inference.estimand import CurveArguments, SurfaceArguments
+from binsmodels.inference.regression_function import CurveArguments, SurfaceArguments
 from binsmodels.report.figure_options import AxesOptions, RowsOptions
 
 

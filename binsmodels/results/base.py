@@ -16,7 +16,7 @@ from binsmodels.design.blocks import Block
 from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import Fit
 from binsmodels.frames.frame import Frame, lazy_table
-from binsmodels.inference.fitter import Fitter
+from binsmodels.inference.fits import Fits
 from binsmodels.inference.held_rows import HeldRows
 from binsmodels.inference.response import response
 from binsmodels.inference.wald import WaldTable
@@ -40,10 +40,10 @@ class Results(RegressionResults, ABC):
     """A fitted regression on a basis and controls, with its coefficients, tests and predictions."""
 
     def __init__(
-        self, model: BinnedModel, fitter: Fitter, data: FitData, basis_names: list[str]
+        self, model: BinnedModel, fits: Fits, data: FitData, basis_names: list[str]
     ) -> None:
-        self._of_bins = BinCoefficients(fitter, data, basis_names)
-        super().__init__(model, fitter, data, self._of_bins)
+        self._of_bins = BinCoefficients(fits, data, basis_names)
+        super().__init__(model, fits, data, self._of_bins)
 
     def wald_test_terms(self, *, scalar: bool = True) -> WaldTable:
         """Test that all bins are equal, and that each term of the controls is zero.
@@ -89,7 +89,7 @@ class Results(RegressionResults, ABC):
             The effects, with standard errors by the delta method.
         """
         return marginal_effects(
-            self._fitter, self._data.encoding, self._sloped_fit(), at, method, dummy
+            self._fits, self._data.encoding, self._sloped_fit(), at, method, dummy
         )
 
     def _sloped_fit(self) -> Fit | None:
@@ -102,14 +102,14 @@ class Results(RegressionResults, ABC):
     def fittedvalues(self) -> pd.Series:
         """The fitted outcome of each row used, with the data's index and order."""
         fitted, offset = self._by_row(self._fit.residuals.mean), None
-        if self._fitter.estimator.is_equivariant:
+        if self._fits.estimator.is_equivariant:
             in_formula = self._data.encoding.formula.offsets
-            offset = self._data.origin.offset(self._fitter.sample, in_formula)
+            offset = self._data.origin.offset(self._fits.sample, in_formula)
         fitted = fitted + self._data.encoding.y_shift + (0.0 if offset is None else offset)
         return self._from_loss_scale(fitted)
 
     def _from_loss_scale(self, values: pd.Series) -> pd.Series:
-        estimator = self._fitter.estimator
+        estimator = self._fits.estimator
         if estimator.loss_link == estimator.link:
             return values
         return pd.Series(response(estimator.link, values.to_numpy()), values.index)
@@ -117,7 +117,7 @@ class Results(RegressionResults, ABC):
     @property
     def resid(self) -> pd.Series:
         """The outcome less `fittedvalues`."""
-        residuals, estimator = self._by_row(self._fit.residuals.residual), self._fitter.estimator
+        residuals, estimator = self._by_row(self._fit.residuals.residual), self._fits.estimator
         if estimator.loss_link == estimator.link:
             return residuals
         fitted = self.fittedvalues
@@ -129,7 +129,7 @@ class Results(RegressionResults, ABC):
         design = self._fit.design
         return self._data.origin.by_row(
             (
-                self._fitter.sample,
+                self._fits.sample,
                 lambda rows: [
                     (block.rows.position, values(block)) for block in design.blocks(rows)
                 ],
@@ -192,9 +192,9 @@ class Results(RegressionResults, ABC):
         elif offset is not None or exposure is not None:
             raise ValueError("offset and exposure are for new rows. Pass those too.")
         else:
-            origin, sample = self._data.origin, self._fitter.sample
+            origin, sample = self._data.origin, self._fits.sample
             frame, offsets = origin.frame(sample), origin.offset(sample)
-        return Prediction(self._row_model, self._fitter, frame, offsets)
+        return Prediction(self._row_model, self._fits, frame, offsets)
 
     def _point_at(self, at: Any, own_group: Mapping[str, Any] | None = None) -> Floats:
         """The centred control columns that `at` stands for."""
@@ -207,16 +207,16 @@ class Results(RegressionResults, ABC):
         """The field of a curve that says over which rows' controls it is, if `at` asks for one."""
         if not (isinstance(at, str) and at in OVER_THE_ROWS and self._fit.design.layout.full_size):
             return {}
-        is_known = self._fitter.whole.sample.column_means > 0
+        is_known = self._fits.whole_sample.column_means > 0
         return {OVER_THE_ROWS[at]: HeldRows(self._data.sample, is_known)}
 
     @property
     def _domain(self) -> Domain:
-        whole = self._fitter.whole.sample
+        whole = self._fits.whole_sample
         components = None if whole.absorption is None else whole.absorption.components
         return Domain(
             self._data.encoding,
-            self._fitter.sample.x_range,
+            self._fits.sample.x_range,
             whole.column_means,
             components,
             whole.separations,
@@ -224,7 +224,7 @@ class Results(RegressionResults, ABC):
 
     @property
     def _row_model(self) -> RowModel:
-        return RowModel(self._domain, self._fit, self._fitter.estimator.link)
+        return RowModel(self._domain, self._fit, self._fits.estimator.link)
 
     # Summary and disclosure
 
@@ -244,7 +244,7 @@ class Results(RegressionResults, ABC):
         tables = [facts_table(facts | {"Inference": self.inference} | self._bins_facts())]
         names, unlisted = self._listed(check_flag("show_bins", show_bins))
         tables += [self._coefficient_table(alpha, names)] if names else []
-        notes = describe.conventions(self._fitter, self._data) + self._bins_remarks()
+        notes = describe.conventions(self._fits, self._data) + self._bins_remarks()
         return Summary("Binned scatter regression", tables, [unlisted, *notes, *self.notes], lead)
 
     def _listed(self, show_bins: bool) -> tuple[list[str], str]:
@@ -284,7 +284,7 @@ class Results(RegressionResults, ABC):
         """
         self._keep_what_needs_rows()
         self._data.remove_rows()
-        self._fitter.forget_levels()
+        self._fits.drop_sums_by_level()
         self.model = self.model.without_data()
 
     def _keep_what_needs_rows(self) -> None:

@@ -16,9 +16,9 @@ from binsmodels.estimators.estimator import Fit
 from binsmodels.formula.request import SELECTORS
 from binsmodels.inference.band import Band, uniform_band
 from binsmodels.inference.curve import Curve
-from binsmodels.inference.estimand import CurveArguments, Estimand
-from binsmodels.inference.fitter import CurveFitter
+from binsmodels.inference.fits import CurveFits
 from binsmodels.inference.hypothesis import HypothesisTest, check_norm
+from binsmodels.inference.regression_function import CurveArguments, CurveOptions
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
 from binsmodels.inference.wald import Contrast
 from binsmodels.report.figure_options import Layers
@@ -63,33 +63,33 @@ class BinsResults(Results):
     4  77.6      54.0   43.6   58.4
     """
 
-    _fitter: CurveFitter
+    _fits: CurveFits
 
     def __init__(
-        self, model: BinnedModel, fitter: CurveFitter, data: FitData, own_group: Mapping[str, Any]
+        self, model: BinnedModel, fits: CurveFits, data: FitData, own_group: Mapping[str, Any]
     ) -> None:
         self._axis = data.encoding.axis
-        names = [f"bins({self._axis.label})[{k + 1}]" for k in range(fitter.main.basis.size)]
-        super().__init__(model, fitter, data, names)
+        names = [f"bins({self._axis.label})[{k + 1}]" for k in range(fits.main.basis.size)]
+        super().__init__(model, fits, data, names)
         # With a control such as w:C(g), the curve of group "a" holds g there: {"g": "a"}.
         self._own_group = own_group
 
     def _curve(self, arguments: Mapping[str, Any], point: Floats | None = None) -> Curve:
         """The curve that the curve arguments describe, or that curve at another point."""
-        estimand = Estimand.of(arguments)
+        options = CurveOptions.of(arguments)
         point = self._controls_at(arguments.get("at", "mean")) if point is None else point
-        point = self._domain.on_own_levels(point, self._fitter.notes)
+        point = self._domain.on_own_levels(point, self._fits.notes)
         held = self._held_rows(arguments.get("at"))
-        curve = Curve.of(self._fitter, estimand, point, self._data.encoding.y_shift, **held)
-        if estimand.reference is None:
+        curve = Curve.of(self._fits, options, point, self._data.encoding.y_shift, **held)
+        if options.reference is None:
             return curve
-        if np.ndim(estimand.reference) > 0:
-            raise ValueError(f"reference must be one value of x; got {estimand.reference!r}.")
+        if np.ndim(options.reference) > 0:
+            raise ValueError(f"reference must be one value of x; got {options.reference!r}.")
         try:
-            (reference,) = curve_grid(curve, [estimand.reference], self._axis)
+            (reference,) = curve_grid(curve, [options.reference], self._axis)
         except ValueError as error:
-            raise DataError(f"reference={estimand.reference!r} is no value of x. {error}") from None
-        return replace(curve, estimand=replace(estimand, reference=float(reference)))
+            raise DataError(f"reference={options.reference!r} is no value of x. {error}") from None
+        return replace(curve, options=replace(options, reference=float(reference)))
 
     def _controls_at(self, at: Any) -> Floats:
         return self._point_at(at, self._own_group)
@@ -99,32 +99,32 @@ class BinsResults(Results):
     @property
     def nbins(self) -> int:
         """The number of bins, after any merging."""
-        return self._fitter.partition.nbins
+        return self._fits.partition.nbins
 
     @property
     def knots(self) -> Any:
         """The edges of the bins, with both ends."""
-        return self._axis.to_values(self._fitter.partition.knots.copy())
+        return self._axis.to_values(self._fits.partition.knots.copy())
 
     @property
     def degree(self) -> int:
         """The degree of the polynomial in each bin."""
-        return self._fitter.spline.degree
+        return self._fits.spline.degree
 
     @property
     def smoothness(self) -> int:
         """The number of continuity conditions at each knot."""
-        return self._fitter.spline.smoothness
+        return self._fits.spline.smoothness
 
     @property
     def selection(self) -> Selection | None:
         """How the number of bins was chosen; None where the bins were given."""
-        return self._fitter.binning.selection
+        return self._fits.binning.selection
 
     @property
     def bin_of_rows(self) -> pd.Series:
         """The bin of each row used, numbered as in `dots`, with the data's index and order."""
-        return bins_by_row(self._data, [self._fitter])
+        return bins_by_row(self._data, [self._fits])
 
     def select_bins(
         self,
@@ -152,13 +152,11 @@ class BinsResults(Results):
         Selection
             The number, and the constants behind it. The fit itself does not change.
         """
-        fitter = self._fitter
-        estimand = Estimand.of({"deriv": deriv, "degree": degree, "smoothness": smoothness})
-        spline = estimand.spline(fitter.spline)
-        method = method or default_selector(fitter.estimator, fitter.sample)
-        binning = fitter.binning_for(
-            spline, estimand.deriv, check_choice("method", method, SELECTORS)
-        )
+        fits = self._fits
+        options = CurveOptions.of({"deriv": deriv, "degree": degree, "smoothness": smoothness})
+        spline = options.spline(fits.spline)
+        method = method or default_selector(fits.estimator, fits.sample)
+        binning = fits.binning_for(spline, options.deriv, check_choice("method", method, SELECTORS))
         assert binning.selection is not None
         return binning.selection
 
@@ -193,7 +191,7 @@ class BinsResults(Results):
         DataFrame
             ``x``, ``estimate``, ``center``, ``se``, ``lower`` and ``upper``, as in `dots`.
         """
-        wanted, critical_value = self._curve(curve), self._fitter.reference.critical_value(alpha)
+        wanted, critical_value = self._curve(curve), self._fits.reference.critical_value(alpha)
         estimates = wanted.estimates(curve_grid(wanted, grid, self._axis))
         return estimates.frame([self._axis], critical_value)
 
@@ -295,7 +293,7 @@ class BinsResults(Results):
         DataFrame
             ``x`` and ``estimate``, each with its overall mean added back.
         """
-        return residualized_frame(self._fitter, self._data.encoding, nbins)
+        return residualized_frame(self._fits, self._data.encoding, nbins)
 
     def fit_parametric(self, null: Null = "linear") -> ParametricResults:
         """The regression on a line, a polynomial or a formula in x, in place of the bins.
@@ -320,7 +318,7 @@ class BinsResults(Results):
         >>> res.fit_parametric("linear").params.round(2).to_dict()
         {'Intercept': -60.7, 'inc': 0.95, 'age': 1.03}
         """
-        return ParametricResults(self.model, self._fitter, self._data, null)
+        return ParametricResults(self.model, self._fits, self._data, null)
 
     def marginal_effects(
         self, *, alpha: float = 0.05, **curve: Unpack[CurveArguments]
@@ -432,7 +430,7 @@ class BinsResults(Results):
             )
         if order:
             curve["reference"] = None
-            curve["deriv"] = 0 if self._fitter.discrete else order
+            curve["deriv"] = 0 if self._fits.discrete else order
         return curve_tests.shape_test(
             self._curve(curve),
             self._data,
@@ -471,7 +469,7 @@ class BinsResults(Results):
         )
         # A discrete x may have too few values to tell a form or a shape from any other curve.
         nvalues = np.inf
-        if self._fitter.discrete:
+        if self._fits.discrete:
             nvalues = len(curve_grid(self._curve({}), grid, self._axis, xlim))
         forms = [name for name, degree in POLYNOMIALS.items() if degree + 1 < nvalues]
         shapes = [name for name, (order, _) in curve_tests.SHAPES.items() if 0 < order < nvalues]
@@ -526,14 +524,14 @@ class BinsResults(Results):
 
     def _layers(self, curve: Curve, options: PlotArguments) -> Layers:
         def annotation(null: Null) -> str:
-            return self._fitter.once(
+            return self._fits.cache.get_or_compute(
                 ("annotation", null), lambda: self.fit_parametric(null)._annotation()
             )
 
         return curve_layers(curve, self._data, options, annotation)
 
     def _sloped_fit(self) -> Fit | None:
-        if self._fitter.discrete:
+        if self._fits.discrete:
             return None
         return self._fit if self.degree else self._curve({}).inference_fit
 
@@ -541,8 +539,8 @@ class BinsResults(Results):
         return curve_lead(self._curve({}), self._data, alpha)
 
     def _bins_facts(self) -> dict[str, str]:
-        request = self._fitter.request
-        if self._fitter.discrete:
+        request = self._fits.request
+        if self._fits.discrete:
             chosen, spacing = "each value", "distinct"
         else:
             chosen = "user" if self.selection is None else self.selection.method
@@ -557,14 +555,14 @@ class BinsResults(Results):
         }
 
     def _bins_remarks(self) -> list[str]:
-        partition, label = self._fitter.partition, self._axis.label
-        if masses := self._fitter.request.masses:
+        partition, label = self._fits.partition, self._axis.label
+        if masses := self._fits.request.masses:
             values = listed(map(self._axis.show, masses))
             return [f"{label} has a mass point at {values}, where the curve is free to jump."]
         if not partition.has_merged_values:
             return []
         is_merged = partition.edges[0] < partition.edges[1]
-        nvalues = self._fitter.sample.ndistinct - int((~is_merged).sum())
+        nvalues = self._fits.sample.ndistinct - int((~is_merged).sum())
         return [f"{nvalues:,} values of {label} share a bin with others, because some are rare."]
 
     def __repr__(self) -> str:

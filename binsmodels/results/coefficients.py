@@ -8,7 +8,7 @@ import numpy as np
 from binsmodels.common.arrays import Floats
 from binsmodels.covariance.one_fit import curve_covariance
 from binsmodels.errors import DataError, listed
-from binsmodels.inference.fitter import Fitter
+from binsmodels.inference.fits import Fits
 from binsmodels.inference.regression_function import FitAtControls
 from binsmodels.sample.data import FitData
 
@@ -44,8 +44,8 @@ class BinCoefficients(Coefficients):
     The estimators see centred columns. This class converts back, and gives everything its name.
     """
 
-    def __init__(self, fitter: Fitter, data: FitData, basis_names: list[str]) -> None:
-        self._fitter, self._data, self._fit = fitter, data, fitter.main
+    def __init__(self, fits: Fits, data: FitData, basis_names: list[str]) -> None:
+        self._fits, self._data, self._fit = fits, data, fits.main
         self.names = basis_names + [data.encoding.columns.names[k] for k in self._fit.kept]
 
     @property
@@ -58,11 +58,11 @@ class BinCoefficients(Coefficients):
     @cached_property
     def covariance(self) -> Floats:
         fit, encoding = self._fit, self._data.encoding
-        centred, nbasis = self._fitter.covariance_of(fit), fit.basis.size
+        centred, nbasis = self._fits.main_covariance, fit.basis.size
         as_given = partial(encoding.centring.as_given, kept=fit.kept)
         controls = centred[nbasis:, nbasis:]
         cross = as_given((centred[:nbasis, nbasis:] + encoding.zero[fit.kept] @ controls).T).T
-        curve = self._fitter.repaired(curve_covariance(centred, encoding.zero[fit.kept]))
+        curve = self._fits.covariances.repaired(curve_covariance(centred, encoding.zero[fit.kept]))
         controls = self._repaired_controls(as_given(as_given(controls).T))
         matrix = np.block([[curve, cross], [cross.T, controls]])
         if (
@@ -95,7 +95,7 @@ class BinCoefficients(Coefficients):
             inside = (kept >= columns.start) & (kept < columns.stop)
             block = np.ix_(inside, inside)
             if columns.stop <= layout.ndense or (covariance[block].diagonal() < 0).any():
-                covariance[block] = self._fitter.repaired(covariance[block])
+                covariance[block] = self._fits.covariances.repaired(covariance[block])
         return covariance
 
     def term_constraints(self) -> dict[str, Floats]:

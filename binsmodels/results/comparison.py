@@ -12,7 +12,7 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_choice, check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Grid, Limits, Seed
-from binsmodels.covariance.floor import Covariances
+from binsmodels.covariance.floor import CovariancePair
 from binsmodels.errors import DataError, listed, warn
 from binsmodels.inference.band import Band, uniform_band
 from binsmodels.inference.difference import (
@@ -77,7 +77,7 @@ class Comparison:
         self._data, self._is_joint = data, is_joint
         self._defaults, self.labels = defaults, labels
         self._axis, self._support = data.encoding.axis, common_support(curves)
-        self._discrete = any(curve.fitter.discrete for curve in curves)
+        self._discrete = any(curve.fits.discrete for curve in curves)
         if self._support[0] > self._support[1] or len(self._points(20)) == 0:
             ranges = " and ".join(" to ".join(map(self._axis.show, c.support)) for c in curves)
             raise DataError(
@@ -89,7 +89,7 @@ class Comparison:
     def _warn_of_unmatched_masses(self) -> None:
         masses = np.union1d(*(curve.masses for curve in self._curves))
         unmatched = np.setdiff1d(masses, self._worth_showing(self._on_both(masses)))
-        if len(unmatched) and self._curves[0].estimand.deriv == 0:
+        if len(unmatched) and self._curves[0].options.deriv == 0:
             warn(
                 f"Only one of the two curves has rows at the mass point {self._axis.label} = "
                 f"{listed(map(self._axis.show, unmatched))}, so the comparison leaves it out."
@@ -127,11 +127,11 @@ class Comparison:
                 )
         return within_limits(x, xlim, self._axis)
 
-    def _covariances_of(self, curves: Pair) -> Covariances:
+    def _covariances_of(self, curves: Pair) -> CovariancePair:
         return joint_covariances(curves) if self._is_joint else separate_covariances(curves)
 
     @cached_property
-    def _covariances(self) -> Covariances:
+    def _covariances(self) -> CovariancePair:
         return self._covariances_of(self._curves)
 
     def _estimates(self, x: Floats) -> Estimates:
@@ -177,7 +177,7 @@ class Comparison:
             The columns of `curve`.
         """
         first = self._curves[0]
-        x = self._worth_showing(self._on_both(first.fitter.contents(first.partition)[1]))
+        x = self._worth_showing(self._on_both(first.fits.contents(first.partition)[1]))
         return self._pointwise(x if len(x) else self._points(1), alpha)
 
     def conf_band(
@@ -227,7 +227,8 @@ class Comparison:
         sign = SIGNS[check_choice("alternative", alternative, SIGNS)]
         norm, alpha = check_norm(norm, sign), check_alpha(self._option("alpha", alpha))
         words = self._null(RELATIONS[sign])
-        test = curve_test(self._process(grid, draws, seed, xlim), 0.0, sign, norm, alpha, words)
+        process, policy = self._process(grid, draws, seed, xlim), self._curves[0].fits.policy
+        test = curve_test(process, policy, 0.0, sign, norm, alpha, words)
         return located(test, self._curves[0].partition.nbins, self._axis)
 
     def wald_test(self) -> WaldTest:
@@ -249,10 +250,10 @@ class Comparison:
             x = basis.partition.grid(basis.order + 1)
             contrasts = np.linalg.pinv(basis.design(x).to_csr().toarray())
         estimates = difference(curves, x, self._covariances_of(curves))
-        if (reference := curves[0].estimand.reference) is not None:
+        if (reference := curves[0].options.reference) is not None:
             # The difference is zero at the reference, which leaves one constraint fewer.
             contrasts = contrasts[x != reference] if self._discrete else np.diff(contrasts, axis=0)
-        is_clustered = any(curve.fitter.sample.layout.clusters for curve in curves)
+        is_clustered = any(curve.fits.sample.layout.clusters for curve in curves)
         return equality_test(estimates, contrasts, is_clustered, self._null("equal to"))
 
     def largest_effect(
@@ -340,7 +341,7 @@ class Comparison:
         if ci != "mean":
             return dots if ci else None
         one, other = (
-            replace(c, estimand=replace(c.estimand, bias_correction=0)) for c in self._curves
+            replace(c, options=replace(c.options, bias_correction=0)) for c in self._curves
         )
         plain = Comparison((one, other), self._data, self.labels, self._is_joint, self._defaults)
         return in_axis_numbers(plain.dots(alpha=alpha), self._axis)
@@ -413,7 +414,7 @@ def compare(
             )
         points = common_points([a._data, b._data], points)
     curves = a._curve(arguments, points[0]), b._curve(arguments, points[1])
-    if curve.get("scale") == "link" and a._fitter.estimator.link != b._fitter.estimator.link:
+    if curve.get("scale") == "link" and a._fits.estimator.link != b._fits.estimator.link:
         raise ValueError(
             "The two fits have different links, so compare them on the response scale."
         )

@@ -46,9 +46,9 @@ def specification_test(
     encoding = data.encoding
     values, form = null_values(data, curve, null, x)
     scale = "response" if callable(null) else "link"
-    subject = describe.y_label(encoding, curve.fitter.estimator.link, 0, scale)
+    subject = describe.y_label(encoding, curve.fits.estimator.link, 0, scale)
     words = f"{subject} is {form} in {encoding.axis.label}"
-    test = curve_test(curve.process(x, simulator), values, 0, norm, alpha, words)
+    test = curve_test(curve.process(x, simulator), curve.fits.policy, values, 0, norm, alpha, words)
     return located(test, curve.partition.nbins, encoding.axis)
 
 
@@ -67,7 +67,7 @@ def shape_test(
     (order, sign), encoding, axis = SHAPES[shape], data.encoding, data.encoding.axis
     x = curve_grid(curve, grid, axis, xlim)
     counts_jumps = order == 1 and bool(curve.masses) and not callable(bound) and bound == 0
-    if order and curve.fitter.discrete:
+    if order and curve.fits.discrete:
         process = Process(_differences(curve, x, order), simulator)
     elif counts_jumps:
         process = Process(_slopes_and_jumps(curve, x, numeric_limits(xlim, axis)), simulator)
@@ -76,22 +76,22 @@ def shape_test(
     values: Floats | float
     if not isinstance(bound, str):
         values, name = bound_values(axis, bound, process.estimates.x)
-    elif order and curve.fitter.discrete:
+    elif order and curve.fits.discrete:
         raise ValueError(f'{axis.label} is discrete, so a fitted bound needs "above" or "below".')
     else:
         values, form = null_values(data, curve, bound, x)
         name = f"the fit that is {form}"
     label = partial(
-        describe.y_label, encoding, curve.fitter.estimator.link, scale=curve.estimand.scale
+        describe.y_label, encoding, curve.fits.estimator.link, scale=curve.options.scale
     )
     if order and name == "0":
         words = f"{label(0)} is {shape} in {axis.label}"
     else:
-        subject = label(order or curve.estimand.deriv)
+        subject = label(order or curve.options.deriv)
         words = f"{subject} is {RELATIONS[sign]} {name} at every {axis.label}"
-    if curve.estimand.deriv and curve.masses and not counts_jumps:
+    if curve.options.deriv and curve.masses and not counts_jumps:
         words += ", apart from its mass points"
-    test = curve_test(process, values, sign, norm, alpha, words)
+    test = curve_test(process, curve.fits.policy, values, sign, norm, alpha, words)
     return located(test, curve.partition.nbins, axis)
 
 
@@ -143,7 +143,7 @@ def bin_contrast(curve: Curve, a: int, b: int) -> Contrast:
     bins = [check_whole("A bin", number, 1, curve.partition.nbins) - 1 for number in (a, b)]
     if a == b:
         raise ValueError(f"Compare two different bins; got {a} twice.")
-    estimates = curve.estimates(curve.fitter.contents(curve.partition)[1][bins])
+    estimates = curve.estimates(curve.fits.contents(curve.partition)[1][bins])
     difference = estimates.rows(slice(0, 1)).minus(estimates.rows(slice(1, 2)))
     effect, se = float(difference.center[0]), float(difference.se[0])
     return Contrast(effect, se, estimates.reference, [f"bin {a} - bin {b}"])

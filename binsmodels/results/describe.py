@@ -3,40 +3,40 @@
 from binsmodels.covariance.kinds import HAC
 from binsmodels.formula.controls import MOST_REPORTED_LEVELS
 from binsmodels.formula.encoding import Encoding
-from binsmodels.inference.fitter import Fitter
+from binsmodels.inference.fits import Fits
 from binsmodels.links import Identity, Link
 from binsmodels.report.summary_tables import data_notes
 from binsmodels.sample.absorption import Absorption
 from binsmodels.sample.data import FitData
 
 
-def column_facts(fitter: Fitter, encoding: Encoding) -> dict[str, str]:
+def column_facts(fits: Fits, encoding: Encoding) -> dict[str, str]:
     """The rows that a result adds to a table of several."""
     facts = {f"Fixed effects: {name}": "yes" for name in absorbed_names(encoding)}
-    if isinstance(kind := fitter.covariance, HAC):
-        facts["Covariance"] = f"{kind.name} ({kind.lags(fitter.whole.sample.nclusters)} lags)"
+    if isinstance(kind := fits.covariances.kind, HAC):
+        facts["Covariance"] = f"{kind.name} ({kind.lags(fits.whole_sample.nclusters)} lags)"
     elif encoding.cluster_names:
         facts["Covariance"] = f"cluster ({', '.join(encoding.cluster_names)})"
     return facts
 
 
-def conventions(fitter: Fitter, data: FitData) -> list[str]:
+def conventions(fits: Fits, data: FitData) -> list[str]:
     """What a reader needs to know in order to read the numbers correctly."""
     encoding = data.encoding
     lines = data_notes(data.origin.dropped, encoding.codings)
     if encoding.has_offset:
         lines.append("The curve is at an offset of zero, which is an exposure of one.")
-    if isinstance(kind := fitter.covariance, HAC):
-        nperiods = fitter.whole.sample.nclusters
+    if isinstance(kind := fits.covariances.kind, HAC):
+        nperiods = fits.whole_sample.nclusters
         lines.append(
             f"Standard errors allow for correlation over {kind.lags(nperiods)} lags of "
             f"{encoding.cluster_names[0]} ({nperiods:,} periods)."
         )
     elif encoding.cluster_names:
-        pairs = zip(encoding.cluster_names, fitter.whole.sample.cluster_counts, strict=False)
+        pairs = zip(encoding.cluster_names, fits.whole_sample.cluster_counts, strict=False)
         sizes = " and ".join(f"{name} ({nclusters:,} clusters)" for name, nclusters in pairs)
         lines.append(f"Standard errors are clustered on {sizes}.")
-    if (effects := fitter.main.bread.effects) is not None:
+    if (effects := fits.main.bread.effects) is not None:
         lines += _absorbed_notes(effects.structure, encoding)
     return lines
 

@@ -130,9 +130,9 @@ def curve_grid(curve: Curve, grid: Any, axis: Axis, xlim: Any = None) -> Floats:
         # Estimates are kept for later calls, so they must not share the caller's array.
         x = x.copy()
         _note_merged_values(curve, x, axis)
-    elif curve.fitter.discrete and (partition.bounds is not None or not partition.discrete):
+    elif curve.fits.discrete and (partition.bounds is not None or not partition.discrete):
         # The values of a discrete x that were merged into a bin share one point.
-        x = curve.fitter.contents(partition)[1]
+        x = curve.fits.contents(partition)[1]
     else:
         x = np.union1d(points_in_bins(partition.within(*curve.support), grid), curve.masses)
         x = x[curve.is_defined(x)]
@@ -164,8 +164,8 @@ def _note_merged_values(curve: Curve, x: Floats, axis: Axis) -> None:
     if not partition.has_merged_values:
         return
     bins = partition.locate(x)
-    if len(shared := x[x != curve.fitter.contents(partition)[1][bins]]):
-        curve.fitter.notes.add(
+    if len(shared := x[x != curve.fits.contents(partition)[1][bins]]):
+        curve.fits.notes.add(
             f"{axis.label} = {axis.show(shared[0])} shares its bin with other values, because some "
             "are rare, so its estimate and interval are for the mean of that bin. For each value "
             'by itself, use nbins="distinct".'

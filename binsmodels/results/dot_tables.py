@@ -16,7 +16,7 @@ from binsmodels.estimators.residualize import residualized_dots
 from binsmodels.formula.encoding import Encoding
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.curve import Curve
-from binsmodels.inference.fitter import CurveFitter
+from binsmodels.inference.fits import CurveFits
 from binsmodels.inference.regression_function import RegressionFunction
 from binsmodels.sample.data import FitData
 from binsmodels.sample.rows import Rows
@@ -25,7 +25,7 @@ from binsmodels.sample.rows import Rows
 def dots_frame(curve: Curve, axis: Axis, alpha: float | None) -> pd.DataFrame:
     """A row for each bin. Without `alpha` it has only the point estimates, and needs no refit."""
     partition = curve.partition
-    nobs, x = curve.fitter.contents(partition)
+    nobs, x = curve.fits.contents(partition)
     columns = {
         "bin": np.arange(1, partition.nbins + 1),
         "left": axis.to_values(partition.edges[0]),
@@ -36,13 +36,13 @@ def dots_frame(curve: Curve, axis: Axis, alpha: float | None) -> pd.DataFrame:
     columns |= {"estimate": curve.values(x)} if alpha is None else estimate_columns(curve, x, alpha)
     frame = pd.DataFrame(columns)
     # A mass point has a level but no slope.
-    return frame[~partition.is_mass].reset_index(drop=True) if curve.estimand.deriv else frame
+    return frame[~partition.is_mass].reset_index(drop=True) if curve.options.deriv else frame
 
 
 def estimate_columns(curve: RegressionFunction, x: Floats, alpha: float) -> dict[str, Floats]:
     """The estimates at some points with their intervals, which are missing if there are none."""
     if has_intervals(curve):
-        return curve.estimates(x).columns(curve.fitter.reference.critical_value(alpha))
+        return curve.estimates(x).columns(curve.fits.reference.critical_value(alpha))
     unknown = np.full(len(x), np.nan)
     return {"estimate": curve.values(x)} | dict.fromkeys(
         ("center", "se", "lower", "upper"), unknown
@@ -51,29 +51,31 @@ def estimate_columns(curve: RegressionFunction, x: Floats, alpha: float) -> dict
 
 def has_intervals(curve: RegressionFunction) -> bool:
     """Whether the rows leave any residuals for the standard errors. If they do not, it warns."""
-    nobs = curve.fitter.whole.sample.nobs
+    nobs = curve.fits.whole_sample.nobs
     if curve.inference_fit.nparams < nobs:
         return True
-    curve.fitter.notes.add(
+    curve.fits.notes.add(
         f"{nobs} rows leave no residuals on {curve.fit.basis.npieces} bins, so the dots have no "
         "intervals. Use fewer bins for those."
     )
     return False
 
 
-def residualized_frame(fitter: CurveFitter, encoding: Encoding, nbins: int) -> pd.DataFrame:
+def residualized_frame(fits: CurveFits, encoding: Encoding, nbins: int) -> pd.DataFrame:
     """The dots of the residuals of y on those of x."""
     nbins = check_whole("nbins", nbins, 1, MAX_BINS)
-    if fitter.estimator.loss_link != fitter.estimator.link:
+    if fits.estimator.loss_link != fits.estimator.link:
         raise ValueError(
             "Residualized dots are means of y itself. Fit the quantile without a link."
         )
-    if fitter.sample.layout.has_offset:
+    if fits.sample.layout.has_offset:
         raise ValueError(
             "Residualized dots are least-squares means of y, so they cannot allow for an offset "
             "or exposure."
         )
-    x, y = fitter.once(("residualized", nbins), lambda: residualized_dots(fitter.regression, nbins))
+    x, y = fits.cache.get_or_compute(
+        ("residualized", nbins), lambda: residualized_dots(fits.regression, nbins)
+    )
     return pd.DataFrame({"x": encoding.axis.to_values(x), "estimate": y + encoding.y_shift})
 
 
@@ -84,9 +86,9 @@ def stacked_frames(name: str, frames: Mapping[Any, pd.DataFrame]) -> pd.DataFram
     return pd.concat(labelled, ignore_index=True)
 
 
-def bins_by_row(data: FitData, fitters: Sequence[CurveFitter]) -> pd.Series:
+def bins_by_row(data: FitData, curves: Sequence[CurveFits]) -> pd.Series:
     """The number of each row's bin, for curves that share no row."""
-    pairs = [(fitter.sample, partial(_numbered_bins, fitter.partition)) for fitter in fitters]
+    pairs = [(fits.sample, partial(_numbered_bins, fits.partition)) for fits in curves]
     return data.origin.by_row(*pairs).astype(int).rename("bin")
 
 

@@ -100,7 +100,7 @@ class GroupedResults(Mapping[Any, BinsResults]):
     @property
     def notes(self) -> list[str]:
         """The fallbacks taken so far, each of which also gave a warning."""
-        own = [result._fitter.notes for result in self.values()]
+        own = [result._fits.notes for result in self.values()]
         return self._notes.messages + [n.prefix + message for n in own for message in n.messages]
 
     @property
@@ -108,7 +108,7 @@ class GroupedResults(Mapping[Any, BinsResults]):
         """The bin of each row in its own group's curve, with the data's index and order."""
         if self._has_quantiles:
             raise AttributeError("Each quantile has its own bins. Write res[label].bin_of_rows.")
-        return bins_by_row(self._first._data, [result._fitter for result in self.values()])
+        return bins_by_row(self._first._data, [result._fits for result in self.values()])
 
     def fit_parametric(self, null: Null = "linear") -> dict[Any, ParametricResults]:
         """`BinsResults.fit_parametric` for each curve.
@@ -208,13 +208,13 @@ class GroupedResults(Mapping[Any, BinsResults]):
         first, is_whole = self._first, check_flag("show_bins", show_bins)
         facts = {
             "Dep. variable": first.model.endog_names,
-            "Model": "Quantiles" if self._has_quantiles else first._fitter.estimator.label,
+            "Model": "Quantiles" if self._has_quantiles else first._fits.estimator.label,
             "Binned variable": ", ".join(axis.label for axis in first._data.encoding.axes),
             "Covariance": first.cov_type,
             "Inference": first.inference,
         }
         coefficients, remark = self._coefficient_tables(check_alpha(alpha), is_whole)
-        notes = [remark, *describe.conventions(first._fitter, first._data), *self.notes]
+        notes = [remark, *describe.conventions(first._fits, first._data), *self.notes]
         tables = [facts_table(facts), self._curves_table(), *coefficients]
         return Summary("Binned scatter regressions", tables, notes)
 
@@ -274,7 +274,7 @@ class GroupedResults(Mapping[Any, BinsResults]):
 
     @property
     def _has_quantiles(self) -> bool:
-        return len({result._fitter.estimator.label for result in self.values()}) > 1
+        return len({result._fits.estimator.label for result in self.values()}) > 1
 
     def remove_data(self) -> None:
         """Drop every row of the data, as `BinsResults.remove_data` does."""

@@ -14,9 +14,9 @@ from binsmodels.common.limits import MAX_GRID_POINTS
 from binsmodels.errors import DataError
 from binsmodels.frames.axis import axis_columns
 from binsmodels.inference.band import Band, uniform_band
-from binsmodels.inference.estimand import Estimand, SurfaceArguments
+from binsmodels.inference.regression_function import CurveOptions, SurfaceArguments
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
-from binsmodels.inference.surface import Surface, SurfaceFitter
+from binsmodels.inference.surface import Surface, SurfaceFits
 from binsmodels.report.figure_options import AxesOptions
 from binsmodels.report.formats import count
 from binsmodels.results.arguments import HeatMapArguments
@@ -47,17 +47,17 @@ class HeatMapResults(Results):
     ((5, 4), 20)
     """
 
-    _fitter: SurfaceFitter
+    _fits: SurfaceFits
 
     def __init__(
-        self, model: BinnedModel, fitter: SurfaceFitter, data: FitData, own_group: Mapping[str, Any]
+        self, model: BinnedModel, fits: SurfaceFits, data: FitData, own_group: Mapping[str, Any]
     ) -> None:
         self._own_group = own_group
-        self._axes, self._cells = data.encoding.axes, fitter.cells
+        self._axes, self._cells = data.encoding.axes, fits.cells
         first, second = (axis.label for axis in self._axes)
         pairs = zip(*self._cells.bins, strict=True)
         names = [f"bins({first})[{i + 1}]:bins({second})[{j + 1}]" for i, j in pairs]
-        super().__init__(model, fitter, data, names)
+        super().__init__(model, fits, data, names)
 
     def _surface(self, arguments: SurfaceArguments) -> Surface:
         if others := [name for name in arguments if name not in SurfaceArguments.__annotations__]:
@@ -65,14 +65,14 @@ class HeatMapResults(Results):
                 f"A heat map takes at, scale and bias_correction, but not {', '.join(others)}."
             )
         check_whole("bias_correction, in a heat map,", arguments.get("bias_correction", 1), 0, 1)
-        estimand, point = (
-            Estimand.of(arguments),
+        wanted, point = (
+            CurveOptions.of(arguments),
             self._point_at(arguments.get("at", "mean"), self._own_group),
         )
-        point = self._domain.on_own_levels(point, self._fitter.notes)
+        point = self._domain.on_own_levels(point, self._fits.notes)
         return Surface(
-            self._fitter,
-            estimand,
+            self._fits,
+            wanted,
             self._fit,
             point,
             self._data.encoding.y_shift,

@@ -17,7 +17,7 @@ from binsmodels.formula.encoding import Encoding
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.band import uniform_band
 from binsmodels.inference.curve import Curve
-from binsmodels.inference.estimand import CurveArguments
+from binsmodels.inference.regression_function import CurveArguments
 from binsmodels.inference.response import response
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
 from binsmodels.report.figure_options import (
@@ -65,7 +65,7 @@ def curve_layers(
         sizes=dot_sizes(
             options.get("size"),
             dots["nobs"].to_numpy(float),
-            lambda: curve.fitter.weights(curve.partition)[dots["bin"] - 1],
+            lambda: curve.fits.weights(curve.partition)[dots["bin"] - 1],
         ),
         intervals=_intervals(curve, check_intervals(options.get("ci", False)), alpha),
         band=_band(curve, data.encoding.axis, options, alpha) if has_band else None,
@@ -77,12 +77,12 @@ def curve_layers(
         annotation=annotation(null) if null is not None and options.get("annotate") else None,
         residualized=_residualized(curve, data.encoding, options.get("residualized", False)),
         rows=_rows(curve, thinning(options.get("scatter", False))),
-        nrows=curve.fitter.sample.nrows,
+        nrows=curve.fits.sample.nrows,
         histogram=histogram_of([curve])
         if check_flag("density", options.get("density", False))
         else None,
-        has_zero=curve.estimand.reference is not None,
-        discrete=curve.fitter.discrete,
+        has_zero=curve.options.reference is not None,
+        discrete=curve.fits.discrete,
         masses=curve.masses if has_band else curve.partition.masses,
     )
 
@@ -101,7 +101,7 @@ def _lines(options: PlotArguments) -> tuple[Any, Null | None]:
 
 def _intervals(curve: Curve, ci: bool | str, alpha: float) -> pd.DataFrame | None:
     if ci == "mean":
-        curve = replace(curve, estimand=replace(curve.estimand, bias_correction=0))
+        curve = replace(curve, options=replace(curve.options, bias_correction=0))
     return dots_frame(curve, _NUMBERS, alpha) if ci else None
 
 
@@ -128,12 +128,8 @@ def _parametric_name(null: Null | None) -> str:
 
 
 def _check_is_level(curve: Curve, what: str) -> None:
-    estimand = curve.estimand
-    if (
-        estimand.deriv
-        or estimand.reference is not None
-        or curve.link != curve.fitter.estimator.link
-    ):
+    wanted = curve.options
+    if wanted.deriv or wanted.reference is not None or curve.link != curve.fits.estimator.link:
         raise ValueError(f"{what} are levels of the outcome. Leave out deriv, scale and reference.")
 
 
@@ -142,8 +138,8 @@ def _residualized(curve: Curve, encoding: Encoding, nbins: bool | int) -> pd.Dat
     if nbins is False:
         return None
     _check_is_level(curve, "Residualized dots")
-    most = curve.fitter.sample.nobs // (curve.estimand.min_count or 1)
-    frame = residualized_frame(curve.fitter, encoding, min(20 if nbins is True else nbins, most))
+    most = curve.fits.sample.nobs // (curve.options.min_count or 1)
+    frame = residualized_frame(curve.fits, encoding, min(20 if nbins is True else nbins, most))
     return in_axis_numbers(frame, encoding.axis)
 
 
@@ -152,16 +148,16 @@ def _rows(curve: Curve, most: int) -> pd.DataFrame | None:
     if most == 0:
         return None
     _check_is_level(curve, "The rows behind the dots")
-    if curve.estimand.min_count is not None:
+    if curve.options.min_count is not None:
         raise ValueError("scatter shows single rows, which min_count is there to hide. Drop one.")
-    sample, design, residuals = curve.fitter.sample, curve.fit.design, curve.fit.residuals
+    sample, design, residuals = curve.fits.sample, curve.fit.design, curve.fit.residuals
     # Chunks offer more rows than are needed, and the even steps are taken among all of those.
     share = min(max(_OFFERED_ROWS, 4 * most) / sample.nrows, 1.0)
     rows = sample.gathered(partial(_share_of_rows, share))
     steps = np.linspace(0, len(rows) - 1, min(most, len(rows)))
     block = design.block(rows[steps.round().astype(np.intp)])
     x, residual = block.rows.x, residuals.residual(block)
-    if curve.fitter.estimator.loss_link == curve.link:
+    if curve.fits.estimator.loss_link == curve.link:
         return _frame(x, curve.values(x) + residual)
     return _frame(x, response(curve.link, curve.link(curve.values(x)) + residual))
 
@@ -181,9 +177,9 @@ def histogram_of(curves: Sequence[Curve]) -> Callable[[Floats], Floats]:
 
     def counts(edges: Floats) -> Floats:
         total = np.sum(
-            [weights_between(c.fitter.sample, edges, counts_rows=True) for c in curves], axis=0
+            [weights_between(c.fits.sample, edges, counts_rows=True) for c in curves], axis=0
         )
-        return np.where(total >= (curves[0].estimand.min_count or 0), total, 0.0)
+        return np.where(total >= (curves[0].options.min_count or 0), total, 0.0)
 
     return counts
 

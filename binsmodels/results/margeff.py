@@ -10,9 +10,10 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_choice, check_flag
 from binsmodels.common.docstrings import documented
+from binsmodels.covariance.floor import CovariancePair
 from binsmodels.estimators.estimator import Fit
 from binsmodels.formula.encoding import Encoding
-from binsmodels.inference.fitter import Fitter
+from binsmodels.inference.fits import Fits
 from binsmodels.inference.margins import DenseColumn, Dummy, Level, Margins
 from binsmodels.inference.wald import Contrast
 from binsmodels.report.summary_tables import coefficient_table, facts_table
@@ -87,24 +88,23 @@ class MarginalEffects:
 
 
 def marginal_effects(
-    fitter: Fitter, encoding: Encoding, sloped: Fit | None, at: Any, method: Any, dummy: Any
+    fits: Fits, encoding: Encoding, sloped: Fit | None, at: Any, method: Any, dummy: Any
 ) -> MarginalEffects:
     """Those of the controls in the main fit, and that of x in a `sloped` one if there is any."""
     check_choice("method", method, ("dydx",))
     is_at_mean = check_choice("at", at, ("overall", "mean")) == "mean"
-    margins = Margins(
-        fitter.sample, fitter.main, fitter.estimator.link, encoding.y_shift, is_at_mean
-    )
-    names = [encoding.columns.names[column] for column in fitter.main.kept]
+    margins = Margins(fits.sample, fits.main, fits.estimator.link, encoding.y_shift, is_at_mean)
+    names = [encoding.columns.names[column] for column in fits.main.kept]
     values, gradients = _of_controls(margins, encoding, check_flag("dummy", dummy))
     # The controls' errors are the model's own, as those of their coefficients are.
-    variances = fitter.combination_covariances(
-        fitter.main, gradients, is_plain=True
-    ).sandwich.diagonal()
+    source, whole = fits.covariances, fits.main.whole
+    plain = CovariancePair(source.sandwich(whole))
+    variances = source.of_combinations(plain, whole, gradients).sandwich.diagonal()
     notes = []
     if sloped is not None:
         value, gradient = replace(margins, fit=sloped).of_x()
-        both = fitter.combination_covariances(sloped, gradient[:, None])
+        pair = fits.policy.covariances(source, sloped.whole)
+        both = source.of_combinations(pair, sloped.whole, gradient[:, None])
         names, values = [encoding.axis.label, *names], np.r_[value, values]
         variances = np.r_[max(both.sandwich.item(), both.stable.item()), variances]
         if sloped.basis.partition.masses:
@@ -116,7 +116,7 @@ def marginal_effects(
         notes.append(f"{x} is discrete. For its slope, give it a number of bins: bins({x}, 5).")
     if not names:
         raise ValueError("There is no control, and x has no slope. See dots() and compare_bins().")
-    effects = Contrast(values, np.sqrt(variances.clip(0)), fitter.reference, names)
+    effects = Contrast(values, np.sqrt(variances.clip(0)), fits.reference, names)
     facts = {"Dep. variable": encoding.formula.y_name, "Method": method, "At": at}
     return MarginalEffects(effects, facts, notes)
 

@@ -27,9 +27,9 @@ def null_values(data: FitData, curve: Curve, null: Any, x: Floats) -> tuple[Floa
     """The curve under a null, and the null in words."""
     if callable(null):
         function = partial(function_values, data.encoding.axis, null)
-        values = partial(derivative, function, order=curve.estimand.deriv, support=curve.support)
+        values = partial(derivative, function, order=curve.options.deriv, support=curve.support)
         return curve.relative(values, x), "the given function"
-    functions, words = null_functions(data, curve.fitter.sample, null)
+    functions, words = null_functions(data, curve.fits.sample, null)
     return curve.relative(partial(fitted_null, curve, functions), x), words
 
 

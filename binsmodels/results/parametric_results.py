@@ -1,17 +1,19 @@
 """The parametric regression beside a binned one: a line, a polynomial or a formula in x."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.cache import Cache
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Null
 from binsmodels.errors import DataError, Notes, collinear_note
 from binsmodels.estimators.functions import FunctionRegression
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.null_formula import NullColumns
-from binsmodels.inference.fitter import CurveFitter, Fitter
+from binsmodels.inference.fits import CurveFits, Fits, note_failure
 from binsmodels.inference.parametric import Polynomials
 from binsmodels.links import Identity
 from binsmodels.report.formats import rounded
@@ -33,29 +35,17 @@ class ParametricResults(RegressionResults):
     mean.
     """
 
-    def __init__(self, model: BinnedModel, binned: CurveFitter, data: FitData, null: Null) -> None:
+    def __init__(self, model: BinnedModel, binned: CurveFits, data: FitData, null: Null) -> None:
         if callable(null):
             raise ValueError(
                 'A known function has no coefficients to fit. Give "linear", a degree, or a '
                 'formula in x such as "x + np.log(x)".'
             )
         functions, self._form = null_functions(data, binned.sample, null)
-        wider = binned.with_functions(functions)
-        fitter: Fitter = Fitter(
-            wider.regression,
-            binned.estimator,
-            Notes(binned.notes.prefix),
-            binned.covariance,
-            binned.use_t,
-            binned.show_progress,
-            binned.is_calibrated,
-        )
-        fitter.main = wider.fit(binned.estimator)
-        fitter.note_failure("The parametric fit", fitter.main.failure)
-        for note in fitter.main.notes:
-            fitter.notes.add(note)
-        self._of_functions = _FunctionCoefficients(fitter, wider, data.encoding)
-        super().__init__(model, fitter, data, self._of_functions)
+        wider = binned.function_regression(functions)
+        fits = _fit_functions(wider, binned)
+        self._of_functions = _FunctionCoefficients(fits, wider, data.encoding)
+        super().__init__(model, fits, data, self._of_functions)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """A table of the fit and its coefficients.
@@ -74,11 +64,11 @@ class ParametricResults(RegressionResults):
             self._coefficient_table(alpha, self._coefficients.names),
         ]
         title = f"Regression that is {self._form} in {self._data.encoding.axis.label}"
-        return Summary(title, tables, describe.conventions(self._fitter, self._data) + self.notes)
+        return Summary(title, tables, describe.conventions(self._fits, self._data) + self.notes)
 
     def _annotation(self) -> str:
         """The coefficients of the functions of x and their errors, for a figure."""
-        link, words = self._fitter.estimator.link, self._data.encoding.formula.scope.words
+        link, words = self._fits.estimator.link, self._data.encoding.formula.scope.words
         names, slope = (
             self._of_functions.function_names,
             "slope" if link == Identity() else f"{link.name} slope",
@@ -98,11 +88,30 @@ class ParametricResults(RegressionResults):
         )
 
 
+def _fit_functions(wider: FunctionRegression, binned: CurveFits) -> Fits:
+    """Fit the functions of x with the estimator and the covariance of a binned fit."""
+    fit, notes = wider.fit(binned.estimator), Notes(binned.notes.prefix)
+    note_failure("The parametric fit", fit.failure, notes)
+    notes.add_all(fit.notes)
+    cache = Cache(binned.cache.show_progress)
+    return Fits(
+        main=fit,
+        regression=wider.regression,
+        estimator=binned.estimator,
+        policy=binned.policy,
+        covariances=replace(
+            binned.covariances, sample=wider.regression.sample, notes=notes, cache=cache
+        ),
+        notes=notes,
+        cache=cache,
+    )
+
+
 class _FunctionCoefficients(Coefficients):
     """The intercept, the functions and the controls, each a combination of what was fitted."""
 
-    def __init__(self, fitter: Fitter, wider: FunctionRegression, encoding: Encoding) -> None:
-        fit, count = fitter.main, len(wider.means)
+    def __init__(self, fits: Fits, wider: FunctionRegression, encoding: Encoding) -> None:
+        fit, count = fits.main, len(wider.means)
         own, controls = fit.kept[fit.kept < count], fit.kept[fit.kept >= count] - count
         if encoding.centring.loses(controls):
             raise DataError("A control is collinear with these functions of x. Remove it.")
@@ -115,26 +124,26 @@ class _FunctionCoefficients(Coefficients):
         self._map = np.vstack(
             (intercept, *of_functions, encoding.centring.as_given(others, controls))
         )
-        self._fitter, self._y_shift, self.function_names = fitter, encoding.y_shift, names
+        self._fits, self._y_shift, self.function_names = fits, encoding.y_shift, names
         self.names = ["Intercept", *names, *(encoding.columns.names[k] for k in controls)]
         if dropped := sorted({*wider.regression.candidates} - {*fit.kept}):
             every = [
                 *_in_own_units(wider, np.arange(count), encoding.axis.label)[0],
                 *encoding.columns.names,
             ]
-            fitter.notes.add(collinear_note([every[k] for k in dropped], "earlier terms"))
+            fits.notes.add(collinear_note([every[k] for k in dropped], "earlier terms"))
 
     @property
     def values(self) -> Floats:
-        fit = self._fitter.main
+        fit = self._fits.main
         values = self._map @ fit.coefficients[fit.bread.free]
         values[0] += self._y_shift
         return values
 
     @cached_property
     def covariance(self) -> Floats:
-        matrix = self._map @ self._fitter.covariance_of(self._fitter.main) @ self._map.T
-        return self._fitter.repaired(matrix) if (matrix.diagonal() < 0).any() else matrix
+        matrix = self._map @ self._fits.main_covariance @ self._map.T
+        return self._fits.covariances.repaired(matrix) if (matrix.diagonal() < 0).any() else matrix
 
 
 def _in_own_units(wider: FunctionRegression, kept: Ints, x_name: str) -> tuple[list[str], Floats]:

@@ -21,7 +21,7 @@ from binsmodels.formula.variables import combined_offset
 from binsmodels.frames.dtypes import to_numbers
 from binsmodels.frames.frame import Frame, is_dask
 from binsmodels.frames.parts import LazyTable
-from binsmodels.inference.fitter import Fitter
+from binsmodels.inference.fits import Fits
 from binsmodels.inference.response import IndexLimits, SaturatedPoints, response, through_link
 from binsmodels.links import Link
 from binsmodels.results.domain import Domain
@@ -114,10 +114,8 @@ class Prediction:
     A row with a missing value has a missing prediction.
     """
 
-    def __init__(
-        self, model: RowModel, fitter: Fitter, frame: Frame, offset: Floats | None
-    ) -> None:
-        self._model, self._fitter, self._placed = model, fitter, model.place(frame, offset)
+    def __init__(self, model: RowModel, fits: Fits, frame: Frame, offset: Floats | None) -> None:
+        self._model, self._fits, self._placed = model, fits, model.place(frame, offset)
 
     @cached_property
     def predicted_mean(self) -> pd.Series:
@@ -126,25 +124,25 @@ class Prediction:
 
     @cached_property
     def _limits(self) -> IndexLimits:
-        fit, placed, estimator = self._model.fit, self._placed, self._fitter.estimator
+        fit, placed, estimator = self._model.fit, self._placed, self._fits.estimator
         saturated: tuple[SaturatedPoints, ...] = ()
         if fit.saturation is not None:
             bins = fit.basis.partition.locate(placed.rows.x)
             saturated = (SaturatedPoints(fit.saturation, bins, placed.held),)
-        se, reference = np.sqrt(self._index_variance().clip(0)), self._fitter.reference
+        se, reference = np.sqrt(self._index_variance().clip(0)), self._fits.reference
         return IndexLimits(
             placed.index, se, reference, estimator.link, estimator.outcome_range, saturated
         )
 
     def _index_variance(self) -> Floats:
-        fit, fitter, design = self._model.fit, self._fitter, self._placed.design
+        fit, fits, design = self._model.fit, self._fits, self._placed.design
         if fit.design.layout.absorbed:
             return index_variances(
-                fitter.covariance, fitter.whole.sample, fit.whole, self._whole_design()
+                fits.covariances.kind, fits.whole_sample, fit.whole, self._whole_design()
             )
-        variance = design.quadratic_form(fit.on_all_columns(fitter.covariance_of(fit)))
+        variance = design.quadratic_form(fit.on_all_columns(fits.main_covariance))
         if fit.design.layout.is_multiway and (variance < 0).any():
-            repaired = fit.on_all_columns(fitter.repaired(fitter.covariance_of(fit)))
+            repaired = fit.on_all_columns(fits.covariances.repaired(fits.main_covariance))
             return np.where(variance < 0, design.quadratic_form(repaired), variance)
         return variance
 
@@ -177,7 +175,7 @@ class Prediction:
         DataFrame
             The lower limits in column 0, and the upper in column 1.
         """
-        limits = self._limits(self._fitter.reference.critical_value(alpha))
+        limits = self._limits(self._fits.reference.critical_value(alpha))
         return pd.concat(map(self._placed.labelled, limits), axis=1)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -23,9 +23,9 @@ from binsmodels.estimators.quantile import QuantileEstimator
 from binsmodels.families import Family, Gaussian
 from binsmodels.formula.constraints import read_constraints
 from binsmodels.inference.distribution import studentize
-from binsmodels.inference.fitter import Fitter
+from binsmodels.inference.fits import Fits
 from binsmodels.inference.wald import Contrast, WaldTest, wald
-from binsmodels.linalg.passes import block_totals
+from binsmodels.linalg.passes import sum_over_blocks
 from binsmodels.report.formats import Number, count, fixed, number
 from binsmodels.report.summary_tables import coefficient_table
 from binsmodels.report.tables import Table
@@ -39,9 +39,9 @@ class RegressionResults:
     """The coefficients of a regression, the tests on them, and the statistics of its fit."""
 
     def __init__(
-        self, model: BinnedModel, fitter: Fitter, data: FitData, coefficients: Coefficients
+        self, model: BinnedModel, fits: Fits, data: FitData, coefficients: Coefficients
     ) -> None:
-        self._fitter, self._data, self._fit = fitter, data, fitter.main
+        self._fits, self._data, self._fit = fits, data, fits.main
         self._coefficients = coefficients
         self.model = model.named(coefficients.names)
 
@@ -68,7 +68,7 @@ class RegressionResults:
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values of `tvalues`."""
-        return self._labelled(self._fitter.reference.pvalue(self.tvalues.to_numpy()))
+        return self._labelled(self._fits.reference.pvalue(self.tvalues.to_numpy()))
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance matrix of `params`.
@@ -93,7 +93,7 @@ class RegressionResults:
         DataFrame
             The lower limits in column 0, and the upper in column 1.
         """
-        margin = self._fitter.reference.critical_value(alpha) * self.bse
+        margin = self._fits.reference.critical_value(alpha) * self.bse
         center = np.where(np.isfinite(margin.to_numpy()), self._coefficients.values, 0.0)
         return pd.DataFrame({0: center - margin, 1: center + margin})
 
@@ -114,7 +114,7 @@ class RegressionResults:
         matrix, null, labels = read_constraints(r_matrix, self._coefficients.names)
         effect, covariance = self._coefficients.combined(matrix)
         se = np.sqrt(covariance.diagonal().clip(0))
-        return Contrast(effect, se, self._fitter.reference, labels, null)
+        return Contrast(effect, se, self._fits.reference, labels, null)
 
     def wald_test(
         self, r_matrix: Any, *, use_f: bool | None = None, scalar: bool = True
@@ -153,14 +153,14 @@ class RegressionResults:
 
     def _wald(self, matrix: Floats, null: Any, use_f: bool, words: str) -> WaldTest:
         effect, covariance = self._coefficients.combined(matrix)
-        return wald(effect - null, covariance, self._fitter.t_degrees if use_f else None, words)
+        return wald(effect - null, covariance, self._fits.t_degrees if use_f else None, words)
 
     # Statistics of the fit
 
     @property
     def nobs(self) -> int:
         """The number of rows used, each counted as often as `freq_weights` says."""
-        return self._fitter.sample.nobs
+        return self._fits.sample.nobs
 
     @property
     def df_model(self) -> int:
@@ -170,22 +170,22 @@ class RegressionResults:
     @property
     def df_resid(self) -> int:
         """The number of observations less the number of parameters."""
-        return self._fitter.df_resid
+        return self._fits.df_resid
 
     @property
     def cov_type(self) -> str:
         """The kind of covariance."""
-        return self._fitter.covariance.name
+        return self._fits.covariances.kind.name
 
     @property
     def inference(self) -> str:
         """The method behind intervals, bands and tests: "calibrated" or "asymptotic"."""
-        return "calibrated" if self._fitter.is_calibrated else "asymptotic"
+        return self._fits.policy.name
 
     @property
     def use_t(self) -> bool:
         """Whether inference uses Student's t rather than the normal distribution."""
-        return self._fitter.use_t
+        return self._fits.covariances.use_t
 
     @property
     def converged(self) -> bool:
@@ -196,12 +196,12 @@ class RegressionResults:
     def objective(self) -> float:
         """The minimised weighted sum of losses; for least squares or a family, the deviance."""
         fit = self._fit
-        return float(block_totals(self._fitter.sample, fit.design, fit.residuals.objective))
+        return float(sum_over_blocks(self._fits.sample, fit.design, fit.residuals.objective))
 
     @property
     def deviance(self) -> float:
         """The deviance of a family; for least squares, the sum of squared residuals."""
-        if not self._fitter.estimator.is_mean:
+        if not self._fits.estimator.is_mean:
             raise AttributeError("Only a family has a deviance. See `objective`.")
         return self.objective
 
@@ -210,17 +210,17 @@ class RegressionResults:
         """The residual scale of a robust loss, or the dispersion that "nonrobust" uses."""
         fit = self._fit
         return fit.scale or fit.residuals.dispersion(
-            self._fitter.whole.sample, fit.design, self.df_resid
+            self._fits.whole_sample, fit.design, self.df_resid
         )
 
     @cached_property
     def rsquared(self) -> float:
         """The share of the outcome's weighted variance that is explained; 0 if it has none."""
-        if not isinstance(self._fitter.estimator, LeastSquares):
+        if not isinstance(self._fits.estimator, LeastSquares):
             raise AttributeError(
                 "Only least squares has an rsquared. See `deviance` or `objective`."
             )
-        sample = self._fitter.sample
+        sample = self._fits.sample
         mean = sample.statistics.y_mean
         total = sample.mean(lambda rows: (rows.y - mean) ** 2) * sample.total_weight
         return 1 - self.objective / total if total > 0 else 0.0
@@ -234,10 +234,10 @@ class RegressionResults:
     def rsquared_within(self) -> float:
         """The share that is explained of the variance which the absorbed effects leave."""
         if not (
-            isinstance(self._fitter.estimator, LeastSquares) and self._fit.design.layout.absorbed
+            isinstance(self._fits.estimator, LeastSquares) and self._fit.design.layout.absorbed
         ):
             raise AttributeError("Only least squares with absorb() has an rsquared_within.")
-        within = null_objective(self._fitter.sample, self._fitter.estimator, keeps_absorbed=True)
+        within = null_objective(self._fits.sample, self._fits.estimator, keeps_absorbed=True)
         return 1 - self.objective / within if within > 0 else 0.0
 
     @cached_property
@@ -247,12 +247,12 @@ class RegressionResults:
         It is McFadden's for binary outcomes and counts, Koenker and Machado's for a quantile, and
         the share of the deviance that is explained for other families.
         """
-        estimator = self._fitter.estimator
+        estimator = self._fits.estimator
         if isinstance(estimator, LeastSquares) or not (
             estimator.is_mean or isinstance(estimator, QuantileEstimator)
         ):
             raise AttributeError("Only GLMs and quantiles have a prsquared.")
-        null = null_objective(self._fitter.sample, estimator)
+        null = null_objective(self._fits.sample, estimator)
         family = getattr(estimator, "loss", None)
         if isinstance(family, Family) and has_likelihood(family) and not family.has_dispersion:
             return 1 - self.llf / (self.llf + (self.objective - null) / 2)
@@ -261,7 +261,7 @@ class RegressionResults:
     @cached_property
     def llf(self) -> float:
         """The log-likelihood. As in statsmodels, it takes `weights` as precisions."""
-        estimator, sample = self._fitter.estimator, self._fitter.sample
+        estimator, sample = self._fits.estimator, self._fits.sample
         family = (
             Gaussian() if isinstance(estimator, LeastSquares) else getattr(estimator, "loss", None)
         )
@@ -289,26 +289,26 @@ class RegressionResults:
     @property
     def notes(self) -> list[str]:
         """The fallbacks taken so far, each of which also gave a warning."""
-        return list(self._fitter.notes.messages)
+        return list(self._fits.notes.messages)
 
     # The summary
 
     def _facts(self) -> dict[str, str]:
-        fitter, encoding = self._fitter, self._data.encoding
+        fits, encoding = self._fits, self._data.encoding
         facts = {
             "Dep. variable": self.model.endog_names,
-            "Model": fitter.estimator.label,
+            "Model": fits.estimator.label,
             "Observations": count(self.nobs),
             "Df residuals": count(self.df_resid),
             **self._goodness_of_fit(),
             "Covariance": self.cov_type,
         }
-        if counts := fitter.whole.sample.cluster_counts[: len(encoding.cluster_names)]:
-            facts["Periods" if isinstance(fitter.covariance, HAC) else "Clusters"] = Number(
+        if counts := fits.whole_sample.cluster_counts[: len(encoding.cluster_names)]:
+            facts["Periods" if isinstance(fits.covariances.kind, HAC) else "Clusters"] = Number(
                 ", ".join(map(str, counts))
             )
         if self.use_t:
-            facts["Degrees of freedom of t"] = count(fitter.t_degrees)
+            facts["Degrees of freedom of t"] = count(fits.t_degrees)
         return facts
 
     def _goodness_of_fit(self) -> dict[str, str]:
@@ -322,7 +322,7 @@ class RegressionResults:
             for label, name in names.items()
             if hasattr(self, name)
         }
-        if isinstance(estimator := self._fitter.estimator, LeastSquares):
+        if isinstance(estimator := self._fits.estimator, LeastSquares):
             return facts
         facts["Deviance" if estimator.is_mean else "Sum of losses"] = number(self.objective, 2)
         if self._fit.scale is not None:
@@ -333,6 +333,6 @@ class RegressionResults:
         columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
         frame = pd.concat(columns, axis=1)
         table = coefficient_table(
-            frame[frame.index.isin(names)], self._fitter.reference.letter, alpha
+            frame[frame.index.isin(names)], self._fits.reference.letter, alpha
         )
         return replace(table, header=[title, *table.header[1:]])

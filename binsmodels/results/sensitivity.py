@@ -1,6 +1,6 @@
 """One band that holds over x and over several numbers of bins."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -15,7 +15,8 @@ from binsmodels.common.limits import (
     MAX_GRID_POINTS,
     MAX_JOINT_COEFFICIENTS,
 )
-from binsmodels.covariance.floor import Covariances
+from binsmodels.covariance.floor import CovariancePair
+from binsmodels.design.partition import Partition
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.formula.encoding import Encoding
 from binsmodels.frames.axis import Axis
@@ -31,9 +32,6 @@ from binsmodels.selection.binning import default_selector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-_DEFAULT_NUMBERS = 9
 
 
 @documented
@@ -105,14 +103,15 @@ def bins_sensitivity(
     curve: Curve, encoding: Encoding, nbins: Any, grid: Any, alpha: float, simulator: Simulator
 ) -> BinsSensitivity:
     """Fit each number of bins, and simulate the largest t-statistic from their joint covariance."""
-    fitter, axis = curve.fitter, encoding.axis
-    if fitter.discrete:
+    fits, axis = curve.fits, encoding.axis
+    if fits.discrete:
         raise ValueError(
             f"{axis.label} is discrete, so its bins are not a choice. Give bins() a number of bins."
         )
-    nbins = _default_numbers(curve) if nbins is None else nbins
-    numbers, deriv = _checked(nbins, curve, grid), curve.estimand.deriv
-    curves = [curve.on(fitter.binning_for(curve.spline, deriv, n).partition) for n in numbers]
+    if nbins is None:
+        nbins = fits.policy.numbers_of_bins_to_try(lambda: _selected_bins(curve))
+    numbers, deriv = _checked(nbins, curve, grid), curve.options.deriv
+    curves = [curve.on(fits.binning_for(curve.spline, deriv, n).partition) for n in numbers]
     each = [other.estimates(curve_grid(other, grid, axis)) for other in curves]
     process = Process(_stacked(each, joint_stable_covariance(curves)), simulator)
     critical_value = process.critical_value(alpha)
@@ -123,18 +122,12 @@ def bins_sensitivity(
     return BinsSensitivity(frame, critical_value, alpha, labels, axis, unseen)
 
 
-def _default_numbers(curve: Curve) -> Sequence[int]:
-    """Numbers around the selected one. Far fewer bins would be biased, and their bands miss."""
-    fitter = curve.fitter
-    if not fitter.is_calibrated:
-        return range(5, 41)
-    rule = fitter.request.nbins if fitter.request.is_open else None
-    rule = rule or default_selector(fitter.estimator, fitter.sample)
-    partition = fitter.binning_for(curve.spline, curve.estimand.deriv, rule).partition
-    selected = partition.nbins - len(partition.masses)
-    count = np.clip(MAX_JOINT_COEFFICIENTS // (1.2 * selected), 2, _DEFAULT_NUMBERS)
-    numbers = np.geomspace(2 / 3, 3 / 2, int(count)) * selected
-    return np.unique(numbers.round().clip(min(selected, 3), MAX_BINS)).astype(int).tolist()
+def _selected_bins(curve: Curve) -> Partition:
+    """The bins that the model's rule selects for a curve, even if the user gave others."""
+    fits = curve.fits
+    rule = fits.request.nbins if fits.request.is_open else None
+    rule = rule or default_selector(fits.estimator, fits.sample)
+    return fits.binning_for(curve.spline, curve.options.deriv, rule).partition
 
 
 def _checked(nbins: Any, curve: Curve, grid: Any) -> list[int]:
@@ -162,4 +155,6 @@ def _stacked(each: list[Estimates], covariance: Floats) -> Estimates:
     parts = [
         e.gradient.placed(start, len(covariance)) for e, start in zip(each, starts, strict=False)
     ]
-    return replace(each[0], gradient=SparseRows.stacked(parts), covariances=Covariances(covariance))
+    return replace(
+        each[0], gradient=SparseRows.stacked(parts), covariances=CovariancePair(covariance)
+    )

@@ -123,7 +123,7 @@ def shaped_curve(
         dots_frame(curve, Axis("x"), None),
         curve.support,
         alpha,
-        discrete=curve.fitter.discrete,
+        discrete=curve.fits.discrete,
         masses=curve.masses,
     )
     return ShapedCurve(

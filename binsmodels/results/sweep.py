@@ -15,6 +15,7 @@ from binsmodels.errors import Notes
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.hypothesis import SIGNS
+from binsmodels.inference.policy import InferencePolicy
 from binsmodels.report.figure_options import FigureOptions, check_keywords
 from binsmodels.report.formats import fixed
 from binsmodels.report.summary_tables import facts_table, frame_table
@@ -132,11 +133,11 @@ class BandOptions:
 
     @classmethod
     def of(
-        cls, given: Any, alpha: float, alternative: str, max_bias: Any, is_calibrated: bool
+        cls, given: Any, alpha: float, alternative: str, max_bias: Any, policy: InferencePolicy
     ) -> "BandOptions":
         """`given` is the argument that holds the values."""
         check_choice("alternative", alternative, SIGNS)
-        return cls(alpha, alternative, max_bias, is_calibrated and len(given) != 2)
+        return cls(alpha, alternative, max_bias, policy.holds_at_listed_values_only(len(given)))
 
     def bias_at(self, h: Floats) -> Floats:
         bias = [self.max_bias(value) for value in h] if callable(self.max_bias) else [self.max_bias]

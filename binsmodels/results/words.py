@@ -11,7 +11,7 @@ from binsmodels.estimators.quantile import QuantileEstimator
 from binsmodels.formula.encoding import Encoding
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.curve import Curve
-from binsmodels.inference.fitter import Fitter
+from binsmodels.inference.fits import Fits
 from binsmodels.inference.regression_function import RegressionFunction
 from binsmodels.inference.simulation import Simulator
 from binsmodels.links import Identity, Logit
@@ -25,8 +25,8 @@ _FAMILIAR_QUANTILES = {0.5: "median", 0.25: "lower quartile", 0.75: "upper quart
 
 def y_words(encoding: Encoding, function: RegressionFunction, is_fan: bool = False) -> str:
     """The label of the vertical axis. In a fan, the curves are of several quantiles."""
-    subject, deriv = _level_words(encoding, function, is_fan), function.estimand.deriv
-    axis, reference = encoding.axis, function.estimand.reference
+    subject, deriv = _level_words(encoding, function, is_fan), function.options.deriv
+    axis, reference = encoding.axis, function.options.reference
     if function.averaged_over is not None and function.has_link:
         subject = f"average {subject.removeprefix('mean of ')}"
     if deriv:
@@ -38,30 +38,32 @@ def y_words(encoding: Encoding, function: RegressionFunction, is_fan: bool = Fal
 
 
 def _level_words(encoding: Encoding, function: RegressionFunction, is_fan: bool) -> str:
-    y, fitter = encoding.formula.y_words, function.fitter
-    estimator, link = fitter.estimator, fitter.estimator.link
+    y, fits = encoding.formula.y_words, function.fits
+    estimator, link = fits.estimator, fits.estimator.link
     if isinstance(estimator, QuantileEstimator):
         level = _FAMILIAR_QUANTILES.get(estimator.level, f"{estimator.level:g} quantile")
-        is_index = function.estimand.scale == "link" and link != Identity()
+        is_index = function.options.scale == "link" and link != Identity()
         return f"{f'{link.name} of ' * is_index}{'quantiles' if is_fan else level} of {y}"
     if levels := next(iter(encoding.codings.values()), None):
         y = f"{y} = {levels[1]}"
-    if function.estimand.scale == "link" and link != Identity():
+    if function.options.scale == "link" and link != Identity():
         return f"{'log odds' if link == Logit() else link.name} of {y}"
     if not estimator.is_mean:
         return f"robust mean of {y}"
-    if levels or (estimator.outcome_range == (0, 1) and _is_binary(fitter)):
+    if levels or (estimator.outcome_range == (0, 1) and _is_binary(fits)):
         return f"probability of {y}"
     return y if isinstance(estimator, LeastSquares) else f"mean of {y}"
 
 
-def _is_binary(fitter: Fitter) -> bool:
-    return fitter.once(("binary",), lambda: fitter.sample.mean(lambda r: r.y * (1 - r.y)) == 0)
+def _is_binary(fits: Fits) -> bool:
+    return fits.cache.get_or_compute(
+        ("binary",), lambda: fits.sample.mean(lambda r: r.y * (1 - r.y)) == 0
+    )
 
 
 def curve_lead(curve: Curve, data: FitData, alpha: float) -> str:
     """The curve at its ends and in the middle, and whether it could be flat or straight."""
-    encoding, x = data.encoding, curve.fitter.contents(curve.partition)[1]
+    encoding, x = data.encoding, curve.fits.contents(curve.partition)[1]
     shown = x[np.unique([0, len(x) // 2, len(x) - 1])]
     places = [
         f"{rounded(value)} at {_place(encoding.axis, at)}"
@@ -69,7 +71,9 @@ def curve_lead(curve: Curve, data: FitData, alpha: float) -> str:
     ]
     places[0] = places[0].replace(" at ", f" at {encoding.axis.plot_label} = ", 1)
     values = " and ".join(filter(None, [", ".join(places[:-1]), places[-1]]))
-    verdicts = curve.fitter.once(("verdicts", curve.point.tobytes()), lambda: _pvalues(curve, data))
+    verdicts = curve.fits.cache.get_or_compute(
+        ("verdicts", curve.point.tobytes()), lambda: _pvalues(curve, data)
+    )
     return " ".join(
         [
             f"{_subject(encoding, curve)} is {values}{_held(curve)}.",
@@ -114,7 +118,7 @@ def _place(axis: Axis, x: float) -> str:
 
 def _pvalues(curve: Curve, data: FitData) -> list[tuple[str, float]]:
     """Those of the default tests of a constant and of a line, where the data allow them."""
-    link = curve.fitter.estimator.link
+    link = curve.fits.estimator.link
     line = "A straight line" if link == Identity() else f"A straight line in the {link.name}"
     found, simulator = [], Simulator()
     with suppress(DataError):

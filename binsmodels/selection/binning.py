@@ -21,16 +21,11 @@ from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import Estimator, LeastSquares
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.request import BinsRequest
-from binsmodels.links import Identity
 from binsmodels.sample.sample import Sample
+from binsmodels.sample.statistics import Events
 from binsmodels.selection.default_bins import (
-    find_masses,
-    is_set_per_cluster,
     merged_bins,
-    most_bins,
     off_masses,
-    strengthened,
-    without_rare_values,
 )
 from binsmodels.selection.imse import Selection, Selector
 
@@ -48,15 +43,21 @@ class Binning:
     notes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class BinningModel:
+    """What a rule needs in order to weigh bias against variance."""
+
+    regression: Regression
+    estimator: Estimator
+    covariance: Covariance
+
+    @property
+    def sample(self) -> Sample:
+        return self.regression.sample
+
+
 BinRule = Callable[[BinsRequest, int], Binning]
 """Gives the bins for a request and a derivative."""
-
-
-def is_discrete(sample: Sample) -> bool:
-    """Whether x has so few values, or so many rows at each, that each value should be a bin."""
-    values = sample.ndistinct
-    # A tiny sample has few values too, but with a row for each there would be no residuals.
-    return values <= 100 and sample.nobs >= (2 if values <= 23 else 20) * values
 
 
 def default_selector(estimator: Estimator, sample: Sample) -> str:
@@ -65,30 +66,10 @@ def default_selector(estimator: Estimator, sample: Sample) -> str:
     return "dpi" if is_least_squares_apt else "dpi-loss"
 
 
-def settled(request: BinsRequest, sample: Sample, is_calibrated: bool) -> BinsRequest:
-    """The request with what is decided once, on all rows: whether x is discrete, and its masses."""
-    discrete = request.nbins == "distinct"
-    if request.nbins is None and request.knots is None:
-        discrete = is_discrete(sample) and not (is_calibrated and is_set_per_cluster(sample))
-    masses = find_masses(sample) if is_calibrated and not (discrete or request.is_ordinal) else ()
-    return replace(
-        request,
-        is_discrete=discrete,
-        is_calibrated=is_calibrated,
-        masses=masses,
-        isolates_masses=bool(masses) and request.is_open,
-    )
+def with_degree_selected(request: BinsRequest, rules: Sequence[BinRule]) -> BinsRequest:
+    """Resolve ``degree="auto"``: the degree whose best number of bins is nearest the given one.
 
-
-def with_degree_selected(
-    request: BinsRequest,
-    regressions: Sequence[Regression],
-    estimator: Estimator,
-    covariance: Covariance,
-) -> BinsRequest:
-    """The request with the degree whose best number of bins is nearest the given one, if it asks.
-
-    Several groups share the degree, which goes by the mean of their numbers.
+    Several groups, each with its rule, share the degree, which goes by the mean of their numbers.
     """
     if not request.selects_degree:
         return request
@@ -97,34 +78,54 @@ def with_degree_selected(
     distances = []
     for degree in _DEGREES:
         open_ = replace(request, nbins=None, knots=None, degree=degree, smoothness=degree)
-        found = [
-            _selected_bins(own, estimator, covariance, open_, 0).selection for own in regressions
-        ]
+        found = [rule(open_, 0).selection for rule in rules]
         distances.append(abs(np.mean([own.nbins for own in found if own]) - given))
     degree = _DEGREES[int(np.argmin(distances))]
     return replace(request, degree=degree, smoothness=degree)
 
 
 def choose_bins(
-    regression: Regression,
-    estimator: Estimator,
-    covariance: Covariance,
+    model: BinningModel,
     request: BinsRequest,
-    deriv: int = 0,
+    deriv: int,
+    most_bins: Callable[[Events], int],
+    removes_noise: bool,
 ) -> Binning:
-    """The bins for a request. Where their number is selected, it is the best for a derivative."""
+    """The bins for a request. Where their number is selected, it is the best for a derivative.
+
+    The last two arguments come from the inference policy, and `Selector` documents them.
+    """
+    regression, estimator = model.regression, model.estimator
     if not request.is_open:
         binning = given_bins(regression, request)
-        return _of_categories(regression.sample, binning) if request.is_ordinal else binning
+        return _of_categories(model.sample, binning) if request.is_ordinal else binning
     if request.is_discrete:
-        binning = _distinct_values(regression, request)
-    else:
-        binning = _selected_bins(regression, estimator, covariance, request, deriv)
-    if not request.is_calibrated:
-        return binning
-    merged = without_rare_values if request.is_discrete else strengthened
-    sample = regression.sample
-    return replace(binning, partition=merged(sample, binning.partition, estimator.events(sample)))
+        return _distinct_values(regression, request)
+    method = str(request.nbins or default_selector(estimator, model.sample))
+    continuous = _continuous_part(regression, request)
+    inner, outlier_notes = _without_wild_x(continuous)
+    model.covariance.check(inner.sample)
+    selector = Selector(
+        inner,
+        model.covariance,
+        request.spacing,
+        request.degree,
+        request.smoothness,
+        deriv,
+        estimator=_pilot_estimator(method, estimator),
+        most_bins=most_bins(estimator.events(continuous.sample)),
+        removes_noise=removes_noise,
+        is_for_response=method == "dpi-response",
+    )
+    selection, notes = selector.select(method)
+    binning = _numbered_bins(regression, continuous, request, selection.nbins)
+    return Binning(binning.partition, selection, (*outlier_notes, *notes, *binning.notes))
+
+
+def _pilot_estimator(method: str, estimator: Estimator) -> Estimator:
+    # Least squares would let outliers choose the bins of a quantile, even by rule of thumb.
+    is_least_squares = method == "dpi" or (method == "rot" and estimator.is_mean)
+    return LeastSquares() if is_least_squares else estimator
 
 
 def _of_categories(sample: Sample, binning: Binning) -> Binning:
@@ -132,36 +133,6 @@ def _of_categories(sample: Sample, binning: Binning) -> Binning:
     values = distinct_partition(sample)
     is_joined = np.diff(binning.partition.locate(values.knots[1:])) == 0
     return replace(binning, partition=merged_bins(values, is_joined) if is_joined.any() else values)
-
-
-def _selected_bins(
-    regression: Regression,
-    estimator: Estimator,
-    covariance: Covariance,
-    request: BinsRequest,
-    deriv: int,
-) -> Binning:
-    method = request.nbins or default_selector(estimator, regression.sample)
-    # Least squares would let outliers choose the bins of a quantile, even by rule of thumb.
-    uses_own_loss = method in ("dpi-loss", "dpi-response") or (
-        method == "rot" and not estimator.is_mean
-    )
-    pilot = estimator if uses_own_loss else LeastSquares()
-    continuous = _continuous_part(regression, request)
-    inner, outlier_notes = _without_wild_x(continuous)
-    covariance.check(inner.sample)
-    selector = Selector(
-        inner, covariance, request.spacing, request.degree, request.smoothness, deriv, pilot
-    )
-    selector = replace(selector, is_for_response=method == "dpi-response")
-    if request.is_calibrated:
-        most = most_bins(estimator.events(continuous.sample))
-        selector = replace(
-            selector, most_bins=most, removes_noise=estimator.loss_link != Identity()
-        )
-    selection, notes = selector.select(str(method))
-    binning = _numbered_bins(regression, continuous, request, selection.nbins)
-    return Binning(binning.partition, selection, (*outlier_notes, *notes, *binning.notes))
 
 
 def _continuous_part(regression: Regression, request: BinsRequest) -> Regression:
@@ -245,3 +216,36 @@ def _distinct_values(regression: Regression, request: BinsRequest) -> Binning:
             "do not apply. Give nbins to treat it as continuous."
         )
     return Binning(distinct_partition(regression.sample), notes=tuple(notes))
+
+
+class CommonBins:
+    """Knots from the pooled rows. A selected number of bins is the mean of the groups' numbers."""
+
+    def __init__(
+        self, pooled: Regression, samples: Sequence[Sample], rules: Sequence[BinRule]
+    ) -> None:
+        """Each group has a sample, and the rule that would choose its bins by itself."""
+        self.pooled, self.samples, self.rules = pooled, samples, rules
+        self._chosen: dict[tuple, list[Binning]] = {}
+
+    def choose(self, position: int, request: BinsRequest, deriv: int) -> Binning:
+        """The bins of the group at a position among the groups."""
+        key = (request.nbins, request.knots is None, request.degree, request.smoothness, deriv)
+        if key not in self._chosen:
+            self._chosen[key] = self._for_all(request, deriv)
+        return self._chosen[key][position]
+
+    def _for_all(self, request: BinsRequest, deriv: int) -> list[Binning]:
+        selections: list[Selection | None] = [None] * len(self.rules)
+        if request.is_open or request.is_discrete or request.is_ordinal:
+            own = [rule(request, deriv) for rule in self.rules]
+            if any(binning.partition.discrete for binning in own):
+                return own
+            selections = [binning.selection for binning in own]
+            numbers = [binning.partition.nbins - len(binning.partition.masses) for binning in own]
+            request = replace(request, nbins=max(1, round(np.mean(numbers))))
+        pooled = given_bins(self.pooled, request)
+        return [
+            Binning(pooled.partition.covering(*sample.x_range), selection, pooled.notes)
+            for sample, selection in zip(self.samples, selections, strict=True)
+        ]

@@ -9,7 +9,7 @@ from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.design.basis import SplineBasis
 from binsmodels.design.blocks import Design
 from binsmodels.design.partition import Partition
-from binsmodels.linalg.passes import block_totals
+from binsmodels.linalg.passes import sum_over_blocks
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 from binsmodels.sample.statistics import Events
@@ -39,7 +39,7 @@ class BinCounts:
         counts = np.empty((0, partition.nbins))
         if events.limits:
             design = Design(SplineBasis(partition, 0, 0), sample.layout)
-            counts = block_totals(sample, design, lambda b: b.piece_sums(*events.counts(b.rows)))
+            counts = sum_over_blocks(sample, design, lambda b: b.piece_sums(*events.counts(b.rows)))
         needed = min(FEWEST_CLUSTERS, (sample.nclusters or 0) // 3)
         clusters = _some_clusters(sample, partition, needed)
         return cls(rows, counts, np.array(events.totals) / sample.nobs, clusters, needed)

@@ -29,7 +29,6 @@ def choose_cells(
     Each of `margins` has its own variable as x, and the first is the model's regression.
     """
     sample = margins[0].sample
-    is_open = [request.is_open for request in requests]
     is_free = np.array([request.is_open and not request.is_discrete for request in requests])
 
     def cells_for(numbers: np.ndarray) -> tuple[Cells, tuple[str, ...]]:
@@ -47,8 +46,6 @@ def choose_cells(
         cells, notes = cells_for(
             _best_numbers(sample, fit_bilinear(cells), cells.shape, is_free, most_cells)
         )
-    if any(r.is_calibrated and r.is_open and r.is_discrete for r in requests):
-        cells = _without_thin_cells(sample, cells, is_open)
     return cells, notes
 
 
@@ -77,11 +74,14 @@ def _squared_rises(fit: Fit[TensorBasis]) -> Floats:
     return np.average(np.square(rises), axis=1, weights=basis.partition.sizes)
 
 
-def _without_thin_cells(sample: Sample, cells: Cells, may_merge: list[bool]) -> Cells:
-    """Merge bins of either variable until every cell that has rows has enough of them.
+def merge_thin_cells(sample: Sample, cells: Cells, requests: Sequence[BinsRequest]) -> Cells:
+    """Where a variable is discrete, merge default bins until no cell has only a few rows.
 
     Each time, a bin of the thinnest cell joins the neighbour with which it holds the fewest rows.
     """
+    if not any(request.is_open and request.is_discrete for request in requests):
+        return cells
+    may_merge = [request.is_open for request in requests]
     axes, table = list(cells.axes), np.zeros(cells.shape)
     table[cells.bins] = cells.sizes
     while (thinnest := table[table > 0].min()) < FEWEST_ROWS_PER_VALUE:

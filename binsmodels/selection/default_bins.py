@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats
-from binsmodels.common.limits import MAX_BINS
+from binsmodels.common.limits import MAX_BINS, MAX_JOINT_COEFFICIENTS
 from binsmodels.design.basis import constant_basis
 from binsmodels.design.partition import Partition, distinct_partition, with_masses
 from binsmodels.sample.quantiles import weighted_quantiles
@@ -24,6 +24,7 @@ _FEWEST_VALUES_FOR_A_SPLINE = 8
 _FAR_GAPS = 10
 # Values of a discrete x are merged for their events only if events are this rare.
 _RARE = 0.1
+_MOST_NUMBERS_TO_TRY = 9
 _FEWEST_ROWS = 10
 # A value with this share of the rows is a mass point, whatever its neighbours hold.
 _LARGE_SHARE = 0.1
@@ -46,13 +47,13 @@ def is_set_per_cluster(sample: Sample) -> bool:
     return bool(counts.rows[counts.has_enough_clusters].sum() < sample.nobs / 2)
 
 
-def most_bins(events: Events) -> int:
+def most_bins_for_events(events: Events) -> int:
     """The most bins that can each hold enough events."""
     allowed = [int(total // FEWEST_EVENTS) for total in events.totals]
     return max(_FEWEST_BINS, min(allowed, default=MAX_BINS))
 
 
-def strengthened(sample: Sample, partition: Partition, events: Events) -> Partition:
+def merge_weak_bins(sample: Sample, partition: Partition, events: Events) -> Partition:
     """The bins of a continuous x, with those merged that hold too few events or clusters.
 
     A mass point inside the range cuts a bin in two, and a part under half a bin is merged too.
@@ -67,7 +68,7 @@ def strengthened(sample: Sample, partition: Partition, events: Events) -> Partit
     return partition.without(is_weak) if is_weak.any() else partition
 
 
-def without_rare_values(sample: Sample, values: Partition, events: Events) -> Partition:
+def merge_rare_values(sample: Sample, values: Partition, events: Events) -> Partition:
     """A bin for each value of a discrete x, except that a rare value joins a neighbour.
 
     A value that is far from all others stays alone, since their mean x would stand for neither.
@@ -89,7 +90,7 @@ def merged_bins(partition: Partition, inner_knots: Bools | list[int]) -> Partiti
     return replace(replace(partition, bounds=partition.edges).without(inner_knots), discrete=True)
 
 
-def find_masses(sample: Sample) -> tuple[float, ...]:
+def find_mass_points(sample: Sample) -> tuple[float, ...]:
     """The values of x that hold far more rows than those around them."""
     least = max(_FEWEST_ROWS, _LEAST_SHARE_AT_AN_END * sample.nobs)
     if sample.nobs - sample.ndistinct + 1 < least:
@@ -130,3 +131,18 @@ def _with_several_clusters(sample: Sample, masses: tuple[float, ...]) -> tuple[f
 def off_masses(sample: Sample, masses: tuple[float, ...]) -> Sample:
     """The rows that are at no mass point."""
     return sample.transformed(lambda rows: rows[~np.isin(rows.x, masses)])
+
+
+def has_few_values(sample: Sample) -> bool:
+    """Whether x has so few values, or so many rows at each, that each value should be a bin."""
+    values = sample.ndistinct
+    # A tiny sample has few values too, but with a row for each there would be no residuals.
+    return values <= 100 and sample.nobs >= (2 if values <= 23 else 20) * values
+
+
+def numbers_around(selected: Partition) -> list[int]:
+    """Numbers of bins near a selected one. Far fewer would be biased, and their bands miss."""
+    nbins = selected.nbins - len(selected.masses)
+    count = np.clip(MAX_JOINT_COEFFICIENTS // (1.2 * nbins), 2, _MOST_NUMBERS_TO_TRY)
+    numbers = np.geomspace(2 / 3, 3 / 2, int(count)) * nbins
+    return np.unique(numbers.round().clip(min(nbins, 3), MAX_BINS)).astype(int).tolist()

@@ -12,7 +12,6 @@ import numpy as np
 from scipy import linalg, special
 
 from binsmodels.common.arrays import Floats, weighted
-from binsmodels.common.limits import MAX_BINS
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.one_fit import (
     covariance_clustered_on_x,
@@ -28,7 +27,7 @@ from binsmodels.estimators.interior_point import typical_size
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.request import Spacing
 from binsmodels.linalg.banded import BandedFactor
-from binsmodels.linalg.passes import RowTerms, block_totals, projections, spline_gram
+from binsmodels.linalg.passes import RowTerms, projections, spline_gram, sum_over_blocks
 from binsmodels.sample.sample import Sample
 
 # The plug-in needs this many distinct x beyond its pilot's columns.
@@ -39,7 +38,6 @@ _FEWEST_CLUSTERS = 10
 # The estimate of the noise is itself noisy, and too few bins would bias the band.
 _LEAST_SIGNAL_SHARE = 0.25
 _DENSITY_FLOOR_DEVIATIONS = 1.96
-_LEAST_SQUARES = LeastSquares()
 
 
 @dataclass(frozen=True)
@@ -78,12 +76,12 @@ class Selector:
     degree: int
     smoothness: int
     deriv: int
-    estimator: Estimator = _LEAST_SQUARES
+    estimator: Estimator
     """What makes the pilot fits."""
-    most_bins: int = MAX_BINS
-    removes_noise: bool = False
+    most_bins: int
+    removes_noise: bool
     """Whether the pilot's own noise is taken out of the squared bias that it estimates."""
-    is_for_response: bool = False
+    is_for_response: bool
     """Whether errors count by their effect on the response, and not on the index."""
 
     @property
@@ -138,15 +136,13 @@ class Selector:
         bias_power = 0 if is_even else -2 * self.bias_order
         variance_power = -1 if is_even else 2 * self.deriv
 
-        def totals(block: Block) -> list[float]:
+        def totals(block: Block) -> tuple[float, float]:
             rows = block.rows
             bias = rows.total(block.spline(slope) ** 2 * density(block.position, bias_power))
-            return [
-                bias,
-                rows.total(density(block.position, variance_power) if variance_power else None),
-            ]
+            powers = density(block.position, variance_power) if variance_power else None
+            return bias, rows.total(powers)
 
-        bias, density_total = block_totals(sample.margin, design, totals)
+        bias, density_total = sum_over_blocks(sample.margin, design, totals)
         if variance_power and isinstance(self.estimator, LeastSquares):
             variance = _modelled_variance(sample, fit, density, variance_power)
         else:
@@ -229,7 +225,7 @@ class Selector:
 
         # Everything left is a polynomial in each bin, so sums of Bernstein products suffice.
         degree = self.degree + 1
-        products = block_totals(
+        products = sum_over_blocks(
             sample.margin, fit.design, lambda b: b.local_gram(b.rows.weight, degree)
         )
 
@@ -268,7 +264,7 @@ class Selector:
             slopes = self._link_slope(fit, block.spline(pieces))
             return block.local_gram(weighted(slopes**2, block.rows.weight), self.degree + 1)
 
-        return block_totals(self.sample.margin, fit.design, products)
+        return sum_over_blocks(self.sample.margin, fit.design, products)
 
     def _link_slope(self, fit: Fit[SplineBasis], spline: Floats) -> Floats:
         held = fit.control_coefficients @ self.sample.control_means

@@ -38,13 +38,13 @@ _FEWEST_BINS = {1: 7, 2: 6}
 _PARTS = 32
 
 
-def refined(
+def refine_bins(
     sample: Sample,
     estimator: Estimator,
     request: BinsRequest,
     partition: Partition,
     degree: int,
-    fewest_rows: int = 0,
+    fewest_rows: int,
 ) -> Partition:
     """The bins for a spline of a degree. Each new one holds enough rows, events and clusters."""
     fewest_rows = max(fewest_rows, estimator.fewest_rows)

@@ -10,14 +10,15 @@ from typing import Any, Unpack
 import numpy as np
 
 from binsmodels.common.arrays import Floats, weighted
-from binsmodels.common.checks import check_inference, check_whole
+from binsmodels.common.checks import check_whole
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.common.limits import MAX_LOCAL_DEGREE
 from binsmodels.errors import DataError, Notes
 from binsmodels.formula.variables import RowArguments, Variables
-from binsmodels.inference.distribution import effective_degrees, small_sample_degrees
+from binsmodels.inference.distribution import effective_degrees
 from binsmodels.inference.kernels import Kernel, named_kernel
+from binsmodels.inference.policy import InferencePolicy, policy_named
 from binsmodels.report.figure_options import check_keywords
 from binsmodels.report.summary_tables import data_notes
 from binsmodels.results.sweep import (
@@ -68,7 +69,7 @@ class KernelRegression:
         Sensitivity
             The estimate at each bandwidth, with a band that holds over all of them.
         """
-        notes, axis, is_calibrated = Notes(), self._variables.axes[0], check_inference(inference)
+        notes, axis, policy = Notes(), self._variables.axes[0], policy_named(inference)
         complete, encoder = read_rows(self._variables, None, notes)
         columns = encoder.columns(complete)
         x, weight = columns.x - self._point, weighted(np.ones(len(columns.x)), columns.weight)
@@ -76,14 +77,14 @@ class KernelRegression:
             raise DataError(f"at={axis.show(self._point)} is outside the data of {axis.label}.")
         given = (x.std() / 4, x.std()) if bandwidths is None else lengths(axis, bandwidths)
         h, order = tuning_values("bandwidths", given, npoints), np.abs(x).argsort()
-        asked = BandOptions.of(given, alpha, alternative, max_bias, is_calibrated)
+        asked = BandOptions.of(given, alpha, alternative, max_bias, policy)
         rows, counts = (
             np.array([x, columns.y, weight])[:, order],
             np.abs(x)[order].searchsorted(h, "right"),
         )
         estimate, se, degrees, nobs, effective = np.transpose(
             [
-                self._estimate(rows[:, :count], width, is_calibrated)
+                self._estimate(rows[:, :count], width, policy)
                 for count, width in zip(counts, h, strict=True)
             ]
         )
@@ -101,7 +102,7 @@ class KernelRegression:
                     "boundary": boundary,
                 },
                 asked,
-                small_sample_degrees(degrees) if is_calibrated else np.inf,
+                policy.local_degrees(degrees),
                 title=self._title,
                 parameter="bandwidth",
                 notes=data_notes(complete.tally.dropped, complete.codings) + notes.messages,
@@ -116,7 +117,7 @@ class KernelRegression:
         subject = ("Mean", "Slope", "Second derivative", "Third derivative")[self._deriv]
         return f"{subject} of {y} at {axis.plot_label} = {axis.show(self._point)}"
 
-    def _estimate(self, rows: Floats, width: float, is_calibrated: bool) -> list[float]:
+    def _estimate(self, rows: Floats, width: float, policy: InferencePolicy) -> list[float]:
         """The estimate, its error and degrees of freedom, and its rows: counted, and in effect."""
         kernel = self._kernel(rows[0] / width)
         (x, y, weight), kernel = rows[:, kernel > 0], kernel[kernel > 0]
@@ -127,7 +128,7 @@ class KernelRegression:
         powers, roots = np.vander(x / width, self._degree + 1, True), np.sqrt(kernel * weight)
         operator = np.linalg.pinv(powers * roots[:, None]) * roots
         squares = (y - powers @ (operator @ y)) ** 2
-        if is_calibrated:
+        if policy.kernel_regression_covariance.corrects_for_leverage:
             squares /= (1 - np.vecdot(powers, operator.T)).clip(1e-8)
         own = operator[self._deriv] * factorial(self._deriv) / width**self._deriv
         degrees = effective_degrees(own @ own, np.sum(own**4))

@@ -8,12 +8,12 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from binsmodels.common.checks import check_inference
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.errors import DataError, Notes
 from binsmodels.formula.columns import Columns
 from binsmodels.formula.variables import RowArguments
+from binsmodels.inference.policy import policy_named
 from binsmodels.results.sweep import BandOptions, Sensitivity, note_small_window, tuning_values
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sorting import sorted_rows
@@ -95,7 +95,7 @@ class LATE:
             )
         given = (0.05 * span, 0.5 * span) if bandwidths is None else bandwidths
         h = tuning_values("bandwidths", given, npoints)
-        asked = BandOptions.of(given, alpha, alternative, max_bias, check_inference(inference))
+        asked = BandOptions.of(given, alpha, alternative, max_bias, policy_named(inference))
         # A sample's range falls a little short of the support's, and half of that is allowed.
         if h[-1] > 0.55 * span:
             raise ValueError(

@@ -10,7 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints
-from binsmodels.common.checks import check_flag, check_inference
+from binsmodels.common.checks import check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.common.parallel import one_blas_thread
@@ -19,6 +19,7 @@ from binsmodels.errors import ConvergenceWarning, DataError, FormulaError, Notes
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.controls import Layout
 from binsmodels.formula.variables import RowArguments
+from binsmodels.inference.policy import policy_named
 from binsmodels.linalg.passes import block_projection
 from binsmodels.models.specification import estimator_for
 from binsmodels.results.sweep import BandOptions, Sensitivity, tuning_values
@@ -114,7 +115,7 @@ class TrimmedATE:
             The estimate at each value, with a band that holds over all of them.
         """
         h, notes = tuning_values("trim", trim, npoints, may_be_zero=True), Notes()
-        asked = BandOptions.of(trim, alpha, alternative, max_bias, check_inference(inference))
+        asked = BandOptions.of(trim, alpha, alternative, max_bias, policy_named(inference))
         if h[-1] >= 0.5:
             raise ValueError(f"trim must stay below 0.5, which would leave no rows; got {trim!r}.")
         complete, encoder = read_rows(self._variables, None, notes)

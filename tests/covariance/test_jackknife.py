@@ -72,7 +72,7 @@ def test_cr3_of_two_cluster_variables_is_by_inclusion_and_exclusion():
         jackknifed(left_out_changes(matrix, DATA, clusters))
         for clusters in (DATA["state"], DATA["shift"], 10 * DATA["state"] + DATA["shift"])
     )
-    unrepaired = result._fitter.covariance_of(result._fit)
+    unrepaired = result._fits.main_covariance
     assert_same(unrepaired[5:, 5:], (one + two - both)[5:, 5:])
 
 

@@ -37,7 +37,7 @@ def test_controls_are_those_of_the_engine(controls):
 
 def test_a_factor_stays_codes():
     result = bm.ols("y ~ bins(x, 4) + C(firm) + C(g, contr.treatment('south')) + w", DATA).fit()
-    assert result._fitter.sample.chunks.parts[0].dense.shape == (1, len(DATA))
+    assert result._fits.sample.chunks.parts[0].dense.shape == (1, len(DATA))
 
 
 def test_transforms_learn_from_the_rows_that_remain():

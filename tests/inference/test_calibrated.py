@@ -288,7 +288,7 @@ def test_min_count_holds_for_the_refit_too():
     result = bm.ols("y ~ bins(x, 8)", hard_data(0)[400:]).fit()
     bins = result._curve({"min_count": 50}).inference_fit.basis.partition
     assert bins.nbins > 8
-    assert result._fitter.contents(bins)[0].min() >= 50
+    assert result._fits.contents(bins)[0].min() >= 50
 
 
 def test_the_default_numbers_of_bins_lie_around_the_selected_one():

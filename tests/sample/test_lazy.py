@@ -69,7 +69,7 @@ def numbers(frame):
 def test_same_as_in_memory(path, kind, number):
     preset, formula, model, fit = MODELS[number]
     lazy, local = (preset(formula, d, **model).fit(**fit) for d in (READERS[kind](path), DATA))
-    assert lazy._fitter.sample.chunks.is_streamed
+    assert lazy._fits.sample.chunks.is_streamed
     assert (lazy.nobs, list(lazy.params.index)) == (local.nobs, list(local.params.index))
     assert_same(lazy.params, local.params, 1e-6)
     assert_same(numbers(lazy.dots()), numbers(local.dots()), 1e-6)

@@ -1,0 +1,211 @@
+"""The fits behind one result: the one that it reports, and those that later requests need."""
+
+from dataclasses import dataclass, replace
+from typing import Generic
+
+from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.cache import Cache
+from binsmodels.covariance.of_fits import FitCovariances
+from binsmodels.design.basis import AnyBasis, Spline, SplineBasis, constant_basis
+from binsmodels.design.partition import (
+    Partition,
+    bin_contents,
+    distinct_partition,
+    merge_small_bins,
+    weights_between,
+)
+from binsmodels.errors import ConvergenceWarning, DataError, Notes
+from binsmodels.estimators.estimator import Estimator, Fit
+from binsmodels.estimators.functions import FunctionFit, FunctionRegression, Functions
+from binsmodels.estimators.regression import Regression
+from binsmodels.formula.request import BinsRequest
+from binsmodels.inference.distribution import ReferenceDistribution
+from binsmodels.inference.policy import InferencePolicy
+from binsmodels.sample.sample import Sample
+from binsmodels.selection.binning import Binning, BinRule
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fits(Generic[AnyBasis]):
+    """The main fit of a result, what it was made from, and a cache for further fits."""
+
+    main: Fit[AnyBasis]
+    """The fit whose coefficients the result reports."""
+    regression: Regression
+    """The rows and controls of this result. With shared controls, those of one group."""
+    estimator: Estimator
+    policy: InferencePolicy
+    covariances: FitCovariances
+    notes: Notes
+    cache: Cache
+
+    @property
+    def sample(self) -> Sample:
+        """The rows of this result."""
+        return self.regression.sample
+
+    @property
+    def whole_sample(self) -> Sample:
+        """The rows that the fits are made on. With shared controls, those of all groups."""
+        return self.covariances.sample
+
+    @property
+    def df_resid(self) -> int:
+        return self.whole_sample.nobs - self.main.nparams
+
+    @property
+    def t_degrees(self) -> int:
+        """The degrees of freedom of Student's t, if it is used."""
+        return self.covariances.kind.t_degrees(self.df_resid, self.whole_sample.nclusters)
+
+    @property
+    def reference(self) -> ReferenceDistribution:
+        return ReferenceDistribution(self.t_degrees if self.covariances.use_t else None)
+
+    @property
+    def main_covariance(self) -> Floats:
+        """The covariance of the main fit's basis coefficients and kept controls, by `cov_type`."""
+        return self.main.own_block(self.covariances.sandwich(self.main.whole))
+
+    def drop_sums_by_level(self) -> None:
+        """For ``remove_data``: the sums of a small absorbed level or cluster disclose its rows."""
+        for value in (self.main, *self.cache.values()):
+            if isinstance(value, Fit) and value.bread.effects is not None:
+                value.bread.effects.forget_levels()
+        self.covariances.drop_sums_by_cluster()
+        # Draws are large, and are made again from the covariances.
+        self.cache.pop(("processes",), None)
+
+
+def note_fallbacks(fit: Fit, notes: Notes, has_dots: bool = True) -> None:
+    """Tell the user of merged bins, of bins at a limit, and of a failure to converge."""
+    notes.add_all(fit.notes)
+    # This note numbers the bins, which would mislead where they are not those of any dots.
+    if fit.saturation is not None and has_dots:
+        notes.add(fit.saturation.note())
+    note_failure(f"The fit of degree {fit.basis.degree}", fit.failure, notes)
+
+
+def note_failure(subject: str, failure: str | None, notes: Notes) -> None:
+    if failure is not None:
+        notes.add(
+            f"{subject} did not converge: {failure}. Use fewer bins, or remove controls that "
+            "predict the outcome exactly.",
+            ConvergenceWarning,
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CurveFits(Fits[SplineBasis]):
+    """The fits of splines in one variable, on whichever bins are asked for."""
+
+    request: BinsRequest
+    binning: Binning
+    """The bins as they were chosen. The main fit may have merged some."""
+    choose_bins: BinRule
+
+    @property
+    def partition(self) -> Partition:
+        """The bins of the main fit."""
+        return self.main.basis.partition
+
+    @property
+    def spline(self) -> Spline:
+        return Spline(self.main.basis.degree, self.main.basis.smoothness)
+
+    @property
+    def discrete(self) -> bool:
+        return self.binning.partition.discrete
+
+    @property
+    def each_value(self) -> Partition:
+        """A bin for each value of a discrete x, however rare."""
+        return self.cache.get_or_compute(("values",), lambda: distinct_partition(self.sample))
+
+    def binning_for(self, spline: Spline, deriv: int, nbins: int | str | None = None) -> Binning:
+        """Bins chosen anew for a derivative of a spline, by the model's rule or another."""
+        nbins = nbins or self.request.nbins
+        request = replace(self.request, nbins=nbins, knots=None, is_discrete=False, **vars(spline))
+        binning = self.cache.get_or_compute(
+            ("bins", spline, deriv, nbins), lambda: self.choose_bins(request, deriv)
+        )
+        self.notes.add_all(binning.notes)
+        return binning
+
+    def fit(self, partition: Partition, spline: Spline) -> Fit[SplineBasis]:
+        """The fit of a spline on some bins."""
+        if spline == self.spline and partition in (self.binning.partition, self.partition):
+            return self.main
+        fit = self._cached_fit(partition, spline)
+        note_fallbacks(fit, self.notes, not partition.discrete or partition == self.partition)
+        return fit
+
+    def refit(
+        self, partition: Partition, spline: Spline, min_count: int | None
+    ) -> Fit[SplineBasis]:
+        """The fit of a higher degree that corrects the bias of the dots on some bins."""
+        return self.cache.get_or_compute(
+            ("refit", partition, spline, min_count),
+            lambda: self._refit(partition, spline, min_count or 0),
+        )
+
+    def _refit(self, partition: Partition, spline: Spline, min_count: int) -> Fit[SplineBasis]:
+        # Under min_count, no piece may disclose fewer rows than a dot does.
+        request = replace(self.request, masses=partition.masses) if min_count else self.request
+        finer = self.policy.refit_bins(
+            self.sample, self.estimator, request, partition, spline.degree, min_count
+        )
+        fit = self._fit_on_refit_bins(finer, spline)
+        if fit.failure is not None and finer != partition:
+            # A control can predict the few rows of a split bin exactly.
+            fit = self._cached_fit(partition, spline)
+        note_fallbacks(fit, self.notes, has_dots=False)
+        return fit
+
+    def _cached_fit(self, partition: Partition, spline: Spline) -> Fit[SplineBasis]:
+        return self.cache.get_or_compute(
+            ("fit", partition, spline), lambda: self._solve(spline.on(partition))
+        )
+
+    def _solve(self, basis: SplineBasis) -> Fit[SplineBasis]:
+        return self.regression.fit(self.estimator, basis, start=self.main)
+
+    def _fit_on_refit_bins(self, partition: Partition, spline: Spline) -> Fit[SplineBasis]:
+        """A group of a joint fit overrides this, to refine the bins of the other groups too."""
+        return self._cached_fit(partition, spline)
+
+    def function_fit(self, functions: Functions) -> FunctionFit:
+        """The fit of a constant and some functions of x in place of the spline."""
+
+        def solve() -> FunctionFit:
+            regression = self.function_regression(functions)
+            return regression.curve(regression.fit(self.estimator))
+
+        fit = self.cache.get_or_compute(("functions", functions), solve)
+        note_failure("The parametric fit", fit.failure, self.notes)
+        return fit
+
+    def function_regression(self, functions: Functions) -> FunctionRegression:
+        """The regression with a constant and some functions of x in place of the spline."""
+        basis = constant_basis(self.sample)
+        return FunctionRegression.of(self.regression, functions, basis, own_rows=self.sample)
+
+    def with_min_count(self, partition: Partition, min_count: int) -> Partition:
+        """The bins, merged until each holds so many observations."""
+        if self.sample.nobs < min_count:
+            raise DataError(
+                f"There are {self.sample.nobs:,} observations, fewer than min_count={min_count:,}."
+            )
+        return merge_small_bins(partition, self.contents(partition)[0], min_count)
+
+    def weights(self, partition: Partition) -> Floats:
+        """The sum of the weights in each bin."""
+        return self.cache.get_or_compute(
+            ("weights", partition), lambda: weights_between(self.sample, partition.knots)
+        )
+
+    def contents(self, partition: Partition) -> tuple[Ints, Floats]:
+        """The size and the mean x of each bin."""
+        return self.cache.get_or_compute(
+            ("contents", partition), lambda: bin_contents(self.sample, partition)
+        )

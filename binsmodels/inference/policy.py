@@ -1,0 +1,231 @@
+"""The two values of ``inference=``. Every default in which they differ is a member of both classes.
+
+`policy_named` is called once, where the user's argument arrives. All other code asks the object.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import check_choice
+from binsmodels.common.limits import MAX_BINS
+from binsmodels.covariance.floor import CovariancePair
+from binsmodels.covariance.kinds import COVARIANCES, Covariance
+from binsmodels.covariance.of_fits import FitCovariances
+from binsmodels.design.cells import Cells
+from binsmodels.design.partition import Partition
+from binsmodels.estimators.estimator import Estimator, Fit, Residuals
+from binsmodels.formula.request import BinsRequest
+from binsmodels.inference.derivative_limits import DerivativeLimits
+from binsmodels.inference.distribution import small_sample_degrees
+from binsmodels.inference.doubts import doubts
+from binsmodels.inference.estimates import Estimates
+from binsmodels.inference.response import IndexLimits
+from binsmodels.links import Identity
+from binsmodels.sample.sample import Sample
+from binsmodels.sample.statistics import Events
+from binsmodels.selection.binning import Binning, BinningModel, choose_bins
+from binsmodels.selection.cell_counts import merge_thin_cells
+from binsmodels.selection.default_bins import (
+    find_mass_points,
+    has_few_values,
+    is_set_per_cluster,
+    merge_rare_values,
+    merge_weak_bins,
+    most_bins_for_events,
+    numbers_around,
+)
+from binsmodels.selection.refinement import refine_bins
+
+
+class AsymptoticInference:
+    """The methods of the papers, whose guarantees hold in large samples.
+
+    These are Cattaneo, Crump, Farrell and Feng, *On Binscatter* and *Nonlinear Binscatter Methods*.
+    Its numbers are promised to stay as they are. This class documents each member.
+    """
+
+    name = "asymptotic"
+
+    merges_from_fuller_end = False
+    """Whether bins with too few values of x merge so that a mirrored x gives mirrored bins."""
+    jackknifes_mean_of_controls = False
+    """Whether under ``at="population"`` a cluster's score is the change from leaving it out."""
+
+    def is_discrete(self, sample: Sample) -> bool:
+        """Whether each value of x gets a bin, if the user left the bins open."""
+        return has_few_values(sample)
+
+    def mass_points(self, sample: Sample) -> tuple[float, ...]:
+        """The values of a continuous x at which the curve is free to jump."""
+        return ()
+
+    def most_bins(self, events: Events) -> int:
+        """The most bins, or cells of a heat map, that a rule may select."""
+        return MAX_BINS
+
+    def choose_bins(self, model: BinningModel, request: BinsRequest, deriv: int) -> Binning:
+        """The bins of the dots."""
+        return choose_bins(model, request, deriv, self.most_bins, removes_noise=False)
+
+    def merge_thin_cells(
+        self, sample: Sample, cells: Cells, requests: Sequence[BinsRequest]
+    ) -> Cells:
+        """The cells of a heat map's dots, given those that were selected."""
+        return cells
+
+    def refit_bins(
+        self,
+        sample: Sample,
+        estimator: Estimator,
+        request: BinsRequest,
+        bins: Partition,
+        degree: int,
+        rows: int,
+    ) -> Partition:
+        """The bins of the refit that corrects the bias of some dots. New ones hold `rows` rows."""
+        return bins
+
+    def numbers_of_bins_to_try(self, select: Callable[[], Partition]) -> Sequence[int]:
+        """The default of ``sensitivity(nbins=)``. `select` gives the bins that a rule chooses."""
+        return range(5, 41)
+
+    def covariances(self, source: FitCovariances, fit: Fit) -> CovariancePair:
+        """The covariances of a fit's coefficients from which intervals are made."""
+        return CovariancePair(source.sandwich(fit))
+
+    def scores(self, source: FitCovariances, fit: Fit) -> Residuals:
+        """The scores in the sandwich of two curves that share clusters."""
+        return fit.residuals
+
+    def doubts(self, source: FitCovariances, fit: Fit) -> list[str]:
+        """Warnings about data on which a fit's intervals cannot be trusted."""
+        return []
+
+    def derivative_limits(
+        self, over_ellipsoid: Callable[[], DerivativeLimits]
+    ) -> DerivativeLimits | None:
+        """The limits of a derivative of the mean through a link. None is the delta method."""
+        return None
+
+    def t_statistics(self, estimates: Estimates, null: Floats | float) -> list[Floats]:
+        """The t-statistics of a test on a curve, then any others that must reject the null too.
+
+        Where a fitted probability or rate dips, its delta-method error collapses. The same
+        hypothesis on the scale of the link does not suffer from that.
+        """
+        t, limits = estimates.t_statistics(null), estimates.index_limits
+        return [t, limits.statistics(null, t)] if isinstance(limits, IndexLimits) else [t]
+
+    def local_degrees(self, effective: Any) -> Any:
+        """The degrees of freedom of t for a local polynomial, given Satterthwaite's."""
+        return np.inf
+
+    def local_cluster_degrees(self, nclusters: Any) -> Any:
+        """The same where the errors are clustered, given the clusters in the window."""
+        return np.inf
+
+    @property
+    def kernel_regression_covariance(self) -> Covariance:
+        return COVARIANCES["HC0"]
+
+    def holds_at_listed_values_only(self, nvalues: int) -> bool:
+        """Whether a band over some bandwidths need not hold between them."""
+        return False
+
+
+class CalibratedInference:
+    """Our own methods, which also hold their level on skewed, tied, weighted or clustered data.
+
+    docs/methods.md states them, and `common/tuning.py` has their constants.
+    """
+
+    name = "calibrated"
+
+    merges_from_fuller_end = True
+    jackknifes_mean_of_controls = True
+
+    def is_discrete(self, sample: Sample) -> bool:
+        return has_few_values(sample) and not is_set_per_cluster(sample)
+
+    def mass_points(self, sample: Sample) -> tuple[float, ...]:
+        return find_mass_points(sample)
+
+    def most_bins(self, events: Events) -> int:
+        return most_bins_for_events(events)
+
+    def choose_bins(self, model: BinningModel, request: BinsRequest, deriv: int) -> Binning:
+        has_link = model.estimator.loss_link != Identity()
+        binning = choose_bins(model, request, deriv, self.most_bins, removes_noise=has_link)
+        if not request.is_open:
+            return binning
+        merge = merge_rare_values if request.is_discrete else merge_weak_bins
+        events = model.estimator.events(model.sample)
+        return replace(binning, partition=merge(model.sample, binning.partition, events))
+
+    def merge_thin_cells(
+        self, sample: Sample, cells: Cells, requests: Sequence[BinsRequest]
+    ) -> Cells:
+        return merge_thin_cells(sample, cells, requests)
+
+    def refit_bins(
+        self,
+        sample: Sample,
+        estimator: Estimator,
+        request: BinsRequest,
+        bins: Partition,
+        degree: int,
+        rows: int,
+    ) -> Partition:
+        return refine_bins(sample, estimator, request, bins, degree, rows)
+
+    def numbers_of_bins_to_try(self, select: Callable[[], Partition]) -> Sequence[int]:
+        return numbers_around(select())
+
+    def covariances(self, source: FitCovariances, fit: Fit) -> CovariancePair:
+        return source.sandwich_and_floor(fit)
+
+    def scores(self, source: FitCovariances, fit: Fit) -> Residuals:
+        return source.calibration(fit).sandwich_scores
+
+    def doubts(self, source: FitCovariances, fit: Fit) -> list[str]:
+        return doubts(source.calibration(fit.whole), fit.own_pieces)
+
+    def derivative_limits(
+        self, over_ellipsoid: Callable[[], DerivativeLimits]
+    ) -> DerivativeLimits | None:
+        return over_ellipsoid()
+
+    def t_statistics(self, estimates: Estimates, null: Floats | float) -> list[Floats]:
+        # The band is made on the scale of the link, and the test must agree with it.
+        t, limits = estimates.t_statistics(null), estimates.index_limits
+        return [t if limits is None else limits.inverted(null, t)]
+
+    def local_degrees(self, effective: Any) -> Any:
+        return small_sample_degrees(effective)
+
+    def local_cluster_degrees(self, nclusters: Any) -> Any:
+        return nclusters - 1
+
+    @property
+    def kernel_regression_covariance(self) -> Covariance:
+        return COVARIANCES["HC2"]
+
+    def holds_at_listed_values_only(self, nvalues: int) -> bool:
+        # Two values are the ends of a range.
+        return nvalues != 2
+
+
+InferencePolicy: TypeAlias = AsymptoticInference | CalibratedInference
+
+POLICIES: dict[str, InferencePolicy] = {
+    "calibrated": CalibratedInference(),
+    "asymptotic": AsymptoticInference(),
+}
+
+
+def policy_named(inference: Any) -> InferencePolicy:
+    return POLICIES[check_choice("inference", inference, POLICIES)]
