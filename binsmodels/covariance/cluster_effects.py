@@ -8,8 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from binsmodels.common.arrays import Floats, Ints, Matrix, densify, reciprocal, weighted
+from binsmodels.common.tuning import (
+    DEGREES_BETWEEN_CLUSTERS,
+    LARGEST_JACKKNIFE_SHARE,
+    SMALL_CLUSTER_SHARE,
+    WINDOW_RADIUS,
+)
 from binsmodels.covariance.lags import Autocovariance
-from binsmodels.covariance.pooling import NEIGHBOURS
 from binsmodels.design.basis import Basis
 from binsmodels.design.blocks import Block
 from binsmodels.estimators.estimator import Fit, Residuals
@@ -18,11 +23,6 @@ from binsmodels.sample.cross_table import CrossTable
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 
-# A cluster with less than this share of every bin is too small for its share to matter.
-_SMALL_SHARE = 0.02
-_LARGEST_SHARE = 0.9
-# With fewer residual degrees of freedom between the clusters, their variance is unknown.
-_FEWEST_DEGREES = 1.0
 # With more pairs of a bin and a cluster than this, every window has plenty of clusters.
 _MOST_CELLS = 200_000
 
@@ -76,7 +76,7 @@ class ClusterEffects:
         """The correlation of two rows of one cluster. It is taken as 1 where it is unknown."""
         if self.sums is None:
             return 0.0
-        if (1 - self.leverage).sum() < _FEWEST_DEGREES:
+        if (1 - self.leverage).sum() < DEGREES_BETWEEN_CLUSTERS:
             return 1.0
         return min(_common_variance(self.means, self.noise, self.noise, self.leverage), 1.0)
 
@@ -87,7 +87,7 @@ class ClusterEffects:
         """
         product = self.correlation * other.correlation
         leverage = np.maximum(self.leverage, other.leverage)
-        if product == 0 or (1 - leverage).sum() < _FEWEST_DEGREES:
+        if product == 0 or (1 - leverage).sum() < DEGREES_BETWEEN_CLUSTERS:
             return 0.0
         # The difference of the means is estimated far better than their product is.
         one, two = ((1 - each.correlation) * each.noise for each in (self, other))
@@ -148,10 +148,10 @@ def _large_shares(table: Matrix, to_shares: Floats) -> tuple[Ints, Floats]:
     if sparse.issparse(table):
         pieces, codes, sums = sparse.find(table)
     else:
-        pieces, codes = np.nonzero(table > _SMALL_SHARE / 2 * reciprocal(to_shares)[:, None])
+        pieces, codes = np.nonzero(table > SMALL_CLUSTER_SHARE / 2 * reciprocal(to_shares)[:, None])
         sums = table[pieces, codes]
     shares = sums * to_shares[pieces]
-    pieces, codes, shares = (own[shares > _SMALL_SHARE] for own in (pieces, codes, shares))
+    pieces, codes, shares = (own[shares > SMALL_CLUSTER_SHARE] for own in (pieces, codes, shares))
     large, positions = np.unique(codes, return_inverse=True)
     columns, own = np.full(table.shape[1], len(large)), np.zeros((table.shape[0], len(large) + 1))
     columns[large], own[pieces, positions] = np.arange(len(large)), shares
@@ -166,10 +166,10 @@ def _jackknifed(
     actual: Residuals, columns: Ints, shares: Floats, term: int, nclusters: int
 ) -> Residuals:
     # The sandwich's own correction already allows for clusters of equal size.
-    usual = max(1 / nclusters, _SMALL_SHARE)
+    usual = max(1 / nclusters, SMALL_CLUSTER_SHARE)
     if shares.max() <= usual:
         return actual
-    factors = (1 - usual) / (1 - shares.clip(usual, _LARGEST_SHARE))
+    factors = (1 - usual) / (1 - shares.clip(usual, LARGEST_JACKKNIFE_SHARE))
     return JackknifedResiduals(actual.predictor, actual, term, columns, factors)
 
 
@@ -177,7 +177,7 @@ def _concentration(table: Matrix, basis: Basis) -> Floats:
     if np.prod(table.shape) > _MOST_CELLS:
         return np.zeros(table.shape[0])
     by_cluster = densify(table).T
-    windows = np.c_[basis.window_sums(by_cluster, NEIGHBOURS), by_cluster.sum(axis=1)]
+    windows = np.c_[basis.window_sums(by_cluster, WINDOW_RADIUS), by_cluster.sum(axis=1)]
     *local, overall = np.square(windows * reciprocal(windows.sum(axis=0))).sum(axis=0)
     return (local - overall).clip(0)
 

@@ -13,11 +13,12 @@ import numpy as np
 
 from binsmodels.common.arrays import Floats, densify, reciprocal, symmetrized
 from binsmodels.common.parallel import one_blas_thread
+from binsmodels.common.tuning import ROWS_FOR_T
 from binsmodels.covariance.cluster_effects import ClusterEffects, cluster_effects
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.lags import Autocovariance
 from binsmodels.covariance.one_fit import curve_covariance, with_drift
-from binsmodels.covariance.pooling import ROWS_FOR_T, PooledVariance, pooled_variance
+from binsmodels.covariance.pooling import PooledVariance, pooled_variance
 from binsmodels.estimators.estimator import Fit, Residuals
 from binsmodels.linalg.banded import BandedFactor
 from binsmodels.sample.sample import Sample

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from binsmodels.common.arrays import Bools, Floats, Matrix, densify
+from binsmodels.common.tuning import MOST_PERSISTENCE
 
 _PERIODS_AT_ONCE = 20_000
 _CELLS_AT_ONCE = 10_000_000
-_MOST_PERSISTENCE = 0.98
 
 
 def usual_lags(nperiods: int) -> int:
@@ -62,7 +62,7 @@ class Autocovariance(NamedTuple):
         # The later lags tell a slow series under noise from a quick one, if the first is clear.
         if one > 3 * np.mean(series**2) / np.sqrt(len(series)) and one + two > 0:
             persistence = max(persistence, (two + three) / (one + two))
-        persistence = min(persistence, _MOST_PERSISTENCE)
+        persistence = min(persistence, MOST_PERSISTENCE)
         return cls(float(min(one / persistence, max(variance, one))), float(persistence))
 
     @property

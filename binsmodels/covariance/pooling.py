@@ -11,6 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, weighted
+from binsmodels.common.tuning import (
+    EVENTS_PER_WINDOW,
+    POOLING_CAP_ERRORS,
+    POOLING_CAP_MISSED_ROWS,
+    ROWS_FOR_T,
+    ROWS_PER_WINDOW,
+    WINDOW_RADIUS,
+)
 from binsmodels.design.basis import Basis
 from binsmodels.design.blocks import Block
 from binsmodels.estimators.estimator import Fit, Residuals
@@ -20,15 +28,6 @@ from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 from binsmodels.sample.statistics import Events
 
-NEIGHBOURS = 2
-_FEWEST_ROWS = 100
-_FEWEST_EVENTS = 10
-# The pooled variance is used only as far as the bin's own is within this many standard errors of
-# it, and would reach it with this many more large residuals.
-_STANDARD_ERRORS = 3
-_MISSED_ROWS = 2
-# A variance from m rows is inflated by m / (m - this), which does what Student's t would at 3.
-ROWS_FOR_T = 5
 # Weights are sorted into classes that differ by a factor of two, so many on each side of the mean.
 _WEIGHT_CLASSES = 20
 
@@ -104,7 +103,7 @@ def pooled_variance(sample: Sample, fit: Fit, sums: tuple) -> PooledVariance:
     window = _Moments(*_windows(fit.design.basis, np.array(own), event_counts))
     # With clusters a bin has less to say about its variance: only as much as its share of them.
     units = own.rows * (sample.nclusters or sample.nobs) / sample.nobs
-    has_few_events = event_counts.min(axis=0, initial=np.inf) < _FEWEST_EVENTS
+    has_few_events = event_counts.min(axis=0, initial=np.inf) < EVENTS_PER_WINDOW
     dispersions = np.minimum(
         _ratio(window.squares, window.shape), _plausible(own, window, units, has_few_events)
     )
@@ -211,10 +210,12 @@ def _windows(basis: Basis, sums: Floats, events: Floats) -> Floats:
 
     The first row of `sums` is the number of observations.
     """
-    stacked, radius = np.vstack((sums, events)), NEIGHBOURS
+    stacked, radius = np.vstack((sums, events)), WINDOW_RADIUS
     window = basis.window_sums(stacked, radius)
     while radius < 2 * basis.npieces:
-        is_thin = (window[0] < _FEWEST_ROWS) | (window[len(sums) :] < _FEWEST_EVENTS).any(axis=0)
+        is_thin = (window[0] < ROWS_PER_WINDOW) | (window[len(sums) :] < EVENTS_PER_WINDOW).any(
+            axis=0
+        )
         if not is_thin.any():
             break
         radius += max(1, radius // 3)
@@ -232,8 +233,8 @@ def _plausible(own: _Moments, window: _Moments, units: Floats, has_few_events: B
     large_square = np.where(is_blind, window.large_square, own.large_square)
     as_one_piece = _Moments.of(*window[:4])
     kurtosis = _ratio(np.where(is_blind, as_one_piece.kurtoses, window.kurtoses), window.rows)
-    room = 1 - _STANDARD_ERRORS * np.sqrt(_ratio((kurtosis - 1).clip(0), units))
-    limit = _ratio(own.squares + _MISSED_ROWS * large_square, own.shape * room)
+    room = 1 - POOLING_CAP_ERRORS * np.sqrt(_ratio((kurtosis - 1).clip(0), units))
+    limit = _ratio(own.squares + POOLING_CAP_MISSED_ROWS * large_square, own.shape * room)
     return np.where((room > 0) & (own.shape > 0), limit, np.inf)
 
 
@@ -253,4 +254,4 @@ def _excess_information(sample: Sample, fit: Fit) -> Floats:
     own = _, shape, total, squares = sum_over_blocks(sample, fit.design, sums)
     _, window_shape, window_total, _ = _windows(fit.design.basis, own, np.empty((0, len(shape))))
     excess = _ratio(_ratio(total, shape), _ratio(window_total, window_shape))
-    return excess.clip(1, 1 + _STANDARD_ERRORS * np.sqrt(_ratio(squares, total**2)))
+    return excess.clip(1, 1 + POOLING_CAP_ERRORS * np.sqrt(_ratio(squares, total**2)))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, weighted
+from binsmodels.common.tuning import TAIL_ROWS_PER_BIN
 from binsmodels.design.bin_quantiles import block_quantiles
 from binsmodels.design.blocks import Block, Design, Predictor
 from binsmodels.errors import DataError, listed
@@ -33,8 +34,6 @@ from binsmodels.sample.sample import Sample
 _FEWEST_TO_PICK = 8_000
 _LARGEST_SHARE = 0.4
 MOST_ABSORBED_LEVELS = 10_000
-# A piece of a spline needs this many rows on the thinner side of the quantile.
-_FEWEST_IN_TAIL = 5
 
 
 class QuantileEstimator(Estimator):
@@ -50,7 +49,7 @@ class QuantileEstimator(Estimator):
         self.quantile = quantile if np.diff(link(np.array([0.4, 0.6])))[0] > 0 else 1 - quantile
         """The quantile of the link of the outcome, which a decreasing link reverses."""
         self.label = f"Quantile {quantile:g}" + f", {link.name}" * (link != Identity())
-        self.fewest_rows = round(_FEWEST_IN_TAIL / min(quantile, 1 - quantile))
+        self.fewest_rows = round(TAIL_ROWS_PER_BIN / min(quantile, 1 - quantile))
 
     @property
     def loss_link(self) -> Link:

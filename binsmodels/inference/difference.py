@@ -3,13 +3,13 @@
 import numpy as np
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.tuning import ROWS_PER_VALUE
 from binsmodels.covariance.floor import CovariancePair
 from binsmodels.design.basis import SplineBasis
 from binsmodels.design.partition import Partition
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.wald import WaldTest, wald
-from binsmodels.selection.default_bins import FEWEST_ROWS_PER_VALUE
 
 Pair = tuple[Curve, Curve]
 
@@ -29,7 +29,7 @@ def on_each_value(curves: Pair) -> tuple[Pair, Floats]:
     for curve in curves:
         if curve.partition.has_merged_values:
             values = curve.fits.each_value
-            rare.append(values.knots[1:][curve.fits.contents(values)[0] < FEWEST_ROWS_PER_VALUE])
+            rare.append(values.knots[1:][curve.fits.contents(values)[0] < ROWS_PER_VALUE])
             curve = curve.on(values)
         apart.append(curve)
     return (apart[0], apart[1]), np.concatenate(rare)

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import special
 
 from binsmodels.common.checks import check_alpha
-
-_AMPLE_DEGREES = 50
+from binsmodels.common.tuning import AMPLE_DEGREES
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ def small_sample_degrees(effective: Any) -> Any:
     The correction fades out, so that an ordinary window keeps the familiar normal interval.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        return 1 / np.maximum(1 / effective - 1 / _AMPLE_DEGREES, 0)
+        return 1 / np.maximum(1 / effective - 1 / AMPLE_DEGREES, 0)
 
 
 def effective_degrees(squares: Any, fourth_powers: Any) -> Any:

@@ -5,12 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, weighted
+from binsmodels.common.tuning import ROWS_AT_A_LIMIT, SHARE_AT_A_LIMIT
 from binsmodels.formula.controls import Layout
 from binsmodels.sample.rows import Rows
-
-# A limit holds at least this many rows, and this share of them.
-_FEWEST_AT_LIMIT = 10
-_LEAST_SHARE_AT_LIMIT = 0.01
 
 
 @dataclass(frozen=True)
@@ -30,7 +27,7 @@ class Events:
         limits, totals = [], []
         for side, limit in enumerate((ends[:, 0, 0].min(), ends[:, 1, 0].max())):
             tied = ends[ends[:, side, 0] == limit, side, 1].sum()
-            if max(_FEWEST_AT_LIMIT, _LEAST_SHARE_AT_LIMIT * nobs) <= tied < nobs:
+            if max(ROWS_AT_A_LIMIT, SHARE_AT_A_LIMIT * nobs) <= tied < nobs:
                 limits.append(float(limit))
                 totals.append(float(nobs - tied))
         return cls(tuple(limits), tuple(totals))

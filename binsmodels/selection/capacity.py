@@ -6,6 +6,7 @@ from itertools import chain, pairwise
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.common.tuning import AMPLE_EVENTS_FACTOR, CLUSTERS_PER_BIN
 from binsmodels.design.basis import SplineBasis
 from binsmodels.design.blocks import Design
 from binsmodels.design.partition import Partition
@@ -13,11 +14,6 @@ from binsmodels.linalg.passes import sum_over_blocks
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 from binsmodels.sample.statistics import Events
-
-FEWEST_CLUSTERS = 4
-# A bin that would hold this many times the needed events at the overall rate is large enough. If
-# it has fewer, that is because the curve is near its limit there, which the dots should show.
-_AMPLE = 3
 
 
 @dataclass(frozen=True)
@@ -40,7 +36,7 @@ class BinCounts:
         if events.limits:
             design = Design(SplineBasis(partition, 0, 0), sample.layout)
             counts = sum_over_blocks(sample, design, lambda b: b.piece_sums(*events.counts(b.rows)))
-        needed = min(FEWEST_CLUSTERS, (sample.nclusters or 0) // 3)
+        needed = min(CLUSTERS_PER_BIN, (sample.nclusters or 0) // 3)
         clusters = _some_clusters(sample, partition, needed)
         return cls(rows, counts, np.array(events.totals) / sample.nobs, clusters, needed)
 
@@ -55,7 +51,7 @@ class BinCounts:
     def strength(self, bins: slice, rows: float, events: float) -> float:
         """The least share of the needed rows, events and clusters that a run of bins holds."""
         size = self.rows[bins].sum()
-        held = np.maximum(self.events[:, bins].sum(axis=1), size * self.rates / _AMPLE)
+        held = np.maximum(self.events[:, bins].sum(axis=1), size * self.rates / AMPLE_EVENTS_FACTOR)
         shares = [size / rows, *(held / events)]
         if self.needed_clusters:
             shares.append(len(frozenset().union(*self.clusters[bins])) / self.needed_clusters)

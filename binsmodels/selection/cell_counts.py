@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats
+from binsmodels.common.tuning import ROWS_PER_VALUE
 from binsmodels.design.cells import Cells, check_cells
 from binsmodels.design.tensor import TensorBasis
 from binsmodels.estimators.estimator import Fit
@@ -13,7 +14,7 @@ from binsmodels.estimators.regression import Regression
 from binsmodels.formula.request import BinsRequest
 from binsmodels.sample.sample import Sample
 from binsmodels.selection.binning import given_bins
-from binsmodels.selection.default_bins import FEWEST_ROWS_PER_VALUE, merged_bins
+from binsmodels.selection.default_bins import merged_bins
 
 _FEWEST_ROWS_PER_CELL = 30
 
@@ -84,7 +85,7 @@ def merge_thin_cells(sample: Sample, cells: Cells, requests: Sequence[BinsReques
     may_merge = [request.is_open for request in requests]
     axes, table = list(cells.axes), np.zeros(cells.shape)
     table[cells.bins] = cells.sizes
-    while (thinnest := table[table > 0].min()) < FEWEST_ROWS_PER_VALUE:
+    while (thinnest := table[table > 0].min()) < ROWS_PER_VALUE:
         choices = [
             (table.take([knot, knot + 1], axis).sum(), axis, knot)
             for cell in np.argwhere(table == thinnest)

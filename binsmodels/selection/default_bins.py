@@ -7,6 +7,23 @@ import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats
 from binsmodels.common.limits import MAX_BINS, MAX_JOINT_COEFFICIENTS
+from binsmodels.common.tuning import (
+    EVENTS_PER_DOT,
+    FEWEST_DOTS,
+    GAPS_TO_A_FAR_VALUE,
+    MASS_ROWS,
+    MASS_SHARE,
+    MOST_SPIKES_INSIDE,
+    RARE_EVENTS_SHARE,
+    ROWS_PER_VALUE,
+    SPIKE_HEIGHT,
+    SPIKE_NEIGHBOURS,
+    SPIKE_ROWS_INSIDE,
+    SPIKE_SHARE_AT_AN_END,
+    SPIKE_SHARE_INSIDE,
+    VALUES_BESIDE_MASSES,
+    VALUES_FOR_A_SPLINE,
+)
 from binsmodels.design.basis import constant_basis
 from binsmodels.design.partition import Partition, distinct_partition, with_masses
 from binsmodels.sample.quantiles import weighted_quantiles
@@ -15,33 +32,12 @@ from binsmodels.sample.sample import Sample
 from binsmodels.sample.statistics import Events
 from binsmodels.selection.capacity import BinCounts, weak_knots
 
-FEWEST_EVENTS = 15
-FEWEST_ROWS_PER_VALUE = 10
-# However little the data hold, a picture needs a few dots. A warning then says what is lacking.
-_FEWEST_BINS = 3
-_FEWEST_VALUES_FOR_A_SPLINE = 8
-# A value is far from the next if they are this many usual gaps apart, and the central 98% of x too.
-_FAR_GAPS = 10
-# Values of a discrete x are merged for their events only if events are this rare.
-_RARE = 0.1
 _MOST_NUMBERS_TO_TRY = 9
-_FEWEST_ROWS = 10
-# A value with this share of the rows is a mass point, whatever its neighbours hold.
-_LARGE_SHARE = 0.1
-# A smaller one must hold this many times the rows of a typical value near it.
-_PROMINENCE = 8
-_NEIGHBOURS = 5
-_LEAST_SHARE_AT_AN_END = 0.005
-_LEAST_SHARE_INSIDE = 0.02
-_FEWEST_ROWS_INSIDE = 30
-# More small spikes than this inside the range are rounding, at which no curve jumps.
-_MOST_INSIDE = 3
-_FEWEST_OTHER_VALUES = 10
 
 
 def is_set_per_cluster(sample: Sample) -> bool:
     """Whether most rows are at values of x that too few clusters share for a bin of their own."""
-    if sample.nclusters is None or sample.ndistinct < _FEWEST_VALUES_FOR_A_SPLINE:
+    if sample.nclusters is None or sample.ndistinct < VALUES_FOR_A_SPLINE:
         return False
     counts = BinCounts.of(sample, distinct_partition(sample), Events())
     return bool(counts.rows[counts.has_enough_clusters].sum() < sample.nobs / 2)
@@ -49,8 +45,8 @@ def is_set_per_cluster(sample: Sample) -> bool:
 
 def most_bins_for_events(events: Events) -> int:
     """The most bins that can each hold enough events."""
-    allowed = [int(total // FEWEST_EVENTS) for total in events.totals]
-    return max(_FEWEST_BINS, min(allowed, default=MAX_BINS))
+    allowed = [int(total // EVENTS_PER_DOT) for total in events.totals]
+    return max(FEWEST_DOTS, min(allowed, default=MAX_BINS))
 
 
 def merge_weak_bins(sample: Sample, partition: Partition, events: Events) -> Partition:
@@ -63,8 +59,8 @@ def merge_weak_bins(sample: Sample, partition: Partition, events: Events) -> Par
         return partition
     counts = BinCounts.of(sample, partition, events)
     rows = counts.rows[~partition.is_mass].mean() / 2 if has_inner_mass else 1
-    fewest = _FEWEST_BINS + len(partition.masses)
-    is_weak = weak_knots(counts, ~partition.is_jump, rows, FEWEST_EVENTS, fewest)
+    fewest = FEWEST_DOTS + len(partition.masses)
+    is_weak = weak_knots(counts, ~partition.is_jump, rows, EVENTS_PER_DOT, fewest)
     return partition.without(is_weak) if is_weak.any() else partition
 
 
@@ -74,12 +70,12 @@ def merge_rare_values(sample: Sample, values: Partition, events: Events) -> Part
     A value that is far from all others stays alone, since their mean x would stand for neither.
     """
     counts, x = (
-        BinCounts.of(sample, values, events.rarer_than(_RARE * sample.nobs)),
+        BinCounts.of(sample, values, events.rarer_than(RARE_EVENTS_SHARE * sample.nobs)),
         values.knots[1:],
     )
     low, high = weighted_quantiles(x, counts.rows, [0.01, 0.99])
-    is_near = np.diff(x) <= max(high - low, _FAR_GAPS * np.median(np.diff(x)))
-    is_weak = weak_knots(counts, is_near, FEWEST_ROWS_PER_VALUE, FEWEST_EVENTS, 2)
+    is_near = np.diff(x) <= max(high - low, GAPS_TO_A_FAR_VALUE * np.median(np.diff(x)))
+    is_weak = weak_knots(counts, is_near, ROWS_PER_VALUE, EVENTS_PER_DOT, 2)
     return merged_bins(values, is_weak) if is_weak.any() else values
 
 
@@ -92,20 +88,23 @@ def merged_bins(partition: Partition, inner_knots: Bools | list[int]) -> Partiti
 
 def find_mass_points(sample: Sample) -> tuple[float, ...]:
     """The values of x that hold far more rows than those around them."""
-    least = max(_FEWEST_ROWS, _LEAST_SHARE_AT_AN_END * sample.nobs)
+    least = max(MASS_ROWS, SPIKE_SHARE_AT_AN_END * sample.nobs)
     if sample.nobs - sample.ndistinct + 1 < least:
         return ()
     values, counts = np.hstack(sample.margin.map(partial(_values_near_ties, least)))
     shares, is_inside = counts / sample.nobs, ~np.isin(values, sample.x_range)
     is_spike = counts >= least
     for position in np.flatnonzero(is_spike):
-        before, after = counts[:position][-_NEIGHBOURS:], counts[position + 1 :][:_NEIGHBOURS]
-        is_spike[position] = counts[position] >= _PROMINENCE * np.median(np.r_[before, after])
-    is_rounding = (is_spike & is_inside).sum() > _MOST_INSIDE
-    is_small = (shares < _LEAST_SHARE_INSIDE) | (counts < _FEWEST_ROWS_INSIDE)
+        before, after = (
+            counts[:position][-SPIKE_NEIGHBOURS:],
+            counts[position + 1 :][:SPIKE_NEIGHBOURS],
+        )
+        is_spike[position] = counts[position] >= SPIKE_HEIGHT * np.median(np.r_[before, after])
+    is_rounding = (is_spike & is_inside).sum() > MOST_SPIKES_INSIDE
+    is_small = (shares < SPIKE_SHARE_INSIDE) | (counts < SPIKE_ROWS_INSIDE)
     is_spike &= ~(is_inside & (is_rounding | is_small))
-    masses = values[is_spike | ((counts >= least) & (shares >= _LARGE_SHARE))]
-    if sample.ndistinct - len(masses) < _FEWEST_OTHER_VALUES:
+    masses = values[is_spike | ((counts >= least) & (shares >= MASS_SHARE))]
+    if sample.ndistinct - len(masses) < VALUES_BESIDE_MASSES:
         return ()
     return _with_several_clusters(sample, tuple(masses.tolist()))
 
@@ -114,7 +113,7 @@ def _values_near_ties(least: float, page: Rows) -> Floats:
     """The values with many rows, those near them or near the page's ends, and their counts."""
     counts = np.ones(len(page)) if page.frequency is None else page.frequency
     anchors = np.r_[0, np.flatnonzero(counts >= least), len(page) - 1]
-    near = anchors[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+    near = anchors[:, None] + np.arange(-SPIKE_NEIGHBOURS, SPIKE_NEIGHBOURS + 1)
     near = np.unique(near.clip(0, len(page) - 1))
     return np.array([page.x[near], counts[near]])
 

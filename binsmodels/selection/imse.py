@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, special
 
 from binsmodels.common.arrays import Floats, weighted
+from binsmodels.common.tuning import LEAST_SIGNAL_SHARE
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.one_fit import (
     covariance_clustered_on_x,
@@ -35,8 +36,6 @@ _SPARE_OBSERVATIONS = 31
 # It needs far fewer clusters, since it uses only an average variance. The rule of thumb counts a
 # cluster as one observation, and so gives too few bins for a band to cover.
 _FEWEST_CLUSTERS = 10
-# The estimate of the noise is itself noisy, and too few bins would bias the band.
-_LEAST_SIGNAL_SHARE = 0.25
 _DENSITY_FLOOR_DEVIATIONS = 1.96
 
 
@@ -208,7 +207,7 @@ class Selector:
         slopes = basis.design(middles, order).scaled(sizes).to_csr()
         noise = self._mean_variance(pilot, (slopes.T @ slopes).toarray())
         total = np.square(slopes @ pilot.coefficients[: basis.size]).sum()
-        return max(1 - noise / total, _LEAST_SIGNAL_SHARE) if total > 0 else 1.0
+        return max(1 - noise / total, LEAST_SIGNAL_SHARE) if total > 0 else 1.0
 
     def _squared_bias(self, pilot: Fit[SplineBasis], fit: Fit[SplineBasis]) -> tuple[float, Floats]:
         """The mean squared bias, and the mean Gram matrix of the basis's derivative."""

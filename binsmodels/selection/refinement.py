@@ -10,6 +10,12 @@ import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.common.limits import MAX_BINS
+from binsmodels.common.tuning import (
+    EVENTS_PER_REFIT_BIN,
+    REFIT_BINS_BY_DEGREE,
+    WIDE_AT_AN_END,
+    WIDE_INSIDE,
+)
 from binsmodels.design.basis import moving_sums
 from binsmodels.design.partition import (
     Partition,
@@ -26,14 +32,6 @@ from binsmodels.sample.statistics import Events
 from binsmodels.selection.capacity import BinCounts, weak_knots
 from binsmodels.selection.default_bins import off_masses
 
-# A bin is wide at so many times the width of its narrower neighbour.
-_WIDE_AT_AN_END = 1.5
-_WIDE_INSIDE = 3
-_FEWEST_EVENTS = 5
-# A rule selects very few bins where the signal is weak, but then it cannot see the curve's bends
-# either. So a linear or quadratic refit on selected bins has at least so many. A cubic can bend
-# enough on few bins, and more would halve the power of the tests of convexity.
-_FEWEST_BINS = {1: 7, 2: 6}
 # The cuts on offer divide a bin's rows into so many equal parts, and halve the outermost further.
 _PARTS = 32
 
@@ -48,7 +46,7 @@ def refine_bins(
 ) -> Partition:
     """The bins for a spline of a degree. Each new one holds enough rows, events and clusters."""
     fewest_rows = max(fewest_rows, estimator.fewest_rows)
-    finer = _with_enough_bins(sample, request, partition, _FEWEST_BINS.get(degree, 1))
+    finer = _with_enough_bins(sample, request, partition, REFIT_BINS_BY_DEGREE.get(degree, 1))
     if request.masses:
         finer = with_masses(sample, finer, request.masses)
     if finer != partition:
@@ -60,7 +58,9 @@ def refine_bins(
     # Without events a line can still be fitted, but an index runs off to infinity.
     events = estimator.events(sample) if has_limits(estimator.loss_link) else Events()
     counts = BinCounts.of(sample, finer, events).without_allowance()
-    is_weak = weak_knots(counts, _removable_knots(finer, partition), fewest_rows, _FEWEST_EVENTS)
+    is_weak = weak_knots(
+        counts, _removable_knots(finer, partition), fewest_rows, EVENTS_PER_REFIT_BIN
+    )
     return merge_sparse_bins(sample, finer.without(is_weak), degree + 1, from_fuller_end=True)
 
 
@@ -93,8 +93,8 @@ def _is_wide(edges: Floats, is_mass: Bools, typical: float) -> Bools:
     widths = edges[1] - edges[0]
     beside = np.r_[np.inf, np.where(is_mass | (widths == 0), np.inf, widths), np.inf]
     narrower, is_at_end = np.minimum(beside[:-2], beside[2:]), np.isinf(beside[:-2] + beside[2:])
-    inside = np.maximum(_WIDE_INSIDE * narrower, _WIDE_AT_AN_END * typical)
-    return widths > np.where(is_at_end, _WIDE_AT_AN_END * narrower, inside)
+    inside = np.maximum(WIDE_INSIDE * narrower, WIDE_AT_AN_END * typical)
+    return widths > np.where(is_at_end, WIDE_AT_AN_END * narrower, inside)
 
 
 def _split(sample: Sample, partition: Partition, fewest_rows: int) -> Partition:
