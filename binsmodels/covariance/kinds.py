@@ -57,6 +57,10 @@ class Covariance(ABC):
         """The degrees of freedom of Student's t for a binned regression."""
         return df_resid if nclusters is None else nclusters - 1
 
+    def lags(self, nperiods: Any) -> int | None:
+        """Over how many lags it lets errors be correlated. None unless its clusters are periods."""
+        return None
+
     def across_cutoff(self, both_sides: Floats, squared_weights: Floats, dof: Floats) -> Floats:
         """The covariance of a jump at a cutoff, for each group or bandwidth.
 

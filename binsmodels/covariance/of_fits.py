@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from binsmodels.common.arrays import Floats
 from binsmodels.common.cache import Cache
-from binsmodels.covariance.floor import Calibration, CovariancePair, excess_over
+from binsmodels.covariance.calibration import Calibration, CovariancePair, excess_over
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.one_fit import (
     clip_negative_eigenvalues,

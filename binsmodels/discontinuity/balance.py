@@ -15,9 +15,8 @@ from binsmodels.estimators.estimator import LeastSquares
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.variables import RowArguments
 from binsmodels.frames.frame import Frame
-from binsmodels.sample.lazy_formula import parsed_on
+from binsmodels.sample.entry import parse_with_data, source_for
 from binsmodels.sample.source import Part, ReadPart
-from binsmodels.sample.streamed_source import source_for
 
 _X, _IS_USED = "_binsmodels_x", "_binsmodels_is_used"
 
@@ -31,7 +30,9 @@ def study_of_covariates(study: Study, terms: Sequence[Any]) -> tuple[Study, Sequ
     names = (data if isinstance(data, Frame) else Frame(data.no_rows())).names
     text = " + ".join(f"`{t}`" if t in names and not t.isidentifier() else t for t in terms)
     # The formula needs an outcome, and x serves as that too.
-    parsed = parsed_on(data, f"{_X} ~ bins({_X}) + {text}", caller_namespace(0), engine="formulaic")
+    parsed = parse_with_data(
+        data, f"{_X} ~ bins({_X}) + {text}", caller_namespace(0), engine="formulaic"
+    )
     source = source_for(*parsed, RowArguments(subset=_IS_USED))
     reading = source.read(LeastSquares(), None, False, notes)
     if lost := reading.tally.dropped["with missing values"]:

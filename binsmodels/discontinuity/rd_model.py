@@ -19,8 +19,7 @@ from binsmodels.formula.variables import RowArguments
 from binsmodels.inference.kernels import named_kernel
 from binsmodels.inference.policy import InferencePolicy, policy_named
 from binsmodels.results.fitted_model import Model
-from binsmodels.sample.lazy_formula import parsed_on
-from binsmodels.sample.streamed_source import source_for
+from binsmodels.sample.entry import parse_with_data, source_for
 from binsmodels.treatment.row_options import RowOptions
 
 Bandwidth: TypeAlias = float | timedelta | Collection[Any]
@@ -124,7 +123,7 @@ class RDModel(Model, Generic[Estimated]):
         self._degree = check_whole("degree", degree, self._deriv, MAX_LOCAL_DEGREE)
         if time is not None and by is None:
             raise ValueError("time= links the rows of different groups, so it needs by=.")
-        parsed, frame = parsed_on(
+        parsed, frame = parse_with_data(
             data, formula, caller_namespace(eval_env), engine=engine, special="rd", subset=subset
         )
         arguments = RowArguments(

@@ -12,8 +12,7 @@ from binsmodels.formula.parse import ParsedFormula, parse_aliased
 from binsmodels.formula.request import BinsRequest
 from binsmodels.formula.scope import Scope
 from binsmodels.frames.dtypes import unmasked
-from binsmodels.frames.foreign import is_foreign
-from binsmodels.frames.frame import Frame, as_series
+from binsmodels.frames.frame import Frame, as_series, is_foreign
 
 
 def parse_arrays(

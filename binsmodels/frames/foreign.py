@@ -7,12 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_LIBRARIES = ("polars", "pyarrow", "modin", "cudf")
-
-
-def is_foreign(data: Any) -> bool:
-    return type(data).__module__.partition(".")[0] in _LIBRARIES
-
 
 class ForeignTable:
     """A frame of another library. Only the columns that are asked for are converted."""

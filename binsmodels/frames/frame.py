@@ -13,11 +13,13 @@ from binsmodels.common.arrays import Bools, Ints
 from binsmodels.errors import DataError, suggestion
 from binsmodels.frames.batches import ArrowDataset, DuckDBRelation, PolarsQuery
 from binsmodels.frames.dtypes import unmasked, with_plain_gaps
-from binsmodels.frames.foreign import ForeignTable, foreign_series, is_foreign
+from binsmodels.frames.foreign import ForeignTable, foreign_series
 from binsmodels.frames.parts import LazyTable
 
 # The keys of `DataFrame.attrs` under which readers of Stata and SPSS files keep variable labels.
 _LABEL_TABLES = ("variable_labels", "column_labels", "column_names_to_labels", "labels")
+
+_FOREIGN_LIBRARIES = ("polars", "pyarrow", "modin", "cudf")
 
 
 class Frame:
@@ -228,3 +230,7 @@ def lazy_table(data: Any) -> LazyTable | None:
 
 def _is_instance(data: Any, module: str, name: str) -> bool:
     return isinstance(data, getattr(sys.modules.get(module), name, ()))
+
+
+def is_foreign(data: Any) -> bool:
+    return type(data).__module__.partition(".")[0] in _FOREIGN_LIBRARIES

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from binsmodels.common.arrays import Floats, reciprocal
-from binsmodels.covariance.floor import CovariancePair
+from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.inference.response import through_link
 from binsmodels.links import Link

@@ -4,7 +4,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Floats
 from binsmodels.common.tuning import ROWS_PER_VALUE
-from binsmodels.covariance.floor import CovariancePair
+from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.design.basis import SplineBasis
 from binsmodels.design.partition import Partition
 from binsmodels.inference.curve import Curve

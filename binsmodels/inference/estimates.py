@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats, Ints
-from binsmodels.covariance.floor import CovariancePair
+from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.frames.axis import Axis, axis_columns
 from binsmodels.inference.derivative_limits import DerivativeLimits

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from binsmodels.common.arrays import Floats, reciprocal
-from binsmodels.covariance.floor import Calibration, CovariancePair, from_clusters
+from binsmodels.covariance.calibration import Calibration, CovariancePair, from_clusters
 from binsmodels.covariance.several_fits import Influence, JointScores
 from binsmodels.estimators.estimator import Residuals
 from binsmodels.inference.curve import Curve

@@ -12,7 +12,7 @@ import numpy as np
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_choice
 from binsmodels.common.limits import MAX_BINS
-from binsmodels.covariance.floor import CovariancePair
+from binsmodels.covariance.calibration import CovariancePair, doubts
 from binsmodels.covariance.kinds import COVARIANCES, Covariance
 from binsmodels.covariance.of_fits import FitCovariances
 from binsmodels.design.cells import Cells
@@ -21,7 +21,6 @@ from binsmodels.estimators.estimator import Estimator, Fit, Residuals
 from binsmodels.formula.request import BinsRequest
 from binsmodels.inference.derivative_limits import DerivativeLimits
 from binsmodels.inference.distribution import small_sample_degrees
-from binsmodels.inference.doubts import doubts
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.response import IndexLimits
 from binsmodels.links import Identity

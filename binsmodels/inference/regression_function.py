@@ -11,7 +11,7 @@ import numpy as np
 from binsmodels.common.arrays import Floats, reciprocal
 from binsmodels.common.checks import check_choice, check_spline, check_whole
 from binsmodels.common.limits import MAX_DEGREE
-from binsmodels.covariance.floor import CovariancePair
+from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.design.basis import Spline, SplineBasis
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.design.tensor import TensorBasis

@@ -37,9 +37,8 @@ from binsmodels.results.bins import BinsResults
 from binsmodels.results.fitted_model import Model
 from binsmodels.results.grouped import GroupedResults
 from binsmodels.results.heatmap import HeatMapResults
-from binsmodels.sample.lazy_formula import parsed_on
+from binsmodels.sample.entry import parse_with_data, source_for
 from binsmodels.sample.source import Source
-from binsmodels.sample.streamed_source import source_for
 
 if TYPE_CHECKING:
     from typing_extensions import TypeVar
@@ -188,7 +187,7 @@ class BinsModel(Model, Generic[Fitted]):
             The model. Its `fit` gives the results.
         """
         engine, eval_env = options.pop("engine", "formulaic"), options.pop("eval_env", 0)
-        parsed, data = parsed_on(
+        parsed, data = parse_with_data(
             data, formula, caller_namespace(eval_env), engine=engine, subset=options.get("subset")
         )
         model = cls.__new__(cls)

@@ -12,7 +12,7 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_choice, check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Grid, Limits, Seed
-from binsmodels.covariance.floor import CovariancePair
+from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.errors import DataError, listed, warn
 from binsmodels.inference.band import Band, uniform_band
 from binsmodels.inference.difference import (

@@ -1,6 +1,5 @@
 """The notes at the foot of a result's summary, and the words on its axes."""
 
-from binsmodels.covariance.kinds import HAC
 from binsmodels.formula.controls import MOST_REPORTED_LEVELS
 from binsmodels.formula.encoding import Encoding
 from binsmodels.inference.fits import Fits
@@ -13,8 +12,9 @@ from binsmodels.sample.data import FitData
 def column_facts(fits: Fits, encoding: Encoding) -> dict[str, str]:
     """The rows that a result adds to a table of several."""
     facts = {f"Fixed effects: {name}": "yes" for name in absorbed_names(encoding)}
-    if isinstance(kind := fits.covariances.kind, HAC):
-        facts["Covariance"] = f"{kind.name} ({kind.lags(fits.whole_sample.nclusters)} lags)"
+    kind = fits.covariances.kind
+    if (lags := kind.lags(fits.whole_sample.nclusters)) is not None:
+        facts["Covariance"] = f"{kind.name} ({lags} lags)"
     elif encoding.cluster_names:
         facts["Covariance"] = f"cluster ({', '.join(encoding.cluster_names)})"
     return facts
@@ -26,10 +26,10 @@ def conventions(fits: Fits, data: FitData) -> list[str]:
     lines = data_notes(data.origin.dropped, encoding.codings)
     if encoding.has_offset:
         lines.append("The curve is at an offset of zero, which is an exposure of one.")
-    if isinstance(kind := fits.covariances.kind, HAC):
-        nperiods = fits.whole_sample.nclusters
+    nperiods = fits.whole_sample.nclusters
+    if (lags := fits.covariances.kind.lags(nperiods)) is not None:
         lines.append(
-            f"Standard errors allow for correlation over {kind.lags(nperiods)} lags of "
+            f"Standard errors allow for correlation over {lags} lags of "
             f"{encoding.cluster_names[0]} ({nperiods:,} periods)."
         )
     elif encoding.cluster_names:

@@ -10,7 +10,7 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_choice, check_flag
 from binsmodels.common.docstrings import documented
-from binsmodels.covariance.floor import CovariancePair
+from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.estimators.estimator import Fit
 from binsmodels.formula.encoding import Encoding
 from binsmodels.inference.fits import Fits

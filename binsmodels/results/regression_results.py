@@ -11,7 +11,6 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_flag
 from binsmodels.common.docstrings import documented
-from binsmodels.covariance.kinds import HAC
 from binsmodels.errors import listed
 from binsmodels.estimators.estimator import LeastSquares
 from binsmodels.estimators.likelihood import (
@@ -304,7 +303,7 @@ class RegressionResults:
             "Covariance": self.cov_type,
         }
         if counts := fits.whole_sample.cluster_counts[: len(encoding.cluster_names)]:
-            facts["Periods" if isinstance(fits.covariances.kind, HAC) else "Clusters"] = Number(
+            facts["Periods" if fits.sample.layout.has_periods else "Clusters"] = Number(
                 ", ".join(map(str, counts))
             )
         if self.use_t:

@@ -15,7 +15,7 @@ from binsmodels.common.limits import (
     MAX_GRID_POINTS,
     MAX_JOINT_COEFFICIENTS,
 )
-from binsmodels.covariance.floor import CovariancePair
+from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.design.partition import Partition
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.formula.encoding import Encoding

@@ -1,10 +1,11 @@
-"""Parse a formula for data that may be lazy, and find what it asks that needs all rows at once."""
+"""Parse a formula for a lazy table, and refuse what in it needs all rows at once."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from copy import deepcopy
 from datetime import date, timedelta
+from functools import partial
 from numbers import Number
 from types import ModuleType
 from typing import Any
@@ -12,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from binsmodels.common.limits import MAX_GATHERED_ROWS
-from binsmodels.errors import DataError, NeedsAllRowsError, listed
+from binsmodels.errors import NeedsAllRowsError, listed
 from binsmodels.formula.parse import ParsedFormula, names_arrays, parse_formula
 from binsmodels.formula.scope import free_names
-from binsmodels.frames.frame import Frame, lazy_table
+from binsmodels.frames.frame import Frame
 from binsmodels.frames.parts import LazyTable
 from binsmodels.sample.survey import NOT_BY_PARTS, refuse_row_dependent
 
@@ -42,24 +43,15 @@ def unless_collected(table: LazyTable) -> Iterator[None]:
             raise
 
 
-def parsed_on(
-    data: Any, text: str, namespace: Mapping[str, Any], **options: Any
-) -> tuple[ParsedFormula, Frame | LazyTable]:
-    """A formula's parts, and the frame or the lazy table to read them from."""
-    if isinstance(data, str):
-        raise DataError("data must be a frame, and follows the formula: bm.ols('y ~ bins(x)', df).")
-
-    def parse(frame: Frame) -> tuple[ParsedFormula, Frame]:
-        return parse_formula(text, frame, namespace=namespace, **options)
-
-    if (table := lazy_table(data)) is None:
-        return parse(data if isinstance(data, Frame) else Frame(data))
-    with unless_collected(table):
-        formula = _parsed_on_few_rows(table, parse, names_arrays(text, namespace))
-        _refuse_learned_terms(formula)
-        _hold_variables(formula, table.may_collect)
-        return formula, table
-    return parse(Frame(table.collected()))
+def parse_for_table(
+    table: LazyTable, text: str, namespace: Mapping[str, Any], **options: Any
+) -> ParsedFormula:
+    """Parse a formula, provided that it can be evaluated on one part of a table at a time."""
+    parse = partial(parse_formula, text, namespace=namespace, **options)
+    formula = _parsed_on_few_rows(table, parse, names_arrays(text, namespace))
+    _refuse_learned_terms(formula)
+    _hold_variables(formula, table.may_collect)
+    return formula
 
 
 def _parsed_on_few_rows(

@@ -30,14 +30,6 @@ from binsmodels.sample.streamed_origin import StreamedOrigin
 from binsmodels.sample.survey import Survey
 
 
-def source_for(formula: ParsedFormula, data: Frame | LazyTable, arguments: RowArguments) -> Source:
-    if isinstance(data, Frame):
-        return MemorySource(formula, data, arguments)
-    with unless_collected(data):
-        return StreamedSource(formula, data, arguments)
-    return MemorySource(formula, Frame(data.collected()), arguments)
-
-
 class StreamedSource(Source):
     """A lazy table. It is not read until a fit."""
 
