@@ -1,4 +1,4 @@
-"""The two covariances of calibrated inference: the fit's own sandwich, and a floor under it.
+"""Calibrated inference: a floor under a fit's sandwich, and warnings where even that fails.
 
 The floor is the covariance that the fit would have if each row's variance were the pooled one, and
 the rows of a cluster shared one random effect. It is far less noisy than the fit's own sandwich. It
@@ -27,7 +27,7 @@ from binsmodels.common.tuning import (
 from binsmodels.covariance.cluster_effects import ClusterEffects, cluster_effects
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.lags import Autocovariance
-from binsmodels.covariance.one_fit import curve_covariance, with_drift
+from binsmodels.covariance.one_fit import curve_covariance, with_divergence_variance
 from binsmodels.covariance.pooling import PooledVariance, pooled_variance
 from binsmodels.estimators.estimator import Fit, Residuals
 from binsmodels.linalg.banded import BandedFactor
@@ -51,13 +51,13 @@ class CovariancePair:
 
     @property
     def stable(self) -> Floats:
-        """The one whose correlations a critical value is simulated from."""
+        """The less noisy of the two, whose correlations a critical value is simulated from."""
         return self.sandwich if self.floor is None else self.floor
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """What calibrated inference learns from the scores of one fit."""
+    """A model of one fit's errors: their pooled variance, and any random effects of clusters."""
 
     variance: PooledVariance
     effects: ClusterEffects | None
@@ -83,7 +83,11 @@ class Calibration:
         )
 
     def _with_serial_correlation(self, fit: Fit) -> "Calibration":
-        """Fit the periods' effects as a series, of which bins absorb part where x moves slowly."""
+        """Add an AR(1) model of the periods' effects.
+
+        Where x moves slowly, the bins absorb a share of those effects, and that share depends on
+        the model. So the two are estimated in turn.
+        """
         assert self.effects is not None
         effects, found, absorbed = self.effects, self, 0.0
         series, gram = effects.means[effects.noise > 0], fit.bread.raw_basis.dense()
@@ -92,7 +96,7 @@ class Calibration:
             most = effects.correlation + absorbed if effects.noise.max() < 1 - 1e-9 else 1.0
             serial = Autocovariance.of(series, most, absorbed)
             found = replace(self, effects=replace(effects, serial=serial))
-            shared = np.sum(from_clusters(found, fit, found, fit) * gram) / typical
+            shared = np.sum(cluster_effects_covariance(found, fit, found, fit) * gram) / typical
             absorbed = float(np.clip(shared / self.variance.rows.sum(), 0, 0.5))
         # Persistent errors make a window's variance as uncertain as fewer periods would.
         squared_shares = effects.concentration.mean() + 1 / len(series)
@@ -114,8 +118,8 @@ class Calibration:
         """The floor for the fit's basis coefficients and kept controls."""
         floor, nbasis = self.floor_of_rows(fit), fit.bread.nbasis
         if self.has_shared_effects:
-            floor[:nbasis, :nbasis] += symmetrized(from_clusters(self, fit, self, fit))
-        return with_drift(floor * self.inflation, fit)
+            floor[:nbasis, :nbasis] += symmetrized(cluster_effects_covariance(self, fit, self, fit))
+        return with_divergence_variance(floor * self.inflation, fit)
 
     @property
     def has_shared_effects(self) -> bool:
@@ -123,7 +127,11 @@ class Calibration:
         return bool(self.correlation or (self.effects is not None and self.effects.serial.size))
 
     def floor_of_rows(self, fit: Fit) -> Floats:
-        """The part of the floor that is due to each row's own error."""
+        """The part of the floor that is due to each row's own error.
+
+        For the basis it is (1 − ρ)·A⁻¹MA⁻¹, where A is the basis's block of the bread, M is the
+        pooled meat and ρ is the correlation within clusters.
+        """
         bread, meat = fit.bread, self.variance.meat(fit.design.basis)
         raw, average = BandedFactor(bread.raw_basis), meat.sum() / bread.raw_basis.sum()
         basis = (1 - self.correlation) * raw.solve(raw.solve(meat.dense()).T)
@@ -135,8 +143,14 @@ class Calibration:
         return floor
 
 
-def from_clusters(first: Calibration, one: Fit, second: Calibration, other: Fit) -> Floats:
-    """The covariance of two fits' basis coefficients, if each cluster has one effect on both."""
+def cluster_effects_covariance(
+    first: Calibration, one: Fit, second: Calibration, other: Fit
+) -> Floats:
+    """The covariance of two fits' basis coefficients, if each cluster has one effect on both.
+
+    It is √(ρ₁ρ₂)·A₁⁻¹ (Σ t₁t₂') A₂⁻¹, where t is a cluster's sum of the basis functions times the
+    pooled standard deviations, A is the bread and ρ is the correlation within clusters.
+    """
     assert first.effects is not None and first.effects.sums is not None
     assert second.effects is not None and second.effects.sums is not None
     meat = densify(first.effects.sums @ second.effects.sums.T)
@@ -149,8 +163,8 @@ def from_clusters(first: Calibration, one: Fit, second: Calibration, other: Fit)
     return meat
 
 
-def excess_over(floor: Floats, sandwich: Floats, point: Floats) -> float:
-    """By how much the sandwich's variances of a curve exceed the floor's on average, if they do.
+def sandwich_to_floor_ratio(floor: Floats, sandwich: Floats, point: Floats) -> float:
+    """The mean ratio of the sandwich's variances of a curve to the floor's, and at least 1.
 
     Over time, rows can be correlated in ways that an effect of each period does not describe.
     """
@@ -159,7 +173,7 @@ def excess_over(floor: Floats, sandwich: Floats, point: Floats) -> float:
 
 
 def doubts(calibration: Calibration, pieces: slice) -> list[str]:
-    """What is wrong with the pieces of one curve, each with its figure and its remedy."""
+    """Warnings that a curve's intervals cannot be trusted, each with its figure and remedy."""
     variance, effects = calibration.variance, calibration.effects
     found = [_too_few_events(variance, pieces) or _few_rows_carry_the_variance(variance)]
     if effects is not None:

@@ -31,8 +31,9 @@ _MOST_CELLS = 200_000
 class JackknifedResiduals(Residuals):
     """Scores that are enlarged where the row's cluster holds much of its bin.
 
-    A fit follows a large cluster, so that cluster's residuals understate its errors. For steps
-    without controls, dividing by one less its share is exactly the cluster jackknife.
+    A fit follows a large cluster, so that cluster's residuals understate its errors. A score is
+    multiplied by (1 − h₀)/(1 − h), for its cluster's share h of the bin and a usual share h₀. For
+    steps without controls, that is the cluster jackknife.
     """
 
     actual: Residuals
@@ -98,7 +99,10 @@ class ClusterEffects:
 
 
 def _common_variance(means: Floats, noise: Floats, overlap: Floats, leverage: Floats) -> float:
-    """The v for which a squared mean is about (1 - leverage) * (noise + v * (1 - overlap))."""
+    """The variance v of the clusters' random effects, by iterated weighted least squares.
+
+    It solves E[mean²] = (1 − leverage)·(noise + v·(1 − overlap)) over the clusters.
+    """
     left, slope, variance = 1 - leverage, 1 - overlap, 0.1
     for _ in range(3):
         weights = slope / (noise + variance * slope).clip(1e-12) ** 2 * (left > 1e-9)
@@ -144,7 +148,10 @@ def _squares(table: Matrix, factors: Floats) -> Floats:
 
 
 def _large_shares(table: Matrix, to_shares: Floats) -> tuple[Ints, Floats]:
-    """Each cluster's column, and a column of shares for each large cluster and one for the rest."""
+    """The clusters' shares of the pieces, in a column for each large cluster and one for the rest.
+
+    The first result gives each cluster's column.
+    """
     if sparse.issparse(table):
         pieces, codes, sums = sparse.find(table)
     else:
@@ -159,12 +166,14 @@ def _large_shares(table: Matrix, to_shares: Floats) -> tuple[Ints, Floats]:
 
 
 def _effective_number(sizes: Floats) -> float:
+    """Kish's effective number, (Σs)²/Σs², for clusters of sizes s."""
     return float(sizes.sum() ** 2 / (sizes @ sizes)) if sizes.any() else np.inf
 
 
 def _jackknifed(
     actual: Residuals, columns: Ints, shares: Floats, term: int, nclusters: int
 ) -> Residuals:
+    """The scores as `JackknifedResiduals`, or as they are if no cluster's share is unusual."""
     # The sandwich's own correction already allows for clusters of equal size.
     usual = max(1 / nclusters, SMALL_CLUSTER_SHARE)
     if shares.max() <= usual:
@@ -174,6 +183,7 @@ def _jackknifed(
 
 
 def _concentration(table: Matrix, basis: Basis) -> Floats:
+    """For each piece, the clusters' Herfindahl index in its window, less that in the sample."""
     if np.prod(table.shape) > _MOST_CELLS:
         return np.zeros(table.shape[0])
     by_cluster = densify(table).T

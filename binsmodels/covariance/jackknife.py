@@ -1,7 +1,9 @@
 """How the coefficients change when each cluster is left out in turn.
 
-The change solves (A - A_g) d = s_g, where A is the bread's matrix, and A_g and s_g are the
-cluster's part of it and its scores. That is exact for least squares, and else one Newton step.
+The change d solves (A − A_g)·d = s_g, where A is the bread's matrix, and A_g and s_g are the
+cluster's part of it and its scores. That is exact for least squares, and else one Newton step. See
+MacKinnon, Nielsen and Webb, *Fast and Reliable Jackknife and Bootstrap Methods for Cluster-Robust
+Inference*.
 """
 
 from collections.abc import Iterator
@@ -140,6 +142,7 @@ def _whitening(gram: Floats) -> Floats:
 
 
 def _solve_identified(matrix: Floats, right: Floats) -> Floats:
+    """Solve, with zero in the directions that only the omitted cluster identifies."""
     # The other clusters hold over half of every direction if their shortfalls add up to less.
     if len(matrix) - matrix.trace() < 0.5:
         return np.asarray(np.linalg.solve(matrix, right), dtype=float)

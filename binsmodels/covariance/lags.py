@@ -14,14 +14,19 @@ _CELLS_AT_ONCE = 10_000_000
 
 
 def usual_lags(nperiods: int) -> int:
-    """Newey and West's rule."""
+    """The default number of lags for T periods, ⌊4·(T/100)^(2/9)⌋.
+
+    See Newey and West, *Automatic Lag Selection in Covariance Matrix Estimation*.
+    """
     return int(4 * (nperiods / 100) ** (2 / 9))
 
 
 def window_sums(parts: Sequence[Matrix], is_present: Bools, lags: int) -> Iterator[list[Matrix]]:
     """Moving sums of matrices that have a column for each period, a few columns at a time.
 
-    The sum of their outer products weights two periods' products by Bartlett's kernel.
+    The sum of their outer products weights two periods' products at lag l by 1 − l/(L + 1). That is
+    the meat of Newey and West, *A Simple, Positive Semi-Definite, Heteroskedasticity and
+    Autocorrelation Consistent Covariance Matrix*.
     """
     periods = np.flatnonzero(is_present)
     parts = [(part.tocsc() if sparse.issparse(part) else part)[:, periods] for part in parts]
@@ -46,9 +51,10 @@ class Autocovariance(NamedTuple):
 
     @classmethod
     def of(cls, series: Floats, variance: float, absorbed: float) -> "Autocovariance":
-        """The fit to residuals whose persistent part has at most some variance.
+        """Fit the model to the first three autocovariances of some residuals.
 
-        A fit has taken the share `absorbed` out of each of their covariances.
+        `variance` bounds that of their persistent part. The fit that left the residuals has taken
+        the share `absorbed` out of each covariance, and that is put back.
         """
         if len(series) < 8:
             return cls()
@@ -67,7 +73,7 @@ class Autocovariance(NamedTuple):
 
     @property
     def sum_of_squares(self) -> float:
-        """That of the covariances at all lags and leads."""
+        """The sum of the squared covariances at all lags and leads."""
         return 2 * (self.size * self.persistence) ** 2 / (1 - self.persistence**2)
 
     def between(self, left: Matrix, right: Matrix) -> Floats:

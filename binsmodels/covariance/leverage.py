@@ -16,10 +16,10 @@ _DENSE_CELLS = 1_000_000
 
 
 class Leverage:
-    """Called on a block, it gives the leverage of one copy of each row.
+    """Called on a block, it gives the leverage h = w·x'A⁻¹x of one copy of each row.
 
     With absorbed effects, that is the leverage on the effects plus that on the other columns once
-    the effects are taken out of them.
+    the effects are taken out of them (the Frisch-Waugh-Lovell theorem).
     """
 
     def __init__(self, fit: Fit) -> None:

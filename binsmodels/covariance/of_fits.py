@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from binsmodels.common.arrays import Floats
 from binsmodels.common.cache import Cache
-from binsmodels.covariance.calibration import Calibration, CovariancePair, excess_over
+from binsmodels.covariance.calibration import Calibration, CovariancePair, sandwich_to_floor_ratio
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.one_fit import (
     clip_negative_eigenvalues,
@@ -54,7 +54,7 @@ class FitCovariances:
             sandwich = fit_covariance(self.kind, sample, jackknifed)
         floor = calibration.floor(fit)
         if sample.layout.has_periods:
-            floor *= excess_over(floor, sandwich, sample.control_means[fit.kept])
+            floor *= sandwich_to_floor_ratio(floor, sandwich, sample.control_means[fit.kept])
         return CovariancePair(sandwich, floor)
 
     def calibration(self, fit: Fit) -> Calibration:

@@ -36,7 +36,9 @@ def fit_covariance(
     covariance: Covariance, sample: Sample, fit: Fit, known_row_meat: Floats | None = None
 ) -> Floats:
     """The covariance of a fit's basis coefficients and kept controls."""
-    return with_drift(covariance.estimate(FitScores(sample, fit, known_row_meat)), fit)
+    return with_divergence_variance(
+        covariance.estimate(FitScores(sample, fit, known_row_meat)), fit
+    )
 
 
 def row_meat_and_sums(
@@ -48,7 +50,7 @@ def row_meat_and_sums(
     return fit.bread.meat(sums.gram), sums.totals
 
 
-def with_drift(matrix: Floats, fit: Fit) -> Floats:
+def with_divergence_variance(matrix: Floats, fit: Fit) -> Floats:
     """A covariance, with a large variance added in any direction in which the fit diverges."""
     if fit.drift is None:
         return matrix
@@ -104,7 +106,10 @@ class FitScores(Scores):
 
 
 def covariance_clustered_on_x(sample: Sample, fit: Fit) -> Floats:
-    """The covariance with each value of x a cluster, which is HC1 when x has no ties."""
+    """The covariance with each value of x a cluster, which is HC1 when x has no ties.
+
+    The plug-in rule for the number of bins uses it, since tied rows share their bias.
+    """
     if sample.ndistinct == sample.nobs:
         return fit_covariance(HC1(), sample, fit)
     factor = (sample.nobs - 1) / _residual_degrees(sample, fit)
@@ -143,7 +148,7 @@ def _tie_meat(whole: Sample, fit: Fit, ties: Ties) -> Floats:
 
 
 def squared_scores(fit: Fit, inflation: Inflation | None = None) -> Callable[[Block], Floats]:
-    """A function that gives what each row of a block, with all its copies, adds to the meat."""
+    """A function that gives each row's squared weighted score, summed over the row's copies."""
     leverage = None if inflation is None else Leverage(fit)
 
     def squares(block: Block) -> Floats:
@@ -218,7 +223,10 @@ def _residual_degrees(sample: Sample, fit: Fit) -> int:
 
 
 def clip_negative_eigenvalues(matrix: Floats) -> Floats | None:
-    """The nearest positive semi-definite matrix, or None if the matrix is one already."""
+    """The nearest positive semi-definite matrix, or None if the matrix is one already.
+
+    See Cameron, Gelbach and Miller, *Robust Inference with Multiway Clustering*.
+    """
     if matrix.size == 0:
         return None
     # The test is on correlations, so that a variable in small units cannot hide from it.
@@ -231,7 +239,7 @@ def clip_negative_eigenvalues(matrix: Floats) -> Floats | None:
 
 
 def curve_covariance(matrix: Floats, point: Floats) -> Floats:
-    """The covariance of the curve's coefficients with the kept controls held at a point.
+    """The covariance of the curve's coefficients β + a'γ, with the controls held at a point a.
 
     The basis sums to one, so holding the controls adds the same number to each coefficient.
     """

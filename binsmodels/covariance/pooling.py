@@ -34,26 +34,27 @@ _WEIGHT_CLASSES = 20
 
 @dataclass(frozen=True, eq=False)
 class PooledResiduals(Residuals):
-    """Each row's score is replaced by its standard deviation under the pooled model.
+    """Stand-in scores: each row's standard deviation under the pooled model of the variance.
 
-    The variance is the piece's dispersion, times the model's own shape, times 1 + `knee` / w for a
-    row of sampling weight w. So it can be constant in w, or fall as that of a mean of w units does.
+    The model is Var(score) = d·s·(1 + w₀/w). Here d is the dispersion of the row's piece, s is the
+    family's `score_shape`, w is the sampling weight and w₀ is `weight_offset`. With w₀ = 0 the
+    variance is constant in w, and with a large w₀ it falls as that of a mean of w units does.
     """
 
     actual: Residuals
     dispersions: Floats
-    knee: float
+    weight_offset: float
 
     def score(self, block: Block) -> Floats:
         variance = weighted(block.spread(self.dispersions), self.actual.score_shape(block))
-        if self.knee:
-            variance = variance * (1 + self.knee / _sampling_weights(block.rows))
+        if self.weight_offset:
+            variance = variance * (1 + self.weight_offset / _sampling_weights(block.rows))
         return np.broadcast_to(np.sqrt(variance), len(block.rows))
 
 
 @dataclass(frozen=True, eq=False)
 class PooledVariance:
-    """The pooled model of a fit, with the counts behind it."""
+    """The pooled model of the variance of a fit's scores, with the counts behind it."""
 
     residuals: PooledResiduals
     products: Floats
@@ -71,7 +72,7 @@ class PooledVariance:
         return replace(self, residuals=replace(self.residuals, dispersions=dispersions))
 
     def meat(self, basis: Basis) -> Banded:
-        """The meat of the basis functions alone."""
+        """Σ w²·Var(score)·bb' over the rows, for the basis functions b alone."""
         local = self.products * self.residuals.dispersions[:, None, None]
         return spline_gram(basis.extraction, local, basis.columns, basis.size)
 
@@ -92,20 +93,25 @@ class _Moments(NamedTuple):
 
     @property
     def large_square(self) -> Floats:
-        """The typical squared score of the rows that carry the variance."""
+        """Σs⁴/Σs²: the typical squared score s² of the rows that carry the variance."""
         return _ratio(self.fourth_powers, self.squares)
 
 
 def pooled_variance(sample: Sample, fit: Fit, sums: tuple) -> PooledVariance:
-    """Estimate the model from the `score_moments` of a fit."""
+    """Estimate the pooled model from the sums of `score_moments`.
+
+    A piece's dispersion is Σ score²/Σ shape over its window, capped by `_dispersion_cap`. It is
+    then multiplied by m/(m − 5) for a window of m rows, and by n/(n − k) for k parameters. The
+    method is ours: see "The floor" in docs/methods.md.
+    """
     by_class, event_counts, products = sums
-    own, knee = _net_of_weights(*by_class)
+    own, weight_offset = _net_of_weights(*by_class)
     window = _Moments(*_windows(fit.design.basis, np.array(own), event_counts))
     # With clusters a bin has less to say about its variance: only as much as its share of them.
     units = own.rows * (sample.nclusters or sample.nobs) / sample.nobs
     has_few_events = event_counts.min(axis=0, initial=np.inf) < EVENTS_PER_WINDOW
     dispersions = np.minimum(
-        _ratio(window.squares, window.shape), _plausible(own, window, units, has_few_events)
+        _ratio(window.squares, window.shape), _dispersion_cap(own, window, units, has_few_events)
     )
     dispersions *= _ratio(window.rows, np.maximum(window.rows - ROWS_FOR_T, window.rows / 2))
     # Absorbed levels shrink the residuals, whether or not they are nested in the clusters.
@@ -116,8 +122,10 @@ def pooled_variance(sample: Sample, fit: Fit, sums: tuple) -> PooledVariance:
         _ratio(own.fourth_powers, _ratio(window.squares, window.rows) ** 2).sum() / sample.nobs
     )
     return PooledVariance(
-        residuals=PooledResiduals(fit.residuals.predictor, fit.residuals, dispersions, knee),
-        products=products[0] + knee * products[-1],
+        residuals=PooledResiduals(
+            fit.residuals.predictor, fit.residuals, dispersions, weight_offset
+        ),
+        products=products[0] + weight_offset * products[-1],
         rows=own.rows,
         events=event_counts,
         carrying_rows=sample.nobs / max(kurtosis, 1),
@@ -127,12 +135,12 @@ def pooled_variance(sample: Sample, fit: Fit, sums: tuple) -> PooledVariance:
 def _net_of_weights(
     rows: Floats, shape: Floats, squares: Floats, fourth_powers: Floats, inverse_weights: Floats
 ) -> tuple[_Moments, float]:
-    """Fit the knee to sums by piece and class of weight, and add up the classes net of it."""
+    """Estimate w₀, and sum the squared scores of each piece with their factor 1 + w₀/w removed."""
     class_inverses = _ratio(inverse_weights.sum(axis=0), rows.sum(axis=0))
-    knee = _best_knee(rows, shape, squares, class_inverses)
-    factors = 1 + knee * class_inverses
+    weight_offset = _estimate_weight_offset(rows, shape, squares, class_inverses)
+    factors = 1 + weight_offset * class_inverses
     net = np.array([rows, shape, squares / factors, fourth_powers / factors**2])
-    return _Moments.of(*net.sum(axis=2)), knee
+    return _Moments.of(*net.sum(axis=2)), weight_offset
 
 
 def _sampling_weights(rows: Rows) -> Floats:
@@ -141,13 +149,16 @@ def _sampling_weights(rows: Rows) -> Floats:
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
+    """The quotient, and zero where the divisor is not positive."""
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
 
 
 def score_moments(sample: Sample, fit: Fit, events: Events) -> Callable[[Block], tuple]:
-    """Sums by piece and class of weight, the events in each piece, and its Bernstein products.
+    """The function of a block whose totals `pooled_variance` needs.
 
-    The sums are of ones, the shape, the squared score, its square, and one over the weight.
+    It gives three arrays. The first has five sums by piece and class of weight: of ones, the shape,
+    the squared score, its square, and one over the weight. The second has the events in each piece,
+    and the third each piece's Gram matrix of Bernstein polynomials.
     """
     mean_weight = sample.total_weight / sample.nobs
 
@@ -188,21 +199,27 @@ def _sums_by_class(block: Block, relative_weights: Floats, columns: list[Floats 
     return table.reshape(-1, npieces, nclasses)
 
 
-def _best_knee(rows: Floats, shape: Floats, squares: Floats, class_inverses: Floats) -> float:
-    """The weight below which the variance rises, by normal likelihood with a scale by piece."""
+def _estimate_weight_offset(
+    rows: Floats, shape: Floats, squares: Floats, class_inverses: Floats
+) -> float:
+    """Estimate w₀ in Var(score) = d·s·(1 + w₀/w) by normal likelihood, on a grid.
+
+    The sums are by piece and class of weight. With each piece's d profiled out, twice the negative
+    log-likelihood is Σ n·log d + Σ n·log(1 + w₀/w).
+    """
     by_class, by_piece = rows.sum(axis=0), rows.sum(axis=1)
     if np.count_nonzero(by_class) < 2:
         return 0.0
     typical = by_class.sum() / (by_class @ class_inverses)
-    knees = np.r_[0, typical * 2 ** np.arange(-8, 2 * _WEIGHT_CLASSES, 0.5)]
-    divisors = 1 + np.outer(class_inverses, knees)
+    candidates = np.r_[0, typical * 2 ** np.arange(-8, 2 * _WEIGHT_CLASSES, 0.5)]
+    divisors = 1 + np.outer(class_inverses, candidates)
     scales = (rows * _ratio(squares, shape)) @ (1 / divisors)
     has_scale = scales[:, 0] > 0
     misfit = by_piece[has_scale] @ np.log(scales[has_scale]) + rows[has_scale].sum(axis=0) @ np.log(
         divisors
     )
     # Near the best value the likelihood is flat, and rounding must not choose along it.
-    return float(knees[(misfit <= misfit.min() + 0.1).argmax()])
+    return float(candidates[(misfit <= misfit.min() + 0.1).argmax()])
 
 
 def _windows(basis: Basis, sums: Floats, events: Floats) -> Floats:
@@ -223,25 +240,31 @@ def _windows(basis: Basis, sums: Floats, events: Floats) -> Floats:
     return window[: len(sums)]
 
 
-def _plausible(own: _Moments, window: _Moments, units: Floats, has_few_events: Bools) -> Floats:
+def _dispersion_cap(
+    own: _Moments, window: _Moments, units: Floats, has_few_events: Bools
+) -> Floats:
     """An upper confidence limit on each piece's own dispersion.
 
-    It keeps a large bin whose variance really is small from taking on that of its neighbours. A bin
-    with few events, or with no residuals, cannot tell how large a score can be, so its window does.
+    It is (Σ score² + 2·large square)/(Σ shape · (1 − 3√((κ − 1)/u))), for a kurtosis κ and u
+    independent units. It keeps a large bin whose variance really is small from taking on that of
+    its neighbours. A bin with few events, or with no residuals, cannot tell how large a score can
+    be, so its window does.
     """
-    is_blind = has_few_events | (own.squares <= 1e-12 * window.squares)
-    large_square = np.where(is_blind, window.large_square, own.large_square)
+    is_uninformative = has_few_events | (own.squares <= 1e-12 * window.squares)
+    large_square = np.where(is_uninformative, window.large_square, own.large_square)
     as_one_piece = _Moments.of(*window[:4])
-    kurtosis = _ratio(np.where(is_blind, as_one_piece.kurtoses, window.kurtoses), window.rows)
+    kurtosis = _ratio(
+        np.where(is_uninformative, as_one_piece.kurtoses, window.kurtoses), window.rows
+    )
     room = 1 - POOLING_CAP_ERRORS * np.sqrt(_ratio((kurtosis - 1).clip(0), units))
     limit = _ratio(own.squares + POOLING_CAP_MISSED_ROWS * large_square, own.shape * room)
     return np.where((room > 0) & (own.shape > 0), limit, np.inf)
 
 
 def _excess_information(sample: Sample, fit: Fit) -> Floats:
-    """By what factor each piece's information exceeds its window's, as far as chance can explain.
+    """The ratio of each piece's mean information to its window's, as far as chance can explain it.
 
-    An estimate that is too high by chance makes the piece's sandwich too small by its square.
+    A density that is too high by chance makes the piece's sandwich too small by its square.
     """
 
     def sums(block: Block) -> Floats:

@@ -41,13 +41,14 @@ def index_variances(covariance: Covariance, sample: Sample, fit: Fit, design: Ma
 
 
 class _RowScores(FitScores):
-    """Its meats are the diagonals of those for some rows. The sums behind them are made once."""
+    """Scores whose meats are vectors, with the variance of each of some predictions."""
 
     def __init__(self, sample: Sample, fit: Fit) -> None:
         super().__init__(sample, fit)
         self._sums: dict[Any, Any] = {}
 
     def aim_at(self, rows: Floats) -> None:
+        """Choose the predictions, one in each column. The sums over the sample are reused."""
         self._rows, self._map = rows, self.fit.bread.solve(rows)
 
     def _kept(self, key: Any, compute: Callable[[], Any]) -> Any:

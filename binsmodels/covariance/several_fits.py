@@ -23,7 +23,7 @@ _SLICE = 4_096
 
 @dataclass(frozen=True, eq=False)
 class Influence:
-    """How the scores of a fit move some linear combinations of its coefficients."""
+    """The influence function of combinations L'θ of a fit's coefficients: L'A⁻¹ times a score."""
 
     sample: Sample
     fit: Fit
@@ -37,7 +37,7 @@ class Influence:
 
     @cached_property
     def on_free(self) -> Floats:
-        """The combinations as far as the coefficients of the basis and the controls move them."""
+        """The combinations over the basis and the kept controls, with absorbed effects eliminated."""
         bread, size = self.fit.bread, self.fit.design.size
         if bread.effects is None or not self.selector[size:].any():
             return self.selector[bread.free]

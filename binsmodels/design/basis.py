@@ -23,7 +23,7 @@ from binsmodels.sample.sample import Sample
 
 
 def bernstein(position: Floats, degree: int) -> Floats:
-    """The Bernstein polynomials at positions in [0, 1], one polynomial in each row."""
+    """The Bernstein polynomials C(p, a)·uᵃ·(1 − u)^(p − a) at positions u, one in each row."""
     values = np.empty((degree + 1, len(position)))
     if degree == 0:
         values[0] = 1.0
@@ -214,10 +214,10 @@ class SplineBasis(Basis):
 
     @cached_property
     def extraction(self) -> Floats:
-        """The Bernstein coefficients of the B-splines, by de Boor's recursion.
+        """The Bernstein coefficients of the B-splines, by the recursion of Cox and de Boor.
 
         Coefficient `a` of a piece is the spline's blossom with `a` arguments at the right knot and
-        the others at the left knot.
+        the others at the left knot. See de Boor, *A Practical Guide to Splines*.
         """
         knots, last = self.knot_vector, self._splines[:, -1:]
         left, right = self.partition.knots[:-1, None], self.partition.knots[1:, None]
@@ -254,7 +254,11 @@ class SplineBasis(Basis):
         return self.design(rows.x)
 
     def differentiated(self, deriv: int) -> Floats:
-        """Like `extraction`, for a derivative: its Bernstein polynomials have a lower degree."""
+        """Like `extraction`, for derivative v of the B-splines.
+
+        In a bin of width h, its Bernstein coefficients are p!/(p − v)!·h⁻ᵛ times their v-th
+        differences.
+        """
         if deriv == 0:
             return self.extraction
         factor = perm(self.degree, deriv) / self.spans[1] ** deriv

@@ -96,7 +96,7 @@ class Block:
         return sums
 
     def spread(self, by_piece: np.ndarray) -> np.ndarray:
-        """Give each row its bin's entry. In a block of one bin, that one entry broadcasts."""
+        """Give each row the entry of its bin. A block of one bin gets one, which broadcasts."""
         values = by_piece[self.pieces]
         return values if len(values) == 1 else values.repeat(self.sizes, axis=0)
 
@@ -110,7 +110,7 @@ class Block:
 
     @cached_property
     def local(self) -> Floats:
-        """The Bernstein polynomials at each row."""
+        """The Bernstein polynomials at each row's position in its bin."""
         return self.design.basis.local(self)
 
     @cached_property

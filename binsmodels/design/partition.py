@@ -181,7 +181,11 @@ def distinct_partition(sample: Sample) -> Partition:
 
 
 def quantile_knots(sample: Sample, nbins: int, use_weights: bool) -> Floats:
-    """The averaged inverted-CDF quantiles of x at 1/nbins, 2/nbins, ..."""
+    """The quantiles of x at j/J for J bins, by the averaged inverted CDF.
+
+    That is the mean of x(k) and x(k + 1) where k = nj/J is whole, and x(⌈nj/J⌉) otherwise: type 2
+    of Hyndman and Fan, *Sample Quantiles in Statistical Packages*.
+    """
     steps = np.arange(1, nbins)
     below: np.ndarray
     above: np.ndarray
@@ -260,7 +264,7 @@ def _with_values_as_masses(sample: Sample, partition: Partition, runs: list[slic
 
 
 def _is_fuller_at_the_right(counts: Ints, widths: Floats) -> bool:
-    """Bins are compared in pairs from both ends: by their counts, and then by their narrowness."""
+    """Whether the right end has more values of x, or else narrower bins, than the left."""
     return (counts[::-1].tolist(), widths.tolist()) > (counts.tolist(), widths[::-1].tolist())
 
 
@@ -309,6 +313,6 @@ def bin_contents(sample: Sample, partition: Partition) -> tuple[Ints, Floats]:
 
 
 def weights_between(sample: Sample, edges: Floats, counts_rows: bool = False) -> Floats:
-    """The weight, or the number of observations, from each edge up to and with the next."""
+    """The weight, or the number of observations, in each bin between some edges."""
     ends = np.r_[np.nextafter(edges[0], -np.inf), edges[1:]]
     return np.diff(sample.margin.mass_up_to(ends, use_weights=not counts_rows))

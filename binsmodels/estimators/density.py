@@ -1,8 +1,8 @@
 """The density of a quantile fit's residuals at zero, which is the bread of its covariance.
 
-It is Powell's estimator with a uniform kernel. The window of a region, which is a bin or a run of
-small bins, lies between two quantiles of that region's residuals, so it follows their local scale
-and skew. Its size follows Hall and Sheather's rule for the region's number of rows.
+It is the estimator of Powell, *Estimation of Monotonic Regression Models under Quantile
+Restrictions*, with a uniform kernel. The window of a region, which is a bin or a run of small bins,
+lies between two quantiles of that region's residuals, so it follows their local scale and skew.
 """
 
 from dataclasses import dataclass, replace
@@ -32,7 +32,7 @@ _TIES = (
 
 
 @dataclass(frozen=True, eq=False)
-class Windows:
+class DensityWindows:
     """The density estimate of each bin, in two parts.
 
     Rows whose residual is between `low` and `high` get the density `inside`, and all rows get the
@@ -52,7 +52,7 @@ class QuantileResiduals(Residuals):
     """The rows of a quantile fit."""
 
     quantile: float
-    windows: Windows | None = None
+    windows: DensityWindows | None = None
 
     def score(self, block: Block) -> Floats:
         assert self.windows is not None
@@ -81,23 +81,32 @@ class QuantileResiduals(Residuals):
 
 
 def with_density(problem: Problem, fit: Fit) -> Fit:
-    """The fit with its windows and its bread."""
+    """The fit with its bread Σ w·f·xx', where f is the estimated density of each row's residual."""
     residuals = fit.residuals
     assert isinstance(residuals, QuantileResiduals)
-    windows, has_ties = _windows(problem, residuals)
+    windows, has_ties = _density_windows(problem, residuals)
     residuals = replace(residuals, windows=windows)
     bread = NormalSystem(residuals.information_gram(problem.sample, fit.design), fit.kept)
     return replace(fit, bread=bread, residuals=residuals, notes=(_TIES,) * has_ties)
 
 
 def hall_sheather(quantile: float, nobs: Floats) -> Floats:
-    """Half the share of the rows that a window should hold, for 95% intervals."""
+    """Half the share of the rows that a window should hold, for 95% intervals.
+
+    It is (1.96²·1.5·φ(z)²/((2z² + 1)·n))^(1/3) with z = Φ⁻¹(τ). See Hall and Sheather, *On the
+    Distribution of a Studentized Quantile*.
+    """
     z = special.ndtri(quantile)
     shape = 1.5 * np.exp(-(z**2)) / (2 * np.pi) / (2 * z**2 + 1)
     return np.cbrt(special.ndtri(0.975) ** 2 * shape / nobs)
 
 
-def _windows(problem: Problem, residuals: QuantileResiduals) -> tuple[Windows, bool]:
+def _density_windows(problem: Problem, residuals: QuantileResiduals) -> tuple[DensityWindows, bool]:
+    """Each bin's window and densities, and whether ties in the outcome have closed any window.
+
+    With m rows in its window, a region's own density has weight m/(m + 50). The rest goes to the
+    density that is pooled over the regions, each scaled by its spread.
+    """
     sample, design, quantile = problem.sample, problem.design, residuals.quantile
     regions, nobs = _regions(problem, quantile)
     reach = 0.8 * np.array([quantile, 1 - quantile])
@@ -123,7 +132,7 @@ def _windows(problem: Problem, residuals: QuantileResiduals) -> tuple[Windows, b
     trust = np.where(is_tied, 0, mass * nobs / (mass * nobs + _EVEN_TRUST))
     pooled = (1 - trust) / (sparsity_per_spread * spread)
     inside = trust / width
-    windows = Windows(low[regions], high[regions], inside[regions], pooled[regions], zero)
+    windows = DensityWindows(low[regions], high[regions], inside[regions], pooled[regions], zero)
     return windows, bool(is_tied.any())
 
 

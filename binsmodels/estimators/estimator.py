@@ -44,7 +44,7 @@ class Residuals:
         return self.residual(block)
 
     def score_size(self, block: Block) -> Floats:
-        """The score, or the root of its expected square where that is known."""
+        """What is squared in the meat: the score, or its standard deviation where that is known."""
         return self.score(block)
 
     def information(self, block: Block) -> Floats | None:
@@ -181,13 +181,13 @@ class Fit(Generic[AnyBasis]):
         return padded
 
     def carried_to(self, design: Design) -> Floats:
-        """Coefficients on another basis that give nearly the same fit, as a solver's start."""
+        """Starting values on another basis: coefficients that give nearly the same fit."""
         size = self.design.basis.size
         spline = design.basis.approximation(self.design.basis, self.coefficients[:size])
         return np.concatenate((spline, self.coefficients[size:]))
 
     def resolution(self, y_shift: float) -> float:
-        """The least change in the index that is more than the rounding of the fit."""
+        """The rounding error of the fitted index. No standard error may be smaller."""
         splines = self.spline_coefficients
         sizes = np.sqrt(self.bread.control_sizes.clip(0) / self.bread.raw_basis.sum())
         effects = np.abs(self.coefficients[self.design.size :]).max(initial=0)
@@ -196,7 +196,7 @@ class Fit(Generic[AnyBasis]):
         return float(_ROUNDING * level + self.tolerance + 32 * np.spacing(abs(y_shift)))
 
     def row_variance(self, sample: Sample) -> float:
-        """The variance of the index as one typical row would estimate it."""
+        """E[score²]/E[information]²: n times the variance of a constant fitted to n rows."""
         squares, information = self.residuals.average_terms(sample, self.design)
         return squares / information**2
 
@@ -242,7 +242,7 @@ class Estimator(ABC):
         return self.link
 
     def for_rows(self, y: Floats, name: str) -> Floats:
-        """The outcome as the rows hold it, provided that it is allowed."""
+        """Check the outcome, and return it on the scale on which it is fitted."""
         self._check_outcome(y, name)
         return y
 
@@ -307,7 +307,7 @@ def least_squares_terms(block: Block) -> RowTerms:
 
 
 class LeastSquares(Estimator):
-    """Weighted least squares, which the moments of the problem already solve."""
+    """Weighted least squares: b = (X'WX)⁻¹X'Wy, from the moments that the problem already has."""
 
     label = "Least squares"
 

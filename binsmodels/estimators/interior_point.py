@@ -58,7 +58,10 @@ class _Point:
 
 
 class InteriorPoint:
-    """Minimises the check loss of some rows, less ``outside @ coefficients``."""
+    """Minimises Σ w·ρ_τ(y − x'b) − outside'b over some rows, with ρ_τ(u) = u·(τ − 1[u < 0]).
+
+    The dual has a rank a in [0, 1] for each row, with X'Wa = (1 − τ)·X'W1 − outside.
+    """
 
     def __init__(
         self, problem: Problem, rows: Rows, quantile: float, outside: Floats | float = 0.0

@@ -26,9 +26,10 @@ from binsmodels.sample.sample import Sample
 
 
 def saturated_log_likelihood(sample: Sample, family: Family, dispersion: float) -> float:
-    """That of a fit through every outcome. Less half the scaled deviance, it is any other fit's.
+    """The log-likelihood of a fit through every outcome.
 
-    Weights divide the variance of a row, and frequencies repeat it.
+    Any other fit's is this less half its deviance over the dispersion. Weights divide the variance
+    of a row, and frequencies repeat it.
     """
 
     def total(rows: Rows) -> float:
@@ -40,7 +41,7 @@ def saturated_log_likelihood(sample: Sample, family: Family, dispersion: float) 
 
 
 def has_likelihood(family: Family) -> bool:
-    """A user's own family is a variance function alone, and so is a Tweedie of most powers."""
+    """Whether we know the family's density. A user's own family is only a variance function."""
     is_ours = type(family).__module__ == Family.__module__
     return is_ours and not (isinstance(family, Tweedie) and not 1 < family.power < 2)
 
@@ -64,7 +65,10 @@ def _log_density(family: Family, y: Floats, precision: Floats) -> Floats:
 
 
 def _tweedie_log_density(power: float, y: Floats, precision: Floats) -> Floats:
-    """Its series is Wright's generalised Bessel function."""
+    """The compound Poisson-gamma density, whose series is Wright's generalised Bessel function.
+
+    See Dunn and Smyth, *Series Evaluation of Tweedie Exponential Dispersion Model Densities*.
+    """
     positive, shape = np.where(y > 0, y, 1.0), (2 - power) / (power - 1)
     argument = (positive * precision / (power - 1)) ** shape * precision / (2 - power)
     series = special.log_wright_bessel(shape, 0.0, argument) - np.log(positive)

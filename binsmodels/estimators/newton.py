@@ -1,4 +1,9 @@
-"""Newton's method on the block passes, safeguarded by damping and by halving its steps."""
+"""Newton's method on the block passes, safeguarded by damping and by halving its steps.
+
+A step solves (X'HX)·d = X's, for the rows' curvatures H and scores s. It is halved until the loss
+falls, and H is then moved toward a positive bound. See Nocedal and Wright, *Numerical
+Optimization*, on line search with a modified Hessian.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -75,6 +80,7 @@ class Newton:
     def _advance(
         self, current: Iterate, is_trusted: bool, damping: float
     ) -> tuple[Iterate | None, float]:
+        """The first halving of the step that lowers the loss, and the damping to go on with."""
         for halvings in range(_MOST_HALVINGS):
             trial = self.at(current.coefficients + current.step / 2**halvings, damping)
             if trial is not None and (is_trusted or trial.objective <= current.objective):
@@ -83,7 +89,7 @@ class Newton:
         return None, damping
 
     def at(self, coefficients: Floats, damping: float) -> Iterate | None:
-        """One pass at some coefficients, or None where they are impossible."""
+        """The objective, score and step at some coefficients; None if the loss is not finite."""
         problem, slopes = self.problem, self.slopes
         predictor = problem.design.predictor(coefficients)
 

@@ -82,6 +82,7 @@ class QuantileEstimator(Estimator):
         return incidental_parameter_notes(sample)
 
     def score_correlation(self, other: Estimator) -> float:
+        """√(τ(1 − τ′)/(τ′(1 − τ))) for quantiles τ ≤ τ′. See Koenker, *Quantile Regression*."""
         assert isinstance(other, QuantileEstimator)
         low, high = sorted((self.quantile, other.quantile))
         return float(np.sqrt(low * (1 - high) / (high * (1 - low))))
@@ -106,6 +107,7 @@ class QuantileEstimator(Estimator):
         return coefficients
 
     def _optimum(self, problem: Problem, start: Floats) -> tuple[Floats, bool]:
+        """The coefficients, from the near rows if those suffice, and whether they are optimal."""
         sample = problem.sample
         ncoefficients = len(problem.system.free)
         share = max(20 * ncoefficients / sample.nrows, 2.5 * (ncoefficients / sample.nrows) ** 0.5)

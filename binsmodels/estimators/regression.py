@@ -62,7 +62,7 @@ class Regression:
         return replace(fit, notes=(*notes, *fit.notes))
 
     def supported(self, basis: SplineBasis) -> tuple[SplineBasis, list[str]]:
-        """The basis on bins that each have enough distinct x for it, and notes on any merging."""
+        """The basis with bins merged until each has degree + 1 distinct x, and notes on that."""
         asked, degree = basis.partition, basis.degree
         partition = self.merged(asked, degree + 1)
         if partition.nbins == 1 and self.sample.ndistinct <= degree:

@@ -29,7 +29,11 @@ _TIES = (
 
 
 class RobustEstimator(SmoothEstimator):
-    """Alternates between the coefficients and the median absolute residual until both settle."""
+    """Minimises Σ w·ρ((y − mean)/σ), where σ is the median absolute residual over 0.6745.
+
+    It alternates between the coefficients and σ until both settle. See Huber and Ronchetti, *Robust
+    Statistics*.
+    """
 
     loss: RobustLoss
     fewest_rows = 12
@@ -45,9 +49,9 @@ class RobustEstimator(SmoothEstimator):
         )
         # A loss that is not convex has many minima, and the one near Huber's is wanted.
         if not isinstance(self.loss, Huber):
-            huber = self._settled(problem, Huber(), coefficients, fixed)
+            huber = self._fit_with_scale(problem, Huber(), coefficients, fixed)
             coefficients, fixed = huber.coefficients, _scale_of_ties(problem, huber)
-        return self._settled(problem, self.loss, coefficients, fixed)
+        return self._fit_with_scale(problem, self.loss, coefficients, fixed)
 
     def _first_coefficients(self, problem: Problem, start: Fit | None) -> Floats:
         if not self.is_equivariant:
@@ -58,9 +62,10 @@ class RobustEstimator(SmoothEstimator):
         # The outcome is centred on its median, which outliers cannot move.
         return problem.constant(0.0) if start is None else start.carried_to(problem.design)
 
-    def _settled(
+    def _fit_with_scale(
         self, problem: Problem, loss: RobustLoss, coefficients: Floats, fixed: float | None
     ) -> Fit:
+        """Alternate between coefficients and scale, or keep to a `fixed` scale."""
         if loss.absolute:
             scale, has_ties = 1.0, False
         else:

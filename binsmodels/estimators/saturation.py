@@ -71,7 +71,12 @@ class Saturation:
         return coefficients
 
     def bound(self, tail: float) -> Floats:
-        """The one-sided bound on each coefficient, as Clopper and Pearson's for a probability."""
+        """The one-sided bound on each coefficient, for a tail t and n rows at the limit.
+
+        A probability is at most 1 − t^(1/n), as in Clopper and Pearson, *The Use of Confidence or
+        Fiducial Limits Illustrated in the Case of the Binomial*. A rate is at most −log(t)/n
+        events.
+        """
         rate = -np.log(max(tail, 1e-300)) / self.sizes
         if np.isinf(self.link.mean_range[1]):
             return self.link(rate * self.event_size) - self.shifts
@@ -86,6 +91,7 @@ class Saturation:
 
 
 def has_limits(link: Link) -> bool:
+    """Whether the mean is bounded, as under a logit, so that an index can be infinite."""
     return bool(np.isfinite(link.mean_range).any())
 
 

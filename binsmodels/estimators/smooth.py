@@ -45,9 +45,9 @@ class LinkedLoss:
         slopes = self.loss.slopes(block.rows.y, index, self.link, damping)
         if index.min() <= self.link.index_range[0]:
             slopes.value[:] = np.nan
-        return Slopes(*(self.live(block, values) for values in slopes))
+        return Slopes(*(self.zero_at_limits(block, values) for values in slopes))
 
-    def live(self, block: Block, values: Floats) -> Floats:
+    def zero_at_limits(self, block: Block, values: Floats) -> Floats:
         """The values, with zero for the rows of bins whose coefficient is infinite."""
         return values if self.signs is None else np.where(block.spread(self.signs), 0.0, values)
 
@@ -78,7 +78,7 @@ class SmoothResiduals(Residuals):
         values = linked.loss.index_information(block.rows.y, self.predictor(block), linked.link)
         if self.pooling:
             values = values + self.pooling * (self.pooled_information - values)
-        return linked.live(block, values)
+        return linked.zero_at_limits(block, values)
 
     @property
     def has_noisy_information(self) -> bool:
@@ -90,13 +90,15 @@ class SmoothResiduals(Residuals):
             return self.information(block)
         if linked.link == Identity():
             return None
-        return linked.live(block, linked.link.derivative(self.predictor(block)) ** 2)
+        return linked.zero_at_limits(block, linked.link.derivative(self.predictor(block)) ** 2)
 
     def objective(self, block: Block) -> float:
         """The sum of losses; for a family, its deviance."""
         linked = self.linked
         values = linked.loss.value(block.rows.y, linked.link.inverse(self.predictor(block)))
-        return block.rows.total(linked.live(block, values)) * (1 + isinstance(linked.loss, Family))
+        return block.rows.total(linked.zero_at_limits(block, values)) * (
+            1 + isinstance(linked.loss, Family)
+        )
 
     def dispersion(self, sample: Sample, design: Design, df_resid: int) -> float:
         loss = self.linked.loss
@@ -111,7 +113,7 @@ class SmoothResiduals(Residuals):
         linked = self.linked
         mean = linked.link.inverse(self.predictor(block))
         squares = (block.rows.y - mean) ** 2 * linked.loss.information(block.rows.y, mean)
-        return block.rows.total(linked.live(block, squares))
+        return block.rows.total(linked.zero_at_limits(block, squares))
 
 
 class SmoothEstimator(Estimator):
@@ -201,7 +203,7 @@ def _reweighted_start(
         mean = (rows.y + overall_mean) / 2
         index = link(mean)
         slope = link.derivative(index)
-        weight = linked.live(block, loss.safe_curvature(rows.y, mean) * slope**2)
+        weight = linked.zero_at_limits(block, loss.safe_curvature(rows.y, mean) * slope**2)
         working = index + (rows.y - mean) / slope - (0 if rows.offset is None else rows.offset)
         weight = weighted(weight, rows.weight)
         return RowTerms(weight, [weight * working])

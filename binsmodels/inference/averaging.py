@@ -16,7 +16,7 @@ from scipy.optimize.elementwise import find_root
 from binsmodels.common.arrays import Floats, reciprocal
 from binsmodels.design.blocks import BLOCK_ROWS
 from binsmodels.formula.controls import Layout
-from binsmodels.inference.held_rows import HeldRows
+from binsmodels.inference.control_rows import ControlRows
 from binsmodels.inference.response import through_link
 from binsmodels.links import Link
 from binsmodels.sample.rows import Rows
@@ -40,8 +40,15 @@ class AveragedLink(Link):
     """A row for each node. Times the function's slope there, it is the gradient in those."""
 
     @classmethod
-    def of(cls, link: Link, rows: HeldRows, coefficients: Floats, point: Floats) -> "AveragedLink":
-        """`coefficients` and `point` have an entry for every control column and absorbed level."""
+    def of(
+        cls, link: Link, rows: ControlRows, coefficients: Floats, point: Floats
+    ) -> "AveragedLink":
+        """Find nodes c and weights q such that the mean of η(θ + w'γ) is Σ q·η(θ + c) for any θ.
+
+        That is interpolation at Chebyshev's points: see Trefethen, *Approximation Theory and
+        Approximation Practice*. `coefficients` and `point` have an entry for every control column
+        and absorbed level.
+        """
         sample, held = rows.sample, float(coefficients @ point)
         index = partial(rows.index, coefficients)
         ends = np.array(sample.map(lambda own: _ends(*index(own))))
@@ -86,7 +93,7 @@ class AveragedLink(Link):
         return np.where(root.success, root.x, plain)
 
     def gradient(self, index: Sequence[Floats]) -> Floats:
-        """In `directions`, that of the mean, or of its derivative, given the index and its own."""
+        """The gradient in `directions` of the mean or its derivative, given the index's values."""
         level, *slopes = (own[:, None] for own in index)
         with np.errstate(invalid="ignore"):
             return through_link(self.link, [level + self.nodes, *slopes])[1][0] @ self.loadings

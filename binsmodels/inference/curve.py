@@ -8,8 +8,8 @@ from binsmodels.common.arrays import Bools, Floats
 from binsmodels.design.basis import Spline, SplineBasis
 from binsmodels.design.partition import Partition
 from binsmodels.estimators.estimator import Fit
+from binsmodels.inference.control_rows import ControlRows
 from binsmodels.inference.fits import CurveFits
-from binsmodels.inference.held_rows import HeldRows
 from binsmodels.inference.regression_function import CurveOptions, FitAtControls, RegressionFunction
 from binsmodels.inference.response import MAX_RESPONSE_DERIV
 from binsmodels.links import Identity
@@ -29,7 +29,7 @@ class Curve(RegressionFunction[SplineBasis]):
         options: CurveOptions,
         point: Floats,
         y_shift: float,
-        **held: HeldRows,
+        **held: ControlRows,
     ) -> "Curve":
         """The curve on the model's bins, or for a derivative on the bins selected for it."""
         spline = _checked_spline(fits, options, fits.spline)

@@ -42,7 +42,7 @@ class DerivativeLimits:
         both: CovariancePair,
         least_se: Floats | float,
     ) -> "DerivativeLimits":
-        """The correlations are those of the stable covariance, and each variance is the larger."""
+        """Combine two covariances: the correlations of the stable one, and the larger variances."""
         stable = np.array([[a.bilinear_form(both.stable, b) for b in gradients] for a in gradients])
         own = np.array([gradient.quadratic_form(both.sandwich) for gradient in gradients])
         stretch = np.sqrt(np.fmax(own * reciprocal(stable.diagonal().T), 1))
@@ -50,7 +50,7 @@ class DerivativeLimits:
         return cls(link, index, stable * stretch * stretch[:, None], least_se)
 
     def _profile(self, reach: float) -> Iterator[tuple[float, Floats, Floats]]:
-        """For each move of the index: the derivative of the mean given it, and its variance."""
+        """For each shift of the index, in standard errors: the derivative and its variance."""
         pull = self.covariance[0] * reciprocal(np.sqrt(self.covariance[0, 0].clip(0)))
         rest = self.covariance - pull * pull[:, None]
         for move in _MOVES[np.abs(_MOVES) <= reach]:
@@ -69,7 +69,7 @@ class DerivativeLimits:
         return lower, upper
 
     def inverted(self, null: Floats | float, fallback: Floats) -> Floats:
-        """T-statistics that exceed a critical value just where the null is outside its limits."""
+        """The t-statistics of a test that rejects just where the null is outside these limits."""
         squares = np.full(self.index.shape[1], np.inf)
         for move, value, variance in self._profile(np.inf):
             with np.errstate(all="ignore"):

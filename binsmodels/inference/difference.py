@@ -21,7 +21,7 @@ def common_support(curves: Pair) -> tuple[float, float]:
 
 
 def on_each_value(curves: Pair) -> tuple[Pair, Floats]:
-    """The curves with any merged values of a discrete x apart again, and the rare ones of those.
+    """The curves with a bin for every value of a discrete x, and the rare values.
 
     Two curves merge different values, and only estimates at the same value can be compared.
     """

@@ -19,7 +19,7 @@ class ReferenceDistribution:
 
     @classmethod
     def of(cls, dof: Any) -> "ReferenceDistribution":
-        """The same for degrees of freedom of which any may be infinite."""
+        """The distribution for degrees of freedom of which any may be infinite."""
         return cls() if np.isinf(dof).all() else cls(np.minimum(dof, 1e15))
 
     @property
@@ -64,7 +64,7 @@ def studentize(difference: Any, se: Any) -> Any:
 
 
 def small_sample_degrees(effective: Any) -> Any:
-    """The degrees of freedom to use, given effective ones: infinite from 50 of those up.
+    """1/(1/ν − 1/50) for ν effective degrees of freedom, and infinite from ν = 50 up.
 
     The correction fades out, so that an ordinary window keeps the familiar normal interval.
     """
@@ -73,6 +73,9 @@ def small_sample_degrees(effective: Any) -> Any:
 
 
 def effective_degrees(squares: Any, fourth_powers: Any) -> Any:
-    """Satterthwaite's, for the variance of a weighted sum, from those sums of its weights."""
+    """(Σw²)²/Σw⁴: the degrees of freedom of the estimated variance of a sum with weights w.
+
+    See Satterthwaite, *An Approximate Distribution of Estimates of Variance Components*.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         return squares**2 / fourth_powers

@@ -33,7 +33,7 @@ class Estimates:
     """A lower bound on `se`, for bins with no events and for thin cells of a heat map."""
 
     def delta_se(self, covariance: Floats) -> Floats:
-        """The standard error by the delta method, under one of the covariances."""
+        """√(g'Vg): the standard error by the delta method, under one of the covariances."""
         return np.sqrt(self.gradient.quadratic_form(covariance).clip(0))
 
     @cached_property
@@ -90,7 +90,7 @@ class Estimates:
         )
 
     def less_the_last(self) -> "Estimates":
-        """Each estimate but the last, less that one. At its own x the difference is zero."""
+        """The estimates relative to a reference, which is the last point and is dropped."""
         difference = self.rows(slice(-1)).minus(self.rows(np.full(len(self.x) - 1, -1)))
         is_other = difference.x != self.x[-1]
         return replace(

@@ -80,7 +80,11 @@ def curve_test(
     alpha: float,
     words: str,
 ) -> HypothesisTest:
-    """Test estimates against their values under a null. The result's `x` is still a number."""
+    """Test estimates against their values under a null. The result's `x` is still a number.
+
+    The statistic is a norm of the t-statistics over the grid, and the p-value is (1 +
+    exceedances)/(1 + draws). See Cattaneo, Crump, Farrell and Feng, *On Binscatter*.
+    """
     estimates, reference = process.estimates, process.estimates.reference
     t, *others = policy.t_statistics(estimates, null)
     size = _size(t, sign, norm)
@@ -117,7 +121,11 @@ def _size(t: Floats, sign: int, norm: float) -> float:
 
 
 def holm(pvalues: Floats) -> Floats:
-    """P-values adjusted by Holm's method, which bounds the chance of any false rejection."""
+    """P-values adjusted so as to bound the chance of any false rejection.
+
+    The k-th smallest of m is multiplied by m − k + 1, and the results are made increasing. See
+    Holm, *A Simple Sequentially Rejective Multiple Test Procedure*.
+    """
     order = pvalues.argsort()
     adjusted = np.empty(len(pvalues))
     adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))

@@ -8,7 +8,11 @@ import numpy as np
 from scipy import linalg
 
 from binsmodels.common.arrays import Floats, reciprocal
-from binsmodels.covariance.calibration import Calibration, CovariancePair, from_clusters
+from binsmodels.covariance.calibration import (
+    Calibration,
+    CovariancePair,
+    cluster_effects_covariance,
+)
 from binsmodels.covariance.several_fits import Influence, JointScores
 from binsmodels.estimators.estimator import Residuals
 from binsmodels.inference.curve import Curve
@@ -44,7 +48,7 @@ def _joint_at_points(curves: Sequence[Curve]) -> CovariancePair:
 
 
 def joint_stable_covariance(curves: Sequence[Curve]) -> Floats:
-    """`CovariancePair.stable` alone, for one curve on several sets of bins."""
+    """The covariance to simulate from, for one curve on several sets of bins."""
     if curves[0].covariances_at_point.floor is None:
         return joint_covariances(curves).sandwich
     if len(curves) == 1:
@@ -72,6 +76,7 @@ def _share_rows(curves: Sequence[Curve]) -> bool:
 
 
 def _joint_sandwich(curves: Sequence[Curve]) -> Floats:
+    """The sum of the products of the curves' influences, over their common rows or clusters."""
     fits = curves[0].fits
     if fits.covariances.kind.links_rows:
         scores = [fits.policy.scores(c.fits.covariances, c.inference_fit.whole) for c in curves]
@@ -113,7 +118,12 @@ def _from_common_clusters(curves: Sequence[Curve], of_scores: Floats) -> Floats:
             1 if is_one_curve else first.effects.correlation_with(second.effects, of_scores[a, b])
         )
         one, other = curves[a].inference_fit, curves[b].inference_fit
-        block = alike * from_clusters(first, one, second, other)[one.own_columns, other.own_columns]
+        block = (
+            alike
+            * cluster_effects_covariance(first, one, second, other)[
+                one.own_columns, other.own_columns
+            ]
+        )
         rows, columns = (
             slice(starts[k], starts[k] + size) for k, size in zip((a, b), block.shape, strict=True)
         )

@@ -74,7 +74,7 @@ class Margins:
     is_at_mean: bool
 
     def _index(self) -> Callable[[Block], Floats]:
-        """A row in a bin whose outcomes are all at a limit has an infinite index."""
+        """The function that gives each row's index. It is infinite where a bin is at a limit."""
         fit, y_shift = self.fit.whole, self.y_shift
         predictor = fit.design.predictor(fit.coefficients)
         signs = None if fit.saturation is None else fit.saturation.signs

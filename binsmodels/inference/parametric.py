@@ -36,7 +36,7 @@ class Polynomials:
 
 
 def fitted_null(curve: Curve, functions: Functions, x: Floats) -> Floats:
-    """Fit functions of x with the curve's loss and controls, and evaluate what the curve does."""
+    """A parametric fit at some points, on the curve's scale, derivative and controls."""
     fit = curve.fits.function_fit(functions)
 
     def varying(at: Floats) -> Floats:

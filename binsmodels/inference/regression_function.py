@@ -1,4 +1,4 @@
-"""A fit as a function of the binned variables alone, and its estimates at any points."""
+"""A fit as a function of the binned variables alone: its arguments, and its estimates."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -18,10 +18,10 @@ from binsmodels.design.tensor import TensorBasis
 from binsmodels.estimators.estimator import Fit
 from binsmodels.estimators.saturation import event_size, has_limits
 from binsmodels.inference.averaging import AveragedLink
+from binsmodels.inference.control_rows import ControlRows
 from binsmodels.inference.derivative_limits import DerivativeLimits
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.fits import Fits
-from binsmodels.inference.held_rows import HeldRows
 from binsmodels.inference.response import IndexLimits, SaturatedPoints, through_link
 from binsmodels.inference.simulation import Process, Simulator
 from binsmodels.links import Identity, Link
@@ -120,7 +120,7 @@ class FitAtControls:
 
 @dataclass(frozen=True, eq=False)
 class RegressionFunction(ABC, Generic[Bins]):
-    """One curve of one result: a fit for the point estimates, and a refit for inference."""
+    """The curve or surface that a user asked for: a fit for its values, a refit for inference."""
 
     fits: Fits[Bins]
     options: CurveOptions
@@ -129,9 +129,9 @@ class RegressionFunction(ABC, Generic[Bins]):
     """Where the centred controls are held."""
     y_shift: float
     """What was taken from the outcome to centre it."""
-    averaged_over: HeldRows | None = field(default=None, kw_only=True)
+    averaged_over: ControlRows | None = field(default=None, kw_only=True)
     """With ``at="average"``, the rows whose controls the response is averaged over."""
-    sampled_from: HeldRows | None = field(default=None, kw_only=True)
+    sampled_from: ControlRows | None = field(default=None, kw_only=True)
     """With ``at="population"``, the rows whose mean `point` is."""
 
     @property
@@ -149,7 +149,10 @@ class RegressionFunction(ABC, Generic[Bins]):
         return self.link != Identity()
 
     def link_of(self, owner: Hashable, coefficients: Floats) -> Link:
-        """`link`, averaged if asked, for a fit that has these coefficients of all the controls."""
+        """`link`; or under ``at="average"``, its average over the rows' controls.
+
+        The average is cached under `owner`, the fit that the coefficients are from.
+        """
         if (rows := self.averaged_over) is None or not self.has_link:
             return self.link
         point = np.pad(self.point, (0, len(coefficients) - len(self.point)))
@@ -162,9 +165,10 @@ class RegressionFunction(ABC, Generic[Bins]):
 
     @property
     def selector(self) -> Floats:
-        """What inference is about, as combinations of all the coefficients of `inference_fit`.
+        """The matrix L such that inference is about L'θ, for all coefficients θ of `inference_fit`.
 
-        Those are the curve's coefficients, and for an average the other directions that move it.
+        Its columns give the curve's coefficients with the controls held, and for an average the
+        other directions that move it.
         """
         fit, link = self.inference_fit, self._link_of_fit(self.inference_fit)
         others = link.directions if isinstance(link, AveragedLink) else np.empty((1, 0))
@@ -188,7 +192,7 @@ class RegressionFunction(ABC, Generic[Bins]):
 
     @property
     def covariances(self) -> CovariancePair:
-        """The same, with any sampling error of the point itself."""
+        """`covariances_at_point`, plus under ``at="population"`` the error of that point."""
         return with_error_of_mean(self.covariances_at_point, [self])
 
     def evaluated_at(self, x: Floats) -> Floats:
@@ -256,7 +260,11 @@ class RegressionFunction(ABC, Generic[Bins]):
         return through_the_link(estimates, refit)
 
     def _index_gradient(self, refit: FitAtControls, x: Floats, deriv: int) -> SparseRows:
-        """The index of an average is the one that gives it, which the controls' effects move."""
+        """The gradient of the index in the combinations of `selector`.
+
+        The index of an average response is the one that would give that response, so the controls'
+        coefficients move it too.
+        """
         design, link = refit.basis.design(x, deriv), self._link_of_fit(self.inference_fit)
         if not isinstance(link, AveragedLink):
             return design
@@ -281,12 +289,14 @@ class RegressionFunction(ABC, Generic[Bins]):
         return replace(index, center=center, gradient=gradient)
 
     def _level_of_mean(self, index: Estimates, refit: FitAtControls) -> Estimates:
+        """A level through the link, whose limits are those of the index sent through it."""
         limits = self._index_limits(index)
         (slope,) = through_link(limits.link, [index.center])[1]
         least_se = np.maximum(limits.least_se(), np.abs(slope) * index.least_se)
         return replace(self._of_mean(index, refit), index_limits=limits, least_se=least_se)
 
     def _derivative_of_mean(self, index: Estimates, refit: FitAtControls) -> Estimates:
+        """A derivative through the link, with the limits that the inference policy gives it."""
         of_mean = self._of_mean(index, refit)
         if np.all(index.se <= index.least_se):
             return self._with_rounding(of_mean)
@@ -300,10 +310,10 @@ class RegressionFunction(ABC, Generic[Bins]):
         designs = [self._index_gradient(refit, at, k) for k in range(self.options.deriv + 1)]
         coefficients = np.pad(refit.coefficients, (0, designs[0].ncolumns - refit.basis.size))
         return DerivativeLimits.of(
-            link, designs, coefficients, index.covariances, self._one_event(at)
+            link, designs, coefficients, index.covariances, self._effect_of_one_event(at)
         )
 
-    def _one_event(self, x: Floats) -> Floats | float:
+    def _effect_of_one_event(self, x: Floats) -> Floats | float:
         """How much one more event in a point's bin would move a derivative of the mean.
 
         Where there are no events the fitted mean is flat at its limit, and seems certain to be.
@@ -334,7 +344,7 @@ class RegressionFunction(ABC, Generic[Bins]):
         return IndexLimits(index.center, index.se, index.reference, link, bounds, saturated)
 
     def _with_rounding(self, estimates: Estimates) -> Estimates:
-        """No error is below the rounding of its estimate, which would pass for evidence."""
+        """Raise each standard error to the rounding error, which would pass for evidence."""
         size = np.abs(estimates.gradient.values).sum(axis=1)
         rounding = self.inference_fit.resolution(self.y_shift) * size
         if not ((estimates.se <= rounding) & np.isfinite(estimates.center) & (size > 0)).any():

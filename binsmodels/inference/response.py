@@ -21,9 +21,10 @@ def response(link: Link, index: Floats) -> Floats:
 
 
 def through_link(link: Link, index: Sequence[Floats]) -> tuple[Floats, list[Floats]]:
-    """The mean, or a derivative in x, from the index and its derivatives up to that order.
+    """The mean μ = η(θ), or a derivative in x, from the index θ and its derivatives.
 
-    Also returns the partial derivative of that value in each of them.
+    By the chain rule, μ′ = η′θ′ and μ″ = η″θ′² + η′θ″. The second result has the partial
+    derivatives of that value in θ, θ′ and θ″, for the delta method.
     """
     is_finite = np.isfinite(index[0])
     level = np.where(is_finite, index[0], 1.0)
@@ -63,7 +64,7 @@ class SaturatedPoints:
         )
 
     def limited(self, t: Floats, null_index: Floats, reference: ReferenceDistribution) -> Floats:
-        """T-statistics that exceed a critical value only where the null is beyond `widened`."""
+        """Cap t-statistics, so that a null within the exact one-sided bound is not rejected."""
         tail = self.saturation.tail(null_index - self.held, self.bins).clip(1e-300, 0.5)
         exact = reference.from_normal(-special.ndtri(tail))
         inward = np.where(np.isnan(t), np.inf, t * self.signs).clip(0, exact)
@@ -96,7 +97,7 @@ class IndexLimits:
         return np.where(np.isfinite(distance), t, fallback)
 
     def inverted(self, null: Floats | float, fallback: Floats) -> Floats:
-        """T-statistics that exceed a critical value just where the null is outside its limits."""
+        """The t-statistics of a test that rejects just where the null is outside these limits."""
         with np.errstate(all="ignore"):
             null_index = self.link(null + np.zeros_like(self.index))
             t = np.where(np.isinf(self.index), np.nan, studentize(self.index - null_index, self.se))

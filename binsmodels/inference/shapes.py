@@ -10,7 +10,7 @@ _MOST_BENDS = 200
 
 
 def tightened(x: Floats, lower: Floats, upper: Floats, is_convex: bool) -> tuple[Floats, Floats]:
-    """The least and the greatest value at each x of any such curve between some limits."""
+    """The least and greatest value at each x of any increasing or convex curve between limits."""
     if not is_convex:
         return np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]
     upper = convex_minorant(x, upper)
@@ -37,7 +37,7 @@ def nearest(
     limits: tuple[Floats, Floats] | None,
     is_convex: bool,
 ) -> Floats:
-    """The nearest such curve by weighted least squares, within any tightened limits."""
+    """The nearest increasing or convex curve by weighted least squares, within any limits."""
     if not is_convex:
         curve = optimize.isotonic_regression(values, weights=weights).x
         return curve if limits is None else curve.clip(*limits)
@@ -61,7 +61,8 @@ def _least_squares_above(
 ) -> Floats | None:
     """The least-squares coefficients c for which ``matrix @ c >= least``; None if there are none.
 
-    The constraints are moved to the whitened problem, whose dual has non-negative coefficients.
+    The constraints are moved to the whitened problem, whose dual has non-negative coefficients. See
+    Lawson and Hanson, *Solving Least Squares Problems*, on least distance programming.
     """
     orthogonal, triangle = np.linalg.qr(design)
     free = linalg.solve_triangular(triangle, orthogonal.T @ target)

@@ -1,4 +1,8 @@
-"""Draws of the Gaussian process that approximates a curve's t-statistics."""
+"""Draws of the Gaussian process that approximates a curve's t-statistics.
+
+A draw is Z(x) = g(x)'V^(1/2)·N/√(g(x)'V·g(x)), for the gradient g of the estimate, the covariance V
+of the coefficients and standard normal N. See Cattaneo, Crump, Farrell and Feng, *On Binscatter*.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -80,7 +84,7 @@ class Process:
         return 6 * (sums.sum(axis=0) / len(self.estimates.x)) ** (1 / norm)
 
     def critical_value(self, alpha: float) -> float:
-        """The multiple of the standard errors that covers at all points at once."""
+        """The 1 − α quantile of sup |Z|: the multiple of the errors that covers at all points."""
         alpha = check_alpha(alpha)
         # Simulation noise must not make a band narrower than the pointwise intervals.
         normal = max(upper_quantile(self.norms(), alpha), -special.ndtri(alpha / 2))
@@ -88,7 +92,7 @@ class Process:
 
 
 def upper_quantile(draws: Floats, alpha: float) -> float:
-    """The value beyond which a simulated p-value is at most alpha."""
+    """The draw of rank ⌈(1 − α)(B + 1)⌉ among B, beyond which a simulated p-value is at most α."""
     rank = ceil(round((1 - alpha) * (len(draws) + 1), 9))
     if rank > len(draws):
         raise ValueError(

@@ -151,7 +151,10 @@ class WaldTable:
 
 
 def wald(distance: Floats, covariance: Floats, df_denom: float | None, null: str) -> WaldTest:
-    """Test that estimates with this covariance are all zero."""
+    """Test that estimates d with covariance V are all zero, by d'V⁺d on the rank of V.
+
+    With `df_denom`, the statistic is divided by that rank and referred to F.
+    """
     if not (np.isfinite(distance).all() and np.isfinite(covariance).all()):
         raise DataError("The test involves a bin whose coefficient is infinite. Use fewer bins.")
     scale = np.sqrt(covariance.diagonal().clip(0))

@@ -14,7 +14,10 @@ COLLINEAR = 1e-12
 
 
 def independent_columns(gram: Floats, sizes: Floats) -> Bools:
-    """Which columns are not combinations of those before them, relative to their sizes."""
+    """Which columns are not combinations of those before them.
+
+    A Cholesky factorisation skips each column whose pivot is a negligible share of its size.
+    """
     factor = np.zeros_like(gram)
     keep = np.zeros(len(gram), dtype=bool)
     for column in range(len(gram)):

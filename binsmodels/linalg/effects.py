@@ -89,7 +89,7 @@ class Effects:
         return effects.reshape(right.shape)
 
     def left_over(self, columns: Floats, sums: AbsorbedSums) -> Floats:
-        """X'VX for the residuals of X on the absorbed effects, given the plain X'VX and D'VX."""
+        """(X − DE)'V(X − DE), for the effects E that explain X, given the plain X'VX and D'VX."""
         half = sums.times(self.of_columns)
         half -= 2 * sums.cross
         return columns + symmetrized(self.of_columns.T @ half)
@@ -152,7 +152,10 @@ def _conjugate_gradients(
     right: Floats,
     find_open: Callable[[Floats], Bools],
 ) -> Floats | None:
-    """Solve for every column at once, until no column's residual is open."""
+    """Solve Ax = b for every column of b at once, until no column's residual is too large.
+
+    See Saad, *Iterative Methods for Sparse Linear Systems*, on preconditioned conjugate gradients.
+    """
     solution, residual = np.zeros_like(right), right.copy()
     direction, previous = np.zeros_like(right), np.ones(right.shape[1])
     for _ in range(_MOST_ITERATIONS):

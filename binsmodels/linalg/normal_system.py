@@ -60,9 +60,10 @@ class Gram:
 
 
 class NormalSystem:
-    """X'WX for the basis and the kept controls, solved by eliminating the basis first.
+    """X'WX = [[B, C], [C', D]] for the basis and the kept controls, factored for solving.
 
-    Raises `numpy.linalg.LinAlgError` where the matrix is not positive definite.
+    The banded block B is eliminated first, which leaves the Schur complement D − C'B⁻¹C for the
+    controls. Raises `numpy.linalg.LinAlgError` where the matrix is not positive definite.
     """
 
     def __init__(self, gram: Gram, kept: Ints) -> None:
@@ -123,7 +124,7 @@ class NormalSystem:
         return symmetrized(self.solve_free(np.eye(len(self.free))))
 
     def inverse_from_controls(self) -> Floats:
-        """The part of `inverse` that is due to estimating the controls."""
+        """The part of `inverse` that is due to estimating the controls: all but B⁻¹."""
         loadings = np.vstack((-self.controls_on_basis, np.eye(len(self.kept))))
         return loadings @ np.linalg.solve(self.schur, loadings.T)
 

@@ -155,6 +155,7 @@ class _GroupCurves:
         return self._for_each(range(len(notes)), fit)
 
     def _for_each(self, codes: Iterable[int], make: Callable[[int], Made]) -> dict[int, Made]:
+        """Make something for each group. One that cannot be fitted is left out with a warning."""
         made, failures = {}, []
         for code in codes:
             try:

@@ -16,8 +16,8 @@ from binsmodels.design.blocks import Block
 from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import Fit
 from binsmodels.frames.frame import Frame, lazy_table
+from binsmodels.inference.control_rows import ControlRows
 from binsmodels.inference.fits import Fits
-from binsmodels.inference.held_rows import HeldRows
 from binsmodels.inference.response import response
 from binsmodels.inference.wald import WaldTable
 from binsmodels.report.summary_tables import facts_table
@@ -203,12 +203,12 @@ class Results(RegressionResults, ABC):
             self._domain.check_separation(lambda own: point @ own[: len(point)])
         return point
 
-    def _held_rows(self, at: Any) -> dict[str, HeldRows]:
-        """The field of a curve that says over which rows' controls it is, if `at` asks for one."""
+    def _control_rows(self, at: Any) -> dict[str, ControlRows]:
+        """Under ``at="average"`` or ``"population"``, the keyword that gives a curve those rows."""
         if not (isinstance(at, str) and at in OVER_THE_ROWS and self._fit.design.layout.full_size):
             return {}
         is_known = self._fits.whole_sample.column_means > 0
-        return {OVER_THE_ROWS[at]: HeldRows(self._data.sample, is_known)}
+        return {OVER_THE_ROWS[at]: ControlRows(self._data.sample, is_known)}
 
     @property
     def _domain(self) -> Domain:
@@ -288,6 +288,7 @@ class Results(RegressionResults, ABC):
         self.model = self.model.without_data()
 
     def _keep_what_needs_rows(self) -> None:
+        """Compute and cache what must still work once the rows are gone."""
         # What the data cannot support now would not have worked later either.
         for compute in (self.summary, self.dots, self.cov_params):
             with suppress(DataError):

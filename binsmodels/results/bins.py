@@ -79,7 +79,7 @@ class BinsResults(Results):
         options = CurveOptions.of(arguments)
         point = self._controls_at(arguments.get("at", "mean")) if point is None else point
         point = self._domain.on_own_levels(point, self._fits.notes)
-        held = self._held_rows(arguments.get("at"))
+        held = self._control_rows(arguments.get("at"))
         curve = Curve.of(self._fits, options, point, self._data.encoding.y_shift, **held)
         if options.reference is None:
             return curve

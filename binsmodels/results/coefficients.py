@@ -75,7 +75,7 @@ class BinCoefficients(Coefficients):
         return matrix
 
     def _rounding(self, of_index: float) -> Floats:
-        """The rounding of each coefficient, which in an exact fit would pass for evidence."""
+        """The rounding error of each coefficient, which is its standard error in an exact fit."""
         fit, encoding = self._fit, self._data.encoding
         controls = fit.bread.inverse().diagonal()[-len(fit.kept) :][: len(fit.kept)]
         controls = of_index * np.sqrt(controls * fit.bread.raw_basis.sum())

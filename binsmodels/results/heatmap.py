@@ -76,7 +76,7 @@ class HeatMapResults(Results):
             self._fit,
             point,
             self._data.encoding.y_shift,
-            **self._held_rows(arguments.get("at")),
+            **self._control_rows(arguments.get("at")),
         )
 
     @property

@@ -36,7 +36,7 @@ def null_values(data: FitData, curve: Curve, null: Any, x: Floats) -> tuple[Floa
 def null_functions(
     data: FitData, sample: Sample, null: Any
 ) -> tuple[Polynomials | NullColumns, str]:
-    """The functions of x whose coefficients a null leaves open, and the null in words."""
+    """The regressors of a parametric null, as functions of x, and the null in words."""
     if isinstance(null, str) and null not in POLYNOMIALS:
         if null in ("increasing", "decreasing", "convex", "concave"):
             raise ValueError(f"{null!r} is a shape, not a form. Write res.test_shape({null!r}).")

@@ -28,8 +28,8 @@ from binsmodels.results.domain import Domain
 
 
 @dataclass(frozen=True, eq=False)
-class Placed:
-    """New rows in the terms of a fit."""
+class PredictedRows:
+    """New rows with their design and their fitted index."""
 
     rows: NewRows
     labels: pd.Index
@@ -53,7 +53,7 @@ class RowModel:
     fit: Fit
     link: Link
 
-    def place(self, frame: Frame, offset: Floats | None) -> Placed:
+    def place(self, frame: Frame, offset: Floats | None) -> PredictedRows:
         fit, rows = self.fit, self.domain.encoding.new_rows(frame)
         self.domain.check_x(rows.x, fit.basis.partition)
         self.domain.check_levels(rows.factors)
@@ -68,9 +68,11 @@ class RowModel:
             held += offset[rows.complete]
         if rows.offset is not None:
             held += rows.offset
-        return Placed(rows, frame.index, design, held, splines @ fit.spline_coefficients + held)
+        return PredictedRows(
+            rows, frame.index, design, held, splines @ fit.spline_coefficients + held
+        )
 
-    def mean(self, placed: Placed) -> pd.Series:
+    def mean(self, placed: PredictedRows) -> pd.Series:
         return placed.labelled(response(self.link, placed.index))
 
     def __call__(self, data: Any, given: Mapping[str, Any], fitted: Mapping[str, Any]) -> pd.Series:

@@ -117,7 +117,7 @@ def _place(axis: Axis, x: float) -> str:
 
 
 def _pvalues(curve: Curve, data: FitData) -> list[tuple[str, float]]:
-    """Those of the default tests of a constant and of a line, where the data allow them."""
+    """The p-values of the default tests of a constant and of a line, where the data allow them."""
     link = curve.fits.estimator.link
     line = "A straight line" if link == Identity() else f"A straight line in the {link.name}"
     found, simulator = [], Simulator()

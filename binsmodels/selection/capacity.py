@@ -18,7 +18,7 @@ from binsmodels.sample.statistics import Events
 
 @dataclass(frozen=True)
 class BinCounts:
-    """What each bin holds."""
+    """The rows, events and clusters in each bin."""
 
     rows: Floats
     events: Floats
@@ -45,7 +45,7 @@ class BinCounts:
         return np.array([len(own) >= self.needed_clusters for own in self.clusters])
 
     def without_allowance(self) -> "BinCounts":
-        """The counts under which only a bin's own events count, however many rows it has."""
+        """The counts under which a bin cannot make up for few events by having many rows."""
         return replace(self, rates=np.zeros_like(self.rates))
 
     def strength(self, bins: slice, rows: float, events: float) -> float:

@@ -53,7 +53,10 @@ def choose_cells(
 def _best_numbers(
     sample: Sample, pilot: Fit[TensorBasis], shape: tuple[int, int], is_free: Bools, most: int
 ) -> Floats:
-    """The numbers J1 and J2 that minimise B1 / J1**2 + B2 / J2**2 + V J1 J2."""
+    """The numbers J₁ and J₂ that minimise B₁/J₁² + B₂/J₂² + V·J₁J₂.
+
+    With r = 2B/V, that is J₁ = (r₁³/r₂)^(1/8) if both are free, and (r₁/J₂)^(1/3) if J₂ is given.
+    """
     numbers = np.array(shape, dtype=float)
     variance = max(pilot.row_variance(sample) / sample.nobs, 1e-300)
     bias = np.maximum(_squared_rises(pilot) / 12 * numbers**2, variance)

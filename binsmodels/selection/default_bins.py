@@ -1,4 +1,4 @@
-"""Make the bins that the user left open fit for calibrated inference."""
+"""What calibrated inference does to default bins: isolate mass points, and merge weak bins."""
 
 from dataclasses import replace
 from functools import partial

@@ -115,6 +115,7 @@ class Selector:
         return Selection(method, nbins, self._optimum(bias, variance), bias, variance), []
 
     def _optimum(self, bias: float, variance: float) -> int:
+        """J = ⌈(2mBN/((1 + 2v)V))^(1/(2p + 3))⌉, for degree p, derivative v and m = p + 1 − v."""
         if variance <= 0:
             return 1
         ratio = 2 * self.bias_order * bias * self.effective_size / ((1 + 2 * self.deriv) * variance)
@@ -124,7 +125,12 @@ class Selector:
         return max(1, min(nbins, self.most_bins, self.sample.ndistinct, most))
 
     def _rule_of_thumb_constants(self) -> tuple[float, float]:
-        """B and V from a global polynomial and a normal density for x."""
+        """B and V from a global polynomial and a normal density f for x.
+
+        With quantile bins, B is the mean of (μ^(p+1))²/f^(2m) times `legendre_norm`, and V that of
+        σ²·f^(2v) times `variance_trace`. See Cattaneo, Crump, Farrell and Feng, *On Binscatter*,
+        section SA-4.1.
+        """
         try:
             fit = self._global_polynomial()
         except (DataError, np.linalg.LinAlgError):
@@ -210,7 +216,13 @@ class Selector:
         return max(1 - noise / total, LEAST_SIGNAL_SHARE) if total > 0 else 1.0
 
     def _squared_bias(self, pilot: Fit[SplineBasis], fit: Fit[SplineBasis]) -> tuple[float, Floats]:
-        """The mean squared bias, and the mean Gram matrix of the basis's derivative."""
+        """The mean squared bias, and the mean Gram matrix of the basis's derivative.
+
+        Let D be the pilot's derivative of order p + 1, h a bin's width and u a row's position in
+        it, and L(k) = D·hᵏ·Bernoulli_k(u)/k!. The bias is L(m) less derivative v of the projection
+        of L(p + 1) on the basis. See Cattaneo, Crump, Farrell and Feng, *On Binscatter*, section
+        SA-4.2.
+        """
         sample, basis, deriv = self.sample, fit.basis, self.deriv
         widths = basis.partition.widths
         middles = basis.partition.knots[:-1] + widths / 2
@@ -270,6 +282,7 @@ class Selector:
         return self.estimator.link.derivative(spline + held)
 
     def _mean_variance(self, fit: Fit[SplineBasis], gram: Floats) -> float:
+        """trace(gram·V): the curve's variance averaged over the rows, at the controls' mean."""
         sample, nclusters = self.sample, self.sample.nclusters
         if nclusters is None or nclusters > sample.ndistinct:
             matrix = covariance_clustered_on_x(sample, fit)
@@ -338,7 +351,7 @@ def bernoulli_polynomial(degree: int) -> Floats:
 
 
 def legendre_norm(degree: int) -> float:
-    """The squared norm on [0, 1] of the monic Legendre polynomial over the degree's factorial."""
+    """1/((2m + 1)·(C(2m, m)·m!)²): the squared norm of the monic Legendre polynomial over m!."""
     return 1 / ((2 * degree + 1) * (comb(2 * degree, degree) * factorial(degree)) ** 2)
 
 

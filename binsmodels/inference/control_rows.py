@@ -16,7 +16,7 @@ from binsmodels.sample.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
-class HeldRows:
+class ControlRows:
     """The rows whose controls a curve is averaged over: all those of one call of ``fit``."""
 
     sample: Sample
