@@ -99,7 +99,7 @@ class Experiment:
 
     def __call__(self, rng):
         draw = DESIGNS[KINDS[self.kind][0]](rng)
-        return {"coverage": ESTIMANDS[self.options](draw, self.kind, rng)}
+        return {"coverage": ESTIMANDS[self.estimand](draw, self.kind, rng)}
 
 
 if __name__ == "__main__":

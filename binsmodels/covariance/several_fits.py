@@ -37,7 +37,7 @@ class Influence:
 
     @cached_property
     def on_free(self) -> Floats:
-        """The combinations over the basis and the kept controls, with absorbed effects eliminated."""
+        """The combinations over the basis and kept controls, with absorbed effects eliminated."""
         bread, size = self.fit.bread, self.fit.design.size
         if bread.effects is None or not self.selector[size:].any():
             return self.selector[bread.free]
