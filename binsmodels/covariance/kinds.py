@@ -43,6 +43,10 @@ class Covariance(ABC):
     """Whether it is made from `Scores.row_meat` under its own `inflation`."""
     noisiness: ClassVar[float] = 1.0
     """How much more its variances vary than a sum of independent squared errors does."""
+    pools_sides: ClassVar[bool] = False
+    """Whether it takes the errors on both sides of a cutoff to have one variance."""
+    refits_without_jump: ClassVar[bool] = False
+    """Whether its residuals are those of one polynomial through both sides of a cutoff."""
 
     @abstractmethod
     def estimate(self, scores: Scores) -> Floats:
@@ -247,6 +251,7 @@ class Local(NonRobust):
     name = "local"
     models = ("discontinuity",)
     uses_t = True
+    pools_sides = True
 
     def across_cutoff(self, both_sides: Floats, squared_weights: Floats, dof: Floats) -> Floats:
         return both_sides * (squared_weights / dof)[:, None, None]
@@ -257,6 +262,7 @@ class Pooled(Local):
 
     name = "pooled"
     uses_t = False
+    refits_without_jump = True
 
 
 COVARIANCES: dict[str, Covariance] = {
@@ -296,7 +302,7 @@ def covariance_for(
         cov_type = default if cluster is None else "cluster"
     kind = covariance_named(cov_type, model)
     if cluster is not None:
-        if not isinstance(kind, Cluster) or given:
+        if "groups" not in kind.keywords or given:
             raise ValueError(
                 "cluster= gives the clusters by itself. Leave out cov_type and cov_kwds."
             )

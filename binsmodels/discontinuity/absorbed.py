@@ -43,7 +43,7 @@ def net_of_effects(
     `widths` has a left and a right bandwidth for each group. Every estimate is linear in the
     variables, so it then equals that with a dummy for each level.
     """
-    if local.data.records.levels is None:
+    if local.data.levels is None:
         return local
     fitted = []
     for group, own in zip(groups, widths, strict=True):
@@ -61,7 +61,7 @@ def net_of_effects(
 
 
 def _less_effects(fitted: list[_Effects], data: Sides) -> Floats:
-    values, codes = data.values.copy(), data.records.levels
+    values, codes = data.values.copy(), data.levels
     assert codes is not None
     for effects in fitted:
         rows = slice(data.edges[effects.sides.start], data.edges[effects.sides.stop])
@@ -70,8 +70,8 @@ def _less_effects(fitted: list[_Effects], data: Sides) -> Floats:
 
 
 def _fitted(data: Sides, window: Window, degree: int, sides: range) -> _Effects:
-    assert data.records.levels is not None
-    values, codes = data.values[:, window.rows], data.records.levels[:, window.rows]
+    assert data.levels is not None
+    values, codes = data.values[:, window.rows], data.levels[:, window.rows]
     levels = [np.unique(own) for own in codes]
     dummies = _dummies(levels, codes)
     effects = _solved(values, dummies, window, degree)
@@ -117,7 +117,7 @@ def _dummies(levels: list[Ints], codes: Ints) -> sparse.csr_array:
 
 def count_levels(local: LocalModel, group: int, widths: Floats) -> int:
     """The degrees of freedom that the effects cost in a window. They must span the cutoff."""
-    if (levels := local.data.records.levels) is None or not np.isfinite(widths).all():
+    if (levels := local.data.levels) is None or not np.isfinite(widths).all():
         return 0
     window, count = local.window(group, widths), 0
     for codes in levels[:, window.rows]:

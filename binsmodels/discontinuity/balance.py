@@ -44,7 +44,7 @@ def study_of_covariates(study: Study, terms: Sequence[Any]) -> tuple[Study, Sequ
     if not found or moved is None:
         raise DataError(f"None of {text} varies, so there is no balance to check.")
     # A pass over the study's own rows fails if the source has changed since the fit.
-    study.local.data.chunks.sum(len)
+    study.data.chunks.sum(len)
     return replace(moved, notes=notes, remarks=[]), found
 
 

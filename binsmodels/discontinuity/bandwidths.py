@@ -1,11 +1,11 @@
 """The bandwidths of Calonico, Cattaneo and Titiunik, which minimise the jump's squared error."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints, weighted
-from binsmodels.covariance.kinds import COVARIANCES, Local
+from binsmodels.covariance.kinds import COVARIANCES
 from binsmodels.discontinuity.absorbed import net_of_effects
 from binsmodels.discontinuity.jumps import holds_polynomial
 from binsmodels.discontinuity.local import (
@@ -29,27 +29,32 @@ class PlugIn:
     """The three-step rule of Calonico, Cattaneo and Titiunik, for each of some groups."""
 
     def __init__(self, local: LocalModel, groups: Ints) -> None:
-        data = local.data
         self.local, self.groups, self.sides = local, groups, sides_of(groups)
-        # The rule needs each side's own variance, which the local covariance does not give.
-        self.kind = COVARIANCES["nn"] if isinstance(local.covariance, Local) else local.covariance
-        self.ranges = data.ranges[self.sides] * _JUST_BEYOND
-        sizes = data.sizes[self.sides]
-        ndistinct = data.distinct_sizes[self.sides]
-        has_mass_points = (1 - ndistinct / sizes >= _MASS_POINT_SHARE).any(axis=1)
-        self.floor = self._holding(_FEWEST_MASS_POINTS) * has_mass_points
-        spread = _spreads(data, groups)
-        pilot = local.kernel.pilot_constant * spread * ndistinct.sum(axis=1) ** -0.2
-        self.pilot = self._bounded(np.maximum(pilot, self.floor), local.degree + 2)
-        self.is_ratio = local.is_fuzzy and self._treatment_varies()
+        self.ranges = local.data.ranges[self.sides] * _JUST_BEYOND
+        # The rule needs each side's own variance, which a pooled covariance does not give.
+        self.kind = COVARIANCES["nn"] if local.covariance.pools_sides else local.covariance
 
     def bandwidths(self) -> tuple[Floats, Floats]:
-        """The bandwidth and the bias bandwidth."""
-        degree = self.local.degree
-        first = self._step(degree + 2, degree + 2, None)
-        first = self._bounded(np.maximum(first, self.floor), degree + 2)
-        bias = self._bounded(self._step(degree + 1, degree + 1, first[:, None]), degree + 1)
-        return self._bounded(self._step(degree, self.local.deriv, bias[:, None]), degree), bias
+        """The bandwidth and the bias bandwidth. Each step gives the next its bias bandwidth."""
+        degree, floor = self.local.degree, self._mass_point_floor()
+        pilot = self._bounded(np.maximum(self._rule_of_thumb(), floor), degree + 2)
+        first = self._step(pilot, degree + 2, degree + 2, None)
+        first = self._bounded(np.maximum(first, floor), degree + 2)
+        bias = self._bounded(self._step(pilot, degree + 1, degree + 1, first[:, None]), degree + 1)
+        main = self._bounded(self._step(pilot, degree, self.local.deriv, bias[:, None]), degree)
+        return main, bias
+
+    def _rule_of_thumb(self) -> Floats:
+        """The normal-reference bandwidth C·s·n^(−1/5), for n distinct values of x with spread s."""
+        data, constant = self.local.data, self.local.kernel.pilot_constant
+        ndistinct = data.distinct_sizes[self.sides].sum(axis=1)
+        return constant * _spreads(data, self.groups) * ndistinct**-0.2
+
+    def _mass_point_floor(self) -> Floats:
+        """The least pilot bandwidth of each group. It is zero unless many values of x repeat."""
+        data = self.local.data
+        repeated = 1 - data.distinct_sizes[self.sides] / data.sizes[self.sides]
+        return self._holding(_FEWEST_MASS_POINTS) * (repeated >= _MASS_POINT_SHARE).any(axis=1)
 
     def _holding(self, ndistinct: int) -> Floats:
         return self.local.data.nth_distinct(self.sides, ndistinct).max(axis=1) * _JUST_BEYOND
@@ -64,6 +69,7 @@ class PlugIn:
         is_enough = holds_polynomial(self.local, self.sides, counts, degree)
         return np.where(is_enough, bandwidths, np.maximum(bandwidths, self._holding(degree + 2)))
 
+    @cached_property
     def _treatment_varies(self) -> np.ndarray:
         """With full compliance on a side, the ratio there is undefined and y alone decides."""
 
@@ -73,17 +79,17 @@ class PlugIn:
         spans = np.max(self.local.data.chunks.map(ends), axis=0).sum(axis=0)
         return (spans[self.sides] > 0).all(axis=1)
 
-    def _step(self, degree: int, power: int, wider: Floats | None) -> Floats:
+    def _step(self, pilot: Floats, degree: int, power: int, wider: Floats | None) -> Floats:
         """The best bandwidth for one coefficient, given a wider one to estimate its bias on.
 
         Without that, the bias is estimated on all rows, and its own noise is not counted.
         """
-        pilots = np.column_stack((self.pilot, self.pilot))
+        pilots = np.column_stack((pilot, pilot))
         self.local = self.local.reaching(
             self.groups, pilots if wider is None else np.fmax(pilots, wider)
         )
         local = net_of_effects(self.local, self.groups, pilots, degree, is_by_side=True)
-        variance, constant, gradient = self._at_pilot(local, degree, power)
+        variance, constant, gradient = self._at_pilot(local, pilot, degree, power)
         if wider is None:
             top, top_variance = self._global_coefficient(local, degree + 1), np.zeros_like(variance)
         else:
@@ -91,17 +97,17 @@ class PlugIn:
         # Coefficients are on distance, so on the left those of odd powers change sign.
         bias = (constant * np.vecdot(gradient, top)) @ [-((-1) ** power), 1]
         noise = 3 * (constant**2 * quadratic(gradient, top_variance)).sum(axis=1)
-        spread = (2 * power + 1) * self.pilot * quadratic(gradient, variance).sum(axis=1)
+        spread = (2 * power + 1) * pilot * quadratic(gradient, variance).sum(axis=1)
         with np.errstate(all="ignore"):
             ratio = spread / (2 * (degree + 1 - power) * (bias**2 + noise))
         # Without noise the variance is zero, or below it by rounding, and any bandwidth will do.
         return np.where(spread <= 0, np.inf, ratio) ** (1 / (2 * degree + 3))
 
     def _at_pilot(
-        self, local: LocalModel, degree: int, power: int
+        self, local: LocalModel, pilot: Floats, degree: int, power: int
     ) -> tuple[Floats, Floats, Floats]:
         """Each side's covariance, bias constant, and combination of the variables."""
-        widths = self.pilot.repeat(2)
+        widths = pilot.repeat(2)
 
         def fit_windows(windows: Windows) -> list[Floats]:
             fit = LocalFit(windows, local.kernel, widths[windows.positions], degree)
@@ -114,16 +120,15 @@ class PlugIn:
             ]
 
         variance, constant, products, coefficients = local.on_windows(
-            self.sides, self.pilot[:, None], fit_windows
+            self.sides, pilot[:, None], fit_windows
         )
         combinations = local.adjustment(products)
         gradient = combinations[..., 0]
         if local.is_fuzzy:
             levels = coefficients + (power == 0) * local.data.means
             net = np.einsum("gsq,gsqe->egs", levels, combinations) * [(-1) ** power, 1]
-            is_usable = self.is_ratio & (np.abs(net[1]) > 2e4 * local.data.resolution[1]).all(
-                axis=1
-            )
+            is_nonzero = np.abs(net[1]) > 2e4 * local.data.resolution[1]
+            is_usable = self._treatment_varies & is_nonzero.all(axis=1)
             gradient = np.where(
                 is_usable[:, None, None], ratio_gradient(combinations, *net), gradient
             )

@@ -26,7 +26,7 @@ def side_frame(
     start, stop = chunk.edges[side : side + 2]
     rows = slice(start, start + chunk.distance[start:stop].searchsorted(reach, side="right"))
     columns = {
-        "x": axis.to_values(chunk.records.x[rows]),
+        "x": axis.to_values(chunk.x[rows]),
         "y": weights @ chunk.values[:, rows] + mean,
     }
     return pd.DataFrame(columns if chunk.weight is None else columns | {"w": chunk.weight[rows]})

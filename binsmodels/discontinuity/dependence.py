@@ -19,7 +19,7 @@ _LEVELS = np.linspace(0.02, 0.98, 49)
 def covariances_with_mean(found: Estimation) -> tuple[Floats, float]:
     """The covariance of each group's effect with their mean, and the variance of that mean."""
     se, size = found.jumps.se, len(found.groups)
-    if found.study.local.data.records.period is None:
+    if found.study.data.period is None:
         return se**2 / size, float(se @ se) / size**2
     shares = _shares_by_period(found)
     mean = shares.sum(axis=0) / size
@@ -54,7 +54,7 @@ def running_variables_coincide(found: Estimation) -> bool:
 
     Quantiles are compared, so it needs no pairing of the rows.
     """
-    data, groups = found.study.local.data, found.groups[:_MOST_COMPARED]
+    data, groups = found.study.data, found.groups[:_MOST_COMPARED]
     if len(groups) < _FEWEST_COMPARED:
         return False
     sizes = data.group_sizes[groups]

@@ -147,7 +147,7 @@ def placebo_check(found: Estimation, cutoffs: Any, alpha: float) -> DesignCheck:
     """The jump in the outcome at other cutoffs, each from its own side of the true one."""
     study, axis = found.study, found.study.axis
     if cutoffs is None:
-        places = _side_quartiles(study.local.data)
+        places = _side_quartiles(study.data)
     else:
         places = axis.to_numbers(_some("cutoffs", cutoffs), "cutoffs")
     return _refitted(
@@ -172,12 +172,12 @@ def _placebo(study: Study, place: float) -> Study:
     axis, is_fuzzy, is_right = study.axis, study.local.is_fuzzy, place > study.cutoff
 
     def one_side(chunk: Sides) -> Records:
-        records = chunk.selected((chunk.records.x >= chunk.cutoff) == is_right)
+        records = chunk.selected((chunk.x >= chunk.cutoff) == is_right)
         return records.without_values(1) if is_fuzzy else records
 
-    chunks = study.local.data.chunks.transformed(one_side)
+    chunks = study.data.chunks.transformed(one_side)
     moved = study.on(chunks, place, f"Cutoff {axis.show(place)}: ", is_fuzzy=False)
-    if moved is None or not moved.local.data.sizes.all() or place == study.cutoff:
+    if moved is None or not moved.data.sizes.all() or place == study.cutoff:
         raise DataError(
             f"The placebo cutoff {axis.show(place)} needs rows on both sides of it, without "
             f"crossing the true cutoff, {axis.show(study.cutoff)}. Choose another."
@@ -220,14 +220,14 @@ def balance_check(found: Estimation, covariates: Any, alpha: float) -> DesignChe
         _columns(effect, se, contrast, alpha, own), pd.Index(names, name="covariate")
     )
     degrees = float(robust.effective[0])
-    if local.data.records.cluster is not None:
+    if local.is_clustered:
         degrees = float(own.jumps.robust_dof[0])
     # A covariate that is a step at the cutoff has a jump and no noise.
     covariance = robust.covariance[0, 1:, 1:] + np.diag(local.data.resolution[1:] ** 2)
     joint = wald(
         center,
         covariance,
-        None if local.degrees == "normal" else degrees,
+        degrees if local.uses_t else None,
         f"no covariate has a {study.change}",
     )
     squares = local.data.chunks.sum(lambda chunk: np.vecdot(chunk.values, chunk.values))

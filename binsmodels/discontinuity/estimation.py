@@ -10,7 +10,7 @@ from binsmodels.common.checks import check_between, check_choice
 from binsmodels.discontinuity.bandwidths import PlugIn
 from binsmodels.discontinuity.cross_validation import cross_validated
 from binsmodels.discontinuity.imbens_kalyanaraman import imbens_kalyanaraman
-from binsmodels.discontinuity.jumps import Jumps, count_clusters, estimate_jumps
+from binsmodels.discontinuity.jumps import Jumps, estimate_jumps
 from binsmodels.discontinuity.local import LocalModel
 from binsmodels.discontinuity.sides import sides_of
 from binsmodels.discontinuity.study import Study
@@ -80,7 +80,7 @@ def _leave_out(study: Study, groups: Ints, is_usable: np.ndarray, reason: str) -
 
 
 def _with_enough_rows(study: Study, rule: str) -> Ints:
-    data, degree = study.local.data, study.local.degree
+    data, degree = study.data, study.local.degree
     fewest = data.distinct_sizes.reshape(-1, 2).min(axis=1)
     needed = degree + (4 if rule in ("cct", "common") else 2)
     remedy = "Give the bandwidth, or lower the degree." if rule != "user" else "Lower the degree."
@@ -141,7 +141,7 @@ def _usable(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> np.
         is_usable,
         "too few rows or clusters near the cutoff to select a bandwidth. Give one.",
     )
-    checks, resolution = {}, study.local.data.resolution
+    checks, resolution = {}, study.data.resolution
     units = bandwidths.min(axis=1) ** study.local.deriv
     if study.local.is_fuzzy:
         reason = (
@@ -185,7 +185,7 @@ def _warn_of_sparse_windows(study: Study, groups: Ints, jumps: Jumps, bandwidths
             study.notes.add(f"The window{where} holds " + words.format(numbers[is_sparse].min()))
 
     nvalues, nrows = (
-        study.local.data.ndistinct(sides_of(groups), jumps.counts),
+        study.data.ndistinct(sides_of(groups), jumps.counts),
         jumps.counts.sum(axis=1),
     )
     label = study.axis.label.replace("{", "{{").replace("}", "}}")
@@ -202,8 +202,8 @@ def _warn_of_sparse_windows(study: Study, groups: Ints, jumps: Jumps, bandwidths
         "only {} rows for each absorbed level, so the standard error is too small. Absorb fewer "
         "levels, or widen the bandwidth.",
     )
-    if study.local.data.records.cluster is not None:
-        nclusters = count_clusters(study.local, groups, bandwidths)
+    if study.local.is_clustered:
+        nclusters = study.local.count_clusters(groups, bandwidths)
         words = "only {} clusters, so the standard error is unreliable. Widen the bandwidth."
         warn(nclusters < _FEW_CLUSTERS, nclusters, words)
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
-from binsmodels.covariance.kinds import Covariance, Pooled
+from binsmodels.covariance.kinds import Covariance
 from binsmodels.discontinuity.absorbed import count_levels, net_of_effects
 from binsmodels.discontinuity.local import LocalFit, LocalModel, Windows, quadratic, ratio_gradient
 from binsmodels.discontinuity.sides import sides_of
-from binsmodels.inference.distribution import effective_degrees, small_sample_degrees
+from binsmodels.inference.distribution import effective_degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ def estimate_jumps(
     counts = local.counts(sides, bandwidths)
     is_supported = holds_polynomial(local, sides, counts, local.degree) & (plain.spare_rows > 0)
     variance = quadratic(gradient, plain.covariance)
-    if isinstance(local.covariance, Pooled):
+    if local.covariance.refits_without_jump:
         for k in np.flatnonzero(is_supported):
             squares = _pooled_squares(local, groups[k], bandwidths[k], gradient[k], plain.jump[k])
             variance[k] = plain.local_scale[k] * squares
@@ -107,7 +107,7 @@ def estimate_jumps(
 def jumps_over(local: LocalModel, h: Floats, is_robust: bool) -> Jumps:
     """The jump of one sample at each of some bandwidths, which serve for its bias too."""
     widths = np.column_stack((h, h))
-    parts = [widths] if local.data.records.levels is None else widths[:, None]
+    parts = [widths] if local.data.levels is None else widths[:, None]
     found = [
         estimate_jumps(local, np.zeros(len(own), np.intp), own, own if is_robust else None)
         for own in parts
@@ -186,7 +186,7 @@ def _across(local: LocalModel, levels: list[Floats], nparams: Ints) -> RawJumps:
     level, covariance, sums = levels
     squares, fourth_powers, nrows = sums.sum(axis=1).T
     spare_rows = nrows - nparams
-    divisor = np.where(spare_rows > 0, spare_rows if local.degrees == "counted" else nrows, np.nan)
+    divisor = np.where(spare_rows > 0, spare_rows if local.use_t else nrows, np.nan)
     return RawJumps(
         level[:, 1] - level[:, 0],
         local.covariance.across_cutoff(covariance.sum(axis=1), squares, divisor),
@@ -197,21 +197,13 @@ def _across(local: LocalModel, levels: list[Floats], nparams: Ints) -> RawJumps:
 
 
 def _degrees(local: LocalModel, groups: Ints, widths: Floats, jumps: RawJumps) -> Floats:
-    if local.degrees == "normal":
+    """The degrees of freedom of each group's t-statistic. They are infinite for the normal."""
+    if not local.uses_t:
         return np.full(len(groups), np.inf)
-    if local.data.records.cluster is not None:
-        return count_clusters(local, groups, widths).astype(float) - 1
-    return jumps.spare_rows if local.degrees == "counted" else small_sample_degrees(jumps.effective)
-
-
-def count_clusters(local: LocalModel, groups: Ints, widths: Floats) -> Ints:
-    """The clusters that have rows within each group's bandwidths."""
-    codes, sides = local.data.records.cluster, sides_of(groups)
-    assert codes is not None
-    starts = local.data.edges[sides]
-    stops = starts + local.counts(sides, widths)
-    windows = (np.r_[codes[a:b], codes[c:d]] for (a, c), (b, d) in zip(starts, stops, strict=True))
-    return np.array([np.count_nonzero(np.bincount(own)) for own in windows])
+    if local.is_clustered:
+        nclusters = local.count_clusters(groups, widths).astype(float)
+        return nclusters - 1 if local.use_t else local.policy.local_cluster_degrees(nclusters)
+    return jumps.spare_rows if local.use_t else local.policy.local_degrees(jumps.effective)
 
 
 def _pooled_squares(

@@ -8,7 +8,7 @@ take the same route. The first axis of every array runs over the windows and the
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.windows import WindowScores, row_products
 from binsmodels.discontinuity.sides import Sides, sides_of
 from binsmodels.inference.kernels import Kernel
+from binsmodels.inference.policy import InferencePolicy
 
 _BATCH_ROWS = 32_768
 
@@ -124,7 +125,7 @@ class LocalFit:
     @cached_property
     def clusters(self) -> Ints:
         """The cluster of each row."""
-        cluster = self.windows.data.records.cluster
+        cluster = self.windows.data.cluster
         assert cluster is not None
         return self.windows.take(cluster)
 
@@ -159,11 +160,23 @@ class LocalModel:
     data: Sides
     kernel: Kernel
     degree: int
-    covariance: Covariance
-    is_fuzzy: bool
     deriv: int
-    degrees: Literal["normal", "counted", "effective"]
-    """The degrees of freedom of t: none, the window's rows or clusters, or `effective_degrees`."""
+    is_fuzzy: bool
+    covariance: Covariance
+    policy: InferencePolicy
+    use_t: bool | None
+    """True counts the window's rows or clusters for t, False is normal, and None asks `policy`."""
+
+    @property
+    def uses_t(self) -> bool:
+        """Whether intervals use Student's t, at least where a window has few rows."""
+        if self.use_t is not None:
+            return self.use_t
+        return bool(np.isfinite(self.policy.local_degrees(1.0)))
+
+    @property
+    def is_clustered(self) -> bool:
+        return self.data.cluster is not None
 
     @property
     def first_covariate(self) -> int:
@@ -178,6 +191,15 @@ class LocalModel:
         """The rows within each width, in the shape of `sides`."""
         flat = np.broadcast_to(widths, sides.shape).ravel()
         return self.data.counts(sides.ravel(), flat, self.kernel.includes_edge).reshape(sides.shape)
+
+    def count_clusters(self, groups: Ints, widths: Floats) -> Ints:
+        """The number of clusters that have rows within each group's bandwidths."""
+        codes, sides = self.data.cluster, sides_of(groups)
+        assert codes is not None
+        starts = self.data.edges[sides]
+        pairs = zip(starts, starts + self.counts(sides, widths), strict=True)
+        windows = (np.r_[codes[a:b], codes[c:d]] for (a, c), (b, d) in pairs)
+        return np.array([np.count_nonzero(np.bincount(own)) for own in windows])
 
     def window(self, group: int, widths: Floats) -> Window:
         """The rows of one group within a left and a right bandwidth."""

@@ -43,6 +43,12 @@ def maximum_critical_value(ngroups: int, alpha: float, sides: int) -> float:
     return float(-special.ndtri(-np.expm1(np.log1p(-check_alpha(alpha)) / ngroups) / sides))
 
 
+def warn_if_running_variables_coincide(found: Estimation) -> None:
+    """Warn if the groups' estimates may be correlated, and no periods are given to allow for it."""
+    if found.study.data.period is None and running_variables_coincide(found):
+        found.study.notes.add(_COINCIDE)
+
+
 @documented
 class PanelResults:
     """An effect for each group, with inference that holds for all of them at once.
@@ -60,11 +66,9 @@ class PanelResults:
         self._labels = pd.Index(
             [study.labels[group] for group in groups], name=study.group_name, tupleize_cols=False
         )
-        self._sizes = study.local.data.group_sizes[groups]
+        self._sizes = study.data.group_sizes[groups]
         self._reference = ReferenceDistribution.of(found.jumps.dof)
         self.ngroups, self.nobs = len(groups), int(self._sizes.sum())
-        if study.local.data.records.period is None and running_variables_coincide(found):
-            study.notes.add(_COINCIDE)
 
     @property
     def notes(self) -> list[str]:
@@ -205,7 +209,7 @@ class PanelResults:
             warn(_COINCIDE)
         with_mean, of_mean = covariances_with_mean(self._found)
         variance = np.maximum(se**2 - 2 * with_mean + of_mean, 1e-12 * se**2)
-        if center == "median" and self._study.local.degrees != "normal":
+        if center == "median" and self._study.local.uses_t:
             # The paper uses the mean's variance here too. But an extreme group does not pull the
             # median toward itself, so with ten groups that rejects twice too often.
             variance += 2 * se**2 / size + (np.pi / 2 - 1) * (se @ se) / size**2

@@ -9,15 +9,15 @@ from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.common.limits import MAX_LOCAL_DEGREE
 from binsmodels.common.progress import showing
-from binsmodels.covariance.kinds import Covariance, Local, covariance_for
+from binsmodels.covariance.kinds import Covariance, covariance_for
 from binsmodels.discontinuity.estimation import estimate
-from binsmodels.discontinuity.panel import PanelResults
+from binsmodels.discontinuity.panel import PanelResults, warn_if_running_variables_coincide
 from binsmodels.discontinuity.rd_results import RDResults
 from binsmodels.discontinuity.study import read_study
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.variables import RowArguments
 from binsmodels.inference.kernels import named_kernel
-from binsmodels.inference.policy import InferencePolicy, policy_named
+from binsmodels.inference.policy import policy_named
 from binsmodels.results.fitted_model import Model
 from binsmodels.sample.entry import parse_with_data, source_for
 from binsmodels.treatment.row_options import RowOptions
@@ -25,7 +25,7 @@ from binsmodels.treatment.row_options import RowOptions
 Bandwidth: TypeAlias = float | timedelta | Collection[Any]
 """A distance in x, or a pair of them for the left and the right."""
 
-Estimated = TypeVar("Estimated", covariant=True)
+Results = TypeVar("Results", covariant=True)
 
 
 class RDOptions(RowOptions, total=False):
@@ -43,7 +43,7 @@ class RDOptions(RowOptions, total=False):
 
 
 @documented
-class RDModel(Model, Generic[Estimated]):
+class RDModel(Model, Generic[Results]):
     """A sharp or fuzzy regression discontinuity, or kink.
 
     Parameters
@@ -150,7 +150,7 @@ class RDModel(Model, Generic[Estimated]):
         inference: str = "calibrated",
         donut: float | timedelta | None = None,
         progress: bool | None = None,
-    ) -> Estimated:
+    ) -> Results:
         """Choose the bandwidths and estimate the jump.
 
         Parameters
@@ -188,25 +188,27 @@ class RDModel(Model, Generic[Estimated]):
             study = read_study(
                 self._source,
                 clusters,
-                policy,
                 kernel=self._kernel,
                 degree=self._degree,
                 deriv=self._deriv,
                 covariance=kind,
-                degrees=_degrees(kind, use_t, policy),
+                policy=policy,
+                use_t=_checked_use_t(use_t, kind),
             )
             study = study.with_donut(self._donut if donut is None else donut)
-            kind_of_results = RDResults if study.labels is None else PanelResults
-            return cast(
-                Estimated, kind_of_results(self, estimate(study, bandwidth, bias_bandwidth))
-            )
+            fit = estimate(study, bandwidth, bias_bandwidth)
+            if study.labels is None:
+                return cast(Results, RDResults(self, fit))
+            warn_if_running_variables_coincide(fit)
+            return cast(Results, PanelResults(self, fit))
 
 
-def _degrees(kind: Covariance, use_t: Any, policy: InferencePolicy) -> str:
-    """The rule for `LocalModel.degrees`."""
-    if use_t is None and not isinstance(kind, Local):
-        return "effective" if policy.name == "calibrated" else "normal"
-    return "counted" if (kind.uses_t if use_t is None else check_flag("use_t", use_t)) else "normal"
+def _checked_use_t(use_t: Any, kind: Covariance) -> bool | None:
+    """Whether to use Student's t, or None to leave that to the inference policy."""
+    if use_t is not None:
+        return check_flag("use_t", use_t)
+    # A pooled variance has the classical degrees of freedom, so it needs no policy's estimate.
+    return kind.uses_t if kind.pools_sides else None
 
 
 @overload

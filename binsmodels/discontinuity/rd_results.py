@@ -108,10 +108,10 @@ class RDResults:
         self.effect, self.se = self._plain.effect, self._plain.se
         self.statistic, self.pvalue = float(self._plain.statistic), float(self._plain.pvalue)
         self.bandwidth, self.bias_bandwidth = map(one_or_pair, widths)
-        self.nobs, self.nobs_effective = int(study.local.data.sizes.sum()), int(jump.counts.sum())
+        self.nobs, self.nobs_effective = int(study.data.sizes.sum()), int(jump.counts.sum())
         self.nobs_by_side = tuple(jump.counts.tolist())
         self.cov_type, self.use_t = study.local.covariance.name, bool(np.isfinite(jump.dof))
-        self.inference = study.policy.name
+        self.inference = study.local.policy.name
         self.model = model.named(["effect"])
 
     def _contrast(self, name: str, effect: Any, se: Any, dof: Any) -> Contrast:
@@ -190,7 +190,7 @@ class RDResults:
         if bandwidths is None:
             bandwidths = self._widths[0].min() / 2, 2 * self._widths[0].max()
         h = tuning_values("bandwidths", lengths(self._study.axis, bandwidths), npoints)
-        asked = BandOptions.of(bandwidths, alpha, alternative, max_bias, self._study.policy)
+        asked = BandOptions.of(bandwidths, alpha, alternative, max_bias, self._study.local.policy)
         return _sweep(self._study, h, asked, check_flag("robust", robust))
 
     def balance(self, covariates: str | Sequence[str], *, alpha: float = 0.05) -> DesignCheck:
@@ -263,7 +263,7 @@ class RDResults:
         """
         study = self._study
         sides = [
-            ["observations", *map(count, study.local.data.sizes)],
+            ["observations", *map(count, study.data.sizes)],
             ["within the bandwidth", *map(count, self.nobs_by_side)],
             ["bandwidth", *map(number, self._widths[0])],
             ["bias bandwidth", *map(number, self._widths[1])],
@@ -293,7 +293,7 @@ class RDResults:
         if check_flag("treatment", treatment) and self.first_stage is None:
             raise ValueError("A sharp design has no treatment to show. Leave treatment out.")
         column = int(treatment)
-        return self._jump.combinations[:, column], self._study.local.data.means[column]
+        return self._jump.combinations[:, column], self._study.data.means[column]
 
     def dots(
         self,
@@ -373,7 +373,7 @@ class RDResults:
 
     def _local_fit(self, side: int, reach: float, treatment: bool) -> pd.DataFrame:
         """The polynomial on the left (0) or the right (1), from the cutoff outward."""
-        study, data, width = self._study, self._study.local.data, self._widths[0][side]
+        study, data, width = self._study, self._study.data, self._widths[0][side]
         distance = np.linspace(0, min(width, reach, data.ranges[side]), 100)
         values = np.polynomial.polynomial.polyval(distance / width, self._jump.polynomials[side])
         x = study.cutoff + (distance if side else -distance)

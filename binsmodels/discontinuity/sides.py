@@ -121,12 +121,28 @@ class Sides:
         return replace(kept, values=kept.values + self.means[:, None])
 
     @property
+    def x(self) -> Floats:
+        return self.records.x
+
+    @property
     def values(self) -> Floats:
         return self.records.values
 
     @property
     def weight(self) -> Floats | None:
         return self.records.weight
+
+    @property
+    def cluster(self) -> Ints | None:
+        return self.records.cluster
+
+    @property
+    def period(self) -> Ints | None:
+        return self.records.period
+
+    @property
+    def levels(self) -> Ints | None:
+        return self.records.levels
 
     @property
     def sizes(self) -> Ints:

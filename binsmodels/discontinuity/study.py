@@ -11,6 +11,7 @@ import pandas as pd
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_between, check_limit
 from binsmodels.common.limits import MAX_REPEATED_ROWS
+from binsmodels.covariance.kinds import Covariance
 from binsmodels.discontinuity.covariates import Covariates
 from binsmodels.discontinuity.local import LocalModel
 from binsmodels.discontinuity.near_sides import sides_from
@@ -19,6 +20,7 @@ from binsmodels.errors import DataError, Notes, listed
 from binsmodels.estimators.estimator import LeastSquares
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import Codes
+from binsmodels.inference.kernels import Kernel
 from binsmodels.inference.policy import InferencePolicy
 from binsmodels.report.summary_tables import data_notes
 from binsmodels.sample.chunks import Chunks
@@ -41,13 +43,16 @@ class Study:
     labels: list[Any] | None
     group_name: str | None
     absorbed: list[str]
-    policy: InferencePolicy
     reading: EncodedData
     records_of: Callable[[Part], Records]
     """Gives the rows of the study, with any that its donut leaves out, in a part of `reading`."""
     remarks: list[str]
     notes: Notes
     donut: float = 0.0
+
+    @property
+    def data(self) -> Sides:
+        return self.local.data
 
     @property
     def change(self) -> str:
@@ -65,7 +70,7 @@ class Study:
 
         `changes` are to its local model.
         """
-        if (data := sides_from(chunks, cutoff, self.local.data.ngroups)) is None:
+        if (data := sides_from(chunks, cutoff, self.data.ngroups)) is None:
             return None
         local = replace(self.local, data=data, **changes)
         return replace(
@@ -74,14 +79,14 @@ class Study:
 
     def with_donut(self, radius: Any, prefix: str = "") -> "Study":
         """The study without the rows that are less than some distance from the cutoff."""
-        data, length = self.local.data, self.axis.to_length(radius)
+        data, length = self.data, self.axis.to_length(radius)
         if length == 0:
             return self
         least = check_between("donut", length, 0) * (1 - 1e-12) - data.tolerance
         study = self.on(data.chunks.transformed(partial(_beyond, least)), self.cutoff, prefix)
         if study is None:
             raise DataError(f"donut={radius} leaves no rows. Make it smaller.")
-        lost = data.sizes.sum() - study.local.data.sizes.sum()
+        lost = data.sizes.sum() - study.data.sizes.sum()
         study.remarks.append(
             f"The donut leaves out {lost:,} rows nearer than {radius} to the cutoff."
         )
@@ -94,8 +99,18 @@ def _beyond(least: float, chunk: Sides) -> Records:
     return chunk.selected(chunk.distance >= least)
 
 
-def read_study(source: Source, clusters: Any, policy: InferencePolicy, **settings: Any) -> Study:
-    """`settings` are those of the local model."""
+def read_study(
+    source: Source,
+    clusters: Any,
+    *,
+    kernel: Kernel,
+    degree: int,
+    deriv: int,
+    covariance: Covariance,
+    policy: InferencePolicy,
+    use_t: bool | None,
+) -> Study:
+    """Read and check the rows, drop collinear covariates, and sort the rows into sides."""
     notes, formula = Notes(), source.formula
     reading = source.read(LeastSquares(), clusters, False, notes)
     encoder, axis = reading.encoder, reading.encoder.axes[0]
@@ -111,12 +126,13 @@ def read_study(source: Source, clusters: Any, policy: InferencePolicy, **setting
     records_of = partial(_records, covariates, encoder.levels.get("time"))
     chunks = reading.chunks(records_of)
     cutoff = _checked_cutoff(chunks, axis, formula.bins.cutoff, treatment_name)
-    chunks, names = covariates.independent(chunks, cutoff, settings["degree"], notes)
+    chunks, names = covariates.independent(chunks, cutoff, degree, notes)
     labels = encoder.levels["by"].tolist() if "by" in encoder.levels else None
     data = sides_from(chunks, cutoff, len(labels or [None]))
     assert data is not None
+    is_fuzzy = treatment_name is not None
     return Study(
-        local=LocalModel(data, is_fuzzy=treatment_name is not None, **settings),
+        local=LocalModel(data, kernel, degree, deriv, is_fuzzy, covariance, policy, use_t),
         axis=axis,
         cutoff=cutoff,
         y_name=formula.y_name,
@@ -126,7 +142,6 @@ def read_study(source: Source, clusters: Any, policy: InferencePolicy, **setting
         labels=labels,
         group_name=encoder.labels.get("by"),
         absorbed=[formula.inputs.label(key) for key in encoder.controls.absorbed],
-        policy=policy,
         reading=reading,
         records_of=records_of,
         remarks=remarks,
