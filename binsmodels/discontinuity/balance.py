@@ -61,7 +61,7 @@ class _StudyRows:
         if (part := self.read(frame)) is None:
             return None
         records = self.records_of(part)
-        return records.take(np.flatnonzero(np.abs(records.x - self.cutoff) >= self.donut))
+        return records[np.abs(records.x - self.cutoff) >= self.donut]
 
     def as_columns(self, frame: Any) -> dict[str, np.ndarray]:
         x, is_used = np.zeros(len(frame)), np.zeros(len(frame), dtype=bool)
@@ -73,7 +73,7 @@ class _StudyRows:
         """The rows that have all the covariates, with a constant and those as their values."""
         records, keep = self._records(part.frame), part.rows.keep
         assert records is not None
-        records = records.take(np.flatnonzero(keep[records.position]))
+        records = records[keep[records.position]]
         values = np.array([np.zeros(len(part.columns.x)), *covariates.columns(part.columns)])
         return replace(
             records, values=values[:, np.flatnonzero(keep).searchsorted(records.position)]

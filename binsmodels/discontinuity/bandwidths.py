@@ -8,16 +8,9 @@ from binsmodels.common.arrays import Floats, Ints, weighted
 from binsmodels.covariance.kinds import COVARIANCES
 from binsmodels.discontinuity.absorbed import net_of_effects
 from binsmodels.discontinuity.jumps import holds_polynomial
-from binsmodels.discontinuity.local import (
-    LocalFit,
-    LocalModel,
-    Windows,
-    inverses,
-    quadratic,
-    ratio_gradient,
-)
+from binsmodels.discontinuity.local import LocalModel, Windows, quadratic, ratio_gradient
 from binsmodels.discontinuity.sides import Sides, sides_of
-from binsmodels.inference.kernels import Kernel
+from binsmodels.inference.kernels import Kernel, inverses
 
 # With this share of repeated x on a side, pilot windows hold at least so many distinct values.
 _MASS_POINT_SHARE = 0.2
@@ -110,11 +103,11 @@ class PlugIn:
         widths = pilot.repeat(2)
 
         def fit_windows(windows: Windows) -> list[Floats]:
-            fit = LocalFit(windows, local.kernel, widths[windows.positions], degree)
+            fit = windows.fit(local.kernel, widths[windows.positions], degree)
             operator = fit.operator(power)
             return [
                 fit.covariance(operator, self.kind),
-                fit.next_power(operator),
+                fit.bias_constant(operator),
                 fit.residual_products(),
                 fit.coefficients[:, power],
             ]
@@ -140,7 +133,7 @@ class PlugIn:
 
         def fit_windows(windows: Windows) -> list[Floats]:
             width = flat[windows.positions]
-            fit, unit = LocalFit(windows, local.kernel, width, degree), width[:, None] ** degree
+            fit, unit = windows.fit(local.kernel, width, degree), width[:, None] ** degree
             return [
                 fit.coefficients[:, degree] / unit,
                 fit.covariance(fit.operator(degree) / unit, self.kind),

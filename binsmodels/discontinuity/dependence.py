@@ -7,7 +7,7 @@ from binsmodels.common.arrays import Floats, reciprocal
 from binsmodels.discontinuity.absorbed import net_of_effects
 from binsmodels.discontinuity.estimation import Estimation
 from binsmodels.discontinuity.jumps import estimating_weights
-from binsmodels.discontinuity.local import LocalFit, Windows
+from binsmodels.discontinuity.local import Windows
 from binsmodels.discontinuity.sides import sides_of
 
 _MOST_COMPARED = 50
@@ -37,7 +37,7 @@ def _shares_by_period(found: Estimation) -> sparse.csr_array:
 
     def record_terms(windows: Windows) -> list[Floats]:
         h = found.bandwidths.ravel()[windows.positions]
-        fit = LocalFit(windows, local.kernel, h, local.degree)
+        fit = windows.fit(local.kernel, h, local.degree)
         residuals = np.einsum("sq,sqm->sm", gradient[windows.positions // 2], fit.residuals)
         signs = np.where(windows.sides % 2, 1, -1)[:, None]
         windows.put(terms, signs * estimating_weights(local, fit, h) * residuals)

@@ -156,7 +156,7 @@ def _fit_windows(
         local.degree,
         len(local.data.values),
     )
-    fit = LocalFit(windows, local.kernel, h, degree)
+    fit = windows.fit(local.kernel, h, degree)
     operator, has_covariates = estimating_weights(local, fit, h), nvariables > local.first_covariate
     products = (
         fit.residual_products() if has_covariates else np.zeros((len(h), nvariables, nvariables))
@@ -164,8 +164,8 @@ def _fit_windows(
     plain = corrected = _level(fit, operator, local.covariance)
     if bias_bandwidths is not None:
         b = bias_bandwidths.ravel()[windows.positions]
-        wider = LocalFit(windows, local.kernel, b, degree + 1)
-        bias = fit.next_power(operator) * (h / b) ** (degree + 1)
+        wider = windows.fit(local.kernel, b, degree + 1)
+        bias = fit.bias_constant(operator) * (h / b) ** (degree + 1)
         operator = operator - bias[:, None] * wider.operator(degree + 1)
         corrected = _level(wider, operator, local.covariance)
     return [fit.coefficients, products, *plain, *corrected]

@@ -15,9 +15,9 @@ import numpy as np
 from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.common.parallel import one_blas_thread
 from binsmodels.covariance.kinds import Covariance
-from binsmodels.covariance.windows import WindowScores, row_products
+from binsmodels.covariance.windows import WindowScores
 from binsmodels.discontinuity.sides import Sides, sides_of
-from binsmodels.inference.kernels import Kernel
+from binsmodels.inference.kernels import Kernel, LocalPolynomials
 from binsmodels.inference.policy import InferencePolicy
 
 _BATCH_ROWS = 32_768
@@ -50,6 +50,16 @@ class Windows:
         else:
             column[self._rows[self.is_inside]] = values[self.is_inside]
 
+    def fit(self, kernel: Kernel, bandwidths: Floats, degree: int) -> "LocalFit":
+        """Fit a polynomial in distance over bandwidth to each variable in each window."""
+        u = self.distance / bandwidths[:, None]
+        weight = kernel(u)
+        if self.is_inside is not None:
+            weight *= self.is_inside
+        if self.data.weight is not None:
+            weight *= self.take(self.data.weight)
+        return LocalFit(u, weight, self.values, degree, self)
+
     @cached_property
     def neighbour_residuals(self) -> Floats:
         """Each row's residual from its nearest neighbours within the window.
@@ -69,40 +79,11 @@ class Windows:
         return residuals
 
 
-class LocalFit:
-    """A polynomial in distance over bandwidth, fitted to each variable in each window."""
+@dataclass(eq=False)
+class LocalFit(LocalPolynomials):
+    """Local polynomials on one side of a cutoff, with what their covariances need of the rows."""
 
-    def __init__(self, windows: Windows, kernel: Kernel, bandwidths: Floats, degree: int) -> None:
-        self.windows, self.degree = windows, degree
-        self.u = windows.distance / bandwidths[:, None]
-        self.weight = kernel(self.u)
-        if windows.is_inside is not None:
-            self.weight *= windows.is_inside
-        if windows.data.weight is not None:
-            self.weight *= windows.take(windows.data.weight)
-        self.powers = np.empty((len(self.u), degree + 1, self.u.shape[1]))
-        self.powers[:, 0] = 1.0
-        for power in range(1, degree + 1):
-            np.multiply(self.powers[:, power - 1], self.u, out=self.powers[:, power])
-        self.weighted = self.powers * self.weight[:, None]
-        self.inverse = inverses(row_products(self.weighted, self.powers))
-        self.coefficients = self.inverse @ row_products(self.weighted, windows.values)
-
-    def operator(self, power: int) -> Floats:
-        """The weight of each row in one coefficient."""
-        return (self.inverse[:, power, None] @ self.weighted)[:, 0]
-
-    def next_power(self, operator: Floats) -> Floats:
-        """The weighted sum of the first power of distance that the polynomial lacks: its bias."""
-        return np.einsum("sm,sm,sm->s", operator, self.powers[:, -1], self.u)
-
-    @cached_property
-    def residuals(self) -> Floats:
-        return self.windows.values - self.coefficients.swapaxes(1, 2) @ self.powers
-
-    def residual_products(self) -> Floats:
-        """The weighted cross-products of the variables' residuals."""
-        return row_products(self.residuals * self.weight[:, None], self.residuals)
+    windows: Windows
 
     @property
     def counts(self) -> Ints:
@@ -110,17 +91,9 @@ class LocalFit:
         return self.windows.counts
 
     @property
-    def nparams(self) -> int:
-        return self.degree + 1
-
-    @property
     def neighbour_residuals(self) -> Floats:
         """Each row's distance from the mean of its nearest neighbours, scaled to its variance."""
         return self.windows.neighbour_residuals
-
-    @property
-    def leverage(self) -> Floats:
-        return ((self.inverse @ self.weighted) * self.powers).sum(axis=1)
 
     @cached_property
     def clusters(self) -> Ints:
@@ -132,15 +105,6 @@ class LocalFit:
     def covariance(self, operator: Floats, kind: Covariance) -> Floats:
         """The covariance, across the variables, of their sums under some weights."""
         return kind.estimate(WindowScores(self, operator))
-
-
-def inverses(matrices: Floats) -> Floats:
-    """The inverses, with NaN for any matrix that is singular."""
-    scale = np.sqrt(np.einsum("saa->sa", matrices))
-    scale = scale[:, :, None] * scale[:, None, :]
-    values, vectors = np.linalg.eigh(np.nan_to_num(matrices / scale))
-    values[values[:, 0] < 1e-14] = np.nan
-    return (vectors / values[:, None]) @ vectors.swapaxes(1, 2) / scale
 
 
 class Window(NamedTuple):

@@ -162,8 +162,8 @@ def _surveyed(records: Records) -> tuple[Records, Floats, dict[int, Run]]:
         groups, starts = np.unique(records.group[order], return_index=True)
         parts = np.split(records.x[order], starts[1:])
         runs = {g: Run.of(np.sort(x)) for g, x in zip(groups.tolist(), parts, strict=True)}
-    return records.take(np.arange(0)), records.values.sum(axis=1), runs
+    return records[np.arange(0)], records.values.sum(axis=1), runs
 
 
 def _within(reach: Floats, chunk: Sides) -> Records:
-    return chunk.records.take(np.flatnonzero(chunk.distance <= chunk.by_row(reach)))
+    return chunk.records[chunk.distance <= chunk.by_row(reach)]

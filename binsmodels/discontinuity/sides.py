@@ -1,13 +1,14 @@
 """The rows on each side of a cutoff, in order of their distance from it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from binsmodels.common.arrays import Bools, Floats, Ints, total_bytes
+from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.sample.chunks import Chunks, MemoryChunks
+from binsmodels.sample.rows import RowArrays
 from binsmodels.sample.sorting import sort_order
 
 _NEIGHBOURS = 3
@@ -15,7 +16,7 @@ _BLOCK = 32_768
 
 
 @dataclass(frozen=True, eq=False)
-class Records:
+class Records(RowArrays):
     """The columns of a discontinuity, in any order of the rows."""
 
     x: Floats
@@ -29,24 +30,6 @@ class Records:
     period: Ints | None = None
     levels: Ints | None = None
     """The codes of each absorbed factor, in a row of the array."""
-
-    def __len__(self) -> int:
-        return len(self.x)
-
-    def __sizeof__(self) -> int:
-        """Dask goes by this to know how full a worker is."""
-        return total_bytes(vars(self).values())
-
-    def take(self, rows: Ints) -> "Records":
-        columns = vars(self).items()
-        return Records(**{k: v.take(rows, axis=-1) for k, v in columns if v is not None})
-
-    @classmethod
-    def joined(cls, parts: Sequence["Records"]) -> "Records":
-        if len(parts) == 1:
-            return parts[0]
-        names = [name for name, column in vars(parts[0]).items() if column is not None]
-        return cls(**{k: np.concatenate([getattr(own, k) for own in parts], -1) for k in names})
 
     def without_values(self, places: Ints | int) -> "Records":
         return replace(self, values=np.delete(self.values, places, axis=0))
@@ -80,7 +63,7 @@ class Sides:
         order, distance = sort_order(np.abs(records.x - cutoff))
         side, nsides = records.sides(cutoff), 2 * ngroups
         regroup = side.astype(np.min_scalar_type(nsides)).take(order).argsort(kind="stable")
-        ordered = records.take(order.take(regroup))
+        ordered = records[order.take(regroup)]
         means = records.values.mean(axis=1) if means is None else means
         np.subtract(ordered.values, means[:, None], out=ordered.values)
         edges = np.concatenate(([0], np.bincount(side, minlength=nsides).cumsum()))
@@ -117,7 +100,7 @@ class Sides:
 
     def selected(self, is_kept: Bools) -> Records:
         """Some of the rows, with their values as they were given."""
-        kept = self.records.take(np.flatnonzero(is_kept))
+        kept = self.records[is_kept]
         return replace(kept, values=kept.values + self.means[:, None])
 
     @property

@@ -167,7 +167,7 @@ def _records(covariates: Covariates, periods: pd.Index | None, part: Part) -> Re
         return records
     remedy = "Pass them as weights=, which counts each row once."
     check_limit(int(frequency.sum()), MAX_REPEATED_ROWS, "observations in freq_weights", remedy)
-    return records.take(np.arange(len(frequency)).repeat(frequency.astype(np.intp)))
+    return records[np.arange(len(frequency)).repeat(frequency.astype(np.intp))]
 
 
 def _checked_cutoff(

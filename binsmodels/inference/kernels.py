@@ -10,6 +10,7 @@ from scipy import optimize
 
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_choice
+from binsmodels.covariance.windows import row_products
 
 _NODES = 200
 
@@ -47,6 +48,78 @@ KERNELS = {
 
 def named_kernel(name: Any) -> Kernel:
     return KERNELS[check_choice("kernel", name, KERNELS)]
+
+
+@dataclass(eq=False)
+class LocalPolynomials:
+    """Weighted least squares of some variables on powers of u, in several windows at once.
+
+    With R the matrix of rows (1, u, ..., uᵖ) and W the diagonal matrix of weights, the coefficients
+    of a variable y are (R'WR)⁻¹R'Wy. The first axis of every array runs over the windows, and the
+    last over their rows. Each quantity is computed when first needed.
+    """
+
+    u: Floats
+    """Each row's x, measured from some origin in bandwidths."""
+    weight: Floats
+    """The kernel times any sampling weight."""
+    values: Floats
+    """The variables, along the middle axis."""
+    degree: int
+
+    @property
+    def nparams(self) -> int:
+        return self.degree + 1
+
+    @cached_property
+    def powers(self) -> Floats:
+        powers = np.empty((len(self.u), self.nparams, self.u.shape[1]))
+        powers[:, 0] = 1.0
+        for power in range(1, self.nparams):
+            np.multiply(powers[:, power - 1], self.u, out=powers[:, power])
+        return powers
+
+    @cached_property
+    def _weighted(self) -> Floats:
+        return self.powers * self.weight[:, None]
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return inverses(row_products(self._weighted, self.powers))
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        return self._inverse @ row_products(self._weighted, self.values)
+
+    def operator(self, power: int) -> Floats:
+        """The weights wᵢ that give one coefficient as Σ wᵢyᵢ: a row of (R'WR)⁻¹R'W."""
+        return (self._inverse[:, power, None] @ self._weighted)[:, 0]
+
+    def bias_constant(self, operator: Floats) -> Floats:
+        """Σ wᵢuᵢᵖ⁺¹: the bias of Σ wᵢyᵢ for each unit of the first omitted coefficient."""
+        return np.einsum("sm,sm,sm->s", operator, self.powers[:, -1], self.u)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return self.values - self.coefficients.swapaxes(1, 2) @ self.powers
+
+    def residual_products(self) -> Floats:
+        """The weighted cross-products of the variables' residuals."""
+        return row_products(self.residuals * self.weight[:, None], self.residuals)
+
+    @property
+    def leverage(self) -> Floats:
+        """The diagonal of R(R'WR)⁻¹R'W."""
+        return ((self._inverse @ self._weighted) * self.powers).sum(axis=1)
+
+
+def inverses(matrices: Floats) -> Floats:
+    """The inverses, with NaN for any matrix that is singular."""
+    scale = np.sqrt(np.einsum("saa->sa", matrices))
+    scale = scale[:, :, None] * scale[:, None, :]
+    values, vectors = np.linalg.eigh(np.nan_to_num(matrices / scale))
+    values[values[:, 0] < 1e-14] = np.nan
+    return (vectors / values[:, None]) @ vectors.swapaxes(1, 2) / scale
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,58 @@
 """Rows of numbers and codes: all that the estimators know of the data."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints, total_bytes
 
 
+class RowArrays:
+    """Selection and concatenation of rows, for a dataclass whose fields are columns.
+
+    Each field is None, an array whose last axis runs over the rows, or a tuple of such arrays.
+    """
+
+    x: Floats
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __sizeof__(self) -> int:
+        """Dask goes by this to know how full a worker is."""
+        return total_bytes(vars(self).values())
+
+    def __getitem__(self, index: slice | Ints | Bools) -> Self:
+        if isinstance(index, np.ndarray) and index.dtype == bool:
+            index = np.flatnonzero(index)
+
+        def pick(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(map(pick, value))
+            if value is None or isinstance(index, slice):
+                return None if value is None else value[..., index]
+            return value.take(index, axis=-1)
+
+        return type(self)(*map(pick, vars(self).values()))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The rows of all parts, one after another."""
+
+        def join(values: list[Any]) -> Any:
+            if isinstance(values[0], tuple):
+                return tuple(map(np.concatenate, zip(*values, strict=True)))
+            return None if values[0] is None else np.concatenate(values, axis=-1)
+
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*(join([getattr(part, name) for part in parts]) for name in vars(parts[0])))
+
+
 @dataclass(frozen=True)
-class Rows:
+class Rows(RowArrays):
     """Some rows of the data. The last axis of every array runs over them."""
 
     x: Floats
@@ -29,39 +71,6 @@ class Rows:
     group: Ints | None = None
     second: Floats | None = None
     """The other binned variable of a heat map."""
-
-    def __len__(self) -> int:
-        return len(self.x)
-
-    def __sizeof__(self) -> int:
-        """Dask goes by this to know how full a worker is."""
-        return total_bytes(vars(self).values())
-
-    def __getitem__(self, index: slice | Ints | Bools) -> "Rows":
-        if isinstance(index, np.ndarray) and index.dtype == bool:
-            index = np.flatnonzero(index)
-
-        def pick(value: Any) -> Any:
-            if isinstance(value, tuple):
-                return tuple(map(pick, value))
-            if value is None or isinstance(index, slice):
-                return None if value is None else value[..., index]
-            return value.take(index, axis=-1)
-
-        return Rows(*map(pick, vars(self).values()))
-
-    @classmethod
-    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
-        """The rows of all parts, one after another."""
-
-        def join(values: list[Any]) -> Any:
-            if isinstance(values[0], tuple):
-                return tuple(map(np.concatenate, zip(*values, strict=True)))
-            return None if values[0] is None else np.concatenate(values, axis=-1)
-
-        if len(parts) == 1:
-            return parts[0]
-        return cls(**{f.name: join([getattr(part, f.name) for part in parts]) for f in fields(cls)})
 
     @classmethod
     def merged(cls, parts: Sequence["Rows"]) -> "Rows":

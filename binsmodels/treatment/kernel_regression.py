@@ -4,21 +4,22 @@ See section 2 of Armstrong and Kolesár, *A Simple Adjustment for Bandwidth Snoo
 """
 
 from collections.abc import Callable, Collection
-from math import factorial
 from typing import Any, Unpack
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
 
 from binsmodels.common.arrays import Floats, weighted
 from binsmodels.common.checks import check_whole
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.common.limits import MAX_LOCAL_DEGREE
+from binsmodels.covariance.kinds import Covariance
 from binsmodels.errors import DataError, Notes
 from binsmodels.formula.variables import RowArguments, Variables
 from binsmodels.inference.distribution import effective_degrees
-from binsmodels.inference.kernels import Kernel, named_kernel
-from binsmodels.inference.policy import InferencePolicy, policy_named
+from binsmodels.inference.kernels import Kernel, LocalPolynomials, named_kernel
+from binsmodels.inference.policy import policy_named
 from binsmodels.report.figure_options import check_keywords
 from binsmodels.report.summary_tables import data_notes
 from binsmodels.results.sweep import (
@@ -84,7 +85,7 @@ class KernelRegression:
         )
         estimate, se, degrees, nobs, effective = np.transpose(
             [
-                self._estimate(rows[:, :count], width, policy)
+                self._estimate(rows[:, :count], width, policy.kernel_regression_covariance)
                 for count, width in zip(counts, h, strict=True)
             ]
         )
@@ -117,25 +118,35 @@ class KernelRegression:
         subject = ("Mean", "Slope", "Second derivative", "Third derivative")[self._deriv]
         return f"{subject} of {y} at {axis.plot_label} = {axis.show(self._point)}"
 
-    def _estimate(self, rows: Floats, width: float, policy: InferencePolicy) -> list[float]:
-        """The estimate, its error and degrees of freedom, and its rows: counted, and in effect."""
+    def _estimate(self, rows: Floats, width: float, kind: Covariance) -> list[float]:
+        """The estimate, its error, its degrees of freedom, and its actual and effective rows.
+
+        The estimate is Σ wᵢyᵢ for the weights w of the local polynomial. Its variance is Σ wᵢ²eᵢ²
+        for the residuals e, and under HC2 each term is divided by one less the row's leverage.
+        """
         kernel = self._kernel(rows[0] / width)
         (x, y, weight), kernel = rows[:, kernel > 0], kernel[kernel > 0]
         if len(np.unique(x)) <= self._degree or len(x) <= self._degree + 1:
             raise DataError(
                 f"A bandwidth of {width:g} holds too few distinct values. Start the range above it."
             )
-        powers, roots = np.vander(x / width, self._degree + 1, True), np.sqrt(kernel * weight)
-        operator = np.linalg.pinv(powers * roots[:, None]) * roots
-        squares = (y - powers @ (operator @ y)) ** 2
-        if policy.kernel_regression_covariance.corrects_for_leverage:
-            squares /= (1 - np.vecdot(powers, operator.T)).clip(1e-8)
-        own = operator[self._deriv] * factorial(self._deriv) / width**self._deriv
-        degrees = effective_degrees(own @ own, np.sum(own**4))
+        # The normal equations keep more digits when x and y are measured from their means.
+        weight = kernel * weight
+        origin, level = np.average([x, y], axis=1, weights=weight)
+        u, centred = (x - origin) / width, y - level
+        fit = LocalPolynomials(u[None], weight[None], centred[None, None], self._degree)
+        at_point = polyval(-origin / width, polyder(np.eye(fit.nparams), self._deriv, 1 / width))
+        operators = np.vstack([fit.operator(power) for power in range(fit.nparams)])
+        operator = at_point @ operators
+        # One step of iterative refinement restores the digits that are lost if x is in clumps.
+        operator += (at_point - fit.powers[0] @ operator) @ operators
+        squares = fit.residuals[0, 0] ** 2
+        if kind.corrects_for_leverage:
+            squares /= (1 - fit.leverage[0]).clip(1e-8)
         return [
-            own @ y,
-            np.sqrt(own**2 @ squares),
-            degrees,
+            operator @ centred + level * (self._deriv == 0),
+            np.sqrt(operator**2 @ squares),
+            effective_degrees(operator @ operator, np.sum(operator**4)),
             len(x),
             kernel.sum() ** 2 / (kernel @ kernel),
         ]
