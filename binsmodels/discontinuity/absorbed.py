@@ -55,7 +55,9 @@ def net_of_effects(
             if is_part.any():
                 part = Window._make(column[is_part] for column in window)
                 fitted.append(
-                    _fitted(local.data, part, degree, range(2 * group + first, 2 * group + stop))
+                    _fit_effects(
+                        local.data, part, degree, range(2 * group + first, 2 * group + stop)
+                    )
                 )
     return replace(local, data=local.data.with_values(partial(_less_effects, fitted)))
 
@@ -69,17 +71,19 @@ def _less_effects(fitted: list[_Effects], data: Sides) -> Floats:
     return values
 
 
-def _fitted(data: Sides, window: Window, degree: int, sides: range) -> _Effects:
+def _fit_effects(data: Sides, window: Window, degree: int, sides: range) -> _Effects:
     assert data.levels is not None
     values, codes = data.values[:, window.rows], data.levels[:, window.rows]
     levels = [np.unique(own) for own in codes]
     dummies = _dummies(levels, codes)
-    effects = _solved(values, dummies, window, degree)
+    effects = _solve_effects(values, dummies, window, degree)
     left = np.ptp(values - (dummies @ effects.T).T, axis=1)
     return _Effects(sides, levels, effects, left < _EXPLAINED * np.ptp(values, axis=1))
 
 
-def _solved(values: Floats, dummies: sparse.csr_array, window: Window, degree: int) -> Floats:
+def _solve_effects(
+    values: Floats, dummies: sparse.csr_array, window: Window, degree: int
+) -> Floats:
     """The effects on each variable, as fitted beside a polynomial on each side of a window."""
     roots, powers = np.sqrt(window.weight), np.vander(window.u, degree + 1)
     polynomials = np.hstack(

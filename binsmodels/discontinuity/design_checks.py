@@ -1,7 +1,8 @@
 """The checks of a design: balance in covariates, placebo cutoffs, and donuts."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -10,18 +11,23 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.common.docstrings import documented
 from binsmodels.discontinuity.absorbed import count_levels, net_of_effects
-from binsmodels.discontinuity.balance import study_of_covariates
-from binsmodels.discontinuity.estimation import Estimation, estimate
 from binsmodels.discontinuity.jumps import raw_jumps
+from binsmodels.discontinuity.rd_fit import RDFit, fit_study
 from binsmodels.discontinuity.sides import Records, Sides
-from binsmodels.discontinuity.study import Study
-from binsmodels.errors import DataError
+from binsmodels.discontinuity.study import Covariates, Study
+from binsmodels.errors import DataError, FormulaError, Notes
+from binsmodels.estimators.estimator import LeastSquares
+from binsmodels.formula.scope import caller_namespace
+from binsmodels.formula.variables import RowArguments
 from binsmodels.frames.axis import Axis
+from binsmodels.frames.frame import Frame
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.wald import Contrast, WaldTest, wald
 from binsmodels.report.figure_options import FigureOptions, check_keywords
 from binsmodels.report.summary_tables import frame_table
 from binsmodels.report.tables import Summary
+from binsmodels.sample.entry import parse_with_data, source_for
+from binsmodels.sample.source import Part, ReadPart
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +36,7 @@ _DONUT_SHARES = (0, 0.025, 0.05, 0.1, 0.2)
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 _HEADERS = {"robust_effect": "robust", "robust_se": "se", "pvalue": "p", "nobs_effective": "rows"}
+_X, _IS_USED = "_binsmodels_x", "_binsmodels_is_used"
 
 
 @documented
@@ -100,9 +107,7 @@ def _short(label: Any) -> Any:
     return f"{label:.4g}" if isinstance(label, float) and abs(label) < 100 else label
 
 
-def _columns(
-    effect: Any, se: Any, robust: Contrast, alpha: float, found: Estimation
-) -> dict[str, Any]:
+def _columns(effect: Any, se: Any, robust: Contrast, alpha: float, fit: RDFit) -> dict[str, Any]:
     lower, upper = np.transpose(robust.conf_int(alpha))
     return {
         "effect": effect,
@@ -112,25 +117,29 @@ def _columns(
         "pvalue": robust.pvalue,
         "lower": lower,
         "upper": upper,
-        "bandwidth": found.bandwidths.max(),
-        "nobs_effective": found.jumps.counts.sum(),
+        "bandwidth": fit.bandwidths.max(),
+        "nobs_effective": fit.jumps.counts.sum(),
     }
 
 
 def _refitted(
-    studies: Mapping[Any, Study], name: str, asked: tuple[Any, Any], alpha: float, **names: Any
+    studies: Mapping[Any, Study],
+    name: str,
+    bandwidth_arguments: tuple[Any, Any],
+    alpha: float,
+    **names: Any,
 ) -> DesignCheck:
     rows, notes = [], []
     for study in studies.values():
         try:
-            found = estimate(study, *asked)
+            fit = fit_study(study, *bandwidth_arguments)
         except DataError as error:
             raise DataError(f"{study.notes.prefix}{error}") from None
-        jump = found.jumps[0]
+        jump = fit.jumps[0]
         robust = Contrast(
             jump.robust_effect, jump.robust_se, ReferenceDistribution.of(jump.robust_dof), [""]
         )
-        rows.append(_columns(jump.effect, jump.se, robust, alpha, found))
+        rows.append(_columns(jump.effect, jump.se, robust, alpha, fit))
         notes += [study.notes.prefix + message for message in study.notes.messages]
     frame = pd.DataFrame(rows, pd.Index(list(studies), name=name)).infer_objects()
     return DesignCheck(frame, alpha=alpha, notes=notes, **names)
@@ -143,9 +152,9 @@ def _some(name: str, given: Any) -> list[Any]:
     return values
 
 
-def placebo_check(found: Estimation, cutoffs: Any, alpha: float) -> DesignCheck:
+def placebo_check(fit: RDFit, cutoffs: Any, alpha: float) -> DesignCheck:
     """The jump in the outcome at other cutoffs, each from its own side of the true one."""
-    study, axis = found.study, found.study.axis
+    study, axis = fit.study, fit.study.axis
     if cutoffs is None:
         places = _side_quartiles(study.data)
     else:
@@ -153,7 +162,7 @@ def placebo_check(found: Estimation, cutoffs: Any, alpha: float) -> DesignCheck:
     return _refitted(
         {axis.to_value(place): _placebo(study, place) for place in places.tolist()},
         "cutoff",
-        found.asked,
+        fit.bandwidth_arguments,
         alpha,
         title="Placebo cutoffs",
         _axis_words=f"{study.change} in {study.y_words}",
@@ -176,7 +185,7 @@ def _placebo(study: Study, place: float) -> Study:
         return records.without_values(1) if is_fuzzy else records
 
     chunks = study.data.chunks.transformed(one_side)
-    moved = study.on(chunks, place, f"Cutoff {axis.show(place)}: ", is_fuzzy=False)
+    moved = study.with_rows(chunks, place, f"Cutoff {axis.show(place)}: ", is_fuzzy=False)
     if moved is None or not moved.data.sizes.all() or place == study.cutoff:
         raise DataError(
             f"The placebo cutoff {axis.show(place)} needs rows on both sides of it, without "
@@ -185,11 +194,11 @@ def _placebo(study: Study, place: float) -> Study:
     return moved
 
 
-def donut_check(found: Estimation, radii: Any, alpha: float) -> DesignCheck:
+def donut_check(fit: RDFit, radii: Any, alpha: float) -> DesignCheck:
     """The effect without the rows nearest the cutoff, at the bandwidths of the fit."""
-    study, widths = found.study, (found.bandwidths[0], found.bias_bandwidths[0])
+    study, widths = fit.study, (fit.bandwidths[0], fit.bias_bandwidths[0])
     if radii is None:
-        radii = [float(f"{share * found.bandwidths.min():.2g}") for share in _DONUT_SHARES]
+        radii = [float(f"{share * fit.bandwidths.min():.2g}") for share in _DONUT_SHARES]
     studies = {
         radius: study.with_donut(radius, f"Donut {radius}: ") for radius in _some("radii", radii)
     }
@@ -198,13 +207,13 @@ def donut_check(found: Estimation, radii: Any, alpha: float) -> DesignCheck:
     )
 
 
-def balance_check(found: Estimation, covariates: Any, alpha: float) -> DesignCheck:
+def balance_check(fit: RDFit, covariates: Any, alpha: float) -> DesignCheck:
     """The jump in each covariate at the bandwidths of the fit, on the rows that have them all."""
-    study, names = study_of_covariates(found.study, _some("covariates", covariates))
-    widths = found.bandwidths, found.bias_bandwidths
+    study, names = _study_of_covariates(fit.study, _some("covariates", covariates))
+    widths = fit.bandwidths, fit.bias_bandwidths
     # The first variable is a constant, and stands in for the outcome.
-    own = estimate(study, widths[0][0], widths[1][0])
-    local = own.study.local
+    own = fit_study(study, widths[0][0], widths[1][0])
+    local = own.local
     nlevels = np.array([count_levels(local, 0, widths[0][0])])
     net = net_of_effects(local, own.groups, widths[0], local.degree)
     _, _, plain, robust = raw_jumps(net, own.groups, *widths, nlevels)
@@ -242,3 +251,62 @@ def balance_check(found: Estimation, covariates: Any, alpha: float) -> DesignChe
         joint.by_hotelling(),
         units,
     )
+
+
+def _study_of_covariates(study: Study, terms: Sequence[Any]) -> tuple[Study, Sequence[str]]:
+    """The study with a constant and some terms as its variables, and the names of those."""
+    if not all(isinstance(term, str) for term in terms):
+        raise FormulaError(f"covariates must be columns' names or terms; got {terms!r}.")
+    rows = _StudyRows(study.encoded.part_reader(), study.records_of, study.cutoff, study.donut)
+    data, notes = study.encoded.extended(rows.as_columns), Notes()
+    names = (data if isinstance(data, Frame) else Frame(data.no_rows())).names
+    text = " + ".join(f"`{t}`" if t in names and not t.isidentifier() else t for t in terms)
+    # The formula needs an outcome, and x serves as that too.
+    parsed = parse_with_data(
+        data, f"{_X} ~ bins({_X}) + {text}", caller_namespace(0), engine="formulaic"
+    )
+    source = source_for(*parsed, RowArguments(subset=_IS_USED))
+    encoded = source.read(LeastSquares(), None, False, notes)
+    if lost := encoded.tally.dropped["with missing values"]:
+        notes.add(f"{lost:,} rows lack a covariate, and are left out for all of them.")
+    covariates = Covariates(encoded)
+    chunks = encoded.chunks(partial(rows.with_covariates, covariates))
+    chunks, varying = covariates.independent(chunks, None, 0, notes)
+    moved = study.with_rows(chunks, study.cutoff, "", is_fuzzy=False)
+    if not varying or moved is None:
+        raise DataError(f"None of {text} varies, so there is no balance to check.")
+    # A pass over the study's own rows fails if the source has changed since the fit.
+    study.data.chunks.sum(len)
+    return replace(moved, notes=notes, remarks=[]), varying
+
+
+@dataclass(frozen=True)
+class _StudyRows:
+    """Finds the rows of a study in the frame of any part of its data."""
+
+    read: ReadPart
+    records_of: Callable[[Part], Records]
+    cutoff: float
+    donut: float
+
+    def _records(self, frame: Any) -> Records | None:
+        if (part := self.read(frame)) is None:
+            return None
+        records = self.records_of(part)
+        return records[np.abs(records.x - self.cutoff) >= self.donut]
+
+    def as_columns(self, frame: Any) -> dict[str, np.ndarray]:
+        x, is_used = np.zeros(len(frame)), np.zeros(len(frame), dtype=bool)
+        if (records := self._records(frame)) is not None:
+            x[records.position], is_used[records.position] = records.x, True
+        return {_X: x, _IS_USED: is_used}
+
+    def with_covariates(self, covariates: Covariates, part: Part) -> Records:
+        """The rows that have all the covariates, with a constant and those as their values."""
+        records, keep = self._records(part.frame), part.rows.keep
+        assert records is not None
+        records = records[keep[records.position]]
+        values = np.array([np.zeros(len(part.columns.x)), *covariates.columns(part.columns)])
+        return replace(
+            records, values=values[:, np.flatnonzero(keep).searchsorted(records.position)]
+        )

@@ -82,7 +82,7 @@ def estimate_jumps(
         for k in np.flatnonzero(is_supported):
             squares = _pooled_squares(local, groups[k], bandwidths[k], gradient[k], plain.jump[k])
             variance[k] = plain.local_scale[k] * squares
-    # In an exact fit, rounding would pass for evidence of a jump.
+    # The error has a floor, or else in an exact fit a jump due to rounding would be significant.
     least_se = np.abs(gradient) @ local.data.resolution / bandwidths.min(axis=1) ** local.deriv
     widest = bandwidths if bias_bandwidths is None else np.maximum(bandwidths, bias_bandwidths)
     with np.errstate(all="ignore"):
@@ -108,12 +108,12 @@ def jumps_over(local: LocalModel, h: Floats, is_robust: bool) -> Jumps:
     """The jump of one sample at each of some bandwidths, which serve for its bias too."""
     widths = np.column_stack((h, h))
     parts = [widths] if local.data.levels is None else widths[:, None]
-    found = [
+    jumps = [
         estimate_jumps(local, np.zeros(len(own), np.intp), own, own if is_robust else None)
         for own in parts
     ]
     return Jumps(
-        *(np.concatenate([getattr(own, field.name) for own in found]) for field in fields(Jumps))
+        *(np.concatenate([getattr(own, field.name) for own in jumps]) for field in fields(Jumps))
     )
 
 
@@ -135,7 +135,10 @@ def raw_jumps(
     fit_windows = partial(_fit_windows, local, bandwidths, bias_bandwidths)
     polynomials, products, *levels = local.on_windows(sides_of(groups), widths, fit_windows)
     nparams = 2 * (local.degree + 1) + len(local.data.values) - local.first_covariate + nlevels
-    plain, robust = _across(local, levels[:3], nparams), _across(local, levels[3:], nparams + 2)
+    plain, robust = (
+        _right_less_left(local, levels[:3], nparams),
+        _right_less_left(local, levels[3:], nparams + 2),
+    )
     return polynomials, products, plain, robust
 
 
@@ -151,11 +154,8 @@ def _fit_windows(
     local: LocalModel, bandwidths: Floats, bias_bandwidths: Floats | None, windows: Windows
 ) -> list[Floats]:
     """Each window's polynomial, its residuals' products, and its plain and corrected `_level`."""
-    h, degree, nvariables = (
-        bandwidths.ravel()[windows.positions],
-        local.degree,
-        len(local.data.values),
-    )
+    h = bandwidths.ravel()[windows.positions]
+    degree, nvariables = local.degree, len(local.data.values)
     fit = windows.fit(local.kernel, h, degree)
     operator, has_covariates = estimating_weights(local, fit, h), nvariables > local.first_covariate
     products = (
@@ -181,7 +181,7 @@ def _level(fit: LocalFit, operator: Floats, kind: Covariance) -> list[Floats]:
     ]
 
 
-def _across(local: LocalModel, levels: list[Floats], nparams: Ints) -> RawJumps:
+def _right_less_left(local: LocalModel, levels: list[Floats], nparams: Ints) -> RawJumps:
     """The right side's levels less the left's."""
     level, covariance, sums = levels
     squares, fourth_powers, nrows = sums.sum(axis=1).T

@@ -21,13 +21,13 @@ _NEAREST = 16
 def sides_from(chunks: Chunks[Records], cutoff: float, ngroups: int) -> Sides | None:
     """The sides of some rows, or None if there are none."""
     if chunks.is_streamed:
-        return NearSides.found_in(chunks, cutoff, ngroups)
+        return NearSides.surveyed(chunks, cutoff, ngroups)
     parts = chunks.map(lambda records: records)
     return Sides.of(Records.joined(parts), cutoff, ngroups) if parts else None
 
 
 @dataclass(frozen=True, eq=False)
-class _Extent:
+class _SideSummaries:
     """What the margins of x say about each side."""
 
     margins: list[Margin]
@@ -39,12 +39,12 @@ class _Extent:
     """The smallest distinct distances. The largest is repeated where a side has too few."""
 
     @classmethod
-    def of(cls, margins: list[Margin], cutoff: float) -> "_Extent":
-        facts = [_side_facts(margin, cutoff, sign) for margin in margins for sign in (-1, 1)]
+    def of(cls, margins: list[Margin], cutoff: float) -> "_SideSummaries":
+        facts = [_side_summary(margin, cutoff, sign) for margin in margins for sign in (-1, 1)]
         return cls(margins, *map(np.array, zip(*facts, strict=True)))
 
 
-def _side_facts(margin: Margin, cutoff: float, sign: int) -> tuple[int, int, float, Floats]:
+def _side_summary(margin: Margin, cutoff: float, sign: int) -> tuple[int, int, float, Floats]:
     size, ndistinct, largest, nearest, last = 0, 0, 0.0, np.empty(0), np.nan
     for page in margin:
         middle = page.x.searchsorted(cutoff)
@@ -62,55 +62,55 @@ class NearSides(Sides):
     """Its records are the rows within `reach`. `reaching` takes a pass to fetch more."""
 
     reach: Floats
-    extent: _Extent
+    whole: _SideSummaries
     stream: Chunks[Sides]
 
     @classmethod
-    def found_in(cls, chunks: Chunks[Records], cutoff: float, ngroups: int) -> "NearSides | None":
+    def surveyed(cls, chunks: Chunks[Records], cutoff: float, ngroups: int) -> "NearSides | None":
         """Find the margins and the means in one pass, and hold no row yet."""
-        store, found = ArrayStore(), list[tuple[Records, Floats]]()
+        store, summaries = ArrayStore(), list[tuple[Records, Floats]]()
         runs = [Runs(store) for _ in range(ngroups)]
 
         def receive(result: tuple[Records, Floats, dict[int, Run]]) -> None:
-            found.append(result[:2])
+            summaries.append(result[:2])
             for group, run in result[2].items():
                 runs[group].add(run)
 
-        chunks.each(_surveyed, receive)
-        if not found:
+        chunks.each(_summarise, receive)
+        if not summaries:
             return None
         pages = ArrayStore()
-        extent = _Extent.of([own.merged(pages) for own in runs], cutoff)
-        means = np.sum([totals for _, totals in found], axis=0) / extent.sizes.sum()
+        whole = _SideSummaries.of([own.merged(pages) for own in runs], cutoff)
+        means = np.sum([totals for _, totals in summaries], axis=0) / whole.sizes.sum()
         arrange = partial(Sides.of, cutoff=cutoff, ngroups=ngroups, means=means)
         return cls(
-            **vars(arrange(found[0][0])),
+            **vars(arrange(summaries[0][0])),
             reach=np.full(2 * ngroups, -np.inf),
-            extent=extent,
+            whole=whole,
             stream=chunks.transformed(arrange),
         )
 
     @property
     def sizes(self) -> Ints:
-        return self.extent.sizes
+        return self.whole.sizes
 
     @property
     def distinct_sizes(self) -> Ints:
-        return self.extent.distinct_sizes
+        return self.whole.distinct_sizes
 
     @property
     def ranges(self) -> Floats:
-        return self.extent.ranges
+        return self.whole.ranges
 
     def nth_distinct(self, sides: Ints, n: int) -> Floats:
-        return self.extent.nearest[sides, n - 1]
+        return self.whole.nearest[sides, n - 1]
 
     def ranked(self, groups: Ints, ranks: Ints) -> Floats:
         pairs = zip(groups, ranks, strict=True)
-        return np.array([self.extent.margins[g].values_at_mass(own + 1.0) for g, own in pairs])
+        return np.array([self.whole.margins[g].values_at_mass(own + 1.0) for g, own in pairs])
 
     def deviations(self, groups: Ints) -> Floats:
-        variances = [self.extent.margins[group].moments(self.cutoff)[1] for group in groups]
+        variances = [self.whole.margins[group].moments(self.cutoff)[1] for group in groups]
         return np.sqrt(
             np.array(variances) * self.group_sizes[groups] / (self.group_sizes[groups] - 1)
         )
@@ -121,7 +121,7 @@ class NearSides(Sides):
 
     def reaching(self, sides: Ints, widths: Floats) -> Sides:
         # A window that is too narrow must still find a row of its own side to fail on.
-        reach = np.maximum(self.reach, self.extent.nearest[:, 0])
+        reach = np.maximum(self.reach, self.whole.nearest[:, 0])
         np.fmax.at(reach, sides.ravel(), np.broadcast_to(widths, sides.shape).ravel())
         reach[reach >= self.ranges] = np.inf
         if (reach <= self.reach).all():
@@ -136,7 +136,7 @@ class NearSides(Sides):
     def _check_size(self, reach: Floats) -> None:
         if self.sizes.sum() <= MAX_GATHERED_ROWS:
             return
-        pairs = zip(self.extent.margins, self.cutoff + reach.reshape(-1, 2) * [-1, 1], strict=True)
+        pairs = zip(self.whole.margins, self.cutoff + reach.reshape(-1, 2) * [-1, 1], strict=True)
         check_limit(
             round(sum(np.ptp(margin.mass_up_to(ends)) for margin, ends in pairs)),
             MAX_GATHERED_ROWS,
@@ -153,7 +153,7 @@ class NearSides(Sides):
         return super().counts(sides, widths, includes_edge)
 
 
-def _surveyed(records: Records) -> tuple[Records, Floats, dict[int, Run]]:
+def _summarise(records: Records) -> tuple[Records, Floats, dict[int, Run]]:
     """None of a chunk's rows, the sums of its values, and the run of x in each of its groups."""
     if records.group is None:
         runs = {0: Run.of(np.sort(records.x))}

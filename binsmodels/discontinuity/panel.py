@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import optimize, sparse, special
 
-from binsmodels.common.arrays import Floats
+from binsmodels.common.arrays import Floats, reciprocal
 from binsmodels.common.checks import check_alpha, check_choice, check_flag
 from binsmodels.common.docstrings import documented
-from binsmodels.discontinuity.dependence import covariances_with_mean, running_variables_coincide
-from binsmodels.discontinuity.estimation import Estimation
+from binsmodels.discontinuity.absorbed import net_of_effects
+from binsmodels.discontinuity.jumps import estimating_weights
+from binsmodels.discontinuity.local import Windows
+from binsmodels.discontinuity.rd_fit import RDFit
 from binsmodels.discontinuity.rd_results import one_or_pair, study_facts
+from binsmodels.discontinuity.sides import sides_of
 from binsmodels.errors import DataError, warn
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import ReferenceDistribution
@@ -36,6 +39,10 @@ _COINCIDE = (
     "The groups' running variables nearly coincide. If their errors are correlated too, the test "
     "of homogeneity rejects too often. Give time= to bm.rdd, or use center='closest'."
 )
+_MOST_COMPARED = 50
+_FEWEST_COMPARED = 5
+_MOST_VALUES = 5_000_000
+_LEVELS = np.linspace(0.02, 0.98, 49)
 
 
 def maximum_critical_value(ngroups: int, alpha: float, sides: int) -> float:
@@ -43,10 +50,10 @@ def maximum_critical_value(ngroups: int, alpha: float, sides: int) -> float:
     return float(-special.ndtri(-np.expm1(np.log1p(-check_alpha(alpha)) / ngroups) / sides))
 
 
-def warn_if_running_variables_coincide(found: Estimation) -> None:
+def warn_if_running_variables_coincide(fit: RDFit) -> None:
     """Warn if the groups' estimates may be correlated, and no periods are given to allow for it."""
-    if found.study.data.period is None and running_variables_coincide(found):
-        found.study.notes.add(_COINCIDE)
+    if fit.local.data.period is None and _running_variables_coincide(fit):
+        fit.study.notes.add(_COINCIDE)
 
 
 @documented
@@ -59,15 +66,15 @@ class PanelResults:
         The groups that could be estimated, and their rows.
     """
 
-    def __init__(self, model: Model, found: Estimation) -> None:
-        study, groups = found.study, found.groups
+    def __init__(self, model: Model, fit: RDFit) -> None:
+        study, groups = fit.study, fit.groups
         assert study.labels is not None
-        self.model, self._found, self._study, self._jumps = model, found, study, found.jumps
+        self.model, self._fit, self._study, self._jumps = model, fit, study, fit.jumps
         self._labels = pd.Index(
             [study.labels[group] for group in groups], name=study.group_name, tupleize_cols=False
         )
         self._sizes = study.data.group_sizes[groups]
-        self._reference = ReferenceDistribution.of(found.jumps.dof)
+        self._reference = ReferenceDistribution.of(fit.jumps.dof)
         self.ngroups, self.nobs = len(groups), int(self._sizes.sum())
 
     @property
@@ -94,7 +101,7 @@ class PanelResults:
         columns = {
             "effect": jumps.effect,
             **self._limits(jumps.effect, jumps.se, alpha, alternative),
-            "bandwidth": [one_or_pair(widths) for widths in self._found.bandwidths],
+            "bandwidth": [one_or_pair(widths) for widths in self._fit.bandwidths],
             "nobs": self._sizes,
             "nobs_effective": jumps.counts.sum(axis=1),
         }
@@ -207,7 +214,7 @@ class PanelResults:
             return effect - self._closest_value(), se
         if _COINCIDE in self.notes:
             warn(_COINCIDE)
-        with_mean, of_mean = covariances_with_mean(self._found)
+        with_mean, of_mean = _covariances_with_mean(self._fit)
         variance = np.maximum(se**2 - 2 * with_mean + of_mean, 1e-12 * se**2)
         if center == "median" and self._study.local.uses_t:
             # The paper uses the mean's variance here too. But an extreme group does not pull the
@@ -261,7 +268,7 @@ class PanelResults:
         Summary
             It prints as text, shows as HTML in a notebook, and exports to other formats.
         """
-        facts = study_facts(self._study, self._found.rule) | {
+        facts = study_facts(self._study, self._fit.rule) | {
             "Groups": count(self.ngroups),
             "Observations": count(self.nobs),
         }
@@ -320,3 +327,62 @@ class PanelResults:
 
     def __repr__(self) -> str:
         return f"<PanelResults: effects on {self._study.y_name} in {self.ngroups:,} groups>"
+
+
+def _covariances_with_mean(fit: RDFit) -> tuple[Floats, float]:
+    """The covariance of each group's effect with their mean, and the variance of that mean."""
+    se, size = fit.jumps.se, len(fit.groups)
+    if fit.local.data.period is None:
+        return se**2 / size, float(se @ se) / size**2
+    shares = _shares_by_period(fit)
+    mean = shares.sum(axis=0) / size
+    return shares @ mean, float(mean @ mean)
+
+
+def _shares_by_period(fit: RDFit) -> sparse.csr_array:
+    """What each period adds to the error of each group, scaled to the group's own variance."""
+    local = net_of_effects(fit.local, fit.groups, fit.bandwidths, fit.local.degree)
+    records, gradient = local.data.records, fit.jumps.gradient
+    assert records.group is not None and records.period is not None
+    terms = np.zeros(len(records.x))
+
+    def record_terms(windows: Windows) -> list[Floats]:
+        h = fit.bandwidths.ravel()[windows.positions]
+        polynomials = windows.fit(local.kernel, h, local.degree)
+        residuals = np.einsum("sq,sqm->sm", gradient[windows.positions // 2], polynomials.residuals)
+        signs = np.where(windows.sides % 2, 1, -1)[:, None]
+        windows.put(terms, signs * estimating_weights(local, polynomials, h) * residuals)
+        return [h]
+
+    local.on_windows(sides_of(fit.groups), fit.bandwidths, record_terms)
+    shares = sparse.csr_array((terms, (records.group, records.period)))[fit.groups]
+    sizes = np.sqrt((shares * shares).sum(axis=1))
+    return sparse.diags_array(fit.jumps.se * reciprocal(sizes)) @ shares
+
+
+def _running_variables_coincide(fit: RDFit) -> bool:
+    """Whether the groups' x, but for origin and scale, are more alike than separate samples are.
+
+    Quantiles are compared, so it needs no pairing of the rows.
+    """
+    data, groups = fit.local.data, fit.groups[:_MOST_COMPARED]
+    if len(groups) < _FEWEST_COMPARED:
+        return False
+    sizes = data.group_sizes[groups]
+    # Every so many ranks of a large group have the noise of all its rows, which is that much less.
+    step = 1 + sizes.sum() // _MOST_VALUES
+    ranks = [np.arange(min(step // 2, size - 1), size, step)[None] for size in sizes]
+    own = [_standardised(data.ranked(groups[k : k + 1], ranks[k])[0]) for k in range(len(groups))]
+    pooled = np.random.default_rng(0).permutation(np.concatenate(own))
+    separate = np.split(pooled, np.cumsum([len(x) for x in own])[:-1])
+    return step * _disagreement(own) < _disagreement([_standardised(x) for x in separate]) / 2
+
+
+def _standardised(x: Floats) -> Floats:
+    return np.sort(x - x.mean()) / (x.std() or 1)
+
+
+def _disagreement(samples: list[Floats]) -> float:
+    """The typical squared distance of a sorted sample's quantiles from the usual ones."""
+    quantiles = np.array([x[(_LEVELS * len(x)).astype(int)] for x in samples])
+    return float(np.median(np.square(quantiles - np.median(quantiles, axis=0)).sum(axis=1)))

@@ -10,8 +10,8 @@ from binsmodels.common.hints import Column, Data
 from binsmodels.common.limits import MAX_LOCAL_DEGREE
 from binsmodels.common.progress import showing
 from binsmodels.covariance.kinds import Covariance, covariance_for
-from binsmodels.discontinuity.estimation import estimate
 from binsmodels.discontinuity.panel import PanelResults, warn_if_running_variables_coincide
+from binsmodels.discontinuity.rd_fit import fit_study
 from binsmodels.discontinuity.rd_results import RDResults
 from binsmodels.discontinuity.study import read_study
 from binsmodels.formula.scope import caller_namespace
@@ -20,7 +20,7 @@ from binsmodels.inference.kernels import named_kernel
 from binsmodels.inference.policy import policy_named
 from binsmodels.results.fitted_model import Model
 from binsmodels.sample.entry import parse_with_data, source_for
-from binsmodels.treatment.row_options import RowOptions
+from binsmodels.treatment.binary import RowOptions
 
 Bandwidth: TypeAlias = float | timedelta | Collection[Any]
 """A distance in x, or a pair of them for the left and the right."""
@@ -196,7 +196,7 @@ class RDModel(Model, Generic[Results]):
                 use_t=_checked_use_t(use_t, kind),
             )
             study = study.with_donut(self._donut if donut is None else donut)
-            fit = estimate(study, bandwidth, bias_bandwidth)
+            fit = fit_study(study, bandwidth, bias_bandwidth)
             if study.labels is None:
                 return cast(Results, RDResults(self, fit))
             warn_if_running_variables_coincide(fit)

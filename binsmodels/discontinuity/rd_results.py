@@ -12,29 +12,36 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_between, check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.discontinuity.absorbed import net_of_effects
-from binsmodels.discontinuity.binned_sides import binned_side, dots_of, layers_of, side_frame
 from binsmodels.discontinuity.design_checks import (
     DesignCheck,
     balance_check,
     donut_check,
     placebo_check,
 )
-from binsmodels.discontinuity.estimation import Estimation
 from binsmodels.discontinuity.jumps import jumps_over
+from binsmodels.discontinuity.rd_fit import RDFit
+from binsmodels.discontinuity.sides import Sides
 from binsmodels.discontinuity.study import Study
-from binsmodels.errors import DataError, Notes
+from binsmodels.errors import DataError, Notes, held_warnings, swapping_filters
 from binsmodels.formula.request import Spacing
+from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.wald import Contrast
+from binsmodels.models.model import BinsModel
 from binsmodels.report.figure_options import (
+    Layers,
     RowsOptions,
+    check_intervals,
     check_keywords,
+    thinning,
 )
 from binsmodels.report.formats import count, number
 from binsmodels.report.summary_tables import coefficient_table, facts_table
 from binsmodels.report.tables import Summary, Table
+from binsmodels.results.arguments import PlotArguments
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.fitted_model import Model
+from binsmodels.results.layers import histogram_of
 from binsmodels.results.sweep import (
     BandOptions,
     Sensitivity,
@@ -43,6 +50,7 @@ from binsmodels.results.sweep import (
     snooping_band,
     tuning_values,
 )
+from binsmodels.sample.chunk_table import ChunkTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,13 +97,10 @@ class RDResults:
         The latter, on the left and on the right.
     """
 
-    def __init__(self, model: Model, found: Estimation) -> None:
-        study, jump, widths = (
-            found.study,
-            found.jumps[0],
-            (found.bandwidths[0], found.bias_bandwidths[0]),
-        )
-        self._found, self._study, self._jump, self._widths = found, study, jump, widths
+    def __init__(self, model: Model, fit: RDFit) -> None:
+        study, jump = fit.study, fit.jumps[0]
+        widths = fit.bandwidths[0], fit.bias_bandwidths[0]
+        self._fit, self._study, self._jump, self._widths = fit, study, jump, widths
         self._plain = self._contrast("effect", jump.effect, jump.se, jump.dof)
         self.robust = self._contrast(
             "robust effect", jump.robust_effect, jump.robust_se, jump.robust_dof
@@ -208,7 +213,7 @@ class RDResults:
         DesignCheck
             A table of the estimates, which can be plotted.
         """
-        return balance_check(self._found, covariates, check_alpha(alpha))
+        return balance_check(self._fit, covariates, check_alpha(alpha))
 
     def placebo(
         self, cutoffs: Collection[Any] | float | None = None, *, alpha: float = 0.05
@@ -229,7 +234,7 @@ class RDResults:
         DesignCheck
             A table of the estimates, which can be plotted.
         """
-        return placebo_check(self._found, cutoffs, check_alpha(alpha))
+        return placebo_check(self._fit, cutoffs, check_alpha(alpha))
 
     def donut(
         self, radii: Collection[Any] | float | None = None, *, alpha: float = 0.05
@@ -247,7 +252,7 @@ class RDResults:
         DesignCheck
             A table of the estimates, which can be plotted.
         """
-        return donut_check(self._found, radii, check_alpha(alpha))
+        return donut_check(self._fit, radii, check_alpha(alpha))
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """A table of the design, the windows and the estimates.
@@ -273,7 +278,7 @@ class RDResults:
         contrasts = [self._plain, self.robust, *[first] * (first is not None and not is_exact)]
         estimates = pd.concat([contrast.summary_frame(alpha) for contrast in contrasts])
         tables = [
-            facts_table(study_facts(study, self._found.rule)),
+            facts_table(study_facts(study, self._fit.rule)),
             Table(sides, ["", "left", "right"]),
             coefficient_table(estimates, self._plain.reference.letter, alpha),
         ]
@@ -318,18 +323,18 @@ class RDResults:
         DataFrame
             The columns of `BinsResults.dots` other than ``center``, and ``side``.
         """
-        return dots_of(self._binned_sides(nbins, spacing, within, treatment))
+        return _dots_of(self._binned_sides(nbins, spacing, within, treatment))
 
     def _binned_sides(
         self, nbins: Any, spacing: Spacing, within: Any, treatment: bool
     ) -> list[BinsResults]:
         """A binned fit on the left, and one on the right."""
-        study, found, reach = self._study, self._found, np.inf
-        data = net_of_effects(study.local, found.groups, found.bandwidths, study.local.degree).data
+        study, fit, reach = self._study, self._fit, np.inf
+        data = net_of_effects(study.local, fit.groups, fit.bandwidths, study.local.degree).data
         if within is not None:
             reach = check_between("within", study.axis.to_length(within), 0)
-        frame_of = partial(side_frame, study.axis, *self._net(treatment), reach)
-        return [binned_side(data, partial(frame_of, side), nbins, spacing) for side in (0, 1)]
+        frame_of = partial(_side_frame, study.axis, *self._net(treatment), reach)
+        return [_binned_side(data, partial(frame_of, side), nbins, spacing) for side in (0, 1)]
 
     def plot(
         self,
@@ -363,7 +368,7 @@ class RDResults:
 
         check_keywords(options, RowsOptions)
         study, reach = self._study, self._study.axis.to_length(within or np.inf)
-        shown = layers_of(self._binned_sides(nbins, spacing, within, treatment), ci, options)
+        shown = _layers_of(self._binned_sides(nbins, spacing, within, treatment), ci, options)
         words = str(study.treatment_name) if treatment else study.y_words
         canvas = Canvas(ax, study.axis, words, options)
         local_fit_key(canvas, study.local.degree)
@@ -409,4 +414,65 @@ def _sweep(study: Study, h: Floats, asked: BandOptions, is_robust: bool) -> Sens
         title=f"{'Robust effect' if is_robust else 'Effect'} on {study.y_words}",
         parameter="bandwidth",
         notes=notes.messages,
+    )
+
+
+def _side_frame(
+    axis: Axis, weights: Floats, mean: float, reach: float, side: int, chunk: Sides
+) -> pd.DataFrame:
+    """The rows of one side within some reach, with a combination of their variables as y."""
+    start, stop = chunk.edges[side : side + 2]
+    rows = slice(start, start + chunk.distance[start:stop].searchsorted(reach, side="right"))
+    columns = {
+        "x": axis.to_values(chunk.x[rows]),
+        "y": weights @ chunk.values[:, rows] + mean,
+    }
+    return pd.DataFrame(columns if chunk.weight is None else columns | {"w": chunk.weight[rows]})
+
+
+def _binned_side(
+    data: Sides, to_frame: Callable[[Sides], pd.DataFrame], nbins: Any, spacing: Spacing
+) -> BinsResults:
+    table: Any = to_frame(data)
+    if len(data) < data.sizes.sum():
+        table = ChunkTable(data.chunks, to_frame, table.iloc[:0])
+    with held_warnings():
+        model = BinsModel.from_formula(
+            "y ~ bins(x, nbins, spacing=spacing)",
+            table,
+            weights=None if data.weight is None else "w",
+            eval_env={"nbins": nbins, "spacing": spacing},
+        )
+        results = model.fit(inference="asymptotic")
+    assert isinstance(results, BinsResults)
+    return results
+
+
+def _dots_of(sides: Sequence[BinsResults]) -> pd.DataFrame:
+    with held_warnings():
+        frames = [side.dots(bias_correction=0).drop(columns="center") for side in sides]
+    named = zip(frames, ("left", "right"), strict=True)
+    with swapping_filters():
+        return pd.concat([frame.assign(side=name) for frame, name in named], ignore_index=True)
+
+
+def _layers_of(sides: Sequence[BinsResults], ci: Any, options: RowsOptions) -> Layers:
+    """The layers of the two sides as those of one curve. The intervals are of the bins' means."""
+    own: PlotArguments = {"band": False, "ci": "mean" if check_intervals(ci) else False}
+    own |= {"size": options.get("size"), "density": options.get("density", False)}
+    own["scatter"] = -(-thinning(options.get("scatter", False)) // 2) or False
+    with held_warnings():
+        left, right = (side._layers(side._curve({}), own) for side in sides)
+
+    def both(name: str) -> Any:
+        parts = getattr(left, name), getattr(right, name)
+        if isinstance(parts[0], pd.DataFrame):
+            return pd.concat(parts, ignore_index=True)
+        return np.concatenate(parts) if isinstance(parts[0], np.ndarray) else parts[0]
+
+    return Layers(
+        support=(left.support[0], right.support[1]),
+        nrows=left.nrows + right.nrows,
+        histogram=left.histogram and histogram_of([side._curve({}) for side in sides]),
+        **{name: both(name) for name in ("anchors", "sizes", "intervals", "rows")},
     )

@@ -238,9 +238,9 @@ class Sides:
         high = firsts.take(run.take(rows + (after <= radius).sum(axis=0)) + 1)
         size, sums = high - low, self._running_sums
         mean = (sums.take(high, axis=1) - sums.take(low, axis=1)) / size
-        return (self.values.take(rows, axis=1) - mean) * np.sqrt(
-            size / np.maximum(size - 1, 1)
-        ), high
+        # This mean includes the row itself, so the factor is √((k + 1)/k) and not its inverse.
+        scale = np.sqrt(size / np.maximum(size - 1, 1))
+        return (self.values.take(rows, axis=1) - mean) * scale, high
 
 
 def sides_of(groups: Ints) -> Ints:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,18 @@ from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_between, check_limit
 from binsmodels.common.limits import MAX_REPEATED_ROWS
 from binsmodels.covariance.kinds import Covariance
-from binsmodels.discontinuity.covariates import Covariates
 from binsmodels.discontinuity.local import LocalModel
 from binsmodels.discontinuity.near_sides import sides_from
 from binsmodels.discontinuity.sides import Records, Sides
-from binsmodels.errors import DataError, Notes, listed
+from binsmodels.errors import DataError, Notes, collinear_note, listed
 from binsmodels.estimators.estimator import LeastSquares
+from binsmodels.formula.centring import rounding_variances
+from binsmodels.formula.columns import Columns
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import Codes
 from binsmodels.inference.kernels import Kernel
 from binsmodels.inference.policy import InferencePolicy
+from binsmodels.linalg.collinearity import independent_columns
 from binsmodels.report.summary_tables import data_notes
 from binsmodels.sample.chunks import Chunks
 from binsmodels.sample.source import EncodedData, Part, Source
@@ -43,9 +46,9 @@ class Study:
     labels: list[Any] | None
     group_name: str | None
     absorbed: list[str]
-    reading: EncodedData
+    encoded: EncodedData
     records_of: Callable[[Part], Records]
-    """Gives the rows of the study, with any that its donut leaves out, in a part of `reading`."""
+    """Gives the rows of the study, with any that its donut leaves out, in a part of `encoded`."""
     remarks: list[str]
     notes: Notes
     donut: float = 0.0
@@ -63,7 +66,7 @@ class Study:
         assert self.labels is not None
         return listed((repr(self.labels[group]) for group in groups), 20)
 
-    def on(
+    def with_rows(
         self, chunks: Chunks[Records], cutoff: float, prefix: str, **changes: Any
     ) -> "Study | None":
         """The same study on other rows, or at another cutoff. None if there are no rows.
@@ -73,9 +76,7 @@ class Study:
         if (data := sides_from(chunks, cutoff, self.data.ngroups)) is None:
             return None
         local = replace(self.local, data=data, **changes)
-        return replace(
-            self, local=local, cutoff=cutoff, remarks=[*self.remarks], notes=Notes(prefix)
-        )
+        return replace(self, local=local, cutoff=cutoff, notes=Notes(prefix))
 
     def with_donut(self, radius: Any, prefix: str = "") -> "Study":
         """The study without the rows that are less than some distance from the cutoff."""
@@ -83,20 +84,74 @@ class Study:
         if length == 0:
             return self
         least = check_between("donut", length, 0) * (1 - 1e-12) - data.tolerance
-        study = self.on(data.chunks.transformed(partial(_beyond, least)), self.cutoff, prefix)
+        study = self.with_rows(
+            data.chunks.transformed(partial(_beyond, least)), self.cutoff, prefix
+        )
         if study is None:
             raise DataError(f"donut={radius} leaves no rows. Make it smaller.")
         lost = data.sizes.sum() - study.data.sizes.sum()
-        study.remarks.append(
-            f"The donut leaves out {lost:,} rows nearer than {radius} to the cutoff."
-        )
+        remark = f"The donut leaves out {lost:,} rows nearer than {radius} to the cutoff."
         return replace(
-            study, donut=max(least, self.donut), notes=study.notes if prefix else self.notes
+            study,
+            donut=max(least, self.donut),
+            remarks=[*self.remarks, remark],
+            notes=study.notes if prefix else self.notes,
         )
 
 
 def _beyond(least: float, chunk: Sides) -> Records:
     return chunk.selected(chunk.distance >= least)
+
+
+class Covariates:
+    """The controls of a formula, with dummies for its factors. It holds only one row of them."""
+
+    def __init__(self, encoded: EncodedData) -> None:
+        controls, columns = encoded.encoder.controls, encoded.columns
+        described = controls.describe()
+        self.layout, self.candidates = described.layout, described.candidates
+        self.names = [described.names[column] for column in self.candidates]
+        noise = rounding_variances(columns.dense, controls.rounded_dense(encoded.encoder.rounded))
+        self._noise = np.pad(noise, (0, self.layout.size))[self.candidates]
+        self._origin = np.array([column[0] for column in self.columns(columns)])
+        self._unit = float(np.ptp(columns.x)) or 1.0
+
+    def columns(self, columns: Columns) -> list[Floats]:
+        pairs = zip(columns.factors, self.layout.nlevels[: self.layout.nreported], strict=False)
+        dummies = ((codes == level) * 1.0 for codes, size in pairs for level in range(size))
+        every = [*columns.dense, *dummies]
+        return [every[column] for column in self.candidates]
+
+    def independent(
+        self, chunks: Chunks[Records], cutoff: float | None, degree: int, notes: Notes
+    ) -> tuple[Chunks[Records], list[str]]:
+        """The chunks without the collinear covariates, which come last, and the others' names.
+
+        Without a cutoff, polynomials in x explain no covariate.
+        """
+        if not self.names:
+            return chunks, []
+        gram, nrows = chunks.sum(partial(self._gram, cutoff, degree))
+        rounding = nrows * np.pad(self._noise, (len(gram) - len(self.names), 0))
+        is_kept = independent_columns(gram - np.diag(rounding), gram.diagonal())[-len(self.names) :]
+        if is_kept.all():
+            return chunks, self.names
+        dropped, kept = (list(compress(self.names, flags)) for flags in (~is_kept, is_kept))
+        notes.add(collinear_note(dropped, "the local polynomials and earlier covariates"))
+        places = np.flatnonzero(~is_kept) - len(is_kept)
+        return chunks.transformed(partial(Records.without_values, places=places)), kept
+
+    def _gram(self, cutoff: float | None, degree: int, records: Records) -> tuple[Floats, int]:
+        polynomials = [np.ones(len(records))]
+        if cutoff is not None:
+            u = (records.x - cutoff) / self._unit
+            polynomials = [
+                u**power * side for power in range(degree + 1) for side in (u < 0, u >= 0)
+            ]
+        matrix = np.vstack(
+            (polynomials, records.values[-len(self.names) :] - self._origin[:, None])
+        )
+        return matrix @ matrix.T, len(records)
 
 
 def read_study(
@@ -112,19 +167,19 @@ def read_study(
 ) -> Study:
     """Read and check the rows, drop collinear covariates, and sort the rows into sides."""
     notes, formula = Notes(), source.formula
-    reading = source.read(LeastSquares(), clusters, False, notes)
-    encoder, axis = reading.encoder, reading.encoder.axes[0]
+    encoded = source.read(LeastSquares(), clusters, False, notes)
+    encoder, axis = encoded.encoder, encoded.encoder.axes[0]
     if axis.categories is not None:
         raise DataError(
             f"The running variable {axis.label} must hold numbers or times, not categories."
         )
     if len(encoder.cluster_names) > 1:
         raise ValueError("A discontinuity takes one cluster variable, not several.")
-    remarks = data_notes(reading.tally.dropped, encoder.codings)
+    remarks = data_notes(encoded.tally.dropped, encoder.codings)
     remarks += [f"Standard errors are clustered on {name}." for name in encoder.cluster_names]
-    covariates, treatment_name = Covariates(reading), encoder.labels.get("treatment")
+    covariates, treatment_name = Covariates(encoded), encoder.labels.get("treatment")
     records_of = partial(_records, covariates, encoder.levels.get("time"))
-    chunks = reading.chunks(records_of)
+    chunks = encoded.chunks(records_of)
     cutoff = _checked_cutoff(chunks, axis, formula.bins.cutoff, treatment_name)
     chunks, names = covariates.independent(chunks, cutoff, degree, notes)
     labels = encoder.levels["by"].tolist() if "by" in encoder.levels else None
@@ -142,7 +197,7 @@ def read_study(
         labels=labels,
         group_name=encoder.labels.get("by"),
         absorbed=[formula.inputs.label(key) for key in encoder.controls.absorbed],
-        reading=reading,
+        encoded=encoded,
         records_of=records_of,
         remarks=remarks,
         notes=notes,

@@ -72,15 +72,15 @@ class Supremum:
 @lru_cache(maxsize=4_096)
 def _log_inflation(supremum: Supremum, node: int, step: int) -> float:
     """The log of the tail over the range, relative to that at one point."""
-    rest, pull, spacing = _paths(supremum.kernel, node)
+    conditioned, loadings, spacing = _paths(supremum.kernel, node)
     level = step * _LEVEL_STEP
     missed = np.sqrt(2 * supremum.kernel.roughness) * (np.sqrt(spacing) - np.sqrt(_FINEST_SEARCH))
     barrier = level - _OVERSHOOT * missed
     barrier = max(barrier, 0.0) if supremum.sides == 2 else barrier
     strata = np.log((np.arange(_PATHS) + 0.5) / _PATHS)
     starts = -special.ndtri_exp(special.log_ndtr(-barrier) + strata).astype(np.float32)
-    paths = pull * starts
-    paths += rest
+    paths = loadings * starts
+    paths += conditioned
     counts = (
         (np.abs(paths, out=paths) if supremum.sides == 2 else paths) >= np.float32(barrier)
     ).sum(axis=0)
@@ -99,9 +99,9 @@ def _paths(kernel: EquivalentKernel, node: int) -> tuple[Floats, Floats, float]:
     root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
     paths = root.astype(np.float32) @ _normals()[: len(lags)]
     draws = np.arange(_PATHS)
-    pull = correlation.astype(np.float32)[:, draws % len(lags)]
-    paths -= pull * paths[draws % len(lags), draws]
-    return paths, pull, float(lags[1])
+    loadings = correlation.astype(np.float32)[:, draws % len(lags)]
+    paths -= loadings * paths[draws % len(lags), draws]
+    return paths, loadings, float(lags[1])
 
 
 @cache

@@ -31,10 +31,10 @@ def sorted_chunks(columns: Columns, centring: Centring, layout: Layout, threads:
     nchunks = max(1, min(nchunks, nrows // max(_FEWEST_ROWS_PER_LEVEL * nlevels, 1)))
     edges = np.linspace(0, nrows, nchunks + 1).astype(np.intp).tolist()
     # The system supplies one large array in large pages, several times faster than many small ones.
-    store, chunks = np.empty((2 + len(columns.dense), nrows)), list[Rows]()
+    buffer, chunks = np.empty((2 + len(columns.dense), nrows)), list[Rows]()
 
     def chunk(part: slice) -> Rows:
-        return sorted_rows(columns, centring, part, store[:, part])
+        return sorted_rows(columns, centring, part, buffer[:, part])
 
     thread_each(chunk, starmap(slice, pairwise(edges)), chunks.append, nrows, threads)
     return chunks
@@ -52,17 +52,17 @@ def sorted_rows(
     columns: Columns,
     centring: Centring | None = None,
     part: slice = slice(0, None),
-    store: Floats | None = None,
+    buffer: Floats | None = None,
 ) -> Rows:
     """Copy some consecutive rows in order of x, and centre them.
 
-    A `store` has a row for each of x, y and the dense controls.
+    A `buffer` has a row for each of x, y and the dense controls.
     """
     centring = centring or Centring(0.0, np.zeros(len(columns.dense)))
-    store = np.empty((2 + len(columns.dense), len(columns.x[part]))) if store is None else store
-    order, x = sort_order(columns.x[part], store[0])
-    shifts, dense = (centring.y_shift, *centring.dense_shift), store[2:]
-    for source, shift, out in zip((columns.y, *columns.dense), shifts, store[1:], strict=True):
+    buffer = np.empty((2 + len(columns.dense), len(columns.x[part]))) if buffer is None else buffer
+    order, x = sort_order(columns.x[part], buffer[0])
+    shifts, dense = (centring.y_shift, *centring.dense_shift), buffer[2:]
+    for source, shift, out in zip((columns.y, *columns.dense), shifts, buffer[1:], strict=True):
         gather(source[part], order, shift, out)
     if centring.mixing is not None:
         dense[:] = centring.mixed(dense)
@@ -79,7 +79,7 @@ def sorted_rows(
 
     return Rows(
         x=x,
-        y=store[1],
+        y=buffer[1],
         dense=dense,
         factors=tuple(map(shared, columns.factors)),
         clusters=tuple(map(shared, columns.clusters)),

@@ -1,8 +1,10 @@
 """What the estimators for a binary treatment share: their formula, their rows and their band."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypedDict
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.hints import Column
 from binsmodels.errors import DataError, FormulaError, Notes
 from binsmodels.estimators.estimator import LeastSquares
 from binsmodels.formula.columns import Encoder, learn_encoding
@@ -16,6 +18,14 @@ from binsmodels.results.sweep import BandOptions, Sensitivity, snooping_band
 
 # The usual rule of thumb for a weak first stage.
 WEAK_F = 10
+
+
+class RowOptions(TypedDict, total=False):
+    """What `trimmed_ate`, `late` and `rdd` all take."""
+
+    subset: Column | None
+    missing: str
+    eval_env: int | Mapping[str, Any]
 
 
 def check_binary(values: Floats, name: str) -> Floats:

@@ -30,8 +30,7 @@ from binsmodels.results.sweep import (
     snooping_band,
     tuning_values,
 )
-from binsmodels.treatment.binary import read_rows, treatment_variables
-from binsmodels.treatment.row_options import RowOptions
+from binsmodels.treatment.binary import RowOptions, read_rows, treatment_variables
 
 
 @documented

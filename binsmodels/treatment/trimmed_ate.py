@@ -28,13 +28,13 @@ from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 from binsmodels.sample.sorting import sorted_rows
 from binsmodels.treatment.binary import (
+    RowOptions,
     check_binary,
     read_rows,
     treatment_notes,
     treatment_variables,
     uniform_kernel_band,
 )
-from binsmodels.treatment.row_options import RowOptions
 
 
 @documented

@@ -7,9 +7,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_between, check_choice
-from binsmodels.discontinuity.bandwidths import PlugIn
-from binsmodels.discontinuity.cross_validation import cross_validated
-from binsmodels.discontinuity.imbens_kalyanaraman import imbens_kalyanaraman
+from binsmodels.discontinuity.bandwidths import PlugIn, cross_validated, imbens_kalyanaraman
 from binsmodels.discontinuity.jumps import Jumps, estimate_jumps
 from binsmodels.discontinuity.local import LocalModel
 from binsmodels.discontinuity.sides import sides_of
@@ -17,18 +15,18 @@ from binsmodels.discontinuity.study import Study
 from binsmodels.errors import DataError, listed
 from binsmodels.treatment.binary import WEAK_F
 
-_OF_THE_OUTCOME = {"ik": imbens_kalyanaraman, "cv": cross_validated}
+_OUTCOME_ONLY_RULES = {"ik": imbens_kalyanaraman, "cv": cross_validated}
 _FEW_VALUES = 10
 _FEW_CLUSTERS = 20
 _ROWS_PER_LEVEL = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Estimation:
+class RDFit:
     """The jumps of the groups that have one, each with a left and a right bandwidth."""
 
     study: Study
-    asked: tuple[Any, Any]
+    bandwidth_arguments: tuple[Any, Any]
     """The arguments `bandwidth` and `bias_bandwidth`."""
     groups: Ints
     jumps: Jumps
@@ -36,40 +34,51 @@ class Estimation:
     bias_bandwidths: Floats
 
     @property
+    def local(self) -> LocalModel:
+        return self.study.local
+
+    @property
     def rule(self) -> str:
-        return _rule(self.asked[0])
+        return _rule(self.bandwidth_arguments[0])
 
 
-def estimate(study: Study, bandwidth: Any, bias_bandwidth: Any) -> Estimation:
-    rule, local = _rule(bandwidth), study.local
-    if bias_bandwidth is not None and study.labels is not None:
-        raise ValueError("Effects by group are not bias-corrected, so they take no bias_bandwidth.")
-    if rule in _OF_THE_OUTCOME and local.deriv:
-        raise ValueError(
-            f'The "{rule}" bandwidth is for a jump. For a kink use "cct", or give one.'
-        )
-    if rule in _OF_THE_OUTCOME and (
-        local.degree != 1 or len(local.data.values) > 1 or study.absorbed
-    ):
-        study.remarks.append(
-            f'The "{rule}" bandwidth is that for a local linear fit of the outcome alone.'
-        )
+def fit_study(study: Study, bandwidth: Any, bias_bandwidth: Any) -> RDFit:
+    """Choose the bandwidths, estimate the jumps, and leave out the groups that have no estimate."""
+    rule = _rule(bandwidth)
+    _check_bandwidth_arguments(study, rule, bias_bandwidth)
     groups = _with_enough_rows(study, rule)
     main, bias = _bandwidths(study, groups, bandwidth, bias_bandwidth)
-    study = replace(study, local=local.reaching(groups, np.fmax(main, bias)))
-    jumps = estimate_jumps(study.local, groups, main, bias)
+    local = study.local.reaching(groups, np.fmax(main, bias))
+    jumps = estimate_jumps(local, groups, main, bias)
+    study = replace(study, local=local, remarks=study.remarks + _remarks_on_rule(study, rule))
     usable = _usable(study, groups, jumps, main)
     groups, jumps, main = groups[usable], jumps[usable], main[usable]
     _warn_of_weak_first_stages(study, groups, jumps)
     _warn_of_sparse_windows(study, groups, jumps, main)
-    return Estimation(study, (bandwidth, bias_bandwidth), groups, jumps, main, bias[usable])
+    return RDFit(study, (bandwidth, bias_bandwidth), groups, jumps, main, bias[usable])
+
+
+def _check_bandwidth_arguments(study: Study, rule: str, bias_bandwidth: Any) -> None:
+    if bias_bandwidth is not None and study.labels is not None:
+        raise ValueError("Effects by group are not bias-corrected, so they take no bias_bandwidth.")
+    if rule in _OUTCOME_ONLY_RULES and study.local.deriv:
+        raise ValueError(
+            f'The "{rule}" bandwidth is for a jump. For a kink use "cct", or give one.'
+        )
+
+
+def _remarks_on_rule(study: Study, rule: str) -> list[str]:
+    is_plain = study.local.degree == 1 and len(study.data.values) == 1 and not study.absorbed
+    if rule not in _OUTCOME_ONLY_RULES or is_plain:
+        return []
+    return [f'The "{rule}" bandwidth is that for a local linear fit of the outcome alone.']
 
 
 def _rule(bandwidth: Any) -> str:
     return bandwidth if isinstance(bandwidth, str) else "user"
 
 
-def _leave_out(study: Study, groups: Ints, is_usable: np.ndarray, reason: str) -> None:
+def _report_unusable(study: Study, groups: Ints, is_usable: np.ndarray, reason: str) -> None:
     """Raise if no group is usable, and else name those that are not."""
     if not is_usable.any():
         raise DataError(f"{'The fit' if study.labels is None else 'Every group'} has {reason}")
@@ -89,7 +98,7 @@ def _with_enough_rows(study: Study, rule: str) -> Ints:
         f"too few distinct values of {study.axis.label} on a side of the cutoff: "
         f"it needs {needed}. {remedy}"
     )
-    _leave_out(study, groups, fewest >= needed, reason)
+    _report_unusable(study, groups, fewest >= needed, reason)
     return groups[fewest >= needed]
 
 
@@ -111,8 +120,8 @@ def _bandwidths(
 
 
 def _selected(local: LocalModel, groups: Ints, rule: str) -> tuple[Floats, Floats]:
-    if rule in _OF_THE_OUTCOME:
-        widths = _OF_THE_OUTCOME[rule](local, groups)
+    if rule in _OUTCOME_ONLY_RULES:
+        widths = _OUTCOME_ONLY_RULES[rule](local, groups)
         return widths, widths
     main, bias = PlugIn(local, groups).bandwidths()
     if rule == "common" and (is_known := np.isfinite(main)).any():
@@ -135,7 +144,7 @@ def _given(study: Study, name: str, value: Any) -> Floats:
 
 def _usable(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> np.ndarray:
     is_usable = np.isfinite(bandwidths.sum(axis=1))
-    _leave_out(
+    _report_unusable(
         study,
         groups,
         is_usable,
@@ -160,7 +169,7 @@ def _usable(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> np.
             jumps.se * units > 10 * np.abs(jumps.gradient[:, 0]) * resolution[0]
         )
     for reason, passes in checks.items():
-        _leave_out(study, groups[is_usable], passes[is_usable], reason)
+        _report_unusable(study, groups[is_usable], passes[is_usable], reason)
         is_usable &= passes
     return is_usable
 
