@@ -30,7 +30,7 @@ from binsmodels.inference.supremum import Supremum, tail_on_list
 __all__ = ["breakdown_ratio", "conf_int", "coverage", "critical_value"]
 
 _LARGEST_LOG = 700.0
-# A longer list is as good as the range between its ends.
+# A longer list is treated as the whole range between its ends, which differs little from it.
 _LONGEST_LIST = 200
 
 
@@ -213,7 +213,12 @@ def _supremum(kernel: Any, degree: Any, deriv: Any, boundary: Any, sides: Any) -
 
 
 def _tail(supremum: Supremum, searched: Any) -> Callable[[float], float]:
-    """The chance of exceeding a level anywhere in a range of bandwidths, or on a list of them."""
+    """The probability of exceeding a level at any bandwidth in a range, or in a list.
+
+    It is P(sup |H(h)| > c), or with one side P(sup H(h) > c), for the Gaussian limit H of the
+    t-statistic at bandwidth h. The critical value is the c at which it equals α. See section 3 of
+    Armstrong and Kolesár, *A Simple Adjustment for Bandwidth Snooping*.
+    """
     if np.ndim(searched) == 0:
         logs = np.array([0.0, _log_ratio(searched)])
     else:
@@ -229,7 +234,7 @@ def _tail(supremum: Supremum, searched: Any) -> Callable[[float], float]:
     if len(logs) == 2 or len(distinct) > _LONGEST_LIST:
         return lambda level: supremum.tail(level, span)
     on_list = tail_on_list(supremum, distinct)
-    # Simulation noise must not take it outside what holds for any list in that range.
+    # The true tail lies between those of one point and of the whole range, so clip the noise.
     return lambda level: min(max(on_list(level), at_one(level)), supremum.tail(level, span))
 
 

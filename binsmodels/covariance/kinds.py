@@ -29,11 +29,11 @@ class Covariance(ABC):
     keywords: ClassVar[tuple[str, ...]] = ()
     """The entries that ``cov_kwds`` must have."""
     optional: ClassVar[tuple[str, ...]] = ()
-    """Those that it may have."""
+    """The entries that ``cov_kwds`` may also have."""
     uses_t: ClassVar[bool] = False
     """The default of ``use_t``."""
     corrects_for_leverage: ClassVar[bool] = False
-    """Whether it allows for the pull of a row, or of a cluster, on its own residuals."""
+    """Whether it corrects residuals for the leverage of their row or cluster."""
     links_rows: ClassVar[bool] = False
     """Whether it lets different rows be correlated, and so the curves of different groups too."""
 
@@ -42,7 +42,7 @@ class Covariance(ABC):
     uses_row_meat: ClassVar[bool] = False
     """Whether it is made from `Scores.row_meat` under its own `inflation`."""
     noisiness: ClassVar[float] = 1.0
-    """How much more its variances vary than a sum of independent squared errors does."""
+    """What divides Satterthwaite's degrees of freedom, where the residuals are correlated."""
     pools_sides: ClassVar[bool] = False
     """Whether it takes the errors on both sides of a cutoff to have one variance."""
     refits_without_jump: ClassVar[bool] = False
@@ -62,7 +62,7 @@ class Covariance(ABC):
         return df_resid if nclusters is None else nclusters - 1
 
     def lags(self, nperiods: Any) -> int | None:
-        """Over how many lags it lets errors be correlated. None unless its clusters are periods."""
+        """The number of lags over which errors may be correlated, or None without periods."""
         return None
 
     def across_cutoff(self, both_sides: Floats, squared_weights: Floats, dof: Floats) -> Floats:
@@ -74,7 +74,7 @@ class Covariance(ABC):
         return both_sides
 
     def configured(self, given: Mapping[str, Any]) -> tuple["Covariance", Any]:
-        """The covariance under the entries of ``cov_kwds``, and the clusters that it needs."""
+        """This covariance with the settings of ``cov_kwds``, and the clusters that it needs."""
         return self, given.get("groups")
 
     def check(self, sample: Sample) -> None:  # noqa: B027
@@ -237,7 +237,8 @@ class NearestNeighbours(HC0):
 
     name = "nn"
     models = ("discontinuity",)
-    # Neighbours share residuals. This is the sum of one's squared correlations with all of them.
+    # Neighbouring residuals share rows. This is the sum of a residual's squared correlations with
+    # itself and all others.
     noisiness = 1.4
 
     def estimate(self, scores: Scores) -> Floats:
@@ -258,7 +259,7 @@ class Local(NonRobust):
 
 
 class Pooled(Local):
-    """That of Chen, Keilbar, Su and Wang: one polynomial is fitted across the removed jump."""
+    """The variance of Chen, Keilbar, Su and Wang, from one polynomial with the jump removed."""
 
     name = "pooled"
     uses_t = False

@@ -13,7 +13,7 @@ from binsmodels.covariance.scores import Factor, Inflation, Scores, inflated
 
 
 class WindowFits(Protocol):
-    """What the scores need of the local polynomials. `LocalFit` documents each member."""
+    """What the scores need of the local polynomials. `LocalFit` implements it."""
 
     @property
     def counts(self) -> Ints: ...

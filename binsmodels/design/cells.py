@@ -25,7 +25,7 @@ class Cells:
 
     axes: tuple[Partition, Partition]
     numbers: Ints
-    """Each one's number among all cells, counted along the second variable first."""
+    """Each cell's index in the full grid, in which the second variable varies fastest."""
     sizes: Ints
     means: Floats
     """The weighted mean point of each."""
@@ -33,6 +33,7 @@ class Cells:
 
     @classmethod
     def of(cls, sample: Sample, axes: tuple[Partition, Partition]) -> "Cells":
+        """Count the rows in each cell of two partitions, and keep the cells that have any."""
         total = axes[0].nbins * axes[1].nbins
         origin = np.array([axis.knots[0] for axis in axes])
 
@@ -73,7 +74,7 @@ class Cells:
 
     @cached_property
     def positions(self) -> Ints:
-        """For each of all cells, its place among those that hold rows, or -1."""
+        """For each cell of the full grid, its index among the non-empty cells, or -1."""
         positions = np.full(self.shape[0] * self.shape[1], -1)
         positions[self.numbers] = np.arange(self.nbins)
         return positions
@@ -85,7 +86,7 @@ class Cells:
         return self.positions[first * self.shape[1] + second]
 
     def grid(self, size: int) -> Floats:
-        """So many by so many evenly spaced points strictly inside each cell."""
+        """A grid of `size` by `size` evenly spaced points strictly inside each cell."""
         steps = np.arange(1, size + 1) / (size + 1)
         shares, (lower, upper) = (
             np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 1, 2),
@@ -110,7 +111,7 @@ class Cells:
 
 
 def second_margin(sample: Sample) -> Sample:
-    """The sample in order of the second variable and without controls, to place its knots from."""
+    """The sample with the second variable as x and no controls, for choosing its knots."""
     layout = Layout(clusters=sample.layout.clusters)
     return Sample(sample.chunks.transformed(_by_second), layout, parent=sample)
 

@@ -1,4 +1,8 @@
-"""Absorbed effects in a discontinuity. As any covariate's, they are fitted within the window."""
+"""Absorbed effects in a discontinuity, which are fitted within the window as covariates are.
+
+`linalg.effects` does not serve here. It needs the levels, their connections and positive weights on
+one fixed sample, and all of those change with each group, side and bandwidth.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,15 +22,15 @@ _EXPLAINED = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class _Effects:
-    """The effects that one window gives, for the rows of some sides."""
+    """The effects estimated in one window, to be subtracted from the rows of some sides."""
 
     sides: range
     levels: list[Ints]
-    """Those of each factor that the window has, in order."""
+    """For each factor, the sorted levels that occur in the window."""
     effects: Floats
     """A row for each variable, and a column for each of those levels."""
     is_explained: Bools
-    """The variables of which only the solver's error would be left."""
+    """Whether the effects explain each variable fully, so that its residual is set to zero."""
 
     def net(self, values: Floats, codes: Ints) -> Floats:
         """The values less their effects. A level that the window lacks gets the mean effect."""
@@ -84,7 +88,11 @@ def _fit_effects(data: Sides, window: Window, degree: int, sides: range) -> _Eff
 def _solve_effects(
     values: Floats, dummies: sparse.csr_array, window: Window, degree: int
 ) -> Floats:
-    """The effects on each variable, as fitted beside a polynomial on each side of a window."""
+    """The effects on each variable, fitted jointly with a polynomial on each side of a window.
+
+    They minimise ‖M·√W·(y − Dα)‖, for the dummies D, the kernel weights W and the projection M off
+    the weighted polynomials. LSMR solves this without forming D'WD.
+    """
     roots, powers = np.sqrt(window.weight), np.vander(window.u, degree + 1)
     polynomials = np.hstack(
         [powers * side[:, None] for side in (~window.is_right, window.is_right) if side.any()]
@@ -106,7 +114,7 @@ def _solve_effects(
 
 
 def _dummies(levels: list[Ints], codes: Ints) -> sparse.csr_array:
-    """The dummies of some levels of each factor. A row of another level has none."""
+    """The dummies of some levels of each factor. They are all zero for a row of any other level."""
     sizes = np.array([len(own) for own in levels])
     places = [
         own.searchsorted(row).clip(max=len(own) - 1) for own, row in zip(levels, codes, strict=True)
@@ -120,7 +128,7 @@ def _dummies(levels: list[Ints], codes: Ints) -> sparse.csr_array:
 
 
 def count_levels(local: LocalModel, group: int, widths: Floats) -> int:
-    """The degrees of freedom that the effects cost in a window. They must span the cutoff."""
+    """The degrees of freedom that the effects cost. Raises if they would absorb the jump."""
     if (levels := local.data.levels) is None or not np.isfinite(widths).all():
         return 0
     window, count = local.window(group, widths), 0

@@ -1,4 +1,4 @@
-"""The bandwidths of Calonico, Cattaneo and Titiunik, which minimise the jump's squared error."""
+"""The rules that select the bandwidth of a discontinuity: "cct", "ik" and "cv"."""
 
 from functools import cache, cached_property, partial
 from typing import NamedTuple
@@ -16,7 +16,10 @@ from binsmodels.inference.kernels import EquivalentKernel, Kernel, inverses
 # With this share of repeated x on a side, pilot windows hold at least so many distinct values.
 _MASS_POINT_SHARE = 0.2
 _FEWEST_MASS_POINTS = 10
+# A width is stretched by this factor so that rounding cannot drop a row at its edge.
 _JUST_BEYOND = 1 + 1e-8
+
+# Cross-validation tries this many bandwidths, and predicts a row from at least three values of x.
 _CANDIDATES = 30
 _FEWEST_VALUES = 3
 # Below this share of the range, differences of running sums would lose too many digits.
@@ -25,7 +28,12 @@ _CELLS_AT_ONCE = 200_000
 
 
 class PlugIn:
-    """The three-step rule of Calonico, Cattaneo and Titiunik, for each of some groups."""
+    """The three-step plug-in rule, which minimises the mean squared error of each group's jump.
+
+    See Calonico, Cattaneo and Titiunik, *Robust Nonparametric Confidence Intervals for
+    Regression-Discontinuity Designs*. For streamed data, `local` is replaced as wider windows are
+    loaded, so that later steps need not read those rows again.
+    """
 
     def __init__(self, local: LocalModel, groups: Ints) -> None:
         self.local, self.groups, self.sides = local, groups, sides_of(groups)
@@ -56,10 +64,11 @@ class PlugIn:
         return self._holding(_FEWEST_MASS_POINTS) * (repeated >= _MASS_POINT_SHARE).any(axis=1)
 
     def _holding(self, ndistinct: int) -> Floats:
+        """The least bandwidth that holds a number of distinct values on both sides."""
         return self.local.data.nth_distinct(self.sides, ndistinct).max(axis=1) * _JUST_BEYOND
 
     def _bounded(self, bandwidths: Floats, degree: int) -> Floats:
-        """No wider than the data, and widened if it cannot hold a polynomial of a degree."""
+        """Cap bandwidths at the range of x, and widen any that cannot hold the polynomial."""
         bandwidths = np.minimum(bandwidths, self.ranges.max(axis=1) / _JUST_BEYOND)
         # A value at the very edge has next to no weight, so it does not count.
         inner = bandwidths[:, None] * (1 if self.local.kernel.includes_edge else 1 - 1e-6)
@@ -70,7 +79,7 @@ class PlugIn:
 
     @cached_property
     def _treatment_varies(self) -> np.ndarray:
-        """With full compliance on a side, the ratio there is undefined and y alone decides."""
+        """Whether the treatment varies on both sides. If not, the rule is for the outcome alone."""
 
         def ends(chunk: Sides) -> Floats:
             return chunk.reduced(np.maximum, np.outer([1, -1], chunk.values[1]), -np.inf)
@@ -79,9 +88,16 @@ class PlugIn:
         return (spans[self.sides] > 0).all(axis=1)
 
     def _step(self, pilot: Floats, degree: int, power: int, wider: Floats | None) -> Floats:
-        """The best bandwidth for one coefficient, given a wider one to estimate its bias on.
+        """The bandwidth that minimises the mean squared error of the jump in one coefficient.
 
-        Without that, the bias is estimated on all rows, and its own noise is not counted.
+        For the coefficient on power ν of a polynomial of degree p,
+
+            h = [(2ν + 1)·V / (2(p + 1 − ν)·(B² + R))] ^ (1/(2p + 3)).
+
+        V is the pilot bandwidth times the coefficient's variance there, summed over the sides. B is
+        the difference between the sides of the bias constant times the coefficient on power p + 1,
+        which is estimated within the bandwidth `wider`. The regulariser R is three times the
+        variance of B. If `wider` is None, B is estimated on all rows and R is zero.
         """
         pilots = np.column_stack((pilot, pilot))
         self.local = self.local.reaching(
@@ -105,7 +121,7 @@ class PlugIn:
     def _at_pilot(
         self, local: LocalModel, pilot: Floats, degree: int, power: int
     ) -> tuple[Floats, Floats, Floats]:
-        """Each side's covariance, bias constant, and combination of the variables."""
+        """Each side's covariance, bias constant and weights on the variables, at the pilot."""
         widths = pilot.repeat(2)
 
         def fit_windows(windows: Windows) -> list[Floats]:
@@ -148,7 +164,7 @@ class PlugIn:
         return local.on_windows(self.sides, widths, fit_windows)
 
     def _global_coefficient(self, local: LocalModel, degree: int) -> Floats:
-        """The same coefficient on the whole of each side, which takes only sums over its rows."""
+        """The coefficient on the highest power over each whole side, from sums over chunks."""
         widths = np.ones(2 * local.data.ngroups)
         widths[self.sides] = self.ranges
         sums = local.data.chunks.sum(partial(_power_sums, local.kernel, widths, degree))
@@ -192,7 +208,15 @@ class _PilotRows(NamedTuple):
 
 
 def imbens_kalyanaraman(local: LocalModel, groups: Ints) -> Floats:
-    """The bandwidth of each group. NaN where a pilot window is too small."""
+    """Each group's bandwidth for a local linear fit of the outcome. NaN if a pilot is too small.
+
+        h = C·[(σ₋² + σ₊²) / (n·f·((m₊″ − m₋″)² + r₋ + r₊))] ^ (1/5)
+
+    On each side σ² is the variance of y and m″ its second derivative, f is the density of x at the
+    cutoff, and C depends on the kernel. The regulariser is r = 2160·σ²/(n₂·h₂⁴), for the n₂ rows
+    within the bandwidth h₂ on which m″ is estimated. See Imbens and Kalyanaraman, *Optimal
+    Bandwidth Choice for the Regression Discontinuity Estimator*.
+    """
     data, sides = local.data, sides_of(groups)
     units, nobs = data.deviations(groups), data.group_sizes[groups]
     pilots = 1.84 * nobs**-0.2
@@ -241,13 +265,13 @@ def _second_derivative(near: _PilotRows) -> float:
 
 
 def _third_derivatives(data: Sides, groups: Ints, units: Floats) -> Floats:
-    """Those of a cubic with a jump, through all rows of each group."""
+    """Each group's third derivative, from a cubic with a jump through all of its rows."""
     triangles = data.chunks.combined(partial(_cubic_qr_factors, groups, units), _stacked)
     return 6 * np.array([_last_coefficient(own) for own in triangles])
 
 
 def _cubic_qr_factors(groups: Ints, units: Floats, chunk: Sides) -> Floats:
-    """For each group, six rows that give the same least squares as all of its rows do."""
+    """For each group, the R of a QR decomposition of the cubic's design and the outcome."""
     triangles = np.zeros((len(groups), 6, 6))
     for triangle, group, unit in zip(triangles, groups, units, strict=True):
         rows, x = chunk.signed(group)
@@ -259,11 +283,12 @@ def _cubic_qr_factors(groups: Ints, units: Floats, chunk: Sides) -> Floats:
 
 
 def _stacked(left: Floats, right: Floats) -> Floats:
+    """The R factors of two chunks together."""
     return np.asarray(np.linalg.qr(np.concatenate((left, right), axis=1), mode="r"))
 
 
 def _last_coefficient(rows: Floats) -> float:
-    """In the least squares of the last column on the others."""
+    """Regress the last column on the others, and return the last coefficient."""
     return float(np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0][-1])
 
 
@@ -274,13 +299,19 @@ def _kernel_constant(kernel: Kernel) -> float:
 
 
 def cross_validated(local: LocalModel, groups: Ints) -> Floats:
-    """Each group's bandwidth. NaN where no row can be predicted."""
+    """Each group's cross-validated bandwidth. NaN where no row can be predicted.
+
+    It minimises Σ wᵢ(yᵢ − ŷᵢ(h))² over the nearer half of each side, for sampling weights w. To
+    imitate estimation at a boundary, ŷᵢ(h) comes from a local line through only the rows that are
+    farther from the cutoff than row i. See Ludwig and Miller, *Does Head Start Improve Children's
+    Life Chances?*
+    """
     local = local.reaching(groups, np.array(np.inf))
     return np.array([_cross_validate_group(local, group) for group in groups])
 
 
 def _cross_validate_group(local: LocalModel, group: int) -> float:
-    """The bandwidth with the least squared error of prediction."""
+    """Search a geometric grid of bandwidths, and then a finer one around the best."""
     data = local.data
     reach = data.ranges[2 * group : 2 * group + 2].max()
     sides = [_OneSidedLines(local, side, reach) for side in (2 * group, 2 * group + 1)]

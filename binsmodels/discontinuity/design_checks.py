@@ -129,6 +129,7 @@ def _refitted(
     alpha: float,
     **names: Any,
 ) -> DesignCheck:
+    """Fit each of some studies, and put the estimates in one table."""
     rows, notes = [], []
     for study in studies.values():
         try:
@@ -146,6 +147,7 @@ def _refitted(
 
 
 def _some(name: str, given: Any) -> list[Any]:
+    """One value or several, as a list that is not empty."""
     values = list(given) if np.ndim(given) else [given]
     if not values:
         raise ValueError(f"{name} is empty. Give at least one.")
@@ -178,6 +180,7 @@ def _side_quartiles(data: Sides) -> Floats:
 
 
 def _placebo(study: Study, place: float) -> Study:
+    """The sharp study at a false cutoff, on the rows of that side of the true one."""
     axis, is_fuzzy, is_right = study.axis, study.local.is_fuzzy, place > study.cutoff
 
     def one_side(chunk: Sides) -> Records:
@@ -254,7 +257,7 @@ def balance_check(fit: RDFit, covariates: Any, alpha: float) -> DesignCheck:
 
 
 def _study_of_covariates(study: Study, terms: Sequence[Any]) -> tuple[Study, Sequence[str]]:
-    """The study with a constant and some terms as its variables, and the names of those."""
+    """A study of the same rows whose variables are a constant and some terms, and their names."""
     if not all(isinstance(term, str) for term in terms):
         raise FormulaError(f"covariates must be columns' names or terms; got {terms!r}.")
     rows = _StudyRows(study.encoded.part_reader(), study.records_of, study.cutoff, study.donut)
@@ -282,7 +285,7 @@ def _study_of_covariates(study: Study, terms: Sequence[Any]) -> tuple[Study, Seq
 
 @dataclass(frozen=True)
 class _StudyRows:
-    """Finds the rows of a study in the frame of any part of its data."""
+    """Selects the rows that a study used from any part of its original data."""
 
     read: ReadPart
     records_of: Callable[[Part], Records]
@@ -296,6 +299,7 @@ class _StudyRows:
         return records[np.abs(records.x - self.cutoff) >= self.donut]
 
     def as_columns(self, frame: Any) -> dict[str, np.ndarray]:
+        """Two columns to add to a part: x, and whether the study used each row."""
         x, is_used = np.zeros(len(frame)), np.zeros(len(frame), dtype=bool)
         if (records := self._records(frame)) is not None:
             x[records.position], is_used[records.position] = records.x, True

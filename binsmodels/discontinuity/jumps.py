@@ -22,7 +22,7 @@ class Jumps:
     effect: Floats
     se: Floats
     dof: Floats
-    """Those of Student's t, which are infinite for the normal."""
+    """The degrees of freedom of t. They are infinite for the normal."""
     robust_effect: Floats
     robust_se: Floats
     robust_dof: Floats
@@ -31,11 +31,11 @@ class Jumps:
     counts: Ints
     """The rows within the bandwidth, on the left and on the right."""
     nlevels: Ints
-    """The absorbed effects that those rows identify."""
+    """The number of absorbed effects that are estimated from those rows."""
     combinations: Floats
     """The weights on the variables that give y, and any treatment, net of the covariates."""
     gradient: Floats
-    """Those that give the effect, to first order."""
+    """The derivative of the effect in each variable's jump, for the delta method."""
     polynomials: Floats
     """On each side, the coefficients of each variable on powers of distance over bandwidth."""
 
@@ -44,7 +44,7 @@ class Jumps:
 
 
 class RawJumps(NamedTuple):
-    """The jump in every variable by itself, for each group."""
+    """The jump in each variable, before covariates are netted out or a ratio is taken."""
 
     jump: Floats
     covariance: Floats
@@ -53,17 +53,20 @@ class RawJumps(NamedTuple):
     effective: Floats
     """The effective degrees of freedom of the variance."""
     local_scale: Floats
-    """What a sum of squared residuals is multiplied by, if all errors have one variance."""
+    """The jump's variance over the residual sum of squares, if all errors have one variance."""
 
 
 def estimate_jumps(
     local: LocalModel, groups: Ints, bandwidths: Floats, bias_bandwidths: Floats | None
 ) -> Jumps:
-    """The jump in each of some different groups, each with a left and a right bandwidth.
+    """The jump in each of some groups, given a left and a right bandwidth for each.
 
-    The bias correction is that of Calonico, Cattaneo and Titiunik, *Robust Nonparametric
-    Confidence Intervals for Regression-Discontinuity Designs*.
-    Without bias bandwidths it is skipped. Without absorbed effects, a group may be repeated.
+    The effect is τ = Δy − γ'Δz, for the jumps Δ in the outcome y and the covariates z, whose
+    coefficients γ are common to both sides. A fuzzy design divides by the same for the treatment.
+    Its variance is g'Vg, for the gradient g of τ in the jumps and their covariance V.
+
+    Without bias bandwidths the bias correction is skipped. A group may be listed more than once,
+    unless effects are absorbed.
     """
     local, sides = net_of_effects(local, groups, bandwidths, local.degree), sides_of(groups)
     nlevels = np.array(
@@ -105,7 +108,7 @@ def estimate_jumps(
 
 
 def jumps_over(local: LocalModel, h: Floats, is_robust: bool) -> Jumps:
-    """The jump of one sample at each of some bandwidths, which serve for its bias too."""
+    """The jump of an ungrouped study at several bandwidths, each its own bias bandwidth."""
     widths = np.column_stack((h, h))
     parts = [widths] if local.data.levels is None else widths[:, None]
     jumps = [
@@ -118,7 +121,7 @@ def jumps_over(local: LocalModel, h: Floats, is_robust: bool) -> Jumps:
 
 
 def holds_polynomial(local: LocalModel, sides: Ints, counts: Ints, degree: int) -> Bools:
-    """Whether so many rows on both sides of each group determine one, with a row to spare."""
+    """Whether both windows of each group identify a polynomial, with a row to spare."""
     left, right = ((local.data.ndistinct(sides, counts) > degree) & (counts > degree + 1)).T
     return left & right
 
@@ -153,7 +156,17 @@ def estimating_weights(local: LocalModel, fit: LocalFit, bandwidths: Floats) -> 
 def _fit_windows(
     local: LocalModel, bandwidths: Floats, bias_bandwidths: Floats | None, windows: Windows
 ) -> list[Floats]:
-    """Each window's polynomial, its residuals' products, and its plain and corrected `_level`."""
+    """Each window's coefficients, residual products, and plain and bias-corrected `_level`.
+
+    The plain estimate Σ wᵢyᵢ has degree p and bandwidth h. Let Σ vᵢyᵢ be the top coefficient of a
+    fit of degree p + 1 at the bias bandwidth b. The corrected estimate has the weights
+
+        wᵢ − (h/b)ᵖ⁺¹·(Σ wⱼuⱼᵖ⁺¹)·vᵢ,   where u = distance/h.
+
+    Its variance is computed from these weights, so it includes the noise of the correction. See
+    Calonico, Cattaneo and Titiunik, *Robust Nonparametric Confidence Intervals for
+    Regression-Discontinuity Designs*.
+    """
     h = bandwidths.ravel()[windows.positions]
     degree, nvariables = local.degree, len(local.data.values)
     fit = windows.fit(local.kernel, h, degree)
@@ -172,7 +185,7 @@ def _fit_windows(
 
 
 def _level(fit: LocalFit, operator: Floats, kind: Covariance) -> list[Floats]:
-    """One side's levels of the variables, their covariance, and sums over its rows."""
+    """One side's estimates at the cutoff, their covariance, and Σw², Σw⁴ and its number of rows."""
     squares, nrows = operator**2, [np.count_nonzero(flags) for flags in fit.weight > 0]
     return [
         np.vecdot(fit.windows.values, operator[:, None]),
@@ -182,7 +195,7 @@ def _level(fit: LocalFit, operator: Floats, kind: Covariance) -> list[Floats]:
 
 
 def _right_less_left(local: LocalModel, levels: list[Floats], nparams: Ints) -> RawJumps:
-    """The right side's levels less the left's."""
+    """Combine the `_level` of the two sides into jumps."""
     level, covariance, sums = levels
     squares, fourth_powers, nrows = sums.sum(axis=1).T
     spare_rows = nrows - nparams
@@ -209,7 +222,11 @@ def _degrees(local: LocalModel, groups: Ints, widths: Floats, jumps: RawJumps) -
 def _pooled_squares(
     local: LocalModel, group: int, widths: Floats, gradient: Floats, jump: Floats
 ) -> float:
-    """The sum of squared residuals of one polynomial through both sides, less the jump."""
+    """The residual sum of squares of one polynomial through both sides, with the jump removed.
+
+    See section 2.3 of Chen, Keilbar, Su and Wang, *Tests for Many Treatment Effects in Regression
+    Discontinuity Panel Data Models*.
+    """
     window, deriv = local.window(group, widths), local.deriv
     step = window.is_right * (window.u * widths.max()) ** deriv / factorial(deriv)
     y = gradient @ local.data.values[:, window.rows] - gradient @ jump * step

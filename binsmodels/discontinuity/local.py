@@ -2,7 +2,7 @@
 
 A window is the rows of one side within some width. Windows of like size are padded to one length
 and fitted together, so one large sample, a thousand small groups and a sweep over bandwidths all
-take the same route. The first axis of every array runs over the windows and the last over rows.
+use the same code. The first axis of every array runs over the windows and the last over rows.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -24,7 +24,7 @@ _BATCH_ROWS = 32_768
 
 
 class Windows:
-    """Some windows, each of which is the `counts` rows of a side that are nearest the cutoff."""
+    """A batch of windows. Each is the `counts` rows of one side that are nearest the cutoff."""
 
     def __init__(self, data: Sides, sides: Ints, counts: Ints, positions: Ints) -> None:
         self.data, self.sides, self.counts = data, sides, counts
@@ -39,12 +39,13 @@ class Windows:
         self.values = self.take(data.values).swapaxes(0, 1)
 
     def take(self, column: np.ndarray) -> np.ndarray:
+        """A column's values in each window, padded to one length."""
         if self._rows is None:
             return column[..., None, self.starts[0] : self.starts[0] + self.counts[0]]
         return column.take(self._rows, axis=-1)
 
     def put(self, column: Floats, values: Floats) -> None:
-        """The reverse of `take`."""
+        """Write each window's values into a column: the reverse of `take`."""
         if self._rows is None:
             self.take(column)[:] = values
         else:
@@ -103,7 +104,7 @@ class LocalFit(LocalPolynomials):
         return self.windows.take(cluster)
 
     def covariance(self, operator: Floats, kind: Covariance) -> Floats:
-        """The covariance, across the variables, of their sums under some weights."""
+        """The covariance matrix of the sums Σ wᵢyᵢ of all the variables, for weights w."""
         return kind.estimate(WindowScores(self, operator))
 
 
@@ -147,12 +148,12 @@ class LocalModel:
         return 1 + self.is_fuzzy
 
     def reaching(self, groups: Ints, widths: Floats) -> "LocalModel":
-        """The model with the rows at hand that lie within some groups' left and right widths."""
+        """The model with all rows in memory that lie within some groups' left and right widths."""
         data = self.data.reaching(sides_of(groups), widths)
         return self if data is self.data else replace(self, data=data)
 
     def counts(self, sides: Ints, widths: Floats) -> Ints:
-        """The rows within each width, in the shape of `sides`."""
+        """The number of rows within each width, in the shape of `sides`."""
         flat = np.broadcast_to(widths, sides.shape).ravel()
         return self.data.counts(sides.ravel(), flat, self.kernel.includes_edge).reshape(sides.shape)
 
@@ -182,7 +183,7 @@ class LocalModel:
     def on_windows(
         self, sides: Ints, widths: Floats, function: Callable[[Windows], Sequence[Floats]]
     ) -> list[Floats]:
-        """Arrays with an entry for each window, in the shape of `sides`."""
+        """Apply a function to batches of windows, and shape its results as `sides`."""
         flat = sides.ravel()
         # An empty window gets one row, so that it fails as any other that is too small does.
         counts = np.maximum(self.counts(sides, widths).ravel(), 1)
@@ -196,7 +197,11 @@ class LocalModel:
         return [values.reshape(*sides.shape, *values.shape[1:]) for values in joined]
 
     def adjustment(self, products: Floats) -> Floats:
-        """The combinations of variables that are y, and any treatment, net of the covariates."""
+        """The weights on the variables that give y, and any treatment, net of the covariates.
+
+        They are 1 on the variable itself and −(Z'WZ)⁻¹Z'Wy on the covariates, where Z and y are
+        residuals from the local polynomials. `products` holds those cross-products.
+        """
         first, nvariables = self.first_covariate, products.shape[-1]
         combinations = np.zeros((*products.shape[:-1], first))
         combinations[..., :first, :] = np.eye(first)
@@ -228,11 +233,12 @@ def _batches(counts: Ints) -> Iterator[Ints]:
 
 
 def ratio_gradient(combinations: Floats, outcome: Floats, treatment: Floats) -> Floats:
-    """The combination of variables that is, to first order, the outcome over the treatment."""
+    """The gradient of outcome/treatment in the variables' jumps, for the delta method."""
     with np.errstate(all="ignore"):
         weights = np.stack((1 / treatment, -outcome / treatment**2), axis=-1)
     return np.einsum("...qe,...e->...q", combinations, weights)
 
 
 def quadratic(vector: Floats, matrix: Floats) -> Floats:
+    """The quadratic form v'Mv, over any leading axes."""
     return np.einsum("...a,...ab,...b->...", vector, matrix, vector)

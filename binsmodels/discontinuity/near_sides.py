@@ -14,7 +14,7 @@ from binsmodels.sample.array_store import ArrayStore
 from binsmodels.sample.chunks import Chunks
 from binsmodels.sample.margin import Margin, Run, Runs
 
-# No rule asks for a distinct distance that is farther down a side than this.
+# This many distinct distances are kept for each side. No bandwidth rule needs more.
 _NEAREST = 16
 
 
@@ -28,7 +28,7 @@ def sides_from(chunks: Chunks[Records], cutoff: float, ngroups: int) -> Sides | 
 
 @dataclass(frozen=True, eq=False)
 class _SideSummaries:
-    """What the margins of x say about each side."""
+    """The size, range and nearest values of each whole side, from the sorted x of each group."""
 
     margins: list[Margin]
     """One for each group."""
@@ -49,7 +49,7 @@ def _side_summary(margin: Margin, cutoff: float, sign: int) -> tuple[int, int, f
     for page in margin:
         middle = page.x.searchsorted(cutoff)
         if len(own := page[:middle] if sign < 0 else page[middle:]):
-            # Values of x can differ by less than their distances can show.
+            # Distinct values of x can round to the same distance from the cutoff.
             distance = np.unique(np.abs(own.x - cutoff))
             size, largest = size + round(own.count), max(largest, distance[-1])
             ndistinct += len(distance) - (abs(own.x[0] - cutoff) == last)
@@ -59,7 +59,7 @@ def _side_summary(margin: Margin, cutoff: float, sign: int) -> tuple[int, int, f
 
 @dataclass(frozen=True, eq=False)
 class NearSides(Sides):
-    """Its records are the rows within `reach`. `reaching` takes a pass to fetch more."""
+    """Sides that hold only the rows within `reach`. `reaching` reads the source to load more."""
 
     reach: Floats
     whole: _SideSummaries
@@ -67,7 +67,7 @@ class NearSides(Sides):
 
     @classmethod
     def surveyed(cls, chunks: Chunks[Records], cutoff: float, ngroups: int) -> "NearSides | None":
-        """Find the margins and the means in one pass, and hold no row yet."""
+        """Collect the sorted x and the means in one pass, and keep no rows yet."""
         store, summaries = ArrayStore(), list[tuple[Records, Floats]]()
         runs = [Runs(store) for _ in range(ngroups)]
 
@@ -120,7 +120,7 @@ class NearSides(Sides):
         return self.stream
 
     def reaching(self, sides: Ints, widths: Floats) -> Sides:
-        # A window that is too narrow must still find a row of its own side to fail on.
+        # `on_windows` gives an empty window one row, so each side must keep its nearest.
         reach = np.maximum(self.reach, self.whole.nearest[:, 0])
         np.fmax.at(reach, sides.ravel(), np.broadcast_to(widths, sides.shape).ravel())
         reach[reach >= self.ranges] = np.inf
@@ -154,7 +154,7 @@ class NearSides(Sides):
 
 
 def _summarise(records: Records) -> tuple[Records, Floats, dict[int, Run]]:
-    """None of a chunk's rows, the sums of its values, and the run of x in each of its groups."""
+    """An empty copy of a chunk, the sums of its values, and the sorted x of each of its groups."""
     if records.group is None:
         runs = {0: Run.of(np.sort(records.x))}
     else:

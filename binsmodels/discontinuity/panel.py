@@ -39,6 +39,7 @@ _COINCIDE = (
     "The groups' running variables nearly coincide. If their errors are correlated too, the test "
     "of homogeneity rejects too often. Give time= to bm.rdd, or use center='closest'."
 )
+# The running variables of so many groups are compared, on at most so many values in all.
 _MOST_COMPARED = 50
 _FEWEST_COMPARED = 5
 _MOST_VALUES = 5_000_000
@@ -46,7 +47,10 @@ _LEVELS = np.linspace(0.02, 0.98, 49)
 
 
 def maximum_critical_value(ngroups: int, alpha: float, sides: int) -> float:
-    """The upper quantile of the largest of so many independent normals, or of their sizes."""
+    """The critical value of the largest of N independent normals, or of their absolute values.
+
+    It is Φ⁻¹(1 − (1 − (1 − α)^(1/N))/s), for a test with s sides.
+    """
     return float(-special.ndtri(-np.expm1(np.log1p(-check_alpha(alpha)) / ngroups) / sides))
 
 
@@ -206,7 +210,12 @@ class PanelResults:
         return self._test(deviation / se, sign, alpha, "all groups have the same effect")
 
     def _deviations(self, center: str) -> tuple[Floats, Floats]:
-        """Each effect's distance from a centre, and its standard error."""
+        """Each effect's distance from a centre, and its standard error.
+
+        For N independent effects with variances v, the distance of effect j from their mean has the
+        variance (1 − 2/N)vⱼ + Σv/N², as in the paper's Algorithm 2. Under Student's t, the distance
+        from the median has vⱼ + (π/2)Σv/N², which is our own correction.
+        """
         effect, se, size = self._jumps.effect, self._jumps.se, self.ngroups
         if size < 2:
             raise DataError("Homogeneity needs two groups or more, but only one was estimated.")
@@ -240,6 +249,10 @@ class PanelResults:
         return np.where(np.isfinite(normal), normal, statistics)
 
     def _test(self, statistics: Floats, sign: int, alpha: float, words: str) -> HypothesisTest:
+        """The test by the largest statistic T, with the p-value 1 − (1 − s·Φ(−T))^N for s sides.
+
+        See Algorithms 1 and 2 of the paper.
+        """
         normal, sides, direction = self._on_normal_scale(statistics), 1 if sign else 2, sign or 1
         against = sign * normal if sign else np.abs(normal)
         with np.errstate(divide="ignore"):
@@ -340,7 +353,7 @@ def _covariances_with_mean(fit: RDFit) -> tuple[Floats, float]:
 
 
 def _shares_by_period(fit: RDFit) -> sparse.csr_array:
-    """What each period adds to the error of each group, scaled to the group's own variance."""
+    """Each group's scores by period, scaled so that their squares sum to its variance."""
     local = net_of_effects(fit.local, fit.groups, fit.bandwidths, fit.local.degree)
     records, gradient = local.data.records, fit.jumps.gradient
     assert records.group is not None and records.period is not None
@@ -361,15 +374,17 @@ def _shares_by_period(fit: RDFit) -> sparse.csr_array:
 
 
 def _running_variables_coincide(fit: RDFit) -> bool:
-    """Whether the groups' x, but for origin and scale, are more alike than separate samples are.
+    """Whether the groups' standardised x are more alike than independent samples would be.
 
-    Quantiles are compared, so it needs no pairing of the rows.
+    Their quantiles must differ less than half as much, in squares, as after shuffling the rows
+    among the groups. Comparing quantiles needs no pairing of the rows.
     """
     data, groups = fit.local.data, fit.groups[:_MOST_COMPARED]
     if len(groups) < _FEWEST_COMPARED:
         return False
     sizes = data.group_sizes[groups]
-    # Every so many ranks of a large group have the noise of all its rows, which is that much less.
+    # Large groups are thinned to every step-th rank. Their quantiles keep the variance of the whole
+    # group, which is 1/step of that in the shuffled samples, so the comparison scales it back.
     step = 1 + sizes.sum() // _MOST_VALUES
     ranks = [np.arange(min(step // 2, size - 1), size, step)[None] for size in sizes]
     own = [_standardised(data.ranked(groups[k : k + 1], ranks[k])[0]) for k in range(len(groups))]
@@ -383,6 +398,6 @@ def _standardised(x: Floats) -> Floats:
 
 
 def _disagreement(samples: list[Floats]) -> float:
-    """The typical squared distance of a sorted sample's quantiles from the usual ones."""
+    """The median, over sorted samples, of the squared distance from the median quantiles."""
     quantiles = np.array([x[(_LEVELS * len(x)).astype(int)] for x in samples])
     return float(np.median(np.square(quantiles - np.median(quantiles, axis=0)).sum(axis=1)))

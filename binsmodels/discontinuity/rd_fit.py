@@ -1,4 +1,4 @@
-"""From a study to its bandwidths and jumps, leaving out or naming what the rows cannot support."""
+"""Fit a study: choose its bandwidths, estimate its jumps, and warn where the data are too thin."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +16,8 @@ from binsmodels.errors import DataError, listed
 from binsmodels.treatment.binary import WEAK_F
 
 _OUTCOME_ONLY_RULES = {"ik": imbens_kalyanaraman, "cv": cross_validated}
+
+# A window with fewer distinct x on a side, clusters, or rows for each level gets a warning.
 _FEW_VALUES = 10
 _FEW_CLUSTERS = 20
 _ROWS_PER_LEVEL = 10
@@ -23,7 +25,7 @@ _ROWS_PER_LEVEL = 10
 
 @dataclass(frozen=True, eq=False)
 class RDFit:
-    """The jumps of the groups that have one, each with a left and a right bandwidth."""
+    """The jump of each group that could be estimated, with its left and right bandwidths."""
 
     study: Study
     bandwidth_arguments: tuple[Any, Any]
@@ -79,7 +81,7 @@ def _rule(bandwidth: Any) -> str:
 
 
 def _report_unusable(study: Study, groups: Ints, is_usable: np.ndarray, reason: str) -> None:
-    """Raise if no group is usable, and else name those that are not."""
+    """Warn that the unusable groups are left out, or raise if no group is usable."""
     if not is_usable.any():
         raise DataError(f"{'The fit' if study.labels is None else 'Every group'} has {reason}")
     if not is_usable.all():
@@ -89,6 +91,7 @@ def _report_unusable(study: Study, groups: Ints, is_usable: np.ndarray, reason: 
 
 
 def _with_enough_rows(study: Study, rule: str) -> Ints:
+    """The groups that have enough distinct values of x on both sides for the rule."""
     data, degree = study.data, study.local.degree
     fewest = data.distinct_sizes.reshape(-1, 2).min(axis=1)
     needed = degree + (4 if rule in ("cct", "common") else 2)
@@ -120,6 +123,7 @@ def _bandwidths(
 
 
 def _selected(local: LocalModel, groups: Ints, rule: str) -> tuple[Floats, Floats]:
+    """Each group's bandwidth and bias bandwidth under a rule."""
     if rule in _OUTCOME_ONLY_RULES:
         widths = _OUTCOME_ONLY_RULES[rule](local, groups)
         return widths, widths
@@ -130,6 +134,7 @@ def _selected(local: LocalModel, groups: Ints, rule: str) -> tuple[Floats, Float
 
 
 def _given(study: Study, name: str, value: Any) -> Floats:
+    """The user's bandwidth as an array of one number, or of a left and a right one."""
     if np.shape(value) not in ((), (2,)):
         raise ValueError(
             f"{name} must be a number, or a pair for the left and the right; got {value!r}."
@@ -143,6 +148,7 @@ def _given(study: Study, name: str, value: Any) -> Floats:
 
 
 def _usable(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> np.ndarray:
+    """Whether each group has a valid estimate. A warning gives the reason for any that has none."""
     is_usable = np.isfinite(bandwidths.sum(axis=1))
     _report_unusable(
         study,
@@ -198,7 +204,7 @@ def _warn_of_sparse_windows(study: Study, groups: Ints, jumps: Jumps, bandwidths
         jumps.counts.sum(axis=1),
     )
     label = study.axis.label.replace("{", "{{").replace("}", "}}")
-    # A window of few rows is dealt with by Student's t. Ties hide how little it knows.
+    # Student's t allows for few rows, but not for many rows on a few values of x.
     warn(
         ((nvalues < _FEW_VALUES) & (jumps.counts >= 2 * nvalues)).any(axis=1),
         nvalues.min(axis=1),

@@ -57,7 +57,7 @@ if TYPE_CHECKING:
 
 
 def study_facts(study: Study, rule: str) -> dict[str, str]:
-    """What the summaries of one discontinuity and of a panel both begin with."""
+    """The first table of the summary, for one discontinuity or for a panel."""
     local = study.local
     design = ("fuzzy" if local.is_fuzzy else "sharp") + f" {study.change}" * bool(local.deriv)
     return {
@@ -420,7 +420,7 @@ def _sweep(study: Study, h: Floats, asked: BandOptions, is_robust: bool) -> Sens
 def _side_frame(
     axis: Axis, weights: Floats, mean: float, reach: float, side: int, chunk: Sides
 ) -> pd.DataFrame:
-    """The rows of one side within some reach, with a combination of their variables as y."""
+    """The rows of one side within `reach` of the cutoff, with a sum of their variables as y."""
     start, stop = chunk.edges[side : side + 2]
     rows = slice(start, start + chunk.distance[start:stop].searchsorted(reach, side="right"))
     columns = {
@@ -433,6 +433,7 @@ def _side_frame(
 def _binned_side(
     data: Sides, to_frame: Callable[[Sides], pd.DataFrame], nbins: Any, spacing: Spacing
 ) -> BinsResults:
+    """The binned regression on the frame that `to_frame` makes of one side."""
     table: Any = to_frame(data)
     if len(data) < data.sizes.sum():
         table = ChunkTable(data.chunks, to_frame, table.iloc[:0])

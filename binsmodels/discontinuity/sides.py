@@ -17,7 +17,7 @@ _BLOCK = 32_768
 
 @dataclass(frozen=True, eq=False)
 class Records(RowArrays):
-    """The columns of a discontinuity, in any order of the rows."""
+    """The rows of a discontinuity, in any order. All variables get the same local fits."""
 
     x: Floats
     values: Floats
@@ -41,14 +41,15 @@ class Records(RowArrays):
 
 @dataclass(frozen=True, eq=False)
 class Sides:
-    """Side 2g is the left of group g, and side 2g + 1 is its right.
+    """The rows sorted by side, and within each side by distance from the cutoff.
 
-    This class holds every row. `NearSides` holds those near the cutoff, and overrides the members
-    from `sizes` to `with_values`, which are about the whole of each side.
+    Side 2g is the left of group g, and side 2g + 1 is its right. This class holds every row.
+    `NearSides` holds only those near the cutoff, and overrides the members from `sizes` to
+    `with_values`, which describe whole sides.
     """
 
     records: Records
-    """Their values are centred."""
+    """The sorted rows, with `means` subtracted from their values."""
     distance: Floats
     means: Floats
     edges: Ints
@@ -59,7 +60,7 @@ class Sides:
     def of(
         cls, records: Records, cutoff: float, ngroups: int, means: Floats | None = None
     ) -> "Sides":
-        """The values are centred at their own means, unless others are given."""
+        """Sort some records, and centre their values at `means` or else at their own means."""
         order, distance = sort_order(np.abs(records.x - cutoff))
         side, nsides = records.sides(cutoff), 2 * ngroups
         regroup = side.astype(np.min_scalar_type(nsides)).take(order).argsort(kind="stable")
@@ -82,7 +83,7 @@ class Sides:
         return 1e-14 * abs(self.cutoff)
 
     def by_row(self, of_sides: np.ndarray) -> np.ndarray:
-        """Give each row its side's entry."""
+        """Expand an array with an entry for each side to one with an entry for each row."""
         return of_sides.repeat(np.diff(self.edges))
 
     def reduced(self, operation: np.ufunc, values: Floats, empty: float = 0.0) -> Floats:
@@ -149,7 +150,7 @@ class Sides:
         return self.distance[firsts[runs]]
 
     def ranked(self, groups: Ints, ranks: Ints) -> Floats:
-        """The x at some ranks, which count from zero. Each group has a row of them."""
+        """The order statistics of x, given a row of ranks for each group. Ranks count from zero."""
         middle, left = self.edges[2 * groups + 1, None], self.sizes[2 * groups, None]
         return self.records.x[np.where(ranks < left, middle - 1 - ranks, middle + ranks - left)]
 
@@ -163,11 +164,11 @@ class Sides:
         return MemoryChunks([self])
 
     def reaching(self, sides: Ints, widths: Floats) -> "Sides":
-        """These sides, with all rows at hand that lie within a width on each of some of them."""
+        """Load any rows within a width on each of some sides. This class has them all already."""
         return self
 
     def with_values(self, change: Callable[["Sides"], Floats]) -> "Sides":
-        """These sides with the values that a function gives for the rows of any chunk."""
+        """A copy whose variables are replaced by a function's result on each chunk."""
         return replace(self, records=replace(self.records, values=change(self)))
 
     @property
@@ -176,18 +177,18 @@ class Sides:
 
     @cached_property
     def resolution(self) -> Floats:
-        """For each variable, the least change in a local fit that is more than its rounding."""
+        """For each variable, the size below which a local estimate may be only rounding error."""
         return 1e-13 * np.abs(self.values).mean(axis=1) + 4 * np.spacing(np.abs(self.means))
 
     @cached_property
     def _ties(self) -> tuple[Ints, Ints]:
-        """Each row's run of equal distances, and where the runs start and the last one ends."""
+        """The index of each row's run of tied distances, and the boundaries of those runs."""
         is_first = np.concatenate(([True], self.distance[1:] != self.distance[:-1], [True]))
         is_first[self.edges] = True
         return is_first.cumsum() - 1, np.flatnonzero(is_first)
 
     def ndistinct(self, sides: Ints, counts: Ints) -> Ints:
-        """The number of distinct distances among the first so many rows of some sides."""
+        """The number of distinct distances among the first `counts` rows of some sides."""
         run, starts = self._ties[0], self.edges[sides]
         return run[starts + counts] - run[starts]
 
@@ -221,10 +222,13 @@ class Sides:
         return residuals, ends
 
     def neighbours(self, rows: Ints, first: Ints, stop: Ints) -> tuple[Floats, Ints]:
-        """The nearest-neighbour residuals of some rows, and where their neighbours end.
+        """The nearest-neighbour residuals of some rows, and the index past each one's neighbours.
 
-        Each row's neighbours are the three nearest from `first` up to `stop`, and all that tie
-        with the third.
+        The residual is √(k/(k + 1))·(yᵢ − ȳ), for the mean ȳ of the row's k neighbours, so its
+        square estimates the variance of yᵢ without a fitted curve. The neighbours are the three
+        nearest rows from `first` up to `stop`, and all that tie with the third. See Calonico,
+        Cattaneo and Titiunik, *Robust Nonparametric Confidence Intervals for
+        Regression-Discontinuity Designs*.
         """
         own, steps = self.distance.take(rows), np.arange(1, _NEIGHBOURS + 1)[:, None]
         before = own - self.distance.take(rows - steps, mode="clip")

@@ -1,4 +1,4 @@
-"""From the variables of a discontinuity to its sorted sides, with their names."""
+"""Read the data of a discontinuity into a `Study`: its rows, its local model and its names."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ from binsmodels.treatment.binary import check_varies
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The local model of one call of ``fit``, with the names that its results report."""
+    """What one call of ``fit`` works on: the local model, and the names that results report."""
 
     local: LocalModel
     axis: Axis
@@ -48,8 +48,9 @@ class Study:
     absorbed: list[str]
     encoded: EncodedData
     records_of: Callable[[Part], Records]
-    """Gives the rows of the study, with any that its donut leaves out, in a part of `encoded`."""
+    """Converts one part of `encoded` to records, before any donut is cut out."""
     remarks: list[str]
+    """Lines for the summary. Unlike `notes`, they give no warning."""
     notes: Notes
     donut: float = 0.0
 
@@ -59,10 +60,11 @@ class Study:
 
     @property
     def change(self) -> str:
-        """What happens at the cutoff, in a word."""
+        """What happens at the cutoff, as messages and figures call it."""
         return ("jump", "kink", "jump in curvature")[self.local.deriv]
 
     def names(self, groups: Ints) -> str:
+        """The labels of some groups, for a message."""
         assert self.labels is not None
         return listed((repr(self.labels[group]) for group in groups), 20)
 
@@ -71,7 +73,7 @@ class Study:
     ) -> "Study | None":
         """The same study on other rows, or at another cutoff. None if there are no rows.
 
-        `changes` are to its local model.
+        `prefix` begins each of its warnings, and `changes` replace fields of its local model.
         """
         if (data := sides_from(chunks, cutoff, self.data.ngroups)) is None:
             return None
@@ -104,7 +106,7 @@ def _beyond(least: float, chunk: Sides) -> Records:
 
 
 class Covariates:
-    """The controls of a formula, with dummies for its factors. It holds only one row of them."""
+    """Turns the controls of a formula into numeric columns, with dummies for factors."""
 
     def __init__(self, encoded: EncodedData) -> None:
         controls, columns = encoded.encoder.controls, encoded.columns
@@ -125,9 +127,10 @@ class Covariates:
     def independent(
         self, chunks: Chunks[Records], cutoff: float | None, degree: int, notes: Notes
     ) -> tuple[Chunks[Records], list[str]]:
-        """The chunks without the collinear covariates, which come last, and the others' names.
+        """The chunks without the collinear covariates, and the names of those that are kept.
 
-        Without a cutoff, polynomials in x explain no covariate.
+        A covariate is collinear if earlier ones and a polynomial in x on each side explain it. If
+        `cutoff` is None, a constant takes the place of the polynomials.
         """
         if not self.names:
             return chunks, []
@@ -142,6 +145,7 @@ class Covariates:
         return chunks.transformed(partial(Records.without_values, places=places)), kept
 
     def _gram(self, cutoff: float | None, degree: int, records: Records) -> tuple[Floats, int]:
+        """The cross-products of the polynomials and the covariates, and the number of rows."""
         polynomials = [np.ones(len(records))]
         if cutoff is not None:
             u = (records.x - cutoff) / self._unit
@@ -205,6 +209,7 @@ def read_study(
 
 
 def _records(covariates: Covariates, periods: pd.Index | None, part: Part) -> Records:
+    """The rows of one part of the data. A row with a frequency is repeated that many times."""
     rows, columns, time = part.rows, part.columns, part.rows.values.get("time")
     treatment = [rows.numbers("treatment")] if "treatment" in rows.values else []
     absorbed = columns.factors[covariates.layout.nreported :]
@@ -243,6 +248,6 @@ def _checked_cutoff(
 
 
 def _ends(is_fuzzy: bool, records: Records) -> Floats:
-    """The least and the greatest x, beside those of the treatment or else of the outcome."""
+    """The minimum and maximum of x, and of the treatment (in a sharp design, the outcome)."""
     columns = records.x, records.values[int(is_fuzzy)]
     return np.array([[own.min(), own.max()] for own in columns]).T

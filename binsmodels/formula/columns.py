@@ -18,7 +18,10 @@ from binsmodels.frames.dtypes import Codes
 
 @dataclass(frozen=True)
 class Columns:
-    """The estimation sample in its original order. The arrays may be the caller's own."""
+    """The estimation sample in its original order, before `sorted_rows` copies it into `Rows`.
+
+    The arrays may be the caller's own. So the controls are not stacked, and nothing is centred.
+    """
 
     x: Floats
     y: Floats
@@ -121,7 +124,7 @@ class Encoder:
         return Groups(self.labels[key], self.group_words, labels, shares_controls, settings)
 
     def encoding(self, centring: Centring) -> Encoding:
-        """What was learned. It needs `columns` to have run once."""
+        """The levels, names and centring that results need. `columns` must have been called."""
         return Encoding(
             formula=self.formula,
             axes=self.axes,

@@ -1,4 +1,4 @@
-"""Kernels, and the equivalent kernels of local polynomials."""
+"""Kernels, local polynomials, and their equivalent kernels."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class Kernel:
     name: str
     power: int
     pilot_constant: float
-    """Of the normal-reference bandwidth for a density."""
+    """The constant in the normal-reference bandwidth for a density."""
 
     @property
     def includes_edge(self) -> bool:
@@ -124,7 +124,11 @@ def inverses(matrices: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class EquivalentKernel:
-    """The weights that one coefficient of a local polynomial puts on the rows, in large samples."""
+    """The weights that one coefficient of a local polynomial puts on the rows, in large samples.
+
+    For the coefficient on power ν they are e_ν'(∫ r r' k)⁻¹ r(u) k(u), for the kernel k and r(u) =
+    (1, u, ..., uᵖ). At a boundary the integral is over positive u only.
+    """
 
     kernel: Callable[[Floats], Any]
     degree: int
@@ -142,7 +146,7 @@ class EquivalentKernel:
 
     @cached_property
     def _reach(self) -> float:
-        """Where the kernel ends. One that is written for distances up to 1 only ends there."""
+        """The end of the kernel's support. It is 1 if the kernel never falls to zero."""
         u = np.linspace(0, 16, 16_001)
         values = self._kernel(u[:1_001])
         if not values.max() > 0:
@@ -193,14 +197,18 @@ class EquivalentKernel:
         return float(weights @ self(points) ** 2)
 
     def correlation(self, lags: Floats) -> Floats:
-        """The correlation of the estimates at two bandwidths whose logs differ by each lag."""
+        """The correlation of the estimates at two bandwidths whose logs differ by each lag.
+
+        At lag t it is e^(−t/2) ∫k(u)k(ue^(−t))du / ∫k², for this equivalent kernel k. See Armstrong
+        and Kolesár, *A Simple Adjustment for Bandwidth Snooping*.
+        """
         points, weights = self.quadrature
         products = self(np.outer(np.exp(-lags), points)) @ (weights * self(points))
         return np.exp(-lags / 2) * products / self.squared_norm
 
     @property
     def roughness(self) -> float:
-        """How fast the correlation falls at lag zero: not at all, unless the kernel jumps."""
+        """Minus the slope of the correlation at lag zero. It is zero unless the kernel jumps."""
         ends = np.array([1.0] if self.boundary else [-1.0, 1.0])
         return float((self(ends) ** 2).sum() / (2 * self.squared_norm))
 

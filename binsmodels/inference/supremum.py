@@ -29,7 +29,8 @@ _LAST_NODE = 11
 _STEADY_NODE = 7
 _GRID_STEP = 0.035
 _FEWEST_POINTS = 17
-# Siegmund's constant: a rough path overshoots its maximum on a grid by so many step deviations.
+# Siegmund's constant: the maximum of a rough path exceeds that on a grid by this many standard
+# deviations of one step.
 _OVERSHOOT = 0.5826
 # The maximum of a rough process keeps growing as a search gets finer. We allow for bandwidths 0.2%
 # apart, which is every distinct window of 500 rows. The continuum would add 0.026.
@@ -44,7 +45,7 @@ class Supremum:
     sides: int
 
     def tail(self, level: float, log_ratio: float) -> float:
-        """The chance that it exceeds a level."""
+        """The probability that it exceeds a level, over bandwidths with a given log ratio."""
         position = np.sqrt(log_ratio) / _ROOT_STEP
         if position < _LAST_NODE:
             node, share = int(position), position % 1
@@ -71,7 +72,7 @@ class Supremum:
 
 @lru_cache(maxsize=4_096)
 def _log_inflation(supremum: Supremum, node: int, step: int) -> float:
-    """The log of the tail over the range, relative to that at one point."""
+    """The log of the tail probability over the range, divided by that at one point."""
     conditioned, loadings, spacing = _paths(supremum.kernel, node)
     level = step * _LEVEL_STEP
     missed = np.sqrt(2 * supremum.kernel.roughness) * (np.sqrt(spacing) - np.sqrt(_FINEST_SEARCH))
@@ -91,7 +92,7 @@ def _log_inflation(supremum: Supremum, node: int, step: int) -> float:
 @lru_cache(maxsize=3)
 @one_blas_thread()
 def _paths(kernel: EquivalentKernel, node: int) -> tuple[Floats, Floats, float]:
-    """Paths held at zero at one point each, how they move with that point, and the grid's step."""
+    """Paths conditioned to be zero at one point each, their loadings on it, and the grid's step."""
     span = (node * _ROOT_STEP) ** 2
     lags = np.linspace(0, span, max(_FEWEST_POINTS, int(span / _GRID_STEP) + 1))
     correlation = linalg.toeplitz(kernel.correlation(lags))

@@ -135,7 +135,7 @@ class BandOptions:
     def of(
         cls, given: Any, alpha: float, alternative: str, max_bias: Any, policy: InferencePolicy
     ) -> "BandOptions":
-        """`given` is the argument that holds the values."""
+        """Check the options. `given` is the user's pair or list of values of the parameter."""
         check_choice("alternative", alternative, SIGNS)
         return cls(alpha, alternative, max_bias, policy.holds_at_listed_values_only(len(given)))
 
@@ -209,6 +209,6 @@ def tuning_values(name: str, given: Any, npoints: Any, may_be_zero: bool = False
 
 
 def lengths(axis: Axis, given: Any) -> Any:
-    """Bandwidths as numbers, which they need not be for an x that holds times."""
+    """Bandwidths as numbers. For an x that holds times, the user may give durations."""
     is_flat = np.asarray(given, dtype=object).ndim == 1
     return [axis.to_length(value) for value in given] if is_flat else given

@@ -67,7 +67,7 @@ class Rows(RowArrays):
     """Sampling weight times frequency."""
     frequency: Floats | None = None
     offset: Floats | None = None
-    """A known part of the index. Where the outcome can be shifted instead, there is none."""
+    """A known part of the linear index. None if it was subtracted from the outcome instead."""
     group: Ints | None = None
     second: Floats | None = None
     """The other binned variable of a heat map."""
@@ -79,7 +79,7 @@ class Rows(RowArrays):
         return rows if len(parts) == 1 else rows[rows.x.argsort(kind="stable")]
 
     def between(self, low: float, high: float) -> "Rows":
-        """Those of sorted rows whose x is above `low`, and at most `high`."""
+        """The rows with low < x <= high. They must be sorted."""
         return self[slice(*self.x.searchsorted([low, high], side="right"))]
 
     @property

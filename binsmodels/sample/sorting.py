@@ -14,17 +14,17 @@ from binsmodels.loops.inner import gather
 from binsmodels.sample.chunks import Chunks, MemoryChunks
 from binsmodels.sample.rows import Rows
 
-# The gather of a chunk stays in cache, and its bins are still long enough to be summed by BLAS.
+# A chunk of this size is reordered within the CPU cache, and its bins are long enough for BLAS.
 CHUNK_ROWS = 131_072
-# Each chunk makes its own tables of sums by level, so it needs rows enough to repay them.
+# Each chunk makes its own tables of sums by level, so chunks grow with the number of levels.
 _ROWS_PER_LEVEL = 250
 
-# With fewer, a chunk for each thread would make tables that outweigh the data.
+# With fewer rows a level, those tables would be larger than the data, so fewer chunks are made.
 _FEWEST_ROWS_PER_LEVEL = 20
 
 
 def sorted_chunks(columns: Columns, centring: Centring, layout: Layout, threads: int) -> list[Rows]:
-    """Chunks of equal size, as many for each of some threads."""
+    """Sorted chunks of equal size, whose number is a multiple of the threads where possible."""
     nrows = len(columns.x)
     nlevels = max([0, *layout.nlevels, *(ncodes for ncodes, _ in layout.clusters)])
     nchunks = threads * -(-nrows // (threads * max(CHUNK_ROWS, _ROWS_PER_LEVEL * nlevels)))
@@ -41,7 +41,7 @@ def sorted_chunks(columns: Columns, centring: Centring, layout: Layout, threads:
 
 
 def without_small_chunks(chunks: Chunks[Rows]) -> Chunks[Rows]:
-    """The chunks as one, if they are in memory and too small to repay the fixed cost of each."""
+    """Merge chunks in memory into one if they are small, since each chunk has a fixed cost."""
     if not isinstance(chunks, MemoryChunks) or len(chunks.parts) < 2:
         return chunks
     is_small = sum(map(len, chunks.parts)) <= CHUNK_ROWS
@@ -56,7 +56,7 @@ def sorted_rows(
 ) -> Rows:
     """Copy some consecutive rows in order of x, and centre them.
 
-    A `buffer` has a row for each of x, y and the dense controls.
+    They are written to `buffer`, if given, which has a row for each of x, y and the dense controls.
     """
     centring = centring or Centring(0.0, np.zeros(len(columns.dense)))
     buffer = np.empty((2 + len(columns.dense), len(columns.x[part]))) if buffer is None else buffer

@@ -1,4 +1,4 @@
-"""What the estimators for a binary treatment share: their formula, their rows and their band."""
+"""What the models of a treatment share: their options, their formula, their rows and their band."""
 
 from collections.abc import Mapping
 from typing import Any, TypedDict
@@ -21,7 +21,7 @@ WEAK_F = 10
 
 
 class RowOptions(TypedDict, total=False):
-    """What `trimmed_ate`, `late` and `rdd` all take."""
+    """The keyword arguments that choose the rows of a treatment model or of a discontinuity."""
 
     subset: Column | None
     missing: str

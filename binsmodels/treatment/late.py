@@ -117,7 +117,15 @@ class LATE:
 
 
 def _wald_estimate(rows: Rows, width: float, notes: Notes) -> tuple[float, float, int]:
-    """The instrumental-variable estimate on the two ends, its robust error, and their size."""
+    """The Wald estimate on the two ends of the instrument, its robust error, and their rows.
+
+    With means over the rows within h of the upper (+) and the lower (−) end,
+
+        θ = (ȳ₊ − ȳ₋)/(d̄₊ − d̄₋),   Var θ = (s₊²/n₊ + s₋²/n₋)/(d̄₊ − d̄₋)²,
+
+    for the treatment d and the variance s² of y − θd at each end. See section 4.3 of Armstrong and
+    Kolesár, *A Simple Adjustment for Bandwidth Snooping*.
+    """
     z = rows.x
     width = min(width, (z[-1] - z[0]) / 2)
     start = int(z.searchsorted(z[-1] - width))

@@ -146,7 +146,12 @@ class TrimmedATE:
 
 
 def _variances_of_sums(results: list[tuple[float, float, int]]) -> Floats:
-    """They play the part of bandwidths: the less is trimmed, the larger they should be."""
+    """The variances (se·N)² for N untrimmed rows, which take the place of bandwidths in the band.
+
+    Their ratio at the two ends gives the critical value: see equation (5) of Armstrong and Kolesár,
+    *A Simple Adjustment for Bandwidth Snooping*. They should grow as less is trimmed, so any that
+    noise puts out of order are clipped and sorted.
+    """
     variances = np.array([(se * nobs) ** 2 for _, se, nobs in reversed(results)])
     if variances[0] == 0:
         return np.ones(len(variances))
@@ -181,7 +186,12 @@ class _Weighting:
 
     @one_blas_thread()
     def effect(self, rows: Rows, y: Floats) -> tuple[float, float, Floats]:
-        """The effect, its error allowing for the fitted propensity, and that propensity."""
+        """The effect, its standard error, and the fitted propensity e.
+
+        For the treatment d, the effect is Σ(dy/e)/Σ(d/e) − Σ((1 − d)y/(1 − e))/Σ((1 − d)/(1 − e)).
+        Its variance is the sum of the rows' squared influences. Each includes the row's influence
+        through the logit's coefficients, which allows for e being estimated.
+        """
         sample = Sample(MemoryChunks([rows]), self.layout)
         problem = Regression.on(sample, self.candidates, "").problem_without_collinear(
             constant_basis(sample)
@@ -212,9 +222,11 @@ class _Weighting:
 def _augmented(
     design: Floats, y: Floats, treated: Floats, own: Floats
 ) -> tuple[float, Floats, list[Floats]]:
-    """The augmented estimate, its influence but for the logit, and its weighted residuals.
+    """The doubly robust effect, its influences at a fixed propensity, and its weighted residuals.
 
-    `own` is each row's probability of the arm that it is in.
+    Each arm's mean is the average of m + a(y − m)/p, where a marks the arm's rows and m is the
+    linear regression of y within it. p, which is `own`, is each row's probability of the arm it is
+    in.
     """
     design, means, influences, weighted = design / np.linalg.norm(design, axis=0), [], [], []
     for arm in (treated, 1 - treated):
