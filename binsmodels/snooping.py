@@ -185,10 +185,8 @@ def breakdown_ratio(
         It is 1 for an estimate that is not significant even without snooping, and infinite for one
         that survives any ratio that a float can hold.
     """
-    supremum, statistic = (
-        _supremum(kernel, degree, deriv, boundary, sides),
-        abs(_checked(estimate, se)) / se,
-    )
+    supremum = _supremum(kernel, degree, deriv, boundary, sides)
+    statistic = abs(_checked(estimate, se)) / se
     if statistic <= _normal_quantile(alpha, sides):
         return 1.0
 
@@ -202,10 +200,8 @@ def breakdown_ratio(
 
 
 def _supremum(kernel: Any, degree: Any, deriv: Any, boundary: Any, sides: Any) -> Supremum:
-    kernel, degree = (
-        kernel if callable(kernel) else named_kernel(kernel),
-        check_spline(degree, None)[0],
-    )
+    kernel = kernel if callable(kernel) else named_kernel(kernel)
+    degree = check_spline(degree, None)[0]
     equivalent = EquivalentKernel(
         kernel, degree, check_flag("boundary", boundary), check_whole("deriv", deriv, 0, degree)
     )

@@ -86,8 +86,6 @@ class WindowScores(Scores):
 
 def row_products(left: Floats, right: Floats) -> Floats:
     """For each window, the product of every row of one array with every row of another."""
-    return (
-        np.vecdot(left[:, :, None], right[:, None])
-        if left.shape[1] < 8
-        else left @ right.swapaxes(1, 2)
-    )
+    if left.shape[1] < 8:
+        return np.vecdot(left[:, :, None], right[:, None])
+    return left @ right.swapaxes(1, 2)

@@ -88,10 +88,8 @@ class Cells:
     def grid(self, size: int) -> Floats:
         """A grid of `size` by `size` evenly spaced points strictly inside each cell."""
         steps = np.arange(1, size + 1) / (size + 1)
-        shares, (lower, upper) = (
-            np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 1, 2),
-            self.edges,
-        )
+        shares = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 1, 2)
+        lower, upper = self.edges
         # Values of a discrete variable that were merged share one point, their mean.
         is_merged = [axis.discrete for axis in self.axes] & (upper > lower)
         points = np.where(is_merged, self.means, lower + shares * (upper - lower))
@@ -102,11 +100,8 @@ class Cells:
         first, second = (axis.edges.mean(axis=0) for axis in self.axes)
         means = np.stack(np.meshgrid(first, second, indexing="ij"), axis=-1).reshape(-1, 2)
         is_kept, sizes = other.locate(means) >= 0, np.zeros(len(means), dtype=np.intp)
-        is_kept[self.numbers], sizes[self.numbers], means[self.numbers] = (
-            True,
-            self.sizes,
-            self.means,
-        )
+        is_kept[self.numbers] = True
+        sizes[self.numbers], means[self.numbers] = self.sizes, self.means
         return Cells(self.axes, np.flatnonzero(is_kept), sizes[is_kept], means[is_kept])
 
 

@@ -332,9 +332,7 @@ class _OneSidedLines:
         data, self.kernel = local.data, local.kernel
         rows = slice(*data.edges[side : side + 2])
         self.distance, self.y = data.distance[rows] / reach, data.values[0, rows]
-        self.weight = weighted(
-            np.ones(len(self.y)), None if data.weight is None else data.weight[rows]
-        )
+        self.weight = np.ones(len(self.y)) if data.weight is None else data.weight[rows]
         values, rank = np.unique(self.distance, return_inverse=True)
         is_near = self.distance <= np.median(self.distance)
         self.targets = np.flatnonzero(is_near & (rank + _FEWEST_VALUES < len(values)))
@@ -357,9 +355,8 @@ class _OneSidedLines:
 
     def _predicted(self, rows: np.ndarray, widths: Floats) -> Floats:
         own, power = self.distance[rows], self.kernel.power
-        start, stop = (
-            self.distance.searchsorted(end, side="right") for end in (own[None], own + widths)
-        )
+        start = self.distance.searchsorted(own[None], side="right")
+        stop = self.distance.searchsorted(own + widths, side="right")
         moments = self.sums[..., stop] - self.sums[..., start]
         # Repeated differences move the origin of the powers to the predicted row.
         for lowest in range(1, len(moments)):

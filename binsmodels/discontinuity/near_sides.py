@@ -111,9 +111,8 @@ class NearSides(Sides):
 
     def deviations(self, groups: Ints) -> Floats:
         variances = [self.whole.margins[group].moments(self.cutoff)[1] for group in groups]
-        return np.sqrt(
-            np.array(variances) * self.group_sizes[groups] / (self.group_sizes[groups] - 1)
-        )
+        sizes = self.group_sizes[groups]
+        return np.sqrt(np.array(variances) * sizes / (sizes - 1))
 
     @property
     def chunks(self) -> Chunks[Sides]:

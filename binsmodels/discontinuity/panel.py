@@ -178,9 +178,8 @@ class PanelResults:
             The largest statistic and its p-value. Its `x` is the group that has it.
         """
         sign = SIGNS[check_choice("alternative", alternative, SIGNS)]
-        words = (
-            f"every group's effect is {({0: 'zero', 1: 'at most zero', -1: 'at least zero'})[sign]}"
-        )
+        null = {0: "zero", 1: "at most zero", -1: "at least zero"}[sign]
+        words = f"every group's effect is {null}"
         return self._test(self._jumps.effect / self._jumps.se, sign, alpha, words)
 
     def test_homogeneity(
@@ -229,9 +228,8 @@ class PanelResults:
             # The paper uses the mean's variance here too. But an extreme group does not pull the
             # median toward itself, so with ten groups that rejects twice too often.
             variance += 2 * se**2 / size + (np.pi / 2 - 1) * (se @ se) / size**2
-        return effect - (effect.mean() if center == "mean" else np.median(effect)), np.sqrt(
-            variance
-        )
+        middle = effect.mean() if center == "mean" else np.median(effect)
+        return effect - middle, np.sqrt(variance)
 
     def _closest_value(self) -> float:
         """The value from which the most distant groups on either side are equally far."""

@@ -199,10 +199,8 @@ def _warn_of_sparse_windows(study: Study, groups: Ints, jumps: Jumps, bandwidths
             where = _where(study, groups[is_sparse])
             study.notes.add(f"The window{where} holds " + words.format(numbers[is_sparse].min()))
 
-    nvalues, nrows = (
-        study.data.ndistinct(sides_of(groups), jumps.counts),
-        jumps.counts.sum(axis=1),
-    )
+    nvalues = study.data.ndistinct(sides_of(groups), jumps.counts)
+    nrows = jumps.counts.sum(axis=1)
     label = study.axis.label.replace("{", "{{").replace("}", "}}")
     # Student's t allows for few rows, but not for many rows on a few values of x.
     warn(

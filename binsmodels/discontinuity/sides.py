@@ -200,10 +200,8 @@ class Sides:
         while (is_open := low < high).any():
             middle = (low + high) // 2
             is_within = self.distance.take(middle, mode="clip") < limit
-            low, high = (
-                np.where(is_open & is_within, middle + 1, low),
-                np.where(is_within, high, middle),
-            )
+            low = np.where(is_open & is_within, middle + 1, low)
+            high = np.where(is_within, high, middle)
         return low - starts
 
     @cached_property

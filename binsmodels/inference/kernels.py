@@ -171,11 +171,9 @@ class EquivalentKernel:
     def quadrature(self) -> tuple[Floats, Floats]:
         """Points and weights for integrals over the support, rescaled to end at 1."""
         points, weights = _gauss_legendre()
-        return (
-            (points, weights)
-            if self.boundary
-            else (np.r_[-points, points], np.r_[weights, weights])
-        )
+        if self.boundary:
+            return points, weights
+        return np.r_[-points, points], np.r_[weights, weights]
 
     @cached_property
     def _polynomial(self) -> Floats:

@@ -50,11 +50,9 @@ class Supremum:
         if position < _LAST_NODE:
             node, share = int(position), position % 1
             below = self._tail_at(level, node)
-            return (
-                below
-                if share == 0
-                else below + share * max(self._tail_at(level, node + 1) - below, 0)
-            )
+            if share == 0:
+                return below
+            return below + share * max(self._tail_at(level, node + 1) - below, 0)
         steady, last = (
             np.log1p(-min(self._tail_at(level, k), 1 - 1e-12)) for k in (_STEADY_NODE, _LAST_NODE)
         )

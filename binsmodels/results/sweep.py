@@ -64,11 +64,8 @@ class Sensitivity:
         """
         if self.alternative == "two-sided":
             raise AttributeError('A bound is one-sided. Ask for alternative="greater" or "less".')
-        return float(
-            self.frame["lower"].max()
-            if self.alternative == "greater"
-            else self.frame["upper"].min()
-        )
+        lower, upper = self.frame["lower"], self.frame["upper"]
+        return float(lower.max() if self.alternative == "greater" else upper.min())
 
     @property
     def verdict(self) -> Verdict:

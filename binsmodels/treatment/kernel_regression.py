@@ -78,29 +78,21 @@ class KernelRegression:
         given = (x.std() / 4, x.std()) if bandwidths is None else lengths(axis, bandwidths)
         h, order = tuning_values("bandwidths", given, npoints), np.abs(x).argsort()
         asked = BandOptions.of(given, alpha, alternative, max_bias, policy)
-        rows, counts = (
-            np.array([x, columns.y, weight])[:, order],
-            np.abs(x)[order].searchsorted(h, "right"),
-        )
+        rows = np.array([x, columns.y, weight])[:, order]
+        counts = np.abs(rows[0]).searchsorted(h, "right")
+        kind = policy.kernel_regression_covariance
         estimate, se, degrees, nobs, effective = np.transpose(
-            [
-                self._estimate(rows[:, :count], width, policy.kernel_regression_covariance)
-                for count, width in zip(counts, h, strict=True)
-            ]
+            [self._estimate(rows[:, :n], width, kind) for n, width in zip(counts, h, strict=True)]
         )
         note_small_window(notes, h[0], effective[0])
         # A window that an end of x cuts short gets the critical value of a boundary, if larger.
         is_cut = bool(h[-1] > min(-x.min(), x.max()))
+        estimator = {"kernel": self._kernel, "degree": self._degree, "deriv": self._deriv}
         bands = [
             snooping_band(
                 {"h": h, "estimate": estimate, "se": se, "nobs": nobs.astype(int)},
                 h,
-                {
-                    "kernel": self._kernel,
-                    "degree": self._degree,
-                    "deriv": self._deriv,
-                    "boundary": boundary,
-                },
+                estimator | {"boundary": boundary},
                 asked,
                 policy.local_degrees(degrees),
                 title=self._title,
