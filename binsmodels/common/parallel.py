@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from contextvars import copy_context
@@ -26,6 +26,41 @@ _FEW_ROWS = 4_000
 
 # While the main thread limits BLAS, this holds the number of threads that the user allows it.
 _allowed_before: list[int] = []
+
+
+def add(left: Any, right: Any) -> Any:
+    """Add two results of a pass: numbers, arrays, or tuples of them. Lists are joined."""
+    if isinstance(left, tuple):
+        return tuple(add(a, b) for a, b in zip(left, right, strict=True))
+    return left + right
+
+
+class PairwiseTotal(Generic[Result]):
+    """Combines results as they arrive, in order, along a balanced tree.
+
+    It holds few results at once, and each goes through few combinations, which keeps sums accurate.
+    """
+
+    def __init__(self, combine: Combine[Result]) -> None:
+        self._combine, self._count = combine, 0
+        self._pending: list[Result] = []
+
+    def add(self, result: Result) -> None:
+        self._count = count = self._count + 1
+        while count % 2 == 0:
+            result, count = self._combine(self._pending.pop(), result), count // 2
+        self._pending.append(result)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._pending
+
+    def value(self) -> Result:
+        """The combination of all results. There must be at least one."""
+        total = self._pending.pop()
+        while self._pending:
+            total = self._combine(self._pending.pop(), total)
+        return total
 
 
 def thread_count(nrows: int) -> int:
@@ -88,6 +123,15 @@ def thread_each(
                 task.cancel()
 
 
+def thread_reduce(
+    function: Callable[[Item], Result], items: Sequence[Item], combine: Combine[Result], nrows: int
+) -> Result:
+    """Apply a function to each item on threads, and combine the results pairwise, in order."""
+    total = PairwiseTotal(combine)
+    thread_each(function, items, total.add, nrows, len(items))
+    return total.value()
+
+
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """Threads are kept, since new ones start with cold memory. A forked process needs its own."""
@@ -101,38 +145,3 @@ def _blas() -> ThreadpoolController:
 
 def _blas_threads() -> int:
     return min((own.num_threads for own in _blas().lib_controllers), default=os.cpu_count() or 1)
-
-
-def add(left: Any, right: Any) -> Any:
-    """Add two results of a pass: numbers, arrays, or tuples of them. Lists are joined."""
-    if isinstance(left, tuple):
-        return tuple(add(a, b) for a, b in zip(left, right, strict=True))
-    return left + right
-
-
-class PairwiseTotal(Generic[Result]):
-    """Combines results as they arrive, in order, along a balanced tree.
-
-    It holds few results at once, and each goes through few combinations, which keeps sums accurate.
-    """
-
-    def __init__(self, combine: Combine[Result]) -> None:
-        self._combine, self._count = combine, 0
-        self._pending: list[Result] = []
-
-    def add(self, result: Result) -> None:
-        self._count = count = self._count + 1
-        while count % 2 == 0:
-            result, count = self._combine(self._pending.pop(), result), count // 2
-        self._pending.append(result)
-
-    @property
-    def is_empty(self) -> bool:
-        return not self._pending
-
-    def value(self) -> Result:
-        """The combination of all results. There must be at least one."""
-        total = self._pending.pop()
-        while self._pending:
-            total = self._combine(self._pending.pop(), total)
-        return total

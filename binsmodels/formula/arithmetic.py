@@ -34,7 +34,7 @@ def evaluated(code: str, columns: Mapping[str, pd.Series], variables: Mapping[st
     names |= {name: _computable(column) for name, column in columns.items()}
     whole = [name for name in columns if names[name].dtype.kind in "iu"]
     with np.errstate(all="ignore"):
-        if any(_needs_python_integers(code, column) for column in columns.values()):
+        if any(_needs_python_integers(code, own, names[name]) for name, own in columns.items()):
             exact = {name: _in_python(own) for name, own in columns.items() if _is_whole(own)}
             # NumPy's functions, such as the logarithm, take only doubles.
             with suppress(TypeError, ValueError, ArithmeticError):
@@ -44,16 +44,18 @@ def evaluated(code: str, columns: Mapping[str, pd.Series], variables: Mapping[st
         return _without_wrapping(code, names, {name: names[name].astype(float) for name in whole})
 
 
-def _needs_python_integers(code: str, column: pd.Series) -> bool:
-    """Whether a column of whole numbers would become doubles, with other text or fewer digits.
+def _needs_python_integers(code: str, column: pd.Series, converted: pd.Series) -> bool:
+    """Whether `_computable` turned integers into doubles, and so changed their text or digits.
 
-    A power that varies is left to doubles, since in Python's integers it can grow without limit.
+    An expression with a variable exponent stays in doubles, since in Python's integers it can grow
+    without limit. The type of an object column is slow to infer, so that test comes last.
     """
-    if not _is_whole(column) or _VARYING_POWER.search(code):
+    if converted.dtype.kind != "f" or column.dtype.kind == "f" or _VARYING_POWER.search(code):
         return False
-    if column.dtype != object and not column.hasnans:
-        return False
-    return bool(_WRITES_TEXT.search(code) or (column.dropna().abs() > _EXACT_IN_DOUBLES).any())
+    if _WRITES_TEXT.search(code):
+        return _is_whole(column)
+    large = column[np.abs(converted.to_numpy()) >= _EXACT_IN_DOUBLES]
+    return bool(len(large) and (large.abs() > _EXACT_IN_DOUBLES).any() and _is_whole(column))
 
 
 def _is_whole(column: pd.Series) -> bool:
@@ -97,10 +99,9 @@ def _kind(value: Any) -> str:
 def _computable(series: pd.Series) -> pd.Series:
     """A column as flags, 64-bit integers or doubles; or as labels that compare when missing."""
     kind = series.dtype.kind
-    if kind_of(series) != "number":
+    if (content := kind_of(series)) != "number":
         has_gaps = getattr(series.dtype, "na_value", None) is pd.NA and series.hasnans
-        is_text = has_gaps and kind_of(series) == "label"
-        return _in_python(series) if is_text else series
+        return _in_python(series) if has_gaps and content == "label" else series
     if kind in "biu" and not series.hasnans:
         is_huge = kind == "u" and series.max() > np.iinfo(np.int64).max if len(series) else False
         return series.astype(bool if kind == "b" else "uint64" if is_huge else "int64")

@@ -83,7 +83,7 @@ def centre(values: Floats) -> float:
     return (
         float(values[0])
         if values[0] == values[-1] and np.ptp(values) == 0
-        else _probed(values).mean()
+        else _subsample(values).mean()
     )
 
 
@@ -91,11 +91,11 @@ def rounding_variances(dense: Sequence[Floats], is_rounded: Bools) -> Floats:
     """The variance of the error that single precision has left in a value of each column."""
     variances = np.zeros(len(dense))
     for column in np.flatnonzero(is_rounded).tolist():
-        variances[column] = _SINGLE_PRECISION**2 * np.mean(_probed(dense[column]) ** 2)
+        variances[column] = _SINGLE_PRECISION**2 * np.mean(_subsample(dense[column]) ** 2)
     return variances
 
 
-def _probed(column: Floats) -> Floats:
+def _subsample(column: Floats) -> Floats:
     return column[:: 1 + len(column) // _PROBED_ROWS]
 
 
@@ -105,7 +105,7 @@ def _mixing(dense: Sequence[Floats], noise: Floats) -> Floats | None:
     It is found on a few rows only. That is enough, because every invertible triangle gives the same
     fit, and this one only has to make the fit accurate.
     """
-    probe = np.array([_probed(column) for column in dense])
+    probe = np.array([_subsample(column) for column in dense])
     sizes = np.vecdot(probe, probe)
     probe -= probe.mean(axis=1, keepdims=True)
     spreads, mixing = np.vecdot(probe, probe), np.eye(len(dense))
@@ -119,7 +119,7 @@ def _mixing(dense: Sequence[Floats], noise: Floats) -> Floats | None:
             _ROUNDING * spreads[column], 1e-28 * sizes[column], len(rest) * recipe**2 @ noise
         ):
             continue
-        if left < _NEARLY_COLLINEAR * spreads[column] and _is_whole_or_clear(
+        if left < _NEARLY_COLLINEAR * spreads[column] and _is_real_residual(
             dense[column], left / spreads[column]
         ):
             # Columns that hardly take part are left out, so that dropping them later is harmless.
@@ -131,6 +131,6 @@ def _mixing(dense: Sequence[Floats], noise: Floats) -> Floats | None:
     return None if np.array_equal(mixing, np.eye(len(dense))) else mixing
 
 
-def _is_whole_or_clear(values: Floats, share: float) -> bool:
+def _is_real_residual(values: Floats, share: float) -> bool:
     """Whether what is left of a column is real, and not the rounding of single-precision data."""
     return share > 1e-12 or bool((values[:100] == values[:100].round()).all())

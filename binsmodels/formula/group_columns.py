@@ -7,7 +7,6 @@ by the values, and not by how the groups were given.
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from binsmodels.common.arrays import Bools
 from binsmodels.formula.parse import ParsedFormula
@@ -30,15 +29,11 @@ def values_in_groups(
     found = {}
     for column in sorted(candidates):
         values = as_typed(frame.column(column))[keep]
-        if not values.hasnans and _is_same(values, values.iloc[example[groups.codes]]):
+        if not values.hasnans and np.all(values.array == values.array[example[groups.codes]]):
             found[column] = dict(
                 zip(groups.levels.tolist(), values.iloc[example].tolist(), strict=True)
             )
     return found
-
-
-def _is_same(one: pd.Series, other: pd.Series) -> bool:
-    return bool(np.all(one.array == other.array))
 
 
 def joined_values(one: GroupValues, other: GroupValues) -> GroupValues:

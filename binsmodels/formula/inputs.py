@@ -32,13 +32,15 @@ from binsmodels.frames.dtypes import (
 from binsmodels.frames.frame import Frame
 
 _KEY = re.compile(r"\b_input\d+_(?!\w)")
+
+# Functions that test for, fill or skip missing values. A row that they handle is not dropped.
 _TESTS = {"isna", "isnull", "notna", "notnull", "isnan", "isnat", "isfinite"}
 _FILLS = {"fillna", "nan_to_num", "ffill", "bfill", "interpolate", "combine_first", "fmax", "fmin"}
 _SKIPS = {"nansum", "nanprod", "nanmean", "nanmedian", "nanmin", "nanmax"}
-_DEAL_WITH_MISSING = _TESTS | _FILLS | _SKIPS
-# These deal with missing values when they are given one, or a test for one.
+_HANDLE_MISSING = _TESTS | _FILLS | _SKIPS
+# These handle missing values only if an argument is a missing marker, or a test for one.
 _CHOOSE = {"where", "mask", "select", "replace", "map", "isin", "apply", "pipe"}
-_MARKS = {"nan", "NaN", "NA", "NaT", "None"}
+_MISSING_MARKERS = {"nan", "NaN", "NA", "NaT", "None"}
 _READ_OTHER_ROWS = {"shift", "lag", "roll", "groupby", "rolling", "expanding", "ewm", "transform"}
 
 
@@ -258,11 +260,11 @@ def missing_operands(code: str, scope: Scope, frame: Frame) -> Bools | None:
         return None
     tree = ast.parse(code, mode="eval").body
     operands = list(_operands(tree, scope))
-    dealt_with = set().union(*(_words(node) for node in operands if _deals(node, scope)))
+    handled = set().union(*(_identifiers(own) for own in operands if _handles_missing(own, scope)))
     missing = np.zeros(len(frame), dtype=bool)
     for node in operands:
         own = ast.unparse(node)
-        if own not in dealt_with and (node is not tree) and scope.columns_in(own):
+        if own not in handled and (node is not tree) and scope.columns_in(own):
             is_missing = np.asarray(pd.isna(scope.evaluate(own, frame)))
             missing |= is_missing if is_missing.shape == missing.shape else False
     return missing if missing.any() else None
@@ -273,15 +275,16 @@ def _operands(node: ast.AST, scope: Scope) -> Iterator[ast.AST]:
     pending = [node]
     while pending:
         node = pending.pop()
-        if isinstance(node, ast.Name) or _deals(node, scope) or _reads_other_rows(node, scope):
+        is_name = isinstance(node, ast.Name)
+        if is_name or _handles_missing(node, scope) or _reads_other_rows(node, scope):
             yield node
         elif not isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp):
             pending += ast.iter_child_nodes(node)
-        elif not _words(node) & _DEAL_WITH_MISSING:
+        elif not _identifiers(node) & _HANDLE_MISSING:
             yield from (name for name in ast.walk(node) if isinstance(name, ast.Name))
 
 
-def _deals(node: ast.AST, scope: Scope) -> bool:
+def _handles_missing(node: ast.AST, scope: Scope) -> bool:
     """Whether this very call or comparison deals with missing values."""
     if isinstance(node, ast.Compare):
         return ast.dump(node.left) == ast.dump(node.comparators[0])
@@ -289,19 +292,19 @@ def _deals(node: ast.AST, scope: Scope) -> bool:
         return False
     name = getattr(node.func, "attr", None) or getattr(node.func, "id", "")
     if name not in _CHOOSE:
-        return bool(_with_functions({name}, scope) & _DEAL_WITH_MISSING)
-    given = _with_functions(set().union(*map(_words, [*node.args, *node.keywords])), scope)
-    is_about_marks = name in ("replace", "map", "isin") and bool(given & _MARKS)
-    return is_about_marks or bool(given & _DEAL_WITH_MISSING)
+        return bool(_with_functions({name}, scope) & _HANDLE_MISSING)
+    given = _with_functions(set().union(*map(_identifiers, [*node.args, *node.keywords])), scope)
+    names_a_marker = name in ("replace", "map", "isin") and bool(given & _MISSING_MARKERS)
+    return names_a_marker or bool(given & _HANDLE_MISSING)
 
 
 def _reads_other_rows(node: ast.AST, scope: Scope) -> bool:
     return isinstance(node, ast.Call) and bool(
-        _with_functions(_words(node.func), scope) & _READ_OTHER_ROWS
+        _with_functions(_identifiers(node.func), scope) & _READ_OTHER_ROWS
     )
 
 
-def _words(node: ast.AST) -> set[str]:
+def _identifiers(node: ast.AST) -> set[str]:
     """The names and attributes in some code, with "None" if that occurs."""
     words = set()
     for inner in ast.walk(node):

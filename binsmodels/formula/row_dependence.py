@@ -23,14 +23,14 @@ def is_row_wise(code: str, scope: Scope, frame: Frame) -> bool:
     whole, rows = _values(code, scope, first), np.arange(len(first))
     if whole is None:
         return False
-    subsets = rows % 3 == 1, rows == _telling_rows(whole)[-1]
+    subsets = rows % 3 == 1, rows == _extreme_rows(whole)[-1]
     return all(
         _agree(whole[picked], _values(code, scope, first.rows(picked))) for picked in subsets
     )
 
 
 @dataclass(frozen=True)
-class Probe:
+class RowWiseCheck:
     """A few rows from parts of the data, with the values that expressions had within each part.
 
     Every part may look row-wise by itself, as when each has one category to code.
@@ -40,20 +40,20 @@ class Probe:
     values: dict[str, np.ndarray]
 
     @classmethod
-    def of(cls, codes: Iterable[str], scope: Scope, part: pd.DataFrame) -> "Probe":
+    def of(cls, codes: Iterable[str], scope: Scope, part: pd.DataFrame) -> "RowWiseCheck":
         frame = Frame(part)
         values = {code: np.asarray(scope.evaluate(code, frame)) for code in codes}
-        picked = np.unique(np.concatenate([np.arange(0), *map(_telling_rows, values.values())]))
+        picked = np.unique(np.concatenate([np.arange(0), *map(_extreme_rows, values.values())]))
         return cls(part.iloc[picked], {code: own[picked] for code, own in values.items()})
 
-    def __add__(self, other: "Probe") -> "Probe":
+    def __add__(self, other: "RowWiseCheck") -> "RowWiseCheck":
         values = {
             code: np.concatenate(
                 (own, other.values[code]), dtype=_common_type(own, other.values[code])
             )
             for code, own in self.values.items()
         }
-        return Probe(pd.concat((self.rows, other.rows)), values)
+        return RowWiseCheck(pd.concat((self.rows, other.rows)), values)
 
     def row_dependent(self, scope: Scope) -> list[str]:
         """The expressions that give these rows other values once they are put together."""
@@ -73,7 +73,7 @@ def _values(code: str, scope: Scope, frame: Frame) -> np.ndarray | None:
     return values if values.shape[:1] == (len(frame),) else None
 
 
-def _telling_rows(values: np.ndarray) -> Ints:
+def _extreme_rows(values: np.ndarray) -> Ints:
     """The first and the last row, and then rows with the least and the greatest value."""
     column = values.reshape(len(values), -1)[:, 0]
     if column.dtype.kind not in "biuf":

@@ -17,6 +17,70 @@ _HIDDEN = re.compile(r"_quoted(\d+)_")
 _POWER_OF_ONE_NAME = re.compile(r"(?<![\w.])([^\W\d][\w.]*)\s*\*\*\s*(\d+)")
 
 
+def check_size(formula: str) -> None:
+    """Refuse a formula with too many terms, or with brackets that nest too deeply."""
+    steps = ((mark in "([{") - (mark in ")]}") for mark in formula)
+    if max(accumulate(steps), default=0) > MAX_NESTING:
+        raise too_deep()
+    tokens = re.findall(r"\*\*|%in%|[-+*/:^~|()]|[\w.]+", outside_calls(formula))
+    _checked_count(_count_terms(iter(tokens)) - 2)
+
+
+def too_deep() -> FormulaError:
+    return FormulaError(
+        f"The formula is nested too deeply: the limit is {MAX_NESTING} brackets, or about 200 "
+        "operations in one expression, or with patsy as many terms. Compute part of it as a column "
+        "first."
+    )
+
+
+def _checked_count(count: int) -> int:
+    if count > MAX_TERMS:
+        raise FormulaError(
+            f"The formula expands to {count:,} terms or more, over the limit of {MAX_TERMS:,}. Use "
+            "fewer, or absorb() the factors that they code."
+        )
+    return count
+
+
+def _count_terms(tokens: Iterator[str]) -> int:
+    """At most how many terms the tokens give, up to the bracket that closes them."""
+    total, operator = 0, "+"
+    # In a * b:c, `crossed` counts the terms of a, and `joined` those of b and of c.
+    crossed, joined = 0, [0]
+    for token in tokens:
+        if token == ")":
+            break
+        if not (token == "(" or re.match(r"[\w.]", token)):
+            operator = token
+            continue
+        count = _count_terms(tokens) if token == "(" else 1
+        if operator in ("**", "^"):
+            joined[-1] = _count_of_power(joined[-1], int(token) if token.isdecimal() else 1)
+        elif operator == ":":
+            joined.append(count)
+        else:
+            crossed, joined = _count_of_product(crossed, joined), [count]
+            if operator != "*":
+                total, crossed = total + crossed, 0
+    return total + _count_of_product(crossed, joined)
+
+
+def _count_of_product(crossed: int, joined: list[int]) -> int:
+    return _checked_count((crossed + 1) * (prod(joined) + 1) - 1)
+
+
+def _count_of_power(count: int, power: int) -> int:
+    terms = _checked_count(sum(comb(count, size) for size in range(1, min(power, count, 20) + 1)))
+    # The engines form every product, and only then remove those that repeat.
+    if power * max(count, 2) ** min(power, 20) > MAX_PRODUCTS:
+        raise FormulaError(
+            f"{count} terms to the power {power} take over the limit of {MAX_PRODUCTS:,} "
+            "multiplications to expand. Lower the power, or write a*b*c for all their products."
+        )
+    return terms
+
+
 def in_our_spelling(formula: str) -> str:
     """The formula with ``**`` for a power, and in ``absorb()`` with ``@`` for a combination.
 
@@ -33,7 +97,8 @@ def in_our_spelling(formula: str) -> str:
         return _HIDDEN.sub(lambda match: quoted[int(match[1])], text)
 
     text = _in_absorb(
-        _without_bar(_QUOTED.sub(hidden, formula)), lambda factors: _combined(factors, shown)
+        _without_bar(_QUOTED.sub(hidden, formula)),
+        lambda factors: _absorb_arguments(factors, shown),
     )
     if "#" in text:
         raise FormulaError(
@@ -46,21 +111,6 @@ def in_our_spelling(formula: str) -> str:
             term = shown(f"{name}**{power}")
             warn(f"In a formula, {term} is just {shown(name)}. Write I({term}) for the power.")
     return shown(text)
-
-
-def outside_calls(text: str) -> str:
-    """The text that the formula's own operators apply to: each piece of Python becomes "call"."""
-    kept: list[str] = []
-    depth = 0
-    for token in re.findall(r"[\w.]+\s*\(|[\w.]+|.", _QUOTED.sub("quoted", text), re.DOTALL):
-        if depth:
-            depth += (token[-1] in "([{") - (token in ")]}")
-        elif token in "[{" or (len(token) > 1 and token[-1] == "("):
-            depth = 1
-            kept.append("call")
-        else:
-            kept.append(token)
-    return "".join(kept)
 
 
 def _without_bar(text: str) -> str:
@@ -99,7 +149,7 @@ def _in_absorb(text: str, rewrite: Callable[[str], str]) -> str:
     return text
 
 
-def _combined(factors: str, shown: Callable[[str], str]) -> str:
+def _absorb_arguments(factors: str, shown: Callable[[str], str]) -> str:
     if re.search(r"(?<![\w.])c\.\w|(?<![\w.])[^\W\d]\w*\[+\s*(?!_quoted)[^\W\d]", factors):
         raise FormulaError(
             f"absorb({shown(factors)}) asks for a slope in each level, which cannot be absorbed. "
@@ -114,65 +164,16 @@ def _combined(factors: str, shown: Callable[[str], str]) -> str:
     return re.sub(r"(?<=\w)\s+(?=\w)", ", ", text) if is_plain else text
 
 
-def check_size(formula: str) -> None:
-    """Refuse a formula with too many terms, or with brackets that nest too deeply."""
-    steps = ((mark in "([{") - (mark in ")]}") for mark in formula)
-    if max(accumulate(steps), default=0) > MAX_NESTING:
-        raise too_deep()
-    tokens = re.findall(r"\*\*|%in%|[-+*/:^~|()]|[\w.]+", outside_calls(formula))
-    _checked(_count_terms(iter(tokens)) - 2)
-
-
-def too_deep() -> FormulaError:
-    return FormulaError(
-        f"The formula is nested too deeply: the limit is {MAX_NESTING} brackets, or about 200 "
-        "operations in one expression, or with patsy as many terms. Compute part of it as a column "
-        "first."
-    )
-
-
-def _checked(count: int) -> int:
-    if count > MAX_TERMS:
-        raise FormulaError(
-            f"The formula expands to {count:,} terms or more, over the limit of {MAX_TERMS:,}. Use "
-            "fewer, or absorb() the factors that they code."
-        )
-    return count
-
-
-def _count_terms(tokens: Iterator[str]) -> int:
-    """At most how many terms the tokens give, up to the bracket that closes them."""
-    total, operator = 0, "+"
-    # In a * b:c, `crossed` counts the terms of a, and `joined` those of b and of c.
-    crossed, joined = 0, [0]
-    for token in tokens:
-        if token == ")":
-            break
-        if not (token == "(" or re.match(r"[\w.]", token)):
-            operator = token
-            continue
-        count = _count_terms(tokens) if token == "(" else 1
-        if operator in ("**", "^"):
-            joined[-1] = _count_of_power(joined[-1], int(token) if token.isdecimal() else 1)
-        elif operator == ":":
-            joined.append(count)
+def outside_calls(text: str) -> str:
+    """The text that the formula's own operators apply to: each piece of Python becomes "call"."""
+    kept: list[str] = []
+    depth = 0
+    for token in re.findall(r"[\w.]+\s*\(|[\w.]+|.", _QUOTED.sub("quoted", text), re.DOTALL):
+        if depth:
+            depth += (token[-1] in "([{") - (token in ")]}")
+        elif token in "[{" or (len(token) > 1 and token[-1] == "("):
+            depth = 1
+            kept.append("call")
         else:
-            crossed, joined = _count_of_product(crossed, joined), [count]
-            if operator != "*":
-                total, crossed = total + crossed, 0
-    return total + _count_of_product(crossed, joined)
-
-
-def _count_of_product(crossed: int, joined: list[int]) -> int:
-    return _checked((crossed + 1) * (prod(joined) + 1) - 1)
-
-
-def _count_of_power(count: int, power: int) -> int:
-    terms = _checked(sum(comb(count, size) for size in range(1, min(power, count, 20) + 1)))
-    # The engines form every product, and only then remove those that repeat.
-    if power * max(count, 2) ** min(power, 20) > MAX_PRODUCTS:
-        raise FormulaError(
-            f"{count} terms to the power {power} take over the limit of {MAX_PRODUCTS:,} "
-            "multiplications to expand. Lower the power, or write a*b*c for all their products."
-        )
-    return terms
+            kept.append(token)
+    return "".join(kept)

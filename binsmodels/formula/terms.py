@@ -81,9 +81,8 @@ class TermReader:
         return code
 
     def control(self, code: str) -> str:
-        if isinstance(_syntax(code), ast.Constant):
-            return code
-        return self.inputs.lift(self.captured(code), self.frame)
+        """Rewrite a factor of a control term over the keys of its inputs."""
+        return code if isinstance(_syntax(code), ast.Constant) else self.variable(code)
 
     def variable(self, code: str) -> str:
         """The outcome or x."""

@@ -163,26 +163,6 @@ def read_input(
     return inputs.with_gaps(key, frame, numbers)
 
 
-class NumericTerm:
-    """The outcome or x: an input itself, or a stateful transform of inputs such as center(x)."""
-
-    def __init__(self, formula: ParsedFormula, code: str) -> None:
-        self.code, self.label = code, formula.inputs.label(code)
-        self.keys = formula.inputs.keys_in(code)
-        if any(formula.inputs.by_key[key].is_factor for key in self.keys):
-            raise FormulaError(f"{self.label} must be a number, not a factor. Remove C().")
-        self.transform = EngineTerms(formula.inputs, [(code,)], {})
-
-    def __call__(self, values: InputValues) -> Floats:
-        value = values.get(self.code)
-        if isinstance(value, np.ndarray):
-            return value
-        matrix = self.transform.build(values)
-        if matrix.shape[1] != 1:
-            raise FormulaError(f"{self.label} must be one column, but it has {matrix.shape[1]}.")
-        return np.ascontiguousarray(matrix[:, 0])
-
-
 def _read_groups(by: Any, frame: Frame, argument: str = "by") -> tuple[Codes, str]:
     """The groups and their name. A list of columns, or "a:b", gives their combinations."""
     if is_name(by):
@@ -213,6 +193,26 @@ def _read_subset(subset: Any, frame: Frame) -> Bools | None:
             "subset must be True or False for each row, or a pandas Index of row labels."
         )
     return flags == 1
+
+
+class NumericTerm:
+    """The outcome or x: an input itself, or a stateful transform of inputs such as center(x)."""
+
+    def __init__(self, formula: ParsedFormula, code: str) -> None:
+        self.code, self.label = code, formula.inputs.label(code)
+        self.keys = formula.inputs.keys_in(code)
+        if any(formula.inputs.by_key[key].is_factor for key in self.keys):
+            raise FormulaError(f"{self.label} must be a number, not a factor. Remove C().")
+        self.transform = EngineTerms(formula.inputs, [(code,)], {})
+
+    def __call__(self, values: InputValues) -> Floats:
+        value = values.get(self.code)
+        if isinstance(value, np.ndarray):
+            return value
+        matrix = self.transform.build(values)
+        if matrix.shape[1] != 1:
+            raise FormulaError(f"{self.label} must be one column, but it has {matrix.shape[1]}.")
+        return np.ascontiguousarray(matrix[:, 0])
 
 
 def combined_weights(

@@ -87,7 +87,7 @@ class DaskParts(Parts[Part]):
 
     def kept(self) -> Parts[Part]:
         """It gives up as soon as the values so far imply that all of them would not fit."""
-        held, nbytes, room = list[Delayed](), 0, _room()
+        held, nbytes, room = list[Delayed](), 0, _memory_budget()
         for wave in self._waves():
             with _running(wave):
                 persisted = dask.persist(*wave)
@@ -148,7 +148,7 @@ def _client() -> Any:
         return None
 
 
-def _room() -> float:
+def _memory_budget() -> float:
     """How many bytes may stay in memory between passes."""
     if (client := _client()) is None:
         return LOCAL_BYTES

@@ -48,8 +48,8 @@ class Frame:
         self._added: dict[str, pd.Series] = {}
         self._rows: Ints | None = None
         self.index, self.is_part = data.index, is_part
-        self._places = _places(data)
-        self.names: Collection[str] = self._places
+        self._positions = _column_positions(data)
+        self.names: Collection[str] = self._positions
 
     def __len__(self) -> int:
         return len(self.index)
@@ -60,7 +60,7 @@ class Frame:
             return self._added[name]
         if name not in self.names:
             raise DataError(f"The data have no column {name!r}. {suggestion(name, self.names)}")
-        place, *others = self._places[name]
+        place, *others = self._positions[name]
         if others:
             raise DataError(f"The data have several columns named {name!r}. Rename all but one.")
         data = self._data
@@ -75,7 +75,7 @@ class Frame:
     def title(self, name: str) -> str | None:
         """The label that the frame carries for a column, if any."""
         if isinstance(self._data, ForeignTable):
-            return self._data.title(name) if name in self._places else None
+            return self._data.title(name) if name in self._positions else None
         tables = (self._data.attrs.get(key) for key in _LABEL_TABLES)
         return next((str(t[name]) for t in tables if isinstance(t, Mapping) and t.get(name)), None)
 
@@ -123,7 +123,7 @@ def is_name(value: Any) -> bool:
     return isinstance(value, str | int | np.integer) and not isinstance(value, bool)
 
 
-def _places(data: Any) -> dict[str, list[int]]:
+def _column_positions(data: Any) -> dict[str, list[int]]:
     """The positions of the columns of each name. Levels of the index count back from zero."""
     places: dict[str, list[int]] = {}
     for position, name in enumerate(data.columns):

@@ -89,7 +89,7 @@ def summary_col(
     facts = sorted(
         dict.fromkeys(name for column in columns for name in column.facts), key=_fact_rank
     )
-    labels = _renamed([*coefficients, *facts], rename or {})
+    labels = {name: str((rename or {}).get(name, name)) for name in (*coefficients, *facts)}
     rows = []
     for name in coefficients:
         values, errors = zip(
@@ -200,7 +200,3 @@ def _arranged(names: list[str], order: Any, drop: Any) -> list[str]:
         [name for term in _listed(terms) for name in matching(term)] for terms in (order, drop)
     )
     return [name for name in dict.fromkeys(first + names) if name not in dropped]
-
-
-def _renamed(names: list[str], rename: Mapping[str, str]) -> dict[str, str]:
-    return {name: str(rename.get(name, name)) for name in names}

@@ -29,7 +29,7 @@ _MOST_CHARACTERS = 60
 
 
 @dataclass
-class _Memory:
+class _AxesState:
     """What earlier calls drew on the same axes."""
 
     title: Artist
@@ -53,11 +53,11 @@ class Canvas:
     ) -> None:
         self.axis, self.options, self._is_new = axis, options, ax is None
         self.ax = ax = _new_axes(height) if ax is None else ax
-        memory = vars(ax).get("_binsmodels")
-        self.memory = memory if memory and memory.title is ax.title else _Memory(ax.title)
-        vars(ax)["_binsmodels"] = self.memory
+        state = vars(ax).get("_binsmodels")
+        self.state = state if state and state.title is ax.title else _AxesState(ax.title)
+        vars(ax)["_binsmodels"] = self.state
         self._before = ax.dataLim.frozen()
-        self._is_all_ours = self.memory.nseries > 0 or not ax.has_data()
+        self._is_all_ours = self.state.nseries > 0 or not ax.has_data()
         self._set_up_x()
         for name, own, usual in (("x", ax.xaxis, axis.plot_label), ("y", ax.yaxis, ylabel)):
             if (scale := options.get(f"{name}scale")) is not None:
@@ -101,8 +101,8 @@ class Canvas:
         self, options: FigureOptions, labels: Sequence[Any], is_graded: bool = False
     ) -> list[Style]:
         """The styles of the next series."""
-        self.memory.nseries += len(labels)
-        return styles(options, labels, self.memory.nseries - len(labels), is_graded)
+        self.state.nseries += len(labels)
+        return styles(options, labels, self.state.nseries - len(labels), is_graded)
 
     def window(self, name: str) -> Floats | None:
         """The limits that the user gave for an axis, as numbers. An open end is infinite."""
@@ -131,7 +131,9 @@ class Canvas:
         ax, margin = self.ax, self.ax.get_xmargin()
         inner = x_ends + np.ptp(x_ends) * margin / (1 + 2 * margin) * np.array([1, -1])
         ax.dataLim.set_points(self._before.get_points().copy())
-        ax.update_datalim(np.c_[self.x(self.scale("x").back(inner)), self.scale("y").back(y_ends)])
+        ax.update_datalim(
+            np.c_[self.x(self.scale("x").from_linear(inner)), self.scale("y").from_linear(y_ends)]
+        )
         ax.autoscale_view()
 
     def apply_limits(self) -> None:
@@ -157,57 +159,57 @@ class Canvas:
 
     def note_rows_beyond(self, support: tuple[float, float]) -> None:
         """Say where the rows go on beyond the frame, for as long as they do."""
-        memory, is_first = self.memory, self.memory.support[0] == np.inf
-        memory.support = min(memory.support[0], support[0]), max(memory.support[1], support[1])
-        update = partial(_update_notes, memory, self.axis, self._shift)
+        state, is_first = self.state, self.state.support[0] == np.inf
+        state.support = min(state.support[0], support[0]), max(state.support[1], support[1])
+        update = partial(_update_notes, state, self.axis, self._shift)
         if is_first:
             self.ax.callbacks.connect("xlim_changed", update)
         update(self.ax)
 
     def key(self, text: str, handle: Artist) -> None:
         """Explain a kind of layer in the legend."""
-        self.memory.keys.setdefault(literal(text), handle)
+        self.state.keys.setdefault(literal(text), handle)
 
     def annotate(self, lines: Sequence[tuple[str, Any]]) -> None:
         """Print lines of text, each in its colour, in a free corner."""
-        memory = self.memory
-        memory.annotated = memory.annotated or memory.crowding.freest(self.ax, len(lines))
-        is_top, is_right = "upper" in memory.annotated, "right" in memory.annotated
+        state = self.state
+        state.annotated = state.annotated or state.crowding.freest(self.ax, len(lines))
+        is_top, is_right = "upper" in state.annotated, "right" in state.annotated
         for text, color in lines if is_top else lines[::-1]:
             step = (-1.3 if is_top else 1.3) * mpl.rcParams["font.size"]
             self.ax.annotate(
                 text,
-                (0.97 if is_right else 0.03, 0.97 if is_top else 0.03 + memory.crowding.foot),
+                (0.97 if is_right else 0.03, 0.97 if is_top else 0.03 + state.crowding.foot),
                 xycoords="axes fraction",
-                xytext=(0, step * memory.nannotations),
+                xytext=(0, step * state.nannotations),
                 textcoords="offset points",
                 ha="right" if is_right else "left",
                 va="top" if is_top else "bottom",
                 color=color,
             )
-            memory.nannotations += 1
+            state.nannotations += 1
 
     def legend(self, wanted: Any, title: str | None = None, is_reversed: bool = False) -> None:
         """Show the labelled series, and then the keys."""
         if not (wanted := wanted if isinstance(wanted, str) else check_flag("legend", wanted)):
             return
         handles, labels = self.ax.get_legend_handles_labels()
-        step, keys = -1 if is_reversed else 1, self.memory.keys
+        step, keys = -1 if is_reversed else 1, self.state.keys
         if (
             wanted is True
             and self._is_all_ours
             and mpl.rcParams["legend.loc"] == "best"
-            and self.memory.crowding.strokes
+            and self.state.crowding.strokes
         ):
             nlines = min(len(labels), 10) + len(keys) + (title is not None)
-            wanted = self.memory.crowding.freest(self.ax, nlines, self.memory.annotated)
+            wanted = self.state.crowding.freest(self.ax, nlines, self.state.annotated)
         if handles or keys:
             self.ax.legend(
                 [*handles[::step], *keys.values()],
                 [*labels[::step], *keys],
                 title=None if title is None else literal(title),
                 loc=None if wanted is True else wanted,
-                bbox_to_anchor=(0, self.memory.crowding.foot, 1, 1 - self.memory.crowding.foot),
+                bbox_to_anchor=(0, self.state.crowding.foot, 1, 1 - self.state.crowding.foot),
                 ncols=1 + len(labels) // 10,
                 **_unless_set({"legend.frameon": False, "legend.fontsize": "small"}),
                 title_fontsize=mpl.rcParams["legend.title_fontsize"] or "small",
@@ -266,11 +268,11 @@ def _plain_ticks(axis: mpl.axis.Axis) -> None:
             axis.set_major_formatter("{x:,.10g}")
 
 
-def _update_notes(memory: _Memory, axis: Axis, shift: float, ax: Axes) -> None:
-    while memory.notes:
-        memory.notes.pop().remove()
+def _update_notes(state: _AxesState, axis: Axis, shift: float, ax: Axes) -> None:
+    while state.notes:
+        state.notes.pop().remove()
     low, high = np.sort(ax.get_xlim()) - shift
-    least, most = memory.support
+    least, most = state.support
     # A character of the label is about a twelfth of an inch wide, and each note 1.5 inches.
     fits_beside = len(ax.get_xlabel()) / 12 + 3 < ax.bbox.width / ax.figure.dpi
     for side, end, is_beyond in ((0, least, least < low), (1, most, most > high)):
@@ -289,4 +291,4 @@ def _update_notes(memory: _Memory, axis: Axis, shift: float, ax: Axes) -> None:
                 fontsize="x-small",
                 color=GREY,
             )
-            memory.notes.append(note)
+            state.notes.append(note)

@@ -115,13 +115,13 @@ class _Painter:
 
     def _record_crowding(self) -> None:
         """Hiding a dot costs as much as hiding a fifth of the width of a band."""
-        curve, crowding = self.curve, self.canvas.memory.crowding
+        curve, crowding = self.curve, self.canvas.state.crowding
         for frame, cost in ((curve.anchors, 1.0), (curve.line, 0.05), (curve.parametric, 0.02)):
             if frame is not None:
                 crowding.add(self._x(frame), frame["estimate"], frame["estimate"], cost)
         for frame in [own for own in (curve.intervals, curve.band) if own is not None]:
             x = self._x(frame)
-            even = np.nan_to_num(self.canvas.scale("x").even(x))
+            even = np.nan_to_num(self.canvas.scale("x").to_linear(x))
             widths = 5 * np.abs(np.gradient(even)) / (np.ptp(even) or 1) if len(x) > 1 else 1.0
             crowding.add(x, frame["lower"], frame["upper"], widths)
 
@@ -165,7 +165,7 @@ class _Painter:
     def _x(self, frame: pd.DataFrame, is_shifted: bool = False) -> Floats:
         x, scale = frame["x"].to_numpy(float), self.canvas.scale("x")
         return self.canvas.x(
-            scale.back(scale.even(x) + self.shift) if is_shifted and self.shift else x
+            scale.from_linear(scale.to_linear(x) + self.shift) if is_shifted and self.shift else x
         )
 
     def _xy(self, frame: pd.DataFrame, is_shifted: bool = False) -> tuple[Floats, pd.Series]:
@@ -226,7 +226,9 @@ class _Painter:
 def _side_by_side(canvas: Canvas, curves: Sequence[Layers], x_ends: Floats) -> Floats:
     """How far each curve's dots and bars are moved, where they would stand at the same values."""
     count = len(curves)
-    values = np.unique(canvas.scale("x").even(np.concatenate([c.anchors["x"] for c in curves])))
+    values = np.unique(
+        canvas.scale("x").to_linear(np.concatenate([c.anchors["x"] for c in curves]))
+    )
     has_bars = any(curve.band is not None or curve.intervals is not None for curve in curves)
     if count == 1 or len(values) < 2 or not (has_bars and all(c.discrete for c in curves)):
         return np.zeros(count)
@@ -239,9 +241,9 @@ def _draw_strips(canvas: Canvas, curves: Sequence[Layers], looks: Sequence[Style
     pairs = [(c.histogram, look) for c, look in zip(curves, looks, strict=True) if c.histogram]
     if not pairs:
         return
-    ax, scale, canvas.memory.crowding.foot = canvas.ax, canvas.scale("x"), _STRIP
-    low, high = scale.even(sorted(ax.get_xlim()))
-    edges = scale.back(np.linspace(low, high, _STRIP_BARS + 1))
+    ax, scale, canvas.state.crowding.foot = canvas.ax, canvas.scale("x"), _STRIP
+    low, high = scale.to_linear(sorted(ax.get_xlim()))
+    edges = scale.from_linear(np.linspace(low, high, _STRIP_BARS + 1))
     counts = np.array([histogram(edges - canvas.x(0)) for histogram, _ in pairs])
     for heights, (_, look) in zip(_STRIP * counts / max(counts.max(), 1), pairs, strict=True):
         ax.fill_between(

@@ -31,21 +31,21 @@ class Scale:
     transform: Transform
     is_log: bool
 
-    def even(self, values: Any) -> Floats:
+    def to_linear(self, values: Any) -> Floats:
         """Values that the axis cannot show become NaN."""
         values = np.asarray(values, dtype=float)
         values = np.where(np.isfinite(values) & ((values > 0) | (not self.is_log)), values, np.nan)
         with np.errstate(invalid="ignore"):
             return self.transform.transform(values.ravel()).reshape(values.shape)
 
-    def back(self, even: Any) -> Floats:
+    def from_linear(self, even: Any) -> Floats:
         return self.transform.inverted().transform(np.asarray(even, dtype=float))
 
 
 def x_frame(curves: Sequence[Layers], scale: Scale, shows_all: bool) -> Floats:
     """The ends of the horizontal axis, evenly spaced."""
-    dots = _finite(scale.even(np.concatenate([curve.anchors["x"] for curve in curves])))
-    ends = _finite(np.r_[scale.even([curve.support for curve in curves]).ravel(), dots])
+    dots = _finite(scale.to_linear(np.concatenate([curve.anchors["x"] for curve in curves])))
+    ends = _finite(np.r_[scale.to_linear([curve.support for curve in curves]).ravel(), dots])
     if len(dots) == 0:
         raise ValueError("No dot has a positive x, so a log scale shows nothing. Leave xscale out.")
     if shows_all or np.ptp(dots) == 0:
@@ -87,9 +87,9 @@ def y_frame(
         ]
         if len(rows := inside(curve.rows)):
             sure.append(np.quantile(rows, [0, 1] if shows_all else [0.02, 0.98]))
-        if len(widths := _finite(np.diff(scale.even(others[-3]).reshape(-1, 2)))):
+        if len(widths := _finite(np.diff(scale.to_linear(others[-3]).reshape(-1, 2)))):
             reaches.append(float(np.median(widths)))
-    shown, rest = (_finite(scale.even(np.concatenate(part))) for part in (sure, others))
+    shown, rest = (_finite(scale.to_linear(np.concatenate(part))) for part in (sure, others))
     if len(shown) and not shows_all:
         room = max(_BAND_ROOM / len(curves) * np.ptp(shown), float(np.median(reaches or [0])))
         rest = rest.clip(shown.min() - room, shown.max() + room)

@@ -42,7 +42,7 @@ def draw_sweep(canvas: Canvas, frame: pd.DataFrame, alpha: float, options: Figur
     )
     ax.fill_between(h, lower, upper, color=style.color, alpha=0.2, linewidth=0)
     canvas.key(f"{level(alpha)} uniform band", Patch(facecolor=style.color, alpha=0.2))
-    canvas.memory.crowding.add(h, lower, upper, 1)
+    canvas.state.crowding.add(h, lower, upper, 1)
     for name in ("pointwise_lower", "pointwise_upper"):
         if np.isfinite(frame[name]).all():
             (line,) = ax.plot(h, frame[name], ":", color=style.color, linewidth=thin())
@@ -132,7 +132,7 @@ def draw_forest(
     )
     ax.set_yticks(*((rows, [literal(label) for label in effects.index]) if is_labelled else ([],)))
     ax.set_ylim(-1, top)
-    canvas.memory.crowding.add(
+    canvas.state.crowding.add(
         np.r_[effects["lower"], effects["upper"]], np.r_[rows, rows], np.r_[rows, rows], 1
     )
     canvas.key(f"{level(alpha)} {kind} intervals", Line2D([], [], **look))

@@ -55,13 +55,9 @@ def frame_table(frame: pd.DataFrame, with_index: bool = False) -> Table:
     return Table(rows, header, (0,) if with_index else ())
 
 
-def _dropped_rows_note(dropped: Mapping[str, int]) -> list[str]:
-    """A sentence that counts the rows left out, if there are any."""
-    return [f"Rows dropped: {counted_reasons(dropped)}."] if dropped else []
-
-
 def data_notes(dropped: Mapping[str, int], codings: Mapping[str, tuple]) -> list[str]:
     """The rows that were dropped, and the categories that became 0 and 1."""
-    return _dropped_rows_note(dropped) + [
+    notes = [f"Rows dropped: {counted_reasons(dropped)}."] if dropped else []
+    return notes + [
         f"{name} is 1 for {one!r}, and 0 for {zero!r}." for name, (zero, one) in codings.items()
     ]

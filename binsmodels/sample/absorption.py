@@ -101,12 +101,12 @@ class Absorption:
             )
             for factor, may_nest in enumerate(layout.absorbed, start=layout.nreported)
         ]
-        free, rank = _identified(counts)
+        free, rank = _dummy_rank(counts)
         nlevels = [int(np.count_nonzero(diagonal)) for diagonal in counts.diagonals]
         redundant = sum(nlevels) - rank
         if any(is_nested):
             charged = [factor for factor, nested in enumerate(is_nested) if not nested]
-            rank = _identified(counts.subset(charged))[1] if charged else 1
+            rank = _dummy_rank(counts.subset(charged))[1] if charged else 1
         return cls(
             shares=shares,
             free=free,
@@ -151,7 +151,7 @@ def _count_levels(chunks: Chunks[Rows], layout: Layout) -> LevelMatrix:
     )
 
 
-def _identified(counts: LevelMatrix) -> tuple[Ints | None, int]:
+def _dummy_rank(counts: LevelMatrix) -> tuple[Ints | None, int]:
     """The free levels beside the largest factor's, and the rank of all the dummies."""
     diagonal, table, rest = counts.split()
     rank = int(np.count_nonzero(diagonal))
@@ -174,7 +174,7 @@ def _components(counts: LevelMatrix) -> Ints:
     is_present: Bools = np.concatenate(counts.diagonals) > 0
     if len(counts.diagonals) == 1:
         return np.where(is_present, 0, -1)
-    links = _links(table)
+    links = _adjacency(table)
     starts = np.pad(links.indptr, (0, links.shape[1]), mode="edge")
     graph = sparse.csr_array(
         (links.data, links.indices + len(diagonal), starts), (len(is_present),) * 2
@@ -187,7 +187,7 @@ def _components(counts: LevelMatrix) -> Ints:
     return labels
 
 
-def _links(table: Matrix) -> sparse.csr_array:
+def _adjacency(table: Matrix) -> sparse.csr_array:
     """The cells of a table that have rows. SciPy's own conversion takes far more memory."""
     if sparse.issparse(table):
         return sparse.csr_array(table)
@@ -201,15 +201,17 @@ def is_factor_nested(chunks: Chunks[Rows], layout: Layout, factor: int, cluster:
     """Whether each level of a factor lies within one cluster."""
     nlevels = layout.nlevels[factor]
 
-    def homes(rows: Rows) -> tuple[Ints, bool]:
-        home = np.full(nlevels, -1)
-        home[rows.factors[factor]] = rows.clusters[cluster]
-        return home, bool((home.take(rows.factors[factor]) == rows.clusters[cluster]).all())
+    def cluster_of_levels(rows: Rows) -> tuple[Ints, bool]:
+        cluster_of = np.full(nlevels, -1)
+        cluster_of[rows.factors[factor]] = rows.clusters[cluster]
+        return cluster_of, bool(
+            (cluster_of.take(rows.factors[factor]) == rows.clusters[cluster]).all()
+        )
 
-    return chunks.combined(homes, _common_homes)[1]
+    return chunks.combined(cluster_of_levels, _joined_nesting)[1]
 
 
-def _common_homes(left: tuple[Ints, bool], right: tuple[Ints, bool]) -> tuple[Ints, bool]:
+def _joined_nesting(left: tuple[Ints, bool], right: tuple[Ints, bool]) -> tuple[Ints, bool]:
     """Each level's cluster, or -1 without rows, and whether every level has only one."""
     (one, is_one_nested), (other, is_other_nested) = left, right
     agree = ((one == other) | (one < 0) | (other < 0)).all()

@@ -5,7 +5,13 @@ from collections.abc import Callable, Sequence, Sized
 from typing import Any, Generic, TypeVar
 
 from binsmodels.common import progress
-from binsmodels.common.parallel import Combine, PairwiseTotal, Result, add, thread_each
+from binsmodels.common.parallel import (
+    Combine,
+    Result,
+    add,
+    thread_each,
+    thread_reduce,
+)
 
 Chunk = TypeVar("Chunk", bound=Sized)
 Changed = TypeVar("Changed", bound=Sized)
@@ -56,9 +62,8 @@ class MemoryChunks(Chunks[Chunk]):
         thread_each(function, self.parts, consume, self._nrows, len(self.parts))
 
     def combined(self, function: Callable[[Chunk], Result], combine: Combine[Result]) -> Result:
-        total = PairwiseTotal(combine)
-        self.each(function, total.add)
-        return total.value()
+        progress.tick()
+        return thread_reduce(function, self.parts, combine, self._nrows)
 
     def transformed(self, function: Callable[[Chunk], Changed]) -> "MemoryChunks[Changed]":
         return MemoryChunks(self.map(function))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.parallel import PairwiseTotal, Result, add, thread_each
+from binsmodels.common.parallel import Result, add, thread_each, thread_reduce
 from binsmodels.sample.array_store import ArrayStore
 from binsmodels.sample.rows import Rows
 
@@ -62,7 +62,7 @@ class Run(NamedTuple):
         """Some consecutive values, in memory."""
         return Run(*(None if column is None else column[start:stop] for column in self))
 
-    def on(self, store: ArrayStore) -> "Run":
+    def stored_in(self, store: ArrayStore) -> "Run":
         return Run(*(None if column is None else store.put(column) for column in self))
 
     def rows(self) -> Rows:
@@ -86,19 +86,19 @@ class Runs:
     """Collects the runs of a sample's chunks."""
 
     def __init__(self, store: ArrayStore) -> None:
-        self._store, self._runs, self._marks = store, list[Run](), list[Floats]()
+        self._store, self._runs, self._candidate_cuts = store, list[Run](), list[Floats]()
 
     def add(self, run: Run) -> None:
-        self._marks.append(run.x[_STEP - 1 :: _STEP].copy())
-        self._runs.append(run.on(self._store))
+        self._candidate_cuts.append(run.x[_STEP - 1 :: _STEP].copy())
+        self._runs.append(run.stored_in(self._store))
 
     def merged(self, store: ArrayStore) -> "Margin":
         """The margin, with its pages on a store."""
         runs, pages = self._runs, list[Run]()
         if len(runs) <= 1:
-            return Margin([run.part().on(store) for run in runs])
+            return Margin([run.part().stored_in(store) for run in runs])
         step = max(PAGE_ROWS // _STEP, 1)
-        cuts = np.unique(np.sort(np.concatenate(self._marks))[step::step])
+        cuts = np.unique(np.sort(np.concatenate(self._candidate_cuts))[step::step])
         edges = np.array([np.r_[0, run.x[:].searchsorted(cuts), len(run.x)] for run in runs])
 
         def page(number: int) -> Run:
@@ -106,7 +106,9 @@ class Runs:
             return Run.merged([run.part(*ends) for run, ends in pairs])
 
         numbers = np.flatnonzero(np.diff(edges.sum(axis=0))).tolist()
-        thread_each(page, numbers, lambda run: pages.append(run.on(store)), edges[:, -1].sum())
+        thread_each(
+            page, numbers, lambda run: pages.append(run.stored_in(store)), edges[:, -1].sum()
+        )
         return Margin(pages)
 
 
@@ -122,15 +124,7 @@ class Margin:
 
     def sum(self, function: Callable[[Rows], Result]) -> Result:
         """The sum of a function's values over the pages."""
-        total = PairwiseTotal(add)
-        thread_each(
-            lambda page: function(page.rows()),
-            self._pages,
-            total.add,
-            self.ndistinct,
-            len(self._pages),
-        )
-        return total.value()
+        return thread_reduce(lambda page: function(page.rows()), self._pages, add, self.ndistinct)
 
     def map(self, function: Callable[[Rows], Result]) -> list[Result]:
         """The value on each page, in order of x, of a function that is too quick for threads."""

@@ -15,7 +15,7 @@ RegionValues = tuple[int, Floats, Floats | None]
 _POINTS = 1_024
 
 
-class Outline(NamedTuple):
+class CdfSketch(NamedTuple):
     """A summary of some values within a bracket: a lower bound on their CDF at a few points."""
 
     total: float
@@ -23,35 +23,35 @@ class Outline(NamedTuple):
     points: Floats
     steps: Floats
     """The weight up to each point from the one before."""
-    hidden: float
+    error: float
     """The most by which the CDF can exceed that bound."""
 
-    def joined(self, other: "Outline") -> "Outline":
+    def joined(self, other: "CdfSketch") -> "CdfSketch":
         points, codes = np.unique(np.r_[self.points, other.points], return_inverse=True)
         steps = np.bincount(codes, np.r_[self.steps, other.steps]).astype(float)
         totals = self.total + other.total, self.below + other.below
-        return Outline(*totals, points, steps, self.hidden + other.hidden).thinned()
+        return CdfSketch(*totals, points, steps, self.error + other.error).compressed()
 
-    def thinned(self) -> "Outline":
+    def compressed(self) -> "CdfSketch":
         if len(self.points) <= _POINTS:
             return self
         # The ends of a bracket may be heavy ties, which must not decide the spacing between them.
         mass = self.steps.cumsum()
         inner = mass.searchsorted(np.linspace(mass[0], mass[-2], _POINTS - 1))
         kept = np.unique(np.r_[inner.clip(max=len(mass) - 1), len(mass) - 1])
-        hidden = self.hidden + max((mass[-2] - mass[0]) / (_POINTS - 2), np.finfo(float).tiny)
+        error = self.error + max((mass[-2] - mass[0]) / (_POINTS - 2), np.finfo(float).tiny)
         steps = np.diff(mass[kept], prepend=0)
-        return Outline(self.total, self.below, self.points[kept], steps, hidden)
+        return CdfSketch(self.total, self.below, self.points[kept], steps, error)
 
     def bracket(self, shares: Floats) -> Floats:
         """Two values between which the CDF reaches two shares."""
         mass = self.below + self.steps.cumsum()
         return self.points.take(
-            mass.searchsorted(shares * self.total - [self.hidden, 0]), mode="clip"
+            mass.searchsorted(shares * self.total - [self.error, 0]), mode="clip"
         )
 
 
-Outlines = dict[tuple[int, int], Outline]
+Sketches = dict[tuple[int, int], CdfSketch]
 """By region and quantile."""
 
 
@@ -66,41 +66,41 @@ def narrowed_quantiles(
     brackets = np.stack([np.full(shares.shape[1:], end) for end in (-np.inf, np.inf)])
     is_open = np.ones(shares.shape[1:], dtype=bool)
     while is_open.any():
-        outlines = sample.chunks.combined(
-            lambda rows: _outlines(values(rows), brackets, is_open), _joined
+        sketches = sample.chunks.combined(
+            lambda rows: _sketches(values(rows), brackets, is_open), _joined
         )
         for target in zip(*np.nonzero(is_open), strict=True):
-            pair, outline = (slice(None), *target), outlines.get(target)
-            if outline is None:
+            pair, sketch = (slice(None), *target), sketches.get(target)
+            if sketch is None:
                 brackets[pair] = 0.0
-            elif len(outline.points):
-                brackets[pair] = outline.bracket(shares[pair])
-            is_open[target] = outline is not None and outline.hidden > 0
+            elif len(sketch.points):
+                brackets[pair] = sketch.bracket(shares[pair])
+            is_open[target] = sketch is not None and sketch.error > 0
     return brackets.mean(axis=0)
 
 
-def _outlines(parts: Iterable[RegionValues], brackets: Floats, is_open: Bools) -> Outlines:
+def _sketches(parts: Iterable[RegionValues], brackets: Floats, is_open: Bools) -> Sketches:
     by_region: dict[int, list[tuple[Floats, Floats]]] = {}
     for region, values, weight in parts:
         by_region.setdefault(region, []).append(
             (values, np.ones(len(values)) if weight is None else weight)
         )
-    outlines = {}
+    sketches = {}
     for region, own in by_region.items():
         values, weight = map(np.concatenate, zip(*own, strict=True))
         for column in np.flatnonzero(is_open[region]).tolist():
-            outlines[region, column] = _outline(values, weight, *brackets[:, region, column])
-    return outlines
+            sketches[region, column] = _sketch(values, weight, *brackets[:, region, column])
+    return sketches
 
 
-def _outline(values: Floats, weight: Floats, low: float, high: float) -> Outline:
+def _sketch(values: Floats, weight: Floats, low: float, high: float) -> CdfSketch:
     is_inside = (values >= low) & (values <= high)
     points, codes = np.unique(values[is_inside], return_inverse=True)
     steps = np.bincount(codes, weight[is_inside]).astype(float)
-    return Outline(
+    return CdfSketch(
         float(weight.sum()), float(weight[values < low].sum()), points, steps, 0
-    ).thinned()
+    ).compressed()
 
 
-def _joined(left: Outlines, right: Outlines) -> Outlines:
+def _joined(left: Sketches, right: Sketches) -> Sketches:
     return left | right | {key: left[key].joined(right[key]) for key in left.keys() & right.keys()}

@@ -15,11 +15,11 @@ from binsmodels.formula.variables import RowArguments, Variables
 from binsmodels.frames.frame import Frame, is_name
 from binsmodels.frames.parts import LazyTable, Parts
 from binsmodels.sample.source import Part
-from binsmodels.sample.survey import Contents, Survey, refuse_row_dependent
+from binsmodels.sample.survey import RowSummary, Survey, refuse_row_dependent
 
 
 @dataclass(frozen=True)
-class _Attached:
+class _AttachedColumn:
     """A lazy column that was given as an argument, and now travels with the others."""
 
     column: str
@@ -32,7 +32,7 @@ def _on_part(argument: Any, part: pd.DataFrame) -> Any:
         return [_on_part(item, part) for item in argument]
     if isinstance(argument, Periods):
         return Periods(_on_part(argument.time, part))
-    if isinstance(argument, _Attached):
+    if isinstance(argument, _AttachedColumn):
         return part[argument.column].rename(argument.name)
     return argument
 
@@ -66,8 +66,8 @@ class PartReader:
         inputs, variables = self.formula.inputs, self.variables(frame)
         refuse_row_dependent(inputs.row_dependent_on(variables.frame), inputs)
         rows = complete_rows(variables, _on_part(self.clusters, frame))
-        contents = Contents.of(variables, rows, frame) if rows.tally.kept else None
-        return Survey(rows.tally, contents, variables.texts())
+        summary = RowSummary.of(variables, rows, frame) if rows.tally.kept else None
+        return Survey(rows.tally, summary, variables.texts())
 
 
 class UsedColumns:
@@ -109,10 +109,10 @@ class UsedColumns:
             self.names.add(name)
         return str(value)
 
-    def _attach(self, value: Any) -> _Attached:
+    def _attach(self, value: Any) -> _AttachedColumn:
         column = f"argument {len(self.attached)} as given"
         self.attached[column] = value
-        return _Attached(column, value.name)
+        return _AttachedColumn(column, value.name)
 
     def parts(self, others: Iterable[str] = ()) -> Parts[pd.DataFrame]:
         """The parts of the table, with only these columns and any others that are named."""

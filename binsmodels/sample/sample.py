@@ -24,12 +24,12 @@ from binsmodels.sample.sorting import without_small_chunks
 from binsmodels.sample.statistics import Events, SampleStatistics, chunk_sums
 
 
-class _Family(weakref.WeakSet["Sample"]):
+class _RelatedSamples(weakref.WeakSet["Sample"]):
     """The samples that were made from the same rows. It does not keep them alive."""
 
     def __reduce__(self) -> tuple[type, tuple]:
         # Each sample that is unpickled joins its family again.
-        return _Family, ()
+        return _RelatedSamples, ()
 
 
 class Sample:
@@ -52,8 +52,8 @@ class Sample:
         """
         self._chunks: Chunks[Rows] | None = chunks
         self.layout, self._given_absorption = layout, absorption
-        self._family: _Family = _Family() if parent is None else parent._family
-        self._family.add(self)
+        self._related: _RelatedSamples = _RelatedSamples() if parent is None else parent._related
+        self._related.add(self)
         self._store: ArrayStore = (
             ArrayStore(chunks.is_streamed) if parent is None else parent._store
         )
@@ -63,7 +63,7 @@ class Sample:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._family.add(self)
+        self._related.add(self)
 
     @classmethod
     def from_rows(cls, rows: Rows, layout: Layout) -> "Sample":
@@ -118,24 +118,31 @@ class Sample:
 
     def remove_rows(self) -> None:
         """Drop the rows of this sample and of all its relatives, and keep their statistics."""
-        for sample in self._family:
+        for sample in self._related:
             sample._chunks, sample._margin, sample._store = None, None, ArrayStore()
 
-    @cached_property
-    def _statistics(self) -> SampleStatistics | None:
-        """None if there are no rows. Where a pass is dear, this one finds the margin too."""
+    def _summary_pass(self) -> tuple[SampleStatistics | None, Margin | None]:
+        """Compute the statistics in one pass, and return them with the margin if that is known.
+
+        For a streamed source, also collect the sorted x in this pass, to save reading it again.
+        """
         total, runs = PairwiseTotal(add), Runs(ArrayStore())
-        wants_runs = self.chunks.is_streamed and self._margin is None
+        with_margin = self.chunks.is_streamed and self._margin is None
 
         def receive(found: tuple[tuple, Run | None]) -> None:
             total.add(found[0])
             if found[1] is not None:
                 runs.add(found[1])
 
-        self.chunks.each(partial(_describe, self.layout, wants_runs), receive)
-        if wants_runs:
-            self._margin = runs.merged(self._store)
-        return None if total.is_empty else SampleStatistics.of(total.value())
+        self.chunks.each(partial(_summarize_chunk, self.layout, with_margin), receive)
+        statistics = None if total.is_empty else SampleStatistics.of(total.value())
+        return statistics, runs.merged(self._store) if with_margin else self._margin
+
+    @cached_property
+    def _statistics(self) -> SampleStatistics | None:
+        """The statistics, or None if the sample has no rows."""
+        statistics, self._margin = self._summary_pass()
+        return statistics
 
     @property
     def is_empty(self) -> bool:
@@ -148,10 +155,11 @@ class Sample:
 
     @property
     def margin(self) -> Margin:
-        """The distribution of x."""
-        # On a stream, the pass that finds the statistics leaves the margin behind.
-        if self._statistics is None or self._margin is None:
-            runs = Runs(ArrayStore(self.chunks.is_streamed))
+        """The marginal distribution of x. A streamed sample finds it along with its statistics."""
+        if self._margin is None and self.chunks.is_streamed:
+            self._statistics, self._margin = self._summary_pass()
+        if self._margin is None:
+            runs = Runs(ArrayStore(has_limit=False))
             self.chunks.each(_run, runs.add)
             self._margin = runs.merged(self._store)
         return self._margin
@@ -227,7 +235,7 @@ def _run(rows: Rows) -> Run:
     return Run.of(rows.x, rows.frequency, rows.weight)
 
 
-def _describe(layout: Layout, with_run: bool, rows: Rows) -> tuple[tuple, Run | None]:
+def _summarize_chunk(layout: Layout, with_run: bool, rows: Rows) -> tuple[tuple, Run | None]:
     return chunk_sums(layout, rows), _run(rows) if with_run else None
 
 

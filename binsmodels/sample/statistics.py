@@ -42,17 +42,6 @@ class Events:
         return Events(*zip(*pairs, strict=True))
 
 
-def outcome_ends(rows: Rows) -> list[tuple[float, float]]:
-    """The smallest and the largest outcome, each with its number of observations."""
-
-    def count(is_tied: Bools) -> float:
-        return float(
-            np.count_nonzero(is_tied) if rows.frequency is None else rows.frequency[is_tied].sum()
-        )
-
-    return [(end, count(rows.y == end)) for end in (rows.y.min(), rows.y.max())]
-
-
 @dataclass(frozen=True, eq=False)
 class SampleStatistics:
     """Sizes, ranges and means. They disclose no row, so they outlive `remove_data`."""
@@ -99,3 +88,14 @@ def chunk_sums(layout: Layout, rows: Rows) -> tuple:
         totals = len(rows), rows.count, rows.total(), rows.total(rows.y), rows.y @ rows.y
     columns = np.concatenate([[rows.total(column) for column in rows.dense], *by_level])
     return totals, columns, clusters, [rows.x[0], rows.x[-1]], [outcome_ends(rows)]
+
+
+def outcome_ends(rows: Rows) -> list[tuple[float, float]]:
+    """The smallest and the largest outcome, each with its number of observations."""
+
+    def count(is_tied: Bools) -> float:
+        return float(
+            np.count_nonzero(is_tied) if rows.frequency is None else rows.frequency[is_tied].sum()
+        )
+
+    return [(end, count(rows.y == end)) for end in (rows.y.min(), rows.y.max())]

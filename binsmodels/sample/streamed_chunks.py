@@ -85,7 +85,7 @@ class ChangeDetector:
         self.check(seen)
 
 
-Marked = tuple[Fingerprint, list]
+Fingerprinted = tuple[Fingerprint, list]
 """What a part of the source held, and the values made from it: none if it has no rows."""
 
 
@@ -93,7 +93,7 @@ Marked = tuple[Fingerprint, list]
 class StreamedChunks(Chunks[Chunk]):
     """The chunks of each part of a lazy table."""
 
-    parts: Parts[Marked]
+    parts: Parts[Fingerprinted]
     detector: ChangeDetector
     table: LazyTable
     is_streamed = True
@@ -101,18 +101,18 @@ class StreamedChunks(Chunks[Chunk]):
     def each(self, function: Callable[[Chunk], Result], consume: Callable[[Result], Any]) -> None:
         seen = Fingerprint()
 
-        def receive(marked: Marked) -> None:
+        def receive(part: Fingerprinted) -> None:
             nonlocal seen
-            seen += marked[0]
-            for value in marked[1]:
+            seen += part[0]
+            for value in part[1]:
                 consume(value)
 
-        with self._explained():
+        with self._reporting_changed_rows():
             self._applied(function).each(receive)
         self.detector.check(seen)
 
     def combined(self, function: Callable[[Chunk], Result], combine: Combine[Result]) -> Result:
-        with self._explained():
+        with self._reporting_changed_rows():
             parts = self._applied(function).mapped(partial(_combined, combine))
             seen, totals = parts.combined(partial(_combined, combine))
         self.detector.check(seen)
@@ -121,11 +121,11 @@ class StreamedChunks(Chunks[Chunk]):
     def transformed(self, function: Callable[[Chunk], Changed]) -> "StreamedChunks[Changed]":
         return StreamedChunks(self._applied(function), self.detector, self.table)
 
-    def _applied(self, function: Callable[[Chunk], Any]) -> Parts[Marked]:
-        return self.parts.mapped(partial(_on_rows, function))
+    def _applied(self, function: Callable[[Chunk], Any]) -> Parts[Fingerprinted]:
+        return self.parts.mapped(partial(_on_chunks, function))
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _reporting_changed_rows(self) -> Iterator[None]:
         try:
             yield
         except (ValueError, IndexError):
@@ -139,11 +139,11 @@ class StreamedChunks(Chunks[Chunk]):
         return MemoryChunks, (self.map(lambda chunk: chunk),)
 
 
-def _on_rows(function: Callable[[Chunk], Any], marked: Marked) -> Marked:
-    fingerprint, chunks = marked
+def _on_chunks(function: Callable[[Chunk], Any], part: Fingerprinted) -> Fingerprinted:
+    fingerprint, chunks = part
     return fingerprint, [function(chunk) for chunk in chunks if len(chunk)]
 
 
-def _combined(combine: Combine[Result], *parts: Marked) -> Marked:
+def _combined(combine: Combine[Result], *parts: Fingerprinted) -> Fingerprinted:
     fingerprint, values = reduce(add, parts)
     return fingerprint, [reduce(combine, values)] if values else []

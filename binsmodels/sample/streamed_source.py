@@ -25,7 +25,12 @@ from binsmodels.sample.part_reader import PartReader, UsedColumns
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sorting import sorted_chunks
 from binsmodels.sample.source import AddedColumns, EncodedData, MemorySource, Part, ReadPart, Source
-from binsmodels.sample.streamed_chunks import ChangeDetector, Fingerprint, Marked, StreamedChunks
+from binsmodels.sample.streamed_chunks import (
+    ChangeDetector,
+    Fingerprint,
+    Fingerprinted,
+    StreamedChunks,
+)
 from binsmodels.sample.streamed_origin import StreamedOrigin
 from binsmodels.sample.survey import Survey
 
@@ -56,16 +61,16 @@ class StreamedSource(Source):
         survey = frames.mapped(reader.survey).combined(Survey.joined)
         survey.check_texts(self.formula.inputs)
         survey.tally.report(self.arguments.missing, notes)
-        contents = survey.contents
-        assert contents is not None
-        template = contents.rows_to_learn_from(self.formula.inputs)
-        encoder = Encoder(self.formula, contents.axes, template, rules, may_absorb)
+        summary = survey.summary
+        assert summary is not None
+        template = summary.rows_to_learn_from(self.formula.inputs)
+        encoder = Encoder(self.formula, summary.axes, template, rules, may_absorb)
         # The encoder learns the columns of its terms from the first rows that it sees.
         encoder.columns(template)
         return EncodedTable(
             encoder,
             survey.tally,
-            contents.example,
+            summary.example,
             reader,
             used,
             ChangeDetector(survey.tally.kept),
@@ -87,8 +92,9 @@ class EncodedTable(EncodedData):
     def _streamed(self, make: Callable[[Part], list[Chunk]]) -> Chunks[Chunk]:
         frames, self.surveyed = self.surveyed or self.used.parts(), None
         origin = float(np.median(self.columns.x)), float(np.median(self.columns.y))
-        marker = _Marker(origin, self.used.table.numbers_its_rows, self.encoder.levels.get("time"))
-        parts = frames.mapped(partial(_marked, self.part_reader(), marker, make)).kept()
+        periods = self.encoder.levels.get("time")
+        fingerprint = _Fingerprinter(origin, self.used.table.numbers_its_rows, periods)
+        parts = frames.mapped(partial(_fingerprinted, self.part_reader(), fingerprint, make)).kept()
         return StreamedChunks(parts, self.detector, self.used.table)
 
     def sorted_chunks(self, centring: Centring, layout: Layout) -> Chunks[Rows]:
@@ -129,7 +135,7 @@ def _with_columns(added: AddedColumns, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, eq=False)
-class _Marker:
+class _Fingerprinter:
     """Takes the fingerprint of every variable of a part."""
 
     origin: tuple[float, float]
@@ -153,11 +159,11 @@ class _Marker:
             yield time.recoded(self.periods, "time")
 
 
-def _marked(
-    read: ReadPart, marker: _Marker, make: Callable[[Part], list], frame: pd.DataFrame
-) -> Marked:
+def _fingerprinted(
+    read: ReadPart, fingerprint: _Fingerprinter, make: Callable[[Part], list], frame: pd.DataFrame
+) -> Fingerprinted:
     part = read(frame)
-    return (Fingerprint(), []) if part is None else (marker(part), make(part))
+    return (Fingerprint(), []) if part is None else (fingerprint(part), make(part))
 
 
 def _sorted_part(centring: Centring, layout: Layout, has_numbers: bool, part: Part) -> list[Rows]:

@@ -10,7 +10,7 @@ from binsmodels.errors import NeedsAllRowsError
 from binsmodels.formula.complete_rows import CompleteRows, Tally
 from binsmodels.formula.group_columns import joined_values
 from binsmodels.formula.inputs import Inputs
-from binsmodels.formula.row_dependence import Probe
+from binsmodels.formula.row_dependence import RowWiseCheck
 from binsmodels.formula.variables import Variables
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import Codes, Values, refuse_numbers_as_text, to_codes
@@ -21,7 +21,7 @@ NOT_BY_PARTS = "which Dask's partitions and the batches of a lazy source cannot 
 
 
 @dataclass(frozen=True)
-class Contents:
+class RowSummary:
     """What the parts that have usable rows hold."""
 
     template: CompleteRows
@@ -29,21 +29,21 @@ class Contents:
     axes: list[Axis]
     example: CompleteRows
     """Some rows of the largest part, to centre the columns by. That is only for accuracy."""
-    probe: Probe
+    row_wise_check: RowWiseCheck
 
     @classmethod
-    def of(cls, variables: Variables, rows: CompleteRows, part: pd.DataFrame) -> "Contents":
+    def of(cls, variables: Variables, rows: CompleteRows, part: pd.DataFrame) -> "RowSummary":
         inputs, keep = variables.formula.inputs, np.ones(1, dtype=bool)
         picked = np.arange(0, rows.tally.kept, 1 + rows.tally.kept // _EXAMPLE_ROWS)
-        values = {key: _made_up_row(own) for key, own in rows.values.items()}
+        values = {key: _placeholder_row(own) for key, own in rows.values.items()}
         return cls(
             template=replace(rows, values=values, keep=keep),
             axes=variables.axes,
             example=replace(rows, values={k: v[picked] for k, v in rows.values.items()}, keep=keep),
-            probe=Probe.of(inputs.expressions, inputs.scope, part),
+            row_wise_check=RowWiseCheck.of(inputs.expressions, inputs.scope, part),
         )
 
-    def joined(self, other: "Contents") -> "Contents":
+    def joined(self, other: "RowSummary") -> "RowSummary":
         own, theirs = self.template, other.template
         if self.axes != other.axes or own.codings != theirs.codings:
             raise NeedsAllRowsError(
@@ -57,12 +57,12 @@ class Contents:
             group_values=joined_values(own.group_values, theirs.group_values),
         )
         example = max(self.example, other.example, key=lambda rows: rows.tally.kept)
-        return Contents(template, self.axes, example, self.probe + other.probe)
+        return RowSummary(template, self.axes, example, self.row_wise_check + other.row_wise_check)
 
     def rows_to_learn_from(self, inputs: Inputs) -> CompleteRows:
         """The template with its levels in order, provided that every term is row-wise."""
         refuse_row_dependent(
-            [inputs.expressions[c] for c in self.probe.row_dependent(inputs.scope)], inputs
+            [inputs.expressions[c] for c in self.row_wise_check.row_dependent(inputs.scope)], inputs
         )
         values = {key: _ordered(own) for key, own in self.template.values.items()}
         return replace(self.template, values=values)
@@ -70,19 +70,19 @@ class Contents:
 
 @dataclass(frozen=True)
 class Survey:
-    """The size and contents of one part, or of several in a row."""
+    """The size and summary of one part, or of several in a row."""
 
     tally: Tally
-    contents: Contents | None = None
+    summary: RowSummary | None = None
     texts: Mapping[str, pd.Index] = field(default_factory=dict)
     """As `Variables.texts`."""
 
     def joined(self, other: "Survey") -> "Survey":
-        own, theirs = self.contents, other.contents
-        contents = own.joined(theirs) if own and theirs else own or theirs
+        own, theirs = self.summary, other.summary
+        summary = own.joined(theirs) if own and theirs else own or theirs
         shared = self.texts.keys() & other.texts.keys()
         unions = {key: self.texts[key].append(other.texts[key]).unique() for key in shared}
-        return Survey(self.tally + other.tally, contents, {**self.texts, **other.texts, **unions})
+        return Survey(self.tally + other.tally, summary, {**self.texts, **other.texts, **unions})
 
     def check_texts(self, inputs: Inputs) -> None:
         """Refuse the controls that hold numbers as text, as all rows in memory would show."""
@@ -90,7 +90,7 @@ class Survey:
             refuse_numbers_as_text(to_codes(pd.Series(labels)).levels, inputs.label(key))
 
 
-def _made_up_row(values: Values) -> Values:
+def _placeholder_row(values: Values) -> Values:
     if isinstance(values, Codes):
         return replace(values, codes=np.zeros(1, dtype=np.intp))
     return np.ones((1, *values.shape[1:]))
