@@ -1,4 +1,9 @@
-"""Families: losses that are half the deviance of a variance function, as in a GLM."""
+"""Families: losses that are half the deviance of a variance function, as in a GLM.
+
+For a variance function V, the loss ρ(y, μ) has the gradient (μ − y) / V(μ), the curvature (1 + (y −
+μ) V′/V) / V and the information 1 / V. See McCullagh and Nelder, "Generalized Linear Models", on
+quasi-likelihood.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -113,7 +118,8 @@ class Binomial(Family):
     def slopes(self, y: Floats, index: Floats, link: Link, damping: float = 0.0) -> Slopes:
         if self.is_canonical(link):
             return _logit_slopes(y, index)
-        # Events and non-events are kept apart, since 1 - mean has no digits left in the tail.
+        # The loss is −y log μ − (1 − y) log(1 − μ). Its two terms are differentiated apart, since
+        # 1 − μ has no digits left in the tail.
         (mean, rest), slope = _probabilities(index, link), link.derivative(index)
         up, down, bend = slope / mean, slope / rest, link.derivative(index, 2)
         curvature = y * (up**2 - bend / mean) + (1 - y) * (down**2 + bend / rest)
@@ -137,6 +143,11 @@ def _probabilities(index: Floats, link: Link) -> tuple[Floats, Floats]:
 
 
 def _logit_slopes(y: Floats, index: Floats) -> Slopes:
+    """The slopes of the logit model, computed in place for speed.
+
+    With μ = 1 / (1 + exp(−η)), the loss is log(1 + exp(η)) − yη, the score is y − μ, and the
+    curvature is μ(1 − μ).
+    """
     index = np.maximum(index, -700.0)
     odds_against = np.exp(-index)
     total = odds_against + 1
@@ -150,7 +161,11 @@ def _logit_slopes(y: Floats, index: Floats) -> Slopes:
 
 
 class _PowerVariance(Family):
-    """The variance is a power of the mean."""
+    """A family with the variance function V(μ) = μᵖ.
+
+    Half the deviance is y²⁻ᵖ / ((1 − p)(2 − p)) − yμ¹⁻ᵖ / (1 − p) + μ²⁻ᵖ / (2 − p), or its limit at
+    p = 1 or 2. See Jørgensen, "The Theory of Dispersion Models".
+    """
 
     power: float
 

@@ -58,6 +58,9 @@ class Link(ABC):
     def derivative(self, index: Floats, order: int = 1) -> Floats:
         """A derivative of `inverse`. By default it comes from finite differences.
 
+        They are central and of fourth order: f′(η) ≈ (8Δ(h) − Δ(2h)) / 12h, where
+        Δ(h) = f(η + h) − f(η − h).
+
         Parameters
         ----------
         index

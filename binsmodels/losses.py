@@ -33,7 +33,7 @@ __all__ = ["Bisquare", "Huber", "Loss", "RobustLoss", "Trimmed"]
 
 
 class Slopes(NamedTuple):
-    """Each row's loss, with minus its first derivative and its curvature in the index."""
+    """Each row's loss ρ, score −∂ρ/∂η and curvature ∂²ρ/∂η², where η is the linear index."""
 
     value: Floats
     score: Floats
@@ -141,6 +141,9 @@ class Loss(ABC):
     def slopes(self, y: Floats, index: Floats, link: Link, damping: float = 0.0) -> Slopes:
         """The loss as a function of the index, up to terms that do not depend on it.
 
+        For a loss ρ(y, μ) and a mean μ = h(η), the chain rule gives the score −ρ′h′ and the
+        curvature ρ″h′² + ρ′h″ in the index η.
+
         Parameters
         ----------
         y, index
@@ -162,7 +165,7 @@ class Loss(ABC):
         return Slopes(self.value(y, mean), -gradient * slope, curvature)
 
     def index_information(self, y: Floats, index: Floats, link: Link) -> Floats:
-        """The expected curvature in the index.
+        """The expected curvature in the index, E[ρ″]·h′² for a loss ρ and an inverse link h.
 
         Parameters
         ----------
@@ -235,6 +238,7 @@ class RobustLoss(Loss):
 
 
 def _huber_weight(residual: Floats, cutoff: float) -> Floats:
+    """min(1, c / |r|), from Huber, "Robust Estimation of a Location Parameter"."""
     return cutoff / np.maximum(np.abs(residual), cutoff)
 
 
@@ -280,6 +284,11 @@ class Bisquare(RobustLoss):
     threshold: float = 4.685
 
     def _room(self, residual: Floats) -> Floats:
+        """u = 1 − (r/c)² within the cutoff c, and 0 beyond it.
+
+        The loss is c²(1 − u³)/6, the weight is u², and the curvature is u(5u − 4). See Maronna,
+        Martin and Yohai, "Robust Statistics: Theory and Methods".
+        """
         return 1 - np.minimum(np.abs(residual) / self.cutoff, 1) ** 2
 
     def weight(self, residual: Floats) -> Floats:

@@ -38,7 +38,7 @@ def reciprocal(values: Floats) -> Floats:
 
 
 def row_slices(nrows: int, ncolumns: int) -> Iterator[slice]:
-    """Runs of the rows of a tall matrix, each so small that its temporaries stay in cache."""
+    """Slices of the rows of a tall matrix, each so small that its temporaries stay in cache."""
     step = max(_CELLS_AT_ONCE // max(ncolumns, 1), _FEWEST_ROWS_AT_ONCE)
     return (slice(start, start + step) for start in range(0, max(nrows, 1), step))
 

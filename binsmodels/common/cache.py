@@ -9,7 +9,7 @@ Value = TypeVar("Value")
 
 
 class Cache(dict[tuple, Any]):
-    """Values by key. While one is computed, a progress bar shows as the user asked in ``fit``."""
+    """A dict of lazily computed values, which may show a progress bar while it computes one."""
 
     def __init__(self, show_progress: bool | None = None) -> None:
         super().__init__()

@@ -41,6 +41,7 @@ def documented(target: Documented) -> Documented:
 
 
 def _complete(owner: Any) -> None:
+    """Expand the shared parameters in one docstring, and spell out its unpacked keywords."""
     function = vars(owner).get("__init__") if isinstance(owner, type) else owner
     unpacked = _unpacked_keywords(function)
 

@@ -51,7 +51,7 @@ _LINES = {
 
 
 def with_advice(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The function, with advice on any keyword that it does not take."""
+    """Wrap a function so that an unknown keyword raises an error that says what to write."""
     parameters = inspect.signature(function).parameters
     if not any(p.kind is p.KEYWORD_ONLY or p.default is not p.empty for p in parameters.values()):
         return function

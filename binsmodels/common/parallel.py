@@ -1,4 +1,8 @@
-"""Run NumPy work on several cores, and add up the results of its parts."""
+"""Run a function over chunks on several threads, and add up its results.
+
+`add` and `PairwiseTotal` combine the results. `thread_each` and `thread_reduce` run the function,
+with BLAS limited to one thread meanwhile.
+"""
 
 import os
 import sys
@@ -36,9 +40,11 @@ def add(left: Any, right: Any) -> Any:
 
 
 class PairwiseTotal(Generic[Result]):
-    """Combines results as they arrive, in order, along a balanced tree.
+    """Pairwise summation of results that arrive one at a time, for any `combine`.
 
-    It holds few results at once, and each goes through few combinations, which keeps sums accurate.
+    It computes ((r₁ + r₂) + (r₃ + r₄)) + ..., and holds about log₂ n partial sums. The rounding
+    error is at most about ε·log₂(n)·Σ|rᵢ|, where a running sum has n in place of log₂ n. See
+    Higham, "The Accuracy of Floating Point Summation".
     """
 
     def __init__(self, combine: Combine[Result]) -> None:
@@ -134,7 +140,7 @@ def thread_reduce(
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Threads are kept, since new ones start with cold memory. A forked process needs its own."""
+    """A cached pool, since new threads start with cold memory. Each forked process has its own."""
     return ThreadPoolExecutor(threads, thread_name_prefix="binsmodels")
 
 

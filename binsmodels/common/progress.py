@@ -14,7 +14,7 @@ _REDRAW_SECONDS = 0.1
 
 
 class _Bar:
-    """Counts from the start, and appears once a delay is over."""
+    """A progress bar that counts passes from the start, but appears only after a delay."""
 
     def __init__(self, delay: float) -> None:
         self.due = time.monotonic() + delay
@@ -53,6 +53,7 @@ _current: ContextVar[_Bar | None] = ContextVar("progress", default=None)
 
 
 def _is_watched() -> bool:
+    """Whether the output goes to a notebook or a terminal."""
     return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
 
 

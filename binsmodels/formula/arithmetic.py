@@ -70,7 +70,7 @@ def _in_python(column: pd.Series) -> pd.Series:
 
 
 def _without_wrapping(code: str, names: dict[str, Any], doubles: dict[str, pd.Series]) -> Any:
-    """The value in whole numbers, which keep every digit, unless that in doubles is another."""
+    """Evaluate in integers, which keep every digit, unless doubles show that they overflowed."""
     try:
         in_doubles = eval(_compiled(code), names | doubles)
     except (TypeError, ValueError, IndexError, KeyError):
@@ -97,7 +97,7 @@ def _kind(value: Any) -> str:
 
 
 def _computable(series: pd.Series) -> pd.Series:
-    """A column as flags, 64-bit integers or doubles; or as labels that compare when missing."""
+    """Convert a column to bool, 64-bit integers or doubles; in labels, replace pd.NA by NaN."""
     kind = series.dtype.kind
     if (content := kind_of(series)) != "number":
         has_gaps = getattr(series.dtype, "na_value", None) is pd.NA and series.hasnans
@@ -119,7 +119,7 @@ def _compiled(code: str) -> CodeType:
 
 
 class _Operators(ast.NodeTransformer):
-    """Passes the operands of sums and of logical operators through the functions below."""
+    """Wraps the operands of sums and of logical operators in the conversions below."""
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         kinds = {ast.Add: _counted, ast.Sub: _counted, ast.BitAnd: _bits, ast.BitOr: _bits}
@@ -140,22 +140,24 @@ def _call(function: Any, argument: ast.expr) -> ast.expr:
 
 
 def _counted(value: Any) -> Any:
-    """Flags as 0 and 1."""
+    """Convert booleans to 0 and 1, so that they can be added and negated."""
     return value.astype(np.int64) if _kind(value) == "b" else value
 
 
 def _flags(value: Any) -> Any:
-    """A column of 0 and 1 as flags. Its missing rows are found apart, and dropped."""
+    """Convert a column of 0 and 1 to booleans. `missing_operands` finds its missing rows."""
     if not isinstance(value, pd.Series | np.ndarray) or _kind(value) == "b":
         return value
     return value == 1 if ((value == 0) | (value == 1) | pd.isna(value)).all() else value
 
 
 def _bits(value: Any) -> Any:
+    """An operand of ``&`` or ``|``. Integers stay, and other columns of 0 and 1 become booleans."""
     return value if _kind(value) in "iu" else _flags(value)
 
 
 def _exclusive(value: Any) -> Any:
+    """An operand of ``^``, which must be boolean, since the user may have meant a power."""
     if _kind(flags := _flags(value)) != "b":
         raise TypeError(
             "^ is Python's exclusive or. Write a**b for a power, and a:b for a combination of "

@@ -12,7 +12,7 @@ _PROBED_ROWS = 2_000
 _MOST_PROBED_COLUMNS = 100
 # A column that earlier ones explain up to this share of its variance costs as many digits.
 _NEARLY_COLLINEAR = 1e-5
-# Below this share, what is left of it is rounding.
+# Below this share, its residual is only rounding error.
 _ROUNDING = 1e-22
 # This is about four times the error of one rounding, which allows for a few operations.
 _SINGLE_PRECISION = float(np.finfo(np.float32).eps)
@@ -22,20 +22,21 @@ _SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 class Centring:
     """The change of variables that keeps the normal equations accurate.
 
-    The outcome and each dense control are shifted to near zero. A control that earlier ones nearly
-    explain, such as the square of a year, is also replaced by its residual on them.
+    The outcome becomes y − y_shift, and the dense controls w become M (w − dense_shift). The shifts
+    are near the means. M, the `mixing`, replaces a control that earlier ones nearly explain, such
+    as the square of a year, by its residual on them. The fitted values do not change.
     """
 
     y_shift: float = 0.0
     dense_shift: Floats = field(default_factory=lambda: np.empty(0))
     mixing: Floats | None = None
-    """A unit lower triangle that is applied after the shifts; None stands for the identity."""
+    """M, a unit lower triangular matrix. None stands for the identity."""
     rounding: Floats | None = None
     """The covariance of the errors that single precision has left in a row of mixed columns."""
 
     @classmethod
     def of(cls, y_shift: float, dense: Sequence[Floats], is_rounded: Bools) -> "Centring":
-        """`is_rounded` marks the columns that were stored in single precision."""
+        """Choose the shifts and M. `is_rounded` marks the columns stored in single precision."""
         shifts = np.array([centre(column) for column in dense])
         noise = rounding_variances(dense, is_rounded)
         mixing = _mixing(dense, noise) if 1 < len(dense) <= _MOST_PROBED_COLUMNS else None
@@ -45,6 +46,7 @@ class Centring:
         return cls(y_shift, shifts, mixing, rounding)
 
     def mixed(self, shifted: Floats) -> Floats:
+        """Multiply shifted dense columns by M."""
         return shifted if self.mixing is None else self.mixing @ shifted
 
     def inward(self, point: Floats) -> Floats:
@@ -59,13 +61,14 @@ class Centring:
 
     @property
     def unmixing(self) -> Floats:
+        """The inverse of M."""
         identity = np.eye(len(self.dense_shift))
         return (
             identity if self.mixing is None else solve_triangular(self.mixing, identity, lower=True)
         )
 
     def as_given(self, values: Floats, kept: np.ndarray) -> Floats:
-        """Convert the kept controls' coefficients, along the first axis, to the user's columns."""
+        """Convert the kept controls' coefficients (first axis) to the user's columns: γ = M'γ̃."""
         if self.mixing is None:
             return values
         is_dense, values = kept < len(self.mixing), values.copy()
@@ -79,7 +82,7 @@ class Centring:
 
 
 def centre(values: Floats) -> float:
-    """A number near the mean. For a constant it is that constant, so nothing is left."""
+    """The mean of a subsample; or exactly the value of a constant column, which then becomes 0."""
     return (
         float(values[0])
         if values[0] == values[-1] and np.ptp(values) == 0
@@ -88,7 +91,7 @@ def centre(values: Floats) -> float:
 
 
 def rounding_variances(dense: Sequence[Floats], is_rounded: Bools) -> Floats:
-    """The variance of the error that single precision has left in a value of each column."""
+    """The variance of each column's rounding error: ε²·mean(w²) in single precision, else 0."""
     variances = np.zeros(len(dense))
     for column in np.flatnonzero(is_rounded).tolist():
         variances[column] = _SINGLE_PRECISION**2 * np.mean(_subsample(dense[column]) ** 2)
@@ -96,14 +99,19 @@ def rounding_variances(dense: Sequence[Floats], is_rounded: Bools) -> Floats:
 
 
 def _subsample(column: Floats) -> Floats:
+    """At most `_PROBED_ROWS` evenly spaced values of a column."""
     return column[:: 1 + len(column) // _PROBED_ROWS]
 
 
 def _mixing(dense: Sequence[Floats], noise: Floats) -> Floats | None:
-    """The triangle that replaces nearly collinear columns by their residuals, or None.
+    """The matrix M that replaces nearly collinear columns by their residuals, or None.
 
-    It is found on a few rows only. That is enough, because every invertible triangle gives the same
-    fit, and this one only has to make the fit accurate.
+    Gram–Schmidt gives the residual rⱼ = wⱼ − Σₖ (qₖ'wⱼ) qₖ on the earlier directions qₖ, and
+    projects twice for accuracy (Björck, "Numerical Methods for Least Squares Problems"). Row j of M
+    holds the combination of columns that gives rⱼ if ‖rⱼ‖² / ‖wⱼ‖² is below `_NEARLY_COLLINEAR` but
+    above rounding. The other rows are those of the identity.
+
+    A subsample is enough, because every invertible M gives the same fit.
     """
     probe = np.array([_subsample(column) for column in dense])
     sizes = np.vecdot(probe, probe)
@@ -132,5 +140,5 @@ def _mixing(dense: Sequence[Floats], noise: Floats) -> Floats | None:
 
 
 def _is_real_residual(values: Floats, share: float) -> bool:
-    """Whether what is left of a column is real, and not the rounding of single-precision data."""
+    """Whether a residual with this share of a column's variance is more than rounding error."""
     return share > 1e-12 or bool((values[:100] == values[:100].round()).all())

@@ -61,6 +61,7 @@ def _read_periods(time: Any, frame: Frame, in_sample: Callable[[], Bools]) -> di
 
 
 def _listed(groups: Any, frame: Frame) -> Sequence[Any]:
+    """The argument `groups` as a list with one entry for each cluster variable."""
     if isinstance(groups, pd.DataFrame):
         return [column for _, column in groups.items()]
     if isinstance(groups, np.ndarray) and groups.ndim == 2:

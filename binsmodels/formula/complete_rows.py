@@ -22,11 +22,11 @@ class Tally:
 
     kept: int = 0
     dropped: Counter[str] = field(default_factory=Counter)
-    """By reason."""
+    """The rows dropped, by reason."""
     incomplete: Counter[str] = field(default_factory=Counter)
-    """By the variable that is missing."""
+    """The rows with a missing value, by variable."""
     undefined: Counter[str] = field(default_factory=Counter)
-    """By the expression that fails on values that are there, as the log of a negative number."""
+    """The rows in which an expression is undefined, such as the log of a negative number."""
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -37,7 +37,7 @@ class Tally:
         )
 
     def report(self, missing: str, notes: Notes) -> None:
-        """Raise or warn as the counts call for."""
+        """Raise if no rows are left or missing values are forbidden, and note undefined terms."""
         if self.incomplete and missing == "raise":
             raise DataError(
                 f"There are missing values in {listed(self.incomplete)}. "
@@ -69,9 +69,9 @@ class CompleteRows:
     cluster_terms: dict[str, int]
     """The key of each cluster variable and intersection, with how many variables it crosses."""
     codings: Mapping[str, tuple]
-    """As `Variables.codings`."""
+    """For each labelled outcome or treatment, the two categories that became 0 and 1."""
     rounded: frozenset[str]
-    """As `Variables.rounded`."""
+    """The controls' data columns that have lost digits to single precision."""
     group_values: GroupValues
     group_words: str
     has_periods: bool
@@ -156,6 +156,7 @@ def _usable_rows(
 
 
 def _count_undefined(variables: Variables, key: str, missing: Bools) -> int:
+    """Count the rows in which an expression is missing although none of its columns is."""
     inputs = variables.formula.inputs
     if key not in inputs.by_key or not (columns := inputs.columns_behind([key])):
         return 0

@@ -12,7 +12,7 @@ _MARK = re.compile(r""""[^"]*"|'[^']*'|([&|]+|!(?!=)|@)""")
 
 
 def as_expression(condition: str) -> str:
-    """Python for the condition on whole columns. Its ``&`` binds less tightly than ``>``."""
+    """Translate a condition to Python on whole columns. In it, ``>`` binds before ``&``."""
     text = _MARK.sub(lambda mark: _WORDS[mark[1][0]] if mark[1] else mark[0], condition)
     try:
         return ast.unparse(_OnColumns().visit(ast.parse(text.strip(), mode="eval").body))
@@ -24,6 +24,8 @@ def as_expression(condition: str) -> str:
 
 
 class _OnColumns(ast.NodeTransformer):
+    """Rewrites ``and``, ``or``, ``not``, ``in`` and chained comparisons to work elementwise."""
+
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
         operator = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()
         return _joined([self.visit(value) for value in node.values], operator)

@@ -7,7 +7,7 @@ from binsmodels.errors import listed
 
 
 def read_constraints(constraints: Any, names: list[str]) -> tuple[Floats, Floats, list[str]]:
-    """R and q of R b = q, and each row in words."""
+    """Parse constraints into R and q of R b = q, and a text for each row."""
     from patsy import DesignInfo, PatsyError
 
     try:

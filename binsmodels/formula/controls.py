@@ -1,4 +1,9 @@
-"""Turn control terms into dense columns and factor codes, the same way on any rows."""
+"""Turn control terms into dense columns and factor codes, the same way on any rows.
+
+`Controls` learns the coding from the estimation sample. It handles plain numbers and plain factors
+itself, and leaves the rest to `EngineTerms`. `Layout` and `ControlColumns` give the positions and
+the names of the resulting columns.
+"""
 
 import ast
 from collections import Counter
@@ -33,7 +38,10 @@ class Layout:
     """For each of `Rows.clusters`, its number of codes and how many variables it intersects."""
     has_offset: bool = False
     absorbed: tuple[bool, ...] = ()
-    """The absorbed factors come last. Each has True if nesting in clusters saves its degrees."""
+    """For each absorbed factor, whether nesting in clusters saves its degrees of freedom.
+
+    The absorbed factors come last in `nlevels`.
+    """
     has_periods: bool = False
     """Whether the codes of the one cluster variable are periods, in their order in time."""
     rounding: Floats | None = field(default=None, compare=False)
@@ -201,9 +209,9 @@ class Controls:
         return [*(factor.key for factor in self.factors.values()), *self.absorbed]
 
     def rounded_dense(self, rounded: Collection[str]) -> Bools:
-        """Which dense columns carry the rounding of one of some columns of the data.
+        """Which dense columns read one of the `rounded` data columns that no other term reads.
 
-        Powers of one column carry the same rounding, which cannot make them seem independent.
+        Powers of one column share its rounding error, so it cannot make them seem independent.
         """
         reads = {term: self.inputs.columns_in(term) for term in self.terms}
         uses = Counter(chain(*reads.values()))
@@ -273,7 +281,7 @@ class Controls:
         return value.recoded(self.levels[key], self.inputs.label(key))
 
     def _engine_columns(self) -> list[tuple[Term, int, str]]:
-        """The term, position and name of each engine column that is not held some other way."""
+        """The term, position and name of each engine column, without plain numbers and factors."""
         if self.engine_terms is None:
             return []
         pairs = zip(self.engine_terms.terms, self.engine_terms.names, strict=True)
@@ -309,7 +317,7 @@ class Controls:
 
 @dataclass(frozen=True)
 class ControlColumns:
-    """The control columns of a design: for each, its name and its term's."""
+    """The layout of the control columns, with each one's name and the name of its term."""
 
     layout: Layout
     names: list[str]

@@ -34,7 +34,7 @@ class NewRows:
 
 @dataclass(frozen=True)
 class Groups:
-    """The variable that gives each row its curve."""
+    """The grouping variable, which assigns each row to a curve."""
 
     name: str
     words: str
@@ -185,6 +185,7 @@ class Encoding:
         )
 
     def check_settings(self, settings: Mapping[str, Any]) -> None:
+        """Refuse a dict for `at` that names a variable which cannot be set."""
         inputs, absorbed = self.formula.inputs, self.controls.absorbed
         known = inputs.columns_behind(self.controls.reported_keys)
         for name, value in settings.items():

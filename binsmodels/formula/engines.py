@@ -1,4 +1,7 @@
-"""What we ask of a formula engine: to parse, and to build the columns of intricate terms."""
+"""The interface to a formula engine, and its implementation with formulaic.
+
+An engine parses a formula, and builds the columns of interactions, transforms and contrasts.
+"""
 
 import re
 from abc import ABC, abstractmethod
@@ -24,7 +27,7 @@ _TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[\w.]+|.""", re.DOTA
 
 
 class EngineError(Exception):
-    """An engine's complaint, still in terms of aliases."""
+    """An error from an engine. Its message still has aliases in place of the columns' names."""
 
 
 class Engine(ABC):
@@ -54,7 +57,7 @@ class Engine(ABC):
 
     @abstractmethod
     def build(self, state: Any, data: pd.DataFrame, variables: Mapping[str, Any]) -> Floats:
-        """The same columns on other rows."""
+        """Build the columns on other rows, with the state from `learn`."""
 
 
 class Formulaic(Engine):
@@ -104,7 +107,7 @@ class Formulaic(Engine):
 
 
 def transform_named(name: str) -> Any:
-    """One of formulaic's functions, some of which cannot be pickled but by their name here."""
+    """Look up a formulaic transform by name. Some of them can be pickled only this way."""
     return TRANSFORMS[name]
 
 

@@ -21,7 +21,10 @@ GroupValues = dict[str, dict[Any, Any]]
 def values_in_groups(
     formula: ParsedFormula, frame: Frame, keep: Bools, groups: Codes, name: str
 ) -> GroupValues:
-    """Those of the columns that are part of a product, or that have the groups' own name."""
+    """Find the columns that are constant within each group, and their values.
+
+    Only columns that are in an interaction, or that have the groups' own name, are tried.
+    """
     reads = [formula.inputs.columns_in(term) for term in formula.controls]
     candidates = {column for own in reads for column in own if len(own) > 1 or column == name}
     example = np.zeros(len(groups.levels), dtype=np.intp)
@@ -37,7 +40,7 @@ def values_in_groups(
 
 
 def joined_values(one: GroupValues, other: GroupValues) -> GroupValues:
-    """What holds in two parts of the data together."""
+    """Merge the results of two parts, keeping the columns that are constant over both."""
     return {
         column: own | other[column]
         for column, own in one.items()

@@ -1,7 +1,10 @@
-"""Separate what a term computes row by row from what the engine must learn.
+"""The inputs of a formula: its row-by-row expressions, apart from what the engine must learn.
 
 In ``center(np.log(w))`` the input is ``np.log(w)``. Inputs are evaluated once, on all rows, and
-decide which rows are missing. The engine then sees ``center(input)`` on the complete rows alone.
+decide which rows are missing. Each gets a key such as ``_input0_``, and "lifted" code has the keys
+in place of the expressions. The engine then sees ``center(_input0_)`` on the complete rows alone.
+
+`missing_operands` finds the rows in which an input reads a missing value without showing it.
 """
 
 import ast
@@ -61,7 +64,7 @@ class Input:
 
 @dataclass
 class Inputs:
-    """The inputs of a formula's controls, by key."""
+    """The inputs of a formula, by key."""
 
     scope: Scope
     engine: Engine
@@ -82,6 +85,7 @@ class Inputs:
         return self._key(Input(codes[0], True, tuple(codes[1:])), ":".join(codes))
 
     def _lifted(self, node: ast.expr, frame: Frame, is_factor: bool, is_data: bool) -> ast.expr:
+        """Lift one node. `is_data` says that it must have a value for each row."""
         code = ast.unparse(node)
         if not any(self._is_transform(inner) for inner in ast.walk(node)):
             if is_data or (self.scope.columns_in(code) and self._has_rows(code, frame)):
@@ -113,6 +117,7 @@ class Inputs:
         return node if binds_names else _map_children(node, frozen)
 
     def _constant(self, node: ast.expr, frame: Frame) -> ast.expr:
+        """Evaluate a statistic of the data once, and return the name under which it is kept."""
         key, code = f"_input{len(self.originals)}_", ast.unparse(node)
         self.originals[key] = code
         self.scope.variables[key] = self.scope.evaluate(code, frame)
@@ -149,7 +154,7 @@ class Inputs:
 
     @property
     def expressions(self) -> dict[str, str]:
-        """The key behind each piece of code that is more than a column."""
+        """The code of each input that is more than a bare column, with the input's key."""
         pairs = ((code, key) for key, given in self.by_key.items() for code in given.codes)
         return {code: key for code, key in pairs if code not in self.scope.columns}
 
@@ -197,11 +202,11 @@ class Inputs:
         return self.scope.words(_KEY.sub(lambda key: self.originals.get(key[0], key[0]), code))
 
     def series(self, key: str, frame: Frame) -> pd.Series:
-        """An input as the expression gives it."""
+        """Evaluate an input on a frame, without converting it to numbers or codes."""
         return rows_of(self.scope.evaluate(self.by_key[key].code, frame), frame, self.label(key))
 
     def with_gaps(self, key: str, frame: Frame, values: Values) -> Values:
-        """An input's values, missing wherever it reads a value that is."""
+        """Mark an input's values as missing in the rows where one of its operands is missing."""
         for code in self.by_key[key].codes:
             if (missing := missing_operands(code, self.scope, frame)) is not None:
                 values = with_missing_rows(values, missing)
@@ -271,7 +276,7 @@ def missing_operands(code: str, scope: Scope, frame: Frame) -> Bools | None:
 
 
 def _operands(node: ast.AST, scope: Scope) -> Iterator[ast.AST]:
-    """The names, and the calls whose own value says whether a row is missing."""
+    """The nodes to test for missing values: names, and calls that handle them or use other rows."""
     pending = [node]
     while pending:
         node = pending.pop()
@@ -285,7 +290,7 @@ def _operands(node: ast.AST, scope: Scope) -> Iterator[ast.AST]:
 
 
 def _handles_missing(node: ast.AST, scope: Scope) -> bool:
-    """Whether this very call or comparison deals with missing values."""
+    """Whether a node itself handles missing values, as ``w.fillna(0)`` and ``w != w`` do."""
     if isinstance(node, ast.Compare):
         return ast.dump(node.left) == ast.dump(node.comparators[0])
     if not isinstance(node, ast.Call):
@@ -316,7 +321,7 @@ def _identifiers(node: ast.AST) -> set[str]:
 
 
 def _with_functions(words: set[str], scope: Scope) -> set[str]:
-    """The words, and those used by any of the caller's own functions among them."""
+    """Add to some identifiers the names used inside any of the caller's functions among them."""
     functions = [scope.variables.get(word) for word in words]
     return words.union(*(_names_in(f.__code__) for f in functions if isinstance(f, FunctionType)))
 

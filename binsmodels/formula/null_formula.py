@@ -63,7 +63,7 @@ class NullColumns:
         return [name.replace(f"`{_BINNED}`", x_name).replace(_BINNED, x_name) for name in names]
 
     def _in_binned(self, code: str, scope: Scope) -> str:
-        """The code with the expression inside ``bins()`` as a column of its own."""
+        """Rewrite code so that the expression inside ``bins()`` becomes one column."""
         binned = _plain(self.encoding.formula.x_name)
 
         class Replacer(ast.NodeTransformer):
@@ -75,6 +75,7 @@ class NullColumns:
         return ast.unparse(Replacer().visit(ast.parse(code, mode="eval").body))
 
     def _check(self, used: set[str]) -> None:
+        """Refuse a null that does not use x, or that uses another column."""
         allowed = {_BINNED, *(self.x_columns if len(self.x_columns) == 1 else ())}
         x_name = self.encoding.formula.x_name
         if not used & allowed:
@@ -89,7 +90,7 @@ class NullColumns:
             )
 
     def _raw_range(self, frame: Frame) -> Floats:
-        """The ends of the column that x transforms, first that with the smaller x."""
+        """For x = g(column) with g monotone, the column's values at the least and greatest x."""
         name = self.x_columns[0]
         raw = np.unique(to_numbers(frame.column(name), name))
         steps = np.diff(self._binned(raw))
@@ -110,7 +111,7 @@ class NullColumns:
         return Frame(pd.DataFrame(columns, copy=False))
 
     def _raw(self, x: Floats, first: float, last: float) -> Floats:
-        """The first value of the column, going from `first` to `last`, that gives each x."""
+        """Invert x = g(column) by root finding. Where g is flat, take the end nearer `first`."""
 
         def excess(raw: Floats, target: Floats) -> Floats:
             # It is never zero, so that the search goes on to the start of a flat stretch.

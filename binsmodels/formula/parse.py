@@ -26,7 +26,7 @@ from binsmodels.frames.frame import Frame
 
 @dataclass(frozen=True)
 class ParsedFormula:
-    """A formula's parts, as code over aliases and the keys of inputs."""
+    """A formula's outcome, bins and controls, as lifted code (see `inputs.py`)."""
 
     outcome: str
     bins: BinsTerm
@@ -154,7 +154,7 @@ def split_terms(text: str, scope: Scope, engine: Engine) -> tuple[list[Term], li
 def parse_terms(
     terms: list[Term], scope: Scope, frame: Frame, engine: Engine, namespace: Mapping[str, Any]
 ) -> tuple[Inputs, list[Term]]:
-    """Terms of controls, as code over the keys of their inputs."""
+    """Lift control terms, and return them with their inputs."""
     reader = TermReader(Inputs(scope, engine), frame, namespace)
     return reader.inputs, [tuple(map(reader.control, term)) for term in terms]
 
@@ -178,7 +178,7 @@ def _binned_factors(binned: list[Term], text: str, special: str) -> tuple[str, s
 
 
 def _example(text: str, special: str) -> str:
-    """The user's own formula with its first variable binned, if it has no such term."""
+    """An example for an error message: if possible, the user's formula with a variable binned."""
     example, changes = re.subn(r"~\s*([^\W\d]\w*)\s*(?=\+|$)", rf"~ {special}(\1) ", text, count=1)
     return example.strip() if changes and f"{special}(" not in text else f"y ~ {special}(x) + w"
 

@@ -19,6 +19,8 @@ _KEEP_MISSING = patsy.NAAction(NA_types=[])
 
 
 class Patsy(Engine):
+    """The `Engine` that patsy provides."""
+
     @property
     def namespace(self) -> Mapping[str, Any]:
         return {
@@ -77,7 +79,7 @@ class Patsy(Engine):
 
 
 def _lookup(data: pd.DataFrame, variables: Mapping[str, Any]) -> dict[str, Any]:
-    """The inputs go in as data, so that what patsy remembers holds no rows."""
+    """The inputs as patsy's data. In its namespace, they would stay in the learned state."""
     return {name: value for name, value in variables.items() if name.startswith("_input")} | dict(
         data.items()
     )
@@ -99,6 +101,8 @@ class _State:
 
 
 class _Pickler(pickle.Pickler):
+    """Pickles patsy's objects by their attributes, and modules and transforms by reference."""
+
     def reducer_override(self, value: Any) -> Any:
         if (reference := picklable(value)) is not value:
             return reference.__reduce__()

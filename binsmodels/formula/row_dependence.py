@@ -16,7 +16,10 @@ _PROBED_ROWS = 1_000
 
 
 def is_row_wise(code: str, scope: Scope, frame: Frame) -> bool:
-    """Whether the code gives the first rows the values that it gives to a few of them alone."""
+    """Whether an expression's value in a row seems to depend on that row alone.
+
+    It is evaluated on the first rows and on two subsets of them, and the values must agree.
+    """
     first = frame.rows(np.arange(len(frame)) < _PROBED_ROWS)
     if len(first) < 2:
         return True
@@ -31,9 +34,10 @@ def is_row_wise(code: str, scope: Scope, frame: Frame) -> bool:
 
 @dataclass(frozen=True)
 class RowWiseCheck:
-    """A few rows from parts of the data, with the values that expressions had within each part.
+    """A test across the parts of a table that each expression depends only on its own row.
 
-    Every part may look row-wise by itself, as when each has one category to code.
+    It keeps a few rows of each part with the values that they had there, and evaluates them again
+    together. A test within each part is not enough: a part with one category hides ``w.cat.codes``.
     """
 
     rows: pd.DataFrame
@@ -56,7 +60,7 @@ class RowWiseCheck:
         return RowWiseCheck(pd.concat((self.rows, other.rows)), values)
 
     def row_dependent(self, scope: Scope) -> list[str]:
-        """The expressions that give these rows other values once they are put together."""
+        """The expressions whose values change when the rows of all parts are evaluated together."""
         frame = Frame(self.rows)
         return [c for c, own in self.values.items() if not _agree(own, _values(c, scope, frame))]
 
@@ -74,7 +78,7 @@ def _values(code: str, scope: Scope, frame: Frame) -> np.ndarray | None:
 
 
 def _extreme_rows(values: np.ndarray) -> Ints:
-    """The first and the last row, and then rows with the least and the greatest value."""
+    """The positions of the first, the last, the least and the greatest value."""
     column = values.reshape(len(values), -1)[:, 0]
     if column.dtype.kind not in "biuf":
         column = pd.factorize(column)[0]

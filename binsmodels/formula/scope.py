@@ -53,6 +53,7 @@ def caller_namespace(eval_env: Any) -> Mapping[str, Any]:
 
 
 def _is_ours(module: str, frame: Any) -> bool:
+    """Whether a stack frame runs this package's own code."""
     # Docstring examples run with the globals of our modules, but not from our files.
     return module.partition(".")[0] == "binsmodels" and not frame.f_code.co_filename.startswith("<")
 
@@ -129,7 +130,7 @@ class Scope:
         return _ALIAS.sub(written, _VARIABLE.sub(r"\1", code))
 
     def words(self, code: str) -> str:
-        """The code as a figure shows it: with the columns' labels, and no trace of Python."""
+        """The code as a figure's label: with the columns' titles, and no ``np.`` or ``I()``."""
 
         def title(alias: re.Match[str]) -> str:
             return self.titles.get(name := self.columns[alias[0]], name)
@@ -163,7 +164,7 @@ class Scope:
 
 @dataclass(frozen=True)
 class _Reference:
-    """In a pickle, it stands for a module or a transform, which is looked up again on loading."""
+    """Pickles as a call that looks up a module or a transform again on loading."""
 
     function: Any
     arguments: tuple

@@ -1,7 +1,7 @@
-"""Check the text of a formula before an engine sees it.
+"""Check and rewrite the text of a formula before an engine parses it.
 
-Users of R and Stata type things that Python would run with another meaning, and an engine can spend
-minutes on expanding a formula that is too large.
+`check_size` refuses a formula that an engine would spend minutes expanding. `in_our_spelling`
+translates or refuses the syntax of R and Stata, which Python would run with another meaning.
 """
 
 import re
@@ -44,7 +44,7 @@ def _checked_count(count: int) -> int:
 
 
 def _count_terms(tokens: Iterator[str]) -> int:
-    """At most how many terms the tokens give, up to the bracket that closes them."""
+    """An upper bound on the number of terms that the tokens give, up to the closing bracket."""
     total, operator = 0, "+"
     # In a * b:c, `crossed` counts the terms of a, and `joined` those of b and of c.
     crossed, joined = 0, [0]
@@ -67,10 +67,12 @@ def _count_terms(tokens: Iterator[str]) -> int:
 
 
 def _count_of_product(crossed: int, joined: list[int]) -> int:
+    """The number of terms in a * b:c, which is (a + 1)(b·c + 1) − 1 for a, b and c terms."""
     return _checked_count((crossed + 1) * (prod(joined) + 1) - 1)
 
 
 def _count_of_power(count: int, power: int) -> int:
+    """The number of terms in a sum of n terms to the power p: Σₖ C(n, k) for k from 1 to p."""
     terms = _checked_count(sum(comb(count, size) for size in range(1, min(power, count, 20) + 1)))
     # The engines form every product, and only then remove those that repeat.
     if power * max(count, 2) ** min(power, 20) > MAX_PRODUCTS:
@@ -82,10 +84,10 @@ def _count_of_power(count: int, power: int) -> int:
 
 
 def in_our_spelling(formula: str) -> str:
-    """The formula with ``**`` for a power, and in ``absorb()`` with ``@`` for a combination.
+    """Translate the syntax of R, fixest and Stata into that of our formulas.
 
-    That stands for ``a:b``, which is not valid Python. The formula's own ``^`` and ``#`` mean it
-    too.
+    A power gets ``**``, and ``| a + b`` becomes ``absorb(a, b)``. Inside ``absorb()``, the
+    combinations ``a:b``, ``a^b`` and ``a#b`` become ``a@b``, which is valid Python.
     """
     quoted: list[str] = []
 
@@ -150,6 +152,7 @@ def _in_absorb(text: str, rewrite: Callable[[str], str]) -> str:
 
 
 def _absorb_arguments(factors: str, shown: Callable[[str], str]) -> str:
+    """Rewrite the arguments of ``absorb()`` as Python. `shown` restores quoted text for errors."""
     if re.search(r"(?<![\w.])c\.\w|(?<![\w.])[^\W\d]\w*\[+\s*(?!_quoted)[^\W\d]", factors):
         raise FormulaError(
             f"absorb({shown(factors)}) asks for a slope in each level, which cannot be absorbed. "
@@ -165,7 +168,7 @@ def _absorb_arguments(factors: str, shown: Callable[[str], str]) -> str:
 
 
 def outside_calls(text: str) -> str:
-    """The text that the formula's own operators apply to: each piece of Python becomes "call"."""
+    """The formula with each call or bracketed piece of Python replaced by the word "call"."""
     kept: list[str] = []
     depth = 0
     for token in re.findall(r"[\w.]+\s*\(|[\w.]+|.", _QUOTED.sub("quoted", text), re.DOTALL):

@@ -1,4 +1,4 @@
-"""Read the single terms of a formula: controls, and the calls that are our own."""
+"""Read the terms of a formula: controls, ``bins()``, ``rd()``, ``absorb()`` and ``offset()``."""
 
 import ast
 import re
@@ -37,7 +37,7 @@ class BinsTerm:
 
 
 def special_call(code: str, name: str) -> ast.Call | None:
-    """The call, if the code is a call of one of our own terms, bare or as ``bm.name``."""
+    """The syntax tree of the code if it calls `name`, bare or as ``bm.name``; otherwise None."""
     node = _syntax(code) if name in code else None
     is_call = isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] == name
     return node if is_call else None  # type: ignore[return-value]
@@ -66,6 +66,7 @@ class TermReader:
         )
 
     def captured(self, code: str) -> str:
+        """Check the code, record the caller's variables that it uses, and return it unchanged."""
         for name in ("bins", "rd", "absorb"):
             if any(special_call(ast.unparse(node), name) for node in _calls_in(code)):
                 raise FormulaError(
@@ -85,7 +86,7 @@ class TermReader:
         return code if isinstance(_syntax(code), ast.Constant) else self.variable(code)
 
     def variable(self, code: str) -> str:
-        """The outcome or x."""
+        """Rewrite an expression, such as the outcome or x, over the keys of its inputs."""
         return self.inputs.lift(self.captured(code), self.frame)
 
     def is_offset(self, code: str) -> bool:
@@ -105,7 +106,7 @@ class TermReader:
         raise FormulaError("offset() takes one column or expression, as in offset(np.log(pop)).")
 
     def group(self, code: str) -> str:
-        """The factor that multiplies bins()."""
+        """The key of the factor that multiplies ``bins()``."""
         call = special_call(self.captured(code), "C")
         if call is not None and call.args:
             return self.inputs.lift(ast.unparse(call.args[0]), self.frame, is_factor=True)
@@ -119,7 +120,7 @@ class TermReader:
         return self.inputs.lift(code, self.frame, is_factor=True)
 
     def absorbed(self, code: str) -> list[str]:
-        """The factors in a call of absorb()."""
+        """The keys of the factors in a call of ``absorb()``."""
         call = special_call(code, "absorb")
         if call is None or call.keywords or not call.args:
             raise FormulaError(
@@ -147,6 +148,7 @@ class TermReader:
         return [ast.unparse(call.args[0] if call is not None and call.args else node)]
 
     def bins(self, code: str, special: str) -> BinsTerm:
+        """Read a call of ``bins()`` or ``rd()``, and evaluate its arguments."""
         call, names = special_call(code, special), _ARGUMENTS[special]
         assert call is not None
         arguments = dict(zip(names, call.args, strict=False))

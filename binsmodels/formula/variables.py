@@ -1,4 +1,9 @@
-"""Read every variable that a fit may use, on all rows of the data."""
+"""Read every variable that a fit may use, on all rows of the data.
+
+`Variables` holds the formula's inputs and the `RowArguments`, such as weights, as numbers or codes.
+Once unusable rows are dropped, `NumericTerm`, `combined_weights` and `combined_offset` turn those
+into the outcome, x, the weight and the offset.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -56,7 +61,7 @@ class RowArguments:
         }
 
     def numeric(self) -> dict[str, Any]:
-        """Those given that hold numbers, by name."""
+        """The numeric arguments that were given, by name."""
         names = ("weights", "freq_weights", "offset", "exposure", "treatment", "instrument")
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
@@ -132,7 +137,7 @@ class Variables:
 
     @property
     def rounded(self) -> frozenset[str]:
-        """The columns behind the controls that single precision has cost some digits."""
+        """The controls' data columns that have lost digits by being stored in single precision."""
         names = (
             name for term in self.formula.controls for name in self.formula.inputs.columns_in(term)
         )

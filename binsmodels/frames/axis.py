@@ -85,7 +85,7 @@ class Axis:
         return np.where(positions < 0, np.nan, positions)
 
     def to_values(self, numbers: Floats) -> Any:
-        """Numbers as values of x. Between two categories, the nearer one stands in."""
+        """Convert numbers back to the type of x. For categories, round to the nearest one."""
         if self.categories is not None:
             codes = np.rint(numbers).clip(0, len(self.categories) - 1).astype(np.intp)
             return pd.Categorical.from_codes(codes, list(self.categories), ordered=True)
@@ -95,7 +95,7 @@ class Axis:
         return self.origin + pd.TimedeltaIndex(microseconds.astype("timedelta64[us]"))
 
     def to_length(self, value: Any) -> Any:
-        """A distance along x. Between times it is a number of days, or a duration."""
+        """Convert a distance along x, such as a bandwidth, to a number. A duration becomes days."""
         if self.origin is not None and isinstance(value, timedelta | np.timedelta64):
             return pd.Timedelta(value) / _DAY
         return as_typed(value)

@@ -55,6 +55,8 @@ class BatchedTable(LazyTable):
 
 
 class _RowNumbers:
+    """A lazy column of row numbers, which it takes from the index of each batch."""
+
     name = "the rows"
 
     def __call__(self, part: pd.DataFrame) -> pd.Index:
@@ -62,7 +64,7 @@ class _RowNumbers:
 
 
 def _example(rows: Any) -> pd.DataFrame:
-    """Some rows with every column. One that pandas cannot hold matters only if it is used."""
+    """Convert example rows to pandas. A column that cannot be converted becomes missing values."""
     table = ForeignTable(rows)
     return table.to_pandas(convert=partial(_column_or_gaps, table))
 
@@ -76,7 +78,7 @@ def _column_or_gaps(table: ForeignTable, name: str) -> pd.Series:
 
 @dataclass(frozen=True, eq=False)
 class _Batches(Parts[Part]):
-    """The index of each batch goes on from the one before."""
+    """The batches of a table as frames with consecutive row numbers, passed through `steps`."""
 
     table: BatchedTable
     names: list[str]

@@ -54,7 +54,7 @@ class DaskTable(LazyTable):
 
 
 class DaskParts(Parts[Part]):
-    """Lazy values. Each depends on one partition, so a lost one is cheap to make again."""
+    """A delayed value for each partition. If a worker loses one, only that one is recomputed."""
 
     def __init__(self, values: Sequence[Delayed]) -> None:
         self.values = values
@@ -71,7 +71,7 @@ class DaskParts(Parts[Part]):
                 consume(value)
 
     def _waves(self) -> Iterator[Sequence[Delayed]]:
-        """Runs of values that keep every thread busy, and are few enough to hold at once."""
+        """Split the values into batches that keep every thread busy but fit in memory together."""
         client = _client()
         step = 4 * max(sum(client.nthreads().values()) if client else os.cpu_count() or 1, 1)
         return (self.values[start : start + step] for start in range(0, len(self.values), step))
@@ -86,7 +86,7 @@ class DaskParts(Parts[Part]):
         return _computed(values)[0]
 
     def kept(self) -> Parts[Part]:
-        """It gives up as soon as the values so far imply that all of them would not fit."""
+        """Persist the values, unless those computed so far show that all of them would not fit."""
         held, nbytes, room = list[Delayed](), 0, _memory_budget()
         for wave in self._waves():
             with _running(wave):
@@ -103,7 +103,7 @@ def _head(part: pd.DataFrame) -> pd.DataFrame:
 
 
 def _bytes(value: Any) -> int:
-    # Dask's own object changes as it is used, which can break the pickling of it for a worker.
+    # Dask's `sizeof` dispatcher changes as it is used, which can break pickling it.
     return sizeof(value)
 
 
@@ -114,6 +114,7 @@ def _computed(values: Sequence[Delayed]) -> Sequence[Any]:
 
 @contextmanager
 def _running(values: Sequence[Delayed]) -> Iterator[None]:
+    """Limit BLAS to one thread while Dask computes, and explain a failure from a closed client."""
     try:
         with one_blas_thread():
             yield

@@ -34,7 +34,11 @@ def as_decimals(values: np.ndarray) -> Floats:
 
 
 def _shortest(values: np.ndarray) -> Floats:
-    """At most one decimal on the coarse grid rounds to a value; failing that, the next has one."""
+    """Round each value to the shortest decimal that converts back to it.
+
+    Two grids are tried. On the coarse one, from `_coarse_scales`, at most one decimal converts
+    back, and it is preferred. The grid with one more digit always has one.
+    """
     exact, shortest = values.astype(float), values.astype(float)
     scale = _coarse_scales(values.dtype).take(np.frexp(values)[1] + _EXPONENTS)
     for factor in (10 * scale, scale):
@@ -54,7 +58,7 @@ def _coarse_scales(dtype: np.dtype) -> Floats:
 
 
 def as_typed(value: Any) -> Any:
-    """A number, an array or a Series, with decimals in place of any single precision."""
+    """Convert single precision to doubles by `as_decimals`. Other values are returned unchanged."""
     if not is_single(value):
         return value
     doubles = as_decimals(np.asarray(value))
@@ -64,7 +68,7 @@ def as_typed(value: Any) -> Any:
 
 
 def as_in_single_column(numbers: Floats) -> Floats:
-    """Numbers that are to meet a single-precision column.
+    """Prepare numbers for comparison with a single-precision column that was read as decimals.
 
     One that was taken from the column and widened, as by ``float(x.min())``, becomes its decimal.
     """
@@ -74,7 +78,7 @@ def as_in_single_column(numbers: Floats) -> Floats:
 
 
 def is_rounded(series: pd.Series) -> bool:
-    """Whether single precision has cost a column digits. It has not if they are whole numbers."""
+    """Whether a column has lost digits to single precision. Small whole numbers have not."""
     if not is_single(series):
         return False
     probe = series.to_numpy()[:: 1 + len(series) // _PROBED_ROWS]

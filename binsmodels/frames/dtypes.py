@@ -1,4 +1,9 @@
-"""Read a column as numbers or as codes, whatever its dtype and its marks for missing values."""
+"""Read a column as numbers or as factor codes, whatever its dtype.
+
+`unmasked` and `with_plain_gaps` first bring the many markers of missing values to those of pandas.
+`to_numbers`, `to_codes`, `to_outcome` and `to_control` then convert the column. The last functions
+find the missing and infinite values in the result.
+"""
 
 import re
 from collections.abc import Sequence
@@ -70,7 +75,11 @@ def unmasked(values: Any) -> Any:
 
 
 def with_plain_gaps(series: pd.Series) -> pd.Series:
-    """The column in a form that shows its missing values, its precision and its categories."""
+    """Normalise a column's dtype and missing values.
+
+    An Arrow dictionary becomes a categorical, and nullable floats become NumPy floats of the same
+    precision. NumPy's and Stata's markers of missing values become NaN.
+    """
     dtype = series.dtype
     if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered"):
         categorical = series.array.__arrow_array__().to_pandas()
@@ -171,6 +180,7 @@ def to_codes(series: pd.Series) -> Codes:
 
 
 def _occurring(codes: Ints, levels: pd.Index) -> Codes:
+    """Drop the levels that do not occur, and renumber the codes."""
     # The spare last entry is where the missing code, -1, points.
     occurs = np.zeros(len(levels) + 1, dtype=bool)
     occurs[codes] = True
@@ -201,10 +211,11 @@ def crossed(factors: Sequence[Codes]) -> Codes:
 
 
 def to_control(series: pd.Series, label: str, is_part: bool = False) -> Values:
-    """A control's values: numbers if it holds numbers, and a factor if it holds labels.
+    """Read a control as numbers, or as a factor if it holds labels.
 
-    One part of the data may happen to hold only labels that look like numbers, so that check is
-    left to whoever has the labels of all parts. It is not if they are too many to gather.
+    Numbers stored as text are refused. One part of a lazy table may hold only such labels by
+    chance, so for a part the check is left to `Survey.check_texts`, which sees the labels of all
+    parts. A part with over `_MANY_LABELS` labels is checked at once, before they are gathered.
     """
     kind = kind_of(series)
     if kind == "number":

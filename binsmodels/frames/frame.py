@@ -1,4 +1,8 @@
-"""A read-only view of the caller's data, whichever library holds it."""
+"""A read-only view of the caller's data, whichever library holds it.
+
+`Frame` gives named columns. `as_series` and `aligned` match an argument such as the weights to its
+rows. `lazy_table` recognises the sources that are read in parts instead.
+"""
 
 import re
 import sys
@@ -80,7 +84,7 @@ class Frame:
         return next((str(t[name]) for t in tables if isinstance(t, Mapping) and t.get(name)), None)
 
     def names_in(self, text: str) -> list[str]:
-        """The column of a name; or else the columns that a name such as "state:year" combines."""
+        """The columns that a name refers to: itself, or the parts of one such as "state:year"."""
         parts = [part.strip() for part in re.split(r"[:^#]", text)]
         return [text] if text in self.names else parts
 
@@ -100,7 +104,7 @@ class Frame:
         return other
 
     def beside(self, value: Any) -> Any:
-        """A caller's variable, for use together with these columns.
+        """Prepare one of the caller's variables for use in an expression with these columns.
 
         Another DataFrame with the same row labels is put in their order, and numbered as they are.
         """
@@ -112,7 +116,7 @@ class Frame:
         return unmasked(value)
 
     def vector(self, values: Any, label: str) -> pd.Series:
-        """An argument that is a column's name, or holds one value for each row."""
+        """Read an argument that is a column's name, or that holds one value for each row."""
         if is_name(values):
             return self.column(str(values))
         return aligned(as_series(values, label), self.index, label)
@@ -124,7 +128,7 @@ def is_name(value: Any) -> bool:
 
 
 def _column_positions(data: Any) -> dict[str, list[int]]:
-    """The positions of the columns of each name. Levels of the index count back from zero."""
+    """The positions of the columns of each name. Levels of the index get negative positions."""
     places: dict[str, list[int]] = {}
     for position, name in enumerate(data.columns):
         places.setdefault(str(name), []).append(position)
@@ -233,4 +237,5 @@ def _is_instance(data: Any, module: str, name: str) -> bool:
 
 
 def is_foreign(data: Any) -> bool:
+    """Whether an object comes from a frame library other than pandas, such as polars."""
     return type(data).__module__.partition(".")[0] in _FOREIGN_LIBRARIES

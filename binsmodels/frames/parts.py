@@ -17,7 +17,7 @@ class Parts(ABC, Generic[Part]):
 
     @abstractmethod
     def mapped(self, function: Callable[[Part], Result]) -> "Parts[Result]":
-        """What a function makes of each value. It may run on another thread or machine."""
+        """Apply a function lazily to each value. It may run on another thread or machine."""
 
     @abstractmethod
     def each(self, consume: Callable[[Part], Any]) -> None:
@@ -30,7 +30,7 @@ class Parts(ABC, Generic[Part]):
         return total.value()
 
     def kept(self) -> "Parts[Part]":
-        """The same values, computed only once if there is a place with room for them."""
+        """The same values, cached between passes if the backend has room for them."""
         return self
 
 
@@ -39,7 +39,7 @@ class LazyTable(ABC):
 
     data: Any
     may_collect = False
-    """Whether it is read whole for what cannot be done on its parts."""
+    """Whether it may be loaded into memory for an operation that needs all rows at once."""
 
     numbers_its_rows = False
     """Whether the index of its parts counts the rows from zero."""
@@ -65,7 +65,7 @@ class LazyTable(ABC):
         raise NotImplementedError
 
     def collected(self) -> Any:
-        """A table that `may_collect`, in memory. From then on its parts come from there too."""
+        """Load a table that `may_collect` into memory. Later passes read that copy."""
         raise NotImplementedError
 
     def count(self) -> int:

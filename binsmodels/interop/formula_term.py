@@ -24,15 +24,15 @@ from binsmodels.selection.binning import given_bins
 
 
 def _make_known_to_formulaic() -> None:
-    """At prediction, statsmodels finds a transform only among formulaic's own.
+    """Register ``bins`` among formulaic's transforms, where statsmodels looks at prediction.
 
-    So the name is added there, but only once a formula uses it.
+    This is done only once a formula uses it.
     """
     TRANSFORMS.setdefault("bins", bins)
 
 
 class _Learned:
-    """The basis that some values of x give."""
+    """The spline basis that ``bins()`` learns from x, and then evaluates on any values."""
 
     def __init__(self, x: Any, nbins: Any = None, **options: Any) -> None:
         request = bins_request(nbins, **options)
@@ -127,7 +127,7 @@ def bins(
 
 
 class _PatsyBins:
-    """The same transform in patsy's protocol. Steps are a factor, so that patsy can drop one."""
+    """``bins()`` as a patsy transform. Degree 0 gives a factor, so that patsy can drop a bin."""
 
     def __init__(self) -> None:
         self.parts: list[pd.Series] = []

@@ -36,6 +36,8 @@ def _hooks() -> list[Any]:
 
 
 class _Hook(MetaPathFinder):
+    """An import finder that gives stargazer's translators a `_RegisteringLoader`."""
+
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path) if name == _TRANSLATORS else None
         if spec is not None and spec.loader is not None:

@@ -154,7 +154,7 @@ def _test_facts(result: Any, tests: list[Any]) -> dict[str, str]:
 
 
 def _fact_rank(name: str) -> int:
-    """Facts come in a fixed order, whichever column has them first."""
+    """The sort key of a footer row, so that the order does not depend on that of the columns."""
     starts = (
         "Dep.",
         "Observations",
@@ -190,6 +190,8 @@ def _estimate(column: TableColumn, name: str, stars: bool, digits: int) -> tuple
 
 
 def _arranged(names: list[str], order: Any, drop: Any) -> list[str]:
+    """The coefficients' names, with those in `order` first and those in `drop` removed."""
+
     def matching(term: str) -> list[str]:
         found = [name for name in names if name == term or name.startswith(f"{term}[")]
         if not found:

@@ -16,7 +16,7 @@ from binsmodels.results.regression_results import RegressionResults
 
 @dataclass(frozen=True)
 class TableColumn:
-    """One result: its estimates by name, and its facts."""
+    """One result's column: its estimates by name, and the footer rows ("facts") beneath them."""
 
     estimates: pd.DataFrame
     """The value, the standard error and the p-value."""
@@ -55,7 +55,7 @@ def table_column(result: Any, show_bins: bool) -> TableColumn:
 
 
 def _of_statsmodels(result: Any) -> TableColumn:
-    """Our own results have the same names."""
+    """The column of a statsmodels result, or of one of ours, which has the same attributes."""
     names = getattr(result.params, "index", None)
     names = result.model.exog_names if names is None else names
     nobs, rsquared, covariance = (
@@ -66,7 +66,7 @@ def _of_statsmodels(result: Any) -> TableColumn:
 
 
 def _of_pyfixest(result: Any) -> TableColumn:
-    """It has no public names for the facts of a fit, so any that has gone leaves a blank."""
+    """The column of a pyfixest result. It reads private attributes, so a missing one is blank."""
     names = ("_depvar", "_N", "_r2", "_vcov_type_detail", "_clustervar", "_fixef")
     outcome, nobs, rsquared, covariance, clusters, effects = (
         getattr(result, n, None) for n in names

@@ -29,7 +29,7 @@ def gather(source: Floats, order: Ints, shift: float, out: Floats) -> Floats:
     if compiled is not None:
         compiled.gather(_doubles(source), _integers(order), shift, out)
         return out
-    # EncodedData the source in its own order first brings it into the cache.
+    # Reading the source in its own order first brings it into the cache.
     return np.take(source - shift, order, out=out, mode="clip")
 
 
@@ -56,7 +56,7 @@ def add_at(
 
 
 def combine(edges: Ints, local: Floats, by_piece: Floats, dense: Floats, slopes: Floats) -> Floats:
-    """At each row, its piece's combination of `local` plus the one combination of `dense`."""
+    """The linear index of row i in piece p: by_piece[p] · local[:, i] + slopes · dense[:, i]."""
     out = np.empty(edges[-1])
     if compiled is not None and len(local) + len(dense) <= _MOST_COLUMNS:
         coefficients = _doubles(by_piece), _doubles(slopes)
@@ -71,12 +71,12 @@ def combine(edges: Ints, local: Floats, by_piece: Floats, dense: Floats, slopes:
 
 
 class Products(NamedTuple):
-    """Sums of products with the local columns, the dense columns and the targets, in that order."""
+    """Blocks of X'WX and X'v. The last axis runs over the local columns, dense ones and targets."""
 
     by_piece: Floats
-    """Those of each local column, within each piece."""
+    """The products of each local column, summed within each piece."""
     overall: Floats
-    """Those of each dense column. Its products with the local ones are left at zero."""
+    """The products of each dense column over all rows. Those with local columns are left at 0."""
 
 
 def products(
@@ -87,7 +87,10 @@ def products(
     weight: Floats | None,
     with_gram: bool = True,
 ) -> Products:
-    """X'WX and X'v for some targets v. Without `with_gram`, the first is left at zero."""
+    """X'WX, and X'v for each target v, where X has the `local` and the `dense` columns.
+
+    The weights are not applied to the targets. Without `with_gram`, X'WX is left at zero.
+    """
     nlocal, size = len(local), len(local) + len(dense)
     by_piece = np.zeros((len(edges) - 1, nlocal, size + len(targets)))
     overall = np.zeros((len(dense), size + len(targets)))
@@ -153,7 +156,7 @@ def _integers(values: Ints | None) -> Ints | None:
 
 
 def _plain(values: np.ndarray, dtype: type) -> np.ndarray:
-    """An array as C needs it. One that came over a network may start at any byte."""
+    """A contiguous, aligned array for C. One that came over a network may be unaligned."""
     plain: np.ndarray = np.ascontiguousarray(values, dtype)
     return plain if plain.flags.aligned else plain.copy()
 

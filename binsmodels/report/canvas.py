@@ -22,7 +22,7 @@ from binsmodels.report.formats import rounded
 from binsmodels.report.framing import Scale
 from binsmodels.report.style import GREY, Style, literal, styles
 
-# So many values of a discrete x each get a tick.
+# A discrete x with at most this many values gets a tick at each.
 _MOST_TICKS = 13
 # The labels of categories are slanted once together they have more characters than this.
 _MOST_CHARACTERS = 60
@@ -30,10 +30,10 @@ _MOST_CHARACTERS = 60
 
 @dataclass
 class _AxesState:
-    """What earlier calls drew on the same axes."""
+    """What earlier calls drew on the same axes. It is stored on the axes themselves."""
 
     title: Artist
-    """Clearing the axes replaces their title, which shows that they were cleared."""
+    """The axes' title object. Clearing the axes replaces it, which marks this state as stale."""
     nseries: int = 0
     keys: dict[str, Artist] = field(default_factory=dict)
     """The entries of the legend that explain a kind of layer."""
@@ -85,12 +85,12 @@ class Canvas:
 
     @property
     def _shift(self) -> float:
-        """Our dates are days since 1970, and matplotlib's are days since an epoch of its own."""
+        """The offset from our days since 1970 to matplotlib's date numbers; 0 if x is no date."""
         is_date = isinstance(self.axis.origin, pd.Timestamp)
         return float(dates.date2num(np.datetime64(0, "s"))) if is_date else 0.0
 
     def x(self, numbers: Any) -> Floats:
-        """Where values of x are drawn."""
+        """Convert values of x to the coordinates of the axes."""
         return np.asarray(numbers, dtype=float) + self._shift
 
     def scale(self, name: str) -> Scale:
@@ -120,13 +120,14 @@ class Canvas:
         )
 
     def shows_all(self, name: str) -> bool:
+        """Whether the user asked for ``xlim="data"`` or ``ylim="data"``."""
         limits = self.options.get(f"{name}lim")
         return isinstance(limits, str) and limits == "data"
 
     def follow(self, x_ends: Floats, y_ends: Floats) -> None:
-        """Let these evenly spaced ends, and not all that this call drew, set the limits.
+        """Autoscale to these ends, given on the linear scale, instead of to all that was drawn.
 
-        The axes still scale to whatever else is on them, or is added later.
+        The axes still scale to whatever was on them before this call, or is added later.
         """
         ax, margin = self.ax, self.ax.get_xmargin()
         inner = x_ends + np.ptp(x_ends) * margin / (1 + 2 * margin) * np.array([1, -1])
@@ -158,7 +159,7 @@ class Canvas:
             self.ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
 
     def note_rows_beyond(self, support: tuple[float, float]) -> None:
-        """Say where the rows go on beyond the frame, for as long as they do."""
+        """Add a note at each end where the data pass the limits of x, and update it on zooming."""
         state, is_first = self.state, self.state.support[0] == np.inf
         state.support = min(state.support[0], support[0]), max(state.support[1], support[1])
         update = partial(_update_notes, state, self.axis, self._shift)
@@ -167,7 +168,7 @@ class Canvas:
         update(self.ax)
 
     def key(self, text: str, handle: Artist) -> None:
-        """Explain a kind of layer in the legend."""
+        """Add an entry to the legend that explains a kind of layer, such as the band."""
         self.state.keys.setdefault(literal(text), handle)
 
     def annotate(self, lines: Sequence[tuple[str, Any]]) -> None:
@@ -217,7 +218,7 @@ class Canvas:
             )
 
     def finish(self) -> Axes:
-        """The axes, with the user's limits, and with plain numbers at the ticks."""
+        """Apply the user's limits, format the ticks as plain numbers, and return the axes."""
         self.apply_limits()
         for name, own in (("x", self.ax.xaxis), ("y", self.ax.yaxis)):
             if self._is_new or self.options.get(f"{name}scale"):
@@ -251,7 +252,7 @@ def _unless_set(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _plain_ticks(axis: mpl.axis.Axis) -> None:
-    """Numbers in full, in place of powers of ten and offsets, unless they are very long."""
+    """Write the ticks in full, without powers of ten or offsets, unless they are very long."""
     low, high = np.abs(axis.get_view_interval())
     formatter, size = axis.get_major_formatter(), max(low, high)
     if axis.get_scale() == "log" and 1e-4 <= min(low, high) <= size < 1e10:
@@ -269,6 +270,7 @@ def _plain_ticks(axis: mpl.axis.Axis) -> None:
 
 
 def _update_notes(state: _AxesState, axis: Axis, shift: float, ax: Axes) -> None:
+    """Redraw the "rows beyond" notes for the current limits of x."""
     while state.notes:
         state.notes.pop().remove()
     low, high = np.sort(ax.get_xlim()) - shift

@@ -18,14 +18,14 @@ _LINE = 0.2
 
 @dataclass
 class Crowding:
-    """The vertical strokes that are drawn on some axes, each with the cost of hiding it."""
+    """What is drawn on some axes, as vertical strokes, each with the cost of hiding it."""
 
     strokes: list[Floats] = field(default_factory=list)
     foot: float = 0.0
-    """The share of the height that a strip takes, above which the lower corners lie."""
+    """The share of the height that the histogram takes. The lower corners lie above it."""
 
     def add(self, x: Any, lower: Any, upper: Any, cost: Any) -> None:
-        """Record strokes, or with equal ends points, in the coordinates of the data."""
+        """Record strokes in data coordinates. A point is a stroke with equal ends."""
         self.strokes.append(
             np.column_stack(np.broadcast_arrays(x, lower, upper, cost)).astype(float)
         )

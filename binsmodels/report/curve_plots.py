@@ -29,10 +29,9 @@ def draw_curves(
     legend_title: str | None = None,
     is_graded: bool = False,
 ) -> Axes:
-    """Draw each curve in a style of its own, and frame them all.
+    """Draw each curve in its own style, and set the limits to fit them all.
 
-    With a `legend_title`, the legend has an entry for each curve alone, and the title tells the
-    rest.
+    With a `legend_title`, the legend lists only the curves, and its title names the layers.
     """
     looks, shows_all = canvas.styles(options, labels, is_graded), canvas.shows_all("x")
     x_ends = x_frame(curves, canvas.scale("x"), shows_all)
@@ -114,7 +113,7 @@ class _Painter:
         self._record_crowding()
 
     def _record_crowding(self) -> None:
-        """Hiding a dot costs as much as hiding a fifth of the width of a band."""
+        """Record the layers for placing the legend. A dot counts as much as a fifth of a band."""
         curve, crowding = self.curve, self.canvas.state.crowding
         for frame, cost in ((curve.anchors, 1.0), (curve.line, 0.05), (curve.parametric, 0.02)):
             if frame is not None:
@@ -126,7 +125,7 @@ class _Painter:
             crowding.add(x, frame["lower"], frame["upper"], widths)
 
     def keys(self) -> dict[str, Any]:
-        """What the legend must explain, with a picture of each."""
+        """The legend's text and handle for each kind of layer that this curve has."""
         curve, color, keys = self.curve, self.style.color, dict[str, Any]()
         plural = "s" * (self.ncurves > 1)
         if curve.band is not None:
@@ -224,7 +223,7 @@ class _Painter:
 
 
 def _side_by_side(canvas: Canvas, curves: Sequence[Layers], x_ends: Floats) -> Floats:
-    """How far each curve's dots and bars are moved, where they would stand at the same values."""
+    """The horizontal offset of each curve, so that bars at the same discrete x do not overlap."""
     count = len(curves)
     values = np.unique(
         canvas.scale("x").to_linear(np.concatenate([c.anchors["x"] for c in curves]))
@@ -237,7 +236,7 @@ def _side_by_side(canvas: Canvas, curves: Sequence[Layers], x_ends: Floats) -> F
 
 
 def _draw_strips(canvas: Canvas, curves: Sequence[Layers], looks: Sequence[Style]) -> None:
-    """Along the foot of the axes, a histogram of the x of each curve that has one."""
+    """Draw each curve's histogram of x, if it has one, along the bottom of the axes."""
     pairs = [(c.histogram, look) for c, look in zip(curves, looks, strict=True) if c.histogram]
     if not pairs:
         return

@@ -59,7 +59,7 @@ def escape_markdown(text: str) -> str:
 
 
 def escape_csv(text: str) -> str:
-    """A label that a spreadsheet would run as a formula gets the apostrophe that marks text."""
+    """Put an apostrophe before a label that a spreadsheet would run as a formula."""
     text = one_line(text)
     is_formula = text.lstrip().startswith(("=", "+", "-", "@"))
     return "'" + text if is_formula and not _PLAIN_NUMBER.fullmatch(text) else text

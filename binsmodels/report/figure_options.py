@@ -1,4 +1,4 @@
-"""What a figure is asked for, and what it is drawn from. Nothing here needs matplotlib."""
+"""The options of a figure, and the layers that it is drawn from. This needs no matplotlib."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _SCATTERED_ROWS = 2_000
 
 
 class AxesOptions(TypedDict, total=False):
-    """What every plot takes."""
+    """The keywords that every plot takes."""
 
     xlabel: str | None
     ylabel: str | None
@@ -29,7 +29,7 @@ class AxesOptions(TypedDict, total=False):
 
 
 class FigureOptions(AxesOptions, total=False):
-    """What every plot of curves takes."""
+    """The keywords that every plot of curves takes."""
 
     legend: bool | str
     color: Color
@@ -38,7 +38,7 @@ class FigureOptions(AxesOptions, total=False):
 
 
 class RowsOptions(FigureOptions, total=False):
-    """What a plot of dots takes, if it can show the rows behind them."""
+    """The keywords of a plot that can also show the rows behind its dots."""
 
     density: bool
     scatter: bool | int
@@ -91,21 +91,21 @@ def check_keywords(options: Collection[str], kind: type) -> None:
 
 
 def check_intervals(ci: Any) -> bool | str:
-    """Return the argument `ci`."""
+    """Check the argument `ci`, and return it."""
     if not isinstance(ci, bool | np.bool_) and ci != "mean":
         raise ValueError(f'ci must be True, False or "mean"; got {ci!r}. The level is alpha=.')
     return ci
 
 
 def thinning(scatter: Any) -> int:
-    """The most rows that the argument `scatter` asks for."""
+    """The largest number of rows to draw, given the argument `scatter`."""
     if isinstance(scatter, bool | np.bool_):
         return _SCATTERED_ROWS * bool(scatter)
     return check_whole("scatter, if not True or False,", scatter, 1)
 
 
 def dot_sizes(size: Any, nobs: Floats, weights: Callable[[], Floats]) -> Floats | float | None:
-    """What the argument `size` stands for in `Layers.sizes`."""
+    """Convert the argument `size` to `Layers.sizes`."""
     if isinstance(size, str):
         is_nobs = check_choice("size, if not a number,", size, ("weight", "nobs")) == "nobs"
         return nobs if is_nobs else weights()

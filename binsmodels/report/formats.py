@@ -50,7 +50,7 @@ def p_value(value: float) -> str:
 
 
 class Tail(NamedTuple):
-    """What follows the units of a number: the point and its decimals, a bracket, and stars."""
+    """The lengths of what follows a number's integer part: point and decimals, bracket, stars."""
 
     decimals: int = 0
     brackets: int = 0
@@ -76,7 +76,7 @@ def in_text(cell: str, longest: Tail) -> str:
 
 
 def in_latex(cell: str, longest: Tail) -> str:
-    """The same in LaTeX. Invisible digits do the aligning, which needs no package."""
+    """A number padded for LaTeX with phantom digits, which align it without any package."""
     own, digits = Tail.of(cell), cell.rstrip("*")
     decimals = ("." + "0" * longest.decimals)[own.decimals : longest.decimals]
     missing = decimals + ")" * (longest.brackets - own.brackets) + _stars(longest.stars - own.stars)

@@ -26,13 +26,13 @@ _BAND_ROOM = 0.3
 
 @dataclass(frozen=True)
 class Scale:
-    """An axis's way to and from the even spacing of the page."""
+    """Converts between data values and a scale that is linear on the page, such as their logs."""
 
     transform: Transform
     is_log: bool
 
     def to_linear(self, values: Any) -> Floats:
-        """Values that the axis cannot show become NaN."""
+        """Convert data values to the linear scale. Those that the axis cannot show become NaN."""
         values = np.asarray(values, dtype=float)
         values = np.where(np.isfinite(values) & ((values > 0) | (not self.is_log)), values, np.nan)
         with np.errstate(invalid="ignore"):
@@ -43,7 +43,7 @@ class Scale:
 
 
 def x_frame(curves: Sequence[Layers], scale: Scale, shows_all: bool) -> Floats:
-    """The ends of the horizontal axis, evenly spaced."""
+    """The limits of the horizontal axis, on the linear scale of `Scale`."""
     dots = _finite(scale.to_linear(np.concatenate([curve.anchors["x"] for curve in curves])))
     ends = _finite(np.r_[scale.to_linear([curve.support for curve in curves]).ravel(), dots])
     if len(dots) == 0:
@@ -66,10 +66,10 @@ def x_frame(curves: Sequence[Layers], scale: Scale, shows_all: bool) -> Floats:
 def y_frame(
     curves: Sequence[Layers], scale: Scale, window: Floats | None, shows_all: bool
 ) -> Floats:
-    """The ends of what the vertical axis must show, evenly spaced.
+    """The range that the vertical axis must show, on the linear scale of `Scale`.
 
-    That is the dots and their intervals, and within reason the band and the lines between the outer
-    dots, or in a `window` of x that the user chose.
+    It covers the dots and their intervals. It also covers, up to `_BAND_ROOM`, the band and the
+    lines between the outer dots, or within a `window` of x that the user chose.
     """
     sure, others, reaches = [], [], []
     for curve in curves:

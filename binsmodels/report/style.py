@@ -32,7 +32,7 @@ class Style:
 def styles(
     options: FigureOptions, labels: Sequence[Any], first: int, is_graded: bool = False
 ) -> list[Style]:
-    """A style for each of some series, after so many others on the same axes.
+    """A style for each label, where `first` series are already on the axes.
 
     Series that have an order get graded colours.
     """
@@ -63,7 +63,7 @@ def _palette() -> Sequence[Any]:
 
 
 def _one_each(name: str, given: Any, labels: Sequence[Any], usual: Sequence[Any]) -> Sequence[Any]:
-    """An argument that is one value for all series, a list of one for each, or a dict of some."""
+    """Expand an option to a value for each series. It may be one value, a list or a dict."""
     if given is None:
         return usual
     if isinstance(given, Mapping):
@@ -99,7 +99,7 @@ def thin() -> float:
 
 
 def rule() -> dict[str, Any]:
-    """The look of a reference line, which is that of the axes."""
+    """The colour and width of a reference line, which match those of the axes."""
     return {"color": mpl.rcParams["axes.edgecolor"], "linewidth": mpl.rcParams["axes.linewidth"]}
 
 

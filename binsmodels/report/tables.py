@@ -1,4 +1,4 @@
-"""One model of a table, rendered in every format."""
+"""Tables and summaries, rendered as text, HTML, LaTeX, Markdown or CSV."""
 
 import csv
 import io

@@ -15,25 +15,27 @@ from binsmodels.sample.chunks import Chunks
 from binsmodels.sample.cross_table import CrossTable
 from binsmodels.sample.rows import Rows
 
-# Up to this many levels beside the largest factor's are solved for exactly, as a dense system.
+# If the factors other than the largest have at most this many levels, a dense solve finds their
+# effects exactly.
 MOST_DENSE_LEVELS = 2_500
 
 
 @dataclass(frozen=True, eq=False)
 class LevelMatrix:
-    """D'WD for the dummies D of some factors, the largest first."""
+    """The Gram matrix D'WD of the dummies D of some factors, with the largest factor first."""
 
     diagonals: list[Floats]
     tables: dict[tuple[int, int], Matrix]
     """For each pair of factors in order, the sums of weights in their cross-table."""
 
     def subset(self, factors: list[int]) -> "LevelMatrix":
+        """The Gram matrix of some of the factors."""
         pairs = [(a, b) for a in range(len(factors)) for b in range(a + 1, len(factors))]
         tables = {(a, b): self.tables[factors[a], factors[b]] for a, b in pairs}
         return LevelMatrix([self.diagonals[factor] for factor in factors], tables)
 
     def split(self) -> tuple[Floats, Matrix, Matrix]:
-        """Three blocks: the largest factor's diagonal, its table with the others, and theirs."""
+        """The blocks A, B and C of D'WD = [[diag(A), B], [B', C]]. A is the first factor's."""
         others = range(1, len(self.diagonals))
         if not others:
             return (
@@ -59,7 +61,11 @@ class LevelMatrix:
 
 @one_blas_thread()
 def reduced(diagonal: Floats, table: Matrix, rest: Matrix) -> Matrix:
-    """The Schur complement: the other factors' block once the largest factor is eliminated."""
+    """The Schur complement S = C − B' diag(A)⁺ B of the blocks from `LevelMatrix.split`.
+
+    S is the Gram matrix of the other factors' dummies after the largest factor is partialled out.
+    See Golub and Van Loan, "Matrix Computations", on block elimination.
+    """
     inverse = reciprocal(diagonal)
     if sparse.issparse(table):
         return rest - table.T @ (sparse.diags_array(inverse) @ table)
@@ -69,7 +75,7 @@ def reduced(diagonal: Floats, table: Matrix, rest: Matrix) -> Matrix:
 
 @dataclass(frozen=True, eq=False)
 class Absorption:
-    """The facts about the absorbed factors that every pass shares.
+    """The structure of the absorbed factors: their levels, rank and connected sets.
 
     Arrays have an entry for each level, in the order of the layout.
     """
@@ -77,7 +83,7 @@ class Absorption:
     shares: Floats
     """Each level's share of the weight. Effects are normalised to a mean of zero under these."""
     free: Ints | None
-    """Levels beside the largest factor's whose effects are identified; None if they are many."""
+    """The identified levels of all factors but the largest; None above `MOST_DENSE_LEVELS`."""
     nlevels: list[int]
     is_nested: list[bool]
     """Whether a factor is nested in a cluster variable, and so costs no degrees of freedom."""
@@ -91,7 +97,7 @@ class Absorption:
 
     @classmethod
     def of(cls, chunks: Chunks[Rows], layout: Layout, shares: Floats) -> "Absorption":
-        """The structure in some rows, given each level's share of their weight."""
+        """Find the structure from the rows, given each level's share of their weight."""
         counts = _count_levels(chunks, layout)
         is_nested = [
             may_nest
@@ -132,6 +138,7 @@ class Absorption:
 
 
 def _count_levels(chunks: Chunks[Rows], layout: Layout) -> LevelMatrix:
+    """D'D, from one pass: the rows in each level, and in each cell of each pair of factors."""
     first = layout.nreported
     sizes = layout.nlevels[first:]
     pairs = [(a, b) for a in range(len(sizes)) for b in range(a + 1, len(sizes))]
@@ -152,7 +159,16 @@ def _count_levels(chunks: Chunks[Rows], layout: Layout) -> LevelMatrix:
 
 
 def _dummy_rank(counts: LevelMatrix) -> tuple[Ints | None, int]:
-    """The free levels beside the largest factor's, and the rank of all the dummies."""
+    """The identified levels of all factors but the largest, and the rank of all the dummies.
+
+    rank(D) = L₁ + rank(S), where L₁ counts the largest factor's levels and S is the Schur
+    complement from `reduced`. A Cholesky factorisation with pivoting gives rank(S) and the
+    independent columns (Higham, "Accuracy and Stability of Numerical Algorithms").
+
+    If S is too large for that, no levels are returned, and rank(D) ≤ L₁ + Σⱼ (Lⱼ − Gⱼ) is used,
+    where factors 1 and j form Gⱼ connected sets (Abowd, Creecy and Kramarz, "Computing Person and
+    Firm Effects Using Linked Longitudinal Employer-Employee Data").
+    """
     diagonal, table, rest = counts.split()
     rank = int(np.count_nonzero(diagonal))
     if rest.shape[0] > MOST_DENSE_LEVELS:
@@ -170,6 +186,10 @@ def _dummy_rank(counts: LevelMatrix) -> tuple[Ints | None, int]:
 
 
 def _components(counts: LevelMatrix) -> Ints:
+    """Each level's connected set, or -1 if it has no rows.
+
+    The graph joins a level of the largest factor to each other level with which it shares a row.
+    """
     diagonal, table, _ = counts.split()
     is_present: Bools = np.concatenate(counts.diagonals) > 0
     if len(counts.diagonals) == 1:
@@ -188,7 +208,7 @@ def _components(counts: LevelMatrix) -> Ints:
 
 
 def _adjacency(table: Matrix) -> sparse.csr_array:
-    """The cells of a table that have rows. SciPy's own conversion takes far more memory."""
+    """A sparse matrix of a table's non-empty cells. SciPy's conversion takes far more memory."""
     if sparse.issparse(table):
         return sparse.csr_array(table)
     is_linked = table > 0
@@ -212,7 +232,7 @@ def is_factor_nested(chunks: Chunks[Rows], layout: Layout, factor: int, cluster:
 
 
 def _joined_nesting(left: tuple[Ints, bool], right: tuple[Ints, bool]) -> tuple[Ints, bool]:
-    """Each level's cluster, or -1 without rows, and whether every level has only one."""
+    """Merge two chunks' results: each level's cluster (or -1), and whether it has only one."""
     (one, is_one_nested), (other, is_other_nested) = left, right
     agree = ((one == other) | (one < 0) | (other < 0)).all()
     return np.maximum(one, other), is_one_nested and is_other_nested and bool(agree)

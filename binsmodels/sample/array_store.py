@@ -1,4 +1,4 @@
-"""A place for arrays: memory while it has room, and then a temporary file that has no name."""
+"""Storage for arrays, in memory up to a limit and then in an anonymous temporary file."""
 
 import mmap
 import os
@@ -16,7 +16,7 @@ MEMORY_BYTES = 200_000_000
 
 
 class _File:
-    """It goes with the last array in it, and the system removes it if the process dies."""
+    """A temporary file that is closed with its last array, and removed if the process dies."""
 
     def __init__(self) -> None:
         self.handle = tempfile.TemporaryFile(prefix="binsmodels-")  # noqa: SIM115
@@ -33,7 +33,7 @@ class _File:
 
 @dataclass(frozen=True, eq=False)
 class FileArray:
-    """An array in a file."""
+    """An array of doubles in a temporary file. Slicing reads it, and pickling reads all of it."""
 
     file: _File
     start: int
@@ -61,12 +61,14 @@ class FileArray:
 
 
 class ArrayStore:
+    """Keeps arrays in memory up to `MEMORY_BYTES`, if it has a limit, and the rest in a file."""
+
     def __init__(self, has_limit: bool = True) -> None:
         self._room, self._lock = MEMORY_BYTES if has_limit else np.inf, threading.Lock()
         self._file: _File | None = None
 
     def put(self, values: Floats) -> Floats | FileArray:
-        """Keep an array. Either kind of result gives its values when it is sliced."""
+        """Store an array. Slice the result to get its values, wherever they are held."""
         with self._lock:
             if values.nbytes <= self._room:
                 self._room -= values.nbytes

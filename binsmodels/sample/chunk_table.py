@@ -14,7 +14,7 @@ from binsmodels.sample.chunks import Chunks
 
 @dataclass(frozen=True, eq=False)
 class ChunkTable(LazyTable):
-    """`to_frame` makes a part from each chunk, and `empty` has the columns of those."""
+    """A lazy table with one part, `to_frame(chunk)`, for each chunk. `empty` has its columns."""
 
     chunks: Chunks
     to_frame: Callable[[Any], pd.DataFrame]
@@ -32,6 +32,8 @@ class ChunkTable(LazyTable):
 
 @dataclass(frozen=True, eq=False)
 class _ChunkParts(Parts[Part]):
+    """The values of a function on each chunk, with the interface of `Parts`."""
+
     chunks: Chunks
     function: Callable[[Any], Part]
 

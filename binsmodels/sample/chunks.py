@@ -25,7 +25,7 @@ class Chunks(ABC, Generic[Chunk]):
     """
 
     is_streamed = False
-    """Whether a pass may read the source again, so that passes are dear and rows must stay away."""
+    """Whether a pass may read the source again, so that passes are slow and rows may not fit."""
 
     @abstractmethod
     def each(self, function: Callable[[Chunk], Result], consume: Callable[[Result], Any]) -> None:
@@ -33,11 +33,11 @@ class Chunks(ABC, Generic[Chunk]):
 
     @abstractmethod
     def transformed(self, function: Callable[[Chunk], Changed]) -> "Chunks[Changed]":
-        """What a function makes of each chunk."""
+        """New chunks, each the function's value on one of these."""
 
     @abstractmethod
     def combined(self, function: Callable[[Chunk], Result], combine: Combine[Result]) -> Result:
-        """The combination of the function's values on all chunks. There must be some rows."""
+        """Apply a function to each chunk, and reduce the results. There must be some rows."""
 
     def sum(self, function: Callable[[Chunk], Result]) -> Result:
         """The sum of the function's values over the chunks."""

@@ -6,7 +6,7 @@ from scipy import sparse
 from binsmodels.common.arrays import Floats, Ints, Matrix, weighted
 from binsmodels.loops.inner import add_at
 
-# A dense table is faster to fill, and is used while it has no more cells a row than this.
+# A dense table is faster to fill, and is used up to this many cells for each row of data.
 _DENSE_CELLS_PER_ROW = 12
 
 
@@ -34,6 +34,7 @@ class CrossTable:
             self.entries.append((terms, np.broadcast_to(first, second.shape), second))
 
     def matrix(self) -> Matrix:
+        """The table, as a dense or a sparse array."""
         if self.cells is not None:
             return self.cells
         places = np.flatnonzero(self.diagonal)

@@ -1,4 +1,9 @@
-"""The data of one call of ``fit``: the sample, and what ties it to the caller's frame."""
+"""The data that the results of one call of ``fit`` share.
+
+`FitData` holds the sample and its encoding, and turns the argument `at` into values of the
+controls. Its `Origin` maps the sorted sample back to the caller's rows, for fitted values and
+residuals.
+"""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -21,9 +26,9 @@ from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 
 OVER_THE_ROWS = {"average": "averaged_over", "population": "sampled_from"}
-"""The values of `at` that need more than the mean, each with its field of a curve."""
+"""The values of `at` that need every row's controls, each with its `RegressionFunction` field."""
 PlacedValues = Callable[[Rows], list[tuple[Any, Floats]]]
-"""Gives values for the rows of a chunk, in pieces that each come with their `Rows.position`."""
+"""A function that computes values on a chunk, as a list of (`Rows.position`, values) pairs."""
 
 
 @dataclass(eq=False)
@@ -39,10 +44,11 @@ class Origin:
 
     @property
     def may_collect(self) -> bool:
-        """Whether rows that are not at hand may be fetched for a term that needs them all."""
+        """Whether a streamed table may be loaded into memory for a term that needs all rows."""
         return False
 
     def refusal(self, wanted: str) -> Exception:
+        """The error to raise when `wanted` needs rows that are not available."""
         return removed_data_error(wanted)
 
     def frame(self, sample: Sample) -> Frame:
@@ -50,7 +56,7 @@ class Origin:
         raise self.refusal("A prediction at the rows of the fit")
 
     def some_rows(self, sample: Sample) -> Frame:
-        """Rows that span the range of x: all of them, if they are at hand."""
+        """Rows that span the range of x. For data in memory, these are all rows."""
         return self.frame(sample)
 
     def offset(self, sample: Sample, in_formula: Sequence[str] = ()) -> Floats | None:
@@ -67,7 +73,7 @@ class Origin:
 
 
 class MemoryOrigin(Origin):
-    """Data in memory, and which of their rows were kept."""
+    """The origin of a sample from a frame in memory. `keep` marks the rows that were used."""
 
     has_all_rows = True
 
@@ -107,7 +113,7 @@ class MemoryOrigin(Origin):
 
 
 def in_data_order(parts: Sequence[tuple[Sample, PlacedValues]]) -> tuple[Ints, Floats]:
-    """The positions of the rows of some samples in order, and their values."""
+    """Compute values on the rows of some samples, and return (positions, values) by position."""
     pieces = [piece for sample, values in parts for piece in chain(*sample.map(values))]
     size = 1 + max(int(position.max()) for position, _ in pieces)
     ordered, is_used = np.empty(size), np.zeros(size, dtype=bool)
@@ -118,7 +124,7 @@ def in_data_order(parts: Sequence[tuple[Sample, PlacedValues]]) -> tuple[Ints, F
 
 @dataclass(eq=False)
 class FitData:
-    """All results from one call of ``fit`` share this object, and so hold the controls alike."""
+    """The sample, its encoding and its origin, shared by all results of one call of ``fit``."""
 
     sample: Sample
     encoding: Encoding
@@ -176,6 +182,7 @@ def _combination(recipe: Floats, rows: Rows) -> Floats:
 
 
 def _with_own_group(at: Any, own_group: Mapping[str, Any]) -> dict[str, Any]:
+    """The argument `at` as a dict that also sets the group's columns to a curve's own values."""
     settings = {} if at == "mean" else at
     if not isinstance(settings, Mapping) or own_group.keys() & settings.keys():
         raise ValueError(

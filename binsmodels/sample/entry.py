@@ -16,7 +16,7 @@ from binsmodels.sample.streamed_source import StreamedSource
 def parse_with_data(
     data: Any, text: str, namespace: Mapping[str, Any], **options: Any
 ) -> tuple[ParsedFormula, Frame | LazyTable]:
-    """A formula's parts, and the frame or the lazy table to read them from."""
+    """Parse a formula, and return it with the data as a `Frame` or a `LazyTable`."""
     if isinstance(data, str):
         raise DataError("data must be a frame, and follows the formula: bm.ols('y ~ bins(x)', df).")
     if (table := lazy_table(data)) is not None:

@@ -20,7 +20,7 @@ from binsmodels.frames.frame import Frame
 from binsmodels.frames.parts import LazyTable
 from binsmodels.sample.survey import NOT_BY_PARTS, refuse_row_dependent
 
-# A trial on a few rows can miss these, as it would in ``w.rank() > 5000``.
+# These depend on other rows, but a test on a few rows can miss that, as in ``w.rank() > 5000``.
 _POSITIONAL = re.compile(
     r"_column\d+_\.(index|iloc|rank|cumsum|cumcount|duplicated)\b|\blen\(_column"
 )
@@ -31,9 +31,10 @@ _LIBRARIES = ("binsmodels", "builtins", "formulaic", "math", "numpy", "pandas", 
 
 @contextmanager
 def unless_collected(table: LazyTable) -> Iterator[None]:
-    """Leave a block that fails on the parts of a table, if the table may be collected instead.
+    """Suppress a ValueError in the block if the caller can fall back on loading the whole table.
 
-    Any error may be due to the parts, so on a table that fits in memory all rows decide.
+    That is so if the table may be collected, and either the error asks for all rows or the table is
+    small. Any error may come from seeing only a part, so a small table is tried again whole.
     """
     try:
         yield
@@ -57,7 +58,10 @@ def parse_for_table(
 def _parsed_on_few_rows(
     table: LazyTable, parse: Callable[[Frame], tuple[ParsedFormula, Frame]], arrays: set[str]
 ) -> ParsedFormula:
-    """`arrays` are the names in the formula under which the caller has an array or a frame."""
+    """Parse a formula on no rows if possible, and otherwise on the table's first rows.
+
+    `arrays` are the names in the formula under which the caller has an array or a frame.
+    """
     empty = Frame(table.no_rows())
     if outside := sorted(arrays.difference(empty.names)):
         # Knots or a list of values suit any rows, but a value for each row fails on a few.
@@ -78,6 +82,7 @@ def _parsed_on_few_rows(
 
 
 def _refuse_learned_terms(formula: ParsedFormula) -> None:
+    """Refuse terms that need a statistic of all rows or a row's position, as ``center(w)`` does."""
     inputs = formula.inputs
     codes = [
         formula.outcome,
@@ -99,9 +104,10 @@ def _refuse_learned_terms(formula: ParsedFormula) -> None:
 
 
 def _hold_variables(formula: ParsedFormula, may_collect: bool) -> None:
-    """Keep the caller's variables as they are now, since the terms are evaluated on every pass.
+    """Copy the caller's lists and arrays, since the terms are evaluated again on every pass.
 
-    A function or an object can hide what it reads. Only evaluating it now holds that still.
+    Copying cannot freeze what a function or another object reads. If the formula uses one and the
+    table may be collected, ask for that, so that the term is evaluated only once.
     """
     variables = formula.scope.variables
     used = {name for code in formula.inputs.expressions for name in free_names(code)}

@@ -15,24 +15,24 @@ from binsmodels.sample.array_store import ArrayStore
 from binsmodels.sample.rows import Rows
 
 PAGE_ROWS = 500_000
-# A page ends at one of the values that lie this far apart in some run.
+# Every value this far apart in a run is a candidate for the boundary between two pages.
 _STEP = 1_000
 # A merge sort finds the runs, and is faster than sorting anew while they are few.
 _FEW_RUNS = 4
 
 
 class Run(NamedTuple):
-    """Distinct values in order. Each column is an array, in memory or on a store."""
+    """Sorted distinct values of x, with counts and weights. A column may be a `FileArray`."""
 
     x: Any
     frequency: Any = None
     """The number of observations at each value. None stands for ones."""
     weight: Any = None
-    """Their weight. None stands for that number."""
+    """The total weight at each value. None means that it equals the frequency."""
 
     @classmethod
     def of(cls, x: Floats, frequency: Floats | None = None, weight: Floats | None = None) -> "Run":
-        """The run of sorted values that may be tied."""
+        """Collapse the ties in sorted values, adding up their counts and weights."""
         weight, is_new = None if weight is frequency else weight, x[1:] != x[:-1]
         if is_new.all():
             return cls(x, frequency, weight)
@@ -45,6 +45,7 @@ class Run(NamedTuple):
 
     @classmethod
     def merged(cls, runs: Sequence["Run"]) -> "Run":
+        """Merge several runs that are in memory into one."""
         x, weights = np.concatenate([run.x for run in runs]), [run.weight for run in runs]
         if all(run.frequency is None and run.weight is None for run in runs):
             x.sort(kind="stable" if len(runs) <= _FEW_RUNS else None)
@@ -63,6 +64,7 @@ class Run(NamedTuple):
         return Run(*(None if column is None else column[start:stop] for column in self))
 
     def stored_in(self, store: ArrayStore) -> "Run":
+        """The same run, with its columns put in a store."""
         return Run(*(None if column is None else store.put(column) for column in self))
 
     def rows(self) -> Rows:
@@ -89,11 +91,12 @@ class Runs:
         self._store, self._runs, self._candidate_cuts = store, list[Run](), list[Floats]()
 
     def add(self, run: Run) -> None:
+        """Store one chunk's run."""
         self._candidate_cuts.append(run.x[_STEP - 1 :: _STEP].copy())
         self._runs.append(run.stored_in(self._store))
 
     def merged(self, store: ArrayStore) -> "Margin":
-        """The margin, with its pages on a store."""
+        """Merge the runs into a margin, one page of about `PAGE_ROWS` values at a time."""
         runs, pages = self._runs, list[Run]()
         if len(runs) <= 1:
             return Margin([run.part().stored_in(store) for run in runs])
@@ -113,7 +116,10 @@ class Runs:
 
 
 class Margin:
-    """Pages that cover consecutive ranges of x. No question to it takes a pass over the rows."""
+    """The marginal distribution of x, as runs ("pages") over consecutive ranges of x.
+
+    Its methods read only the pages, and take no pass over the data.
+    """
 
     def __init__(self, pages: list[Run]) -> None:
         self._pages = pages
@@ -127,7 +133,7 @@ class Margin:
         return thread_reduce(lambda page: function(page.rows()), self._pages, add, self.ndistinct)
 
     def map(self, function: Callable[[Rows], Result]) -> list[Result]:
-        """The value on each page, in order of x, of a function that is too quick for threads."""
+        """Apply a function to each page in order of x, in this thread."""
         return [function(page) for page in self]
 
     def values(self) -> Floats:
@@ -157,7 +163,7 @@ class Margin:
         return total
 
     def ties(self, most: int) -> Iterator[Ties]:
-        """Ranges that cover x, each with at least one tied value and at most so many."""
+        """Split the range of x into consecutive ranges, each with at most `most` tied values."""
         low, held, has_others = -np.inf, np.empty(0), False
         for page in self:
             tied = page.x[:0] if page.frequency is None else page.x[page.frequency > 1]
@@ -168,7 +174,11 @@ class Margin:
         yield Ties(low, np.inf, held, has_others)
 
     def moments(self, origin: float) -> tuple[float, float]:
-        """The weighted mean of x less an origin near it, and the mean squared deviation."""
+        """The weighted mean of x − origin, and the weighted variance of x.
+
+        With m = Σ w (x − origin) / Σ w, the variance is Σ w (x − origin − m)² / Σ w. Two sweeps
+        avoid the cancellation in E[x²] − E[x]².
+        """
         total, first = self.sum(lambda rows: (rows.total(), rows.total(rows.x - origin)))
         mean = first / total
         return mean, self.sum(lambda rows: rows.total(np.square(rows.x - (origin + mean)))) / total

@@ -1,4 +1,9 @@
-"""Exact quantiles of values that stay out of memory, found by narrowing a bracket around each."""
+"""Exact quantiles of streamed values, found by narrowing a bracket around each.
+
+Each pass sketches the CDF within the current bracket, and the sketch gives a narrower bracket,
+until so few distinct values remain that the sketch is exact. See Munro and Paterson, "Selection and
+Sorting with Limited Storage".
+"""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -11,12 +16,17 @@ from binsmodels.sample.sample import Sample
 
 RegionValues = tuple[int, Floats, Floats | None]
 """A region, and the values and weights of some of its rows."""
-# A round shrinks a bracket by this factor, over twice the depth of the tree that joins the chunks.
+# The size of a sketch. A pass divides the weight in a bracket by about this number over twice the
+# depth of the tree that merges the chunks.
 _POINTS = 1_024
 
 
 class CdfSketch(NamedTuple):
-    """A summary of some values within a bracket: a lower bound on their CDF at a few points."""
+    """An approximation to the weighted CDF F within a bracket, which merges across chunks.
+
+    With G(v) = below + Σ steps[points ≤ v], it guarantees G(v) ≤ F(v) ≤ G(v) + error in the
+    bracket. F is in units of weight, and ends at `total`.
+    """
 
     total: float
     below: float
@@ -24,15 +34,17 @@ class CdfSketch(NamedTuple):
     steps: Floats
     """The weight up to each point from the one before."""
     error: float
-    """The most by which the CDF can exceed that bound."""
+    """The most by which the true CDF can exceed the sketch."""
 
     def joined(self, other: "CdfSketch") -> "CdfSketch":
+        """The sketch of two sets of values together. Their errors add up."""
         points, codes = np.unique(np.r_[self.points, other.points], return_inverse=True)
         steps = np.bincount(codes, np.r_[self.steps, other.steps]).astype(float)
         totals = self.total + other.total, self.below + other.below
         return CdfSketch(*totals, points, steps, self.error + other.error).compressed()
 
     def compressed(self) -> "CdfSketch":
+        """Keep at most `_POINTS` points, evenly spaced in weight. The spacing adds to the error."""
         if len(self.points) <= _POINTS:
             return self
         # The ends of a bracket may be heavy ties, which must not decide the spacing between them.
@@ -44,7 +56,10 @@ class CdfSketch(NamedTuple):
         return CdfSketch(self.total, self.below, self.points[kept], steps, error)
 
     def bracket(self, shares: Floats) -> Floats:
-        """Two values between which the CDF reaches two shares."""
+        """A bracket for the quantiles at two shares p ≤ q.
+
+        Its ends are the first points at which G ≥ p·total − error, and at which G ≥ q·total.
+        """
         mass = self.below + self.steps.cumsum()
         return self.points.take(
             mass.searchsorted(shares * self.total - [self.error, 0]), mode="clip"
@@ -52,7 +67,7 @@ class CdfSketch(NamedTuple):
 
 
 Sketches = dict[tuple[int, int], CdfSketch]
-"""By region and quantile."""
+"""A sketch for each pair of a region and a quantile."""
 
 
 def narrowed_quantiles(
@@ -80,6 +95,7 @@ def narrowed_quantiles(
 
 
 def _sketches(parts: Iterable[RegionValues], brackets: Floats, is_open: Bools) -> Sketches:
+    """One chunk's sketch for each quantile whose bracket is still open."""
     by_region: dict[int, list[tuple[Floats, Floats]]] = {}
     for region, values, weight in parts:
         by_region.setdefault(region, []).append(

@@ -20,7 +20,7 @@ from binsmodels.sample.survey import RowSummary, Survey, refuse_row_dependent
 
 @dataclass(frozen=True)
 class _AttachedColumn:
-    """A lazy column that was given as an argument, and now travels with the others."""
+    """Stands for a lazy column that was given as an argument, and is read as part of the table."""
 
     column: str
     name: Any
@@ -39,7 +39,7 @@ def _on_part(argument: Any, part: pd.DataFrame) -> Any:
 
 @dataclass(frozen=True)
 class PartReader:
-    """It holds no data, so it can be sent to Dask's workers."""
+    """Applies a formula and its arguments to one part. It holds no data, so Dask can ship it."""
 
     formula: ParsedFormula
     arguments: RowArguments
@@ -50,17 +50,19 @@ class PartReader:
         return Variables(self.formula, Frame(frame, is_part=True), RowArguments(**given))
 
     def usable_rows(self, frame: pd.DataFrame) -> CompleteRows | None:
-        """None if there are none."""
+        """The complete rows of a part, or None if it has none."""
         if len(frame) == 0:
             return None
         rows = complete_rows(self.variables(frame), _on_part(self.clusters, frame))
         return rows if rows.tally.kept else None
 
     def part(self, encoder: Encoder, frame: pd.DataFrame) -> Part | None:
+        """The complete rows of a part with their encoded columns, or None if it has none."""
         rows = self.usable_rows(frame)
         return None if rows is None else Part(frame, rows, encoder.columns(rows))
 
     def survey(self, frame: pd.DataFrame) -> Survey:
+        """One part's contribution to the first pass."""
         if len(frame) == 0:
             return Survey(Tally())
         inputs, variables = self.formula.inputs, self.variables(frame)
@@ -71,7 +73,7 @@ class PartReader:
 
 
 class UsedColumns:
-    """Collects the columns that a formula and its arguments name, and the lazy ones they give."""
+    """Collects the columns of a lazy table that a formula and its arguments need."""
 
     def __init__(self, table: LazyTable, formula: ParsedFormula) -> None:
         self.table, self.formula, self.frame = table, formula, Frame(table.no_rows())
@@ -79,11 +81,12 @@ class UsedColumns:
         self.attached: dict[str, Any] = {}
 
     def reader(self, arguments: RowArguments, clusters: Any) -> PartReader:
+        """Record the columns that the arguments need, and return a reader for the parts."""
         given = {k: self.add(k, v) for k, v in vars(arguments).items() if k != "missing"}
         return PartReader(self.formula, replace(arguments, **given), self.add("groups", clusters))
 
     def add(self, argument: str, value: Any) -> Any:
-        """The argument in a form that holds no data."""
+        """Record the columns that an argument needs, and return it in a form that holds no data."""
         if isinstance(value, Periods):
             is_given = value.time is not None
             return Periods(

@@ -44,12 +44,16 @@ def _quantiles(runs: list[RegionValues], shares: Floats) -> Floats:
 def weighted_quantiles(
     values: Floats, weights: Floats | None, probabilities: Sequence[float] | Floats
 ) -> Floats:
-    """Averaged inverted-CDF quantiles, which treat a whole weight as so many copies of a row."""
+    """Weighted quantiles, which treat an integer weight as so many copies of a row.
+
+    Q(p) = (min{v: F(v) ≥ p} + min{v: F(v) > p}) / 2, for the weighted empirical CDF F. This is
+    definition 2 of Hyndman and Fan, "Sample Quantiles in Statistical Packages".
+    """
     return _at_shares(values, weights, _with_slack(probabilities)).mean(axis=0)
 
 
 def _at_shares(values: Floats, weights: Floats | None, shares: Floats) -> Floats:
-    """The values at which the CDF first reaches some shares."""
+    """The inverse of the weighted empirical CDF: min{v: F(v) ≥ p} for each share p."""
     if weights is None:
         return np.sort(values).take(np.ceil(shares * len(values)).astype(np.intp) - 1, mode="clip")
     order = values.argsort()
@@ -58,5 +62,5 @@ def _at_shares(values: Floats, weights: Floats | None, shares: Floats) -> Floats
 
 
 def _with_slack(probabilities: Sequence[float] | Floats) -> Floats:
-    """Each probability a hair lower and higher, so that rounding cannot decide a tie in the CDF."""
+    """Each p as p·(1 ∓ 1e-12), so that rounding cannot decide whether the CDF equals p."""
     return np.multiply.outer((1 - 1e-12, 1 + 1e-12), probabilities)

@@ -25,10 +25,10 @@ from binsmodels.sample.statistics import Events, SampleStatistics, chunk_sums
 
 
 class _RelatedSamples(weakref.WeakSet["Sample"]):
-    """The samples that were made from the same rows. It does not keep them alive."""
+    """Weak references to all samples derived from the same rows, for `Sample.remove_rows`."""
 
     def __reduce__(self) -> tuple[type, tuple]:
-        # Each sample that is unpickled joins its family again.
+        # Each sample that is unpickled adds itself to the set again.
         return _RelatedSamples, ()
 
 
@@ -59,7 +59,10 @@ class Sample:
         )
         self._margin: Margin | None = None
         self.separations: tuple[Floats, ...] = () if parent is None else parent.separations
-        """Coefficients on a constant and the controls, whose index is zero but in dropped rows."""
+        """Directions of separation, as coefficients on a constant and the controls.
+
+        The index of each is zero in every row that was kept.
+        """
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -97,7 +100,7 @@ class Sample:
         return Rows.merged(self.map(function))
 
     def transformed(self, function: Callable[[Rows], Rows]) -> "Sample":
-        """The sample of what a function makes of each chunk. It must keep the order of x."""
+        """A new sample from applying a function to each chunk. It must keep the order of x."""
         return Sample(
             without_small_chunks(self.chunks.transformed(function)), self.layout, parent=self
         )
@@ -111,13 +114,13 @@ class Sample:
         return other
 
     def with_absorption(self, absorption: Absorption) -> "Sample":
-        """The same rows, with their absorbed effects held otherwise."""
+        """The same rows with another `Absorption`, such as one with other shares of the levels."""
         other = Sample(self.chunks, self.layout, absorption, self)
         other._statistics, other._margin = self._statistics, self._margin
         return other
 
     def remove_rows(self) -> None:
-        """Drop the rows of this sample and of all its relatives, and keep their statistics."""
+        """Drop the rows of this sample and of all related ones, and keep their statistics."""
         for sample in self._related:
             sample._chunks, sample._margin, sample._store = None, None, ArrayStore()
 
@@ -213,7 +216,7 @@ class Sample:
         return tuple(int(np.count_nonzero(own)) for own in self.has_clusters())
 
     def has_clusters(self) -> tuple[Bools, ...]:
-        """For each of those, which of its codes have rows here."""
+        """For each cluster variable and intersection, which of its codes have rows here."""
         return self.statistics.has_clusters
 
     @property

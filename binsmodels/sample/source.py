@@ -36,12 +36,12 @@ class Part:
 
 ReadPart = Callable[[Any], Part | None]
 AddedColumns = Callable[[Any], Mapping[str, np.ndarray]]
-"""Gives further columns for the frame of a part."""
+"""A function that computes extra columns from the frame of a part."""
 
 
 @dataclass(eq=False)
 class EncodedData(ABC):
-    """The usable rows of a source, once their levels are known."""
+    """The usable rows of a source, with the encoder that was learned from them."""
 
     encoder: Encoder
     tally: Tally
@@ -55,7 +55,7 @@ class EncodedData(ABC):
 
     @abstractmethod
     def chunks(self, make: Callable[[Part], Chunk]) -> Chunks[Chunk]:
-        """What a function makes of each part."""
+        """One chunk for each part of the data, built by `make`."""
 
     @abstractmethod
     def sorted_chunks(self, centring: Centring, layout: Layout) -> Chunks[Rows]:
@@ -63,17 +63,18 @@ class EncodedData(ABC):
 
     @abstractmethod
     def origin(self) -> Origin:
-        """The way back from those to the caller's rows."""
+        """The map from the sorted chunks back to the caller's rows."""
 
     @abstractmethod
     def part_reader(self) -> ReadPart:
-        """A function that reads the frame of a part again. Dask's workers can be sent it."""
+        """A function that encodes the frame of one part. It can be sent to Dask's workers."""
 
     @abstractmethod
     def extended(self, added: AddedColumns) -> Any:
         """The data with some columns added, for another formula to be read on."""
 
     def fit_data(self) -> FitData:
+        """Centre and sort the rows, and return them as a sample with its encoding and origin."""
         encoding = self.encoder.encoding(self.encoder.centring(self.columns))
         layout = self.encoder.layout(encoding)
         sample = Sample(self.sorted_chunks(encoding.centring, layout), layout)
@@ -122,6 +123,8 @@ class MemorySource(Source):
 
 @dataclass(eq=False)
 class EncodedFrame(EncodedData):
+    """Encoded data in memory, which form a single part."""
+
     variables: Variables
 
     def chunks(self, make: Callable[[Part], Chunk]) -> Chunks[Chunk]:

@@ -1,4 +1,8 @@
-"""The summary statistics of a sample, which one pass finds whatever is fitted to it."""
+"""The summary statistics of a sample, which one pass computes for any model.
+
+`chunk_sums` is a chunk's share of that pass, and `SampleStatistics` is made from the total. Its
+`Events` record whether the outcome piles up at an end of its range.
+"""
 
 from dataclasses import dataclass
 
@@ -23,7 +27,7 @@ class Events:
 
     @classmethod
     def of(cls, ends: Floats, nobs: int) -> "Events":
-        """The events, from the `outcome_ends` of each chunk."""
+        """Find the limits from the `outcome_ends` of every chunk."""
         limits, totals = [], []
         for side, limit in enumerate((ends[:, 0, 0].min(), ends[:, 1, 0].max())):
             tied = ends[ends[:, side, 0] == limit, side, 1].sum()
@@ -44,7 +48,7 @@ class Events:
 
 @dataclass(frozen=True, eq=False)
 class SampleStatistics:
-    """Sizes, ranges and means. They disclose no row, so they outlive `remove_data`."""
+    """A sample's sizes, ranges and means. They hold no rows, so `remove_data` keeps them."""
 
     nrows: int
     nobs: int
@@ -59,7 +63,7 @@ class SampleStatistics:
 
     @classmethod
     def of(cls, sums: tuple) -> "SampleStatistics":
-        """The facts, from the total of `chunk_sums`."""
+        """Build the statistics from `chunk_sums`, added up over the chunks."""
         (nrows, nobs, weight, y_total, y_squares), columns, clusters, x_ends, y_ends = sums
         return cls(
             nrows=nrows,
@@ -75,7 +79,7 @@ class SampleStatistics:
 
 
 def chunk_sums(layout: Layout, rows: Rows) -> tuple:
-    """One chunk's part of the facts."""
+    """One chunk's totals, column sums, clusters present, and extremes of x and of y."""
     by_level = [
         np.bincount(codes, rows.weight, size)
         for codes, size in zip(rows.factors, layout.nlevels, strict=True)

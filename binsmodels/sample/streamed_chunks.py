@@ -1,4 +1,4 @@
-"""Chunks that are made anew from the source on each pass, which checks that its rows stay."""
+"""Chunks that are read again from the source on each pass, with a check that it is unchanged."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,9 +20,9 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Fingerprint:
-    """Sums that any change in the rows would move, but their order and their last digits would not.
+    """A checksum of the rows that ignores their order and their last digits.
 
-    A query that aggregates on several threads gives the same rows only in that sense.
+    A query that aggregates on several threads returns the same rows only in that sense.
     """
 
     nrows: int = 0
@@ -31,9 +31,9 @@ class Fingerprint:
 
     @classmethod
     def of(cls, columns: Sequence[np.ndarray], origin: tuple[float, float]) -> "Fingerprint":
-        """The columns begin with x and y and end with the rows' numbers.
+        """The fingerprint of some columns: first x and y, and last the row numbers.
 
-        `origin` is near the middle of x and y.
+        `origin` is near the middle of x and y, and is subtracted from them for accuracy.
         """
         sums = np.zeros((len(columns), 4))
         for rows in row_slices(len(columns[0]), 2):
@@ -48,7 +48,11 @@ class Fingerprint:
             return Fingerprint(self.nrows + other.nrows, self.sums + other.sums)
 
     def differences(self, other: "Fingerprint") -> Bools:
-        """Which columns differ between two passes that saw as many rows."""
+        """Which columns differ between two passes that saw equally many rows.
+
+        A sum u'v differs if it moved by more than `_ROUNDING` times ‖u‖·‖v‖, its Cauchy–Schwarz
+        bound.
+        """
         with np.errstate(all="ignore"):
             norms = np.sqrt(self.sums[0])
             sizes = np.vstack((norms**2, np.outer([np.sqrt(self.nrows), *norms[:2]], norms)))
@@ -56,7 +60,7 @@ class Fingerprint:
 
 
 class ChangeDetector:
-    """Remembers what the first passes saw, and refuses a pass that saw other rows."""
+    """Compares each pass's fingerprint with the first one, and raises if the rows changed."""
 
     def __init__(self, nrows: int) -> None:
         self.nrows = nrows
@@ -64,6 +68,7 @@ class ChangeDetector:
         self.has_kept_order = True
 
     def check(self, seen: Fingerprint) -> None:
+        """Raise if a pass saw other rows, and record whether it saw them in another order."""
         if seen.nrows != self.nrows:
             raise changed_rows_error(f"they were {self.nrows:,} and are now {seen.nrows:,}")
         self._first = self._first or seen
@@ -73,7 +78,7 @@ class ChangeDetector:
         self.has_kept_order &= not has_moved
 
     def explain_failure(self, fingerprints: Parts[Fingerprint]) -> None:
-        """Changed rows can break a pass before it ends. If they did, that is the error to give."""
+        """After a pass has failed, read the source again, and raise if its rows have changed."""
         try:
             seen = fingerprints.combined(Fingerprint.__add__)
         except ClosedClientError:
@@ -86,7 +91,7 @@ class ChangeDetector:
 
 
 Fingerprinted = tuple[Fingerprint, list]
-"""What a part of the source held, and the values made from it: none if it has no rows."""
+"""A part's fingerprint, with its chunks or values computed from them. The list may be empty."""
 
 
 @dataclass(frozen=True, eq=False)

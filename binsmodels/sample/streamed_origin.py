@@ -1,4 +1,4 @@
-"""The way from a streamed sample back to the rows of its table."""
+"""Map a streamed sample back to the rows of its table."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from binsmodels.sample.streamed_chunks import ChangeDetector
 
 @dataclass(eq=False)
 class StreamedOrigin(Origin):
-    """It gives values by row only for a table that numbers its rows, which Dask's do not."""
+    """The origin of a streamed sample. Values by row need row numbers, which Dask data lack."""
 
     reader: PartReader
     used: UsedColumns
@@ -57,7 +57,11 @@ class StreamedOrigin(Origin):
         return pd.Series(values, positions)
 
     def _in_one_order(self, wanted: str, compute: Callable[[], Result]) -> Result:
-        """What some passes give, provided that a row's number means the same in all of them."""
+        """Run `compute`, making sure that every pass numbers the rows in the same order.
+
+        If the source changes its order, it is collected where that is allowed, and refused
+        otherwise.
+        """
         table = self.used.table
         if not table.numbers_its_rows:
             raise self.refusal(wanted)
@@ -74,7 +78,7 @@ class StreamedOrigin(Origin):
         return compute()
 
     def _collected(self) -> MemoryOrigin:
-        """The used columns in memory, for a result that has a row for each of theirs."""
+        """Load the used columns into memory, for a result that has a value for each row."""
         frame = pd.concat(self.used.parts().mapped(lambda part: [part]).combined(add))
         keep = np.ones(len(frame), dtype=bool)
         return MemoryOrigin(self.reader.variables(frame), keep, self.dropped)
@@ -113,6 +117,7 @@ def _spanning_rows(reader: PartReader, frame: pd.DataFrame) -> list[pd.DataFrame
 def _totals_with(
     reader: PartReader, settings: Mapping[str, Any], encoding: Encoding, frame: pd.DataFrame
 ) -> tuple[Any, float]:
+    """One part's weighted sums of the control columns under some settings, and its weight."""
     if (rows := reader.usable_rows(frame)) is None:
         return 0.0, 0.0
     weight, _ = combined_weights(rows.values, rows.labels)

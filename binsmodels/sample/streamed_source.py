@@ -36,7 +36,7 @@ from binsmodels.sample.survey import Survey
 
 
 class StreamedSource(Source):
-    """A lazy table. It is not read until a fit."""
+    """A formula with a lazy table, which is not read until a fit."""
 
     def __init__(self, formula: ParsedFormula, table: LazyTable, arguments: RowArguments) -> None:
         self.formula, self.table = formula, table
@@ -55,6 +55,7 @@ class StreamedSource(Source):
     def _surveyed(
         self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes
     ) -> EncodedData:
+        """Learn the encoding from a first pass over the table."""
         used = UsedColumns(self.table, self.formula)
         reader = used.reader(self.arguments, clusters)
         frames = used.parts().kept()
@@ -80,11 +81,13 @@ class StreamedSource(Source):
 
 @dataclass(eq=False)
 class EncodedTable(EncodedData):
+    """Encoded data in a lazy table, whose parts are read and encoded again on each pass."""
+
     reader: PartReader
     used: UsedColumns
     detector: ChangeDetector
     surveyed: Parts[pd.DataFrame] | None
-    """The frames of the survey. Dask may have kept them, until the chunks take their place."""
+    """The frames of the first pass, which Dask may have cached. The first chunks reuse them."""
 
     def chunks(self, make: Callable[[Part], Chunk]) -> Chunks[Chunk]:
         return self._streamed(lambda part: [make(part)])
@@ -162,6 +165,7 @@ class _Fingerprinter:
 def _fingerprinted(
     read: ReadPart, fingerprint: _Fingerprinter, make: Callable[[Part], list], frame: pd.DataFrame
 ) -> Fingerprinted:
+    """Read one part, and return its fingerprint with its chunks."""
     part = read(frame)
     return (Fingerprint(), []) if part is None else (fingerprint(part), make(part))
 

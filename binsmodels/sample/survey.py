@@ -22,10 +22,10 @@ NOT_BY_PARTS = "which Dask's partitions and the batches of a lazy source cannot 
 
 @dataclass(frozen=True)
 class RowSummary:
-    """What the parts that have usable rows hold."""
+    """A summary of the usable rows of some parts, from which the encoding is learned."""
 
     template: CompleteRows
-    """One made-up row, with all the levels of each factor, to learn the encoding from."""
+    """One placeholder row, with all the levels of each factor, to learn the encoding from."""
     axes: list[Axis]
     example: CompleteRows
     """Some rows of the largest part, to centre the columns by. That is only for accuracy."""
@@ -44,6 +44,7 @@ class RowSummary:
         )
 
     def joined(self, other: "RowSummary") -> "RowSummary":
+        """Merge two summaries, provided that their variables have the same types."""
         own, theirs = self.template, other.template
         if self.axes != other.axes or own.codings != theirs.codings:
             raise NeedsAllRowsError(
@@ -60,7 +61,7 @@ class RowSummary:
         return RowSummary(template, self.axes, example, self.row_wise_check + other.row_wise_check)
 
     def rows_to_learn_from(self, inputs: Inputs) -> CompleteRows:
-        """The template with its levels in order, provided that every term is row-wise."""
+        """The template with its levels sorted. It refuses a term that depends on other rows."""
         refuse_row_dependent(
             [inputs.expressions[c] for c in self.row_wise_check.row_dependent(inputs.scope)], inputs
         )
@@ -70,12 +71,12 @@ class RowSummary:
 
 @dataclass(frozen=True)
 class Survey:
-    """The size and summary of one part, or of several in a row."""
+    """The result of the first pass, for one part or for several consecutive ones."""
 
     tally: Tally
     summary: RowSummary | None = None
     texts: Mapping[str, pd.Index] = field(default_factory=dict)
-    """As `Variables.texts`."""
+    """`Variables.texts` over all parts. Unlike the template, it includes rows that are dropped."""
 
     def joined(self, other: "Survey") -> "Survey":
         own, theirs = self.summary, other.summary
@@ -85,7 +86,7 @@ class Survey:
         return Survey(self.tally + other.tally, summary, {**self.texts, **other.texts, **unions})
 
     def check_texts(self, inputs: Inputs) -> None:
-        """Refuse the controls that hold numbers as text, as all rows in memory would show."""
+        """Apply `refuse_numbers_as_text` to the labels of all parts, which `to_control` cannot."""
         for key, labels in self.texts.items():
             refuse_numbers_as_text(to_codes(pd.Series(labels)).levels, inputs.label(key))
 
@@ -97,6 +98,7 @@ def _placeholder_row(values: Values) -> Values:
 
 
 def _joined(own: Values, theirs: Values) -> Values:
+    """One variable's placeholder row, with the levels of two parts."""
     if isinstance(own, Codes) and isinstance(theirs, Codes):
         # Categories that each partition found for itself are sorted, as pandas would have them.
         has_order = own.order is not None and own.order.equals(theirs.order)
@@ -111,6 +113,7 @@ def _joined(own: Values, theirs: Values) -> Values:
 
 
 def _ordered(values: Values) -> Values:
+    """A factor with its levels in the order that they would have for data in memory."""
     if not isinstance(values, Codes):
         return values
     if values.order is not None:
