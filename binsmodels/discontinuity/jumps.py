@@ -214,8 +214,7 @@ def _degrees(local: LocalModel, groups: Ints, widths: Floats, jumps: RawJumps) -
     if not local.uses_t:
         return np.full(len(groups), np.inf)
     if local.is_clustered:
-        nclusters = local.count_clusters(groups, widths).astype(float)
-        return nclusters - 1 if local.use_t else local.policy.local_cluster_degrees(nclusters)
+        return local.count_clusters(groups, widths).astype(float) - 1
     return jumps.spare_rows if local.use_t else local.policy.local_degrees(jumps.effective)
 
 

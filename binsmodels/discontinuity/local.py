@@ -135,9 +135,7 @@ class LocalModel:
     @property
     def uses_t(self) -> bool:
         """Whether intervals use Student's t, at least where a window has few rows."""
-        if self.use_t is not None:
-            return self.use_t
-        return bool(np.isfinite(self.policy.local_degrees(1.0)))
+        return self.policy.uses_t_at_cutoff if self.use_t is None else self.use_t
 
     @property
     def is_clustered(self) -> bool:

@@ -100,6 +100,8 @@ def in_numbers(request: BinsRequest, axis: Axis) -> BinsRequest:
 
 @dataclass(frozen=True)
 class _CustomSpacing:
+    """A user's function for the knots, which sees x in its own type and whose result is checked."""
+
     function: Spacing
     axis: Axis
 

@@ -13,7 +13,7 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_choice
 from binsmodels.common.limits import MAX_BINS
 from binsmodels.covariance.calibration import CovariancePair, doubts
-from binsmodels.covariance.kinds import COVARIANCES, Covariance
+from binsmodels.covariance.kinds import COVARIANCES
 from binsmodels.covariance.of_fits import FitCovariances
 from binsmodels.design.cells import Cells
 from binsmodels.design.partition import Partition
@@ -53,6 +53,9 @@ class AsymptoticInference:
     """Whether bins with too few values of x merge so that a mirrored x gives mirrored bins."""
     jackknifes_mean_of_controls = False
     """Whether under ``at="population"`` a cluster's score is the change from leaving it out."""
+    uses_t_at_cutoff = False
+    """The default of ``use_t`` for a discontinuity."""
+    kernel_regression_covariance = COVARIANCES["HC0"]
 
     def is_discrete(self, sample: Sample) -> bool:
         """Whether each value of x gets a bin, if the user left the bins open."""
@@ -123,14 +126,6 @@ class AsymptoticInference:
         """The degrees of freedom of t for a local polynomial, given Satterthwaite's."""
         return np.inf
 
-    def local_cluster_degrees(self, nclusters: Any) -> Any:
-        """The same where the errors are clustered, given the clusters in the window."""
-        return np.inf
-
-    @property
-    def kernel_regression_covariance(self) -> Covariance:
-        return COVARIANCES["HC0"]
-
     def holds_at_listed_values_only(self, nvalues: int) -> bool:
         """Whether a band over some bandwidths need not hold between them."""
         return False
@@ -146,6 +141,8 @@ class CalibratedInference:
 
     merges_from_fuller_end = True
     jackknifes_mean_of_controls = True
+    uses_t_at_cutoff = True
+    kernel_regression_covariance = COVARIANCES["HC2"]
 
     def is_discrete(self, sample: Sample) -> bool:
         return has_few_values(sample) and not is_set_per_cluster(sample)
@@ -205,13 +202,6 @@ class CalibratedInference:
 
     def local_degrees(self, effective: Any) -> Any:
         return small_sample_degrees(effective)
-
-    def local_cluster_degrees(self, nclusters: Any) -> Any:
-        return nclusters - 1
-
-    @property
-    def kernel_regression_covariance(self) -> Covariance:
-        return COVARIANCES["HC2"]
 
     def holds_at_listed_values_only(self, nvalues: int) -> bool:
         # Two values are the ends of a range.

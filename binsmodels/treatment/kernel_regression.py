@@ -131,6 +131,11 @@ class KernelRegression:
         operator = at_point @ operators
         # One step of iterative refinement restores the digits that are lost if x is in clumps.
         operator += (at_point - fit.powers[0] @ operator) @ operators
+        if np.isnan(operator).any():
+            raise DataError(
+                f"Within a bandwidth of {width:g}, x is too nearly tied for a polynomial of degree "
+                f"{self._degree}. Lower the degree, or start the range above it."
+            )
         squares = fit.residuals[0, 0] ** 2
         if kind.corrects_for_leverage:
             squares /= (1 - fit.leverage[0]).clip(1e-8)
