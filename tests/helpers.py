@@ -8,7 +8,14 @@ import pandas as pd
 import pytest
 from scipy.interpolate import BSpline
 
-quiet = pytest.mark.filterwarnings("ignore::binsmodels.BinsWarning")
+
+def expects(*messages):
+    """Let a test give the warnings that match these patterns. Any other of ours fails it.
+
+    A pattern may match anywhere in the message. It cannot hold a colon, so write a dot for one.
+    The warnings need not come: `pytest.warns` asserts that one does.
+    """
+    return pytest.mark.filterwarnings(*(f"ignore:.*{message}" for message in messages))
 
 
 def simulate(n=600, seed=0):

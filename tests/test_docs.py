@@ -8,7 +8,7 @@ import pytest
 from matplotlib import pyplot
 
 import binsmodels as bm
-from tests.helpers import quiet
+from tests.helpers import expects
 
 ROOT = Path(__file__).parent.parent
 RENDER = runpy.run_path(str(ROOT / "docs" / "render.py"))
@@ -20,7 +20,7 @@ PAGES = [
 ]
 
 
-@quiet
+@expects("Knots of .* coincide", "rule of thumb chose")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

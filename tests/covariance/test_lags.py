@@ -11,9 +11,7 @@ from scipy import linalg, signal
 
 import binsmodels as bm
 from binsmodels.covariance import lags
-from tests.helpers import assert_same, dense_design, quiet, simulate, splines
-
-pytestmark = quiet
+from tests.helpers import assert_same, dense_design, simulate, splines
 
 FORMULA = "y ~ bins(x, 5) + w + v + C(g)"
 SERIES = simulate().assign(

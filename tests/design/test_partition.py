@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import binsmodels as bm
-from tests.helpers import assert_same, quiet, simulate
+from tests.helpers import assert_same, expects, simulate
 
 
 @given(st.integers(30, 200), st.integers(1, 12))
@@ -61,14 +61,14 @@ def test_empty_bins_merge():
     assert result.knots[1:-1].tolist() == [0.2, 0.4, 0.7]
 
 
-@quiet
+@expects("Knots of .* coincide")
 def test_bins_too_thin_for_the_refit_still_get_intervals():
     data = simulate().assign(x=lambda d: (d["x"] * 8).round())
     dots = bm.ols("y ~ bins(x, 7)", data).fit().dots()
     assert (dots["lower"] < dots["upper"]).all()
 
 
-@quiet
+@expects("rule of thumb chose")
 @pytest.mark.parametrize(
     ("values", "rows", "discrete"),
     [(23, 2, True), (24, 19, False), (100, 20, True), (101, 30, False)],

@@ -9,7 +9,7 @@ from scipy import stats
 
 import binsmodels as bm
 from tests.discontinuity.test_rdd import DATA, PANEL, simulate
-from tests.helpers import assert_same, quiet
+from tests.helpers import assert_same, expects
 
 RESULT = bm.rdd("y ~ rd(x)", DATA).fit()
 
@@ -27,7 +27,6 @@ def weights_in_jump(fit):
     return (fit.model.pinv_wexog * np.sqrt(fit.model.weights))[2]
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 @pytest.mark.parametrize(("seed", "nrows", "noise"), [(0, 500, 1), (1, 1_000, 0.3), (3, 500, 0.1)])
 def test_a_score_of_28_values(seed, nrows, noise):
     rng = np.random.default_rng(seed)
@@ -49,7 +48,6 @@ def test_frequencies_are_repeated_rows():
     assert_same([*numbers(ours), ours.nobs], [*numbers(repeated), repeated.nobs])
 
 
-@quiet
 def test_absorbed_effects_are_their_dummies_in_sweeps_dots_and_groups():
     def outputs(term):
         formula = f"y ~ rd(x) + w + {term}(I(firm % 5))"
@@ -109,7 +107,7 @@ def test_cross_validation_minimises_the_error_of_one_sided_lines(kernel):
     assert error(found) <= 1.005 * min(map(error, np.geomspace(0.12, 0.95, 12)))
 
 
-@quiet
+@expects("rows lack a covariate")
 def test_balance():
     data = DATA.assign(
         kind=np.where(DATA["firm"] < 20, "a", "b"), w=DATA["w"].where(DATA.index > 9)

@@ -12,7 +12,7 @@ from rdrobust import rdrobust
 from scipy import stats
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, quiet, replication_data
+from tests.helpers import assert_same, clustered, expects, replication_data
 
 
 def simulate(n=2_000, seed=0):
@@ -64,7 +64,7 @@ def test_house_elections():
     )
 
 
-@pytest.mark.filterwarnings("ignore")
+@expects("first stage is weak")
 @pytest.mark.parametrize(
     ("terms", "model", "fit", "theirs"),
     [
@@ -148,7 +148,7 @@ def test_units_origin_and_row_order_change_nothing(log_scale, origin, rule):
     )
 
 
-@quiet
+@expects("holds only .* distinct values")
 @pytest.mark.parametrize("options", [{}, clustered("firm")], ids=["nn", "cluster"])
 def test_a_sweep_is_the_single_fits(options):
     model = bm.rdd("y ~ rd(rounded) + w", DATA, treatment="took", kernel="uniform")

@@ -8,7 +8,7 @@ import pytest
 
 import binsmodels as bm
 from binsmodels.discontinuity import near_sides
-from tests.helpers import assert_same, quiet, simulate
+from tests.helpers import assert_same, expects, simulate
 from tests.sample.sources import READERS, in_small_pieces, written
 
 DATA = simulate(4_000).assign(
@@ -37,7 +37,7 @@ def estimates(result):
     return np.r_[result.effect, result.se, robust.effect, robust.se, robust.pvalue, widths]
 
 
-@quiet
+@expects("Dropped for being constant or collinear", "holds only .* distinct values")
 @pytest.mark.parametrize(
     ("kind", "formula", "model", "fit"),
     [(kind, "y ~ rd(x, 0.3) + w + C(g)", {}, {}) for kind in READERS]
@@ -56,7 +56,7 @@ def test_same_as_in_memory(path, kind, formula, model, fit):
     assert str(lazy.summary()) == str(local.summary())
 
 
-@quiet
+@expects("rows lack a covariate")
 @pytest.mark.parametrize(("kind", "terms"), [("polars", "w + absorb(year)"), ("dask", "v")])
 def test_sweeps_checks_and_dots(path, kind, terms):
     lazy, local = (
@@ -74,7 +74,6 @@ def test_sweeps_checks_and_dots(path, kind, terms):
         pd.testing.assert_frame_equal(table(lazy), table(local), rtol=1e-7)
 
 
-@quiet
 @pytest.mark.parametrize("bandwidth", ["cct", "ik"])
 def test_groups(path, bandwidth):
     lazy, local = (
@@ -99,7 +98,6 @@ def test_too_many_rows_near_the_cutoff(path, monkeypatch):
         model.fit(bandwidth=0.2)
 
 
-@quiet
 def test_a_pickled_result_keeps_the_rows_far_from_the_cutoff(path):
     lazy, local = (
         bm.rdd("y ~ rd(points, 300)", d).fit(bandwidth=50) for d in (READERS["polars"](path), DATA)

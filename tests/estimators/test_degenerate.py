@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, dense_design, quiet, simulate
+from tests.helpers import assert_same, clustered, dense_design, expects, simulate
 
 DATA = simulate(900)
 RNG = np.random.default_rng(1)
@@ -19,7 +19,7 @@ MODES = pytest.mark.parametrize("inference", ["calibrated", "asymptotic"])
 LINKS = sm.families.links
 
 
-@quiet
+@expects("tail is so heavy", "fitted exactly in some bins")
 @MODES
 @pytest.mark.parametrize(
     ("outcome", "terms", "options"),
@@ -48,7 +48,7 @@ def test_an_exact_line_is_not_rejected(outcome, terms, options, inference):
     assert result.conf_band(scale="link").admits("linear")
 
 
-@quiet
+@expects("fitted exactly in some bins")
 def test_rounding_is_no_evidence_elsewhere():
     data = DATA.assign(y=2 * DATA["w"], half=DATA["firm"] % 2)
     for options in ({}, clustered("firm")):
@@ -85,7 +85,11 @@ def test_separation_however_it_is_coded(model, terms):
         result.predict(SHOPS.assign(x=0.5))
 
 
-@quiet
+@expects(
+    "the controls predict exactly",
+    "levels whose outcome is constant",
+    "Dropped for being constant or collinear",
+)
 @pytest.mark.parametrize(
     ("terms", "by"), [(" + absorb(year)", None), ("", "north"), (":C(north)", None)]
 )
@@ -97,7 +101,7 @@ def test_separation_with_effects_and_groups(terms, by):
     assert_same(found[["estimate", "se"]], expected[["estimate", "se"]], 1e-6)
 
 
-@quiet
+@expects("Half of the residuals or more are zero")
 @pytest.mark.parametrize(
     ("loss", "zeros"), [("huber", 0.45), ("huber", 0.6), ("bisquare", 0.6), ("bisquare", 0.85)]
 )
@@ -112,7 +116,6 @@ def test_a_robust_fit_of_mostly_zeros(loss, zeros):
     assert result.scale == pytest.approx(plain.scale, rel=0.3)
 
 
-@quiet
 @pytest.mark.parametrize("loss", ["huber", "bisquare"])
 def test_a_robust_fit_that_is_exact_but_for_one_outlier(loss):
     data = DATA.assign(y=2 * DATA["w"] + 50 * (DATA.index == 7))
@@ -121,7 +124,7 @@ def test_a_robust_fit_that_is_exact_but_for_one_outlier(loss):
     assert result.params.to_numpy() == pytest.approx([0, 0, 0, 0, 0, 2], abs=1e-6)
 
 
-@quiet
+@expects("Knots of .* coincide", "Some bins had too few distinct x")
 @settings(derandomize=True, deadline=None, max_examples=15)
 @given(
     st.sampled_from([0.05, 0.4, 0.87]),
@@ -147,7 +150,7 @@ def test_a_mirrored_x_gives_mirrored_bins(capped, choices, seed):
         assert np.abs(plain["nobs"].to_numpy() - mirrored["nobs"].to_numpy()[::-1]).max() <= 1
 
 
-@quiet
+@expects("Some bins had too few distinct x")
 @pytest.mark.parametrize(("inference", "bends"), [("asymptotic", [3, 6]), ("calibrated", [4, 6])])
 def test_asymptotic_bins_merge_from_the_left_as_in_the_first_release(inference, bends):
     """The values 1 and 4 are alone in their bins, so the right end is the fuller."""
@@ -186,7 +189,7 @@ class Halved(LINKS.Logit):
         return super().inverse(index / 2)
 
 
-@pytest.mark.filterwarnings("ignore:The .* link function does not respect")
+@expects("link function does not respect the domain")
 @pytest.mark.parametrize(
     ("outcome", "family"),
     [
@@ -212,7 +215,7 @@ def test_a_subclass_of_a_link_and_an_unknown_variance():
         bm.glm("count ~ bins(x)", EVENTS, family=with_variance(sm.families.Poisson(), np.cosh))
 
 
-@quiet
+@expects("outcome is always .* in bin")
 @pytest.mark.parametrize("link", [LINKS.LogLog(), LINKS.Cauchy(), LINKS.CDFLink(dbn=stats.t(4))])
 def test_a_bin_without_events_under_any_link(link):
     data = EVENTS.assign(y=EVENTS["y"] * (EVENTS["x"] > 0.15))

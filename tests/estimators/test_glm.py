@@ -15,12 +15,11 @@ from tests.helpers import (
     clustered,
     controls,
     dense_design,
-    quiet,
+    expects,
     simulate,
     splines,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.DomainWarning")
 RNG = np.random.default_rng(1)
 DATA = simulate(1_500)
 DATA = DATA.assign(
@@ -74,6 +73,7 @@ def dense_glm(y, design, family, **options):
 
 
 @pytest.mark.parametrize(("y", "family", "link"), CASES)
+@expects("link function does not respect the domain")
 def test_each_family_and_link(y, family, link):
     model = bm.glm(f"{y} ~ bins(x, 4, degree=1) + w + v + C(g)", DATA, family=family, link=link)
     result = model.fit(cov_type="HC0")
@@ -165,7 +165,7 @@ def test_limits_of_a_level_are_those_of_the_link_scale():
     [(bm.logit, "event", 0), (bm.probit, "event", 1), (bm.poisson, "count", 0)],
 )
 @pytest.mark.parametrize("region", [(0, 0.2), (0.2, 0.4), (0, 0.4)])
-@quiet
+@expects("always at its limit were merged", "Some bins were empty")
 def test_a_bin_at_its_limit(preset, y, limit, region):
     is_limit = DATA["x"].between(*region)
     data = DATA.assign(y=np.where(is_limit, limit, DATA[y]))

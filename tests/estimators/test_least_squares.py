@@ -15,7 +15,7 @@ from tests.helpers import (
     clustered,
     controls,
     dense_design,
-    quiet,
+    expects,
     simulate,
     splines,
 )
@@ -24,7 +24,7 @@ DATA = simulate()
 FORMULA = "y ~ bins(x, 6, degree=degree, smoothness=smoothness) + w + v + C(g)"
 
 
-@quiet
+@expects("multi-way covariance had negative")
 @pytest.mark.parametrize("weights", [None, "weight"])
 @pytest.mark.parametrize(("degree", "smoothness"), [(0, 0), (1, 0), (3, 2)])
 @pytest.mark.parametrize("kind", ["nonrobust", "HC0", "HC1", "HC2", "HC3", "firm", "firm year"])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, dense_design, quiet, replication_data, simulate
+from tests.helpers import assert_same, clustered, dense_design, expects, replication_data, simulate
 
 # Minimised check losses from R's quantreg 5.94, by degree and quantile.
 PUBLISHED = {
@@ -27,7 +27,6 @@ def least_check_loss(y, design, quantile, weight):
     return -optimize.linprog(-y, A_eq=design.T, b_eq=np.zeros(design.shape[1]), bounds=bounds).fun
 
 
-@quiet
 @pytest.mark.parametrize(("degree", "quantile"), PUBLISHED)
 def test_published_check_losses(degree, quantile):
     controls = "bachelors + median_age + high_school + unemployment"
@@ -44,7 +43,7 @@ OUTCOMES = {
 }
 
 
-@quiet
+@expects("heavy ties at this quantile")
 @given(
     st.sampled_from([60, 400, 10_000]),
     st.sampled_from([0.03, 0.25, 0.5, 0.9]),
@@ -96,7 +95,6 @@ def test_ties_at_the_quantile_are_reported():
     assert (result.bse > 0.01).all()
 
 
-@quiet
 def test_an_exact_fit():
     result = bm.quantreg("I(2 * w + (x > 0.5)) ~ bins(x, knots=[0.5]) + w", simulate()).fit()
     np.testing.assert_allclose(result.params, [0, 1, 2], atol=1e-9)

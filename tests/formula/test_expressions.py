@@ -8,7 +8,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, quiet, simulate
+from tests.helpers import assert_same, clustered, expects, simulate
 
 DATA = simulate(900)
 IS_GAP = np.arange(900) % 3 == 0
@@ -91,7 +91,7 @@ def test_a_term_that_deals_with_missing_values_keeps_its_rows(term):
     assert dots(term)["nobs"].sum() == 900
 
 
-@quiet
+@expects("is undefined in .* rows")
 def test_a_lag_is_missing_where_the_row_before_is():
     result = bm.ols("y ~ bins(x, 4) + I(kids.shift(1) > 1)", DATA).fit()
     assert result.resid.index.equals(DATA["kids"].shift(1).dropna().index)
@@ -237,7 +237,7 @@ def test_variables_with_the_names_of_functions(engine):
     assert bm.ols("y ~ bins(x, bins)", DATA, engine=engine).fit().nbins == 3
 
 
-@quiet
+@expects("Dropped for being constant or collinear")
 @pytest.mark.parametrize(
     ("engine", "term"),
     [

@@ -13,7 +13,7 @@ from pandas.io.stata import StataMissingValue
 
 import binsmodels as bm
 from binsmodels.frames.decimals import as_decimals
-from tests.helpers import assert_same, clustered, quiet, simulate
+from tests.helpers import assert_same, clustered, expects, simulate
 
 DATA = simulate(900)
 TENTHS = DATA.assign(x=np.arange(900) % 43 / 10, w=DATA["w"].round(1), level=DATA["copies"] / 10)
@@ -43,7 +43,7 @@ def test_decimals_are_those_that_numpy_prints(numbers, sign):
 
 @pytest.mark.parametrize("dtype", ["float32", "float16", "Float32", "float32[pyarrow]"])
 @pytest.mark.parametrize("cutoff", [2.1, np.float32(2.1)])
-@pytest.mark.filterwarnings("ignore:The window holds only")
+@expects("holds only .* distinct values")
 def test_a_cutoff_meets_the_decimal_that_the_column_shows(dtype, cutoff):
     data = TENTHS.assign(y=(TENTHS["x"] >= 2.1) * 1.0).astype({"x": dtype})
     assert bm.rdd("y ~ rd(x, cutoff=cutoff)", data).fit(bandwidth=0.5).effect == pytest.approx(1)
@@ -114,7 +114,7 @@ MARKS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:Warning. converting a masked element")
+@expects("converting a masked element")
 @pytest.mark.parametrize("mark", MARKS)
 @pytest.mark.parametrize("argument", ["endog", "x", "exog", "weights", "offset", "by", "groups"])
 def test_every_mark_of_a_missing_value_in_every_argument(mark, argument):
@@ -161,7 +161,7 @@ def test_a_labelled_outcome():
         bm.logit("owns ~ bins(x, 4)", LABELLED.astype({"owns": str}))
 
 
-@quiet
+@expects("first stage is weak")
 @pytest.mark.parametrize(
     "fit",
     [
@@ -211,7 +211,7 @@ def test_levels_of_the_index_are_columns():
     assert_same(fit(DATA.set_index("firm")), fit(DATA))
 
 
-@quiet
+@expects("multi-way covariance had negative")
 def test_whole_numbers_name_columns():
     numbered = DATA[["y", "x", "w", "weight", "firm", "year", "copies"]].set_axis(range(7), axis=1)
     model = bm.ols("Q(0) ~ bins(`1`, 3) + Q(2)", numbered, weights=3, by=6)
@@ -235,7 +235,6 @@ FILES = {
 }
 
 
-@quiet
 @pytest.mark.parametrize("kind", FILES)
 def test_the_shipped_data_read_back_from_a_file(kind):
     data, file = bm.datasets.load("pension_plans"), io.BytesIO()

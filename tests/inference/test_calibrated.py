@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, quiet, simulate, splines
+from tests.helpers import assert_same, clustered, expects, simulate, splines
 
 COLUMNS = ["estimate", "center", "se", "lower", "upper"]
 
@@ -47,7 +47,7 @@ def test_an_unknown_inference_is_an_error():
         bm.ols("y ~ bins(x)", simulate()).fit(inference="robust")
 
 
-@quiet
+@expects("tail is so heavy")
 def test_the_error_is_the_larger_of_the_sandwich_and_a_dense_floor():
     rng = np.random.default_rng(1)
     data = frame(np.linspace(0, 1, 600), rng.lognormal(size=600))
@@ -114,7 +114,7 @@ def test_default_bins_hold_enough_events(preset):
     assert (dots["estimate"] * dots["nobs"]).round().min() >= 15
 
 
-@quiet
+@expects("rule of thumb chose")
 def test_a_step_in_a_binary_outcome_keeps_its_dots():
     x = np.linspace(0, 1, 4_000)
     dots = bm.ols("y ~ bins(x)", frame(x, x > 0.5)).fit().dots()
@@ -146,7 +146,7 @@ def test_the_spline_beside_a_mass_point_is_a_fit_of_its_own():
     assert_same(curve["center"], alone.curve(grid=[0.1, 0.4])["center"])
 
 
-@quiet
+@expects("Knots of .* coincide")
 def test_given_bins_keep_their_dots():
     model = bm.ols("y ~ bins(x, 12) + w", with_mass(0.5))
     ours, papers = (model.fit(inference=name).dots() for name in ("calibrated", "asymptotic"))
@@ -176,7 +176,7 @@ def test_a_mass_point_of_one_group_alone_is_left_out_with_a_warning():
     assert difference.curve()["x"].min() > 0
 
 
-@quiet
+@expects("Knots of .* coincide", "Some bins had too few distinct x")
 def test_heaps_at_round_numbers_are_no_mass_points():
     rng = np.random.default_rng(0)
     x = 10 * rng.random(5_000)
@@ -205,7 +205,7 @@ def test_a_heat_map_of_discrete_variables_has_no_thin_cell():
     assert result.plot().has_data()
 
 
-@quiet
+@expects("always at its limit were merged", "outcome is always .* in bin")
 @pytest.mark.parametrize("deriv", [0, 1, 2])
 @pytest.mark.parametrize("preset", [bm.ols, bm.logit, bm.poisson])
 def test_a_test_rejects_just_where_the_band_excludes(preset, deriv):
@@ -252,7 +252,6 @@ def band_of(data, terms="bins(x, 8) + w + C(year)", **options):
     return result.conf_band(draws=200, grid=3).frame[COLUMNS]
 
 
-@quiet
 @given(st.integers(0, 999), st.sampled_from([{}, clustered("firm")]))
 def test_recoding_hard_data_changes_nothing(seed, options):
     data = hard_data(seed)
@@ -263,7 +262,6 @@ def test_recoding_hard_data_changes_nothing(seed, options):
     assert_same(band_of(recoded, "bins(x) + w + absorb(year)", **options) / 1e3, expected, 1e-6)
 
 
-@quiet
 @pytest.mark.parametrize("options", [{}, clustered("firm")])
 def test_a_mirrored_x_gives_mirrored_errors(options):
     data, grid = hard_data(0)[400:], np.array([0.3, 1, 4, 9])
@@ -276,14 +274,12 @@ def test_a_mirrored_x_gives_mirrored_errors(options):
     assert_same(curves[0][COLUMNS], curves[1][COLUMNS])
 
 
-@quiet
 def test_dask_gives_the_same_on_hard_data():
     data, terms = hard_data(0), "bins(x) + w"
     lazy = dd.from_pandas(data, npartitions=3)
     assert_same(*(band_of(d, terms, **clustered("firm")) for d in (lazy, data)), 1e-6)
 
 
-@quiet
 def test_min_count_holds_for_the_refit_too():
     result = bm.ols("y ~ bins(x, 8)", hard_data(0)[400:]).fit()
     bins = result._curve({"min_count": 50}).inference_fit.basis.partition

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import binsmodels as bm
-from tests.helpers import clustered, quiet
+from tests.helpers import clustered, expects
 
 REPLICATIONS = 60
 
@@ -56,7 +56,7 @@ EXPERIMENTS = {
 }
 
 
-@quiet
+@expects("running variables nearly coincide")
 @pytest.mark.parametrize("experiment", EXPERIMENTS.values(), ids=EXPERIMENTS)
 def test_the_truth_is_kept_most_of_the_time(experiment):
     generators = map(np.random.default_rng, range(REPLICATIONS))
@@ -82,7 +82,7 @@ def unequal_clusters(rng):
     return data | {"y": data["y"] + rng.normal(0, 0.5, 50)[cluster]}, {}, clustered(cluster)
 
 
-@quiet
+@expects("tail is so heavy")
 @pytest.mark.parametrize(
     ("design", "widest"), [(tidy, 1.05), (skewed, 1.25), (weighted, 1.35), (unequal_clusters, 1.5)]
 )

@@ -10,7 +10,7 @@ from scipy import optimize, special, stats
 
 import binsmodels as bm
 from binsmodels.inference.band import SHAPES
-from tests.helpers import assert_same, clustered, controls, dense_design, quiet, simulate
+from tests.helpers import assert_same, clustered, controls, dense_design, expects, simulate
 
 DATA = simulate(2_000).assign(event=lambda d: d["y"] > 0.3, pay=lambda d: np.exp(2 * d["x"]))
 RESULT = bm.ols("y ~ bins(x, 8) + w + v + C(g)", DATA).fit()
@@ -199,7 +199,7 @@ def test_bad_input(call, message):
         call()
 
 
-@quiet
+@expects("always at its limit were merged", "outcome is always .* in bin")
 def test_with_rare_events_a_true_null_keeps_its_size():
     rejections = 0
     for seed in range(40):

@@ -3,7 +3,7 @@
 import pytest
 
 import binsmodels as bm
-from tests.helpers import quiet, replication_data
+from tests.helpers import replication_data
 from tests.models.test_reference import fit_case
 
 CONTROLS = " + bachelors + median_age + high_school + unemployment"
@@ -46,7 +46,6 @@ def test_table_one_on_the_printed_bins(is_above, nbins, expected):
     assert statistics == pytest.approx(expected, abs=0.002)
 
 
-@quiet
 def test_the_band_of_figures_two_to_five():
     band = fit_case("two_way_cluster").conf_band()
     assert band.admits("linear")

@@ -13,7 +13,7 @@ import statsmodels.formula.api as smf
 from statsmodels.iolib.summary2 import summary_col
 
 import binsmodels as bm
-from tests.helpers import clustered, simulate
+from tests.helpers import clustered, expects, simulate
 
 DATA = simulate(1_500)
 BINNED = bm.ols("y ~ bins(x, 12) + w + v + C(g) + absorb(year)", DATA).fit(**clustered("firm"))
@@ -185,7 +185,7 @@ def test_only_names_that_are_marked_pass_as_latex():
     assert "<$" not in table.as_html()
 
 
-@pytest.mark.filterwarnings("ignore:The inplace keyword")
+@expects("The inplace keyword")
 def test_results_of_pyfixest_and_linearmodels():
     from linearmodels import IV2SLS, PanelOLS
     from pyfixest import feols

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 import binsmodels as bm
 from binsmodels.linalg import effects
 from binsmodels.sample import absorption
-from tests.helpers import assert_same, clustered, quiet, replication_data, simulate
+from tests.helpers import assert_same, clustered, expects, replication_data, simulate
 
 DATA = simulate(3_000).assign(
     x=lambda d: d["x"] + d["firm"] / 200,
@@ -66,7 +66,7 @@ def test_against_dummies(preset, y, options):
     )
 
 
-@quiet
+@expects("Dropped for being constant or collinear")
 @pytest.mark.parametrize(
     "factors", ["firm", "firm, year", "firm, year, batch", "firm, g:era", "year, era"]
 )
@@ -77,7 +77,7 @@ def test_each_route_and_structure(route, factors):
     assert_same_fit(ours, bm.ols(f"y ~ bins(x, 7) + w + {terms}", data).fit())
 
 
-@quiet
+@expects("Dropped for being constant or collinear")
 def test_singletons_and_disconnected_sets(route):
     data = DATA.assign(
         year=DATA["year"] + 100 * (DATA["firm"] < 10),
@@ -105,7 +105,6 @@ def test_against_pyfixest(cluster):
     assert_same([*(c.se for c in contrasts), ours.bse["w"]], theirs.se(), 1e-6)
 
 
-@quiet
 def test_groups_with_absorbed_effects():
     for terms, by in (("bins(x, 4)", "g"), ("bins(x, 4):C(g)", None)):
         ours, dummies = (

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, quiet, simulate
+from tests.helpers import assert_same, clustered, expects, simulate
 
 DATA = simulate(1_200).assign(
     level=lambda d: (d["x"] * 6).round().clip(1, 4),
@@ -44,7 +44,7 @@ def curve(estimator, x, grouping, effects, weights, covariance, deriv, data=DATA
     return result.curve(deriv=deriv, grid=grid)
 
 
-@quiet
+@expects("multi-way covariance had negative", "heavy ties at this quantile")
 @pytest.mark.parametrize(
     ("name", "inference", "grouping"),
     [

@@ -12,13 +12,10 @@ from tests.helpers import (
     assert_same,
     clustered,
     dense_design,
-    quiet,
     replication_data,
     simulate,
     splines,
 )
-
-pytestmark = quiet
 
 DATA = simulate(1_500)
 FORMULA = "y ~ bins(x, 5) + w + v + C(g)"

@@ -7,9 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, quiet, simulate
+from tests.helpers import assert_same, clustered, expects, simulate
 
-pytestmark = quiet
 SEEDS = st.integers(0, 10_000)
 COVARIANCES = st.sampled_from(
     [
@@ -24,6 +23,7 @@ UNITS, ORIGINS = st.sampled_from([1e-6, 0.37, 1, 1e5]), st.sampled_from([-50, 0,
 COLUMNS = ["estimate", "center", "se", "lower", "upper"]
 
 
+@expects("multi-way covariance had negative")
 @given(SEEDS, COVARIANCES, UNITS, ORIGINS, UNITS, ORIGINS, UNITS)
 def test_recoding(seed, options, x_unit, x_origin, w_unit, w_origin, weight_unit):
     data = simulate(500, seed)
@@ -42,6 +42,7 @@ def test_recoding(seed, options, x_unit, x_origin, w_unit, w_origin, weight_unit
     assert first.pvalues["w"] == pytest.approx(second.pvalues["w"], rel=1e-6)
 
 
+@expects("multi-way covariance had negative")
 @given(SEEDS, COVARIANCES, st.sampled_from([None, "weight"]), st.sampled_from([None, 7]))
 def test_frequency_weights_equal_repeated_rows(seed, options, weights, nbins):
     data, formula = simulate(400, seed), f"y ~ bins(x, {nbins}) + w + C(g)"

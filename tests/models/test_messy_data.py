@@ -10,9 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, quiet, simulate
+from tests.helpers import assert_same, clustered, expects, simulate
 
-pytestmark = [quiet, pytest.mark.filterwarnings("ignore::binsmodels.ConvergenceWarning")]
 DATA = simulate(800).assign(
     x=lambda d: (d["x"] * 1_000).round(),
     w=lambda d: (d["w"] * 8).round() + 40,
@@ -222,6 +221,27 @@ def finite_or_refused(call):
     assert np.isfinite(np.asarray(numbers, dtype=float)).all()
 
 
+@expects(
+    "always at its limit were merged",
+    "Dropped for being constant or collinear",
+    "Knots of .* coincide",
+    "Some bins had too few distinct x",
+    "Some bins were empty",
+    "fitted exactly in some bins",
+    "rule of thumb chose",
+    "did not converge",
+    "lie very far from the rest",
+    "incidental-parameter bias",
+    "bins are collinear with the controls",
+    "Half of the residuals or more are zero",
+    "heavy ties at this quantile",
+    "cannot be trusted",
+    "loss has no curvature",
+    "outcome is always .* in bin",
+    "cannot be fitted.* left out",
+    "is discrete, so each",
+    "is undefined in .* rows",
+)
 @settings(max_examples=75)
 @given(
     frames(),
@@ -253,6 +273,14 @@ def test_any_frame_and_formula(data, term, controls, loss, weights, options, par
     finite_or_refused(numbers)
 
 
+@expects(
+    "Dropped for being constant or collinear",
+    "Left out. .* too few (distinct values|rows)",
+    "is undefined in .* rows",
+    "first stage is weak",
+    "holds only .* clusters",
+    "holds only .* distinct values",
+)
 @settings(max_examples=100)
 @given(
     frames(),

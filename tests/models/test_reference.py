@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import binsmodels as bm
-from tests.helpers import clustered, quiet, replication_data
+from tests.helpers import clustered, expects, replication_data
 
 CASES = json.loads((Path(__file__).parent.parent / "reference" / "binscatter.json").read_text())
 
@@ -28,7 +28,7 @@ def fit_case(name, **changes):
     )
 
 
-@quiet
+@expects("multi-way covariance had negative")
 @pytest.mark.parametrize("name", CASES)
 def test_estimates(name):
     model, expected = CASES[name].values()
@@ -45,7 +45,7 @@ def test_estimates(name):
     assert band.critical_value == pytest.approx(expected["critical_value"], abs=0.05)
 
 
-@quiet
+@expects("bins are collinear with the controls")
 @pytest.mark.parametrize("name", [name for name in CASES if "nbins_dpi" in CASES[name]["expected"]])
 def test_selection(name):
     model, expected = CASES[name].values()

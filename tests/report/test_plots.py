@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from matplotlib import pyplot
 
 import binsmodels as bm
-from tests.helpers import assert_same, quiet, simulate
+from tests.helpers import assert_same, expects, simulate
 
 DATA = simulate()
 RESULT = bm.ols("y ~ bins(x, 6) + w", DATA).fit()
@@ -85,7 +85,7 @@ def legend_of(ax):
 
 @pytest.mark.parametrize("nbins", [2, 5, 30])
 @pytest.mark.parametrize("x", ["x", "np.exp(3 * w)", "copies"])
-@quiet
+@expects("Knots of .* coincide", "Some bins had too few distinct x")
 def test_the_dots_fill_three_quarters_of_the_width(x, nbins):
     result = bm.ols(f"y ~ bins({x}, {nbins})", DATA).fit()
     ax, dots = result.plot(draws=50), result.dots()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, quiet, simulate
+from tests.helpers import assert_same, clustered, simulate
 
 DATA = simulate(5_000)
 
@@ -30,7 +30,6 @@ def test_results_hold_their_rows_until_they_are_removed():
     assert longest_array(bm.ols("y ~ bins(x)", DATA).fit()) == len(DATA)
 
 
-@quiet
 @pytest.mark.parametrize("term", ["bins(x, 30, spacing='even')", "bins((x * 20).round())"])
 def test_small_bins_merge(term):
     result = bm.ols(f"y ~ {term}", DATA).fit()
@@ -43,7 +42,6 @@ def test_small_bins_merge(term):
         result.dots(min_count=6_000)
 
 
-@quiet
 @pytest.mark.parametrize(
     ("preset", "terms", "options"),
     [

@@ -10,7 +10,7 @@ from scipy import linalg, stats
 from statsmodels.stats.multitest import multipletests
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, quiet, simulate, splines
+from tests.helpers import assert_same, clustered, simulate, splines
 
 DATA = simulate(3_000).assign(treated=lambda d: d["v"] > 5, event=lambda d: d["y"] > 0.3)
 DATA = DATA.assign(y=DATA["y"] + DATA["treated"] * np.exp(-30 * (DATA["x"] - 0.4) ** 2))
@@ -76,7 +76,6 @@ def test_common_controls_against_statsmodels(options, common_bins):
         assert (test.statistic, test.df_num) == pytest.approx((theirs.statistic * hotelling, 6))
 
 
-@quiet
 @pytest.mark.parametrize("preset", [bm.logit, bm.quantreg])
 def test_common_controls_with_other_losses(preset):
     outcome = "event" if preset is bm.logit else "y"

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import binsmodels as bm
-from tests.helpers import assert_same, at_point, clustered, controls, quiet, simulate, splines
+from tests.helpers import assert_same, at_point, clustered, controls, expects, simulate, splines
 
 DATA = simulate(4_000).assign(
     z=np.random.default_rng(1).random(4_000), event=lambda d: d["y"] > 0.3
@@ -21,7 +21,6 @@ def tensor(first, second, knots, degree):
     return (one[:, :, None] * two[:, None, :]).reshape(len(one), -1)
 
 
-@quiet
 @pytest.mark.parametrize(("preset", "statistic"), [(bm.ols, "mean"), (bm.quantreg, "median")])
 def test_cells_equal_a_groupby(preset, statistic):
     result = preset("y ~ bins(x, 8):bins(I(x + z / 3), 5)", DATA).fit()
@@ -84,7 +83,7 @@ def test_a_discrete_variable_and_absorbed_effects():
     assert ours.plot().get_ylim() == (0.5, 3.5)
 
 
-@quiet
+@expects("always at its limit were merged", "outcome is always .* in bin")
 def test_cells_without_events():
     data = DATA.assign(event=DATA["event"] & ((DATA["x"] > 0.3) | (DATA["z"] > 0.4)))
     dots = bm.logit(f"event ~ {TERMS}", data).fit().dots()
@@ -107,7 +106,6 @@ def test_bad_input(call, message):
         call()
 
 
-@quiet
 def test_heat_maps_by_group():
     data, formula = simulate(3_000), "y ~ bins(x, 3):bins(v, 2) + w"
     maps = bm.ols(formula, data, by="g").fit()
@@ -121,7 +119,6 @@ def test_heat_maps_by_group():
         maps.pairwise()
 
 
-@quiet
 def test_heat_maps_of_quantiles_and_on_common_cells():
     data, formula = simulate(2_000), "y ~ bins(x, 3):bins(v, 2)"
     maps = bm.quantreg(formula, data, quantile=[0.25, 0.75]).fit()

@@ -9,9 +9,7 @@ import statsmodels.formula.api as smf
 from scipy import special
 
 import binsmodels as bm
-from tests.helpers import assert_same, controls, dense_design, quiet, simulate, splines
-
-pytestmark = quiet
+from tests.helpers import assert_same, controls, dense_design, simulate, splines
 
 DATA = simulate(1_500).assign(
     event=lambda d: 1.0 * (d["y"] > 0.3),

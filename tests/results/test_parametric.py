@@ -9,7 +9,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, dense_design, quiet, simulate
+from tests.helpers import assert_same, clustered, dense_design, simulate
 
 RNG = np.random.default_rng(0)
 DATA = simulate(800)
@@ -143,7 +143,6 @@ def test_the_bin_of_each_row():
     assert_same(cells.bin_of_rows.value_counts().sort_index(), cells.dots()["nobs"])
 
 
-@quiet
 def test_a_summary_fits_a_screen():
     formula = "y ~ bins(x, 60) + w + v + C(g) + C(year) + absorb(firm)"
     result = bm.ols(formula, DATA).fit(**clustered("firm"))

@@ -9,7 +9,7 @@ from sklearn.isotonic import IsotonicRegression
 
 import binsmodels as bm
 from binsmodels.inference.shapes import nearest, tightened
-from tests.helpers import assert_same, quiet, simulate
+from tests.helpers import assert_same, simulate
 
 DATA = simulate(1_000).assign(y=lambda d: d["y"] - d["index"] + 2 * d["x"] ** 2)
 RESULT = bm.ols("y ~ bins(x, 5)", DATA).fit()
@@ -80,7 +80,6 @@ def test_says_when_the_band_admits_no_such_curve():
     assert "no decreasing curve" in " ".join(text.get_text() for text in shaped.plot().texts)
 
 
-@quiet
 def test_discrete_x_and_a_link():
     data = DATA.assign(x=(8 * DATA["x"]).round(), y=DATA["y"] > 0.4)
     frame = bm.logit("y ~ bins(x) + w", data).fit().shape_constrained("increasing").frame

@@ -11,7 +11,7 @@ import binsmodels as bm
 from binsmodels.covariance import one_fit
 from binsmodels.results import layers
 from binsmodels.sample import array_store, margin, sorting
-from tests.helpers import assert_same, clustered, quiet, simulate
+from tests.helpers import assert_same, clustered, simulate
 
 DATA = simulate(4_000).assign(
     tied=lambda d: d["x"].round(3),
@@ -44,7 +44,6 @@ def test_the_margin_has_the_order_statistics_of_all_chunks(seed, decimals, nchun
     np.testing.assert_array_equal(tied, values[counts > 1])
 
 
-@quiet
 @pytest.mark.parametrize("order", ["v", "x"])
 @pytest.mark.parametrize(
     ("preset", "formula", "model", "fit"),

@@ -14,7 +14,7 @@ from binsmodels.sample import narrowing
 from binsmodels.sample.chunks import MemoryChunks
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
-from tests.helpers import assert_same, clustered, quiet, simulate
+from tests.helpers import assert_same, clustered, expects, simulate
 
 DATA = simulate(9_000).assign(
     x=lambda d: d["x"].round(3),
@@ -53,7 +53,7 @@ def assert_same_results(remote, local):
     assert_same(*bands, 1e-6)
 
 
-@quiet
+@expects("multi-way covariance had negative")
 @pytest.mark.parametrize(
     ("preset", "formula", "model", "fit"),
     [

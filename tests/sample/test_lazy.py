@@ -13,7 +13,7 @@ import pytest
 import binsmodels as bm
 from binsmodels.common import progress
 from binsmodels.frames import batches
-from tests.helpers import assert_same, clustered, quiet, simulate
+from tests.helpers import assert_same, clustered, expects, simulate
 from tests.sample.sources import LAZY, READERS, in_small_pieces, written
 
 DATA = (
@@ -59,7 +59,7 @@ def numbers(frame):
     return frame.select_dtypes("number")
 
 
-@quiet
+@expects("multi-way covariance had negative")
 @pytest.mark.parametrize(
     ("kind", "number"),
     [(kind, 0) for kind in READERS]

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, quiet, simulate
+from tests.helpers import assert_same, clustered, expects, simulate
 
 ROW_WISE = [
     "w",
@@ -59,7 +59,12 @@ def outcome(formula, data, by, clusters, **options):
     return result.dots()[["nobs", "estimate", "se"]], first.params, list(result) if by else None
 
 
-@quiet
+@expects(
+    "bins are collinear with the controls",
+    "depends on tenths, but is held fixed",
+    "Dropped for being constant or collinear",
+    "the curve averages over the other levels",
+)
 @settings(derandomize=True, deadline=None, max_examples=15)
 @given(
     st.builds(frame, st.integers(0, 99), st.sampled_from(["x", "g", "year", "b"])),
@@ -120,7 +125,6 @@ def test_categories_and_an_index_from_parquet(tmp_path):
         assert found.params.index.equals(expected.params.index)
 
 
-@pytest.mark.filterwarnings("ignore")
 def test_a_closed_client(monkeypatch):
     lazy = in_parts(frame(0, "g"), [0.5])
     # Pickling this object fails now and then, so a fit must never ask for it.

@@ -9,7 +9,7 @@ from numpy.polynomial import Polynomial
 from scipy import special, stats
 
 import binsmodels as bm
-from tests.helpers import at_point, clustered, quiet, simulate, splines
+from tests.helpers import at_point, clustered, simulate, splines
 
 
 def dense_plug_in(data, knots, degree, smoothness, deriv):
@@ -53,7 +53,6 @@ def test_plug_in(degree, smoothness, deriv, digits):
     assert chosen.nbins_dpi == ceil(expected)
 
 
-@quiet
 @pytest.mark.parametrize("spacing", ["quantile", "even"])
 def test_rule_of_thumb(spacing):
     data = simulate(3000)
