@@ -12,12 +12,15 @@ import pytest
 import binsmodels as bm
 from binsmodels.inference.regression_function import CurveOptions
 from binsmodels.inference.wald import WaldTable
+from tests import released
 
+# The names of the releases 9e509d0 and 4b01e2b. Nothing is ever taken off these lists.
 RELEASED_NAMES = """
 Band BinsModel BinsResults BinsWarning Comparison ConvergenceWarning DataError FormulaError
 GroupedResults HeatMapResults HypothesisTest PanelResults RDModel RDResults Selection
 Sensitivity Summary bins compare datasets families glm late links logit losses ols poisson
 probit quantreg rdd rlm snooping summary_col trimmed_ate
+Latex ParametricResults kernel_regression
 """
 RELEASED_PATHS = """
 results.largest.LargestEffect results.sensitivity.BinsSensitivity inference.wald.Contrast
@@ -28,7 +31,14 @@ links.CLogLog links.Identity links.Inverse links.Link links.Log links.Logit link
 links.Sqrt losses.Bisquare losses.Huber losses.Loss losses.RobustLoss losses.Trimmed
 families.Binomial families.Family families.Gamma families.Gaussian families.InverseGaussian
 families.NegativeBinomial families.Poisson families.Tweedie
+discontinuity.compliers.late discontinuity.trimming.trimmed_ate
+discontinuity.design_checks.DesignCheck results.grouped_heatmaps.GroupedHeatMaps
+results.margeff.MarginalEffects results.shaped.ShapedCurve results.verdict.Verdict
+treatment.kernel_regression.KernelRegression treatment.late.LATE treatment.trimmed_ate.TrimmedATE
 """
+RECORDED = {name: arguments for name, *arguments in released.recorded()}
+# Its arguments were internal objects, so no program could call it.
+NEVER_USABLE = {"results.largest.LargestEffect:of"}
 PUBLIC = {
     path: pkgutil.resolve_name(f"binsmodels.{path}")
     for path in [*bm.__all__, *RELEASED_PATHS.split()]
@@ -49,6 +59,20 @@ def test_a_released_path_still_imports(path):
     assert namespace[name].__name__ == name
 
 
+@pytest.mark.parametrize("path", [name for name in RECORDED if ":" not in name])
+def test_released_members_and_arguments_are_still_there(path):
+    value = released.resolve(path)
+    for name in {name for name in RECORDED if name.partition(":")[0] == path} - NEVER_USABLE:
+        member, (positional, keywords) = name.partition(":")[2], RECORDED[name]
+        assert not member or member in released.members(value), name
+        if positional or keywords:
+            by_position, by_keyword = released.arguments(
+                getattr(value, member) if member else value
+            )
+            assert by_position[: len(positional)] == positional, name
+            assert set(keywords) <= {*by_position, *by_keyword}, name
+
+
 def public_functions():
     for path, value in PUBLIC.items():
         if inspect.isfunction(value):
@@ -59,7 +83,9 @@ def public_functions():
                 yield f"{path}.{name}", member
 
 
-FUNCTIONS = dict(public_functions())
+# These two take **keywords: one only to refuse them, and one to pass them to each heat map.
+FORWARDING = [f"results.grouped_heatmaps.GroupedHeatMaps.{name}" for name in ("compare", "plot")]
+FUNCTIONS = {path: function for path, function in public_functions() if path not in FORWARDING}
 
 
 def section(function, title):
