@@ -142,6 +142,7 @@ def run(code):
     return done.stdout.split()
 
 
+@pytest.mark.slow
 def test_importing_changes_nothing_in_other_packages():
     code = """
 import os, warnings, matplotlib, numpy, pandas, patsy, scipy.optimize, scipy.special, scipy.stats
@@ -156,6 +157,7 @@ print(state() == before)
     assert run(code) == ["True"]
 
 
+@pytest.mark.slow
 def test_the_stargazer_hook_is_there_once_and_goes_when_it_has_run():
     code = """
 import importlib, sys
@@ -170,6 +172,7 @@ print(sum(type(finder).__module__.startswith("binsmodels") for finder in sys.met
     assert run(code) == ["1", "0"]
 
 
+@pytest.mark.slow
 def test_without_stargazer_there_is_no_hook():
     code = """
 import sys

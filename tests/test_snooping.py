@@ -14,6 +14,7 @@ from tests.helpers import simulate
 TABLES = pd.read_csv(Path(__file__).parent / "reference" / "snooping.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kernel", "degree"), TABLES.groupby(["kernel", "degree"]).groups)
 def test_published_tables(kernel, degree):
     rows = TABLES.query("kernel == @kernel and degree == @degree").sort_values("ratio")
@@ -58,6 +59,7 @@ def test_the_functions_invert_each_other():
     assert (snooping.breakdown_ratio(1, 1), snooping.breakdown_ratio(9, 1)) == (1, np.inf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "name"),
     [
@@ -103,11 +105,13 @@ def test_bad_input(call, message):
         call()
 
 
+@pytest.mark.slow
 def test_the_papers_value_for_half_and_twice_the_bandwidth():
     assert snooping.critical_value([0.5, 1, 2], degree=0) == pytest.approx(2.23, abs=0.01)
     assert snooping.critical_value((0.5, 2)) == pytest.approx(snooping.critical_value(4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sides", [1, 2])
 @pytest.mark.parametrize("deriv", [0, 1])
 def test_a_list_against_the_estimators_own_weights(deriv, sides):
@@ -124,6 +128,7 @@ def test_a_list_against_the_estimators_own_weights(deriv, sides):
     )
 
 
+@pytest.mark.slow
 def test_a_dense_list_is_nearly_its_range():
     dense = snooping.critical_value(np.geomspace(1, 4, 40), degree=2, deriv=1)
     assert dense == pytest.approx(snooping.critical_value(4, degree=2, deriv=1), abs=0.015)

@@ -3,7 +3,11 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.test_docs import BLOCK, PAGES, ROOT
+
+pytestmark = pytest.mark.slow
 
 
 def test_mypy_on_the_examples(tmp_path):

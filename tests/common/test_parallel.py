@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
 import pandas as pd
+import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import binsmodels as bm
@@ -25,6 +26,7 @@ def blas_threads():
     return [own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"]
 
 
+@pytest.mark.slow
 def test_concurrent_fits():
     interval = sys.getswitchinterval()
     with warnings.catch_warnings(record=True, action="always") as caught:

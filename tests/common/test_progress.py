@@ -6,6 +6,8 @@ import binsmodels as bm
 from binsmodels.common import progress
 from tests.helpers import assert_same, simulate
 
+pytestmark = pytest.mark.slow
+
 MODEL = bm.rlm("y ~ bins(x) + w", simulate())
 
 

@@ -44,6 +44,7 @@ def test_cr3_is_leaving_out_each_cluster(batch_rows, monkeypatch):
     assert result.use_t
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "factors", [["firm"], ["shift"], ["firm", "shift"], ["state", "firm", "g"]]
 )
@@ -87,6 +88,7 @@ def test_cr3_of_a_difference_leaves_a_cluster_out_of_both_groups():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["HC2", "HC3"])
 @pytest.mark.parametrize("factors", [["firm"], ["firm", "year"], ["firm", "state", "year", "g"]])
 def test_exact_leverages_with_absorbed_effects(kind, factors):

@@ -37,6 +37,7 @@ def standard_errors(**options):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("base", "options"), [(HC1, {"cov_type": "HC1"}), (Cluster, clustered("firm"))]
 )

@@ -66,6 +66,7 @@ def test_absorbed_effects_equal_their_dummies(kind):
     assert_same(absorbed.dots()["se"], dummies.dots()["se"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [{}, {"quantile": 0.3}, {"loss": "huber"}, {"by": "g"}])
 def test_rows_may_come_in_any_order_or_partitions(model):
     def band(data, **keywords):
@@ -117,6 +118,7 @@ def test_refusals(options, message):
         bm.ols(FORMULA, SERIES).fit(**options)
 
 
+@pytest.mark.slow
 @given(st.integers(1, 30), st.integers(0, 12), st.integers(1, 9))
 def test_window_sums_give_bartletts_weights(nperiods, maxlags, at_once):
     with pytest.MonkeyPatch.context() as patch:

@@ -158,6 +158,7 @@ def test_donuts():
     assert "donut" in str(RESULT.donut())
 
 
+@pytest.mark.slow
 def test_robust_sweep_and_a_bound_on_the_bias():
     h = [0.3, 0.5, 0.9]
     sweep = RESULT.sensitivity(bandwidths=h, robust=True)

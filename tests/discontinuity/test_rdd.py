@@ -64,6 +64,7 @@ def test_house_elections():
     )
 
 
+@pytest.mark.slow
 @expects("first stage is weak")
 @pytest.mark.parametrize(
     ("terms", "model", "fit", "theirs"),
@@ -133,6 +134,7 @@ def test_against_rdrobust(terms, model, fit, theirs):
     assert ours.nobs_effective == sum(expected.N_h)
 
 
+@pytest.mark.slow
 @given(st.floats(-8, 8), st.floats(-1e3, 1e3), st.sampled_from(["cct", "ik"]))
 def test_units_origin_and_row_order_change_nothing(log_scale, origin, rule):
     scale, cutoff = 10**log_scale, origin * 10**log_scale
@@ -183,6 +185,7 @@ def test_the_plot():
 PANEL = simulate(6_000).assign(state=lambda d: (d["firm"] ** 0.7).astype(int).map("s{:02}".format))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"cov_type": "nn"}, {"bandwidth": "ik", "use_t": True, "cov_type": "local"}]
 )

@@ -11,6 +11,8 @@ from binsmodels.discontinuity import near_sides
 from tests.helpers import assert_same, expects, simulate
 from tests.sample.sources import READERS, in_small_pieces, written
 
+pytestmark = pytest.mark.slow
+
 DATA = simulate(4_000).assign(
     dose=lambda d: (d["x"] >= 0.3) * 1.0 * (d["firm"] % 5 > 0) + (d["firm"] % 7 == 0),
     y=lambda d: d["y"] + d["dose"],

@@ -19,6 +19,7 @@ MODES = pytest.mark.parametrize("inference", ["calibrated", "asymptotic"])
 LINKS = sm.families.links
 
 
+@pytest.mark.slow
 @expects("tail is so heavy", "fitted exactly in some bins")
 @MODES
 @pytest.mark.parametrize(
@@ -68,6 +69,7 @@ SHOPS = SHOPS.assign(sales=RNG.poisson(2, 900) * ~SHOPS["closed"], sold=lambda d
 SHOPS["closed"] *= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["poisson", "logit", "probit"])
 @pytest.mark.parametrize(
     "terms",
@@ -85,6 +87,7 @@ def test_separation_however_it_is_coded(model, terms):
         result.predict(SHOPS.assign(x=0.5))
 
 
+@pytest.mark.slow
 @expects(
     "the controls predict exactly",
     "levels whose outcome is constant",
@@ -124,6 +127,7 @@ def test_a_robust_fit_that_is_exact_but_for_one_outlier(loss):
     assert result.params.to_numpy() == pytest.approx([0, 0, 0, 0, 0, 2], abs=1e-6)
 
 
+@pytest.mark.slow
 @expects("Knots of .* coincide", "Some bins had too few distinct x")
 @settings(derandomize=True, deadline=None, max_examples=15)
 @given(

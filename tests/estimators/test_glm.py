@@ -72,6 +72,7 @@ def dense_glm(y, design, family, **options):
     return fit, bread @ scores.T @ scores @ bread
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("y", "family", "link"), CASES)
 @expects("link function does not respect the domain")
 def test_each_family_and_link(y, family, link):
@@ -117,6 +118,7 @@ def test_exposure_weights_and_clusters():
         result.predict(DATA.drop(columns="weight"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", [bm.ols, bm.quantreg, bm.rlm])
 def test_an_offset_shifts_the_outcome_under_the_identity_link(preset):
     with_offset = preset("y ~ bins(x) + w", DATA, offset="v").fit()
@@ -126,6 +128,7 @@ def test_an_offset_shifts_the_outcome_under_the_identity_link(preset):
     assert_same(with_offset.predict(DATA), with_offset.fittedvalues)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("deriv", [0, 1, 2])
 def test_the_response_scale_by_numerical_differentiation(deriv):
     result = bm.logit("event ~ bins(x, 3, degree=2) + w + v + C(g)", DATA).fit(
@@ -160,6 +163,7 @@ def test_limits_of_a_level_are_those_of_the_link_scale():
     pd.testing.assert_frame_equal(result.marginal_effects(), result.dots(deriv=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "y", "limit"),
     [(bm.logit, "event", 0), (bm.probit, "event", 1), (bm.poisson, "count", 0)],
@@ -213,6 +217,7 @@ def test_a_level_without_events_is_dropped():
         result.predict(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", [bm.logit, bm.probit])
 @pytest.mark.parametrize("control", ["event * 1.0", "(event - 0.5) * weight"])
 def test_complete_separation_does_not_converge(preset, control):

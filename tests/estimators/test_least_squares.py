@@ -24,6 +24,7 @@ DATA = simulate()
 FORMULA = "y ~ bins(x, 6, degree=degree, smoothness=smoothness) + w + v + C(g)"
 
 
+@pytest.mark.slow
 @expects("multi-way covariance had negative")
 @pytest.mark.parametrize("weights", [None, "weight"])
 @pytest.mark.parametrize(("degree", "smoothness"), [(0, 0), (1, 0), (3, 2)])
@@ -100,6 +101,7 @@ def test_predictions():
     assert result.predict(DATA.head(3).assign(w=[1, np.nan, 2])).isna().tolist() == [0, 1, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"cov_type": "HC3"}, clustered("firm")])
 def test_threads_blocks_and_sparse_tables_change_nothing(monkeypatch, options):
     data = simulate(3000).assign(x=lambda d: d["x"].round(3))

@@ -27,6 +27,7 @@ def least_check_loss(y, design, quantile, weight):
     return -optimize.linprog(-y, A_eq=design.T, b_eq=np.zeros(design.shape[1]), bounds=bounds).fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("degree", "quantile"), PUBLISHED)
 def test_published_check_losses(degree, quantile):
     controls = "bachelors + median_age + high_school + unemployment"
@@ -43,6 +44,7 @@ OUTCOMES = {
 }
 
 
+@pytest.mark.slow
 @expects("heavy ties at this quantile")
 @given(
     st.sampled_from([60, 400, 10_000]),

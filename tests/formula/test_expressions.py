@@ -37,6 +37,7 @@ def or_none(kids):
     return kids.fillna(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "term",
     [
@@ -97,6 +98,7 @@ def test_a_lag_is_missing_where_the_row_before_is():
     assert result.resid.index.equals(DATA["kids"].shift(1).dropna().index)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "term",
     [
@@ -124,6 +126,7 @@ def test_long_identifiers_keep_their_digits():
         assert_same(dots(term, data), dots("C(state)"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["Int64", "int64[pyarrow]", object])
 @pytest.mark.parametrize(
     ("term", "meant"),
@@ -147,6 +150,7 @@ def test_not_of_a_column_of_zeros_and_ones():
     assert_same(dots("I(~male * w)", DATA.astype({"male": int})), dots("I(~male * w)"))
 
 
+@pytest.mark.slow
 @ENGINES
 @pytest.mark.parametrize(
     ("typed", "meant"),

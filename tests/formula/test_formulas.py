@@ -84,6 +84,7 @@ def test_a_series_aligns_on_its_index_and_an_array_by_position():
         assert_same(bm.ols("y ~ bins(x, 5)", data, weights=weights).fit().params, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["net pay ($)", "C", "bins", "class", "größe", "a.b", "np", "1+1"])
 def test_any_column_name_works(name):
     expected = bm.ols("y ~ bins(x, 5) + w + C(g) + np.exp(w)", DATA).fit().params

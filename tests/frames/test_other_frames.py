@@ -20,6 +20,7 @@ TYPED = DATA.assign(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "convert",
     [

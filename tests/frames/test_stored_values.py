@@ -114,6 +114,7 @@ MARKS = {
 }
 
 
+@pytest.mark.slow
 @expects("converting a masked element")
 @pytest.mark.parametrize("mark", MARKS)
 @pytest.mark.parametrize("argument", ["endog", "x", "exog", "weights", "offset", "by", "groups"])
@@ -235,6 +236,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", FILES)
 def test_the_shipped_data_read_back_from_a_file(kind):
     data, file = bm.datasets.load("pension_plans"), io.BytesIO()

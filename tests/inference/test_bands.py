@@ -28,6 +28,7 @@ def test_draws_are_repeatable_and_leave_global_state_alone():
     assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
 
 
+@pytest.mark.slow
 def test_coverage_with_a_control_near_2000():
     covered = []
     for seed in range(150):

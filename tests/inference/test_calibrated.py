@@ -29,6 +29,7 @@ def with_mass(value, seed=0, n=3_000, jump=3):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", [bm.ols, bm.quantreg, bm.rlm])
 @pytest.mark.parametrize("options", [{}, clustered("firm")])
 def test_coefficients_do_not_depend_on_the_inference(preset, options):
@@ -205,6 +206,7 @@ def test_a_heat_map_of_discrete_variables_has_no_thin_cell():
     assert result.plot().has_data()
 
 
+@pytest.mark.slow
 @expects("always at its limit were merged", "outcome is always .* in bin")
 @pytest.mark.parametrize("deriv", [0, 1, 2])
 @pytest.mark.parametrize("preset", [bm.ols, bm.logit, bm.poisson])
@@ -252,6 +254,7 @@ def band_of(data, terms="bins(x, 8) + w + C(year)", **options):
     return result.conf_band(draws=200, grid=3).frame[COLUMNS]
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999), st.sampled_from([{}, clustered("firm")]))
 def test_recoding_hard_data_changes_nothing(seed, options):
     data = hard_data(seed)

@@ -8,6 +8,8 @@ from scipy import special, stats
 import binsmodels as bm
 from tests.helpers import clustered, expects
 
+pytestmark = pytest.mark.slow
+
 REPLICATIONS = 60
 
 

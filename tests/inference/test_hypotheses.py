@@ -25,6 +25,7 @@ def dense_null(columns, x, outcome="y", family=None):
     return params[:count] @ columns(x) + others.mean(axis=0) @ params[count:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("null", "columns"),
     [
@@ -199,6 +200,7 @@ def test_bad_input(call, message):
         call()
 
 
+@pytest.mark.slow
 @expects("always at its limit were merged", "outcome is always .* in bin")
 def test_with_rare_events_a_true_null_keeps_its_size():
     rejections = 0

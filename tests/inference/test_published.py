@@ -18,6 +18,7 @@ def acs_logit(is_above, controls, nbins=None):
 
 
 # Table 1 of Nonlinear Binscatter Methods, as binsreg gives it on centred controls.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("is_above", "controls", "nbins", "linear", "cubic", "slope_bins", "decreasing"),
     [

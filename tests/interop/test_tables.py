@@ -95,6 +95,7 @@ class Text(HTMLParser):
         self.texts.append(data.strip())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", HOSTILE)
 def test_labels_stay_text(label):
     for table in hostile_tables(label):
@@ -185,6 +186,7 @@ def test_only_names_that_are_marked_pass_as_latex():
     assert "<$" not in table.as_html()
 
 
+@pytest.mark.slow
 @expects("The inplace keyword")
 def test_results_of_pyfixest_and_linearmodels():
     from linearmodels import IV2SLS, PanelOLS

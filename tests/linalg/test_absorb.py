@@ -37,6 +37,7 @@ def assert_same_fit(ours, dummies, tolerance=1e-7):
     assert_same(ours.fittedvalues, dummies.fittedvalues, tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "y"),
     [
@@ -66,6 +67,7 @@ def test_against_dummies(preset, y, options):
     )
 
 
+@pytest.mark.slow
 @expects("Dropped for being constant or collinear")
 @pytest.mark.parametrize(
     "factors", ["firm", "firm, year", "firm, year, batch", "firm, g:era", "year, era"]

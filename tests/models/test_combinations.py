@@ -9,6 +9,8 @@ import pytest
 import binsmodels as bm
 from tests.helpers import assert_same, clustered, expects, simulate
 
+pytestmark = pytest.mark.slow
+
 DATA = simulate(1_200).assign(
     level=lambda d: (d["x"] * 6).round().clip(1, 4),
     side=lambda d: d["v"] > 5,

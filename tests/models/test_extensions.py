@@ -53,6 +53,7 @@ def test_what_else_follows_a_bar_is_refused(terms):
         bm.ols(f"y ~ bins(x) {terms}", DATA).fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inference", ["asymptotic", "calibrated"])
 def test_degrees_that_binsreg_chooses(inference):
     data = replication_data("acs").dropna()
@@ -148,6 +149,7 @@ def test_huber_with_an_absolute_threshold(threshold):
     assert_same(ours.params, theirs.x, 1e-6)
 
 
+@pytest.mark.slow
 def test_bins_for_the_response():
     """The constants weight the squared error of the index by the squared slope of the link."""
     rng = np.random.default_rng(0)

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 import binsmodels as bm
 from tests.helpers import assert_same, clustered, expects, simulate
 
+pytestmark = pytest.mark.slow
+
 SEEDS = st.integers(0, 10_000)
 COVARIANCES = st.sampled_from(
     [

@@ -17,6 +17,7 @@ DATA["shop"] = np.arange(6_000) % 300
 SUM = " + ".join(f"v{k}" for k in range(40))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "terms",
     [

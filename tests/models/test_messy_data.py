@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 import binsmodels as bm
 from tests.helpers import assert_same, clustered, expects, simulate
 
+pytestmark = pytest.mark.slow
+
 DATA = simulate(800).assign(
     x=lambda d: (d["x"] * 1_000).round(),
     w=lambda d: (d["w"] * 8).round() + 40,

@@ -28,6 +28,7 @@ def fit_case(name, **changes):
     )
 
 
+@pytest.mark.slow
 @expects("multi-way covariance had negative")
 @pytest.mark.parametrize("name", CASES)
 def test_estimates(name):
@@ -45,6 +46,7 @@ def test_estimates(name):
     assert band.critical_value == pytest.approx(expected["critical_value"], abs=0.05)
 
 
+@pytest.mark.slow
 @expects("bins are collinear with the controls")
 @pytest.mark.parametrize("name", [name for name in CASES if "nbins_dpi" in CASES[name]["expected"]])
 def test_selection(name):

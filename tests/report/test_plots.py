@@ -177,6 +177,7 @@ def test_the_rows_their_density_and_their_weights():
 JUMP = bm.rdd("y ~ rd(x, 0.4)", DATA).fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "layers"),
     [

@@ -42,6 +42,7 @@ def test_small_bins_merge(term):
         result.dots(min_count=6_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "terms", "options"),
     [

@@ -46,6 +46,7 @@ def dense_groups(grouped, degree, own_controls):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("common_bins", [True, False])
 @pytest.mark.parametrize(
     "options",
@@ -135,6 +136,7 @@ def test_an_interquantile_range_allows_for_the_shared_rows():
     assert list(fan.dots()["quantile"]) == [0.25, 0.25, 0.75, 0.75]
 
 
+@pytest.mark.slow
 def test_pairwise_and_the_largest_effect():
     grouped = bm.ols("y ~ bins(x) + w", DATA, by="g").fit()
     table = grouped.pairwise()
@@ -149,6 +151,7 @@ def test_pairwise_and_the_largest_effect():
     assert difference.wald_test().pvalue < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", ["bins(x) + w", "bins(x):C(g) + w"])
 def test_a_group_too_small_is_named_and_left_out(terms):
     data = DATA.assign(

@@ -39,6 +39,7 @@ def test_cells_equal_a_groupby(preset, statistic):
         result.predict({"x": [0.05], "z": [3.0]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("y", "family"), [("y", sm.families.Gaussian()), ("event", sm.families.Binomial())]
 )

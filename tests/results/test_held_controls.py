@@ -36,6 +36,7 @@ def dense_fit(outcome, design, **options):
     return fit.fit(cov_type="HC0", tol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("deriv", [0, 1])
 @pytest.mark.parametrize("weights", [None, "weight"])
 @pytest.mark.parametrize("outcome", MEANS)
@@ -58,6 +59,7 @@ def test_average_response(outcome, weights, deriv):
     assert_same(found["se"], se, 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at", ["average", "population"])
 def test_absorbed_effects_and_partitions_are_averaged_like_dummies(at):
     def curve(data, term):
@@ -97,6 +99,7 @@ def test_population_mean_adds_its_own_error(options):
     assert_same(result.curve(grid=GRID, at="population", deriv=1), result.curve(grid=GRID, deriv=1))
 
 
+@pytest.mark.slow
 def test_event_study():
     ours = bm.ols("y ~ bins(time) + w + absorb(firm)", DATA).fit(inference="asymptotic")
     theirs = smf.ols("y ~ C(time, Treatment(-1)) + w + C(firm)", DATA).fit(cov_type="HC1")
@@ -161,6 +164,7 @@ def test_average_slope_of_a_spline(outcome):
     assert "dy/dx" in str(found.summary())
 
 
+@pytest.mark.slow
 def test_marginal_effects_with_absorbed_effects_and_partitions():
     def frame(data, term):
         result = bm.poisson(f"count ~ bins(x, 4) + w + C(g) + {term}(firm)", data).fit(**PLAIN)
@@ -176,6 +180,7 @@ def test_change_to_a_level_is_from_the_base_level():
     assert result.get_margeff(dummy=True).margeff[-1] == pytest.approx(west - east)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -21,6 +21,7 @@ DATA = DATA.assign(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("null", "terms"),
     [("constant", "1"), ("linear", "t"), (2, "t + I(t ** 2)"), ("t + np.sin(t)", "t + np.sin(t)")],
@@ -44,6 +45,7 @@ def test_least_squares(null, terms, options):
         assert getattr(found, name) == pytest.approx(getattr(expected, name))
 
 
+@pytest.mark.slow
 def test_other_losses_and_absorbed_effects():
     logit = bm.logit("event ~ bins(t) + w", DATA).fit(cov_type="HC0").fit_parametric("linear")
     expected = smf.logit("event ~ t + w", DATA).fit(disp=False, cov_type="HC0")
@@ -83,6 +85,7 @@ def test_groups_with_their_own_controls_and_with_common_ones():
 LOG = sm.families.links.Log()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outcome", "family"),
     [
@@ -109,6 +112,7 @@ def test_likelihoods(outcome, family, weights):
     )
 
 
+@pytest.mark.slow
 def test_pseudo_and_within_r_squared():
     def dense(result, kind, outcome, **options):
         return kind(DATA[outcome], dense_design(DATA, result.knots), **options)
@@ -143,6 +147,7 @@ def test_the_bin_of_each_row():
     assert_same(cells.bin_of_rows.value_counts().sort_index(), cells.dots()["nobs"])
 
 
+@pytest.mark.slow
 def test_a_summary_fits_a_screen():
     formula = "y ~ bins(x, 60) + w + v + C(g) + C(year) + absorb(firm)"
     result = bm.ols(formula, DATA).fit(**clustered("firm"))

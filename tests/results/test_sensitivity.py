@@ -1,9 +1,12 @@
 """The band over several numbers of bins."""
 
+import pytest
+
 import binsmodels as bm
 from tests.helpers import assert_same, simulate
 
 
+@pytest.mark.slow
 def test_the_band_over_numbers_of_bins():
     result = bm.ols("y ~ bins(x, 8) + w", simulate(2_000)).fit()
     alone, many = result.sensitivity(nbins=[8]), result.sensitivity(nbins=range(6, 16))

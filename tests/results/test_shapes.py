@@ -20,6 +20,7 @@ def constraints(x, is_convex):
     return np.diff(slopes, axis=0) if is_convex else slopes
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000), st.booleans())
 def test_tightened_limits_are_the_extremes_of_all_such_curves(seed, is_convex):
     rng = np.random.default_rng(seed)

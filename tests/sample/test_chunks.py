@@ -44,6 +44,7 @@ def test_the_margin_has_the_order_statistics_of_all_chunks(seed, decimals, nchun
     np.testing.assert_array_equal(tied, values[counts > 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["v", "x"])
 @pytest.mark.parametrize(
     ("preset", "formula", "model", "fit"),

@@ -16,6 +16,8 @@ from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 from tests.helpers import assert_same, clustered, expects, simulate
 
+pytestmark = pytest.mark.slow
+
 DATA = simulate(9_000).assign(
     x=lambda d: d["x"].round(3),
     w=lambda d: d["w"].where(d.index % 97 > 0),

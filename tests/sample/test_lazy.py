@@ -16,6 +16,8 @@ from binsmodels.frames import batches
 from tests.helpers import assert_same, clustered, expects, simulate
 from tests.sample.sources import LAZY, READERS, in_small_pieces, written
 
+pytestmark = pytest.mark.slow
+
 DATA = (
     simulate(3_000)
     .assign(

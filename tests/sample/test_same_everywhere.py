@@ -14,6 +14,8 @@ from hypothesis import strategies as st
 import binsmodels as bm
 from tests.helpers import assert_same, clustered, expects, simulate
 
+pytestmark = pytest.mark.slow
+
 ROW_WISE = [
     "w",
     "b + b:w",

@@ -37,6 +37,7 @@ def dense_plug_in(data, knots, degree, smoothness, deriv):
     return (len(knots) - 1) * ratio ** (1 / (2 * degree + 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("digits", [3, 12])
 @pytest.mark.parametrize(
     ("degree", "smoothness", "deriv"), [(0, 0, 0), (1, 0, 0), (1, 1, 1), (2, 1, 1), (3, 3, 2)]

@@ -96,6 +96,7 @@ def test_doubly_robust_estimate_and_its_stacked_moments():
     assert_same(frame[["estimate", "se"]].iloc[0], [params[0], se], 1e-6)
 
 
+@pytest.mark.slow
 def test_one_sided_bands():
     data = simulate(2_000).assign(d=lambda d: d["v"] + 9 * d["x"] > 8.5, z=lambda d: d["x"].rank())
     for result in (
