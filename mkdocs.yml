@@ -44,6 +44,7 @@ nav:
   - snooping.md
   - tables.md
   - coming-from.md
+  - upgrading.md
   - methods.md
   - benchmarks.md
   - published.md
