@@ -74,6 +74,7 @@ def test_a_kernel_as_a_function(function, name):
     )
 
 
+@pytest.mark.slow
 def test_a_line_in_the_interior_is_a_local_mean():
     assert snooping.critical_value(5, boundary=False) == pytest.approx(
         snooping.critical_value(5, degree=0), abs=0.005

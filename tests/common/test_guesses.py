@@ -10,6 +10,7 @@ DATA = simulate().assign(v=lambda d: d["v"].mask(d["firm"] == 0))
 MODEL = bm.ols("y ~ bins(x, 4)", DATA)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("condition", "rows"),
     [

@@ -32,6 +32,7 @@ def controls_of(result):
     return np.asarray(result.bse)[-5:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", [None, "weight"])
 @pytest.mark.parametrize("maxlags", [0, 1, 7])
 def test_newey_west(maxlags, weights):

@@ -11,6 +11,7 @@ import binsmodels as bm
 from tests.helpers import assert_same, expects, simulate
 
 
+@pytest.mark.slow
 @given(st.integers(30, 200), st.integers(1, 12))
 def test_knots_are_averaged_inverted_cdf_quantiles(n, nbins):
     data = simulate(n)

@@ -48,6 +48,7 @@ def test_frequencies_are_repeated_rows():
     assert_same([*numbers(ours), ours.nobs], [*numbers(repeated), repeated.nobs])
 
 
+@pytest.mark.slow
 def test_absorbed_effects_are_their_dummies_in_sweeps_dots_and_groups():
     def outputs(term):
         formula = f"y ~ rd(x) + w + {term}(I(firm % 5))"
@@ -86,6 +87,7 @@ def test_a_small_window_gets_satterthwaites_t():
         result.sensitivity()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["triangular", "uniform", "epanechnikov"])
 def test_cross_validation_minimises_the_error_of_one_sided_lines(kernel):
     data = simulate(200).assign(y=lambda d: np.sin(6 * d["x"]) + d["v"] / 4)
@@ -107,6 +109,7 @@ def test_cross_validation_minimises_the_error_of_one_sided_lines(kernel):
     assert error(found) <= 1.005 * min(map(error, np.geomspace(0.12, 0.95, 12)))
 
 
+@pytest.mark.slow
 @expects("rows lack a covariate")
 def test_balance():
     data = DATA.assign(
@@ -207,6 +210,7 @@ def test_time_gives_the_covariance_across_groups():
         bm.rdd("y ~ rd(x)", data, by="group").fit(bandwidth=0.5).test_homogeneity()
 
 
+@pytest.mark.slow
 def test_the_papers_pooled_variance():
     effects = bm.rdd("y ~ rd(x)", PANEL, by="state").fit(bandwidth=0.5, cov_type="pooled").effects()
     for state, rows in PANEL[PANEL["x"].abs() < 0.5].groupby("state"):

@@ -39,6 +39,7 @@ def simulate(n=2_000, seed=0):
 DATA = simulate()
 
 
+@pytest.mark.slow
 def test_house_elections():
     data = replication_data("lee08")
     model = bm.rdd("voteshare ~ rd(margin)", data)
@@ -150,6 +151,7 @@ def test_units_origin_and_row_order_change_nothing(log_scale, origin, rule):
     )
 
 
+@pytest.mark.slow
 @expects("holds only .* distinct values")
 @pytest.mark.parametrize("options", [{}, clustered("firm")], ids=["nn", "cluster"])
 def test_a_sweep_is_the_single_fits(options):
@@ -198,6 +200,7 @@ def test_groups_are_their_single_fits(options):
     )
 
 
+@pytest.mark.slow
 def test_the_local_covariance_and_both_algorithms():
     model = bm.rdd("y ~ rd(x)", PANEL, by="state", kernel="uniform")
     fits = [

@@ -104,6 +104,7 @@ def test_separation_with_effects_and_groups(terms, by):
     assert_same(found[["estimate", "se"]], expected[["estimate", "se"]], 1e-6)
 
 
+@pytest.mark.slow
 @expects("Half of the residuals or more are zero")
 @pytest.mark.parametrize(
     ("loss", "zeros"), [("huber", 0.45), ("huber", 0.6), ("bisquare", 0.6), ("bisquare", 0.85)]

@@ -66,6 +66,7 @@ def test_fit_statistics_and_residuals():
     assert result.model.exog_names == list(result.params.index)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("at", "point"),
     [

@@ -102,6 +102,7 @@ def test_an_exact_fit():
     np.testing.assert_allclose(result.params, [0, 1, 2], atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", [bm.quantreg, bm.rlm])
 def test_outliers_do_not_move_the_selection(preset):
     data = simulate(3_000)

@@ -14,6 +14,7 @@ DATA = simulate(2_000).assign(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loss", "norm"),
     [
@@ -43,6 +44,7 @@ def test_trimmed_is_least_squares_on_the_rows_within_the_threshold():
     assert_same(result.params, expected.params, 1e-7)
 
 
+@pytest.mark.slow
 def test_trimmed_errors_allow_for_rows_that_cross_the_threshold():
     rng = np.random.default_rng(0)
     data = {"x": np.repeat([0, 1], 100_000), "y": rng.standard_normal(200_000)}

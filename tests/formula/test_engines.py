@@ -13,6 +13,7 @@ from tests.helpers import assert_same, simulate
 DATA = simulate().assign(w=lambda d: d["w"].where(d.index > 4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "terms",
     [
@@ -36,6 +37,7 @@ def test_patsy_gives_what_formulaic_does(terms):
         assert list(patsy.params.index) == list(ours.params.index)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["formulaic", "patsy"])
 @pytest.mark.parametrize(
     ("term", "ending"),

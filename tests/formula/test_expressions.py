@@ -72,6 +72,7 @@ def test_a_missing_operand_of_the_outcome_the_bins_or_the_groups():
         bm.ols("y ~ bins(x, 4) + I(kids > 1)", DATA, missing="raise").fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "term",
     [
@@ -118,6 +119,7 @@ def test_whole_numbers_and_flags_compute_as_doubles_do(term):
     )
 
 
+@pytest.mark.slow
 def test_long_identifiers_keep_their_digits():
     data = DATA.assign(
         id=2**60 + DATA["state"], huge=np.uint64(2**63) + DATA["state"].astype("uint64")

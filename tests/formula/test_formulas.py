@@ -12,6 +12,7 @@ from tests.helpers import assert_same, clustered, simulate, splines
 DATA = simulate()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "controls",
     [

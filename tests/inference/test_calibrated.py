@@ -122,6 +122,7 @@ def test_a_step_in_a_binary_outcome_keeps_its_dots():
     assert (dots["estimate"].abs() < 1e-9).sum() >= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [0, 0.5, 1])
 @pytest.mark.parametrize("term", ["x", "x, degree=1"])
 def test_a_mass_point_has_its_own_dot_and_the_spline_jumps(value, term):
@@ -290,6 +291,7 @@ def test_min_count_holds_for_the_refit_too():
     assert result._fits.contents(bins)[0].min() >= 50
 
 
+@pytest.mark.slow
 def test_the_default_numbers_of_bins_lie_around_the_selected_one():
     result = bm.ols("y ~ bins(x) + w", simulate(3_000)).fit()
     tried = pickle.loads(pickle.dumps(result)).sensitivity(grid=2, draws=100).frame["nbins"]

@@ -91,6 +91,7 @@ def test_one_sided_statistics_and_their_signs():
     assert "y is increasing in x" in repr(rising)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, clustered("firm")], ids=["normal", "t"])
 def test_on_one_point_pvalues_are_those_of_a_t_test(options):
     result = bm.ols("y ~ bins(x, 8) + w", DATA).fit(**options)

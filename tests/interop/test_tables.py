@@ -124,6 +124,7 @@ def test_statsmodels_summary_col():
         assert table.loc[name].iloc[0] == f"{value:.4f}"
 
 
+@pytest.mark.slow
 def test_maketables():
     from maketables import ETable
 

@@ -79,6 +79,7 @@ def test_each_route_and_structure(route, factors):
     assert_same_fit(ours, bm.ols(f"y ~ bins(x, 7) + w + {terms}", data).fit())
 
 
+@pytest.mark.slow
 @expects("Dropped for being constant or collinear")
 def test_singletons_and_disconnected_sets(route):
     data = DATA.assign(
@@ -93,6 +94,7 @@ def test_singletons_and_disconnected_sets(route):
         ours.predict({"x": [0.5], "w": [0], "firm": [1], "year": [2001]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cluster", ["firm", "batch"])
 def test_against_pyfixest(cluster):
     import pyfixest
@@ -153,6 +155,7 @@ def test_short_panels_in_a_logit():
     ]
 
 
+@pytest.mark.slow
 def test_quantiles():
     ours = bm.quantreg("y ~ bins(x, 5) + w + absorb(firm, year)", DATA).fit(q=0.3)
     dummies = bm.quantreg("y ~ bins(x, 5) + w + C(firm) + C(year)", DATA).fit(q=0.3)
@@ -169,6 +172,7 @@ def test_a_control_that_the_effects_explain_is_dropped():
         bm.ols("y ~ bins(x) + era + absorb(firm, year)", DATA).fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "message"),
     [

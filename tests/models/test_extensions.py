@@ -132,6 +132,7 @@ def test_quantile_under_a_decreasing_link_and_outside_its_domain():
         bm.quantreg(FORMULA, DATA, link="log").fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threshold", [0.2, 50])
 def test_huber_with_an_absolute_threshold(threshold):
     ours = bm.rlm(FORMULA, DATA, loss=bm.losses.Huber(threshold, absolute=True)).fit()

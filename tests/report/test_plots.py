@@ -83,6 +83,7 @@ def legend_of(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nbins", [2, 5, 30])
 @pytest.mark.parametrize("x", ["x", "np.exp(3 * w)", "copies"])
 @expects("Knots of .* coincide", "Some bins had too few distinct x")
@@ -105,6 +106,7 @@ def test_the_note_on_rows_beyond_follows_the_limits():
     assert ax.get_xlim()[1] > 199 and ax.get_ylim()[1] > band["upper"].max() and not ax.texts
 
 
+@pytest.mark.slow
 def test_labels_are_words():
     data = DATA.assign(**{"net pay": DATA["weight"], "won": DATA["y"] > 0})
     data.attrs["variable_labels"] = {"x": "Share", "g": "Region"}

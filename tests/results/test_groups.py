@@ -17,6 +17,7 @@ DATA = DATA.assign(y=DATA["y"] + DATA["treated"] * np.exp(-30 * (DATA["x"] - 0.4
 GRID = np.linspace(0.05, 0.85, 9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", [bm.ols, bm.rlm])
 def test_independent_groups_equal_their_separate_fits(preset):
     grouped = preset("y ~ bins(x) + w", DATA, by="treated").fit(inference="asymptotic")
@@ -77,6 +78,7 @@ def test_common_controls_against_statsmodels(options, common_bins):
         assert (test.statistic, test.df_num) == pytest.approx((theirs.statistic * hotelling, 6))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", [bm.logit, bm.quantreg])
 def test_common_controls_with_other_losses(preset):
     outcome = "event" if preset is bm.logit else "y"
@@ -120,6 +122,7 @@ def test_clusters_that_span_groups():
     assert_same(grouped.compare(True, False).curve(grid=GRID)["se"], linalg.norm(influence, axis=0))
 
 
+@pytest.mark.slow
 def test_an_interquantile_range_allows_for_the_shared_rows():
     rng, size = np.random.default_rng(0), 50_000
     data = {

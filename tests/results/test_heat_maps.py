@@ -21,6 +21,7 @@ def tensor(first, second, knots, degree):
     return (one[:, :, None] * two[:, None, :]).reshape(len(one), -1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("preset", "statistic"), [(bm.ols, "mean"), (bm.quantreg, "median")])
 def test_cells_equal_a_groupby(preset, statistic):
     result = preset("y ~ bins(x, 8):bins(I(x + z / 3), 5)", DATA).fit()
@@ -107,6 +108,7 @@ def test_bad_input(call, message):
         call()
 
 
+@pytest.mark.slow
 def test_heat_maps_by_group():
     data, formula = simulate(3_000), "y ~ bins(x, 3):bins(v, 2) + w"
     maps = bm.ols(formula, data, by="g").fit()

@@ -131,6 +131,7 @@ def test_reference_must_be_a_value_of_x(reference):
         bm.ols("y ~ bins(time)", DATA).fit().dots(reference=reference)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at", ["overall", "mean"])
 @pytest.mark.parametrize("dummy", [False, True])
 def test_marginal_effects_of_one_line_are_those_of_statsmodels(at, dummy):
@@ -142,6 +143,7 @@ def test_marginal_effects_of_one_line_are_those_of_statsmodels(at, dummy):
     pd.testing.assert_frame_equal(found, expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", MEANS)
 def test_average_slope_of_a_spline(outcome):
     preset, _, mean = MEANS[outcome]

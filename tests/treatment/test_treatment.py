@@ -12,6 +12,7 @@ from binsmodels import snooping
 from tests.helpers import assert_same, replication_data, simulate
 
 
+@pytest.mark.slow
 def test_right_heart_catheterization():
     data = replication_data("rhc", keep_default_na=False)
     result = bm.trimmed_ate("survival ~ rhc", data, propensity=" + ".join(data.columns[2:])).fit(
