@@ -136,11 +136,11 @@ def raw_jumps(
     """Each side's polynomials and residual products, and the plain and the corrected jumps."""
     widths = bandwidths if bias_bandwidths is None else np.maximum(bandwidths, bias_bandwidths)
     fit_windows = partial(_fit_windows, local, bandwidths, bias_bandwidths)
-    polynomials, products, *levels = local.on_windows(sides_of(groups), widths, fit_windows)
+    polynomials, products, *by_side = local.on_windows(sides_of(groups), widths, fit_windows)
     nparams = 2 * (local.degree + 1) + len(local.data.values) - local.first_covariate + nlevels
     plain, robust = (
-        _right_less_left(local, levels[:3], nparams),
-        _right_less_left(local, levels[3:], nparams + 2),
+        _right_less_left(local, by_side[:3], nparams),
+        _right_less_left(local, by_side[3:], nparams + 2),
     )
     return polynomials, products, plain, robust
 
@@ -156,7 +156,7 @@ def estimating_weights(local: LocalModel, fit: LocalFit, bandwidths: Floats) -> 
 def _fit_windows(
     local: LocalModel, bandwidths: Floats, bias_bandwidths: Floats | None, windows: Windows
 ) -> list[Floats]:
-    """Each window's coefficients, residual products, and plain and bias-corrected `_level`.
+    """Each window's coefficients, residual products, and plain and corrected `_side_estimate`.
 
     The plain estimate Σ wᵢyᵢ has degree p and bandwidth h. Let Σ vᵢyᵢ be the top coefficient of a
     fit of degree p + 1 at the bias bandwidth b. The corrected estimate has the weights
@@ -174,17 +174,17 @@ def _fit_windows(
     products = (
         fit.residual_products() if has_covariates else np.zeros((len(h), nvariables, nvariables))
     )
-    plain = corrected = _level(fit, operator, local.covariance)
+    plain = corrected = _side_estimate(fit, operator, local.covariance)
     if bias_bandwidths is not None:
         b = bias_bandwidths.ravel()[windows.positions]
         wider = windows.fit(local.kernel, b, degree + 1)
         bias = fit.bias_constant(operator) * (h / b) ** (degree + 1)
         operator = operator - bias[:, None] * wider.operator(degree + 1)
-        corrected = _level(wider, operator, local.covariance)
+        corrected = _side_estimate(wider, operator, local.covariance)
     return [fit.coefficients, products, *plain, *corrected]
 
 
-def _level(fit: LocalFit, operator: Floats, kind: Covariance) -> list[Floats]:
+def _side_estimate(fit: LocalFit, operator: Floats, kind: Covariance) -> list[Floats]:
     """One side's estimates at the cutoff, their covariance, and Σw², Σw⁴ and its number of rows."""
     squares, nrows = operator**2, [np.count_nonzero(flags) for flags in fit.weight > 0]
     return [
@@ -195,11 +195,11 @@ def _level(fit: LocalFit, operator: Floats, kind: Covariance) -> list[Floats]:
 
 
 def _right_less_left(local: LocalModel, levels: list[Floats], nparams: Ints) -> RawJumps:
-    """Combine the `_level` of the two sides into jumps."""
+    """Combine the `_side_estimate` of the two sides into jumps."""
     level, covariance, sums = levels
     squares, fourth_powers, nrows = sums.sum(axis=1).T
     spare_rows = nrows - nparams
-    divisor = np.where(spare_rows > 0, spare_rows if local.use_t else nrows, np.nan)
+    divisor = np.where(spare_rows > 0, spare_rows if local.asked_use_t else nrows, np.nan)
     return RawJumps(
         level[:, 1] - level[:, 0],
         local.covariance.across_cutoff(covariance.sum(axis=1), squares, divisor),
@@ -215,7 +215,7 @@ def _degrees(local: LocalModel, groups: Ints, widths: Floats, jumps: RawJumps) -
         return np.full(len(groups), np.inf)
     if local.is_clustered:
         return local.count_clusters(groups, widths).astype(float) - 1
-    return jumps.spare_rows if local.use_t else local.policy.local_degrees(jumps.effective)
+    return jumps.spare_rows if local.asked_use_t else local.policy.local_degrees(jumps.effective)
 
 
 def _pooled_squares(

@@ -129,13 +129,13 @@ class LocalModel:
     is_fuzzy: bool
     covariance: Covariance
     policy: InferencePolicy
-    use_t: bool | None
+    asked_use_t: bool | None
     """True counts the window's rows or clusters for t, False is normal, and None asks `policy`."""
 
     @property
     def uses_t(self) -> bool:
         """Whether intervals use Student's t, at least where a window has few rows."""
-        return self.policy.uses_t_at_cutoff if self.use_t is None else self.use_t
+        return self.policy.uses_t_at_cutoff if self.asked_use_t is None else self.asked_use_t
 
     @property
     def is_clustered(self) -> bool:

@@ -158,7 +158,7 @@ class RDModel(Model, Generic[Results]):
         bandwidth : {"cct", "ik", "cv", "common"}, float or (left, right), default "cct"
             With groups, a rule gives each its own, and "common" gives all the median of "cct".
         bias_bandwidth : float or (left, right), optional
-            For the bias correction. "cct" selects one; otherwise it is the bandwidth.
+            For the bias correction. By default selected too under "cct", and else the bandwidth.
         cov_type : {"nn", "HC0", "HC1", "HC2", "HC3", "cluster", "local", "pooled"}, optional
             By default "nn", and with groups "local". "pooled" is that of the paper on panels.
         cov_kwds : dict, optional

@@ -171,7 +171,7 @@ def read_study(
 ) -> Study:
     """Read and check the rows, drop collinear covariates, and sort the rows into sides."""
     notes, formula = Notes(), source.formula
-    encoded = source.read(LeastSquares(), clusters, False, notes)
+    encoded = source.read(LeastSquares(), clusters, may_absorb=False, notes=notes)
     encoder, axis = encoded.encoder, encoded.encoder.axes[0]
     if axis.categories is not None:
         raise DataError(

@@ -130,6 +130,7 @@ class Regression:
         return replace(self, kept=system.kept)
 
     def _moments(self, design: Design) -> Moments:
+        """The least-squares sums. The first call also finds `kept`, which all later fits share."""
         if self.kept is not None:
             return moments(self.sample, design, least_squares_terms)
         sums, self.kept = self._screen_controls(design)

@@ -50,13 +50,13 @@ def equality_test(
         is_rounding = np.maximum(np.abs(estimates.center), estimates.se) <= estimates.least_se
         distance = contrasts @ np.where(is_rounding, 0.0, estimates.center)
     both = estimates.covariances.map(lambda matrix: gradient @ matrix @ gradient.T)
-    test = wald(distance, both.sandwich, estimates.reference.dof, null)
+    test = wald(distance, both.sandwich, estimates.distribution.dof, null)
     test = test.by_hotelling() if is_clustered else test
     if both.floor is None:
         return test
     # As an interval takes the larger standard error, so the test takes the larger p-value.
     return max(
-        test, wald(distance, both.floor, estimates.reference.dof, null), key=lambda t: t.pvalue
+        test, wald(distance, both.floor, estimates.distribution.dof, null), key=lambda t: t.pvalue
     )
 
 

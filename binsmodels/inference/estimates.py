@@ -26,11 +26,11 @@ class Estimates:
     gradient: SparseRows
     """The derivative of `center` in the coefficients that `covariances` describe."""
     covariances: CovariancePair
-    reference: ReferenceDistribution
+    distribution: ReferenceDistribution
     index_limits: IndexLimits | DerivativeLimits | None = None
     """Where the limits come from, if they are not symmetric about `center`."""
     least_se: Floats | float = 0.0
-    """A lower bound on `se`, for bins with no events and for thin cells of a heat map."""
+    """A lower bound on `se`: for rounding, bins without events, merged values and thin cells."""
 
     def delta_se(self, covariance: Floats) -> Floats:
         """√(g'Vg): the standard error by the delta method, under one of the covariances."""
@@ -64,7 +64,7 @@ class Estimates:
             self.center[points],
             gradient,
             self.covariances,
-            self.reference,
+            self.distribution,
             least_se=least_se,
         )
 
@@ -85,7 +85,7 @@ class Estimates:
             center,
             gradient,
             self.covariances,
-            self.reference.coarser(other.reference),
+            self.distribution.coarser(other.distribution),
             least_se=floors,
         )
 

@@ -59,7 +59,7 @@ class Fits(Generic[AnyBasis]):
         return self.covariances.kind.t_degrees(self.df_resid, self.whole_sample.nclusters)
 
     @property
-    def reference(self) -> ReferenceDistribution:
+    def distribution(self) -> ReferenceDistribution:
         return ReferenceDistribution(self.t_degrees if self.covariances.use_t else None)
 
     @property
@@ -102,7 +102,7 @@ class CurveFits(Fits[SplineBasis]):
     request: BinsRequest
     binning: Binning
     """The bins as they were chosen. The main fit may have merged some."""
-    choose_bins: BinRule
+    bin_rule: BinRule
 
     @property
     def partition(self) -> Partition:
@@ -127,7 +127,7 @@ class CurveFits(Fits[SplineBasis]):
         nbins = nbins or self.request.nbins
         request = replace(self.request, nbins=nbins, knots=None, is_discrete=False, **vars(spline))
         binning = self.cache.get_or_compute(
-            ("bins", spline, deriv, nbins), lambda: self.choose_bins(request, deriv)
+            ("bins", spline, deriv, nbins), lambda: self.bin_rule(request, deriv)
         )
         self.notes.add_all(binning.notes)
         return binning
@@ -143,7 +143,10 @@ class CurveFits(Fits[SplineBasis]):
     def refit(
         self, partition: Partition, spline: Spline, min_count: int | None
     ) -> Fit[SplineBasis]:
-        """The fit of a higher degree that corrects the bias of the dots on some bins."""
+        """The fit of a higher degree that corrects the bias of the dots on some bins.
+
+        Calibrated inference may split the bins first: see `refine_bins`.
+        """
         return self.cache.get_or_compute(
             ("refit", partition, spline, min_count),
             lambda: self._refit(partition, spline, min_count or 0),

@@ -85,19 +85,19 @@ def curve_test(
     The statistic is a norm of the t-statistics over the grid, and the p-value is (1 +
     exceedances)/(1 + draws). See Cattaneo, Crump, Farrell and Feng, *On Binscatter*.
     """
-    estimates, reference = process.estimates, process.estimates.reference
+    estimates, distribution = process.estimates, process.estimates.distribution
     t, *others = policy.t_statistics(estimates, null)
     size = _size(t, sign, norm)
     trusted = min([size, *(_size(other, sign, norm) for other in others)])
     draws = process.maxima if sign else process.norms(norm)
     if sign or norm < np.inf:
-        critical_value = float(reference.from_normal(upper_quantile(draws, check_alpha(alpha))))
+        critical_value = float(distribution.from_normal(upper_quantile(draws, check_alpha(alpha))))
     else:
         critical_value = process.critical_value(alpha)
-    pvalue = (1 + np.count_nonzero(draws >= reference.to_normal(trusted))) / (1 + len(draws))
+    pvalue = (1 + np.count_nonzero(draws >= distribution.to_normal(trusted))) / (1 + len(draws))
     if not draws.any():
         # An exact fit leaves no variance to simulate from.
-        pvalue = reference.tail(trusted) * (1 if sign else 2)
+        pvalue = distribution.tail(trusted) * (1 if sign else 2)
     direction = sign or 1
     if trusted < size:
         critical_value += size - trusted

@@ -86,9 +86,9 @@ class AsymptoticInference:
         request: BinsRequest,
         bins: Partition,
         degree: int,
-        rows: int,
+        fewest_rows: int,
     ) -> Partition:
-        """The bins of the refit that corrects the bias of some dots. New ones hold `rows` rows."""
+        """The bins of the refit that corrects the bias of some dots."""
         return bins
 
     def numbers_of_bins_to_try(self, select: Callable[[], Partition]) -> Sequence[int]:
@@ -174,9 +174,9 @@ class CalibratedInference:
         request: BinsRequest,
         bins: Partition,
         degree: int,
-        rows: int,
+        fewest_rows: int,
     ) -> Partition:
-        return refine_bins(sample, estimator, request, bins, degree, rows)
+        return refine_bins(sample, estimator, request, bins, degree, fewest_rows)
 
     def numbers_of_bins_to_try(self, select: Callable[[], Partition]) -> Sequence[int]:
         return numbers_around(select())

@@ -247,7 +247,7 @@ class RegressionFunction(ABC, Generic[Bins]):
         index = refit.basis.design(at, deriv) @ refit.coefficients
         gradient = self._index_gradient(refit, at, deriv)
         estimates = Estimates(
-            x, self._values(x), index, gradient, self.covariances, self.fits.reference
+            x, self._values(x), index, gradient, self.covariances, self.fits.distribution
         )
         if (least := self._least_se(refit)) is not None:
             estimates = replace(estimates, least_se=least[refit.basis.partition.locate(x)])
@@ -341,7 +341,7 @@ class RegressionFunction(ABC, Generic[Bins]):
         )
         bounds = estimator.outcome_range if self.link == estimator.link else (-np.inf, np.inf)
         link = self._link_of_fit(self.inference_fit)
-        return IndexLimits(index.center, index.se, index.reference, link, bounds, saturated)
+        return IndexLimits(index.center, index.se, index.distribution, link, bounds, saturated)
 
     def _with_rounding(self, estimates: Estimates) -> Estimates:
         """Raise each standard error to the rounding error, which would pass for evidence."""

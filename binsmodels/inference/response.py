@@ -63,10 +63,10 @@ class SaturatedPoints:
             np.select([signs > 0, signs < 0], [np.inf, np.fmax(upper, bound)], upper),
         )
 
-    def limited(self, t: Floats, null_index: Floats, reference: ReferenceDistribution) -> Floats:
+    def limited(self, t: Floats, null_index: Floats, distribution: ReferenceDistribution) -> Floats:
         """Cap t-statistics, so that a null within the exact one-sided bound is not rejected."""
         tail = self.saturation.tail(null_index - self.held, self.bins).clip(1e-300, 0.5)
-        exact = reference.from_normal(-special.ndtri(tail))
+        exact = distribution.from_normal(-special.ndtri(tail))
         inward = np.where(np.isnan(t), np.inf, t * self.signs).clip(0, exact)
         return np.where(self.signs == 0, t, self.signs * inward)
 
@@ -77,7 +77,7 @@ class IndexLimits:
 
     index: Floats
     se: Floats
-    reference: ReferenceDistribution
+    distribution: ReferenceDistribution
     link: Link
     outcome_range: tuple[float, float]
     saturated: tuple[SaturatedPoints, ...] = ()
@@ -85,7 +85,7 @@ class IndexLimits:
     def __call__(self, critical_value: float) -> tuple[Floats, Floats]:
         limits = self.index - critical_value * self.se, self.index + critical_value * self.se
         for points in self.saturated:
-            limits = points.widened(*limits, self.reference.tail(critical_value))
+            limits = points.widened(*limits, self.distribution.tail(critical_value))
         one, other = (response(self.link, limit).clip(*self.outcome_range) for limit in limits)
         return np.minimum(one, other), np.maximum(one, other)
 
@@ -102,7 +102,7 @@ class IndexLimits:
             null_index = self.link(null + np.zeros_like(self.index))
             t = np.where(np.isinf(self.index), np.nan, studentize(self.index - null_index, self.se))
             for points in self.saturated:
-                t = points.limited(t, null_index, self.reference)
+                t = points.limited(t, null_index, self.distribution)
         # The fallback has the sign of the response, which a decreasing link reverses.
         return np.where(
             np.isfinite(null_index) & np.isfinite(t), np.copysign(t, fallback), fallback

@@ -1,7 +1,8 @@
 """Draws of the Gaussian process that approximates a curve's t-statistics.
 
-A draw is Z(x) = g(x)'V^(1/2)·N/√(g(x)'V·g(x)), for the gradient g of the estimate, the covariance V
-of the coefficients and standard normal N. See Cattaneo, Crump, Farrell and Feng, *On Binscatter*.
+A draw is Z(x) = g(x)'V^(1/2)·N/√(g(x)'V·g(x)), for the gradient g of the estimate and standard
+normal N. V is the coefficients' floor if there is one, and otherwise their sandwich. See Cattaneo,
+Crump, Farrell and Feng, *On Binscatter*.
 """
 
 from collections.abc import Callable
@@ -88,7 +89,7 @@ class Process:
         alpha = check_alpha(alpha)
         # Simulation noise must not make a band narrower than the pointwise intervals.
         normal = max(upper_quantile(self.norms(), alpha), -special.ndtri(alpha / 2))
-        return float(self.estimates.reference.from_normal(normal))
+        return float(self.estimates.distribution.from_normal(normal))
 
 
 def upper_quantile(draws: Floats, alpha: float) -> float:

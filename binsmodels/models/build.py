@@ -54,7 +54,9 @@ def fit_all_rows(
         )
         return HeatMapResults(model, surface, data, {})
     rule = specification.bin_rule(regression, estimator)
-    request = with_degree_selected(specification.settle(encoding.requests[0], data.sample), [rule])
+    request = with_degree_selected(
+        specification.with_ties_found(encoding.requests[0], data.sample), [rule]
+    )
     fits = fit_curve(specification, regression, estimator, request, rule, encoding, notes)
     return BinsResults(model, fits, data, {})
 
@@ -64,13 +66,13 @@ def fit_curve(
     regression: Regression,
     estimator: Estimator,
     request: BinsRequest,
-    choose_bins: BinRule,
+    bin_rule: BinRule,
     encoding: Encoding,
     notes: Notes,
 ) -> CurveFits:
     """Choose the bins of all rows or of one group, and fit the model's spline on them."""
     cautions = estimator.check(regression.sample)
-    binning = choose_bins(request, 0)
+    binning = bin_rule(request, 0)  # The best bins for the level, which is derivative 0.
     main = regression.fit(estimator, main_basis(request, binning))
 
     # Notes come last, so that a model that cannot be fitted gives only its error.
@@ -87,7 +89,7 @@ def fit_curve(
         cache=Cache(specification.show_progress),
         request=request,
         binning=binning,
-        choose_bins=choose_bins,
+        bin_rule=bin_rule,
     )
 
 
@@ -111,7 +113,9 @@ def fit_heat_map(
     samples = sample, second_margin(sample)
     for own, axis in zip(samples, encoding.axes, strict=True):
         refuse_constant_x(own, axis)
-    requests = [specification.settle(*pair) for pair in zip(requests, samples, strict=True)]
+    requests = [
+        specification.with_ties_found(*pair) for pair in zip(requests, samples, strict=True)
+    ]
     second = Regression(
         samples[1], np.arange(0), encoding.axes[1].label, policy.merges_from_fuller_end
     )

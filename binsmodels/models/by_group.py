@@ -97,7 +97,7 @@ class _GroupCurves:
     ) -> None:
         self.model, self.specification, self.data = model, specification, data
         self.groups, self.notes = groups, notes
-        self.request = specification.settle(data.encoding.requests[0], data.sample)
+        self.request = specification.with_ties_found(data.encoding.requests[0], data.sample)
         data.encoding.check_groups(groups)
         # Samples are kept, because fits of several quantiles are correlated if they share one.
         self._samples: dict[int, Sample] = {}
@@ -257,7 +257,7 @@ class _GroupCurves:
                 cache=Cache(specification.show_progress),
                 request=request,
                 binning=binnings[code],
-                choose_bins=rules[code],
+                bin_rule=rules[code],
                 joint=joint,
                 position=position,
             )

@@ -43,7 +43,8 @@ ROW_OPTIONS = ("weights", "freq_weights", "offset", "exposure", "by", "subset", 
 class Specification:
     """Everything that decides a fit, other than the variables of the formula and their data.
 
-    A model holds one with the defaults of ``fit``, and each call of ``fit`` makes its own copy.
+    A model holds one with the defaults of ``fit``, and each call of ``fit`` makes its own copy. Its
+    methods apply those choices to a sample.
     """
 
     estimators: Mapping[float | None, Estimator]
@@ -115,7 +116,7 @@ class Specification:
         candidates, x_name = encoding.columns.candidates, encoding.axis.label
         return Regression.on(sample, candidates, x_name, self.policy.merges_from_fuller_end)
 
-    def settle(self, request: BinsRequest, sample: Sample) -> BinsRequest:
+    def with_ties_found(self, request: BinsRequest, sample: Sample) -> BinsRequest:
         """Decide once, for all groups, whether x is discrete and where its mass points are."""
         is_discrete = request.nbins == "distinct"
         if request.nbins is None and request.knots is None:

@@ -191,7 +191,7 @@ class BinsResults(Results):
         DataFrame
             ``x``, ``estimate``, ``center``, ``se``, ``lower`` and ``upper``, as in `dots`.
         """
-        wanted, critical_value = self._curve(curve), self._fits.reference.critical_value(alpha)
+        wanted, critical_value = self._curve(curve), self._fits.distribution.critical_value(alpha)
         estimates = wanted.estimates(curve_grid(wanted, grid, self._axis))
         return estimates.frame([self._axis], critical_value)
 

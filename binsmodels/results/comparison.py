@@ -143,7 +143,7 @@ class Comparison:
 
     def _pointwise(self, x: Floats, alpha: float | None) -> pd.DataFrame:
         estimates = self._estimates(x)
-        critical_value = estimates.reference.critical_value(self._option("alpha", alpha))
+        critical_value = estimates.distribution.critical_value(self._option("alpha", alpha))
         return estimates.frame([self._axis], critical_value)
 
     def _null(self, relation: str) -> str:

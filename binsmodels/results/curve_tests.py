@@ -127,7 +127,7 @@ def _slopes_and_jumps(curve: Curve, x: Floats, limits: tuple[float, float]) -> E
     direction = np.sign(curve.link.derivative(np.ones(1))[0])
     values = direction * np.r_[slopes.center, rises[is_used]]
     return Estimates(
-        np.r_[x, at[is_used]], values, values, gradient, slopes.covariances, slopes.reference
+        np.r_[x, at[is_used]], values, values, gradient, slopes.covariances, slopes.distribution
     )
 
 
@@ -146,4 +146,4 @@ def bin_contrast(curve: Curve, a: int, b: int) -> Contrast:
     estimates = curve.estimates(curve.fits.contents(curve.partition)[1][bins])
     difference = estimates.rows(slice(0, 1)).minus(estimates.rows(slice(1, 2)))
     effect, se = float(difference.center[0]), float(difference.se[0])
-    return Contrast(effect, se, estimates.reference, [f"bin {a} - bin {b}"])
+    return Contrast(effect, se, estimates.distribution, [f"bin {a} - bin {b}"])

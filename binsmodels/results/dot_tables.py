@@ -42,7 +42,7 @@ def dots_frame(curve: Curve, axis: Axis, alpha: float | None) -> pd.DataFrame:
 def estimate_columns(curve: RegressionFunction, x: Floats, alpha: float) -> dict[str, Floats]:
     """The estimates at some points with their intervals, which are missing if there are none."""
     if has_intervals(curve):
-        return curve.estimates(x).columns(curve.fits.reference.critical_value(alpha))
+        return curve.estimates(x).columns(curve.fits.distribution.critical_value(alpha))
     unknown = np.full(len(x), np.nan)
     return {"estimate": curve.values(x)} | dict.fromkeys(
         ("center", "se", "lower", "upper"), unknown

@@ -116,7 +116,7 @@ def marginal_effects(
         notes.append(f"{x} is discrete. For its slope, give it a number of bins: bins({x}, 5).")
     if not names:
         raise ValueError("There is no control, and x has no slope. See dots() and compare_bins().")
-    effects = Contrast(values, np.sqrt(variances.clip(0)), fits.reference, names)
+    effects = Contrast(values, np.sqrt(variances.clip(0)), fits.distribution, names)
     facts = {"Dep. variable": encoding.formula.y_name, "Method": method, "At": at}
     return MarginalEffects(effects, facts, notes)
 

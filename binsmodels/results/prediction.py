@@ -131,9 +131,9 @@ class Prediction:
         if fit.saturation is not None:
             bins = fit.basis.partition.locate(placed.rows.x)
             saturated = (SaturatedPoints(fit.saturation, bins, placed.held),)
-        se, reference = np.sqrt(self._index_variance().clip(0)), self._fits.reference
+        se, distribution = np.sqrt(self._index_variance().clip(0)), self._fits.distribution
         return IndexLimits(
-            placed.index, se, reference, estimator.link, estimator.outcome_range, saturated
+            placed.index, se, distribution, estimator.link, estimator.outcome_range, saturated
         )
 
     def _index_variance(self) -> Floats:
@@ -177,7 +177,7 @@ class Prediction:
         DataFrame
             The lower limits in column 0, and the upper in column 1.
         """
-        limits = self._limits(self._fits.reference.critical_value(alpha))
+        limits = self._limits(self._fits.distribution.critical_value(alpha))
         return pd.concat(map(self._placed.labelled, limits), axis=1)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

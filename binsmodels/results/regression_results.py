@@ -67,7 +67,7 @@ class RegressionResults:
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values of `tvalues`."""
-        return self._labelled(self._fits.reference.pvalue(self.tvalues.to_numpy()))
+        return self._labelled(self._fits.distribution.pvalue(self.tvalues.to_numpy()))
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance matrix of `params`.
@@ -92,7 +92,7 @@ class RegressionResults:
         DataFrame
             The lower limits in column 0, and the upper in column 1.
         """
-        margin = self._fits.reference.critical_value(alpha) * self.bse
+        margin = self._fits.distribution.critical_value(alpha) * self.bse
         center = np.where(np.isfinite(margin.to_numpy()), self._coefficients.values, 0.0)
         return pd.DataFrame({0: center - margin, 1: center + margin})
 
@@ -113,7 +113,7 @@ class RegressionResults:
         matrix, null, labels = read_constraints(r_matrix, self._coefficients.names)
         effect, covariance = self._coefficients.combined(matrix)
         se = np.sqrt(covariance.diagonal().clip(0))
-        return Contrast(effect, se, self._fits.reference, labels, null)
+        return Contrast(effect, se, self._fits.distribution, labels, null)
 
     def wald_test(
         self, r_matrix: Any, *, use_f: bool | None = None, scalar: bool = True
@@ -332,6 +332,6 @@ class RegressionResults:
         columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
         frame = pd.concat(columns, axis=1)
         table = coefficient_table(
-            frame[frame.index.isin(names)], self._fits.reference.letter, alpha
+            frame[frame.index.isin(names)], self._fits.distribution.letter, alpha
         )
         return replace(table, header=[title, *table.header[1:]])
