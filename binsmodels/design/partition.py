@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -199,14 +199,24 @@ def quantile_knots(sample: Sample, nbins: int, use_weights: bool) -> Floats:
     return values.reshape(2, -1).mean(axis=0)
 
 
+def equal_count_knots(sample: Sample, nbins: int) -> Floats:
+    """For each quantile of x, a point in the gap between values that is nearest to it in rank.
+
+    Ties go toward the middle row. The number of bins is made odd, so that no quantile is there.
+    """
+    nbins |= 1
+    steps, margin = np.arange(1, nbins), sample.margin
+    values = margin.values_at_mass(sample.nobs * steps / nbins)
+    before = np.nextafter(values, -np.inf)
+    lean = (margin.mass_up_to(before) + margin.mass_up_to(values)) * nbins - 2 * sample.nobs * steps
+    return np.where((lean < 0) | ((lean == 0) & (2 * steps < nbins)), values, before)
+
+
 def with_masses(sample: Sample, partition: Partition, masses: Iterable[float]) -> Partition:
     """The partition with a bin of its own for each of those mass points that the sample has."""
     values = np.unique(np.array(list(masses), dtype=float))
-    around = np.array(sample.margin.map(partial(_around, values)))
-    is_present = around[:, 1].any(axis=0)
-    values, below, above = (
-        v[is_present] for v in (values, around[:, 0].max(0), around[:, 2].min(0))
-    )
+    below, is_present, above = neighbouring_values(sample, values)
+    values, below, above = values[is_present], below[is_present], above[is_present]
     inner = partition.knots[1:-1]
     is_in_gap = ((inner[:, None] >= below) & (inner[:, None] < above)).any(axis=1)
     before = np.nextafter(values[np.isfinite(below) & ~np.isin(below, values)], -np.inf)
@@ -219,12 +229,22 @@ def with_masses(sample: Sample, partition: Partition, masses: Iterable[float]) -
     return Partition(plain.knots, bounds=bounds, masses=tuple(values.tolist()))
 
 
-def _around(values: Floats, rows: Rows) -> Floats:
-    """For each value: the largest x below it, whether it occurs, and the smallest x above it."""
-    first, stop = (rows.x.searchsorted(values, side) for side in ("left", "right"))
-    below = np.where(first > 0, rows.x.take(first - 1, mode="clip"), -np.inf)
-    above = np.where(stop < len(rows), rows.x.take(stop, mode="clip"), np.inf)
-    return np.array([below, stop > first, above])
+def neighbouring_values(sample: Sample, points: Floats) -> tuple[Floats, Bools, Floats]:
+    """For each point: the largest x below it, whether it is an x, and the smallest x above it."""
+
+    def on_page(rows: Rows) -> Floats:
+        first, stop = (rows.x.searchsorted(points, side) for side in ("left", "right"))
+        below = np.where(first > 0, rows.x.take(first - 1, mode="clip"), -np.inf)
+        above = np.where(stop < len(rows), rows.x.take(stop, mode="clip"), np.inf)
+        return np.array([below, stop > first, above])
+
+    below, is_value, above = np.array(sample.margin.map(on_page)).swapaxes(0, 1)
+    return below.max(axis=0), is_value.any(axis=0), above.min(axis=0)
+
+
+def distinct_counts(sample: Sample, partition: Partition) -> Ints:
+    """The number of distinct x in each bin."""
+    return np.diff(np.sum(sample.margin.map(lambda page: partition.boundaries(page.x)), axis=0))
 
 
 def merge_sparse_bins(
@@ -235,8 +255,7 @@ def merge_sparse_bins(
     Bins are gathered from the left, or from the fuller end so that a mirrored x agrees. Mass points
     keep their bins. Where too few values lie between two, each becomes one too.
     """
-    boundaries = np.sum(sample.margin.map(lambda page: partition.boundaries(page.x)), axis=0)
-    counts = np.diff(boundaries).clip(max=needed)
+    counts = distinct_counts(sample, partition).clip(max=needed)
 
     def sparse_knots(bins: slice) -> Bools:
         if from_fuller_end and _is_fuller_at_the_right(counts[bins], partition.widths[bins]):
@@ -247,7 +266,7 @@ def merge_sparse_bins(
         return partition if counts.min() >= needed else partition.without(sparse_knots(slice(None)))
     short = [own for own in partition.segments if counts[own].sum() < needed]
     if short or not counts[partition.is_mass].all():
-        wider = _with_values_as_masses(sample, partition, short)
+        wider = with_values_as_masses(sample, partition, short)
         return merge_sparse_bins(sample, wider, needed, from_fuller_end=from_fuller_end)
     is_merged = np.zeros(partition.nbins - 1, dtype=bool)
     for own in partition.segments:
@@ -255,7 +274,7 @@ def merge_sparse_bins(
     return partition.without(is_merged) if is_merged.any() else partition
 
 
-def _with_values_as_masses(sample: Sample, partition: Partition, runs: list[slice]) -> Partition:
+def with_values_as_masses(sample: Sample, partition: Partition, runs: list[slice]) -> Partition:
     """The partition in which every value in some runs of bins is a mass point too."""
     is_in_run = np.zeros(partition.nbins, dtype=bool)
     is_in_run[np.r_[(slice(0), *runs)]] = True

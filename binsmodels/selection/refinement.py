@@ -51,8 +51,7 @@ def refine_bins(
         finer = with_masses(sample, finer, request.masses)
     if finer != partition:
         finer = merge_sparse_bins(sample, finer, 1, from_fuller_end=True)
-    if _is_wide(finer.edges, finer.is_mass, _typical_width(finer)).any():
-        finer = _split(sample, finer, fewest_rows)
+    finer = split_wide_bins(sample, finer, fewest_rows)
     if finer == partition:
         return partition
     # Without events a line can still be fitted, but an index runs off to infinity.
@@ -97,11 +96,13 @@ def _is_wide(edges: Floats, is_mass: Bools, typical: float) -> Bools:
     return widths > np.where(is_at_end, WIDE_AT_AN_END * narrower, inside)
 
 
-def _split(sample: Sample, partition: Partition, fewest_rows: int) -> Partition:
+def split_wide_bins(sample: Sample, partition: Partition, fewest_rows: int) -> Partition:
     """Split wide bins at their median row, until none is wide that has rows enough for two."""
     typical = _typical_width(partition)
-    before = np.r_[0, _rows_up_to(sample, partition.knots[1:])]
     is_wide = _is_wide(partition.edges, partition.is_mass, typical)
+    if not is_wide.any():
+        return partition
+    before = np.r_[0, _rows_up_to(sample, partition.knots[1:])]
     # Splitting a bin can make its neighbour wide, so cuts are on offer there too.
     is_offered = (moving_sums(is_wide.astype(float), 1) > 0) & ~partition.is_mass
     cuts, ranks = _cuts(sample, before[:-1][is_offered], before[1:][is_offered])
