@@ -1,7 +1,6 @@
 """Find what a design cannot tell apart: controls from each other, or bins from controls."""
 
 import numpy as np
-from scipy import linalg
 
 from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.design.basis import Basis
@@ -81,8 +80,9 @@ def confounded_splines(system: NormalSystem, layout: Layout) -> Floats:
     keep = unexplained_controls(system, layout)
     combinations = np.eye(len(keep))[:, ~keep]
     if keep.any() and not keep.all():
-        factor = linalg.cho_factor(system.schur[np.ix_(keep, keep)])
-        combinations[keep] = -linalg.cho_solve(factor, system.schur[np.ix_(keep, ~keep)])
+        # Rounding can leave the kept block a hair short of definite, which Cholesky would refuse.
+        own, cross = system.schur[np.ix_(keep, keep)], system.schur[np.ix_(keep, ~keep)]
+        combinations[keep] = -np.linalg.solve(own, cross)
     return (system.controls_on_basis @ combinations).T
 
 
