@@ -37,7 +37,7 @@ class UnknownLabelError(KeyError, ValueError):
 
 
 class BinsWarning(UserWarning):
-    """A statistical fallback was taken, such as merging bins or dropping a control."""
+    """A result may be wrong, or may not be the one that was asked for."""
 
 
 class ConvergenceWarning(UserWarning):
@@ -102,7 +102,7 @@ def _is_internal(frame: FrameType) -> bool:
 
 
 class Notes:
-    """The fallbacks taken in a fit. Each warns once, and is kept for the summary."""
+    """The fallbacks taken in a fit, for its summary. One that puts a result in doubt also warns."""
 
     def __init__(self, prefix: str = "") -> None:
         self.prefix = prefix
@@ -117,6 +117,11 @@ class Notes:
     def add_all(self, messages: Iterable[str]) -> None:
         for message in messages:
             self.add(message)
+
+    def remark(self, message: str) -> None:
+        """Record a routine fallback, which puts no result in doubt and so gives no warning."""
+        if message not in self.messages:
+            self.messages.append(message)
 
 
 def removed_data_error(wanted: str) -> DataError:

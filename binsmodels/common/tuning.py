@@ -12,6 +12,9 @@ SHARE_AT_A_LIMIT = 0.01
 
 # --- Default bins ---
 
+# Fewer rows cannot estimate their own variance, and make a cloud rather than a binned scatter.
+ROWS_PER_DOT = 10
+
 # With fewer events, the error of a dot is too skewed for a normal interval.
 EVENTS_PER_DOT = 15
 
@@ -31,8 +34,9 @@ LEAST_SIGNAL_SHARE = 0.25
 
 # --- A discrete x ---
 
-# A rarer value joins a neighbour, since its own rows cannot estimate its variance.
-ROWS_PER_VALUE = 10
+# With this many values, a slope or a degree that the user asks for has enough to rest on.
+VALUES_TO_TREAT_AS_CONTINUOUS = 12
+
 
 # Values are merged for their events only if events are this rare. Users expect a dot for each.
 RARE_EVENTS_SHARE = 0.1
@@ -66,7 +70,59 @@ MOST_SPIKES_INSIDE = 3
 # With fewer other values, no curve would be left between the mass points.
 VALUES_BESIDE_MASSES = 10
 
-# --- The bins of the refit ---
+# --- The smooth fit ---
+
+# The fine spline has so many bins for each that is selected for the dots. A rule selects very few
+# where the signal is weak, but then it cannot see the curve's bends either.
+FINE_BINS_PER_SELECTED = 1.5
+FEWEST_SELECTED_BINS = 7
+
+# The controls' coefficients are estimated as if the curve were known only while the bins grow no
+# faster than the root of the rows. More would let a trend in time take over the seasons' effects.
+FINE_BINS_PER_ROOT_OF_ROWS = 1.5
+
+# The curve keeps this share of the spline's coefficients as degrees of freedom. The likelihood
+# alone would smooth away the small features of real curves. Where ties leave fewer coefficients
+# than were asked for, it keeps up to the second share.
+USUAL_DF_SHARE = 0.3
+MOST_USUAL_DF_SHARE = 0.6
+
+# A curve that needs a larger share of the coefficients is rough, and its bins are doubled.
+ROUGH_SHARE = 0.65
+MOST_DOUBLINGS = 2
+
+# A smoothness whose log-likelihood is within this of the best is not rejected at about 5%.
+LIKELIHOOD_MARGIN = 2
+
+# The bends get this many times the largest variance that is not rejected, since bias must be small
+# beside the standard error at every point and not only on average.
+UNDERSMOOTHING = 3
+
+# A bend this many standard errors beyond the others gets a variance of its own. The bar is low
+# because the common variance is already too large, so noise seldom reaches it.
+SHARP_BEND = 1.5
+
+# A bend is scaled by this power of the product of its two steps. At 1/2 the curve would be equally
+# rough in the rank of x, which is too smooth in a long tail.
+BEND_POWER = 0.25
+
+# It is also divided by this power of its own sampling variance. Real curves bend most where their
+# outcome varies most, and a common scale would flatten them there.
+BEND_NOISE_POWER = 0.25
+
+# The covariance of the bias counts this many times, and once more for each derivative, because the
+# bends of real curves have heavier tails than the normal.
+BIAS_ALLOWANCE = 2
+
+# Under a link with a limit, a cubic can nearly separate the events from the other rows. An index
+# with this standard error, among the central 90% of rows, has done so and is far from normal.
+SEPARATED_INDEX_ERROR = 5
+
+# A control's coefficient on the bins is biased enough to matter at this many standard errors. A 5%
+# test then rejects 8% of the time.
+CONTROL_BIAS = 0.5
+
+# --- The bins of the fine spline, and of the refit under `bias_correction` ---
 
 # A rule selects very few bins where the signal is weak, but then it cannot see the curve's bends
 # either. A cubic can bend enough on few bins, and more would halve the power of tests of convexity.

@@ -116,31 +116,36 @@ class Calibration:
     @one_blas_thread()
     def floor(self, fit: Fit) -> Floats:
         """The floor for the fit's basis coefficients and kept controls."""
-        floor, nbasis = self.floor_of_rows(fit), fit.bread.nbasis
-        if self.has_shared_effects:
-            floor[:nbasis, :nbasis] += symmetrized(cluster_effects_covariance(self, fit, self, fit))
-        return with_divergence_variance(floor * self.inflation, fit)
+        bread, basis = fit.bread, slice(fit.bread.nbasis)
+        average = self.variance.meat(fit.design.basis).sum() / bread.raw_basis.sum()
+        floor = average * bread.inverse_from_controls()
+        if bread.effects is not None:
+            identity, raw = np.eye(bread.nbasis), BandedFactor(bread.raw_basis)
+            floor[basis, basis] += average * symmetrized(
+                bread.basis.solve(identity) - raw.solve(identity)
+            )
+        floor *= self.inflation
+        floor[basis, basis] += self.floor_of_basis(fit)
+        return with_divergence_variance(floor, fit)
 
     @property
     def has_shared_effects(self) -> bool:
         """Whether the floor has any correlation between rows."""
         return bool(self.correlation or (self.effects is not None and self.effects.serial.size))
 
-    def floor_of_rows(self, fit: Fit) -> Floats:
-        """The part of the floor that is due to each row's own error.
+    @one_blas_thread()
+    def floor_of_basis(self, fit: Fit) -> Floats:
+        """The floor for the basis coefficients, if the controls and absorbed effects were known.
 
-        For the basis it is (1 − ρ)·A⁻¹MA⁻¹, where A is the basis's block of the bread, M is the
-        pooled meat and ρ is the correlation within clusters.
+        The rows' own errors give (1 − ρ)·A⁻¹MA⁻¹, where A is the basis's block of the bread, M is
+        the pooled meat and ρ is the correlation within clusters. The clusters' effects add the
+        rest.
         """
-        bread, meat = fit.bread, self.variance.meat(fit.design.basis)
-        raw, average = BandedFactor(bread.raw_basis), meat.sum() / bread.raw_basis.sum()
-        basis = (1 - self.correlation) * raw.solve(raw.solve(meat.dense()).T)
-        if bread.effects is not None:
-            identity = np.eye(bread.nbasis)
-            basis += average * (bread.basis.solve(identity) - raw.solve(identity))
-        floor = average * bread.inverse_from_controls()
-        floor[: bread.nbasis, : bread.nbasis] += symmetrized(basis)
-        return floor
+        raw, meat = BandedFactor(fit.bread.raw_basis), self.variance.meat(fit.design.basis)
+        floor = (1 - self.correlation) * raw.solve(raw.solve(meat.dense()).T)
+        if self.has_shared_effects:
+            floor += cluster_effects_covariance(self, fit, self, fit)
+        return symmetrized(floor) * self.inflation
 
 
 def cluster_effects_covariance(
@@ -172,22 +177,23 @@ def sandwich_to_floor_ratio(floor: Floats, sandwich: Floats, point: Floats) -> f
     return max(float(np.mean(found * reciprocal(least))), 1.0)
 
 
-def doubts(calibration: Calibration, pieces: slice) -> list[str]:
-    """Warnings that a curve's intervals cannot be trusted, each with its figure and remedy."""
+def doubts(calibration: Calibration, pieces: slice, df: float | None) -> list[str]:
+    """Why a curve's intervals cannot be trusted, each reason with its figure and its remedy.
+
+    `df` are those of a smoothed curve, which count in place of its pieces.
+    """
     variance, effects = calibration.variance, calibration.effects
-    found = [_too_few_events(variance, pieces) or _few_rows_carry_the_variance(variance)]
+    found = [_too_few_events(variance, pieces, df) or _few_rows_carry_the_variance(variance)]
     if effects is not None:
         found.append(_few_clusters_dominate(effects, variance.rows[pieces], pieces))
-    return [
-        f"The intervals, bands and tests cannot be trusted: {doubt}" for doubt in found if doubt
-    ]
+    return [doubt for doubt in found if doubt]
 
 
-def _too_few_events(variance: PooledVariance, pieces: slice) -> str | None:
+def _too_few_events(variance: PooledVariance, pieces: slice, df: float | None) -> str | None:
     events = variance.events[:, pieces]
     total, nbins = events.sum(axis=1).min(initial=np.inf), events.shape[1]
-    is_spread_thin = total < WARN_BELOW_EVENTS_PER_BIN * nbins
-    if is_spread_thin and total >= 3 * EVENTS_PER_DOT:
+    is_spread_thin = total < WARN_BELOW_EVENTS_PER_BIN * (df or nbins)
+    if is_spread_thin and df is None and total >= 3 * EVENTS_PER_DOT:
         return (
             f"the bins hold only {total / nbins:.1f} events each. Use at most "
             f"{total // EVENTS_PER_DOT:.0f} bins, or leave their number to be selected."
@@ -224,6 +230,6 @@ def _few_clusters_dominate(effects: ClusterEffects, rows: Floats, pieces: slice)
         return None
     return (
         f"in {is_dominated.sum()} of the {len(rows)} bins one cluster holds over "
-        f"{WARN_ABOVE_CLUSTER_SHARE:.0%} of the weight. Use fewer bins, so that each has several "
-        "clusters."
+        f"{WARN_ABOVE_CLUSTER_SHARE:.0%} of the weight. Give the largest clusters less weight, "
+        "or use fewer bins with bias_correction=1."
     )

@@ -13,6 +13,7 @@ import numpy as np
 from binsmodels.common.arrays import Bools, Floats, weighted
 from binsmodels.common.tuning import (
     EVENTS_PER_WINDOW,
+    FINE_BINS_PER_SELECTED,
     POOLING_CAP_ERRORS,
     POOLING_CAP_MISSED_ROWS,
     ROWS_FOR_T,
@@ -118,9 +119,6 @@ def pooled_variance(sample: Sample, fit: Fit, sums: tuple) -> PooledVariance:
     dispersions *= sample.nobs / max(sample.nobs - fit.all_parameters, 1)
     if fit.residuals.has_noisy_information:
         dispersions *= _excess_information(sample, fit) ** 2
-    kurtosis = (
-        _ratio(own.fourth_powers, _ratio(window.squares, window.rows) ** 2).sum() / sample.nobs
-    )
     return PooledVariance(
         residuals=PooledResiduals(
             fit.residuals.predictor, fit.residuals, dispersions, weight_offset
@@ -128,8 +126,17 @@ def pooled_variance(sample: Sample, fit: Fit, sums: tuple) -> PooledVariance:
         products=products[0] + weight_offset * products[-1],
         rows=own.rows,
         events=event_counts,
-        carrying_rows=sample.nobs / max(kurtosis, 1),
+        carrying_rows=_carrying_rows(fit.design.basis, own, event_counts),
     )
+
+
+def _carrying_rows(basis: Basis, own: _Moments, events: Floats) -> float:
+    """The rows over their kurtosis about the variance of their windows."""
+    # An outlier stands out less in a small window, so fine bins get windows as wide as the dots'.
+    radius = round(WINDOW_RADIUS * (FINE_BINS_PER_SELECTED if basis.degree >= 3 else 1))
+    window, nobs = _Moments(*_windows(basis, np.array(own), events, radius)), own.rows.sum()
+    kurtosis = _ratio(own.fourth_powers, _ratio(window.squares, window.rows) ** 2).sum() / nobs
+    return float(nobs / max(kurtosis, 1))
 
 
 def _net_of_weights(
@@ -222,12 +229,12 @@ def _estimate_weight_offset(
     return float(candidates[(misfit <= misfit.min() + 0.1).argmax()])
 
 
-def _windows(basis: Basis, sums: Floats, events: Floats) -> Floats:
+def _windows(basis: Basis, sums: Floats, events: Floats, radius: int = WINDOW_RADIUS) -> Floats:
     """The sums over each piece and its neighbours, and over more where those hold too little.
 
     The first row of `sums` is the number of observations.
     """
-    stacked, radius = np.vstack((sums, events)), WINDOW_RADIUS
+    stacked = np.vstack((sums, events))
     window = basis.window_sums(stacked, radius)
     while radius < 2 * basis.npieces:
         is_thin = (window[0] < ROWS_PER_WINDOW) | (window[len(sums) :] < EVENTS_PER_WINDOW).any(

@@ -211,3 +211,11 @@ class Predictor:
         if self.has_offset and block.rows.offset is not None:
             index += block.rows.offset
         return index
+
+
+def controls_index(layout: Layout, coefficients: Floats, rows: Rows) -> Floats:
+    """What the controls and absorbed effects add to each row's index, under some coefficients."""
+    index = coefficients[: layout.ndense] @ rows.dense
+    for levels, codes in zip(layout.all_factor_slices, rows.factors, strict=True):
+        index += coefficients[levels].take(codes)
+    return index

@@ -7,6 +7,7 @@ from typing import Generic, cast
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints, weighted
+from binsmodels.common.tuning import ROWS_PER_DOT
 from binsmodels.design.basis import AnyBasis
 from binsmodels.design.blocks import Block, Design, Predictor
 from binsmodels.errors import DataError
@@ -137,6 +138,10 @@ class Fit(Generic[AnyBasis]):
         """The part of a covariance of the `whole` fit that is about `basis` and the controls."""
         return matrix
 
+    def same_part_of(self, whole: "Fit") -> "Fit":
+        """The part of another whole fit that this fit is of its own."""
+        return whole
+
     @property
     def kept(self) -> Ints:
         """The control columns that have a coefficient, in the formula's order."""
@@ -235,6 +240,8 @@ class Estimator(ABC):
 
     fewest_rows = 8
     """How many rows a piece of a spline needs for its estimate to be roughly normal."""
+    rows_per_dot = ROWS_PER_DOT
+    """How many rows a default bin holds at the least."""
 
     @property
     def loss_link(self) -> Link:
@@ -268,6 +275,10 @@ class Estimator(ABC):
         """Refuse a sample that this estimator cannot take, and return any cautions about it."""
         return []
 
+    def doubts(self, nobs: float) -> list[str]:
+        """Why so many observations are too few for a curve's intervals, if they are."""
+        return []
+
     def events(self, sample: Sample) -> Events:
         """The limits of the outcome that make events count. Only a mean depends on them."""
         return sample.events if self.is_mean else Events()
@@ -275,6 +286,10 @@ class Estimator(ABC):
     def finite_basis(self, sample: Sample, basis: AnyBasis) -> AnyBasis:
         """The basis, with bins merged where a coefficient would otherwise be infinite."""
         return basis
+
+    def with_local_density(self, sample: Sample, fit: Fit) -> Fit:
+        """The fit with a bread that follows the outcome's spread along x, as a quantile needs."""
+        return fit
 
     def score_correlation(self, other: "Estimator") -> float:
         """The correlation between this estimator's score and another's on the same row.

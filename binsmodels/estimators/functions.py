@@ -51,36 +51,40 @@ class FunctionRegression:
         basis: Basis,
         *,
         own_rows: Sample,
-        group: int | None = None,
-        constant_column: int = 0,
+        group: int = 0,
     ) -> "FunctionRegression":
         """Add the functions to the controls of a regression.
 
-        For a single curve the basis is a constant. In a joint fit it is a constant for one `group`,
-        in `constant_column`, and the functions apply only to that group's rows, `own_rows`.
+        The basis is a constant, or in a joint fit one for each group. Each group then has its own
+        copy of the functions, and that of `group`, whose rows are `own_rows`, comes first.
         """
         sample, kept = regression.sample, regression.kept
         assert kept is not None
         means = own_rows.sum(lambda rows: functions(rows.x).sum(axis=1)) / own_rows.nrows
-        count = len(means)
+        order = [group, *(other for other in range(basis.size) if other != group)]
 
         def with_functions(rows: Rows) -> Rows:
-            added = np.zeros((count, len(rows)))
-            own = slice(None) if group is None else rows.group == group
-            if len(x := rows.x[own]):
-                added[:, own] = functions(x) - means[:, None]
-            return replace(rows, dense=np.vstack((added, rows.dense)))
+            values = functions(rows.x) - means[:, None]
+            copies = [values] if len(order) == 1 else [values * (rows.group == k) for k in order]
+            return replace(rows, dense=np.vstack((*copies, rows.dense)))
 
-        layout = sample.layout.after_dense(count)
-        wider = sample.with_columns(with_functions, layout, sample.absorption)
+        count = len(means) * len(order)
+        wider = sample.with_columns(
+            with_functions, sample.layout.after_dense(count), sample.absorption
+        )
         candidates = np.concatenate((np.arange(count), kept + count))
-        return cls(Regression(wider, candidates), basis, functions, means, constant_column)
+        return cls(Regression(wider, candidates), basis, functions, means, group)
+
+    @property
+    def nadded(self) -> int:
+        """The number of columns that stand before the model's own controls."""
+        return len(self.means) * self.basis.size
 
     def fit(self, estimator: Estimator) -> Fit:
         return estimator.solve(self.regression.problem_without_collinear(self.basis))
 
     def curve(self, fit: Fit) -> FunctionFit:
         """What it takes to evaluate a fit. It holds no rows."""
-        slopes, controls = np.split(fit.all_controls, [len(self.means)])
+        slopes, _, controls = np.split(fit.all_controls, [len(self.means), self.nadded])
         constant = fit.coefficients[self.constant_column] - slopes @ self.means
         return FunctionFit(self.functions, constant, slopes, controls, fit.failure)

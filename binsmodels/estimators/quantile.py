@@ -5,6 +5,7 @@ on those alone, and the signs of all others are then checked, so the result is t
 """
 
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from binsmodels.common.tuning import TAIL_ROWS_PER_BIN
 from binsmodels.design.bin_quantiles import block_quantiles
 from binsmodels.design.blocks import Block, Design, Predictor
 from binsmodels.errors import DataError, listed
-from binsmodels.estimators.density import QuantileResiduals, with_density
+from binsmodels.estimators.density import QuantileResiduals, Spread, with_density
 from binsmodels.estimators.estimator import (
     Estimator,
     Fit,
@@ -50,6 +51,9 @@ class QuantileEstimator(Estimator):
         """The quantile of the link of the outcome, which a decreasing link reverses."""
         self.label = f"Quantile {quantile:g}" + f", {link.name}" * (link != Identity())
         self.fewest_rows = round(TAIL_ROWS_PER_BIN / min(quantile, 1 - quantile))
+        self.rows_per_dot = max(
+            self.rows_per_dot, ceil(round(TAIL_ROWS_PER_BIN / min(quantile, 1 - quantile), 9))
+        )
 
     @property
     def loss_link(self) -> Link:
@@ -81,6 +85,15 @@ class QuantileEstimator(Estimator):
             )
         return incidental_parameter_notes(sample)
 
+    def doubts(self, nobs: float) -> list[str]:
+        in_tail = nobs * min(self.level, 1 - self.level)
+        if round(in_tail, 9) >= 2 * TAIL_ROWS_PER_BIN:
+            return []
+        return [
+            f"only about {in_tail:.0f} rows lie on the thinner side of this quantile. Fit one "
+            "nearer the median, or pool more data."
+        ]
+
     def score_correlation(self, other: Estimator) -> float:
         """√(τ(1 − τ′)/(τ′(1 − τ))) for quantiles τ ≤ τ′. See Koenker, *Quantile Regression*."""
         assert isinstance(other, QuantileEstimator)
@@ -96,7 +109,13 @@ class QuantileEstimator(Estimator):
             coefficients, is_optimal = self._optimum(problem, first)
         residuals = QuantileResiduals(design.predictor(coefficients), self.quantile)
         failure = None if is_optimal else "the interior point method could not close its gap"
-        return with_density(problem, Fit(design, coefficients, problem.system, residuals, failure))
+        return with_density(
+            problem.sample, Fit(design, coefficients, problem.system, residuals, failure)
+        )
+
+    def with_local_density(self, sample: Sample, fit: Fit) -> Fit:
+        spread = Spread.of(sample, fit)
+        return fit if spread is None else with_density(sample, fit, spread)
 
     def _bin_quantiles(self, problem: Problem) -> Floats:
         """Each bin's quantile of y, as the coefficient of the splines in that bin."""

@@ -1,19 +1,22 @@
 """Fit a spline on given bins, merging those that the data cannot support."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from binsmodels.common.arrays import Ints, weighted
 from binsmodels.common.limits import MAX_LEVEL_CELLS, MAX_LEVEL_CELLS_PER_ROW
 from binsmodels.design.basis import AnyBasis, Basis, SplineBasis
-from binsmodels.design.blocks import Block, Design
+from binsmodels.design.blocks import Block, Design, controls_index
 from binsmodels.design.partition import Partition, merge_sparse_bins
 from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import Estimator, Fit, Problem, least_squares_terms
+from binsmodels.formula.controls import Layout
 from binsmodels.linalg import collinearity
 from binsmodels.linalg.normal_system import NormalSystem
 from binsmodels.linalg.passes import Moments, RowTerms, moments
+from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 
 
@@ -177,6 +180,21 @@ class Regression:
                 "it is constant."
             )
         return sums, kept
+
+
+def with_fixed_controls(sample: Sample, estimator: Estimator, fit: Fit) -> Regression:
+    """The regression without controls, in which what a fit's controls add is a known offset."""
+    index = partial(controls_index, sample.layout, fit.all_controls)
+    shifts_outcome = estimator.is_equivariant
+
+    def fixed(rows: Rows) -> Rows:
+        bare = replace(rows, dense=rows.dense[:0], factors=())
+        if shifts_outcome:
+            return replace(bare, y=rows.y - index(rows))
+        return replace(bare, offset=index(rows) + (0 if rows.offset is None else rows.offset))
+
+    others = sample.with_columns(fixed, Layout(has_offset=not shifts_outcome))
+    return Regression(others, np.arange(0), kept=np.arange(0))
 
 
 def _check_absorbed_size(design: Design, nrows: int) -> None:

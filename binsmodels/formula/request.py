@@ -33,7 +33,9 @@ class BinsRequest:
     is_ordinal: bool = False
     """Whether x has ordered categories, between which there are no values."""
     is_discrete: bool = False
-    """Whether each value is a bin. This field and the next two are filled in from the data."""
+    """Whether each value is a bin. This field and the next three are filled in from the data."""
+    may_be_continuous: bool = False
+    """Whether a discrete x has values enough for a slope or a spline, should the user ask."""
     masses: tuple[float, ...] = ()
     """The mass points of x, which are found once, on the rows of all groups."""
     isolates_masses: bool = False

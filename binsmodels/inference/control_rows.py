@@ -10,6 +10,7 @@ from binsmodels.common.arrays import Bools, Floats, reciprocal, weighted
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.lags import window_sums
 from binsmodels.covariance.scores import Factor, Inflation, Scores
+from binsmodels.design.blocks import controls_index
 from binsmodels.formula.controls import Layout
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -40,16 +41,10 @@ def _index_and_weight(
     layout: Layout, is_known: Bools, coefficients: Floats, rows: Rows
 ) -> tuple[Floats, Floats]:
     """A row with a level whose effect is unknown has no weight."""
-    index, weight = (
-        coefficients[: layout.ndense] @ rows.dense,
-        weighted(np.ones(len(rows)), rows.weight),
-    )
+    weight = weighted(np.ones(len(rows)), rows.weight)
     for levels, codes in zip(layout.all_factor_slices, rows.factors, strict=True):
-        index, weight = (
-            index + coefficients[levels].take(codes),
-            weight * is_known[levels].take(codes),
-        )
-    return index, weight
+        weight = weight * is_known[levels].take(codes)
+    return controls_index(layout, coefficients, rows), weight
 
 
 class _MeanScores(Scores):

@@ -1,6 +1,7 @@
 """A curve in one variable: which bins and splines its estimates and its inference use."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,10 +9,14 @@ from binsmodels.common.arrays import Bools, Floats
 from binsmodels.design.basis import Spline, SplineBasis
 from binsmodels.design.partition import Partition
 from binsmodels.estimators.estimator import Fit
+from binsmodels.formula.encoding import Encoding
 from binsmodels.inference.control_rows import ControlRows
 from binsmodels.inference.fits import CurveFits
+from binsmodels.inference.held_controls import fine_fit_if_bins_bias_controls, with_controls_of
 from binsmodels.inference.regression_function import CurveOptions, FitAtControls, RegressionFunction
 from binsmodels.inference.response import MAX_RESPONSE_DERIV
+from binsmodels.inference.smooth_fit import FineSpline, SmoothFit, smooth_fit
+from binsmodels.inference.smoothing import Smoother
 from binsmodels.links import Identity
 
 
@@ -21,6 +26,9 @@ class Curve(RegressionFunction[SplineBasis]):
 
     fits: CurveFits
     spline: Spline
+    """That of `fit`."""
+    controls_from: Fit | None = None
+    """The fine fit, if the dots hold the controls with its coefficients and not their own."""
 
     @classmethod
     def of(
@@ -28,17 +36,31 @@ class Curve(RegressionFunction[SplineBasis]):
         fits: CurveFits,
         options: CurveOptions,
         point: Floats,
-        y_shift: float,
+        encoding: Encoding,
         **held: ControlRows,
     ) -> "Curve":
-        """The curve on the model's bins, or for a derivative on the bins selected for it."""
-        spline = _checked_spline(fits, options, fits.spline)
-        partition = fits.partition
-        keeps_bins = options.degree is not None or options.smoothness is not None
-        if options.deriv > 0 and fits.binning.selection is not None and not keeps_bins:
-            partition = fits.binning_for(spline, options.deriv).partition
-        fit = _fit_on(fits, partition, spline, options.min_count)
-        return cls(fits, options, fit, point, y_shift, spline, **held)
+        """The curve that some options ask of a result."""
+        options = _with_default_correction(fits, options)
+        is_default = options.bias_correction is None
+        if (
+            is_default
+            and fits.discrete
+            and fits.request.may_be_continuous
+            and options.needs_continuous_x
+        ):
+            fits = fits.as_continuous(replace(options, deriv=0).spline(fits.spline))
+            is_given = False
+        else:
+            is_given = fits.binning.selection is None
+        spline, partition = _checked_spline(fits, options, fits.spline), fits.partition
+        if options.deriv and not is_given and options.degree is None and options.smoothness is None:
+            if is_default and smooth_fit(fits, _fine_spline(options), options.df):
+                spline = fits.spline
+            elif fits.binning.selection is not None:
+                partition = fits.binning_for(spline, options.deriv).partition
+        source = fine_fit_if_bins_bias_controls(fits, encoding) if is_default else None
+        fit = _fit_on(fits, partition, spline, options.min_count, source)
+        return cls(fits, options, fit, point, encoding.y_shift, spline, source, **held)
 
     @property
     def partition(self) -> Partition:
@@ -49,15 +71,58 @@ class Curve(RegressionFunction[SplineBasis]):
         """The smallest and the largest x of the curve's rows."""
         return self.fits.sample.x_range
 
+    @cached_property
+    def smooth(self) -> SmoothFit | None:
+        """The fit behind the default intervals. None where they come from a refit on the bins."""
+        if self.options.bias_correction is not None or self.fits.discrete:
+            return None
+        return smooth_fit(self.fits, _fine_spline(self.options), self.options.df)
+
+    @property
+    def smoother(self) -> Smoother | None:
+        return None if self.smooth is None else self.smooth.smoother
+
     @property
     def inference_spline(self) -> Spline:
-        return self.spline.raised(0 if self.fits.discrete else self.options.bias_correction)
+        """The spline of the refit on the bins."""
+        degrees = self.options.bias_correction
+        return self.spline.raised(0 if self.fits.discrete else 1 if degrees is None else degrees)
 
     @property
     def inference_fit(self) -> Fit[SplineBasis]:
+        if self.smooth is not None:
+            return self.smooth.fit
         if self.inference_spline == self.spline:
             return self.fit
         return self.fits.refit(self.partition, self.inference_spline, self.options.min_count)
+
+    @property
+    def _is_slope_of_smooth_fit(self) -> bool:
+        """Whether the dots' fit lacks the derivative, so that the smooth fit estimates it."""
+        return self.options.deriv > self.spline.degree
+
+    def _values(self, x: Floats) -> Floats:
+        if not self._is_slope_of_smooth_fit:
+            return super()._values(x)
+        link = self._link_of_fit(self.inference_fit)
+        return self.inference_curve.evaluate(self.evaluated_at(x), self.options.deriv, link)[0]
+
+    def without_correction(self) -> "Curve":
+        """The same estimates, with intervals that are centred on them."""
+        if self._is_slope_of_smooth_fit:
+            return self
+        return replace(self, options=replace(self.options, bias_correction=0, df=None))
+
+    def with_refit_on_bins(self) -> "Curve":
+        """The curve whose inference depends on its bins, for what compares or varies those."""
+        if self.options.bias_correction is not None or self.fits.discrete:
+            return self
+        options, partition = replace(self.options, bias_correction=1, df=None), self.partition
+        spline = options.spline(self.spline)
+        if self._is_slope_of_smooth_fit:
+            partition = self.fits.binning_for(spline, options.deriv).partition
+        fit = _fit_on(self.fits, partition, spline, options.min_count, None)
+        return replace(self, options=options, fit=fit, spline=spline, controls_from=None)
 
     @property
     def masses(self) -> tuple[float, ...]:
@@ -102,7 +167,12 @@ class Curve(RegressionFunction[SplineBasis]):
         """The same curve on other bins."""
         if partition == self.partition:
             return self
-        return replace(self, fit=_fit_on(self.fits, partition, self.spline, self.options.min_count))
+        return replace(
+            self,
+            fit=_fit_on(
+                self.fits, partition, self.spline, self.options.min_count, self.controls_from
+            ),
+        )
 
     def on_link_scale(self) -> "Curve":
         return replace(self, options=replace(self.options, scale="link"))
@@ -111,7 +181,11 @@ class Curve(RegressionFunction[SplineBasis]):
         """The same curve from the smoothest spline of another degree on this curve's bins."""
         wanted = replace(self.options, degree=degree, smoothness=None)
         spline = _checked_spline(self.fits, wanted, self.spline)
-        return replace(self, spline=spline, fit=self.fits.fit(self.partition, spline))
+        return replace(
+            self,
+            spline=spline,
+            fit=_fit_on(self.fits, self.partition, spline, None, self.controls_from),
+        )
 
 
 def _checked_spline(fits: CurveFits, options: CurveOptions, own: Spline) -> Spline:
@@ -122,7 +196,7 @@ def _checked_spline(fits: CurveFits, options: CurveOptions, own: Spline) -> Spli
             f"deriv={options.deriv} is over the limit of {MAX_RESPONSE_DERIV} on the response "
             "scale. Use scale='link' for higher derivatives."
         )
-    if fits.discrete and spline.degree > 0:
+    if fits.discrete and (spline.degree > 0 or options.df is not None):
         raise ValueError(
             f"{fits.regression.x_name} is discrete, so it has no derivative and no spline. Give "
             "bins() a number of bins to treat it as continuous."
@@ -130,9 +204,30 @@ def _checked_spline(fits: CurveFits, options: CurveOptions, own: Spline) -> Spli
     return spline
 
 
+def _with_default_correction(fits: CurveFits, options: CurveOptions) -> CurveOptions:
+    if options.bias_correction is None:
+        options = replace(options, bias_correction=fits.policy.bias_correction)
+    if options.df is not None and options.bias_correction is not None:
+        raise ValueError(
+            "df is that of the smooth fit behind the default intervals. Leave out "
+            'bias_correction, and fit without inference="asymptotic".'
+        )
+    return options
+
+
+def _fine_spline(options: CurveOptions) -> FineSpline:
+    """A cubic, or for a higher derivative one degree more than that."""
+    return FineSpline(max(3, options.deriv + 1), options.min_count or 0)
+
+
 def _fit_on(
-    fits: CurveFits, partition: Partition, spline: Spline, min_count: int | None
+    fits: CurveFits,
+    partition: Partition,
+    spline: Spline,
+    min_count: int | None,
+    controls_from: Fit | None,
 ) -> Fit[SplineBasis]:
     if min_count is not None:
         partition = fits.with_min_count(partition, min_count)
-    return fits.fit(partition, spline)
+    fit = fits.fit(partition, spline)
+    return fit if controls_from is None else with_controls_of(fits, fit, controls_from)

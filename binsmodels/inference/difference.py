@@ -3,7 +3,7 @@
 import numpy as np
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.tuning import ROWS_PER_VALUE
+from binsmodels.common.tuning import ROWS_PER_DOT
 from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.design.basis import SplineBasis
 from binsmodels.design.partition import Partition
@@ -29,7 +29,7 @@ def on_each_value(curves: Pair) -> tuple[Pair, Floats]:
     for curve in curves:
         if curve.partition.has_merged_values:
             values = curve.fits.each_value
-            rare.append(values.knots[1:][curve.fits.contents(values)[0] < ROWS_PER_VALUE])
+            rare.append(values.knots[1:][curve.fits.contents(values)[0] < ROWS_PER_DOT])
             curve = curve.on(values)
         apart.append(curve)
     return (apart[0], apart[1]), np.concatenate(rare)

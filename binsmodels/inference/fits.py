@@ -1,6 +1,8 @@
 """The fits behind one result: the one that it reports, and those that later requests need."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Generic
 
 from binsmodels.common.arrays import Floats, Ints
@@ -11,6 +13,7 @@ from binsmodels.design.partition import (
     Partition,
     bin_contents,
     distinct_partition,
+    from_inner_knots,
     merge_small_bins,
     weights_between,
 )
@@ -69,7 +72,8 @@ class Fits(Generic[AnyBasis]):
 
     def drop_sums_by_level(self) -> None:
         """For ``remove_data``: the sums of a small absorbed level or cluster disclose its rows."""
-        for value in (self.main, *self.cache.values()):
+        kept = [self.main, *self.cache.values(), *self.covariances.cache.values()]
+        for value in chain(*(own if isinstance(own, list) else [own] for own in kept)):
             if isinstance(value, Fit) and value.bread.effects is not None:
                 value.bread.effects.forget_levels()
         self.covariances.drop_sums_by_cluster()
@@ -84,6 +88,12 @@ def note_fallbacks(fit: Fit, notes: Notes, has_dots: bool = True) -> None:
     if fit.saturation is not None and has_dots:
         notes.add(fit.saturation.note())
     note_failure(f"The fit of degree {fit.basis.degree}", fit.failure, notes)
+
+
+def note_binning(binning: Binning, notes: Notes) -> None:
+    notes.add_all(binning.notes)
+    for remark in binning.remarks:
+        notes.remark(remark)
 
 
 def note_failure(subject: str, failure: str | None, notes: Notes) -> None:
@@ -103,6 +113,8 @@ class CurveFits(Fits[SplineBasis]):
     binning: Binning
     """The bins as they were chosen. The main fit may have merged some."""
     bin_rule: BinRule
+    position: int = 0
+    """The place of this curve among `members`."""
 
     @property
     def partition(self) -> Partition:
@@ -122,6 +134,48 @@ class CurveFits(Fits[SplineBasis]):
         """A bin for each value of a discrete x, however rare."""
         return self.cache.get_or_compute(("values",), lambda: distinct_partition(self.sample))
 
+    @property
+    def members(self) -> Sequence[Regression]:
+        """The regression of each curve that is fitted together with this one."""
+        return [self.regression]
+
+    @property
+    def shared_cache(self) -> Cache:
+        """The cache that those curves share."""
+        return self.covariances.cache
+
+    @property
+    def shared_notes(self) -> Notes:
+        """Where to say what is true of them all."""
+        return self.notes
+
+    def fit_members(self, bases: Sequence[SplineBasis]) -> list[Fit[SplineBasis]]:
+        """The fit of each of those curves on a basis that its values of x identify."""
+        fit = self.regression.fit_supported(self.estimator, bases[0], self.main)
+        return [self.estimator.with_local_density(self.sample, fit)]
+
+    def as_continuous(self, spline: Spline) -> "CurveFits":
+        """The fits of a discrete x for a user who asks for a slope or a spline.
+
+        Steps keep a bin for each value, and a higher degree gets the bins that are selected for it.
+        """
+
+        def make() -> CurveFits:
+            request = replace(self.request, nbins=None, is_discrete=False, **vars(spline))
+            if spline.degree:
+                binning = self.bin_rule(request, 0)
+            else:
+                lows, highs = self.partition.edges
+                binning = Binning(from_inner_knots(self.sample, (highs[:-1] + lows[1:]) / 2))
+            bins = self.regression.merged(binning.partition, spline.degree + 1)
+            return replace(self, request=request, binning=binning, main=self.fit(bins, spline))
+
+        self.notes.remark(
+            f"For slopes, splines and df=, {self.regression.x_name} is treated as continuous, "
+            f"though it has only {self.sample.ndistinct:,} values."
+        )
+        return self.cache.get_or_compute(("continuous", spline), make)
+
     def binning_for(self, spline: Spline, deriv: int, nbins: int | str | None = None) -> Binning:
         """Bins chosen anew for a derivative of a spline, by the model's rule or another."""
         nbins = nbins or self.request.nbins
@@ -129,7 +183,7 @@ class CurveFits(Fits[SplineBasis]):
         binning = self.cache.get_or_compute(
             ("bins", spline, deriv, nbins), lambda: self.bin_rule(request, deriv)
         )
-        self.notes.add_all(binning.notes)
+        note_binning(binning, self.notes)
         return binning
 
     def fit(self, partition: Partition, spline: Spline) -> Fit[SplineBasis]:
@@ -187,6 +241,10 @@ class CurveFits(Fits[SplineBasis]):
         fit = self.cache.get_or_compute(("functions", functions), solve)
         note_failure("The parametric fit", fit.failure, self.notes)
         return fit
+
+    def null_fit(self, functions: Functions, refit: Fit) -> FunctionFit:
+        """The fit with which a test compares the curve of a refit."""
+        return self.function_fit(functions)
 
     def function_regression(self, functions: Functions) -> FunctionRegression:
         """The regression with a constant and some functions of x in place of the spline."""

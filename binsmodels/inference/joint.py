@@ -16,11 +16,15 @@ from binsmodels.covariance.calibration import (
 from binsmodels.covariance.several_fits import Influence, JointScores
 from binsmodels.estimators.estimator import Residuals
 from binsmodels.inference.curve import Curve
-from binsmodels.inference.regression_function import with_error_of_mean
+from binsmodels.inference.regression_function import after_smoothing, with_error_of_mean
 
 
 def separate_covariances(curves: Sequence[Curve]) -> CovariancePair:
     """The covariances of curves that are independent of each other."""
+    return after_smoothing(_side_by_side(curves), curves)
+
+
+def _side_by_side(curves: Sequence[Curve]) -> CovariancePair:
     own = [curve.covariances_at_point for curve in curves]
     sandwich = linalg.block_diag(*(each.sandwich for each in own))
     if all(each.floor is None for each in own):
@@ -30,7 +34,7 @@ def separate_covariances(curves: Sequence[Curve]) -> CovariancePair:
 
 def joint_covariances(curves: Sequence[Curve]) -> CovariancePair:
     """The covariances of curves that may share coefficients, clusters or rows."""
-    return with_error_of_mean(_joint_at_points(curves), curves)
+    return with_error_of_mean(after_smoothing(_joint_at_points(curves), curves), curves)
 
 
 def _joint_at_points(curves: Sequence[Curve]) -> CovariancePair:
@@ -41,7 +45,7 @@ def _joint_at_points(curves: Sequence[Curve]) -> CovariancePair:
         selector = np.hstack([curve.selector for curve in curves])
         return fits.covariances.of_combinations(pair, whole, selector)
     if not (fits.covariances.kind.links_rows or _share_rows(curves)):
-        return separate_covariances(curves)
+        return _side_by_side(curves)
     return CovariancePair(
         _joint_sandwich(curves), None if pair.floor is None else _joint_floor(curves)
     )

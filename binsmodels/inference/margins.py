@@ -76,7 +76,7 @@ class Margins:
     def _index(self) -> Callable[[Block], Floats]:
         """The function that gives each row's index. It is infinite where a bin is at a limit."""
         fit, y_shift = self.fit.whole, self.y_shift
-        predictor = fit.design.predictor(fit.coefficients)
+        predictor = fit.design.predictor(self.fit.coefficients)
         signs = None if fit.saturation is None else fit.saturation.signs
 
         def index(block: Block) -> Floats:

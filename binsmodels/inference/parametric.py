@@ -7,7 +7,7 @@ from math import factorial
 import numpy as np
 
 from binsmodels.common.arrays import Floats
-from binsmodels.estimators.functions import Functions
+from binsmodels.estimators.functions import FunctionFit
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.response import through_link
 
@@ -35,9 +35,9 @@ class Polynomials:
         return matrix
 
 
-def fitted_null(curve: Curve, functions: Functions, x: Floats) -> Floats:
+def parametric_values(curve: Curve, fit: FunctionFit, x: Floats) -> Floats:
     """A parametric fit at some points, on the curve's scale, derivative and controls."""
-    fit = curve.fits.function_fit(functions)
+    functions = fit.functions
 
     def varying(at: Floats) -> Floats:
         return fit.slopes @ functions(at)

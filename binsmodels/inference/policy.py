@@ -5,6 +5,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_choice
 from binsmodels.common.limits import MAX_BINS
+from binsmodels.common.tuning import VALUES_TO_TREAT_AS_CONTINUOUS
 from binsmodels.covariance.calibration import CovariancePair, doubts
 from binsmodels.covariance.kinds import COVARIANCES
 from binsmodels.covariance.of_fits import FitCovariances
@@ -35,6 +37,7 @@ from binsmodels.selection.default_bins import (
     merge_rare_values,
     merge_weak_bins,
     most_bins_for_events,
+    most_default_bins,
     numbers_around,
 )
 from binsmodels.selection.refinement import refine_bins
@@ -49,6 +52,8 @@ class AsymptoticInference:
 
     name = "asymptotic"
 
+    bias_correction: int | None = 1
+    """The default of that argument. None is the smooth fit of `smooth_fit.py`."""
     merges_from_fuller_end = False
     """Whether bins with too few values of x merge so that a mirrored x gives mirrored bins."""
     jackknifes_mean_of_controls = False
@@ -61,17 +66,28 @@ class AsymptoticInference:
         """Whether each value of x gets a bin, if the user left the bins open."""
         return has_few_values(sample)
 
+    def may_treat_as_continuous(self, sample: Sample) -> bool:
+        """Whether a discrete x has a slope or a spline for a user who asks for one."""
+        return False
+
     def mass_points(self, sample: Sample) -> tuple[float, ...]:
         """The values of a continuous x at which the curve is free to jump."""
         return ()
 
-    def most_bins(self, events: Events) -> int:
-        """The most bins, or cells of a heat map, that a rule may select."""
+    def most_cells(self, events: Events) -> int:
+        """The most cells of a heat map that a rule may select."""
         return MAX_BINS
 
     def choose_bins(self, model: BinningModel, request: BinsRequest, deriv: int) -> Binning:
         """The bins of the dots."""
-        return choose_bins(model, request, deriv, self.most_bins, removes_noise=False)
+        return choose_bins(
+            model,
+            request,
+            deriv,
+            lambda sample: MAX_BINS,
+            removes_noise=False,
+            warns_of_fallback=True,
+        )
 
     def merge_thin_cells(
         self, sample: Sample, cells: Cells, requests: Sequence[BinsRequest]
@@ -99,11 +115,15 @@ class AsymptoticInference:
         """The covariances of a fit's coefficients from which intervals are made."""
         return CovariancePair(source.sandwich(fit))
 
+    def with_local_density(self, estimator: Estimator, sample: Sample, fit: Fit) -> Fit:
+        """A parametric fit, whose quantile's density may follow the outcome's spread along x."""
+        return fit
+
     def scores(self, source: FitCovariances, fit: Fit) -> Residuals:
         """The scores in the sandwich of two curves that share clusters."""
         return fit.residuals
 
-    def doubts(self, source: FitCovariances, fit: Fit) -> list[str]:
+    def doubts(self, source: FitCovariances, fit: Fit, df: float | None) -> list[str]:
         """Warnings about data on which a fit's intervals cannot be trusted."""
         return []
 
@@ -139,6 +159,7 @@ class CalibratedInference:
 
     name = "calibrated"
 
+    bias_correction: int | None = None
     merges_from_fuller_end = True
     jackknifes_mean_of_controls = True
     uses_t_at_cutoff = True
@@ -147,20 +168,30 @@ class CalibratedInference:
     def is_discrete(self, sample: Sample) -> bool:
         return has_few_values(sample) and not is_set_per_cluster(sample)
 
+    def may_treat_as_continuous(self, sample: Sample) -> bool:
+        return sample.ndistinct >= VALUES_TO_TREAT_AS_CONTINUOUS
+
     def mass_points(self, sample: Sample) -> tuple[float, ...]:
         return find_mass_points(sample)
 
-    def most_bins(self, events: Events) -> int:
+    def most_cells(self, events: Events) -> int:
         return most_bins_for_events(events)
 
     def choose_bins(self, model: BinningModel, request: BinsRequest, deriv: int) -> Binning:
-        has_link = model.estimator.loss_link != Identity()
-        binning = choose_bins(model, request, deriv, self.most_bins, removes_noise=has_link)
+        estimator, sample = model.estimator, model.sample
+        # A rule that the user named gives its number, however few rows that leaves in a bin.
+        rows = estimator.rows_per_dot if request.nbins is None else 1
+        most_bins = partial(most_default_bins, estimator, rows)
+        has_link = estimator.loss_link != Identity()
+        binning = choose_bins(
+            model, request, deriv, most_bins, removes_noise=has_link, warns_of_fallback=False
+        )
         if not request.is_open:
             return binning
         merge = merge_rare_values if request.is_discrete else merge_weak_bins
-        events = model.estimator.events(model.sample)
-        return replace(binning, partition=merge(model.sample, binning.partition, events))
+        return replace(
+            binning, partition=merge(sample, binning.partition, estimator.events(sample), rows)
+        )
 
     def merge_thin_cells(
         self, sample: Sample, cells: Cells, requests: Sequence[BinsRequest]
@@ -184,11 +215,17 @@ class CalibratedInference:
     def covariances(self, source: FitCovariances, fit: Fit) -> CovariancePair:
         return source.sandwich_and_floor(fit)
 
+    def with_local_density(self, estimator: Estimator, sample: Sample, fit: Fit) -> Fit:
+        return estimator.with_local_density(sample, fit)
+
     def scores(self, source: FitCovariances, fit: Fit) -> Residuals:
         return source.calibration(fit).sandwich_scores
 
-    def doubts(self, source: FitCovariances, fit: Fit) -> list[str]:
-        return doubts(source.calibration(fit.whole), fit.own_pieces)
+    def doubts(self, source: FitCovariances, fit: Fit, df: float | None) -> list[str]:
+        calibration = source.calibration(fit.whole)
+        found = source.estimator.doubts(calibration.variance.rows[fit.own_pieces].sum())
+        found += doubts(calibration, fit.own_pieces, df)
+        return [f"The intervals, bands and tests cannot be trusted: {doubt}" for doubt in found]
 
     def derivative_limits(
         self, over_ellipsoid: Callable[[], DerivativeLimits]

@@ -7,10 +7,12 @@ from functools import partial
 from typing import Any, Generic, TypedDict, TypeVar
 
 import numpy as np
+from scipy import linalg
 
-from binsmodels.common.arrays import Floats, reciprocal
-from binsmodels.common.checks import check_choice, check_spline, check_whole
+from binsmodels.common.arrays import Floats, reciprocal, symmetrized
+from binsmodels.common.checks import check_between, check_choice, check_spline, check_whole
 from binsmodels.common.limits import MAX_DEGREE
+from binsmodels.common.tuning import BIAS_ALLOWANCE
 from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.design.basis import Spline, SplineBasis
 from binsmodels.design.sparse_rows import SparseRows
@@ -24,6 +26,7 @@ from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.fits import Fits
 from binsmodels.inference.response import IndexLimits, SaturatedPoints, through_link
 from binsmodels.inference.simulation import Process, Simulator
+from binsmodels.inference.smoothing import Smoother
 from binsmodels.links import Identity, Link
 
 _KEPT_PROCESSES = 4
@@ -36,7 +39,7 @@ class SurfaceArguments(TypedDict, total=False):
 
     at: str | Mapping[str, Any]
     scale: str
-    bias_correction: int
+    bias_correction: int | None
 
 
 class CurveArguments(SurfaceArguments, total=False):
@@ -45,6 +48,7 @@ class CurveArguments(SurfaceArguments, total=False):
     deriv: int
     degree: int | None
     smoothness: int | None
+    df: float | None
     min_count: int | None
     reference: Any
 
@@ -57,7 +61,9 @@ class CurveOptions:
     scale: str = "response"
     degree: int | None = None
     smoothness: int | None = None
-    bias_correction: int = 1
+    bias_correction: int | None = None
+    """None stands for the default of the inference policy."""
+    df: float | None = None
     min_count: int | None = None
     reference: float | None = None
     """The x, as a number, whose value is taken from the curve."""
@@ -70,19 +76,23 @@ class CurveOptions:
                     f"Unexpected argument {name!r}. The curve arguments are "
                     f"{', '.join(CurveArguments.__annotations__)}."
                 )
+        correction, df, least = map(arguments.get, ("bias_correction", "df", "min_count"))
         return cls(
             deriv=check_whole("deriv", arguments.get("deriv", 0), 0, MAX_DEGREE),
             scale=check_choice("scale", arguments.get("scale", "response"), ("response", "link")),
             reference=arguments.get("reference"),
             degree=arguments.get("degree"),
             smoothness=arguments.get("smoothness"),
-            min_count=None
-            if (least := arguments.get("min_count")) is None
-            else check_whole("min_count", least, 1),
-            bias_correction=check_whole(
-                "bias_correction", arguments.get("bias_correction", 1), 0, MAX_DEGREE
-            ),
+            bias_correction=None
+            if correction is None
+            else check_whole("bias_correction", correction, 0, MAX_DEGREE),
+            df=None if df is None else check_between("df", df, 1),
+            min_count=None if least is None else check_whole("min_count", least, 1),
         )
+
+    @property
+    def needs_continuous_x(self) -> bool:
+        return bool(self.deriv or self.degree or self.df)
 
     def spline(self, own: Spline) -> Spline:
         """The spline to fit: the model's own unless another is asked for or needed."""
@@ -140,6 +150,19 @@ class RegressionFunction(ABC, Generic[Bins]):
         """The fit on which intervals are centred: of a higher degree, to correct the bias."""
 
     @property
+    def smoother(self) -> Smoother | None:
+        """What smooths the curve of `inference_fit`, if anything does."""
+        return None
+
+    @property
+    def inference_curve(self) -> FitAtControls:
+        """The function on which intervals are centred."""
+        curve = FitAtControls.of(self.inference_fit, self.point, self.y_shift)
+        if self.smoother is None:
+            return curve
+        return replace(curve, coefficients=self.smoother(curve.coefficients))
+
+    @property
     def link(self) -> Link:
         """What takes the index to the scale that was asked for."""
         return self.fits.estimator.link if self.options.scale == "response" else Identity()
@@ -180,7 +203,7 @@ class RegressionFunction(ABC, Generic[Bins]):
 
     @property
     def covariances_at_point(self) -> CovariancePair:
-        """The covariances of the combinations in `selector`, with the controls' values fixed."""
+        """The covariances of the combinations in `selector`, before any smoothing."""
         fit, fits = self.inference_fit, self.fits
         pair = fits.policy.covariances(fits.covariances, fit.whole)
         if not isinstance(self._link_of_fit(fit), AveragedLink):
@@ -192,8 +215,8 @@ class RegressionFunction(ABC, Generic[Bins]):
 
     @property
     def covariances(self) -> CovariancePair:
-        """`covariances_at_point`, plus under ``at="population"`` the error of that point."""
-        return with_error_of_mean(self.covariances_at_point, [self])
+        """The covariances of `inference_curve`'s coefficients, and of any others in `selector`."""
+        return with_error_of_mean(after_smoothing(self.covariances_at_point, [self]), [self])
 
     def evaluated_at(self, x: Floats) -> Floats:
         """Where the splines are evaluated, for estimates at some points."""
@@ -242,7 +265,7 @@ class RegressionFunction(ABC, Generic[Bins]):
         return self._estimates(np.r_[x, reference]).less_the_last()
 
     def _estimates(self, x: Floats) -> Estimates:
-        refit = FitAtControls.of(self.inference_fit, self.point, self.y_shift)
+        refit = self.inference_curve
         at, deriv = self.evaluated_at(x), self.options.deriv
         index = refit.basis.design(at, deriv) @ refit.coefficients
         gradient = self._index_gradient(refit, at, deriv)
@@ -252,7 +275,8 @@ class RegressionFunction(ABC, Generic[Bins]):
         if (least := self._least_se(refit)) is not None:
             estimates = replace(estimates, least_se=least[refit.basis.partition.locate(x)])
         estimates = self._with_rounding(estimates)
-        self.fits.notes.add_all(self.fits.policy.doubts(self.fits.covariances, self.inference_fit))
+        fits, df = self.fits, None if self.smoother is None else self.smoother.df
+        fits.notes.add_all(fits.policy.doubts(fits.covariances, self.inference_fit, df))
         estimator = self.fits.estimator
         if estimator.link == Identity() and np.isinf(estimator.outcome_range).all():
             return estimates
@@ -325,7 +349,9 @@ class RegressionFunction(ABC, Generic[Bins]):
             ("event size",), lambda: event_size(sample, self.link)
         )
         rows = self.fits.covariances.calibration(fit.whole).variance.rows[fit.own_pieces]
-        steps = size / (rows * fit.basis.spans[1] ** self.options.deriv)
+        # Smoothing spreads an event over several bins.
+        reach = 1 if self.smoother is None else fit.basis.size / self.smoother.df
+        steps = size / (reach * rows * (reach * fit.basis.spans[1]) ** self.options.deriv)
         return steps[fit.basis.partition.locate(x)]
 
     def _index_limits(self, index: Estimates) -> IndexLimits:
@@ -354,6 +380,26 @@ class RegressionFunction(ABC, Generic[Bins]):
             "and understate the uncertainty. Use fewer bins."
         )
         return replace(estimates, least_se=np.maximum(estimates.least_se, rounding))
+
+
+def after_smoothing(
+    pair: CovariancePair, functions: Sequence[RegressionFunction]
+) -> CovariancePair:
+    """Turn the joint covariances V of some curves into SVS' + B, for smoothers S with bias B."""
+    if all(function.smoother is None for function in functions):
+        return pair
+    maps, biases = [], []
+    for function in functions:
+        size = function.selector.shape[1]
+        own, bias = np.eye(size), np.zeros((size, size))
+        if (smoother := function.smoother) is not None:
+            curve = slice(len(smoother.matrix))
+            own[curve, curve] = smoother.matrix
+            bias[curve, curve] = smoother.bias * (BIAS_ALLOWANCE + function.options.deriv)
+        maps.append(own)
+        biases.append(bias)
+    joint, bias = linalg.block_diag(*maps), linalg.block_diag(*biases)
+    return pair.map(lambda matrix: symmetrized(joint @ matrix @ joint.T) + bias)
 
 
 def with_error_of_mean(

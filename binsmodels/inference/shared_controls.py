@@ -1,7 +1,7 @@
 """Fit several groups at once: each has its own spline, and all share the controls' coefficients."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ from binsmodels.design.partition import Partition
 from binsmodels.design.stacked import StackedBasis
 from binsmodels.errors import DataError, Notes
 from binsmodels.estimators.estimator import Estimator, Fit
-from binsmodels.estimators.functions import FunctionRegression, Functions
-from binsmodels.estimators.regression import Regression
-from binsmodels.inference.fits import CurveFits
+from binsmodels.estimators.functions import FunctionFit, FunctionRegression, Functions
+from binsmodels.estimators.regression import Regression, with_fixed_controls
+from binsmodels.inference.fits import CurveFits, note_failure
 
 _ABSORBED_GROUPS = (
     "An absorbed factor determines the groups, so the levels of their curves are not identified. "
@@ -61,6 +61,9 @@ class GroupFit(Fit[SplineBasis]):
         own = np.r_[self.own_columns, self.design.basis.size : len(matrix)]
         return matrix[np.ix_(own, own)]
 
+    def same_part_of(self, whole: Fit) -> "GroupFit":
+        return GroupFit.of(whole, self.position, self.notes)
+
 
 class JointRegression:
     """The regression of all groups together, with each fit and covariance made of it so far."""
@@ -98,10 +101,12 @@ class JointRegression:
             stacked = StackedBasis(tuple(self.bases(spline, partitions)))
             start = next(iter(self._fits.values()), None)
             self._fits[key] = self.pooled.fit_supported(self.estimator, stacked, start)
-            for note in self._fits[key].notes:
-                self.notes.add(f"Counting the bins of all groups in turn: {note}")
+            self.note(self._fits[key])
         _, notes = self.members[position].supported(basis)
         return GroupFit.of(self._fits[key], position, notes)
+
+    def note(self, fit: Fit) -> None:
+        self.notes.add_all(f"Counting the bins of all groups in turn: {note}" for note in fit.notes)
 
     def bases(self, spline: Spline, partitions: Sequence[Partition]) -> list[SplineBasis]:
         """Each group's basis, on as many of its bins as its rows support."""
@@ -114,7 +119,21 @@ class GroupFits(CurveFits):
     """The fits of one group, each of which is its part of a joint fit."""
 
     joint: JointRegression
-    position: int
+
+    @property
+    def members(self) -> Sequence[Regression]:
+        return self.joint.members
+
+    @property
+    def shared_notes(self) -> Notes:
+        return self.joint.notes
+
+    def fit_members(self, bases: Sequence[SplineBasis]) -> list[Fit[SplineBasis]]:
+        pooled = self.joint.pooled
+        fit = pooled.fit_supported(self.estimator, StackedBasis(tuple(bases)), self.main.whole)
+        fit = self.estimator.with_local_density(pooled.sample, fit)
+        self.joint.note(fit)
+        return [GroupFit.of(fit, position, ()) for position in range(len(bases))]
 
     def _solve(self, basis: SplineBasis) -> GroupFit:
         return self.joint.fit(self.position, basis, self.joint.partitions)
@@ -135,14 +154,24 @@ class GroupFits(CurveFits):
         return self.joint.fit(self.position, spline.on(partition), others)
 
     def function_regression(self, functions: Functions) -> FunctionRegression:
-        parts = self.joint.bases(Spline(0, 0), self.joint.partitions)
-        parts[self.position] = constant_basis(self.sample)
-        basis = StackedBasis(tuple(parts))
+        """Every group gets the functions. Steps for the others would bias the shared controls."""
+        basis = StackedBasis(tuple(constant_basis(member.sample) for member in self.members))
         return FunctionRegression.of(
-            self.joint.pooled,
-            functions,
-            basis,
-            own_rows=self.sample,
-            group=self.position,
-            constant_column=basis.column_slices[self.position].start,
+            self.joint.pooled, functions, basis, own_rows=self.sample, group=self.position
         )
+
+    def null_fit(self, functions: Functions, refit: Fit) -> FunctionFit:
+        """The null is about this group alone, so the controls stay where the refit has them."""
+
+        def solve() -> FunctionFit:
+            fixed = with_fixed_controls(self.sample, self.estimator, refit)
+            wider = FunctionRegression.of(
+                fixed, functions, constant_basis(self.sample), own_rows=self.sample
+            )
+            return replace(
+                wider.curve(wider.fit(self.estimator)), control_coefficients=refit.all_controls
+            )
+
+        fit = self.cache.get_or_compute(("null", functions, refit.whole), solve)
+        note_failure("The parametric fit", fit.failure, self.notes)
+        return fit

@@ -102,4 +102,4 @@ class Surface(RegressionFunction[TensorBasis]):
 
     @property
     def inference_fit(self) -> Fit[TensorBasis]:
-        return self.fits.bilinear if self.options.bias_correction else self.fit
+        return self.fit if self.options.bias_correction == 0 else self.fits.bilinear

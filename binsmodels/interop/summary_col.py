@@ -71,10 +71,10 @@ def summary_col(
     --------
     >>> import binsmodels as bm
     >>> df = bm.datasets.load("savings")
-    >>> fits = [bm.ols(f"nettfa ~ bins(inc, 10) + {w}", df).fit() for w in ("age", "age + marr")]
+    >>> fits = [bm.ols(f"nettfa ~ bins(inc) + {w}", df).fit() for w in ("age", "age + marr")]
     >>> print(bm.summary_col(fits, digits=2, tests=["linear"]).as_csv())
     ,(1),(2)
-    age,1.06***,1.06***
+    age,1.04***,1.04***
     ...
     """
     names, members = _named(results, model_names)

@@ -1,6 +1,7 @@
 """One column of a regression table, from a result of ours or of another package."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +10,10 @@ import pandas as pd
 
 from binsmodels.discontinuity.panel import PanelResults
 from binsmodels.discontinuity.rd_results import RDResults
+from binsmodels.errors import DataError
 from binsmodels.results import describe
 from binsmodels.results.base import Results
+from binsmodels.results.bins import BinsResults
 from binsmodels.results.regression_results import RegressionResults
 
 
@@ -48,6 +51,10 @@ def table_column(result: Any, show_bins: bool) -> TableColumn:
         column.facts.update(describe.column_facts(result._fits, result._data.encoding))
     if not isinstance(result, Results):
         return column
+    if isinstance(result, BinsResults):
+        # A table must not give stars to a coefficient that the bins bias without a warning.
+        with suppress(DataError):
+            result._curve({})
     column.facts["Bins"] = result._bins_facts()["Bins"]
     return TableColumn(
         column.estimates.iloc[0 if show_bins else result._fit.basis.size :], column.facts

@@ -15,7 +15,7 @@ from binsmodels.estimators.estimator import Estimator, Fit
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.request import BinsRequest
-from binsmodels.inference.fits import CurveFits, note_fallbacks
+from binsmodels.inference.fits import CurveFits, note_binning, note_fallbacks
 from binsmodels.inference.surface import SurfaceFits, fit_bilinear
 from binsmodels.models.specification import Specification
 from binsmodels.results.bins import BinsResults
@@ -77,7 +77,8 @@ def fit_curve(
 
     # Notes come last, so that a model that cannot be fitted gives only its error.
     note_fallbacks(main, notes)
-    notes.add_all([*binning.notes, *cautions])
+    note_binning(binning, notes)
+    notes.add_all(cautions)
     check_controls(main, regression, encoding, notes)
     return CurveFits(
         main=main,
@@ -121,13 +122,15 @@ def fit_heat_map(
     )
     cautions = estimator.check(sample)
     pilot = partial(fit_bilinear, regression, second, estimator)
-    most = policy.most_bins(estimator.events(sample))
-    cells, remarks = choose_cells((regression, second), requests, pilot, most)
+    most = policy.most_cells(estimator.events(sample))
+    cells, binnings = choose_cells((regression, second), requests, pilot, most)
     cells = policy.merge_thin_cells(sample, cells, requests)
     main = regression.fit_supported(estimator, TensorBasis(cells, (0, 0)), None)
 
     note_fallbacks(main, notes)
-    notes.add_all([*remarks, *cautions])
+    for binning in binnings:
+        note_binning(binning, notes)
+    notes.add_all(cautions)
     check_controls(main, regression, encoding, notes)
     return SurfaceFits(
         main=main,

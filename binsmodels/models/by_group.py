@@ -20,7 +20,7 @@ from binsmodels.estimators.regression import Regression
 from binsmodels.estimators.saturation import saturated_pieces
 from binsmodels.formula.encoding import Groups
 from binsmodels.formula.request import BinsRequest
-from binsmodels.inference.fits import CurveFits, note_fallbacks
+from binsmodels.inference.fits import CurveFits, note_binning, note_fallbacks
 from binsmodels.inference.shared_controls import GroupFits, JointRegression
 from binsmodels.models.build import (
     check_controls,
@@ -243,7 +243,7 @@ class _GroupCurves:
             position, own_notes = list(members).index(code), notes[code]
             main = joint.fit(position, main_basis(request, binnings[code]), partitions)
             note_fallbacks(main, own_notes)
-            own_notes.add_all(binnings[code].notes)
+            note_binning(binnings[code], own_notes)
             # What is true of the joint fit is said once, and not for each of its groups.
             self.notes.add_all(cautions)
             check_controls(main, joint.pooled, self.data.encoding, self.notes)

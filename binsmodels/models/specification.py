@@ -118,14 +118,15 @@ class Specification:
 
     def with_ties_found(self, request: BinsRequest, sample: Sample) -> BinsRequest:
         """Decide once, for all groups, whether x is discrete and where its mass points are."""
-        is_discrete = request.nbins == "distinct"
-        if request.nbins is None and request.knots is None:
-            is_discrete = self.policy.is_discrete(sample)
-        masses = () if is_discrete or request.is_ordinal else self.policy.mass_points(sample)
-        isolates_masses = bool(masses) and request.is_open
-        return replace(
-            request, is_discrete=is_discrete, masses=masses, isolates_masses=isolates_masses
-        )
+        is_default = request.nbins is None and request.knots is None
+        if request.is_ordinal:
+            return replace(request, is_discrete=request.nbins == "distinct")
+        if request.nbins == "distinct" or (is_default and self.policy.is_discrete(sample)):
+            may_be_continuous = self.policy.may_treat_as_continuous(sample)
+            is_discrete = not (may_be_continuous and request.degree > 0)
+            return replace(request, is_discrete=is_discrete, may_be_continuous=may_be_continuous)
+        masses = self.policy.mass_points(sample)
+        return replace(request, masses=masses, isolates_masses=bool(masses) and request.is_open)
 
     def bin_rule(self, regression: Regression, estimator: Estimator) -> BinRule:
         return partial(

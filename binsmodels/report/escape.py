@@ -26,7 +26,7 @@ class Latex(str):
     Examples
     --------
     >>> import binsmodels as bm
-    >>> res = bm.ols("nettfa ~ bins(inc, 5) + age", bm.datasets.load("savings")).fit()
+    >>> res = bm.ols("nettfa ~ bins(inc) + age", bm.datasets.load("savings")).fit()
     >>> r"$\gamma$" in bm.summary_col([res], rename={"age": bm.Latex(r"$\gamma$")}).as_latex()
     True
     """

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -14,14 +14,14 @@ from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.design.blocks import Block
 from binsmodels.errors import DataError
-from binsmodels.estimators.estimator import Fit
 from binsmodels.frames.frame import Frame, lazy_table
 from binsmodels.inference.control_rows import ControlRows
+from binsmodels.inference.curve import Curve
 from binsmodels.inference.fits import Fits
 from binsmodels.inference.response import response
 from binsmodels.inference.wald import WaldTable
 from binsmodels.report.summary_tables import facts_table
-from binsmodels.report.tables import Summary
+from binsmodels.report.tables import Summary, Table
 from binsmodels.results import describe
 from binsmodels.results.coefficients import BinCoefficients
 from binsmodels.results.domain import Domain
@@ -67,12 +67,17 @@ class Results(RegressionResults, ABC):
         )
 
     def get_margeff(
-        self, at: str = "overall", method: str = "dydx", *, dummy: bool = False
+        self,
+        at: str = "overall",
+        method: str = "dydx",
+        *,
+        dummy: bool = False,
+        bias_correction: int | None = None,
     ) -> MarginalEffects:
         """The average effect of x and of each control on the response.
 
-        The slope in x is that of the model's own spline, or for steps that of their linear refit. A
-        discrete x and a heat map have none.
+        They come from the smooth fit behind the band. A heat map has no slope in x, and neither has
+        an x with under a dozen values.
 
         Parameters
         ----------
@@ -82,6 +87,9 @@ class Results(RegressionResults, ABC):
             The derivative of the response. Elasticities are not available.
         dummy : bool, default False
             For a control that is 0 or 1, and a level of a factor, give the change from 0 to 1.
+        bias_correction : int, optional
+            With 1, which is the default under ``inference="asymptotic"``, the effects are those of
+            the model's own fit, and for steps the slope in x is that of their linear refit.
 
         Returns
         -------
@@ -89,11 +97,11 @@ class Results(RegressionResults, ABC):
             The effects, with standard errors by the delta method.
         """
         return marginal_effects(
-            self._fits, self._data.encoding, self._sloped_fit(), at, method, dummy
+            self._fits, self._data.encoding, self._margins_curve(bias_correction), at, method, dummy
         )
 
-    def _sloped_fit(self) -> Fit | None:
-        """A fit from which the average slope in x can be read."""
+    def _margins_curve(self, bias_correction: int | None) -> Curve | None:
+        """The curve from which the average slope in x is read, if x has one."""
         return None
 
     # Values for each row
@@ -241,9 +249,9 @@ class Results(RegressionResults, ABC):
             It prints as text, shows as HTML in a notebook, and exports to other formats.
         """
         lead, facts = self._lead(check_alpha(alpha)), self._facts()
-        tables = [facts_table(facts | {"Inference": self.inference} | self._bins_facts())]
+        tables = [facts_table(facts | self._inference_facts() | self._bins_facts())]
         names, unlisted = self._listed(check_flag("show_bins", show_bins))
-        tables += [self._coefficient_table(alpha, names)] if names else []
+        tables += self._coefficient_tables(alpha, names) if names else []
         notes = describe.conventions(self._fits, self._data) + self._bins_remarks()
         return Summary("Binned scatter regression", tables, [unlisted, *notes, *self.notes], lead)
 
@@ -262,6 +270,14 @@ class Results(RegressionResults, ABC):
             shown,
             f"show_bins=True also lists the coefficients of {' and '.join(['the bins', *long])}.",
         )
+
+    def _coefficient_tables(
+        self, alpha: float, names: Sequence[str], title: str = ""
+    ) -> list[Table]:
+        return [self._coefficient_table(alpha, names, title)]
+
+    def _inference_facts(self) -> dict[str, str]:
+        return {"Inference": self.inference}
 
     @abstractmethod
     def _lead(self, alpha: float) -> str:

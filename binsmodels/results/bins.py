@@ -1,7 +1,9 @@
 """The result of a binned scatter regression: its dots, bands, tests and plot."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -12,7 +14,6 @@ from binsmodels.common.checks import check_alpha, check_choice
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Grid, Limits, Null, Seed
 from binsmodels.errors import DataError, listed
-from binsmodels.estimators.estimator import Fit
 from binsmodels.formula.request import SELECTORS
 from binsmodels.inference.band import Band, uniform_band
 from binsmodels.inference.curve import Curve
@@ -22,7 +23,8 @@ from binsmodels.inference.regression_function import CurveArguments, CurveOption
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
 from binsmodels.inference.wald import Contrast
 from binsmodels.report.figure_options import Layers
-from binsmodels.report.formats import count
+from binsmodels.report.formats import count, fixed
+from binsmodels.report.tables import Table
 from binsmodels.results import curve_tests
 from binsmodels.results.arguments import PlotArguments
 from binsmodels.results.base import Results
@@ -32,6 +34,7 @@ from binsmodels.results.fitted_model import BinnedModel
 from binsmodels.results.layers import curve_arguments, curve_layers
 from binsmodels.results.nulls import POLYNOMIALS
 from binsmodels.results.parametric_results import ParametricResults
+from binsmodels.results.robust_results import RobustResults
 from binsmodels.results.sensitivity import BinsSensitivity, bins_sensitivity
 from binsmodels.results.shaped import ShapedCurve, shaped_curve
 from binsmodels.results.words import curve_lead, y_words
@@ -48,19 +51,20 @@ class BinsResults(Results):
     """A fitted binned scatter regression.
 
     It is made by `BinsModel.fit`. The methods that describe the curve share the *curve arguments*
-    `deriv`, `scale`, `at`, `reference`, `degree`, `smoothness`, `bias_correction` and `min_count`.
+    `deriv`, `scale`, `at`, `reference`, `degree`, `smoothness`, `bias_correction`, `df` and
+    `min_count`.
 
     Examples
     --------
     >>> import binsmodels as bm
-    >>> res = bm.ols("nettfa ~ bins(inc, 5) + age", bm.datasets.load("savings")).fit()
+    >>> res = bm.ols("nettfa ~ bins(inc, 5)", bm.datasets.load("savings")).fit()
     >>> res.dots()[["x", "estimate", "lower", "upper"]].round(1)
           x  estimate  lower  upper
-    0  15.1       3.5    1.9    4.3
-    1  23.9       6.4    5.2    7.8
-    2  33.4      11.2   10.1   13.1
-    3  46.3      20.4   17.8   22.1
-    4  77.6      54.0   43.6   58.4
+    0  15.1       2.3    0.1    5.0
+    1  23.9       5.7    3.1   10.9
+    2  33.4      10.8    6.1   19.3
+    3  46.3      20.6   12.7   23.9
+    4  77.6      56.0   43.0   70.5
     """
 
     _fits: CurveFits
@@ -80,7 +84,7 @@ class BinsResults(Results):
         point = self._controls_at(arguments.get("at", "mean")) if point is None else point
         point = self._domain.on_own_levels(point, self._fits.notes)
         held = self._control_rows(arguments.get("at"))
-        curve = Curve.of(self._fits, options, point, self._data.encoding.y_shift, **held)
+        curve = Curve.of(self._fits, options, point, self._data.encoding, **held)
         if options.reference is None:
             return curve
         if np.ndim(options.reference) > 0:
@@ -93,6 +97,10 @@ class BinsResults(Results):
 
     def _controls_at(self, at: Any) -> Floats:
         return self._point_at(at, self._own_group)
+
+    def _is_discrete(self, arguments: CurveArguments) -> bool:
+        """Whether x is discrete, and these curve arguments do not make it continuous."""
+        return self._fits.discrete and self._curve(arguments).fits.discrete
 
     # The bins
 
@@ -125,6 +133,12 @@ class BinsResults(Results):
     def bin_of_rows(self) -> pd.Series:
         """The bin of each row used, numbered as in `dots`, with the data's index and order."""
         return bins_by_row(self._data, [self._fits])
+
+    @cached_property
+    def robust(self) -> RobustResults:
+        """The coefficients of the controls beside the smooth curve, free of the steps' bias."""
+        fits = replace(self._fits, main=self._curve({}).inference_fit)
+        return RobustResults(self.model, fits, self._data)
 
     def select_bins(
         self,
@@ -430,7 +444,7 @@ class BinsResults(Results):
             )
         if order:
             curve["reference"] = None
-            curve["deriv"] = 0 if self._fits.discrete else order
+            curve["deriv"] = 0 if self._is_discrete(curve) else order
         return curve_tests.shape_test(
             self._curve(curve),
             self._data,
@@ -469,7 +483,7 @@ class BinsResults(Results):
         )
         # A discrete x may have too few values to tell a form or a shape from any other curve.
         nvalues = np.inf
-        if self._fits.discrete:
+        if self._is_discrete(curve):
             nvalues = len(curve_grid(self._curve({}), grid, self._axis, xlim))
         forms = [name for name, degree in POLYNOMIALS.items() if degree + 1 < nvalues]
         shapes = [name for name, (order, _) in curve_tests.SHAPES.items() if 0 < order < nvalues]
@@ -496,8 +510,10 @@ class BinsResults(Results):
         Contrast
             The difference, with its standard error and p-value.
         """
-        curve.setdefault("bias_correction", 0)
-        return curve_tests.bin_contrast(self._curve(curve), a, b)
+        wanted = self._curve(curve)
+        if curve.get("bias_correction") is None and curve.get("df") is None:
+            wanted = wanted.without_correction()
+        return curve_tests.bin_contrast(wanted, a, b)
 
     # Display
 
@@ -530,10 +546,32 @@ class BinsResults(Results):
 
         return curve_layers(curve, self._data, options, annotation)
 
-    def _sloped_fit(self) -> Fit | None:
-        if self._fits.discrete:
-            return None
-        return self._fit if self.degree else self._curve({}).inference_fit
+    def _margins_curve(self, bias_correction: int | None) -> Curve | None:
+        fits, arguments = self._fits, {"bias_correction": bias_correction}
+        if not fits.discrete:
+            return self._curve(arguments)
+        has_slope = fits.request.may_be_continuous and bias_correction is None
+        return self._curve({"deriv": 1}) if has_slope else None
+
+    def _coefficient_tables(
+        self, alpha: float, names: Sequence[str], title: str = ""
+    ) -> list[Table]:
+        controls = [
+            name for name in names if name in self._coefficients.names[self._fit.basis.size :]
+        ]
+        if not controls or self._curve({}).controls_from is None:
+            return super()._coefficient_tables(alpha, names, title)
+        prefix = f"{title}, " if title else ""
+        return [
+            self._coefficient_table(alpha, names, f"{prefix}on the bins"),
+            self.robust._coefficient_table(alpha, controls, f"{prefix}robust"),
+        ]
+
+    def _keep_what_needs_rows(self) -> None:
+        super()._keep_what_needs_rows()
+        with suppress(DataError):
+            self.robust.model = self.robust.model.without_data()
+            self.robust.summary()
 
     def _lead(self, alpha: float) -> str:
         return curve_lead(self._curve({}), self._data, alpha)
@@ -554,8 +592,17 @@ class BinsResults(Results):
             + " (chosen)" * request.selects_degree,
         }
 
+    def _inference_facts(self) -> dict[str, str]:
+        smoother = self._curve({}).smoother
+        return super()._inference_facts() | (
+            {} if smoother is None else {"Df of the band": fixed(smoother.df, 1)}
+        )
+
     def _bins_remarks(self) -> list[str]:
         partition, label = self._fits.partition, self._axis.label
+        if self._fits.request.may_be_continuous and not self._fits.discrete:
+            nvalues = self._fits.sample.ndistinct
+            return [f"{label} has {nvalues:,} values, and its degree treats it as continuous."]
         if masses := self._fits.request.masses:
             values = listed(map(self._axis.show, masses))
             return [f"{label} has a mass point at {values}, where the curve is free to jump."]

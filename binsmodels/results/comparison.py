@@ -1,7 +1,6 @@
 """Compare the curves of two results."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
@@ -246,7 +245,9 @@ class Comparison:
             curves, x = self._curves, self._points(1)
             contrasts = np.eye(len(x))
         else:
-            curves, basis = on_common_bins(self._curves)
+            curves, basis = on_common_bins(
+                (self._curves[0].with_refit_on_bins(), self._curves[1].with_refit_on_bins())
+            )
             x = basis.partition.grid(basis.order + 1)
             contrasts = np.linalg.pinv(basis.design(x).to_csr().toarray())
         estimates = difference(curves, x, self._covariances_of(curves))
@@ -340,9 +341,7 @@ class Comparison:
     ) -> pd.DataFrame | None:
         if ci != "mean":
             return dots if ci else None
-        one, other = (
-            replace(c, options=replace(c.options, bias_correction=0)) for c in self._curves
-        )
+        one, other = (c.without_correction() for c in self._curves)
         plain = Comparison((one, other), self._data, self.labels, self._is_joint, self._defaults)
         return in_axis_numbers(plain.dots(alpha=alpha), self._axis)
 

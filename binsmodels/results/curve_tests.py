@@ -113,7 +113,7 @@ def _slopes_and_jumps(curve: Curve, x: Floats, limits: tuple[float, float]) -> E
     Their signs are those of the outcome's own, so they are all that monotonicity is about.
     """
     slopes, fit = curve.on_link_scale().estimates(x), curve.inference_fit
-    partition, coefficients = fit.basis.partition, fit.spline_coefficients
+    partition, coefficients = fit.basis.partition, curve.inference_curve.coefficients
     knots = np.flatnonzero(partition.is_jump)
     before, after = partition.edges[1, knots], partition.edges[0, knots + 1]
 

@@ -24,7 +24,7 @@ from binsmodels.errors import (
 from binsmodels.estimators.quantile import quantile_label
 from binsmodels.frames.decimals import as_in_single_column
 from binsmodels.inference.hypothesis import holm
-from binsmodels.report.formats import count, number
+from binsmodels.report.formats import count, fixed, number
 from binsmodels.report.summary_tables import facts_table
 from binsmodels.report.tables import Summary, Table
 from binsmodels.results import describe
@@ -34,6 +34,7 @@ from binsmodels.results.comparison import Comparison, compare
 from binsmodels.results.dot_tables import bins_by_row, dots_frame, stacked_frames
 from binsmodels.results.layers import curve_arguments
 from binsmodels.results.parametric_results import ParametricResults
+from binsmodels.results.robust_results import RobustResults
 from binsmodels.results.words import y_words
 
 if TYPE_CHECKING:
@@ -99,7 +100,7 @@ class GroupedResults(Mapping[Any, BinsResults]):
 
     @property
     def notes(self) -> list[str]:
-        """The fallbacks taken so far, each of which also gave a warning."""
+        """The fallbacks taken so far. Those that put a result in doubt also gave a warning."""
         own = [result._fits.notes for result in self.values()]
         return self._notes.messages + [n.prefix + message for n in own for message in n.messages]
 
@@ -109,6 +110,11 @@ class GroupedResults(Mapping[Any, BinsResults]):
         if self._has_quantiles:
             raise AttributeError("Each quantile has its own bins. Write res[label].bin_of_rows.")
         return bins_by_row(self._first._data, [result._fits for result in self.values()])
+
+    @property
+    def robust(self) -> dict[Any, RobustResults]:
+        """`BinsResults.robust` for each curve. It goes into `summary_col` as it is."""
+        return {label: result.robust for label, result in self.items()}
 
     def fit_parametric(self, null: Null = "linear") -> dict[Any, ParametricResults]:
         """`BinsResults.fit_parametric` for each curve.
@@ -214,16 +220,28 @@ class GroupedResults(Mapping[Any, BinsResults]):
             "Inference": first.inference,
         }
         coefficients, remark = self._coefficient_tables(check_alpha(alpha), is_whole)
+        curves = self._curves_table()
         notes = [remark, *describe.conventions(first._fits, first._data), *self.notes]
-        tables = [facts_table(facts), self._curves_table(), *coefficients]
+        tables = [facts_table(facts), curves, *coefficients]
         return Summary("Binned scatter regressions", tables, notes)
 
     def _curves_table(self) -> Table:
-        rows = []
-        for label, result in self.items():
-            dots = dots_frame(result._curve({}), result._axis, None)["estimate"].iloc[[0, -1]]
-            rows.append([str(label), count(result.nobs), count(result.nbins), *map(number, dots)])
-        return Table(rows, [self.name, "observations", "bins", "first dot", "last dot"])
+        rows, header = [], [self.name, "observations", "bins", "first dot", "last dot"]
+        curves = [result._curve({}) for result in self.values()]
+        has_df = any(curve.smoother for curve in curves)
+        for (label, result), curve in zip(self.items(), curves, strict=True):
+            dots = dots_frame(curve, result._axis, None)["estimate"].iloc[[0, -1]]
+            df = "" if curve.smoother is None else fixed(curve.smoother.df, 1)
+            rows.append(
+                [
+                    str(label),
+                    count(result.nobs),
+                    count(result.nbins),
+                    *map(number, dots),
+                    *[df] * has_df,
+                ]
+            )
+        return Table(rows, header + ["df of the band"] * has_df)
 
     def _coefficient_tables(self, alpha: float, show_bins: bool) -> tuple[list[Table], str]:
         """The coefficients of each curve if they are few enough, and a note on the others."""
@@ -238,7 +256,10 @@ class GroupedResults(Mapping[Any, BinsResults]):
                 "show_bins=True lists the coefficients, and bm.summary_col those of the controls.",
             )
         return [
-            listed[t]._coefficient_table(alpha, own, t) for t, own in names.items() if own
+            table
+            for title, own in names.items()
+            if own
+            for table in listed[title]._coefficient_tables(alpha, own, title)
         ], remark
 
     def plot(self, ax: "Axes | None" = None, **options: Unpack[PlotArguments]) -> "Axes":

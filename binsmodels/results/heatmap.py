@@ -64,7 +64,8 @@ class HeatMapResults(Results):
             raise ValueError(
                 f"A heat map takes at, scale and bias_correction, but not {', '.join(others)}."
             )
-        check_whole("bias_correction, in a heat map,", arguments.get("bias_correction", 1), 0, 1)
+        if (correction := arguments.get("bias_correction")) is not None:
+            check_whole("bias_correction, in a heat map,", correction, 0, 1)
         wanted, point = (
             CurveOptions.of(arguments),
             self._point_at(arguments.get("at", "mean"), self._own_group),

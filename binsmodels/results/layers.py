@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -101,7 +100,7 @@ def _lines(options: PlotArguments) -> tuple[Any, Null | None]:
 
 def _intervals(curve: Curve, ci: bool | str, alpha: float) -> pd.DataFrame | None:
     if ci == "mean":
-        curve = replace(curve, options=replace(curve.options, bias_correction=0))
+        curve = curve.without_correction()
     return dots_frame(curve, _NUMBERS, alpha) if ci else None
 
 
@@ -116,7 +115,7 @@ def _parametric(curve: Curve, data: FitData, null: Null) -> pd.DataFrame:
     low, high = curve.support
     # Points that follow the bins keep the line smooth where x has a long tail, and on a log scale.
     x = np.union1d(np.linspace(low, high, _LINE_POINTS), curve.partition.grid(5).clip(low, high))
-    return _frame(x, null_values(data, curve, null, x)[0])
+    return _frame(x, null_values(data, curve, null, x, is_tested=False)[0])
 
 
 def _parametric_name(null: Null | None) -> str:

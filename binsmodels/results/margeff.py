@@ -10,9 +10,10 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_choice, check_flag
 from binsmodels.common.docstrings import documented
+from binsmodels.common.tuning import BIAS_ALLOWANCE
 from binsmodels.covariance.calibration import CovariancePair
-from binsmodels.estimators.estimator import Fit
 from binsmodels.formula.encoding import Encoding
+from binsmodels.inference.curve import Curve
 from binsmodels.inference.fits import Fits
 from binsmodels.inference.margins import DenseColumn, Dummy, Level, Margins
 from binsmodels.inference.wald import Contrast
@@ -88,37 +89,51 @@ class MarginalEffects:
 
 
 def marginal_effects(
-    fits: Fits, encoding: Encoding, sloped: Fit | None, at: Any, method: Any, dummy: Any
+    fits: Fits, encoding: Encoding, curve: Curve | None, at: Any, method: Any, dummy: Any
 ) -> MarginalEffects:
-    """Those of the controls in the main fit, and that of x in a `sloped` one if there is any."""
+    """The effects of the controls, and that of x if there is a curve with a slope."""
     check_choice("method", method, ("dydx",))
     is_at_mean = check_choice("at", at, ("overall", "mean")) == "mean"
-    margins = Margins(fits.sample, fits.main, fits.estimator.link, encoding.y_shift, is_at_mean)
-    names = [encoding.columns.names[column] for column in fits.main.kept]
+    smooth = None if curve is None else curve.smooth
+    # A bin for each value of x leaves no slope for the controls to take up.
+    fit = fits.main if smooth is None or fits.main.basis.partition.discrete else smooth.fit
+    margins = Margins(fits.sample, fit, fits.estimator.link, encoding.y_shift, is_at_mean)
+    names = [encoding.columns.names[column] for column in fit.kept]
     values, gradients = _of_controls(margins, encoding, check_flag("dummy", dummy))
     # The controls' errors are the model's own, as those of their coefficients are.
-    source, whole = fits.covariances, fits.main.whole
-    plain = CovariancePair(source.sandwich(whole))
-    variances = source.of_combinations(plain, whole, gradients).sandwich.diagonal()
-    notes = []
-    if sloped is not None:
-        value, gradient = replace(margins, fit=sloped).of_x()
-        pair = fits.policy.covariances(source, sloped.whole)
-        both = source.of_combinations(pair, sloped.whole, gradient[:, None])
-        names, values = [encoding.axis.label, *names], np.r_[value, values]
-        variances = np.r_[max(both.sandwich.item(), both.stable.item()), variances]
-        if sloped.basis.partition.masses:
-            notes.append(
-                f"The slope in {names[0]} leaves out its mass points, and any jump at them."
-            )
+    plain = CovariancePair(fits.covariances.sandwich(fit.whole))
+    variances = fits.covariances.of_combinations(plain, fit.whole, gradients).sandwich.diagonal()
+    x, notes = encoding.axis.label, []
+    if curve is not None:
+        value, variance = _of_x(margins, curve)
+        names, values, variances = [x, *names], np.r_[value, values], np.r_[variance, variances]
+        if curve.masses:
+            notes.append(f"The slope in {x} leaves out its mass points, and any jump at them.")
+        if curve.fits is not fits:
+            notes.append(f"For its slope, {x} is treated as continuous.")
     elif len(encoding.axes) == 1:
-        x = encoding.axis.label
         notes.append(f"{x} is discrete. For its slope, give it a number of bins: bins({x}, 5).")
     if not names:
         raise ValueError("There is no control, and x has no slope. See dots() and compare_bins().")
     effects = Contrast(values, np.sqrt(variances.clip(0)), fits.distribution, names)
     facts = {"Dep. variable": encoding.formula.y_name, "Method": method, "At": at}
     return MarginalEffects(effects, facts, notes)
+
+
+def _of_x(margins: Margins, curve: Curve) -> tuple[float, float]:
+    """The average slope in x, and its variance."""
+    fits, smoother, bias = curve.fits, curve.smoother, 0.0
+    fit = curve.fit if smoother is None and curve.spline.degree else curve.inference_fit
+    own, coefficients = fit.own_columns, fit.coefficients.copy()
+    if smoother is not None:
+        coefficients[own] = smoother(coefficients[own])
+    value, gradient = replace(margins, fit=replace(fit, coefficients=coefficients)).of_x()
+    if smoother is not None:
+        bias = BIAS_ALLOWANCE * float(gradient[own] @ smoother.bias @ gradient[own])
+        gradient[own] = gradient[own] @ smoother.matrix
+    pair = fits.policy.covariances(fits.covariances, fit.whole)
+    pair = fits.covariances.of_combinations(pair, fit.whole, gradient[:, None])
+    return value, max(pair.sandwich.item(), pair.stable.item()) + bias
 
 
 def _of_controls(

@@ -15,7 +15,7 @@ from binsmodels.formula.scope import caller_namespace
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import all_finite
 from binsmodels.inference.curve import Curve
-from binsmodels.inference.parametric import Polynomials, derivative, fitted_null
+from binsmodels.inference.parametric import Polynomials, derivative, parametric_values
 from binsmodels.sample.data import FitData
 from binsmodels.sample.sample import Sample
 from binsmodels.sample.survey import NOT_BY_PARTS
@@ -23,14 +23,22 @@ from binsmodels.sample.survey import NOT_BY_PARTS
 POLYNOMIALS = {"constant": 0, "linear": 1, "quadratic": 2, "cubic": 3}
 
 
-def null_values(data: FitData, curve: Curve, null: Any, x: Floats) -> tuple[Floats, str]:
-    """The curve under a null, and the null in words."""
+def null_values(
+    data: FitData, curve: Curve, null: Any, x: Floats, is_tested: bool = True
+) -> tuple[Floats, str]:
+    """The curve under a null, and the null in words.
+
+    One that is only drawn is the regression of `fit_parametric`.
+    """
     if callable(null):
         function = partial(function_values, data.encoding.axis, null)
         values = partial(derivative, function, order=curve.options.deriv, support=curve.support)
         return curve.relative(values, x), "the given function"
-    functions, words = null_functions(data, curve.fits.sample, null)
-    return curve.relative(partial(fitted_null, curve, functions), x), words
+    fits, (functions, words) = curve.fits, null_functions(data, curve.fits.sample, null)
+    fit = (
+        fits.null_fit(functions, curve.inference_fit) if is_tested else fits.function_fit(functions)
+    )
+    return curve.relative(partial(parametric_values, curve, fit), x), words
 
 
 def null_functions(

@@ -91,6 +91,7 @@ class ParametricResults(RegressionResults):
 def _fit_functions(wider: FunctionRegression, binned: CurveFits) -> Fits:
     """Fit the functions of x with the estimator and the covariance of a binned fit."""
     fit, notes = wider.fit(binned.estimator), Notes(binned.notes.prefix)
+    fit = binned.policy.with_local_density(binned.estimator, wider.regression.sample, fit)
     note_failure("The parametric fit", fit.failure, notes)
     notes.add_all(fit.notes)
     cache = Cache(binned.cache.show_progress)
@@ -112,11 +113,16 @@ class _FunctionCoefficients(Coefficients):
 
     def __init__(self, fits: Fits, wider: FunctionRegression, encoding: Encoding) -> None:
         fit, count = fits.main, len(wider.means)
-        own, controls = fit.kept[fit.kept < count], fit.kept[fit.kept >= count] - count
+        own, controls = (
+            fit.kept[fit.kept < count],
+            fit.kept[fit.kept >= wider.nadded] - wider.nadded,
+        )
         if encoding.centring.loses(controls):
             raise DataError("A control is collinear with these functions of x. Remove it.")
         fitted = np.eye(len(fit.bread.free))
-        slopes, others = np.split(fitted[fit.basis.size :], [len(own)])
+        slopes, _, others = np.split(
+            fitted[fit.basis.size :], [len(own), len(fit.kept) - len(controls)]
+        )
         names, recipes = _in_own_units(wider, own, encoding.axis.label)
         shift, *of_functions = recipes @ slopes
         intercept = fitted[wider.constant_column] + shift - wider.means[own] @ slopes
@@ -126,9 +132,11 @@ class _FunctionCoefficients(Coefficients):
         )
         self._fits, self._y_shift, self.function_names = fits, encoding.y_shift, names
         self.names = ["Intercept", *names, *(encoding.columns.names[k] for k in controls)]
-        if dropped := sorted({*wider.regression.candidates} - {*fit.kept}):
+        if dropped := sorted(
+            {*wider.regression.candidates} - {*fit.kept, *range(count, wider.nadded)}
+        ):
             every = [
-                *_in_own_units(wider, np.arange(count), encoding.axis.label)[0],
+                *_in_own_units(wider, np.arange(count), encoding.axis.label)[0] * wider.basis.size,
                 *encoding.columns.names,
             ]
             fits.notes.add(collinear_note([every[k] for k in dropped], "earlier terms"))

@@ -287,7 +287,7 @@ class RegressionResults:
 
     @property
     def notes(self) -> list[str]:
-        """The fallbacks taken so far, each of which also gave a warning."""
+        """The fallbacks taken so far. Those that put a result in doubt also gave a warning."""
         return list(self._fits.notes.messages)
 
     # The summary

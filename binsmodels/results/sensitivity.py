@@ -104,14 +104,19 @@ def bins_sensitivity(
 ) -> BinsSensitivity:
     """Fit each number of bins, and simulate the largest t-statistic from their joint covariance."""
     fits, axis = curve.fits, encoding.axis
+    if curve.options.df is not None:
+        raise ValueError(
+            "These bands come from the bins and not from the smooth fit. Leave df out."
+        )
     if fits.discrete:
         raise ValueError(
             f"{axis.label} is discrete, so its bins are not a choice. Give bins() a number of bins."
         )
+    on_bins = curve.with_refit_on_bins()
     if nbins is None:
-        nbins = fits.policy.numbers_of_bins_to_try(lambda: _selected_bins(curve))
-    numbers, deriv = _checked(nbins, curve, grid), curve.options.deriv
-    curves = [curve.on(fits.binning_for(curve.spline, deriv, n).partition) for n in numbers]
+        nbins = fits.policy.numbers_of_bins_to_try(lambda: _selected_bins(on_bins))
+    numbers, deriv = _checked(nbins, on_bins, grid), curve.options.deriv
+    curves = [on_bins.on(fits.binning_for(on_bins.spline, deriv, n).partition) for n in numbers]
     each = [other.estimates(curve_grid(other, grid, axis)) for other in curves]
     process = Process(_stacked(each, joint_stable_covariance(curves)), simulator)
     critical_value = process.critical_value(alpha)

@@ -22,7 +22,6 @@ from binsmodels.estimators.estimator import Estimator, LeastSquares
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.request import BinsRequest
 from binsmodels.sample.sample import Sample
-from binsmodels.sample.statistics import Events
 from binsmodels.selection.default_bins import (
     merged_bins,
     off_masses,
@@ -41,6 +40,9 @@ class Binning:
     partition: Partition
     selection: Selection | None = None
     notes: tuple[str, ...] = ()
+    """Warnings that a result may be wrong."""
+    remarks: tuple[str, ...] = ()
+    """Routine fallbacks, which only the summary mentions."""
 
 
 @dataclass(frozen=True)
@@ -88,12 +90,14 @@ def choose_bins(
     model: BinningModel,
     request: BinsRequest,
     deriv: int,
-    most_bins: Callable[[Events], int],
+    most_bins: Callable[[Sample], int],
     removes_noise: bool,
+    warns_of_fallback: bool,
 ) -> Binning:
     """The bins for a request. Where their number is selected, it is the best for a derivative.
 
-    The last two arguments come from the inference policy, and `Selector` documents them.
+    The last three arguments come from the inference policy. `Selector` documents two of them, and
+    the third is whether the rule of thumb warns when it stands in for the plug-in.
     """
     regression, estimator = model.regression, model.estimator
     if not request.is_open:
@@ -113,13 +117,16 @@ def choose_bins(
         request.smoothness,
         deriv,
         estimator=_pilot_estimator(method, estimator),
-        most_bins=most_bins(estimator.events(continuous.sample)),
+        most_bins=most_bins(continuous.sample),
         removes_noise=removes_noise,
         is_for_response=method == "dpi-response",
     )
-    selection, notes = selector.select(method)
+    selection, fallback = selector.select(method)
     binning = _numbered_bins(regression, continuous, request, selection.nbins)
-    return Binning(binning.partition, selection, (*outlier_notes, *notes, *binning.notes))
+    notes, remarks = (fallback, []) if warns_of_fallback else ([], fallback)
+    return Binning(
+        binning.partition, selection, (*outlier_notes, *notes), (*remarks, *binning.remarks)
+    )
 
 
 def _pilot_estimator(method: str, estimator: Estimator) -> Estimator:
@@ -177,17 +184,17 @@ def _numbered_bins(
     regression: Regression, continuous: Regression, request: BinsRequest, nbins: int
 ) -> Binning:
     """So many bins of the continuous part of a regression's rows, and one for each mass point."""
-    partition, notes = spaced_partition(continuous.sample, nbins, request.spacing), []
+    partition, remarks = spaced_partition(continuous.sample, nbins, request.spacing), []
     if partition.nbins < nbins:
         # A knot halfway from a tied value to the next one leaves an empty bin behind.
         partition = continuous.merged(partition, 1)
-        notes.append(
+        remarks.append(
             f"Knots of {regression.x_name} coincide, so {nbins} bins were merged into "
             f"{partition.nbins}."
         )
     if request.isolates_masses:
         partition = with_masses(regression.sample, partition, request.masses)
-    return Binning(partition, notes=tuple(notes))
+    return Binning(partition, remarks=tuple(remarks))
 
 
 def _given_knots(regression: Regression, request: BinsRequest) -> Binning:
@@ -246,6 +253,8 @@ class CommonBins:
             request = replace(request, nbins=max(1, round(np.mean(numbers))))
         pooled = given_bins(self.pooled, request)
         return [
-            Binning(pooled.partition.covering(*sample.x_range), selection, pooled.notes)
+            replace(
+                pooled, partition=pooled.partition.covering(*sample.x_range), selection=selection
+            )
             for sample, selection in zip(self.samples, selections, strict=True)
         ]

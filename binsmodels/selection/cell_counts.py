@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats
-from binsmodels.common.tuning import ROWS_PER_VALUE
+from binsmodels.common.tuning import ROWS_PER_DOT
 from binsmodels.design.cells import Cells, check_cells
 from binsmodels.design.tensor import TensorBasis
 from binsmodels.estimators.estimator import Fit
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.request import BinsRequest
 from binsmodels.sample.sample import Sample
-from binsmodels.selection.binning import given_bins
+from binsmodels.selection.binning import Binning, given_bins
 from binsmodels.selection.default_bins import merged_bins
 
 _FEWEST_ROWS_PER_CELL = 30
@@ -24,15 +24,15 @@ def choose_cells(
     requests: Sequence[BinsRequest],
     fit_bilinear: Callable[[Cells], Fit[TensorBasis]],
     most_cells: int,
-) -> tuple[Cells, tuple[str, ...]]:
-    """The cells for a request on each variable, and notes on any fallback.
+) -> tuple[Cells, tuple[Binning, Binning]]:
+    """The cells for a request on each variable, and the bins of each with their notes.
 
     Each of `margins` has its own variable as x, and the first is the model's regression.
     """
     sample = margins[0].sample
     is_free = np.array([request.is_open and not request.is_discrete for request in requests])
 
-    def cells_for(numbers: np.ndarray) -> tuple[Cells, tuple[str, ...]]:
+    def cells_for(numbers: np.ndarray) -> tuple[Cells, tuple[Binning, Binning]]:
         first, second = (
             given_bins(margin, replace(request, nbins=int(number)) if free else request)
             for margin, request, free, number in zip(
@@ -40,14 +40,14 @@ def choose_cells(
             )
         )
         check_cells(first.partition.nbins, second.partition.nbins)
-        return Cells.of(sample, (first.partition, second.partition)), first.notes + second.notes
+        return Cells.of(sample, (first.partition, second.partition)), (first, second)
 
-    cells, notes = cells_for(np.full(2, max(3, round(sample.nobs ** (1 / 6)))))
+    cells, binnings = cells_for(np.full(2, max(3, round(sample.nobs ** (1 / 6)))))
     if is_free.any():
-        cells, notes = cells_for(
+        cells, binnings = cells_for(
             _best_numbers(sample, fit_bilinear(cells), cells.shape, is_free, most_cells)
         )
-    return cells, notes
+    return cells, binnings
 
 
 def _best_numbers(
@@ -88,7 +88,7 @@ def merge_thin_cells(sample: Sample, cells: Cells, requests: Sequence[BinsReques
     may_merge = [request.is_open for request in requests]
     axes, table = list(cells.axes), np.zeros(cells.shape)
     table[cells.bins] = cells.sizes
-    while (thinnest := table[table > 0].min()) < ROWS_PER_VALUE:
+    while (thinnest := table[table > 0].min()) < ROWS_PER_DOT:
         choices = [
             (table.take([knot, knot + 1], axis).sum(), axis, knot)
             for cell in np.argwhere(table == thinnest)

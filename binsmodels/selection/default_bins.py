@@ -15,7 +15,7 @@ from binsmodels.common.tuning import (
     MASS_SHARE,
     MOST_SPIKES_INSIDE,
     RARE_EVENTS_SHARE,
-    ROWS_PER_VALUE,
+    ROWS_PER_DOT,
     SPIKE_HEIGHT,
     SPIKE_NEIGHBOURS,
     SPIKE_ROWS_INSIDE,
@@ -25,7 +25,8 @@ from binsmodels.common.tuning import (
     VALUES_FOR_A_SPLINE,
 )
 from binsmodels.design.basis import constant_basis
-from binsmodels.design.partition import Partition, distinct_partition, with_masses
+from binsmodels.design.partition import Partition, distinct_partition, weights_between, with_masses
+from binsmodels.estimators.estimator import Estimator
 from binsmodels.sample.quantiles import weighted_quantiles
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -49,11 +50,22 @@ def most_bins_for_events(events: Events) -> int:
     return max(FEWEST_DOTS, min(allowed, default=MAX_BINS))
 
 
-def merge_weak_bins(sample: Sample, partition: Partition, events: Events) -> Partition:
-    """The bins of a continuous x, with those merged that hold too few events or clusters.
+def most_default_bins(estimator: Estimator, fewest_rows: int, sample: Sample) -> int:
+    """The most bins that can each hold enough rows and events. A picture needs two."""
+    return min(most_bins_for_events(estimator.events(sample)), max(sample.nobs // fewest_rows, 2))
+
+
+def merge_weak_bins(
+    sample: Sample, partition: Partition, events: Events, fewest_rows: int = 1
+) -> Partition:
+    """The bins of a continuous x, with those merged that hold too few rows, events or clusters.
 
     A mass point inside the range cuts a bin in two, and a part under half a bin is merged too.
     """
+    if (sizes := weights_between(sample, partition.knots, counts_rows=True)).min() < fewest_rows:
+        counts = BinCounts(sizes, np.empty((0, len(sizes))), np.empty(0), [], 0)
+        is_small = weak_knots(counts, ~partition.is_jump, fewest_rows, 1, 2 + len(partition.masses))
+        partition = partition.without(is_small)
     has_inner_mass = partition.is_mass[1:-1].any()
     if not (events.limits or sample.nclusters or has_inner_mass):
         return partition
@@ -64,7 +76,9 @@ def merge_weak_bins(sample: Sample, partition: Partition, events: Events) -> Par
     return partition.without(is_weak) if is_weak.any() else partition
 
 
-def merge_rare_values(sample: Sample, values: Partition, events: Events) -> Partition:
+def merge_rare_values(
+    sample: Sample, values: Partition, events: Events, fewest_rows: int = ROWS_PER_DOT
+) -> Partition:
     """A bin for each value of a discrete x, except that a rare value joins a neighbour.
 
     A value that is far from all others stays alone, since their mean x would stand for neither.
@@ -75,7 +89,7 @@ def merge_rare_values(sample: Sample, values: Partition, events: Events) -> Part
     )
     low, high = weighted_quantiles(x, counts.rows, [0.01, 0.99])
     is_near = np.diff(x) <= max(high - low, GAPS_TO_A_FAR_VALUE * np.median(np.diff(x)))
-    is_weak = weak_knots(counts, is_near, ROWS_PER_VALUE, EVENTS_PER_DOT, 2)
+    is_weak = weak_knots(counts, is_near, fewest_rows, EVENTS_PER_DOT, 2)
     return merged_bins(values, is_weak) if is_weak.any() else values
 
 
