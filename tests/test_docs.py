@@ -21,7 +21,7 @@ PAGES = [
 
 
 @pytest.mark.slow
-@expects("Knots of .* coincide", "rule of thumb chose")
+@expects("rule of thumb chose", "bins are too coarse")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -43,16 +43,19 @@ def test_even_weighted_and_custom_spacing():
 
 def test_mass_at_the_minimum_keeps_its_dot_and_joins_the_next_bin_under_a_slope():
     data = simulate().assign(x=lambda d: (d["x"] - d["x"].quantile(0.6)).clip(0))
-    with pytest.warns(bm.BinsWarning, match="10 bins were merged into 5") as caught:
-        result = bm.ols("y ~ bins(x, 10)", data).fit()
-        dots = result.dots()
-    assert len(caught) == 1
-    assert caught[0].filename == __file__
+    result = bm.ols("y ~ bins(x, 10)", data).fit()
+    dots = result.dots()
+    assert result.notes == ["Knots of x coincide, so 10 bins were merged into 5."]
     assert (dots["x"][0], dots["nobs"][0]) == (0, 360)
     assert dots["estimate"][0] == pytest.approx(data["y"][data["x"] == 0].mean())
     assert (dots["se"] > 0).all()
-    with pytest.warns(bm.BinsWarning):
-        assert bm.ols("y ~ bins(x, 10, degree=1)", data).fit().nbins == 4
+    assert bm.ols("y ~ bins(x, 10, degree=1)", data).fit().nbins == 4
+
+
+def test_a_warning_points_at_the_callers_line():
+    with pytest.warns(bm.BinsWarning, match="lie outside the range") as caught:
+        bm.ols("y ~ bins(x, knots=[0.5, 7])", simulate()).fit()
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 def test_empty_bins_merge():
@@ -62,7 +65,6 @@ def test_empty_bins_merge():
     assert result.knots[1:-1].tolist() == [0.2, 0.4, 0.7]
 
 
-@expects("Knots of .* coincide")
 def test_bins_too_thin_for_the_refit_still_get_intervals():
     data = simulate().assign(x=lambda d: (d["x"] * 8).round())
     dots = bm.ols("y ~ bins(x, 7)", data).fit().dots()

@@ -129,7 +129,7 @@ def test_a_robust_fit_that_is_exact_but_for_one_outlier(loss):
 
 
 @pytest.mark.slow
-@expects("Knots of .* coincide", "Some bins had too few distinct x")
+@expects("Some bins had too few distinct x")
 @settings(derandomize=True, deadline=None, max_examples=15)
 @given(
     st.sampled_from([0.05, 0.4, 0.87]),

@@ -169,7 +169,7 @@ def test_limits_of_a_level_are_those_of_the_link_scale():
     [(bm.logit, "event", 0), (bm.probit, "event", 1), (bm.poisson, "count", 0)],
 )
 @pytest.mark.parametrize("region", [(0, 0.2), (0.2, 0.4), (0, 0.4)])
-@expects("always at its limit were merged", "Some bins were empty")
+@expects("bins are too coarse", "always at its limit were merged", "Some bins were empty")
 def test_a_bin_at_its_limit(preset, y, limit, region):
     is_limit = DATA["x"].between(*region)
     data = DATA.assign(y=np.where(is_limit, limit, DATA[y]))

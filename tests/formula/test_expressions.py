@@ -193,6 +193,7 @@ def test_spellings_that_are_refused(typed, message, engine):
         dots(typed, engine=engine)
 
 
+@expects("bins are too coarse")
 def test_a_power_outside_i_warns():
     with pytest.warns(bm.BinsWarning, match=r"Write I\(w\*\*2\)"):
         dots("w + w^2")

@@ -154,6 +154,7 @@ def test_another_frame_goes_by_its_index():
     assert_same(estimates("y ~ bins(x, 4) + I(DATA.w * DATA.v)", other), expected)
 
 
+@expects("bins are too coarse")
 def test_a_labelled_outcome():
     result = bm.logit("owns ~ bins(x, 4) + w", LABELLED).fit()
     assert_same(result.params, bm.logit("event ~ bins(x, 4) + w", LABELLED).fit().params)

@@ -62,7 +62,7 @@ def test_the_error_is_the_larger_of_the_sandwich_and_a_dense_floor():
     at = splines(result.dots()["x"], result.knots, 1) @ inverse @ design.T
     own, floor = (np.sqrt(at**2 @ variances * 600 / 579) for variances in (squares, pooled))
     assert 3 < (own > floor).sum() < 17
-    assert_same(result.dots()["se"], np.maximum(own, floor))
+    assert_same(result.dots(bias_correction=1)["se"], np.maximum(own, floor))
 
 
 def test_a_large_quiet_bin_keeps_its_own_variance():
@@ -142,13 +142,16 @@ def test_a_mass_point_has_its_own_dot_and_the_spline_jumps(value, term):
 
 def test_the_spline_beside_a_mass_point_is_a_fit_of_its_own():
     data = with_mass(0.5)
-    curve = bm.ols("y ~ bins(x, knots=[0.25, 0.75])", data).fit().curve(grid=[0.1, 0.4])
+    curve = (
+        bm.ols("y ~ bins(x, knots=[0.25, 0.75])", data)
+        .fit()
+        .curve(grid=[0.1, 0.4], bias_correction=1)
+    )
     left = data[data["x"] < 0.5]
     alone = bm.ols("y ~ bins(x, knots=[0.25])", left).fit(inference="asymptotic")
     assert_same(curve["center"], alone.curve(grid=[0.1, 0.4])["center"])
 
 
-@expects("Knots of .* coincide")
 def test_given_bins_keep_their_dots():
     model = bm.ols("y ~ bins(x, 12) + w", with_mass(0.5))
     ours, papers = (model.fit(inference=name).dots() for name in ("calibrated", "asymptotic"))
@@ -178,7 +181,7 @@ def test_a_mass_point_of_one_group_alone_is_left_out_with_a_warning():
     assert difference.curve()["x"].min() > 0
 
 
-@expects("Knots of .* coincide", "Some bins had too few distinct x")
+@expects("Some bins had too few distinct x")
 def test_heaps_at_round_numbers_are_no_mass_points():
     rng = np.random.default_rng(0)
     x = 10 * rng.random(5_000)
@@ -255,6 +258,7 @@ def band_of(data, terms="bins(x, 8) + w + C(year)", **options):
     return result.conf_band(draws=200, grid=3).frame[COLUMNS]
 
 
+@expects("bins are too coarse")
 @pytest.mark.slow
 @given(st.integers(0, 999), st.sampled_from([{}, clustered("firm")]))
 def test_recoding_hard_data_changes_nothing(seed, options):
@@ -320,4 +324,5 @@ def test_the_default_numbers_of_bins_lie_around_the_selected_one():
 def test_a_warning_says_where_no_band_can_be_trusted(changes, term, options, message):
     model = bm.ols(f"y ~ bins({term})", simulate(2_000).assign(**changes))
     with pytest.warns(bm.BinsWarning, match=f"cannot be trusted: .*{message}"):
-        model.fit(**options).conf_band(draws=100)
+        # Bins that are given matter only to a band that is made on them.
+        model.fit(**options).conf_band(draws=100, bias_correction=None if term == "x" else 1)

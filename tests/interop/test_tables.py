@@ -157,6 +157,7 @@ def test_importing_loads_no_heavy_package():
     )
 
 
+@expects("bins are too coarse")
 def test_digits_are_decimals():
     result = bm.ols("y ~ bins(x, 3) + I(w * 1e7) + I(v / 1e9)", DATA).fit()
     rows = rows_of(bm.summary_col([result], digits=2, stars=False))

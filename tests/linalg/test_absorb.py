@@ -121,6 +121,7 @@ def test_groups_with_absorbed_effects():
         assert_same(ours, dummies)
 
 
+@expects("bins are too coarse")
 def test_a_bin_collinear_with_absorbed_years_merges():
     data = replication_data("agns")
     controls = "top_corp_lag3 + lreal_gdp_pc + lpopulation_density + rd_credit_lag3"

@@ -46,7 +46,7 @@ def curve(estimator, x, grouping, effects, weights, covariance, deriv, data=DATA
     return result.curve(deriv=deriv, grid=grid)
 
 
-@expects("multi-way covariance had negative", "heavy ties at this quantile")
+@expects("bins are too coarse", "multi-way covariance had negative", "heavy ties at this quantile")
 @pytest.mark.parametrize(
     ("name", "inference", "grouping"),
     [

@@ -12,6 +12,7 @@ from tests.helpers import (
     assert_same,
     clustered,
     dense_design,
+    expects,
     replication_data,
     simulate,
     splines,
@@ -110,6 +111,7 @@ def test_largest_effect_in_size():
     assert found.x > 0.6 > comparison.largest_effect().x
 
 
+@expects("bins are too coarse")
 @pytest.mark.parametrize(("link", "inverse"), [("log", np.exp), ("logit", special.expit)])
 def test_quantile_through_a_link(link, inverse):
     data = DATA.assign(z=inverse(DATA["y"]))

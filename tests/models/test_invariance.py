@@ -44,7 +44,7 @@ def test_recoding(seed, options, x_unit, x_origin, w_unit, w_origin, weight_unit
     assert first.pvalues["w"] == pytest.approx(second.pvalues["w"], rel=1e-6)
 
 
-@expects("multi-way covariance had negative")
+@expects("bins are too coarse", "multi-way covariance had negative")
 @given(SEEDS, COVARIANCES, st.sampled_from([None, "weight"]), st.sampled_from([None, 7]))
 def test_frequency_weights_equal_repeated_rows(seed, options, weights, nbins):
     data, formula = simulate(400, seed), f"y ~ bins(x, {nbins}) + w + C(g)"

@@ -79,6 +79,7 @@ def test_arguments_in_another_order_or_shape(fit):
         )
 
 
+@expects("bins are too coarse")
 @every_model
 def test_column_types(fit):
     expected = fit(DATA)
@@ -102,6 +103,7 @@ def test_numbers_as_text_are_named(fit, name, text):
         fit(DATA.assign(**{name: (DATA[name] * 30).map(text.format)}))
 
 
+@expects("bins are too coarse")
 @every_model
 @pytest.mark.parametrize("name", ["net pay ($)", "C", "bins", "rd", "class", "größe", "np", "w"])
 def test_awkward_names(fit, name):
@@ -224,9 +226,9 @@ def finite_or_refused(call):
 
 
 @expects(
+    "bins are too coarse",
     "always at its limit were merged",
     "Dropped for being constant or collinear",
-    "Knots of .* coincide",
     "Some bins had too few distinct x",
     "Some bins were empty",
     "fitted exactly in some bins",

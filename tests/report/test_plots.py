@@ -86,7 +86,7 @@ def legend_of(ax):
 @pytest.mark.slow
 @pytest.mark.parametrize("nbins", [2, 5, 30])
 @pytest.mark.parametrize("x", ["x", "np.exp(3 * w)", "copies"])
-@expects("Knots of .* coincide", "Some bins had too few distinct x")
+@expects("Some bins had too few distinct x")
 def test_the_dots_fill_three_quarters_of_the_width(x, nbins):
     result = bm.ols(f"y ~ bins({x}, {nbins})", DATA).fit()
     ax, dots = result.plot(draws=50), result.dots()
@@ -97,6 +97,7 @@ def test_the_dots_fill_three_quarters_of_the_width(x, nbins):
     )
 
 
+@expects("bins are too coarse")
 def test_the_note_on_rows_beyond_follows_the_limits():
     ax = TAILED.plot()
     assert [text.get_text() for text in ax.texts] == ["rows beyond, up to 199"]
@@ -203,6 +204,7 @@ def test_every_plot_takes_the_same_words(source, layers):
     ax.figure.canvas.draw()
 
 
+@expects("bins are too coarse")
 def test_the_axes_still_scale_to_what_is_added():
     ax = TAILED.plot()
     ax.plot([400], [900])

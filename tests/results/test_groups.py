@@ -10,7 +10,7 @@ from scipy import linalg, stats
 from statsmodels.stats.multitest import multipletests
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, simulate, splines
+from tests.helpers import assert_same, clustered, expects, simulate, splines
 
 DATA = simulate(3_000).assign(treated=lambda d: d["v"] > 5, event=lambda d: d["y"] > 0.3)
 DATA = DATA.assign(y=DATA["y"] + DATA["treated"] * np.exp(-30 * (DATA["x"] - 0.4) ** 2))
@@ -78,6 +78,7 @@ def test_common_controls_against_statsmodels(options, common_bins):
         assert (test.statistic, test.df_num) == pytest.approx((theirs.statistic * hotelling, 6))
 
 
+@expects("bins are too coarse")
 @pytest.mark.slow
 @pytest.mark.parametrize("preset", [bm.logit, bm.quantreg])
 def test_common_controls_with_other_losses(preset):
@@ -94,13 +95,12 @@ def test_common_controls_with_other_losses(preset):
     assert np.isfinite(grouped.compare(True, False, deriv=1).conf_band().frame).all(axis=None)
 
 
+@expects("bins are too coarse")
 def test_a_null_for_one_group_keeps_the_common_controls():
     grouped = bm.ols("y ~ bins(x, 6):C(treated) + w", DATA).fit()
     treated, curve = DATA["treated"].to_numpy(), grouped[True].curve()
-    steps = splines(DATA["x"], grouped[False].knots) * ~treated[:, None]
-    design = np.column_stack([treated, treated * DATA["x"], DATA["w"], steps])
-    params = sm.OLS(DATA["y"], design).fit().params.to_numpy()
-    null = params[0] + params[1] * curve["x"] + params[2] * DATA["w"].mean()
+    held = DATA["y"] - grouped[True].robust.params["w"] * (DATA["w"] - DATA["w"].mean())
+    null = np.polyval(np.polyfit(DATA["x"][treated], held[treated], 1), curve["x"])
     assert grouped[True].test_spec("linear").statistic == pytest.approx(
         ((curve["center"] - null) / curve["se"]).abs().max()
     )
@@ -201,9 +201,15 @@ def test_a_control_interacted_with_the_group_is_held_at_each_curves_own(controls
     separate = bm.ols("y ~ bins(x, 4) + v", data, by="treated", common_bins=True).fit()
     for at in ("mean", {"v": 9}):
         ours, expected = (
-            result.compare(True, False, at=at).curve() for result in (joint, separate)
+            result.compare(True, False, at=at, bias_correction=1).curve()
+            for result in (joint, separate)
         )
         assert_same(ours[["estimate", "center"]], expected[["estimate", "center"]])
+        # The smoothing follows the floor, whose degrees of freedom differ in a joint fit.
+        ours, expected = (
+            result.compare(True, False, at=at).curve() for result in (joint, separate)
+        )
+        assert ((ours["center"] - expected["center"]).abs() < 0.05 * expected["se"]).all()
 
 
 def test_separate_fits_cannot_pool_their_absorbed_effects():

@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from scipy import special
 
 import binsmodels as bm
-from tests.helpers import assert_same, controls, dense_design, simulate, splines
+from tests.helpers import assert_same, controls, dense_design, expects, simulate, splines
 
 DATA = simulate(1_500).assign(
     event=lambda d: 1.0 * (d["y"] > 0.3),
@@ -76,12 +76,13 @@ def test_average_without_a_link_is_the_curve_at_the_mean():
     assert_same(result.curve(grid=GRID, at="average"), result.curve(grid=GRID))
 
 
+@expects("bins are too coarse")
 def test_groups_are_averaged_over_the_same_rows():
     result = bm.logit("event ~ bins(x, 3) + w", DATA, by="flag").fit()
     averages = [
         [result[flag].predict(DATA.assign(x=x)).mean() for x in GRID] for flag in (1.0, 0.0)
     ]
-    found = result.compare(1.0, 0.0, at="average").curve(grid=GRID)
+    found = result.compare(1.0, 0.0, at="average", bias_correction=1).curve(grid=GRID)
     assert_same(found["estimate"], np.subtract(*averages))
 
 
@@ -179,7 +180,9 @@ def test_marginal_effects_with_absorbed_effects_and_partitions():
 def test_change_to_a_level_is_from_the_base_level():
     result = bm.logit(f"event ~ {TERMS}", DATA).fit()
     west, east = (result.predict(DATA.assign(g=g)).mean() for g in ("west", "east"))
-    assert result.get_margeff(dummy=True).margeff[-1] == pytest.approx(west - east)
+    assert result.get_margeff(dummy=True, bias_correction=1).margeff[-1] == pytest.approx(
+        west - east
+    )
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import binsmodels as bm
-from tests.helpers import assert_same, clustered, dense_design, simulate
+from tests.helpers import assert_same, clustered, dense_design, expects, simulate
 
 RNG = np.random.default_rng(0)
 DATA = simulate(800)
@@ -78,7 +78,7 @@ def test_groups_with_their_own_controls_and_with_common_ones():
     found = bm.ols("y ~ bins(x, 4) + w", DATA, by="g").fit().fit_parametric("linear")
     assert_same(found["west"].params, smf.ols("y ~ x + w", DATA.query("g == 'west'")).fit().params)
     joint = bm.ols("y ~ bins(x, 1):C(event) + w", DATA).fit()[1].fit_parametric("linear")
-    expected = smf.ols("y ~ I(1 - event) + x:event + w", DATA).fit()
+    expected = smf.ols("y ~ I(1 - event) + x:I(1 - event) + x:event + w", DATA).fit()
     assert_same(joint.params, expected.params[["Intercept", "x:event", "w"]])
 
 
@@ -147,6 +147,7 @@ def test_the_bin_of_each_row():
     assert_same(cells.bin_of_rows.value_counts().sort_index(), cells.dots()["nobs"])
 
 
+@expects("bins are too coarse")
 @pytest.mark.slow
 def test_a_summary_fits_a_screen():
     formula = "y ~ bins(x, 60) + w + v + C(g) + C(year) + absorb(firm)"

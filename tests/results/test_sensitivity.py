@@ -10,7 +10,7 @@ from tests.helpers import assert_same, simulate
 def test_the_band_over_numbers_of_bins():
     result = bm.ols("y ~ bins(x, 8) + w", simulate(2_000)).fit()
     alone, many = result.sensitivity(nbins=[8]), result.sensitivity(nbins=range(6, 16))
-    assert_same(alone.frame.drop(columns="nbins"), result.conf_band().frame, 1e-6)
+    assert_same(alone.frame.drop(columns="nbins"), result.conf_band(bias_correction=1).frame, 1e-6)
     assert_same(many.frame.query("nbins == 8")[["center", "se"]], alone.frame[["center", "se"]])
     assert (
         alone.critical_value + 0.1

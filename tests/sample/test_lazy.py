@@ -61,7 +61,7 @@ def numbers(frame):
     return frame.select_dtypes("number")
 
 
-@expects("multi-way covariance had negative")
+@expects("bins are too coarse", "multi-way covariance had negative")
 @pytest.mark.parametrize(
     ("kind", "number"),
     [(kind, 0) for kind in READERS]
@@ -106,13 +106,14 @@ def test_only_the_used_columns_are_read_a_batch_at_a_time(path, kind, monkeypatc
 
 
 @pytest.mark.parametrize(
-    ("formula", "passes"), [("y ~ bins(x, 10) + w + C(g)", 5), ("y ~ bins(x) + w + C(g)", 10)]
+    ("bins", "correction", "passes"), [("x, 10", 1, 5), ("x, 10", None, 10), ("x", None, 10)]
 )
-def test_the_reads_of_least_squares(path, formula, passes, monkeypatch):
+def test_the_reads_of_least_squares(path, bins, correction, passes, monkeypatch):
     ticks = []
     monkeypatch.setattr(progress, "tick", lambda: ticks.append(1))
-    result = bm.ols(formula, pl.scan_parquet(path)).fit()
-    result.dots(), result.conf_band(draws=100)
+    result = bm.ols(f"y ~ bins({bins}) + w + C(g)", pl.scan_parquet(path)).fit()
+    result.dots(bias_correction=correction)
+    result.conf_band(draws=100, bias_correction=correction)
     assert len(ticks) == passes
 
 

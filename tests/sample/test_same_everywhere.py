@@ -62,6 +62,7 @@ def outcome(formula, data, by, clusters, **options):
 
 
 @expects(
+    "bins are too coarse",
     "bins are collinear with the controls",
     "depends on tenths, but is held fixed",
     "Dropped for being constant or collinear",

@@ -75,14 +75,20 @@ def test_rule_of_thumb(spacing):
 @pytest.mark.parametrize(("n", "options"), [(30, {}), (600, clustered("g"))])
 def test_the_rule_of_thumb_stands_in_when_there_is_too_little(n, options):
     with pytest.warns(bm.BinsWarning, match="rule of thumb"):
-        result = bm.ols("y ~ bins(x)", simulate(n)).fit(**options)
+        result = bm.ols("y ~ bins(x)", simulate(n)).fit(**options, inference="asymptotic")
     assert result.selection.method == "rot"
     assert result.nbins == result.selection.nbins_rot
+    # The default band does not rest on the bins of the dots, so there it is only a note.
+    default = bm.ols("y ~ bins(x)", simulate(n)).fit(**options)
+    assert default.selection.method == "rot"
+    assert "rule of thumb" in default.notes[0]
 
 
 def test_bins_are_selected_anew_for_a_derivative_only_if_they_were_selected():
     data = simulate(3000)
     selected, given = (bm.ols(f"y ~ bins(x, {nbins})", data).fit() for nbins in (None, 17))
-    assert len(selected.dots(deriv=1)) == selected.select_bins(deriv=1).nbins < selected.nbins
+    on_bins = selected.dots(deriv=1, bias_correction=1)
+    assert len(on_bins) == selected.select_bins(deriv=1).nbins < selected.nbins
+    assert len(selected.dots(deriv=1)) == selected.nbins
     assert len(selected.dots(degree=3)) == selected.nbins
     assert len(given.dots(deriv=1)) == 17
