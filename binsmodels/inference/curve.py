@@ -6,13 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats
+from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.design.basis import Spline, SplineBasis
 from binsmodels.design.partition import Partition
 from binsmodels.estimators.estimator import Fit
 from binsmodels.formula.encoding import Encoding
 from binsmodels.inference.control_rows import ControlRows
 from binsmodels.inference.fits import CurveFits
-from binsmodels.inference.held_controls import fine_fit_if_bins_bias_controls, with_controls_of
+from binsmodels.inference.held_controls import (
+    fine_fit_if_bins_bias_controls,
+    variance_from_held_controls,
+    with_controls_of,
+)
 from binsmodels.inference.regression_function import CurveOptions, FitAtControls, RegressionFunction
 from binsmodels.inference.response import MAX_RESPONSE_DERIV
 from binsmodels.inference.smooth_fit import FineSpline, SmoothFit, smooth_fit
@@ -39,26 +44,21 @@ class Curve(RegressionFunction[SplineBasis]):
         encoding: Encoding,
         **held: ControlRows,
     ) -> "Curve":
-        """The curve that some options ask of a result."""
+        """The curve that some options ask of a result, with the fit of its dots."""
         options = _with_default_correction(fits, options)
-        is_default = options.bias_correction is None
+        is_smooth = options.bias_correction is None
+        has_given_bins = fits.binning.selection is None and not fits.discrete
         if (
-            is_default
+            is_smooth
+            and options.needs_continuous_x
             and fits.discrete
             and fits.request.may_be_continuous
-            and options.needs_continuous_x
         ):
             fits = fits.as_continuous(replace(options, deriv=0).spline(fits.spline))
-            is_given = False
-        else:
-            is_given = fits.binning.selection is None
         spline, partition = _checked_spline(fits, options, fits.spline), fits.partition
-        if options.deriv and not is_given and options.degree is None and options.smoothness is None:
-            if is_default and smooth_fit(fits, _fine_spline(options), options.df):
-                spline = fits.spline
-            elif fits.binning.selection is not None:
-                partition = fits.binning_for(spline, options.deriv).partition
-        source = fine_fit_if_bins_bias_controls(fits, encoding) if is_default else None
+        if not has_given_bins:
+            spline, partition = _for_derivative(fits, options, spline)
+        source = fine_fit_if_bins_bias_controls(fits, encoding) if is_smooth else None
         fit = _fit_on(fits, partition, spline, options.min_count, source)
         return cls(fits, options, fit, point, encoding.y_shift, spline, source, **held)
 
@@ -95,6 +95,14 @@ class Curve(RegressionFunction[SplineBasis]):
         if self.inference_spline == self.spline:
             return self.fit
         return self.fits.refit(self.partition, self.inference_spline, self.options.min_count)
+
+    @property
+    def covariances_at_point(self) -> CovariancePair:
+        pair = super().covariances_at_point
+        if self.controls_from is None or self.inference_fit is not self.fit:
+            return pair
+        extra = variance_from_held_controls(self.fits, self.fit, self.controls_from, self.point)
+        return pair.map(lambda matrix: matrix + np.pad(extra, (0, len(matrix) - len(extra))))
 
     @property
     def _is_slope_of_smooth_fit(self) -> bool:
@@ -213,6 +221,21 @@ def _with_default_correction(fits: CurveFits, options: CurveOptions) -> CurveOpt
             'bias_correction, and fit without inference="asymptotic".'
         )
     return options
+
+
+def _for_derivative(
+    fits: CurveFits, options: CurveOptions, spline: Spline
+) -> tuple[Spline, Partition]:
+    """The spline and the bins of the dots, where the user left the bins open.
+
+    The smooth fit has every derivative, so beside it the dots keep their own fit. Without it, a
+    derivative needs a spline of its degree, on bins that are selected for it.
+    """
+    if not options.deriv or options.degree is not None or options.smoothness is not None:
+        return spline, fits.partition
+    if options.bias_correction is None and smooth_fit(fits, _fine_spline(options), options.df):
+        return fits.spline, fits.partition
+    return spline, fits.binning_for(spline, options.deriv).partition
 
 
 def _fine_spline(options: CurveOptions) -> FineSpline:

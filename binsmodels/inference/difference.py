@@ -69,11 +69,20 @@ def on_common_bins(curves: Pair) -> tuple[Pair, SplineBasis]:
         common = curve.fits.regression.merged(common, spline.degree + 1)
     first, second = (curve.on(_spliced(curve.partition, common)) for curve in curves)
     deriv = first.options.deriv
-    if deriv == 0 and first.options.reference is None and first.averaged_over is None:
-        # Levels are equal on one scale if they are on the other, and the link's scale is linear.
-        first, second = first.on_link_scale(), second.on_link_scale()
     basis = SplineBasis(common, spline.degree - deriv, max(spline.smoothness - deriv, 0))
-    return (first, second), basis
+    return on_linear_scale((first, second)), basis
+
+
+def on_linear_scale(curves: Pair) -> Pair:
+    """Two levels on the link's scale, where they are equal if they are on the other."""
+    first, second = curves
+    if (
+        first.options.deriv
+        or first.options.reference is not None
+        or first.averaged_over is not None
+    ):
+        return curves
+    return first.on_link_scale(), second.on_link_scale()
 
 
 def _spliced(own: Partition, common: Partition) -> Partition:

@@ -10,8 +10,9 @@ from math import sqrt
 
 import numpy as np
 
+from binsmodels.common.arrays import Floats
 from binsmodels.common.tuning import CONTROL_BIAS
-from binsmodels.covariance.one_fit import curve_covariance
+from binsmodels.covariance.one_fit import clip_negative_eigenvalues, curve_covariance
 from binsmodels.errors import listed
 from binsmodels.estimators.estimator import Fit
 from binsmodels.estimators.regression import with_fixed_controls
@@ -36,7 +37,8 @@ def fine_fit_if_bins_bias_controls(fits: CurveFits, encoding: Encoding) -> Fit |
     fits.shared_notes.add(
         f"The bins are too coarse to separate the curve from {listed(biased)}: the estimates on "
         f"the bins are {max(biased.values()):.1f} standard errors from those beside a smooth "
-        "curve. Report res.robust.params, not res.params. The dots and the plot are corrected."
+        "curve. Report res.robust.params, not res.params. The dots and the plot are corrected, "
+        "but predict() is not."
     )
     return fine
 
@@ -126,3 +128,19 @@ def with_controls_of(fits: CurveFits, fit: Fit, source: Fit) -> Fit:
 
     held = fits.shared_cache.get_or_compute(("held", whole, source), solve)
     return fit.same_part_of(held)
+
+
+def variance_from_held_controls(fits: CurveFits, held: Fit, source: Fit, point: Floats) -> Floats:
+    """What the covariance of corrected dots gains, since the fine fit knows the controls less well.
+
+    The dots move with the controls' coefficients by L = point − B⁻¹C, in the terms of
+    `NormalSystem`. So they gain L(V − V₀)L', for the fine fit's covariance V and the bins' own V₀.
+    """
+    fine, own = (
+        fits.covariances.sandwich(fit.whole)[fit.bread.nbasis :, fit.bread.nbasis :]
+        for fit in (source, fits.main)
+    )
+    loadings = point[held.kept] - held.bread.controls_on_basis[held.own_columns]
+    extra = loadings @ (fine - own) @ loadings.T
+    clipped = clip_negative_eigenvalues(extra)
+    return extra if clipped is None else clipped

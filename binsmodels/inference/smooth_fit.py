@@ -10,6 +10,7 @@ from math import ceil, sqrt
 
 import numpy as np
 
+from binsmodels.common.limits import MAX_JOINT_COEFFICIENTS
 from binsmodels.common.parallel import one_blas_thread
 from binsmodels.common.tuning import (
     FEWEST_SELECTED_BINS,
@@ -94,9 +95,9 @@ def _by_data(fits: CurveFits, spline: FineSpline) -> list[SmoothFit] | None:
     dfs = [_usual_df(fit.basis, number) for fit, number in zip(first, numbers, strict=True)]
     found = _smoothed(fits, first, dfs)
     for _ in range(MOST_DOUBLINGS):
-        numbers = [n * (2 if own.is_rough else 1) for n, own in zip(numbers, found, strict=True)]
         if not any(own.is_rough for own in found):
             break
+        numbers = [n * (2 if own.is_rough else 1) for n, own in zip(numbers, found, strict=True)]
         if (finer := _fine_fits(fits, spline, numbers)) is None:
             break
         found = _smoothed(fits, finer, dfs)
@@ -148,13 +149,15 @@ def _finest_possible(
 def _fine_fits(
     fits: CurveFits, spline: FineSpline, numbers: Sequence[int]
 ) -> list[Fit[SplineBasis]] | None:
-    """Each group's fit on about so many bins. None if it fails or leaves no residuals."""
+    """Each group's fit on about so many bins. None if it is too large or fails."""
     if any(own.sample.ndistinct <= spline.degree for own in fits.members):
         return None
     bases = [
         _fine_basis(fits, own.sample, spline, number)
         for own, number in zip(fits.members, numbers, strict=True)
     ]
+    if sum(basis.size for basis in bases) > MAX_JOINT_COEFFICIENTS:
+        return None
     key = ("fine", spline.degree, *(basis.partition for basis in bases))
     return fits.shared_cache.get_or_compute(key, lambda: _solved(fits, bases))
 
@@ -172,6 +175,7 @@ def _fine_basis(fits: CurveFits, sample: Sample, spline: FineSpline, nbins: int)
 
 
 def _solved(fits: CurveFits, bases: Sequence[SplineBasis]) -> list[Fit[SplineBasis]] | None:
+    """The fits on some bases, if they converge, leave residuals and are well conditioned."""
     try:
         found = fits.fit_members(bases)
     except DataError:
@@ -180,6 +184,7 @@ def _solved(fits: CurveFits, bases: Sequence[SplineBasis]) -> list[Fit[SplineBas
     if whole.failure is not None or whole.all_parameters >= fits.whole_sample.nobs:
         return None
     bread = whole.bread
+    # Values of x that differ only by rounding can leave a spline identified in name alone.
     inflation = bread.inverse().diagonal()[: bread.nbasis] * bread.raw_basis.diagonal()
     return found if inflation.max() < _MOST_INFLATION else None
 

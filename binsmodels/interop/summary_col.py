@@ -121,11 +121,10 @@ def _named(results: Any, model_names: Sequence[Any] | None) -> tuple[list[str], 
         if hasattr(result, "all_fitted_models"):
             # Several models that pyfixest fitted in one call.
             pairs += [(f"({len(pairs) + k})", own) for k, own in enumerate(result.to_list(), 1)]
-        elif isinstance(result, GroupedResults):
+        elif isinstance(result, Mapping):
             prefix = "" if name is None else f"{name}, "
-            pairs += [
-                (f"{prefix}{result.name} = {label}", member) for label, member in result.items()
-            ]
+            prefix += f"{result.name} = " if isinstance(result, GroupedResults) else ""
+            pairs += [(f"{prefix}{label}", member) for label, member in result.items()]
         else:
             pairs.append((f"({len(pairs) + 1})" if name is None else name, result))
     if not pairs:

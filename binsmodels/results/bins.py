@@ -411,6 +411,8 @@ class BinsResults(Results):
     ) -> HypothesisTest:
         """Test the null that the curve has a shape everywhere.
 
+        Monotonicity and convexity are tested under ``bias_correction=1``, unless `df` is given.
+
         Parameters
         ----------
         shape : str
@@ -445,6 +447,10 @@ class BinsResults(Results):
         if order:
             curve["reference"] = None
             curve["deriv"] = 0 if self._is_discrete(curve) else order
+            is_default = curve.get("df") is None and curve.get("bias_correction") is None
+            if is_default and not self._fits.discrete:
+                # The smooth fit's slopes allow for so much bias that a test on them has no power.
+                curve["bias_correction"] = 1
         return curve_tests.shape_test(
             self._curve(curve),
             self._data,

@@ -21,6 +21,7 @@ from binsmodels.inference.difference import (
     equality_test,
     on_common_bins,
     on_each_value,
+    on_linear_scale,
 )
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.hypothesis import (
@@ -231,9 +232,10 @@ class Comparison:
         return located(test, self._curves[0].partition.nbins, self._axis)
 
     def wald_test(self) -> WaldTest:
-        """Test that the two splines are equal, by chi-square, or by F if the fits use t.
+        """Test that the two curves are equal, by chi-square, or by F if the fits use t.
 
-        Curves on different bins are first refitted on the coarser of the two sets.
+        Smooth fits are compared at as many points as the smoother one has degrees of freedom. Under
+        `bias_correction`, curves on different bins are first refitted on the coarser of the two.
         With clusters, F has Hotelling's correction for the number of constraints.
 
         Returns
@@ -241,21 +243,39 @@ class Comparison:
         WaldTest
             The statistic, its degrees of freedom and its p-value.
         """
-        if self._discrete:
-            curves, x = self._curves, self._points(1)
-            contrasts = np.eye(len(x))
+        if self._discrete or all(curve.smooth for curve in self._curves):
+            x = self._wald_points()
+            curves = self._curves if self._discrete else on_linear_scale(self._curves)
+            contrasts = np.eye(len(x))[x != curves[0].options.reference]
         else:
             curves, basis = on_common_bins(
                 (self._curves[0].with_refit_on_bins(), self._curves[1].with_refit_on_bins())
             )
             x = basis.partition.grid(basis.order + 1)
             contrasts = np.linalg.pinv(basis.design(x).to_csr().toarray())
+            if curves[0].options.reference is not None:
+                # The difference is zero at the reference, which leaves one constraint fewer.
+                contrasts = np.diff(contrasts, axis=0)
         estimates = difference(curves, x, self._covariances_of(curves))
-        if (reference := curves[0].options.reference) is not None:
-            # The difference is zero at the reference, which leaves one constraint fewer.
-            contrasts = contrasts[x != reference] if self._discrete else np.diff(contrasts, axis=0)
         is_clustered = any(curve.fits.sample.layout.clusters for curve in curves)
         return equality_test(estimates, contrasts, is_clustered, self._null("equal to"))
+
+    def _wald_points(self) -> Floats:
+        """Each value of a discrete x, or a point for each degree of freedom of the smoother fit."""
+        if self._discrete:
+            return self._points(1)
+        smooth = min((c.smooth for c in self._curves if c.smooth), key=lambda own: own.smoother.df)
+        bins, options = smooth.fit.basis.partition, self._curves[0].options
+        inside = bins.within(*self._support)
+        x = self._worth_showing(self._on_both(np.setdiff1d(inside.grid(20), bins.masses)))
+        share = min(inside.nbins / bins.nbins, 1)
+        count = max(
+            round(smooth.smoother.df * share) - options.deriv - (options.reference is not None), 1
+        )
+        places = np.linspace(0, len(x) - 1, 2 * count + 1)[1::2]
+        x = x[places.round().astype(int)] if len(x) else x
+        masses = np.intersect1d(self._curves[0].masses, self._curves[1].masses)
+        return x if options.deriv else np.union1d(x, masses)
 
     def largest_effect(
         self,

@@ -80,7 +80,7 @@ def test_a_known_function_and_its_derivative():
 
 
 def test_one_sided_statistics_and_their_signs():
-    slope = RESULT.curve(deriv=1)
+    slope = RESULT.curve(deriv=1, bias_correction=1)
     t = slope["center"] / slope["se"]
     rising, falling = RESULT.test_shape("increasing"), RESULT.test_shape("decreasing")
     assert (rising.statistic, falling.statistic) == pytest.approx((t.min(), t.max()))

@@ -194,3 +194,20 @@ class TestFewValues:
 def test_knots_that_coincide_are_a_note_and_no_warning():
     result = bm.ols("y ~ bins(x, 40)", DATA.assign(x=DATA["x"].round(1))).fit()
     assert "Knots of x coincide" in str(result.summary())
+
+
+def test_the_wald_test_of_equal_curves_is_not_fooled_by_coarse_bins():
+    rng = np.random.default_rng(0)
+    g = np.arange(3_000) % 2
+    x = 4 * np.where(g, rng.beta(0.5, 3, 3_000), rng.random(3_000))
+    data = pd.DataFrame({"x": x, "g": g, "y": np.sin(4 * x) + rng.normal(size=3_000) / 5})
+    result = bm.ols("y ~ bins(x, 4)", data, by="g").fit()
+    assert result.compare(1, 0, bias_correction=1).wald_test().pvalue < 1e-3
+    assert result.compare(1, 0).wald_test().pvalue > 0.05
+    shifted = bm.ols("y ~ bins(x, 4)", data.eval("y = y + g / 10"), by="g").fit()
+    assert shifted.compare(1, 0).wald_test().pvalue < 1e-3
+
+
+def test_a_rising_curve_is_not_taken_for_a_falling_one():
+    result = bm.ols("e401k ~ bins(inc)", bm.datasets.load("savings")).fit()
+    assert result.test_shape("decreasing", draws=500).reject

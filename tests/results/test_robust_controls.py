@@ -139,3 +139,21 @@ def test_engels_quantiles():
 def test_a_quantile_with_too_few_rows_in_its_tail_warns():
     with pytest.warns(bm.BinsWarning, match="only about 6 rows lie on the thinner side"):
         bm.quantreg("y ~ bins(x)", DATA[:300], quantile=0.98).fit().dots()
+
+
+@expects(COARSE)
+def test_the_error_of_corrected_dots_has_that_of_the_held_coefficient():
+    rng = np.random.default_rng(0)
+    x = 4 * rng.random(1_500)
+    w = x + rng.normal(size=1_500) / 20
+    data = pd.DataFrame({"x": x, "w": w, "y": 2 * x + w + rng.normal(size=1_500) / 2})
+    result = bm.ols("y ~ bins(x, 5) + w", data).fit()
+    of_control = result.robust.bse["w"] * np.ptp(data["w"].groupby(result.bin_of_rows).mean())
+    assert result.compare_bins(5, 1).se == pytest.approx(of_control, rel=0.1)
+
+
+def test_the_robust_controls_of_groups_go_into_a_table():
+    result = bm.ols("y ~ bins(x) + v", DATA, by="g").fit()
+    table = bm.summary_col([result.robust]).as_csv()
+    assert table.splitlines()[0] == ",east,north,south,west"
+    assert f"{result['west'].robust.params['v']:.4f}" in table
