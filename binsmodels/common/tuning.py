@@ -77,6 +77,11 @@ VALUES_BESIDE_MASSES = 10
 FINE_BINS_PER_SELECTED = 1.5
 FEWEST_SELECTED_BINS = 7
 
+# A value at an end with this share of the rows, and so many times the rows of the next, gets a
+# constant of its own. A zero often differs in kind, even where it is too small for a mass point.
+HEAVY_END_SHARE = 0.05
+HEAVY_END_HEIGHT = 1.3
+
 # The controls' coefficients are estimated as if the curve were known only while the bins grow no
 # faster than the root of the rows. More would let a trend in time take over the seasons' effects.
 FINE_BINS_PER_ROOT_OF_ROWS = 1.5

@@ -33,13 +33,15 @@ class BinsRequest:
     is_ordinal: bool = False
     """Whether x has ordered categories, between which there are no values."""
     is_discrete: bool = False
-    """Whether each value is a bin. This field and the next three are filled in from the data."""
+    """Whether each value is a bin. This field and those after it are filled in from the data."""
     may_be_continuous: bool = False
     """Whether a discrete x has values enough for a slope or a spline, should the user ask."""
     masses: tuple[float, ...] = ()
     """The mass points of x, which are found once, on the rows of all groups."""
+    heavy_ends: tuple[float, ...] = ()
+    """The ends of x that only the smooth fit takes for mass points."""
     isolates_masses: bool = False
-    """Whether they get dots of their own. They do not where the user gave the bins."""
+    """Whether `masses` get dots of their own. They do not where the user gave the bins."""
 
     @property
     def is_open(self) -> bool:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from binsmodels.design.basis import Spline, SplineBasis
 from binsmodels.design.partition import Partition
 from binsmodels.estimators.estimator import Fit
 from binsmodels.formula.encoding import Encoding
-from binsmodels.inference.control_rows import ControlRows
 from binsmodels.inference.fits import CurveFits
 from binsmodels.inference.held_controls import (
     fine_fit_if_bins_bias_controls,
@@ -42,7 +42,7 @@ class Curve(RegressionFunction[SplineBasis]):
         options: CurveOptions,
         point: Floats,
         encoding: Encoding,
-        **held: ControlRows,
+        **held: Any,
     ) -> "Curve":
         """The curve that some options ask of a result, with the fit of its dots."""
         options = _with_default_correction(fits, options)
@@ -135,7 +135,9 @@ class Curve(RegressionFunction[SplineBasis]):
     @property
     def masses(self) -> tuple[float, ...]:
         """The mass points at which the curve of `inference_fit` is free to jump."""
-        return self.inference_fit.basis.partition.masses if self.fits.request.masses else ()
+        request = self.fits.request
+        may_have_any = request.masses or request.heavy_ends
+        return self.inference_fit.basis.partition.masses if may_have_any else ()
 
     def is_defined(self, x: Floats) -> Bools:
         """Which points are not in the gap beside a mass point, nor for a derivative on one."""

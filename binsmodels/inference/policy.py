@@ -31,6 +31,7 @@ from binsmodels.sample.statistics import Events
 from binsmodels.selection.binning import Binning, BinningModel, choose_bins
 from binsmodels.selection.cell_counts import merge_thin_cells
 from binsmodels.selection.default_bins import (
+    find_heavy_ends,
     find_mass_points,
     has_few_values,
     is_set_per_cluster,
@@ -72,6 +73,10 @@ class AsymptoticInference:
 
     def mass_points(self, sample: Sample) -> tuple[float, ...]:
         """The values of a continuous x at which the curve is free to jump."""
+        return ()
+
+    def heavy_ends(self, sample: Sample) -> tuple[float, ...]:
+        """The ends of a continuous x at which the smooth fit alone is free to jump."""
         return ()
 
     def most_cells(self, events: Events) -> int:
@@ -173,6 +178,9 @@ class CalibratedInference:
 
     def mass_points(self, sample: Sample) -> tuple[float, ...]:
         return find_mass_points(sample)
+
+    def heavy_ends(self, sample: Sample) -> tuple[float, ...]:
+        return find_heavy_ends(sample)
 
     def most_cells(self, events: Events) -> int:
         return most_bins_for_events(events)

@@ -40,13 +40,21 @@ class Simulator:
             object.__setattr__(self, "seed", check_whole("seed", self.seed, 0))
 
     @one_blas_thread()
-    def reduce(self, estimates: Estimates, summarise: Callable[[Floats], Any]) -> Floats:
+    def reduce(
+        self,
+        estimates: Estimates,
+        summarise: Callable[[Floats], Any],
+        under_null: Floats | None = None,
+    ) -> Floats:
         """Simulate the t-statistics, and apply `summarise` to each run of neighbouring points.
 
         The result has the runs on its first axis and the draws on its last.
         """
         covariance = estimates.covariances.stable
-        root, se = _matrix_root(covariance), estimates.delta_se(covariance)
+        root, se = (
+            _matrix_root(covariance if under_null is None else under_null),
+            estimates.delta_se(covariance),
+        )
         rows = estimates.gradient.scaled(np.divide(1, se, out=np.zeros_like(se), where=se > 0))
         step = _PIECE // _BATCH
         runs = [rows.compact(slice(start, start + step)) for start in range(0, len(se), step)]
@@ -64,13 +72,16 @@ class Process:
 
     estimates: Estimates
     simulator: Simulator
+    under_null: Floats | None = None
+    """The covariance to draw from, if a null makes it less than that of the standard errors."""
+
+    def _reduce(self, summarise: Callable[[Floats], Any]) -> Floats:
+        return self.simulator.reduce(self.estimates, summarise, self.under_null)
 
     @cached_property
     def _extremes(self) -> Floats:
         """The largest value of each draw, and of its negative."""
-        return self.simulator.reduce(self.estimates, lambda z: (z.max(axis=0), -z.min(axis=0))).max(
-            axis=0
-        )
+        return self._reduce(lambda z: (z.max(axis=0), -z.min(axis=0))).max(axis=0)
 
     @property
     def maxima(self) -> Floats:
@@ -81,7 +92,7 @@ class Process:
         if norm == np.inf:
             return self._extremes.max(axis=0)
         # Dividing by a bound on the draws keeps a high power from overflowing.
-        sums = self.simulator.reduce(self.estimates, lambda z: (np.abs(z / 6) ** norm).sum(axis=0))
+        sums = self._reduce(lambda z: (np.abs(z / 6) ** norm).sum(axis=0))
         return 6 * (sums.sum(axis=0) / len(self.estimates.x)) ** (1 / norm)
 
     def critical_value(self, alpha: float) -> float:

@@ -167,7 +167,8 @@ def _fine_basis(fits: CurveFits, sample: Sample, spline: FineSpline, nbins: int)
     nbins = min(nbins, sample.nobs // (max(estimator.fewest_rows, min_count) + 1), _MOST_BINS)
     if sample.layout.full_size:
         nbins = min(nbins, round(FINE_BINS_PER_ROOT_OF_ROWS * sqrt(sample.nobs)))
-    bins = fine_bins(sample, estimator, fits.request.masses, nbins, degree, min_count)
+    masses = tuple({*fits.request.masses, *fits.request.heavy_ends})
+    bins = fine_bins(sample, estimator, masses, nbins, degree, min_count)
     if min_count and weights_between(sample, bins.knots, counts_rows=True).min() < min_count:
         # No piece may disclose fewer rows than a dot does, not even a mass point.
         bins = fine_bins(sample, estimator, (), nbins, degree, min_count)

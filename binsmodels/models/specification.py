@@ -126,7 +126,12 @@ class Specification:
             is_discrete = not (may_be_continuous and request.degree > 0)
             return replace(request, is_discrete=is_discrete, may_be_continuous=may_be_continuous)
         masses = self.policy.mass_points(sample)
-        return replace(request, masses=masses, isolates_masses=bool(masses) and request.is_open)
+        return replace(
+            request,
+            masses=masses,
+            heavy_ends=self.policy.heavy_ends(sample),
+            isolates_masses=bool(masses) and request.is_open,
+        )
 
     def bin_rule(self, regression: Regression, estimator: Estimator) -> BinRule:
         return partial(

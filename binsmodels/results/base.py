@@ -211,7 +211,7 @@ class Results(RegressionResults, ABC):
             self._domain.check_separation(lambda own: point @ own[: len(point)])
         return point
 
-    def _control_rows(self, at: Any) -> dict[str, ControlRows]:
+    def _control_rows(self, at: Any) -> dict[str, Any]:
         """Under ``at="average"`` or ``"population"``, the keyword that gives a curve those rows."""
         if not (isinstance(at, str) and at in OVER_THE_ROWS and self._fit.design.layout.full_size):
             return {}

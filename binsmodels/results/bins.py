@@ -60,11 +60,11 @@ class BinsResults(Results):
     >>> res = bm.ols("nettfa ~ bins(inc, 5)", bm.datasets.load("savings")).fit()
     >>> res.dots()[["x", "estimate", "lower", "upper"]].round(1)
           x  estimate  lower  upper
-    0  15.1       2.3    0.1    5.0
-    1  23.9       5.7    3.1   10.9
-    2  33.4      10.8    6.1   19.3
-    3  46.3      20.6   12.7   23.9
-    4  77.6      56.0   43.0   70.5
+    0  15.1       2.3    0.3    5.0
+    1  23.9       5.7    2.9   10.9
+    2  33.4      10.8    5.7   19.7
+    3  46.3      20.6   12.3   23.9
+    4  77.6      56.0   42.6   70.9
     """
 
     _fits: CurveFits
@@ -361,7 +361,7 @@ class BinsResults(Results):
         self,
         null: Null,
         *,
-        norm: float = np.inf,
+        norm: float | None = None,
         xlim: Limits = None,
         alpha: float = 0.05,
         grid: Grid = 20,
@@ -377,7 +377,11 @@ class BinsResults(Results):
             "constant", "linear", "quadratic" or "cubic"; a degree; a formula in x such as
             ``"inc + np.log(inc)"``; or a known function of x. All but the last are fitted with the
             model's loss, link and controls. With `deriv`, derivatives of both sides are compared.
-        norm, xlim, alpha, grid, draws, seed, **curve
+        norm : float, optional
+            With ``np.inf``, the test rejects exactly when the band excludes the null; with q, it
+            uses the Lq norm of the t-statistics. The default is the supremum too, but for a
+            constant or a line it has more power, since smoothing does not bias those.
+        xlim, alpha, grid, draws, seed, **curve
 
         Returns
         -------
@@ -391,7 +395,8 @@ class BinsResults(Results):
         >>> res.test_spec("linear").reject
         True
         """
-        norm, alpha, simulator = check_norm(norm, 0), check_alpha(alpha), Simulator(draws, seed)
+        norm = None if norm is None else check_norm(norm, 0)
+        alpha, simulator = check_alpha(alpha), Simulator(draws, seed)
         wanted = self._curve(curve)
         x = curve_grid(wanted, grid, self._axis, xlim)
         return curve_tests.specification_test(wanted, self._data, x, null, norm, alpha, simulator)

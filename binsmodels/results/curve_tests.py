@@ -1,6 +1,7 @@
 """Tests of the form and of the shape of one curve, with their nulls in words."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +19,7 @@ from binsmodels.inference.simulation import Process, Simulator
 from binsmodels.inference.wald import Contrast
 from binsmodels.results import describe
 from binsmodels.results.domain import curve_grid, numeric_limits
-from binsmodels.results.nulls import bound_values, null_values
+from binsmodels.results.nulls import bound_values, is_line, null_functions, null_values
 from binsmodels.sample.data import FitData
 
 # For each shape: the derivative that it is about, and the sign of the evidence against it.
@@ -38,17 +39,23 @@ def specification_test(
     data: FitData,
     x: Floats,
     null: Null,
-    norm: float,
+    norm: float | None,
     alpha: float,
     simulator: Simulator,
 ) -> HypothesisTest:
     """Test at some points that a curve equals a parametric fit, or a known function."""
     encoding = data.encoding
     values, form = null_values(data, curve, null, x)
+    if norm is None and curve.smoother is not None and not callable(null):
+        curve = replace(
+            curve, is_line=is_line(null_functions(data, curve.fits.sample, null)[0], curve.support)
+        )
     scale = "response" if callable(null) else "link"
     subject = describe.y_label(encoding, curve.fits.estimator.link, 0, scale)
     words = f"{subject} is {form} in {encoding.axis.label}"
-    test = curve_test(curve.process(x, simulator), curve.fits.policy, values, 0, norm, alpha, words)
+    test = curve_test(
+        curve.process(x, simulator), curve.fits.policy, values, 0, norm or np.inf, alpha, words
+    )
     return located(test, curve.partition.nbins, encoding.axis)
 
 

@@ -10,6 +10,7 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_choice, check_whole
 from binsmodels.common.limits import MAX_DEGREE
 from binsmodels.errors import DataError, FormulaError
+from binsmodels.estimators.functions import Functions
 from binsmodels.formula.null_formula import NullColumns
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.frames.axis import Axis
@@ -75,6 +76,13 @@ def null_functions(
     return Polynomials(degree, *sample.x_range), words.get(
         degree, f"a polynomial of degree {degree}"
     )
+
+
+def is_line(functions: Functions, support: tuple[float, float]) -> bool:
+    """Whether each regressor of a null is linear in x, however the null was spelt."""
+    values = functions(np.linspace(*support, 101))
+    bends = np.abs(np.diff(values, 2, axis=1)).max(axis=1)
+    return bool((bends <= 1e-9 * np.ptp(values, axis=1)).all())
 
 
 def bound_values(axis: Axis, bound: Any, x: Floats) -> tuple[Floats | float, str]:

@@ -124,6 +124,6 @@ def _pvalues(curve: Curve, data: FitData) -> list[tuple[str, float]]:
     with suppress(DataError):
         x = curve_grid(curve, 20, data.encoding.axis)
         for degree, name in enumerate(("A flat curve", line)[: len(x) - 1]):
-            test = curve_tests.specification_test(curve, data, x, degree, np.inf, 0.05, simulator)
+            test = curve_tests.specification_test(curve, data, x, degree, None, 0.05, simulator)
             found.append((name, test.pvalue))
     return found

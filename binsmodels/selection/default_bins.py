@@ -11,6 +11,8 @@ from binsmodels.common.tuning import (
     EVENTS_PER_DOT,
     FEWEST_DOTS,
     GAPS_TO_A_FAR_VALUE,
+    HEAVY_END_HEIGHT,
+    HEAVY_END_SHARE,
     MASS_ROWS,
     MASS_SHARE,
     MOST_SPIKES_INSIDE,
@@ -121,6 +123,16 @@ def find_mass_points(sample: Sample) -> tuple[float, ...]:
     if sample.ndistinct - len(masses) < VALUES_BESIDE_MASSES:
         return ()
     return _with_several_clusters(sample, tuple(masses.tolist()))
+
+
+def find_heavy_ends(sample: Sample) -> tuple[float, ...]:
+    """The least and the greatest x, each if it holds many rows and clearly more than the next."""
+    least = max(MASS_ROWS, HEAVY_END_SHARE * sample.nobs)
+    if sample.nobs - sample.ndistinct + 1 < least or sample.ndistinct - 2 < VALUES_BESIDE_MASSES:
+        return ()
+    values, counts = np.hstack(sample.margin.map(partial(_values_near_ties, least)))
+    is_heavy = counts[[0, -1]] >= np.maximum(least, HEAVY_END_HEIGHT * counts[[1, -2]])
+    return _with_several_clusters(sample, tuple(values[[0, -1]][is_heavy].tolist()))
 
 
 def _values_near_ties(least: float, page: Rows) -> Floats:

@@ -49,7 +49,8 @@ def test_mass_at_the_minimum_keeps_its_dot_and_joins_the_next_bin_under_a_slope(
     assert (dots["x"][0], dots["nobs"][0]) == (0, 360)
     assert dots["estimate"][0] == pytest.approx(data["y"][data["x"] == 0].mean())
     assert (dots["se"] > 0).all()
-    assert bm.ols("y ~ bins(x, 10, degree=1)", data).fit().nbins == 4
+    with pytest.warns(bm.BinsWarning):
+        assert bm.ols("y ~ bins(x, 10, degree=1)", data).fit().nbins == 4
 
 
 def test_a_warning_points_at_the_callers_line():

@@ -89,6 +89,7 @@ def test_a_missing_operand_of_the_outcome_the_bins_or_the_groups():
         'kids.groupby(state).transform("mean")',
     ],
 )
+@expects("bins are too coarse")
 def test_a_term_that_deals_with_missing_values_keeps_its_rows(term):
     assert dots(term)["nobs"].sum() == 900
 

@@ -43,7 +43,7 @@ def test_spec_statistics(null, columns, deriv):
     if deriv:
         expected = (dense_null(columns, x + 1e-6) - dense_null(columns, x - 1e-6)) / 2e-6
     t = ((curve["center"] - expected) / curve["se"]).abs()
-    test = RESULT.test_spec(null, deriv=deriv)
+    test = RESULT.test_spec(null, deriv=deriv, norm=np.inf)
     assert test.statistic == pytest.approx(t.max(), rel=1e-6)
     assert test.x == x[t.argmax()]
     assert test.critical_value == RESULT.conf_band(deriv=deriv).critical_value

@@ -211,3 +211,27 @@ def test_the_wald_test_of_equal_curves_is_not_fooled_by_coarse_bins():
 def test_a_rising_curve_is_not_taken_for_a_falling_one():
     result = bm.ols("e401k ~ bins(inc)", bm.datasets.load("savings")).fit()
     assert result.test_shape("decreasing", draws=500).reject
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_heavy_value_at_an_end_has_a_constant_of_its_own(sign):
+    rng = np.random.default_rng(0)
+    x = np.where(rng.random(4_000) < 0.05, 0, rng.geometric(0.02, 4_000) - 1)
+    data = pd.DataFrame({"x": sign * x, "y": 1.0 * (x == 0) + rng.normal(size=4_000)})
+    result = bm.ols("y ~ bins(x)", data).fit()
+    assert "mass point" not in str(result.summary())
+    at_end, beside = result.curve(grid=[0, sign])["center"]
+    assert at_end == pytest.approx(data["y"][x == 0].mean())
+    assert abs(beside) < 0.25
+    assert not result.conf_band(draws=100).frame["x"].abs().between(0, 1, "neither").any()
+
+
+def test_only_a_line_is_tested_without_the_allowance_for_bias():
+    result = bm.ols("y ~ bins(x)", DATA).fit()
+    critical = {
+        null: result.test_spec(null, draws=2_000).critical_value
+        for null in ("constant", "linear", "I(3 - x)", "quadratic")
+    }
+    assert critical["quadratic"] == result.conf_band(draws=2_000).critical_value
+    assert critical["constant"] == critical["linear"] == critical["I(3 - x)"]
+    assert critical["linear"] < critical["quadratic"] - 0.2
