@@ -1,55 +1,85 @@
-"""Size and power of the tests on one curve: python benchmarks/size_and_power.py
+"""Size and power of the tests of form and shape: python benchmarks/size_and_power.py
 
-Each design has 2,000 rows, a uniform x, one control and unit noise. The null curve is flat, which
-is linear and at the edge of every shape. The alternative adds 0.25 sin(2 pi x).
+Each replication has 3,000 rows and x in [0, 1]. It draws one outcome for every curve of `CASES`.
+The settings carry about the same information as plain least squares with unit normal errors.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from coverage_losses import FORMULA, draw
+import pandas as pd
 from scipy import special
 from simulation import DRAWS, main
-from tidy_designs import CONTROL_SLOPE
 
 import binsmodels as bm
 
+ROWS = 3_000
+SHAPES = ("increasing", "convex")
+
+# For each name: the curve, and the nulls that are tested on it.
+CASES: dict[str, tuple[Callable, tuple[str, ...]]] = {
+    "flat": (lambda x: 0 * x, ("increasing", "constant")),
+    "steep step": (lambda x: 3 * special.expit(60 * (x - 0.45)), ("increasing",)),
+    "line": (lambda x: x, ("convex", "linear")),
+    "kink": (lambda x: 8 * np.abs(x - 0.45), ("convex",)),
+    "faint fall": (lambda x: -0.25 * x, ("increasing",)),
+    "late fall": (lambda x: x - 4 * np.maximum(x - 0.85, 0), ("increasing",)),
+    "dome": (lambda x: -1.2 * (x - 0.5) ** 2, ("convex",)),
+    "faint rise": (lambda x: 0.22 * x, ("constant",)),
+    "bowl": (lambda x: 0.9 * (x - 0.5) ** 2, ("linear",)),
+    "narrow bump": (lambda x: 0.45 * np.exp(-(((x - 0.4) / 0.03) ** 2)), ("linear",)),
+}
+
 
 @dataclass(frozen=True)
-class Design:
-    amplitude: float = 0.0
-    slope: float = 0.0
+class Setting:
     preset: str = "ols"
-    inference: str = "calibrated"
+    values: int = 0
+    has_control: bool = False
+    clusters: int = 0
+    norm: float | None = None
 
     def __call__(self, rng):
-        data, _, _ = draw(rng, 2_000)
-        index = self.slope * data["x"] + self.amplitude * np.sin(2 * np.pi * data["x"])
-        index += CONTROL_SLOPE * data["w"]
-        is_binary = self.preset == "logit"
-        data["y"] = (
-            rng.random(len(data)) < special.expit(2 * index) if is_binary else rng.normal(index)
-        )
-        result = getattr(bm, self.preset)(FORMULA, data).fit(inference=self.inference)
-        return {
-            "linear, sup": result.test_spec("linear", draws=DRAWS).reject,
-            "linear, L2": result.test_spec("linear", norm=2, draws=DRAWS).reject,
-            "increasing": result.test_shape("increasing", draws=DRAWS).reject,
-            "convex": result.test_shape("convex", scale="link", draws=DRAWS).reject,
-            "equal bins": bool(result.wald_test_terms().table["pvalue"].iloc[0] <= 0.05),
-        }
+        x = rng.integers(self.values, size=ROWS) / (self.values - 1) if self.values else None
+        data = pd.DataFrame({"x": rng.random(ROWS) if x is None else x})
+        data["w"] = rng.normal(data["x"]) * self.has_control
+        data["cluster"] = rng.integers(self.clusters or 1, size=ROWS)
+        row = {}
+        for name, (curve, nulls) in CASES.items():
+            result = self.fit(data.assign(y=self.outcome(curve(data["x"]), data, rng)))
+            for null in nulls:
+                test = result.test_shape if null in SHAPES else result.test_spec
+                row[f"{name}: {null}"] = test(
+                    null, norm=self.norm, scale="link", draws=DRAWS
+                ).reject
+        return row
+
+    def outcome(self, curve, data, rng):
+        index = curve - curve.mean() + 0.3 * (data["w"] - data["w"].mean())
+        if self.preset == "logit":
+            return rng.random(ROWS) < special.expit(2 * index)
+        errors = rng.standard_normal(ROWS)
+        if self.clusters:
+            errors += 0.5 * rng.standard_normal(self.clusters)[data["cluster"]]
+        return index + errors * (np.sqrt(2 / np.pi) if self.preset == "quantreg" else 1)
+
+    def fit(self, data):
+        model = getattr(bm, self.preset)("y ~ bins(x)" + " + w" * self.has_control, data)
+        if self.clusters:
+            return model.fit(cov_type="cluster", cov_kwds={"groups": "cluster"})
+        return model.fit()
 
 
-DESIGNS = {
-    "flat": Design(),
-    "line of slope 1": Design(slope=1),
-    "wave": Design(0.25),
-    "wave, asymptotic": Design(0.25, inference="asymptotic"),
-    "logit, flat": Design(preset="logit"),
-    "logit, wave": Design(0.25, preset="logit"),
-    "median, flat": Design(preset="quantreg"),
-    "median, wave": Design(0.25, preset="quantreg"),
+SETTINGS = {
+    "plain": Setting(),
+    "supremum": Setting(norm=np.inf),
+    "40 values": Setting(values=40),
+    "a control": Setting(has_control=True),
+    "50 clusters": Setting(has_control=True, clusters=50),
+    "logit": Setting("logit", has_control=True),
+    "median": Setting("quantreg", has_control=True),
 }
 
 if __name__ == "__main__":
-    main(DESIGNS)
+    main(SETTINGS)

@@ -29,6 +29,10 @@ class ClosedClientError(DataError):
     """The rows were on the workers of a Dask client that is closed."""
 
 
+class RemovedDataError(DataError):
+    """What was asked for needs the rows that ``remove_data`` dropped."""
+
+
 class UnknownLabelError(KeyError, ValueError):
     """A group or a quantile that a result does not have."""
 
@@ -104,15 +108,16 @@ def _is_internal(frame: FrameType) -> bool:
 class Notes:
     """The fallbacks taken in a fit, for its summary. One that puts a result in doubt also warns."""
 
-    def __init__(self, prefix: str = "") -> None:
-        self.prefix = prefix
+    def __init__(self, prefix: str = "", is_silent: bool = False) -> None:
+        self.prefix, self._is_silent = prefix, is_silent
         self.messages: list[str] = []
 
     def add(self, message: str, category: type[Warning] = BinsWarning) -> None:
         """Record a message, and warn if it is new."""
         if message not in self.messages:
             self.messages.append(message)
-            warn(self.prefix + message, category)
+            if not self._is_silent:
+                warn(self.prefix + message, category)
 
     def add_all(self, messages: Iterable[str]) -> None:
         for message in messages:
@@ -125,7 +130,7 @@ class Notes:
 
 
 def removed_data_error(wanted: str) -> DataError:
-    return DataError(
+    return RemovedDataError(
         f"{wanted} needs the rows of the data, which remove_data() dropped. Ask for it before "
         "removing them, or fit again."
     )

@@ -127,6 +127,14 @@ SEPARATED_INDEX_ERROR = 5
 # test then rejects 8% of the time.
 CONTROL_BIAS = 0.5
 
+# --- Tests over many windows ---
+
+# More bins would find narrower features, but each would need its own line from fewer rows.
+WINDOW_BINS = 32
+
+# Beyond this many values of a discrete x, neighbours are pooled. The work grows with their square.
+MOST_WINDOW_BINS = 128
+
 # --- The bins of the fine spline, and of the refit under `bias_correction` ---
 
 # A rule selects very few bins where the signal is weak, but then it cannot see the curve's bends

@@ -20,12 +20,13 @@ from binsmodels.design.partition import (
 from binsmodels.errors import ConvergenceWarning, DataError, Notes
 from binsmodels.estimators.estimator import Estimator, Fit
 from binsmodels.estimators.functions import FunctionFit, FunctionRegression, Functions
-from binsmodels.estimators.regression import Regression
+from binsmodels.estimators.regression import Regression, with_fixed_controls
 from binsmodels.formula.request import BinsRequest
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.policy import InferencePolicy
 from binsmodels.sample.sample import Sample
 from binsmodels.selection.binning import Binning, BinRule
+from binsmodels.selection.window_bins import Range, rows_within
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -242,9 +243,28 @@ class CurveFits(Fits[SplineBasis]):
         note_failure("The parametric fit", fit.failure, self.notes)
         return fit
 
-    def null_fit(self, functions: Functions, refit: Fit) -> FunctionFit:
-        """The fit with which a test compares the curve of a refit."""
-        return self.function_fit(functions)
+    def within(self, limits: Range) -> Sample:
+        """The rows whose x is within some limits."""
+        return self.cache.get_or_compute(("rows", limits), lambda: rows_within(self.sample, limits))
+
+    def null_fit(self, functions: Functions, refit: Fit, limits: Range) -> FunctionFit:
+        """The fit with which a test compares the curve of a refit, within some limits of x.
+
+        Where the null is about only some of the rows, the controls stay where the refit has them.
+        """
+        if (rows := self.within(limits)) is self.sample and len(self.members) == 1:
+            return self.function_fit(functions)
+
+        def solve() -> FunctionFit:
+            fixed = with_fixed_controls(rows, self.estimator, refit)
+            wider = FunctionRegression.of(fixed, functions, constant_basis(rows), own_rows=rows)
+            return replace(
+                wider.curve(wider.fit(self.estimator)), control_coefficients=refit.all_controls
+            )
+
+        fit = self.cache.get_or_compute(("null", functions, refit.whole, limits), solve)
+        note_failure("The parametric fit", fit.failure, self.notes)
+        return fit
 
     def function_regression(self, functions: Functions) -> FunctionRegression:
         """The regression with a constant and some functions of x in place of the spline."""

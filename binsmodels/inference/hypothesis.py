@@ -32,9 +32,11 @@ class HypothesisTest:
     alpha : float
         The level of `critical_value`.
     nbins : int or None
-        The number of bins of the curve tested.
+        The number of bins that were compared, or for a `norm` those of the curve.
     x
-        Where the most extreme t-statistic lies.
+        Where the evidence against the null is strongest.
+    x_range : (low, high) or None
+        The window of x that holds that evidence. None for a test that compares single points.
     """
 
     null: str
@@ -44,6 +46,7 @@ class HypothesisTest:
     alpha: float
     nbins: int | None = None
     x: Any = None
+    x_range: tuple[Any, Any] | None = None
 
     @property
     def reject(self) -> bool:
@@ -51,10 +54,15 @@ class HypothesisTest:
         return self.pvalue <= self.alpha
 
     def __repr__(self) -> str:
-        return (
+        text = (
             f"H0: {self.null}\nstatistic {self.statistic:.3f}, p-value {self.pvalue:.4f}, "
             f"{100 * self.alpha:g}% critical value {self.critical_value:.3f}"
         )
+        if self.x_range is None or not self.reject:
+            return text
+        low, high = (f"{end:.6g}" if isinstance(end, float) else str(end) for end in self.x_range)
+        where = f"at {low}" if low == high else f"from {low} to {high}"
+        return f"{text}\nThe evidence against it is strongest {where}."
 
 
 def check_norm(norm: Any, sign: int) -> float:
@@ -132,6 +140,7 @@ def holm(pvalues: Floats) -> Floats:
     return adjusted.clip(max=1)
 
 
-def located(test: HypothesisTest, nbins: int, axis: Axis) -> HypothesisTest:
-    """A test on a curve with its number of bins, and its location in the user's type of x."""
-    return replace(test, nbins=nbins, x=axis.to_value(test.x))
+def located(test: HypothesisTest, axis: Axis) -> HypothesisTest:
+    """A test on a curve, with its places in the user's type of x."""
+    ends = test.x_range and (axis.to_value(test.x_range[0]), axis.to_value(test.x_range[1]))
+    return replace(test, x=axis.to_value(test.x), x_range=ends)

@@ -143,8 +143,6 @@ class RegressionFunction(ABC, Generic[Bins]):
     """With ``at="average"``, the rows whose controls the response is averaged over."""
     sampled_from: ControlRows | None = field(default=None, kw_only=True)
     """With ``at="population"``, the rows whose mean `point` is."""
-    is_line: bool = field(default=False, kw_only=True)
-    """Whether a null hypothesis says that the index is a line, which smoothing does not bias."""
 
     @property
     @abstractmethod
@@ -220,14 +218,6 @@ class RegressionFunction(ABC, Generic[Bins]):
         """The covariances of `inference_curve`'s coefficients, and of any others in `selector`."""
         return with_error_of_mean(after_smoothing(self.covariances_at_point, [self]), [self])
 
-    @property
-    def _null_covariance(self) -> Floats | None:
-        """Under the null of a line, the sampling covariance alone, since there is then no bias."""
-        if not self.is_line:
-            return None
-        pair = after_smoothing(self.covariances_at_point, [self], with_bias=False)
-        return with_error_of_mean(pair, [self]).stable
-
     def evaluated_at(self, x: Floats) -> Floats:
         """Where the splines are evaluated, for estimates at some points."""
         return x
@@ -258,11 +248,11 @@ class RegressionFunction(ABC, Generic[Bins]):
     def process(self, x: Floats, simulator: Simulator) -> Process:
         """The estimates with their draws. The last few are kept, for bands and tests to share."""
         held = self.point.tobytes(), self.averaged_over is None, self.sampled_from is None
-        key = (self.fit, self.options, self.link, self.is_line, held, x.tobytes(), simulator)
+        key = (self.fit, self.options, self.link, held, x.tobytes(), simulator)
         recent: dict[tuple, Process] = self.fits.cache.get_or_compute(("processes",), dict)
         process = recent.get(key)
         if process is None or not isinstance(simulator.seed, int):
-            process = recent[key] = Process(self.estimates(x), simulator, self._null_covariance)
+            process = recent[key] = Process(self.estimates(x), simulator)
             # Another thread may be dropping the same ones.
             for old in list(recent)[:-_KEPT_PROCESSES]:
                 recent.pop(old, None)
@@ -285,13 +275,17 @@ class RegressionFunction(ABC, Generic[Bins]):
         if (least := self._least_se(refit)) is not None:
             estimates = replace(estimates, least_se=least[refit.basis.partition.locate(x)])
         estimates = self._with_rounding(estimates)
-        fits, df = self.fits, None if self.smoother is None else self.smoother.df
-        fits.notes.add_all(fits.policy.doubts(fits.covariances, self.inference_fit, df))
+        self.note_doubts()
         estimator = self.fits.estimator
         if estimator.link == Identity() and np.isinf(estimator.outcome_range).all():
             return estimates
         through_the_link = self._derivative_of_mean if deriv else self._level_of_mean
         return through_the_link(estimates, refit)
+
+    def note_doubts(self) -> None:
+        """Warn if these data are of a kind on which inference cannot be trusted."""
+        fits, df = self.fits, None if self.smoother is None else self.smoother.df
+        fits.notes.add_all(fits.policy.doubts(fits.covariances, self.inference_fit, df))
 
     def _index_gradient(self, refit: FitAtControls, x: Floats, deriv: int) -> SparseRows:
         """The gradient of the index in the combinations of `selector`.
@@ -393,7 +387,7 @@ class RegressionFunction(ABC, Generic[Bins]):
 
 
 def after_smoothing(
-    pair: CovariancePair, functions: Sequence[RegressionFunction], with_bias: bool = True
+    pair: CovariancePair, functions: Sequence[RegressionFunction]
 ) -> CovariancePair:
     """Turn the joint covariances V of some curves into SVS' + B, for smoothers S with bias B."""
     if all(function.smoother is None for function in functions):
@@ -409,7 +403,7 @@ def after_smoothing(
         maps.append(own)
         biases.append(bias)
     joint, bias = linalg.block_diag(*maps), linalg.block_diag(*biases)
-    return pair.map(lambda matrix: symmetrized(joint @ matrix @ joint.T) + bias * with_bias)
+    return pair.map(lambda matrix: symmetrized(joint @ matrix @ joint.T) + bias)
 
 
 def with_error_of_mean(

@@ -1,7 +1,7 @@
 """Fit several groups at once: each has its own spline, and all share the controls' coefficients."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ from binsmodels.design.partition import Partition
 from binsmodels.design.stacked import StackedBasis
 from binsmodels.errors import DataError, Notes
 from binsmodels.estimators.estimator import Estimator, Fit
-from binsmodels.estimators.functions import FunctionFit, FunctionRegression, Functions
-from binsmodels.estimators.regression import Regression, with_fixed_controls
-from binsmodels.inference.fits import CurveFits, note_failure
+from binsmodels.estimators.functions import FunctionRegression, Functions
+from binsmodels.estimators.regression import Regression
+from binsmodels.inference.fits import CurveFits
 
 _ABSORBED_GROUPS = (
     "An absorbed factor determines the groups, so the levels of their curves are not identified. "
@@ -159,19 +159,3 @@ class GroupFits(CurveFits):
         return FunctionRegression.of(
             self.joint.pooled, functions, basis, own_rows=self.sample, group=self.position
         )
-
-    def null_fit(self, functions: Functions, refit: Fit) -> FunctionFit:
-        """The null is about this group alone, so the controls stay where the refit has them."""
-
-        def solve() -> FunctionFit:
-            fixed = with_fixed_controls(self.sample, self.estimator, refit)
-            wider = FunctionRegression.of(
-                fixed, functions, constant_basis(self.sample), own_rows=self.sample
-            )
-            return replace(
-                wider.curve(wider.fit(self.estimator)), control_coefficients=refit.all_controls
-            )
-
-        fit = self.cache.get_or_compute(("null", functions, refit.whole), solve)
-        note_failure("The parametric fit", fit.failure, self.notes)
-        return fit

@@ -5,7 +5,7 @@ normal N. V is the coefficients' floor if there is one, and otherwise their sand
 Crump, Farrell and Feng, *On Binscatter*.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
@@ -40,30 +40,36 @@ class Simulator:
             object.__setattr__(self, "seed", check_whole("seed", self.seed, 0))
 
     @one_blas_thread()
-    def reduce(
-        self,
-        estimates: Estimates,
-        summarise: Callable[[Floats], Any],
-        under_null: Floats | None = None,
-    ) -> Floats:
+    def reduce(self, estimates: Estimates, summarise: Callable[[Floats], Any]) -> Floats:
         """Simulate the t-statistics, and apply `summarise` to each run of neighbouring points.
 
         The result has the runs on its first axis and the draws on its last.
         """
         covariance = estimates.covariances.stable
-        root, se = (
-            _matrix_root(covariance if under_null is None else under_null),
-            estimates.delta_se(covariance),
-        )
+        root, se = _matrix_root(covariance), estimates.delta_se(covariance)
         rows = estimates.gradient.scaled(np.divide(1, se, out=np.zeros_like(se), where=se > 0))
         step = _PIECE // _BATCH
         runs = [rows.compact(slice(start, start + step)) for start in range(0, len(se), step)]
-        generator, batches = np.random.default_rng(self.seed), []
-        for start in range(0, self.draws, _BATCH):
-            normals = generator.standard_normal((min(_BATCH, self.draws - start), len(root)))
-            coefficients = root @ normals.T
+        batches = []
+        for normals in self._normals(len(root)):
+            coefficients = root @ normals
             batches.append([summarise(run @ coefficients[used]) for used, run in runs])
         return np.concatenate(batches, axis=-1)
+
+    def reduce_contrasts(
+        self, contrasts: Floats, covariance: Floats, summarise: Callable[[Floats], Floats]
+    ) -> Floats:
+        """Simulate some contrasts of a normal vector, and summarise each column of draws."""
+        loadings = contrasts @ _matrix_root(covariance)
+        return np.concatenate(
+            [summarise(loadings @ normals) for normals in self._normals(len(covariance))]
+        )
+
+    def _normals(self, size: int) -> Iterator[Floats]:
+        """All the draws of a standard normal vector, in batches with a column for each."""
+        generator = np.random.default_rng(self.seed)
+        for start in range(0, self.draws, _BATCH):
+            yield generator.standard_normal((min(_BATCH, self.draws - start), size)).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +78,9 @@ class Process:
 
     estimates: Estimates
     simulator: Simulator
-    under_null: Floats | None = None
-    """The covariance to draw from, if a null makes it less than that of the standard errors."""
 
     def _reduce(self, summarise: Callable[[Floats], Any]) -> Floats:
-        return self.simulator.reduce(self.estimates, summarise, self.under_null)
+        return self.simulator.reduce(self.estimates, summarise)
 
     @cached_property
     def _extremes(self) -> Floats:

@@ -159,7 +159,7 @@ def _fine_fits(
     if sum(basis.size for basis in bases) > MAX_JOINT_COEFFICIENTS:
         return None
     key = ("fine", spline.degree, *(basis.partition for basis in bases))
-    return fits.shared_cache.get_or_compute(key, lambda: _solved(fits, bases))
+    return fits.shared_cache.get_or_compute(key, lambda: solved_if_possible(fits, bases))
 
 
 def _fine_basis(fits: CurveFits, sample: Sample, spline: FineSpline, nbins: int) -> SplineBasis:
@@ -175,7 +175,9 @@ def _fine_basis(fits: CurveFits, sample: Sample, spline: FineSpline, nbins: int)
     return SplineBasis(bins, degree, degree)
 
 
-def _solved(fits: CurveFits, bases: Sequence[SplineBasis]) -> list[Fit[SplineBasis]] | None:
+def solved_if_possible(
+    fits: CurveFits, bases: Sequence[SplineBasis]
+) -> list[Fit[SplineBasis]] | None:
     """The fits on some bases, if they converge, leave residuals and are well conditioned."""
     try:
         found = fits.fit_members(bases)

@@ -18,24 +18,24 @@ from binsmodels.formula.request import SELECTORS
 from binsmodels.inference.band import Band, uniform_band
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.fits import CurveFits
-from binsmodels.inference.hypothesis import HypothesisTest, check_norm
+from binsmodels.inference.hypothesis import HypothesisTest
 from binsmodels.inference.regression_function import CurveArguments, CurveOptions
 from binsmodels.inference.simulation import DEFAULT_DRAWS, Simulator
 from binsmodels.inference.wald import Contrast
 from binsmodels.report.figure_options import Layers
 from binsmodels.report.formats import count, fixed
 from binsmodels.report.tables import Table
-from binsmodels.results import curve_tests
 from binsmodels.results.arguments import PlotArguments
 from binsmodels.results.base import Results
+from binsmodels.results.curve_tests import CurveTests, bin_contrast
 from binsmodels.results.domain import curve_grid
 from binsmodels.results.dot_tables import bins_by_row, dots_frame, residualized_frame
 from binsmodels.results.fitted_model import BinnedModel
 from binsmodels.results.layers import curve_arguments, curve_layers
-from binsmodels.results.nulls import POLYNOMIALS
 from binsmodels.results.parametric_results import ParametricResults
 from binsmodels.results.robust_results import RobustResults
 from binsmodels.results.sensitivity import BinsSensitivity, bins_sensitivity
+from binsmodels.results.settings_of_tests import Settings
 from binsmodels.results.shaped import ShapedCurve, shaped_curve
 from binsmodels.results.words import curve_lead, y_words
 from binsmodels.sample.data import FitData
@@ -97,10 +97,6 @@ class BinsResults(Results):
 
     def _controls_at(self, at: Any) -> Floats:
         return self._point_at(at, self._own_group)
-
-    def _is_discrete(self, arguments: CurveArguments) -> bool:
-        """Whether x is discrete, and these curve arguments do not make it continuous."""
-        return self._fits.discrete and self._curve(arguments).fits.discrete
 
     # The bins
 
@@ -377,11 +373,7 @@ class BinsResults(Results):
             "constant", "linear", "quadratic" or "cubic"; a degree; a formula in x such as
             ``"inc + np.log(inc)"``; or a known function of x. All but the last are fitted with the
             model's loss, link and controls. With `deriv`, derivatives of both sides are compared.
-        norm : float, optional
-            With ``np.inf``, the test rejects exactly when the band excludes the null; with q, it
-            uses the Lq norm of the t-statistics. The default is the supremum too, but for a
-            constant or a line it has more power, since smoothing does not bias those.
-        xlim, alpha, grid, draws, seed, **curve
+        norm, xlim, alpha, grid, draws, seed, **curve
 
         Returns
         -------
@@ -395,18 +387,15 @@ class BinsResults(Results):
         >>> res.test_spec("linear").reject
         True
         """
-        norm = None if norm is None else check_norm(norm, 0)
-        alpha, simulator = check_alpha(alpha), Simulator(draws, seed)
-        wanted = self._curve(curve)
-        x = curve_grid(wanted, grid, self._axis, xlim)
-        return curve_tests.specification_test(wanted, self._data, x, null, norm, alpha, simulator)
+        settings = Settings(self._axis, Simulator(draws, seed), alpha, norm, xlim, grid)
+        return CurveTests(self._curve, curve, self._data, settings).of_form(null)
 
     def test_shape(
         self,
         shape: str,
         *,
         bound: float | str | Callable[[Any], Any] = 0,
-        norm: float = np.inf,
+        norm: float | None = None,
         xlim: Limits = None,
         alpha: float = 0.05,
         grid: Grid = 20,
@@ -415,8 +404,6 @@ class BinsResults(Results):
         **curve: Unpack[CurveArguments],
     ) -> HypothesisTest:
         """Test the null that the curve has a shape everywhere.
-
-        Monotonicity and convexity are tested under ``bias_correction=1``, unless `df` is given.
 
         Parameters
         ----------
@@ -440,33 +427,8 @@ class BinsResults(Results):
         >>> res.test_shape("decreasing").reject
         True
         """
-        if isinstance(shape, str) and shape in POLYNOMIALS:
-            raise ValueError(f"{shape!r} is a form, not a shape. Write res.test_spec({shape!r}).")
-        order, sign = curve_tests.SHAPES[check_choice("shape", shape, curve_tests.SHAPES)]
-        norm, alpha, simulator = check_norm(norm, sign), check_alpha(alpha), Simulator(draws, seed)
-        if order and curve.get("deriv", 0) != 0:
-            raise ValueError(
-                f"{shape!r} chooses its own derivative, so leave deriv out. To bound another one, "
-                'use "above" or "below".'
-            )
-        if order:
-            curve["reference"] = None
-            curve["deriv"] = 0 if self._is_discrete(curve) else order
-            is_default = curve.get("df") is None and curve.get("bias_correction") is None
-            if is_default and not self._fits.discrete:
-                # The smooth fit's slopes allow for so much bias that a test on them has no power.
-                curve["bias_correction"] = 1
-        return curve_tests.shape_test(
-            self._curve(curve),
-            self._data,
-            grid,
-            xlim,
-            shape,
-            bound,
-            norm,
-            alpha,
-            simulator,
-        )
+        settings = Settings(self._axis, Simulator(draws, seed), alpha, norm, xlim, grid)
+        return CurveTests(self._curve, curve, self._data, settings).of_shape(shape, bound)
 
     def summary_tests(
         self,
@@ -478,7 +440,7 @@ class BinsResults(Results):
         seed: Seed = 0,
         **curve: Unpack[CurveArguments],
     ) -> pd.DataFrame:
-        """The usual tests of form and shape. They share their fits and draws.
+        """The usual tests of form and shape. They share one fit.
 
         Parameters
         ----------
@@ -487,23 +449,11 @@ class BinsResults(Results):
         Returns
         -------
         DataFrame
-            For each null: ``statistic``, ``pvalue``, ``critical_value``, ``nbins`` and ``x``.
+            For each null: ``statistic``, ``pvalue``, ``critical_value`` and ``nbins``; and where
+            the evidence against it is strongest, as a point ``x`` and as ``x_low`` to ``x_high``.
         """
-        options: dict[str, Any] = dict(
-            curve, xlim=xlim, alpha=alpha, grid=grid, draws=draws, seed=seed
-        )
-        # A discrete x may have too few values to tell a form or a shape from any other curve.
-        nvalues = np.inf
-        if self._is_discrete(curve):
-            nvalues = len(curve_grid(self._curve({}), grid, self._axis, xlim))
-        forms = [name for name, degree in POLYNOMIALS.items() if degree + 1 < nvalues]
-        shapes = [name for name, (order, _) in curve_tests.SHAPES.items() if 0 < order < nvalues]
-        tests = {name: self.test_spec(name, **options) for name in forms}
-        # Each shape is about a derivative of its own.
-        options.pop("deriv", None)
-        return curve_tests.tests_table(
-            tests | {name: self.test_shape(name, **options) for name in shapes}
-        )
+        settings = Settings(self._axis, Simulator(draws, seed), alpha, None, xlim, grid)
+        return CurveTests(self._curve, curve, self._data, settings).table()
 
     def compare_bins(self, a: int, b: int, **curve: Unpack[CurveArguments]) -> Contrast:
         """The dot of one bin less that of another.
@@ -524,7 +474,7 @@ class BinsResults(Results):
         wanted = self._curve(curve)
         if curve.get("bias_correction") is None and curve.get("df") is None:
             wanted = wanted.without_correction()
-        return curve_tests.bin_contrast(wanted, a, b)
+        return bin_contrast(wanted, a, b)
 
     # Display
 

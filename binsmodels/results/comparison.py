@@ -1,6 +1,7 @@
 """Compare the curves of two results."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
@@ -28,7 +29,6 @@ from binsmodels.inference.hypothesis import (
     RELATIONS,
     SIGNS,
     HypothesisTest,
-    check_norm,
     curve_test,
     located,
 )
@@ -48,6 +48,8 @@ from binsmodels.results.common_point import common_points
 from binsmodels.results.domain import curve_grid, points_in_bins, within_limits
 from binsmodels.results.largest import LargestEffect, largest_effect
 from binsmodels.results.layers import histogram_of
+from binsmodels.results.settings_of_tests import Settings
+from binsmodels.results.window_tests import difference_test
 from binsmodels.results.words import y_words
 from binsmodels.sample.data import OVER_THE_ROWS, FitData
 
@@ -137,9 +139,16 @@ class Comparison:
     def _estimates(self, x: Floats) -> Estimates:
         return difference(self._curves, x, self._covariances)
 
+    def _difference(self, curves: Pair, x: Floats) -> Estimates:
+        """The estimates of other fits of the same two curves."""
+        return difference(curves, x, self._covariances_of(curves))
+
+    def _simulator(self, draws: Any, seed: Any) -> Simulator:
+        return Simulator(self._option("draws", draws), self._option("seed", seed))
+
     def _process(self, grid: Any, draws: Any, seed: Any, xlim: Any = None) -> Process:
-        simulator = Simulator(self._option("draws", draws), self._option("seed", seed))
-        return Process(self._estimates(self._points(self._option("grid", grid), xlim)), simulator)
+        x = self._points(self._option("grid", grid), xlim)
+        return Process(self._estimates(x), self._simulator(draws, seed))
 
     def _pointwise(self, x: Floats, alpha: float | None) -> pd.DataFrame:
         estimates = self._estimates(x)
@@ -206,7 +215,7 @@ class Comparison:
         self,
         alternative: str = "two-sided",
         *,
-        norm: float = np.inf,
+        norm: float | None = None,
         xlim: Limits = None,
         alpha: float | None = None,
         grid: Grid | None = None,
@@ -225,11 +234,19 @@ class Comparison:
             The statistic, its p-value, and where the evidence against the null is strongest.
         """
         sign = SIGNS[check_choice("alternative", alternative, SIGNS)]
-        norm, alpha = check_norm(norm, sign), check_alpha(self._option("alpha", alpha))
-        words = self._null(RELATIONS[sign])
-        process, policy = self._process(grid, draws, seed, xlim), self._curves[0].fits.policy
-        test = curve_test(process, policy, 0.0, sign, norm, alpha, words)
-        return located(test, self._curves[0].partition.nbins, self._axis)
+        alpha, grid = self._option("alpha", alpha), self._option("grid", grid)
+        settings = Settings(self._axis, self._simulator(draws, seed), alpha, norm, xlim, grid)
+        words, x = self._null(RELATIONS[sign]) + settings.range_words, self._points(grid, xlim)
+        test = difference_test(
+            self._curves, self._difference, x, self._support, sign, settings, words
+        )
+        if test is not None:
+            return test
+        process, first = Process(self._estimates(x), settings.simulator), self._curves[0]
+        test = curve_test(
+            process, first.fits.policy, 0.0, sign, settings.norm_for(sign), settings.alpha, words
+        )
+        return located(replace(test, nbins=first.partition.nbins), self._axis)
 
     def wald_test(self) -> WaldTest:
         """Test that the two curves are equal, by chi-square, or by F if the fits use t.
@@ -256,7 +273,7 @@ class Comparison:
             if curves[0].options.reference is not None:
                 # The difference is zero at the reference, which leaves one constraint fewer.
                 contrasts = np.diff(contrasts, axis=0)
-        estimates = difference(curves, x, self._covariances_of(curves))
+        estimates = self._difference(curves, x)
         is_clustered = any(curve.fits.sample.layout.clusters for curve in curves)
         return equality_test(estimates, contrasts, is_clustered, self._null("equal to"))
 

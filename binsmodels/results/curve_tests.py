@@ -1,25 +1,32 @@
-"""Tests of the form and of the shape of one curve, with their nulls in words."""
+"""Tests of the form and of the shape of one curve: which is used, and their nulls in words."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import check_whole
+from binsmodels.common.checks import check_choice, check_whole
 from binsmodels.common.hints import Null
 from binsmodels.design.sparse_rows import SparseRows
+from binsmodels.frames.axis import Axis
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.estimates import Estimates
-from binsmodels.inference.hypothesis import RELATIONS, HypothesisTest, curve_test, located
-from binsmodels.inference.simulation import Process, Simulator
+from binsmodels.inference.hypothesis import (
+    RELATIONS,
+    HypothesisTest,
+    curve_test,
+    located,
+)
+from binsmodels.inference.simulation import Process
 from binsmodels.inference.wald import Contrast
 from binsmodels.results import describe
-from binsmodels.results.domain import curve_grid, numeric_limits
-from binsmodels.results.nulls import bound_values, is_line, null_functions, null_values
+from binsmodels.results.domain import curve_grid
+from binsmodels.results.nulls import POLYNOMIALS, Hypothesis, bound_hypothesis, null_hypothesis
+from binsmodels.results.settings_of_tests import Settings
+from binsmodels.results.window_tests import window_test
 from binsmodels.sample.data import FitData
 
 # For each shape: the derivative that it is about, and the sign of the evidence against it.
@@ -34,72 +41,124 @@ SHAPES = {
 }
 
 
-def specification_test(
-    curve: Curve,
-    data: FitData,
-    x: Floats,
-    null: Null,
-    norm: float | None,
-    alpha: float,
-    simulator: Simulator,
-) -> HypothesisTest:
-    """Test at some points that a curve equals a parametric fit, or a known function."""
-    encoding = data.encoding
-    values, form = null_values(data, curve, null, x)
-    if norm is None and curve.smoother is not None and not callable(null):
-        curve = replace(
-            curve, is_line=is_line(null_functions(data, curve.fits.sample, null)[0], curve.support)
+@dataclass(frozen=True)
+class CurveTests:
+    """The tests of a result's curve under some arguments."""
+
+    curve_of: Callable[[Mapping[str, Any]], Curve]
+    arguments: Mapping[str, Any]
+    """The curve arguments."""
+    data: FitData
+    settings: Settings
+
+    @property
+    def _axis(self) -> Axis:
+        return self.data.encoding.axis
+
+    def of_form(self, null: Null) -> HypothesisTest:
+        """Test that the curve equals a parametric fit, or a known function."""
+        curve, settings = self.curve_of(self.arguments), self.settings
+        x = curve_grid(curve, settings.grid, self._axis, settings.xlim)
+        hypothesis = null_hypothesis(self.data, curve, null, settings.limits)
+        subject = self._label(curve, 0, "link" if hypothesis.is_fitted else curve.options.scale)
+        words = f"{subject} is {hypothesis.words} in {self._axis.label}{settings.range_words}"
+        test = window_test(curve, hypothesis, 0, 0, settings, words)
+        return test or self._by_norm(
+            curve, curve.process(x, settings.simulator), hypothesis, 0, words
         )
-    scale = "response" if callable(null) else "link"
-    subject = describe.y_label(encoding, curve.fits.estimator.link, 0, scale)
-    words = f"{subject} is {form} in {encoding.axis.label}"
-    test = curve_test(
-        curve.process(x, simulator), curve.fits.policy, values, 0, norm or np.inf, alpha, words
-    )
-    return located(test, curve.partition.nbins, encoding.axis)
 
+    def of_shape(self, shape: str, bound: Any = 0) -> HypothesisTest:
+        """Test that the curve has a shape, or keeps to a bound."""
+        order, sign = self._checked_shape(shape)
+        curve = self.curve_of({**self.arguments, "reference": None} if order else self.arguments)
+        curve_grid(curve, self.settings.grid, self._axis, self.settings.xlim)
+        if order and curve.fits.discrete and isinstance(bound, str):
+            raise ValueError(
+                f'{self._axis.label} is discrete, so a fitted bound needs "above" or "below".'
+            )
+        hypothesis = bound_hypothesis(self.data, curve, bound, self.settings.limits)
+        words = self._shape_words(curve, shape, hypothesis)
+        test = window_test(curve, hypothesis, order, sign, self.settings, words)
+        return test or self._shape_by_norm(curve, shape, hypothesis, words)
 
-def shape_test(
-    curve: Curve,
-    data: FitData,
-    grid: Any,
-    xlim: Any,
-    shape: str,
-    bound: Any,
-    norm: float,
-    alpha: float,
-    simulator: Simulator,
-) -> HypothesisTest:
-    """Test a shape on a grid. `curve` is the derivative that the shape is about."""
-    (order, sign), encoding, axis = SHAPES[shape], data.encoding, data.encoding.axis
-    x = curve_grid(curve, grid, axis, xlim)
-    counts_jumps = order == 1 and bool(curve.masses) and not callable(bound) and bound == 0
-    if order and curve.fits.discrete:
-        process = Process(_differences(curve, x, order), simulator)
-    elif counts_jumps:
-        process = Process(_slopes_and_jumps(curve, x, numeric_limits(xlim, axis)), simulator)
-    else:
-        process = curve.process(x, simulator)
-    values: Floats | float
-    if not isinstance(bound, str):
-        values, name = bound_values(axis, bound, process.estimates.x)
-    elif order and curve.fits.discrete:
-        raise ValueError(f'{axis.label} is discrete, so a fitted bound needs "above" or "below".')
-    else:
-        values, form = null_values(data, curve, bound, x)
-        name = f"the fit that is {form}"
-    label = partial(
-        describe.y_label, encoding, curve.fits.estimator.link, scale=curve.options.scale
-    )
-    if order and name == "0":
-        words = f"{label(0)} is {shape} in {axis.label}"
-    else:
-        subject = label(order or curve.options.deriv)
-        words = f"{subject} is {RELATIONS[sign]} {name} at every {axis.label}"
-    if curve.options.deriv and curve.masses and not counts_jumps:
-        words += ", apart from its mass points"
-    test = curve_test(process, curve.fits.policy, values, sign, norm, alpha, words)
-    return located(test, curve.partition.nbins, axis)
+    def _checked_shape(self, shape: Any) -> tuple[int, int]:
+        if isinstance(shape, str) and shape in POLYNOMIALS:
+            raise ValueError(f"{shape!r} is a form, not a shape. Write res.test_spec({shape!r}).")
+        order, sign = SHAPES[check_choice("shape", shape, SHAPES)]
+        if order and self.arguments.get("deriv", 0) != 0:
+            raise ValueError(
+                f"{shape!r} chooses its own derivative, so leave deriv out. To bound another one, "
+                'use "above" or "below".'
+            )
+        return order, sign
+
+    def _label(self, curve: Curve, deriv: int, scale: str) -> str:
+        return describe.y_label(self.data.encoding, curve.fits.estimator.link, deriv, scale)
+
+    def _shape_words(self, curve: Curve, shape: str, hypothesis: Hypothesis) -> str:
+        (order, sign), x, scale = SHAPES[shape], self._axis.label, curve.options.scale
+        if order and hypothesis.number == 0:
+            return f"{self._label(curve, 0, scale)} is {shape} in {x}{self.settings.range_words}"
+        subject = self._label(curve, order or curve.options.deriv, scale)
+        bound = f"{'the fit that is ' * hypothesis.is_fitted}{hypothesis.words}"
+        return f"{subject} is {RELATIONS[sign]} {bound} at every {x}{self.settings.range_words}"
+
+    def _shape_by_norm(
+        self, curve: Curve, shape: str, hypothesis: Hypothesis, words: str
+    ) -> HypothesisTest:
+        (order, sign), settings = SHAPES[shape], self.settings
+        if order and not curve.fits.discrete:
+            curve = self._derivative(order)
+        x = curve_grid(curve, settings.grid, self._axis, settings.xlim)
+        if order and curve.fits.discrete:
+            process = Process(_differences(curve, x, order), settings.simulator)
+        elif order == 1 and curve.masses and hypothesis.number == 0:
+            process = Process(_slopes_and_jumps(curve, x, settings.limits), settings.simulator)
+        else:
+            process = curve.process(x, settings.simulator)
+            words += ", apart from its mass points" * bool(curve.options.deriv and curve.masses)
+        return self._by_norm(curve, process, hypothesis, sign, words)
+
+    def _derivative(self, order: int) -> Curve:
+        arguments = {**self.arguments, "reference": None, "deriv": order}
+        is_default = arguments.get("df") is None and arguments.get("bias_correction") is None
+        if is_default and not self.curve_of({}).fits.discrete:
+            # The smooth fit's slopes allow for so much bias that a test on them has no power.
+            arguments["bias_correction"] = 1
+        return self.curve_of(arguments)
+
+    def _by_norm(
+        self,
+        curve: Curve,
+        process: Process,
+        hypothesis: Hypothesis,
+        sign: int,
+        words: str,
+    ) -> HypothesisTest:
+        settings, values = self.settings, hypothesis.values(curve, process.estimates.x)
+        test = curve_test(
+            process, curve.fits.policy, values, sign, settings.norm_for(sign), settings.alpha, words
+        )
+        return located(replace(test, nbins=curve.partition.nbins), self._axis)
+
+    def table(self) -> pd.DataFrame:
+        """The usual tests of form and shape, with a row for each."""
+        # A discrete x may have too few values to tell a form or a shape from any other curve.
+        nvalues, curve, settings = np.inf, self.curve_of(self.arguments), self.settings
+        if curve.fits.discrete:
+            nvalues = len(curve_grid(curve, settings.grid, self._axis, settings.xlim))
+        forms = [name for name, degree in POLYNOMIALS.items() if degree + 1 < nvalues]
+        shapes = [name for name, (order, _) in SHAPES.items() if 0 < order < nvalues]
+        # Each shape is about a derivative of its own.
+        of_level = replace(self, arguments={**self.arguments, "deriv": 0})
+        tests = [*map(self.of_form, forms), *map(of_level.of_shape, shapes)]
+        columns = ["statistic", "pvalue", "critical_value", "nbins", "x"]
+        rows = [
+            [*(getattr(t, name) for name in columns), *(t.x_range or (t.x, t.x))] for t in tests
+        ]
+        return pd.DataFrame(
+            rows, pd.Index(forms + shapes, name="null"), [*columns, "x_low", "x_high"]
+        )
 
 
 def _differences(curve: Curve, x: Floats, order: int) -> Estimates:
@@ -136,13 +195,6 @@ def _slopes_and_jumps(curve: Curve, x: Floats, limits: tuple[float, float]) -> E
     return Estimates(
         np.r_[x, at[is_used]], values, values, gradient, slopes.covariances, slopes.distribution
     )
-
-
-def tests_table(tests: Mapping[str, HypothesisTest]) -> pd.DataFrame:
-    """A row for each test, under the name of its null."""
-    columns = ["statistic", "pvalue", "critical_value", "nbins", "x"]
-    rows = [[getattr(test, column) for column in columns] for test in tests.values()]
-    return pd.DataFrame(rows, pd.Index(list(tests), name="null"), columns)
 
 
 def bin_contrast(curve: Curve, a: int, b: int) -> Contrast:

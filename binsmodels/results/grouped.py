@@ -146,6 +146,25 @@ class GroupedResults(Mapping[Any, BinsResults]):
         frames = {label: result.dots(**options) for label, result in self.items()}
         return stacked_frames("quantile" if self._is_quantiles else "group", frames)
 
+    def summary_tests(self, *, xlim: Limits = None, **curve: Unpack[BandArguments]) -> pd.DataFrame:
+        """The usual tests of form and shape, for each curve by itself.
+
+        Parameters
+        ----------
+        xlim, **curve
+
+        Returns
+        -------
+        DataFrame
+            The rows of `BinsResults.summary_tests`, indexed by ``group`` or ``quantile`` and null.
+        """
+        name = "quantile" if self._is_quantiles else "group"
+        frames = {
+            label: result.summary_tests(xlim=xlim, **curve).reset_index()
+            for label, result in self.items()
+        }
+        return stacked_frames(name, frames).set_index([name, "null"])
+
     def compare(self, a: Any, b: Any, **curve: Unpack[BandArguments]) -> Comparison:
         """One curve less another, allowing for shared clusters, coefficients or rows.
 
@@ -166,7 +185,7 @@ class GroupedResults(Mapping[Any, BinsResults]):
         self,
         alternative: str = "two-sided",
         *,
-        norm: float = np.inf,
+        norm: float | None = None,
         xlim: Limits = None,
         **curve: Unpack[BandArguments],
     ) -> pd.DataFrame:

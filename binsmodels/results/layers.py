@@ -30,7 +30,7 @@ from binsmodels.report.figure_options import (
 from binsmodels.results.arguments import PlotArguments
 from binsmodels.results.domain import curve_grid
 from binsmodels.results.dot_tables import dots_frame, has_intervals, residualized_frame
-from binsmodels.results.nulls import POLYNOMIALS, null_values
+from binsmodels.results.nulls import POLYNOMIALS, drawn_values
 from binsmodels.sample.data import FitData
 from binsmodels.sample.rows import Rows
 
@@ -115,7 +115,7 @@ def _parametric(curve: Curve, data: FitData, null: Null) -> pd.DataFrame:
     low, high = curve.support
     # Points that follow the bins keep the line smooth where x has a long tail, and on a log scale.
     x = np.union1d(np.linspace(low, high, _LINE_POINTS), curve.partition.grid(5).clip(low, high))
-    return _frame(x, null_values(data, curve, null, x, is_tested=False)[0])
+    return _frame(x, drawn_values(data, curve, null, x))
 
 
 def _parametric_name(null: Null | None) -> str:

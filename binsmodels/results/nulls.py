@@ -1,45 +1,188 @@
-"""What a user can give as a null or a bound, as values on a grid and in words."""
+"""What a user can give as a null or a bound: on a grid, in bins, and in words."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
+from math import factorial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats
+from binsmodels.common.arrays import Bools, Floats
 from binsmodels.common.checks import check_choice, check_whole
 from binsmodels.common.limits import MAX_DEGREE
 from binsmodels.errors import DataError, FormulaError
-from binsmodels.estimators.functions import Functions
 from binsmodels.formula.null_formula import NullColumns
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import all_finite
+from binsmodels.inference.bin_means import bin_averages
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.parametric import Polynomials, derivative, parametric_values
 from binsmodels.sample.data import FitData
 from binsmodels.sample.sample import Sample
 from binsmodels.sample.survey import NOT_BY_PARTS
+from binsmodels.selection.window_bins import Range
 
 POLYNOMIALS = {"constant": 0, "linear": 1, "quadratic": 2, "cubic": 3}
+_ROUNDING = 1e-13
 
 
-def null_values(
-    data: FitData, curve: Curve, null: Any, x: Floats, is_tested: bool = True
-) -> tuple[Floats, str]:
-    """The curve under a null, and the null in words.
+class Hypothesis(ABC):
+    """What a curve is compared with."""
 
-    One that is only drawn is the regression of `fit_parametric`.
-    """
+    words: str
+    is_fitted = False
+    number: float | None = None
+    """Its value, if that is the same at every x."""
+
+    @abstractmethod
+    def values(self, curve: Curve, x: Floats) -> Floats | float:
+        """Its values at some points, on the curve's scale and for its derivative."""
+
+    def has_bin_means(self, curve: Curve, order: int, sign: int) -> bool:
+        """Whether a test about a derivative of some order can be put in terms of bins' means."""
+        return True
+
+    @abstractmethod
+    def in_bins(
+        self, scaled: Curve, asked: Curve, order: int, is_tested: Bools
+    ) -> tuple[Floats | float, Floats]:
+        """The known part of its means in some bins, and the columns whose coefficients are free.
+
+        They are on the scale of `scaled`, which may be the link's where that of `asked` is not.
+        """
+
+
+@dataclass
+class FittedForm(Hypothesis):
+    """A constant and some functions of x, fitted to the rows within some limits."""
+
+    functions: Polynomials | NullColumns
+    words: str
+    limits: Range
+    is_fitted = True
+
+    def values(self, curve: Curve, x: Floats) -> Floats:
+        fit = curve.fits.null_fit(self.functions, curve.inference_fit, self.limits)
+        return curve.relative(partial(parametric_values, curve, fit), x)
+
+    def has_bin_means(self, curve: Curve, order: int, sign: int) -> bool:
+        # A bound or a derivative through a link needs the fit itself, not only its form.
+        return not sign and not (order and curve.has_link)
+
+    def in_bins(
+        self, scaled: Curve, asked: Curve, order: int, is_tested: Bools
+    ) -> tuple[Floats | float, Floats]:
+        averages = scaled.fits.cache.get_or_compute(
+            ("bin averages", self.functions, scaled.partition, is_tested.tobytes()),
+            lambda: bin_averages(scaled, self.functions, is_tested),
+        )
+        # Without its level, a function that is far from zero keeps the digits of its shape.
+        spread = averages - averages.mean(axis=0)
+        varies = np.ptp(averages, axis=0) > _ROUNDING * np.abs(averages).max(axis=0)
+        return 0.0, np.column_stack((np.ones(len(averages)), spread[:, varies]))
+
+
+@dataclass
+class KnownFunction(Hypothesis):
+    """A function that the user gave."""
+
+    function: Callable[[Floats], Floats]
+    is_level: bool
+    """Whether it is the curve's level. A bound is given for the derivative that is tested."""
+    words = "the given function"
+
+    def values(self, curve: Curve, x: Floats) -> Floats:
+        if not self.is_level:
+            return self.function(x)
+        order = curve.options.deriv
+        return curve.relative(
+            partial(derivative, self.function, order=order, support=curve.support), x
+        )
+
+    def has_bin_means(self, curve: Curve, order: int, sign: int) -> bool:
+        return self.is_level or not order
+
+    def in_bins(
+        self, scaled: Curve, asked: Curve, order: int, is_tested: Bools
+    ) -> tuple[Floats | float, Floats]:
+        def level(x: Floats) -> Floats:
+            values = scaled.relative(self.function, x) if self.is_level else self.function(x)
+            return _on_scale(scaled, asked, values)[None]
+
+        return bin_averages(scaled, level, is_tested)[:, 0], np.empty((is_tested.sum(), 0))
+
+
+@dataclass
+class KnownNumber(Hypothesis):
+    """A bound that is the same at every x."""
+
+    words: str
+    number: float = 0.0
+
+    def values(self, curve: Curve, x: Floats) -> float:
+        return self.number
+
+    def in_bins(
+        self, scaled: Curve, asked: Curve, order: int, is_tested: Bools
+    ) -> tuple[Floats | float, Floats]:
+        no_columns, start = np.empty((is_tested.sum(), 0)), scaled.support[0]
+        if order == 0:
+            return _on_scale(scaled, asked, np.array([self.number])), no_columns
+        if self.number == 0:
+            return 0.0, no_columns
+        powers = bin_averages(scaled, lambda x: (x[None] - start) ** order, is_tested)
+        return self.number * powers[:, 0] / factorial(order), no_columns
+
+
+def _on_scale(scaled: Curve, asked: Curve, values: Floats) -> Floats:
+    """Levels on the scale of one curve, taken to that of another. Beyond a link's range, NaN."""
+    with np.errstate(all="ignore"):
+        return values if scaled.link == asked.link else asked.link(values)
+
+
+def null_hypothesis(data: FitData, curve: Curve, null: Any, limits: Range) -> Hypothesis:
+    """The argument of `test_spec`."""
+    if callable(null):
+        return KnownFunction(partial(function_values, data.encoding.axis, null), is_level=True)
+    sample = curve.fits.within(limits)
+    if sample.is_empty:
+        raise DataError(f"xlim holds no value of {data.encoding.axis.label}. Widen it.")
+    functions, words = null_functions(data, curve.fits.sample, null)
+    if isinstance(functions, Polynomials) and sample.ndistinct <= functions.degree:
+        raise DataError(
+            f"xlim holds too few values of {data.encoding.axis.label} for a polynomial of degree "
+            f"{functions.degree}. Widen it."
+        )
+    if isinstance(functions, Polynomials) and sample.ndistinct > 1:
+        functions = Polynomials(functions.degree, *sample.x_range)
+    return FittedForm(functions, words, limits)
+
+
+def bound_hypothesis(data: FitData, curve: Curve, bound: Any, limits: Range) -> Hypothesis:
+    """The `bound` of `test_shape`."""
+    if isinstance(bound, str):
+        return null_hypothesis(data, curve, bound, limits)
+    if callable(bound):
+        return KnownFunction(partial(function_values, data.encoding.axis, bound), is_level=False)
+    if isinstance(bound, bool) or not isinstance(bound, Real) or not np.isfinite(float(bound)):
+        raise ValueError(
+            "bound must be a finite number, a function of x, or a null such as 'linear'; got "
+            f"{bound!r}."
+        )
+    return KnownNumber(f"{bound:g}", float(bound))
+
+
+def drawn_values(data: FitData, curve: Curve, null: Any, x: Floats) -> Floats:
+    """A known function, or the regression of `fit_parametric`, on the curve's scale."""
     if callable(null):
         function = partial(function_values, data.encoding.axis, null)
-        values = partial(derivative, function, order=curve.options.deriv, support=curve.support)
-        return curve.relative(values, x), "the given function"
-    fits, (functions, words) = curve.fits, null_functions(data, curve.fits.sample, null)
-    fit = (
-        fits.null_fit(functions, curve.inference_fit) if is_tested else fits.function_fit(functions)
-    )
-    return curve.relative(partial(parametric_values, curve, fit), x), words
+        return KnownFunction(function, is_level=True).values(curve, x)
+    fit = curve.fits.function_fit(null_functions(data, curve.fits.sample, null)[0])
+    return curve.relative(partial(parametric_values, curve, fit), x)
 
 
 def null_functions(
@@ -76,25 +219,6 @@ def null_functions(
     return Polynomials(degree, *sample.x_range), words.get(
         degree, f"a polynomial of degree {degree}"
     )
-
-
-def is_line(functions: Functions, support: tuple[float, float]) -> bool:
-    """Whether each regressor of a null is linear in x, however the null was spelt."""
-    values = functions(np.linspace(*support, 101))
-    bends = np.abs(np.diff(values, 2, axis=1)).max(axis=1)
-    return bool((bends <= 1e-9 * np.ptp(values, axis=1)).all())
-
-
-def bound_values(axis: Axis, bound: Any, x: Floats) -> tuple[Floats | float, str]:
-    """A number or a function of x, and its name in a sentence."""
-    if callable(bound):
-        return function_values(axis, bound, x), "the given function"
-    if isinstance(bound, bool) or not isinstance(bound, Real) or not np.isfinite(float(bound)):
-        raise ValueError(
-            "bound must be a finite number, a function of x, or a null such as 'linear'; got "
-            f"{bound!r}."
-        )
-    return float(bound), f"{bound:g}"
 
 
 def function_values(axis: Axis, function: Any, x: Floats) -> Floats:

@@ -16,8 +16,9 @@ from binsmodels.inference.regression_function import RegressionFunction
 from binsmodels.inference.simulation import Simulator
 from binsmodels.links import Identity, Logit
 from binsmodels.report.formats import p_value, rounded
-from binsmodels.results import curve_tests
+from binsmodels.results.curve_tests import CurveTests
 from binsmodels.results.domain import curve_grid
+from binsmodels.results.settings_of_tests import Settings
 from binsmodels.sample.data import FitData
 
 _FAMILIAR_QUANTILES = {0.5: "median", 0.25: "lower quartile", 0.75: "upper quartile"}
@@ -120,10 +121,10 @@ def _pvalues(curve: Curve, data: FitData) -> list[tuple[str, float]]:
     """The p-values of the default tests of a constant and of a line, where the data allow them."""
     link = curve.fits.estimator.link
     line = "A straight line" if link == Identity() else f"A straight line in the {link.name}"
-    found, simulator = [], Simulator()
+    found, axis = [], data.encoding.axis
+    tests = CurveTests(lambda _: curve, {}, data, Settings(axis, Simulator()))
     with suppress(DataError):
-        x = curve_grid(curve, 20, data.encoding.axis)
+        x = curve_grid(curve, 20, axis)
         for degree, name in enumerate(("A flat curve", line)[: len(x) - 1]):
-            test = curve_tests.specification_test(curve, data, x, degree, None, 0.05, simulator)
-            found.append((name, test.pvalue))
+            found.append((name, tests.of_form(degree).pvalue))
     return found

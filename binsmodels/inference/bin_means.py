@@ -1,0 +1,193 @@
+"""The adjusted means of a curve in many narrow bins, which the tests over many windows compare.
+
+Each bin of a continuous x has a line of its own, which is read at the bin's mean x. Without
+controls, least squares so gives the bin's plain mean, which has whatever shape the curve has,
+however rough. The slopes keep the controls from taking up the curve's rise within a bin, and make
+a line's values exact under a link or for a quantile too.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from binsmodels.common.arrays import Bools, Floats, Ints, weighted
+from binsmodels.common.tuning import MOST_WINDOW_BINS
+from binsmodels.covariance.calibration import CovariancePair
+from binsmodels.design.basis import Spline, SplineBasis
+from binsmodels.errors import DataError, Notes
+from binsmodels.estimators.estimator import Fit
+from binsmodels.estimators.functions import Functions
+from binsmodels.inference.curve import Curve
+from binsmodels.inference.distribution import ReferenceDistribution
+from binsmodels.inference.estimates import Estimates
+from binsmodels.inference.fits import CurveFits
+from binsmodels.inference.smooth_fit import solved_if_possible
+from binsmodels.sample.rows import Rows
+from binsmodels.selection.window_bins import Range, bins_within, shared_knots, window_bins
+
+_BROKEN_LINE = Spline(1, 0)
+
+
+class UnsupportedBinsError(DataError):
+    """The rows support no line in each of many narrow bins."""
+
+
+@dataclass(frozen=True, eq=False)
+class BinMeans:
+    """Estimates in consecutive bins, less any values that a null gives them."""
+
+    x: Floats
+    edges: Floats
+    """The lower and the upper end of each bin, in two rows."""
+    counts: Floats
+    values: Floats
+    covariances: CovariancePair
+    distribution: ReferenceDistribution
+    breaks: tuple[float, ...] = ()
+    """The values of x at which the null lets the curve start afresh."""
+
+    @classmethod
+    def of(cls, estimates: Estimates, edges: Floats, counts: Floats) -> "BinMeans":
+        gradient = estimates.gradient.to_csr()
+
+        def of_values(matrix: Floats) -> Floats:
+            matrix = gradient @ (gradient @ matrix).T
+            return matrix + np.diag((estimates.least_se**2 - matrix.diagonal()).clip(0))
+
+        with np.errstate(invalid="ignore"):
+            covariances = estimates.covariances.map(of_values)
+        return cls(
+            estimates.x, edges, counts, estimates.center, covariances, estimates.distribution
+        )
+
+    @property
+    def is_finite(self) -> bool:
+        """False if an outcome is always at its limit in some bin, and the scale is the link's."""
+        return bool(np.isfinite(self.values).all() and np.isfinite(self.covariances.stable).all())
+
+    def less(self, values: Floats | float) -> "BinMeans":
+        with np.errstate(invalid="ignore"):
+            return replace(self, values=self.values - values)
+
+    def times(self, sign: float) -> "BinMeans":
+        return replace(self, values=sign * self.values)
+
+    @property
+    def stretches(self) -> Ints:
+        """For each bin, the number of breaks before it."""
+        return np.sort(self.breaks).searchsorted(self.x)
+
+    def polynomials(self, count: int) -> Floats:
+        """Columns for the first so many powers of x, in each stretch between breaks."""
+        powers = (self.x - self.x.mean())[:, None] ** np.arange(count)
+        stretches = self.stretches
+        return np.hstack([powers * (stretches == k)[:, None] for k in np.unique(stretches)])
+
+    def pooled(self, columns: Floats) -> tuple["BinMeans", Floats]:
+        """The means with neighbours averaged if they are too many, and some columns likewise."""
+        if len(self.x) <= MOST_WINDOW_BINS:
+            return self, columns
+        shares = (self.counts.cumsum() - self.counts / 2) / self.counts.sum()
+        _, firsts, pools = np.unique(np.floor(shares * MOST_WINDOW_BINS), True, True)
+        counts = np.bincount(pools, self.counts).astype(float)
+        averages = (pools == np.arange(len(counts))[:, None]) * self.counts / counts[:, None]
+        means = replace(
+            self,
+            x=averages @ self.x,
+            edges=np.array([self.edges[0, firsts], self.edges[1, np.r_[firsts[1:] - 1, -1]]]),
+            counts=counts,
+            values=averages @ self.values,
+            covariances=self.covariances.map(lambda matrix: averages @ matrix @ averages.T),
+        )
+        return means, averages @ columns
+
+
+def broken_lines(curves: Sequence[Curve], limits: Range) -> list[Curve]:
+    """The level of each curve, from a line in each of the same narrow bins within some limits.
+
+    A discrete x keeps the bins of its values.
+    """
+    if any(curve.fits.discrete for curve in curves):
+        return list(curves)
+    least = curves[0].options.min_count or 0
+    masses = tuple(sorted({mass for curve in curves for mass in curve.fits.request.masses}))
+    first, others = curves[0].fits, tuple(curve.fits.main for curve in curves[1:])
+    knots = first.cache.get_or_compute(
+        ("window knots", others, limits, least),
+        lambda: shared_knots(
+            [(curve.fits.sample, curve.fits.estimator) for curve in curves], masses, limits, least
+        ),
+    )
+    return [_on_lines(curve, masses, limits, knots) for curve in curves]
+
+
+def _on_lines(curve: Curve, masses: tuple[float, ...], limits: Range, knots: Floats) -> Curve:
+    fits, least = curve.fits, curve.options.min_count or 0
+    of_groups = fits.shared_cache.get_or_compute(
+        ("broken lines", masses, limits, knots.tobytes(), least),
+        lambda: _fit_lines(fits, masses, limits, knots, least),
+    )
+    options = replace(curve.options, deriv=0, bias_correction=0, df=None, reference=None)
+    # A note on these bins would mislead, since the user never sees them.
+    return replace(
+        curve,
+        fits=replace(fits, notes=Notes(is_silent=True)),
+        options=options,
+        fit=of_groups[fits.position],
+        spline=_BROKEN_LINE,
+        controls_from=None,
+    )
+
+
+def _fit_lines(
+    fits: CurveFits, masses: tuple[float, ...], limits: Range, knots: Floats, least: int
+) -> list[Fit[SplineBasis]]:
+    """The fit of each group that shares the controls, or of the only curve."""
+    bins = [
+        window_bins(own.sample, fits.estimator, masses, limits, knots, least)
+        for own in fits.members
+    ]
+    if any(own.sample.ndistinct < 2 for own in fits.members):
+        raise UnsupportedBinsError
+    bases = [
+        own.supported(_BROKEN_LINE.on(partition))[0]
+        for own, partition in zip(fits.members, bins, strict=True)
+    ]
+    if (found := solved_if_possible(fits, bases)) is None:
+        raise UnsupportedBinsError
+    return found
+
+
+def tested_bins(curve: Curve, limits: Range) -> Bools:
+    """Which of a curve's bins lie within some limits, apart from that of its reference."""
+    fits, partition = curve.fits, curve.partition
+    is_within = fits.cache.get_or_compute(
+        ("within", partition, limits), lambda: bins_within(fits.sample, partition, limits)
+    )
+    return is_within & (fits.contents(partition)[1] != curve.options.reference)
+
+
+def bin_means(curve: Curve, is_tested: Bools) -> BinMeans:
+    """A curve's estimates at the mean x of some of its bins."""
+    counts, x = curve.fits.contents(curve.partition)
+    edges = curve.partition.edges[:, is_tested]
+    return BinMeans.of(curve.estimates(x[is_tested]), edges, counts[is_tested].astype(float))
+
+
+def bin_averages(curve: Curve, functions: Functions, is_tested: Bools) -> Floats:
+    """The weighted mean of each function over the rows of some bins, with a column for each."""
+    partition = curve.partition
+
+    def totals(page: Rows) -> Floats:
+        sizes = np.diff(partition.boundaries(page.x))
+        page, sizes = page[is_tested.repeat(sizes)], sizes[is_tested]
+        values = np.vstack((np.ones(len(page)), functions(page.x)))
+        sums, is_held = np.zeros((len(sizes), len(values))), sizes > 0
+        starts = (sizes.cumsum() - sizes)[is_held]
+        sums[is_held] = np.add.reduceat(weighted(values, page.weight), starts, axis=1).T
+        return sums
+
+    pages = (page for page in curve.fits.sample.margin if is_tested[partition.locate(page.x)].any())
+    sums = np.sum([totals(page) for page in pages], axis=0)
+    return sums[:, 1:] / sums[:, :1]
