@@ -127,8 +127,14 @@ class Regression:
             basis = basis.joined(np.array([piece]))
 
     def without_controls_in(self, basis: Basis) -> "Regression":
-        """The regression without the controls that the functions of a basis explain."""
-        _, kept = self._screen_controls(Design(basis, self.sample.layout))
+        """The regression without the controls that the functions of a basis explain.
+
+        Raises `numpy.linalg.LinAlgError` if the absorbed effects explain one of those functions.
+        """
+        sums, kept = self._screen_controls(Design(basis, self.sample.layout))
+        # Rounding can let a Cholesky factor of such a matrix succeed.
+        if len(collinearity.absorbed_splines(sums.gram)):
+            raise np.linalg.LinAlgError
         system = replace(self, kept=kept).problem_without_collinear(basis).system
         return replace(self, kept=system.kept)
 
