@@ -53,6 +53,15 @@ class Windows:
         shares = weights.sum(axis=1) / means.counts.sum()
         return cls(firsts, lasts, weights * polynomials[-1], np.sqrt(np.log(1 / shares) / 2))
 
+    def of_residuals(self, means: BinMeans, free: Floats) -> "Windows":
+        """The same contrasts, of what is left after a count-weighted fit on some columns."""
+        roots = np.sqrt(means.counts)
+        left = _vanishing_on(free * roots[:, None])
+        contrasts = (self.contrasts / roots) @ left @ left.T * roots
+        # The fit leaves nothing in some windows, such as that of all bins, but rounding would.
+        is_left = np.abs(contrasts).sum(axis=1) > _RANK_TOLERANCE * self.contrasts.sum(axis=1)
+        return replace(self, contrasts=contrasts * is_left[:, None])
+
     def evidence(self, z: Floats, sign: int) -> Floats:
         """The handicapped statistics, from normal scores with a row for each window."""
         return (sign * z if sign else np.abs(z)) - self.handicaps[:, None]
@@ -100,9 +109,7 @@ def form_test(
     """
     if len(components := _components(means, free)) == 0:
         return None
-    residuals = means.covariances.stable @ components.T @ components
-    windows = Windows.of(means, 0)
-    windows = replace(windows, contrasts=windows.contrasts @ residuals)
+    windows = Windows.of(means, 0).of_residuals(means, free)
     nwindows, sizes = len(windows.firsts), _doubling_up_to(len(components))
 
     def evidence(z: Floats) -> Floats:

@@ -50,9 +50,17 @@ def test_spec_statistics(null, columns, deriv):
     assert RESULT.test_spec(null, deriv=deriv, norm=2).statistic == pytest.approx(
         np.sqrt(np.mean(t**2)), rel=1e-6
     )
-    assert RESULT.test_spec(null, deriv=deriv, xlim=(0.3, 0.5)).statistic == pytest.approx(
-        t[(x > 0.3) & (x < 0.5)].max(), rel=1e-6
-    )
+
+
+@pytest.mark.parametrize("inference", ["calibrated", "asymptotic"])
+def test_the_null_is_fitted_within_xlim(inference):
+    data = DATA.assign(y=DATA["y"] - DATA["index"] + 3 * (DATA["x"] > 0.6))
+    result = bm.ols("y ~ bins(x, 20)", data).fit(inference=inference)
+    curve, inside = result.curve().query("0.1 <= x <= 0.4"), data.query("0.1 <= x <= 0.4")
+    line = np.polyval(np.polyfit(inside["x"], inside["y"], 1), curve["x"])
+    test = result.test_spec("linear", xlim=(0.1, 0.4), norm=np.inf)
+    assert test.statistic == pytest.approx(((curve["center"] - line) / curve["se"]).abs().max())
+    assert test.null == "y is linear in x from 0.1 to 0.4"
 
 
 def test_the_null_goes_through_the_link():
@@ -73,7 +81,7 @@ def test_a_null_in_the_column_behind_a_transformed_x():
 
 
 def test_a_known_function_and_its_derivative():
-    spec = RESULT.test_spec(lambda x: np.sin(4 * x), deriv=1)
+    spec = RESULT.test_spec(lambda x: np.sin(4 * x), deriv=1, norm=np.inf)
     shape = RESULT.test_shape("equal", bound=lambda x: 4 * np.cos(4 * x), deriv=1)
     assert spec.statistic == pytest.approx(shape.statistic, rel=1e-6)
     assert spec.pvalue > 0.05
@@ -82,7 +90,7 @@ def test_a_known_function_and_its_derivative():
 def test_one_sided_statistics_and_their_signs():
     slope = RESULT.curve(deriv=1, bias_correction=1)
     t = slope["center"] / slope["se"]
-    rising, falling = RESULT.test_shape("increasing"), RESULT.test_shape("decreasing")
+    rising, falling = (RESULT.test_shape(s, norm=np.inf) for s in ("increasing", "decreasing"))
     assert (rising.statistic, falling.statistic) == pytest.approx((t.min(), t.max()))
     assert rising.critical_value == -falling.critical_value < 0
     assert not RESULT.test_shape("increasing", xlim=(None, 0.3)).reject

@@ -224,14 +224,3 @@ def test_a_heavy_value_at_an_end_has_a_constant_of_its_own(sign):
     assert at_end == pytest.approx(data["y"][x == 0].mean())
     assert abs(beside) < 0.25
     assert not result.conf_band(draws=100).frame["x"].abs().between(0, 1, "neither").any()
-
-
-def test_only_a_line_is_tested_without_the_allowance_for_bias():
-    result = bm.ols("y ~ bins(x)", DATA).fit()
-    critical = {
-        null: result.test_spec(null, draws=2_000).critical_value
-        for null in ("constant", "linear", "I(3 - x)", "quadratic")
-    }
-    assert critical["quadratic"] == result.conf_band(draws=2_000).critical_value
-    assert critical["constant"] == critical["linear"] == critical["I(3 - x)"]
-    assert critical["linear"] < critical["quadratic"] - 0.2

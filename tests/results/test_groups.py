@@ -101,7 +101,7 @@ def test_a_null_for_one_group_keeps_the_common_controls():
     treated, curve = DATA["treated"].to_numpy(), grouped[True].curve()
     held = DATA["y"] - grouped[True].robust.params["w"] * (DATA["w"] - DATA["w"].mean())
     null = np.polyval(np.polyfit(DATA["x"][treated], held[treated], 1), curve["x"])
-    assert grouped[True].test_spec("linear").statistic == pytest.approx(
+    assert grouped[True].test_spec("linear", norm=np.inf).statistic == pytest.approx(
         ((curve["center"] - null) / curve["se"]).abs().max()
     )
 
