@@ -43,7 +43,22 @@ def elections() -> pd.DataFrame:
     return frame.assign(state=frame["state"].astype(str).str.partition(": ")[2])
 
 
-BUILDERS: list[Callable[[], pd.DataFrame]] = [savings, pension_plans, schools, health, elections]
+def castle() -> pd.DataFrame:
+    frame = causaldata.castle.load_pandas().data.astype({"sid": int, "year": int})
+    first = frame[frame["lag0"] > 0].set_index("sid")["year"]
+    frame["law_year"] = frame["sid"].map(first).astype("Int64")
+    frame = frame.rename(columns={"sid": "state", "unemployrt": "unemployment"})
+    return frame[["state", "year", "law_year", "homicide", "unemployment", "poverty"]]
+
+
+BUILDERS: list[Callable[[], pd.DataFrame]] = [
+    savings,
+    pension_plans,
+    schools,
+    health,
+    elections,
+    castle,
+]
 
 if __name__ == "__main__":
     for build in BUILDERS:

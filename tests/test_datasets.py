@@ -2,7 +2,14 @@ import pytest
 
 import binsmodels as bm
 
-ROWS = {"savings": 9275, "pension_plans": 1534, "schools": 3850, "health": 20190, "elections": 7142}
+ROWS = {
+    "savings": 9275,
+    "pension_plans": 1534,
+    "schools": 3850,
+    "health": 20190,
+    "elections": 7142,
+    "castle": 550,
+}
 
 
 @pytest.mark.parametrize("name", ROWS)

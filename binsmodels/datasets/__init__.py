@@ -6,7 +6,7 @@ import pandas as pd
 
 from binsmodels.errors import suggestion
 
-NAMES = ("savings", "pension_plans", "schools", "health", "elections")
+NAMES = ("savings", "pension_plans", "schools", "health", "elections", "castle")
 
 
 def load(name: str) -> pd.DataFrame:
@@ -14,7 +14,7 @@ def load(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"savings", "pension_plans", "schools", "health", "elections"}
+    name : {"savings", "pension_plans", "schools", "health", "elections", "castle"}
         Which data set.
 
     Returns
@@ -37,7 +37,7 @@ def describe(name: str) -> str:
 
     Parameters
     ----------
-    name : {"savings", "pension_plans", "schools", "health", "elections"}
+    name : {"savings", "pension_plans", "schools", "health", "elections", "castle"}
         Which data set.
 
     Returns
