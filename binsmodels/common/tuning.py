@@ -193,6 +193,10 @@ WARN_BELOW_EVENTS_PER_BIN = 3
 WARN_BELOW_EFFECTIVE_CLUSTERS = 5
 WARN_ABOVE_CLUSTER_SHARE = 0.8
 
+# Two clusters with this share of an estimate's information identify it alone. Two treated units
+# among eight hold 3/4, and two of three equal treated units never hold over 2/3.
+WARN_ABOVE_SHARE_OF_TWO = 0.74
+
 # The variance must rest on this many rows. A small sample needs twice as many, since it may well
 # have missed the far tail.
 WARN_BELOW_CARRYING_ROWS = 10

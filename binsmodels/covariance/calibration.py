@@ -31,6 +31,7 @@ from binsmodels.covariance.one_fit import curve_covariance, with_divergence_vari
 from binsmodels.covariance.pooling import PooledVariance, pooled_variance
 from binsmodels.estimators.estimator import Fit, Residuals
 from binsmodels.linalg.banded import BandedFactor
+from binsmodels.sample.absorption import is_factor_nested
 from binsmodels.sample.sample import Sample
 
 _ROUNDS = 3
@@ -71,7 +72,7 @@ class Calibration:
         variance, term = pooled_variance(sample, fit, moments), sample.coarsest_clusters
         if term is None:
             return cls(variance, None, fit.residuals)
-        effects, jackknifed = cluster_effects(sample, fit, variance.residuals, term)
+        effects, jackknifed = _deciding_effects(sample, fit, variance.residuals, term)
         # A window's variance rests on its clusters and not on its rows, as far as they are alike.
         variance = variance.inflated(
             1 + ROWS_FOR_T * effects.correlation**2 * effects.concentration
@@ -146,6 +147,26 @@ class Calibration:
         if self.has_shared_effects:
             floor += cluster_effects_covariance(self, fit, self, fit)
         return symmetrized(floor) * self.inflation
+
+
+def _deciding_effects(
+    sample: Sample, fit: Fit, pooled: Residuals, coarsest: int
+) -> tuple[ClusterEffects, Residuals]:
+    """The `cluster_effects` of the variable that has the fewest clusters.
+
+    A step can lie within one of its clusters, as a period of an event study does. If the model has
+    an effect for each such cluster, the step compares rows within it, and another variable counts.
+    """
+    found, layout = cluster_effects(sample, fit, pooled, coarsest), sample.layout
+    is_dominated = found[0].largest_shares.max() > WARN_ABOVE_CLUSTER_SHARE
+    if not (layout.is_multiway and fit.design.basis.degree == 0 and is_dominated):
+        return found
+    factors = range(len(layout.nlevels))
+    if not any(is_factor_nested(sample.chunks, layout, own, coarsest) for own in factors):
+        return found
+    others = [term for term in layout.cluster_variables if term != coarsest]
+    candidates = [found, *(cluster_effects(sample, fit, pooled, term) for term in others)]
+    return min(candidates, key=lambda own: own[0].largest_shares.mean())
 
 
 def cluster_effects_covariance(

@@ -1,6 +1,6 @@
 """Bins: where the knots go, what each bin holds, and how bins merge."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -9,6 +9,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints, weighted
 from binsmodels.formula.request import Spacing
+from binsmodels.frames.axis import Axis
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 
@@ -91,6 +92,18 @@ class Partition:
             else:
                 drawn[0] -= width
         return drawn
+
+    def labels(self, axis: Axis, others: Sequence[str] = ()) -> list[str]:
+        """The values in each bin, as in "k = -1". A bin of a continuous x takes one of `others`."""
+        labels = []
+        for place, (low, high) in enumerate(self.edges.T):
+            if low == high:
+                labels.append(f"{axis.label} = {axis.show(low)}")
+            elif self.discrete or not others:
+                labels.append(f"{axis.label} = {axis.show(low)} to {axis.show(high)}")
+            else:
+                labels.append(others[place])
+        return labels
 
     def locate(self, x: Floats) -> Ints:
         """The bin of each value."""
@@ -290,6 +303,21 @@ def _is_fuller_at_the_right(counts: Ints, widths: Floats) -> bool:
 def merge_small_bins(partition: Partition, sizes: np.ndarray, needed: float) -> Partition:
     """Join each bin below the needed size to the next one, and the last to the one before."""
     return partition if sizes.min() >= needed else partition.without(~closing_bins(sizes, needed))
+
+
+def merge_small_bins_beside(
+    partition: Partition, sizes: np.ndarray, needed: float, kept: int
+) -> Partition | None:
+    """Merge small bins on each side of one that stays alone. None if that leaves one too small."""
+    sides = [
+        side for side in (sizes[:kept], sizes[kept : kept + 1], sizes[kept + 1 :]) if len(side)
+    ]
+    if min(side.sum() for side in sides) < needed:
+        return None
+    closes = np.concatenate([np.r_[closing_bins(side, needed), True] for side in sides])[:-1]
+    return (
+        partition if closes.all() else replace(partition, bounds=partition.edges).without(~closes)
+    )
 
 
 def closing_bins(sizes: np.ndarray, needed: float) -> Bools:

@@ -13,6 +13,7 @@ from binsmodels.design.partition import Partition, merge_sparse_bins
 from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import Estimator, Fit, Problem, least_squares_terms
 from binsmodels.formula.controls import Layout
+from binsmodels.frames.axis import Axis
 from binsmodels.linalg import collinearity
 from binsmodels.linalg.normal_system import NormalSystem
 from binsmodels.linalg.passes import Moments, RowTerms, moments
@@ -32,6 +33,10 @@ class Regression:
     """The direction in which sparse bins merge. It is of no account where there is only one."""
     kept: Ints | None = None
     """The candidates that are not collinear, known after the first pass."""
+    axis: Axis | None = None
+    """What lets a note name a bin by its value."""
+    missing_x_note: str = ""
+    """What to say of the rows that were dropped for a missing x, if there were any."""
 
     @classmethod
     def on(
@@ -48,7 +53,8 @@ class Regression:
 
     def on_rows(self, sample: Sample) -> "Regression":
         """The same regression on some of its rows."""
-        return self.on(sample, self.candidates, self.x_name, self.merges_from_fuller_end)
+        candidates = self.on(sample, self.candidates, self.x_name).candidates
+        return replace(self, sample=sample, candidates=candidates, kept=None)
 
     def merged(self, partition: Partition, needed: int) -> Partition:
         """The bins, merged until each holds so many distinct x."""
@@ -95,7 +101,8 @@ class Regression:
             )
         problem, merged = self._identified_problem(finite)
         if merged:
-            pairs = ", ".join(f"{piece + 1} and {piece + 2}" for piece in sorted(merged))
+            names = bin_names(finite, self.axis)
+            pairs = ", ".join(f"{names[piece]} and {names[piece + 1]}" for piece in sorted(merged))
             notes.append(
                 f"Bins {pairs} were merged in the fit of degree {basis.degree}: the bins are "
                 "collinear with the controls, which leaves the curve unidentified there."
@@ -180,12 +187,25 @@ class Regression:
         if collinearity.controls_explain(
             sums.gram, kept, design.layout, sums.targets[1], sums.totals[0]
         ):
+            if self.missing_x_note:
+                raise DataError(
+                    f"{self.missing_x_note} In the rows that are left, the fixed effects and "
+                    f"controls determine {self.x_name} exactly, so its curve is not identified."
+                )
             raise DataError(
                 f"The controls determine {self.x_name} exactly, so its curve is not identified. "
                 f"Remove the control that is {self.x_name}, or the factor within whose levels "
                 "it is constant."
             )
         return sums, kept
+
+
+def bin_names(basis: Basis, axis: Axis | None) -> list[str]:
+    """What a note calls each bin: its values if x is discrete, and otherwise its number."""
+    numbers = [str(piece + 1) for piece in range(basis.npieces)]
+    if axis is None or not isinstance(basis, SplineBasis):
+        return numbers
+    return basis.partition.labels(axis, numbers)
 
 
 def with_fixed_controls(sample: Sample, estimator: Estimator, fit: Fit) -> Regression:

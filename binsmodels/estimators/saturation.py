@@ -44,9 +44,10 @@ class Saturation:
         weight, squares, shift, y, y_squared = sum_over_blocks(sample, design, totals)
         return cls(signs, weight**2 / squares, shift / weight, link, y_squared.sum() / y.sum())
 
-    def note(self) -> str:
-        """A message that names the bins."""
-        sides = [np.flatnonzero(self.signs == sign) + 1 for sign in (-1, 1)]
+    def note(self, names: list[str]) -> str:
+        """A message that names the bins, by their number and any other name."""
+        names = [name if name.isdigit() else f"{k} ({name})" for k, name in enumerate(names, 1)]
+        sides = [np.array(names)[self.signs == sign] for sign in (-1, 1)]
         facts = [
             f"{limit:g} in {'bin' if len(bins) == 1 else 'bins'} {listed(bins, 20)}"
             for limit, bins in zip(self.link.mean_range, sides, strict=True)

@@ -57,6 +57,11 @@ class Layout:
         return sum(depth == 1 for _, depth in self.clusters)
 
     @property
+    def cluster_variables(self) -> list[int]:
+        """The places among `clusters` of the variables themselves, without their intersections."""
+        return [term for term, (_, depth) in enumerate(self.clusters) if depth == 1]
+
+    @property
     def is_multiway(self) -> bool:
         """Whether there are several cluster variables."""
         return len(self.clusters) > 1

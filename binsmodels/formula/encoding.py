@@ -62,6 +62,25 @@ class Encoding:
     groups: Groups | None
     codings: Mapping[str, tuple]
     """For a labelled outcome, the two categories that became 0 and 1."""
+    missing_x: int = 0
+    """The rows that were dropped because x is missing."""
+
+    @property
+    def missing_x_note(self) -> str:
+        """In a model with fixed effects, those rows may be the controls of an event study."""
+        if not (self.missing_x and self.columns.layout.nlevels):
+            return ""
+        x = self.axis.label
+        if not self.axis.is_numeric:
+            line = f"fill {x} with the reference period"
+        elif x.isidentifier():
+            line = f'write df["{x}"] = df["{x}"].fillna(-1), where -1 is the reference period'
+        else:
+            line = f"write bins(np.nan_to_num({x}, nan=-1)), where -1 is the reference period"
+        return (
+            f"{self.missing_x:,} rows were dropped because {x} is missing. If they are units that "
+            f"are never treated, an event study needs them. To keep them, {line}."
+        )
 
     @property
     def axis(self) -> Axis:

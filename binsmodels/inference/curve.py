@@ -59,7 +59,7 @@ class Curve(RegressionFunction[SplineBasis]):
         if not has_given_bins:
             spline, partition = _for_derivative(fits, options, spline)
         source = fine_fit_if_bins_bias_controls(fits, encoding) if is_smooth else None
-        fit = _fit_on(fits, partition, spline, options.min_count, source)
+        fit = _fit_on(fits, partition, spline, options, source)
         return cls(fits, options, fit, point, encoding.y_shift, spline, source, **held)
 
     @property
@@ -129,7 +129,7 @@ class Curve(RegressionFunction[SplineBasis]):
         spline = options.spline(self.spline)
         if self._is_slope_of_smooth_fit:
             partition = self.fits.binning_for(spline, options.deriv).partition
-        fit = _fit_on(self.fits, partition, spline, options.min_count, None)
+        fit = _fit_on(self.fits, partition, spline, options, None)
         return replace(self, options=options, fit=fit, spline=spline, controls_from=None)
 
     @property
@@ -179,9 +179,7 @@ class Curve(RegressionFunction[SplineBasis]):
             return self
         return replace(
             self,
-            fit=_fit_on(
-                self.fits, partition, self.spline, self.options.min_count, self.controls_from
-            ),
+            fit=_fit_on(self.fits, partition, self.spline, self.options, self.controls_from),
         )
 
     def on_link_scale(self) -> "Curve":
@@ -194,7 +192,7 @@ class Curve(RegressionFunction[SplineBasis]):
         return replace(
             self,
             spline=spline,
-            fit=_fit_on(self.fits, self.partition, spline, None, self.controls_from),
+            fit=_fit_on(self.fits, self.partition, spline, CurveOptions(), self.controls_from),
         )
 
 
@@ -249,10 +247,10 @@ def _fit_on(
     fits: CurveFits,
     partition: Partition,
     spline: Spline,
-    min_count: int | None,
+    options: CurveOptions,
     controls_from: Fit | None,
 ) -> Fit[SplineBasis]:
-    if min_count is not None:
-        partition = fits.with_min_count(partition, min_count)
+    if options.min_count is not None:
+        partition = fits.with_min_count(partition, options.min_count, options.reference)
     fit = fits.fit(partition, spline)
     return fit if controls_from is None else with_controls_of(fits, fit, controls_from)

@@ -5,8 +5,15 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Generic
 
+import numpy as np
+
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.cache import Cache
+from binsmodels.covariance.few_clusters import (
+    MAX_CHECKED_ESTIMATES,
+    rests_on_two_clusters,
+    two_clusters_warning,
+)
 from binsmodels.covariance.of_fits import FitCovariances
 from binsmodels.design.basis import AnyBasis, Spline, SplineBasis, constant_basis
 from binsmodels.design.partition import (
@@ -15,13 +22,15 @@ from binsmodels.design.partition import (
     distinct_partition,
     from_inner_knots,
     merge_small_bins,
+    merge_small_bins_beside,
     weights_between,
 )
 from binsmodels.errors import ConvergenceWarning, DataError, Notes
 from binsmodels.estimators.estimator import Estimator, Fit
 from binsmodels.estimators.functions import FunctionFit, FunctionRegression, Functions
-from binsmodels.estimators.regression import Regression, with_fixed_controls
+from binsmodels.estimators.regression import Regression, bin_names, with_fixed_controls
 from binsmodels.formula.request import BinsRequest
+from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.policy import InferencePolicy
 from binsmodels.sample.sample import Sample
@@ -71,6 +80,33 @@ class Fits(Generic[AnyBasis]):
         """The covariance of the main fit's basis coefficients and kept controls, by `cov_type`."""
         return self.main.own_block(self.covariances.sandwich(self.main.whole))
 
+    def warn_of_two_clusters(
+        self, estimates: str, fit: Fit, combinations: Floats, names: Sequence[str]
+    ) -> float:
+        """Warn of the combinations that one or two clusters identify, and give their share."""
+        sample = self.whole_sample
+        found = self.covariances.cache.get_or_compute(
+            ("two clusters", fit.whole, combinations.tobytes()),
+            lambda: rests_on_two_clusters(sample, fit.whole, combinations),
+        )
+        if found.any():
+            self.notes.add(two_clusters_warning(estimates, np.array(names)[found], sample))
+        return float(found.mean())
+
+    def check_steps(self, fit: Fit) -> float:
+        """`warn_of_two_clusters` for the dots of a discrete x."""
+        if not (self.whole_sample.nclusters and self._is_of_values(fit)):
+            return 0.0
+        combinations = np.zeros((len(fit.bread.free), fit.basis.size))
+        combinations[fit.own_columns] = np.eye(fit.basis.size)
+        combinations[fit.bread.nbasis :] = self.whole_sample.control_means[fit.kept, None]
+        names = bin_names(fit.basis, self.regression.axis)
+        return self.warn_of_two_clusters("the dots of", fit, combinations, names)
+
+    def _is_of_values(self, fit: Fit) -> bool:
+        """Whether a fit's coefficients are the dots of a discrete x."""
+        return False
+
     def drop_sums_by_level(self) -> None:
         """For ``remove_data``: the sums of a small absorbed level or cluster disclose its rows."""
         kept = [self.main, *self.cache.values(), *self.covariances.cache.values()]
@@ -82,12 +118,12 @@ class Fits(Generic[AnyBasis]):
         self.cache.pop(("processes",), None)
 
 
-def note_fallbacks(fit: Fit, notes: Notes, has_dots: bool = True) -> None:
+def note_fallbacks(fit: Fit, notes: Notes, axis: Axis | None = None, has_dots: bool = True) -> None:
     """Tell the user of merged bins, of bins at a limit, and of a failure to converge."""
     notes.add_all(fit.notes)
     # This note numbers the bins, which would mislead where they are not those of any dots.
     if fit.saturation is not None and has_dots:
-        notes.add(fit.saturation.note())
+        notes.add(fit.saturation.note(bin_names(fit.basis, axis)))
     note_failure(f"The fit of degree {fit.basis.degree}", fit.failure, notes)
 
 
@@ -130,6 +166,9 @@ class CurveFits(Fits[SplineBasis]):
     def discrete(self) -> bool:
         return self.binning.partition.discrete
 
+    def _is_of_values(self, fit: Fit) -> bool:
+        return self.discrete and fit.basis.size <= MAX_CHECKED_ESTIMATES
+
     @property
     def each_value(self) -> Partition:
         """A bin for each value of a discrete x, however rare."""
@@ -154,6 +193,31 @@ class CurveFits(Fits[SplineBasis]):
         """The fit of each of those curves on a basis that its values of x identify."""
         fit = self.regression.fit_supported(self.estimator, bases[0], self.main)
         return [self.estimator.with_local_density(self.sample, fit)]
+
+    def with_values_apart(self) -> "CurveFits":
+        """The fits with a bin for each value of x, however rare."""
+
+        def make() -> CurveFits:
+            request = replace(
+                self.request, is_discrete=True, masses=(), heavy_ends=(), isolates_masses=False
+            )
+            apart = replace(
+                self._on_each_value(), request=request, binning=Binning(self.each_value)
+            )
+            self.cache["fit on each value",] = apart.main  # For `drop_sums_by_level`.
+            note_fallbacks(apart.main, self.notes, self.regression.axis)
+            return apart
+
+        if self.discrete and not self._has_merged_values:
+            return self
+        return self.cache.get_or_compute(("values apart",), make)
+
+    @property
+    def _has_merged_values(self) -> bool:
+        return self.binning.partition.has_merged_values
+
+    def _on_each_value(self) -> "CurveFits":
+        return replace(self, main=self._cached_fit(self.each_value, self.spline))
 
     def as_continuous(self, spline: Spline) -> "CurveFits":
         """The fits of a discrete x for a user who asks for a slope or a spline.
@@ -192,7 +256,8 @@ class CurveFits(Fits[SplineBasis]):
         if spline == self.spline and partition in (self.binning.partition, self.partition):
             return self.main
         fit = self._cached_fit(partition, spline)
-        note_fallbacks(fit, self.notes, not partition.discrete or partition == self.partition)
+        has_dots = not partition.discrete or partition == self.partition
+        note_fallbacks(fit, self.notes, self.regression.axis, has_dots)
         return fit
 
     def refit(
@@ -271,13 +336,24 @@ class CurveFits(Fits[SplineBasis]):
         basis = constant_basis(self.sample)
         return FunctionRegression.of(self.regression, functions, basis, own_rows=self.sample)
 
-    def with_min_count(self, partition: Partition, min_count: int) -> Partition:
-        """The bins, merged until each holds so many observations."""
+    def with_min_count(
+        self, partition: Partition, min_count: int, reference: float | None
+    ) -> Partition:
+        """The bins, merged until each holds so many observations. A reference value stays alone."""
         if self.sample.nobs < min_count:
             raise DataError(
                 f"There are {self.sample.nobs:,} observations, fewer than min_count={min_count:,}."
             )
-        return merge_small_bins(partition, self.contents(partition)[0], min_count)
+        sizes = self.contents(partition)[0]
+        if reference is None or not partition.discrete:
+            return merge_small_bins(partition, sizes, min_count)
+        (kept,) = partition.locate(np.array([reference]))
+        if (merged := merge_small_bins_beside(partition, sizes, min_count, kept)) is None:
+            raise DataError(
+                "The reference keeps a bin of its own, so it and each side of it need "
+                f"min_count={min_count:,} observations. Choose another reference."
+            )
+        return merged
 
     def weights(self, partition: Partition) -> Floats:
         """The sum of the weights in each bin."""

@@ -35,6 +35,7 @@ from binsmodels.selection.default_bins import (
     find_mass_points,
     has_few_values,
     is_set_per_cluster,
+    may_be_event_time,
     merge_rare_values,
     merge_weak_bins,
     most_bins_for_events,
@@ -66,6 +67,10 @@ class AsymptoticInference:
     def is_discrete(self, sample: Sample) -> bool:
         """Whether each value of x gets a bin, if the user left the bins open."""
         return has_few_values(sample)
+
+    def is_discrete_at_reference(self, sample: Sample) -> bool:
+        """Whether an x that is otherwise binned as continuous is discrete under ``reference=``."""
+        return False
 
     def may_treat_as_continuous(self, sample: Sample) -> bool:
         """Whether a discrete x has a slope or a spline for a user who asks for one."""
@@ -172,6 +177,9 @@ class CalibratedInference:
 
     def is_discrete(self, sample: Sample) -> bool:
         return has_few_values(sample) and not is_set_per_cluster(sample)
+
+    def is_discrete_at_reference(self, sample: Sample) -> bool:
+        return may_be_event_time(sample)
 
     def may_treat_as_continuous(self, sample: Sample) -> bool:
         return sample.ndistinct >= VALUES_TO_TREAT_AS_CONTINUOUS

@@ -285,7 +285,9 @@ class RegressionFunction(ABC, Generic[Bins]):
     def note_doubts(self) -> None:
         """Warn if these data are of a kind on which inference cannot be trusted."""
         fits, df = self.fits, None if self.smoother is None else self.smoother.df
-        fits.notes.add_all(fits.policy.doubts(fits.covariances, self.inference_fit, df))
+        # A dot of one cluster has no residuals, which the other checks would take for a heavy tail.
+        if fits.check_steps(self.inference_fit) < 0.5:
+            fits.notes.add_all(fits.policy.doubts(fits.covariances, self.inference_fit, df))
 
     def _index_gradient(self, refit: FitAtControls, x: Floats, deriv: int) -> SparseRows:
         """The gradient of the index in the combinations of `selector`.

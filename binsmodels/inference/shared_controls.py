@@ -1,7 +1,8 @@
 """Fit several groups at once: each has its own spline, and all share the controls' coefficients."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from binsmodels.common.cache import Cache
 from binsmodels.common.checks import check_limit
 from binsmodels.common.limits import MAX_JOINT_COEFFICIENTS
 from binsmodels.design.basis import Spline, SplineBasis, constant_basis
-from binsmodels.design.partition import Partition
+from binsmodels.design.partition import Partition, distinct_partition
 from binsmodels.design.stacked import StackedBasis
 from binsmodels.errors import DataError, Notes
 from binsmodels.estimators.estimator import Estimator, Fit
@@ -134,6 +135,17 @@ class GroupFits(CurveFits):
         fit = self.estimator.with_local_density(pooled.sample, fit)
         self.joint.note(fit)
         return [GroupFit.of(fit, position, ()) for position in range(len(bases))]
+
+    @property
+    def _has_merged_values(self) -> bool:
+        return any(partition.has_merged_values for partition in self.joint.partitions)
+
+    def _on_each_value(self) -> "GroupFits":
+        """The values of the other groups are kept apart too, or they would bias the controls."""
+        joint = copy(self.joint)
+        joint.partitions = [distinct_partition(member.sample) for member in joint.members]
+        main = joint.fit(self.position, self.spline.on(self.each_value), joint.partitions)
+        return replace(self, joint=joint, main=main)
 
     def _solve(self, basis: SplineBasis) -> GroupFit:
         return self.joint.fit(self.position, basis, self.joint.partitions)

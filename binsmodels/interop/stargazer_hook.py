@@ -64,8 +64,9 @@ class _RegisteringLoader(Loader):
 def _register(translators: Any) -> None:
     from binsmodels.discontinuity.rd_results import RDResults
     from binsmodels.results.regression_results import RegressionResults
+    from binsmodels.results.relative_effects import RelativeEffects
 
-    for kind in (RegressionResults, RDResults):
+    for kind in (RegressionResults, RDResults, RelativeEffects):
         translators.register_class(kind, stargazer_data)
 
 

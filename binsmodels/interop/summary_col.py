@@ -83,13 +83,14 @@ def summary_col(
     for column, member in zip(columns, members, strict=True):
         column.facts.update(_test_facts(member, _listed(tests)))
         column.facts.update({label: function(member) for label, function in (info or {}).items()})
-    coefficients = _arranged(
-        list(dict.fromkeys(name for c in columns for name in c.estimates.index)), order, drop
-    )
+    printed = [pair for column in columns for pair in column.printed.items()]
+    coefficients = _arranged(_row_names(columns), printed, order, drop)
+    rename = dict(rename or {})
+    rename = {row: rename[name] for name, row in printed if name in rename} | rename
     facts = sorted(
         dict.fromkeys(name for column in columns for name in column.facts), key=_fact_rank
     )
-    labels = {name: str((rename or {}).get(name, name)) for name in (*coefficients, *facts)}
+    labels = {name: str(rename.get(name, name)) for name in (*coefficients, *facts)}
     rows = []
     for name in coefficients:
         values, errors = zip(
@@ -188,11 +189,31 @@ def _estimate(column: TableColumn, name: str, stars: bool, digits: int) -> tuple
     return Number(_decimal(value, digits) + marks), Number(f"({_decimal(se, digits)})")
 
 
-def _arranged(names: list[str], order: Any, drop: Any) -> list[str]:
-    """The coefficients' names, with those in `order` first and those in `drop` removed."""
+def _row_names(columns: Sequence[TableColumn]) -> list[str]:
+    """The coefficients as they first appear, except that the values of x keep their order."""
+    names: list[str] = []
+    for column in columns:
+        own = list(column.estimates.index)
+        for place, name in enumerate(own):
+            if name in names:
+                continue
+            later = own[place + 1 :] if name in column.printed.values() else []
+            following = next(
+                (n for n in later if n in names and n in column.printed.values()), None
+            )
+            names.insert(len(names) if following is None else names.index(following), name)
+    return names
+
+
+def _arranged(names: list[str], printed: list[tuple[str, str]], order: Any, drop: Any) -> list[str]:
+    """The rows, with those in `order` first and those in `drop` removed.
+
+    `printed` pairs a name in ``params`` with its row. Either may be given.
+    """
+    pairs = [*zip(names, names, strict=True), *printed]
 
     def matching(term: str) -> list[str]:
-        found = [name for name in names if name == term or name.startswith(f"{term}[")]
+        found = [row for name, row in pairs if name == term or name.startswith(f"{term}[")]
         if not found:
             raise ValueError(f"No result has a coefficient {term!r}. {suggestion(term, names)}")
         return found

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from binsmodels.results import describe
 from binsmodels.results.base import Results
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.regression_results import RegressionResults
+from binsmodels.results.relative_effects import RelativeEffects
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class TableColumn:
     estimates: pd.DataFrame
     """The value, the standard error and the p-value."""
     facts: dict[str, Any]
+    printed: dict[str, str] = field(default_factory=dict)
+    """For each bin or value of x, from its name in ``params`` to that of its row."""
 
 
 def table_column(result: Any, show_bins: bool) -> TableColumn:
@@ -47,8 +50,11 @@ def table_column(result: Any, show_bins: bool) -> TableColumn:
         column.estimates.loc["robust effect"] = robust.effect, robust.se, robust.pvalue
         column.facts["Bandwidth"] = np.atleast_1d(result.bandwidth)
         column.facts["Within the bandwidth"] = result.nobs_effective
-    if isinstance(result, RegressionResults):
+    if isinstance(result, RegressionResults | RelativeEffects):
         column.facts.update(describe.column_facts(result._fits, result._data.encoding))
+    if isinstance(result, RelativeEffects):
+        column.facts["Relative to"] = result.reference
+        column.printed.update({name: name for name in result.params.index})
     if not isinstance(result, Results):
         return column
     if isinstance(result, BinsResults):
@@ -56,9 +62,10 @@ def table_column(result: Any, show_bins: bool) -> TableColumn:
         with suppress(DataError):
             result._curve({})
     column.facts["Bins"] = result._bins_facts()["Bins"]
-    return TableColumn(
-        column.estimates.iloc[0 if show_bins else result._fit.basis.size :], column.facts
-    )
+    if not show_bins:
+        return TableColumn(column.estimates.iloc[result._fit.basis.size :], column.facts)
+    printed = result._printed_names
+    return TableColumn(column.estimates.rename(index=printed), column.facts, printed)
 
 
 def _of_statsmodels(result: Any) -> TableColumn:

@@ -76,7 +76,7 @@ def fit_curve(
     main = regression.fit(estimator, main_basis(request, binning))
 
     # Notes come last, so that a model that cannot be fitted gives only its error.
-    note_fallbacks(main, notes)
+    note_fallbacks(main, notes, encoding.axis)
     note_binning(binning, notes)
     notes.add_all(cautions)
     check_controls(main, regression, encoding, notes)

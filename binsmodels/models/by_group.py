@@ -242,7 +242,7 @@ class _GroupCurves:
         def fit(code: int) -> GroupFits:
             position, own_notes = list(members).index(code), notes[code]
             main = joint.fit(position, main_basis(request, binnings[code]), partitions)
-            note_fallbacks(main, own_notes)
+            note_fallbacks(main, own_notes, self.data.encoding.axis)
             note_binning(binnings[code], own_notes)
             # What is true of the joint fit is said once, and not for each of its groups.
             self.notes.add_all(cautions)

@@ -114,7 +114,8 @@ class Specification:
         """The regression on all rows or on a group's, provided that they allow the covariance."""
         self.covariance.check(sample)
         candidates, x_name = encoding.columns.candidates, encoding.axis.label
-        return Regression.on(sample, candidates, x_name, self.policy.merges_from_fuller_end)
+        regression = Regression.on(sample, candidates, x_name, self.policy.merges_from_fuller_end)
+        return replace(regression, axis=encoding.axis, missing_x_note=encoding.missing_x_note)
 
     def with_ties_found(self, request: BinsRequest, sample: Sample) -> BinsRequest:
         """Decide once, for all groups, whether x is discrete and where its mass points are."""

@@ -33,6 +33,7 @@ from binsmodels.results.dot_tables import bins_by_row, dots_frame, residualized_
 from binsmodels.results.fitted_model import BinnedModel
 from binsmodels.results.layers import curve_arguments, curve_layers
 from binsmodels.results.parametric_results import ParametricResults
+from binsmodels.results.relative_effects import RelativeEffects
 from binsmodels.results.robust_results import RobustResults
 from binsmodels.results.sensitivity import BinsSensitivity, bins_sensitivity
 from binsmodels.results.settings_of_tests import Settings
@@ -84,16 +85,33 @@ class BinsResults(Results):
         point = self._controls_at(arguments.get("at", "mean")) if point is None else point
         point = self._domain.on_own_levels(point, self._fits.notes)
         held = self._control_rows(arguments.get("at"))
-        curve = Curve.of(self._fits, options, point, self._data.encoding, **held)
         if options.reference is None:
-            return curve
-        if np.ndim(options.reference) > 0:
-            raise ValueError(f"reference must be one value of x; got {options.reference!r}.")
+            return Curve.of(self._fits, options, point, self._data.encoding, **held)
+        fits = self._fits if options.needs_continuous_x else self._fits_at_reference()
+        plain = replace(options, reference=None, min_count=None)
+        curve = Curve.of(fits, plain, point, self._data.encoding, **held)
+        options = replace(options, reference=self._reference_on(curve, options.reference))
+        return Curve.of(fits, options, point, self._data.encoding, **held)
+
+    def _fits_at_reference(self) -> CurveFits:
+        """The periods of an event study each keep their own dot, unless the user gave the bins."""
+        fits, request = self._fits, self._fits.request
+        is_default = request.nbins is None and request.knots is None and request.degree == 0
+        if request.is_discrete or (
+            is_default and fits.policy.is_discrete_at_reference(self._data.sample)
+        ):
+            if note := fits.regression.missing_x_note:
+                fits.notes.add(note)
+            return fits.with_values_apart()
+        return fits
+
+    def _reference_on(self, curve: Curve, reference: Any) -> float:
+        if np.ndim(reference) > 0:
+            raise ValueError(f"reference must be one value of x; got {reference!r}.")
         try:
-            (reference,) = curve_grid(curve, [options.reference], self._axis)
+            return float(curve_grid(curve, [reference], self._axis)[0])
         except ValueError as error:
-            raise DataError(f"reference={options.reference!r} is no value of x. {error}") from None
-        return replace(curve, options=replace(options, reference=float(reference)))
+            raise DataError(f"reference={reference!r} is no value of x. {error}") from None
 
     def _controls_at(self, at: Any) -> Floats:
         return self._point_at(at, self._own_group)
@@ -186,6 +204,50 @@ class BinsResults(Results):
             bias-corrected ``center``, its ``se``, and pointwise limits ``lower`` and ``upper``.
         """
         return dots_frame(self._curve(curve), self._axis, check_alpha(alpha))
+
+    def relative_to(
+        self,
+        reference: Any,
+        *,
+        at: str | Mapping[str, Any] = "mean",
+        scale: str = "response",
+        min_count: int | None = None,
+    ) -> RelativeEffects:
+        """The table of an event study: each value of a discrete x, less a reference value.
+
+        The estimates and intervals are those of ``dots(reference=...)``.
+
+        Parameters
+        ----------
+        reference : scalar
+            The value of x from which effects are measured, such as the last period before an event.
+        at, scale, min_count
+
+        Returns
+        -------
+        RelativeEffects
+            It has `params`, `bse`, `conf_int` and `summary`, and goes into `summary_col`.
+
+        Examples
+        --------
+        >>> import binsmodels as bm
+        >>> df = bm.datasets.load("castle")
+        >>> df["k"] = (df["year"] - df["law_year"]).clip(-2, 1).fillna(-1)
+        >>> res = bm.ols("np.log(homicide) ~ bins(k) | state + year", df).fit(cluster="state")
+        >>> res.relative_to(-1).params.round(2).to_dict()
+        {'k = -2': 0.01, 'k = 0': 0.07, 'k = 1': 0.09}
+        """
+        if reference is None:
+            raise ValueError("reference must be a value of x, such as -1; got None.")
+        curve = self._curve(
+            {"reference": reference, "at": at, "scale": scale, "min_count": min_count}
+        )
+        if not curve.fits.discrete:
+            raise DataError(
+                f"{self._axis.label} is binned as continuous, so its values have no effects of "
+                f'their own. Write bins({self._axis.label}, "distinct"), or use dots(reference=).'
+            )
+        return RelativeEffects(self.model, curve, self._data)
 
     def curve(
         self, *, alpha: float = 0.05, grid: Grid = 20, **curve: Unpack[CurveArguments]
@@ -474,7 +536,11 @@ class BinsResults(Results):
         wanted = self._curve(curve)
         if curve.get("bias_correction") is None and curve.get("df") is None:
             wanted = wanted.without_correction()
-        return bin_contrast(wanted, a, b)
+        contrast = bin_contrast(wanted, a, b)
+        numbered = [f"bin {number + 1}" for number in range(wanted.partition.nbins)]
+        labels = wanted.partition.labels(self._axis, numbered)
+        pair = [own if own in numbered else f"({own})" for own in (labels[a - 1], labels[b - 1])]
+        return replace(contrast, labels=[" - ".join(pair)])
 
     # Display
 
@@ -513,6 +579,13 @@ class BinsResults(Results):
             return self._curve(arguments)
         has_slope = fits.request.may_be_continuous and bias_correction is None
         return self._curve({"deriv": 1}) if has_slope else None
+
+    @property
+    def _printed_names(self) -> dict[str, str]:
+        if self.degree > 0:
+            return {}
+        names = self._coefficients.names[: self.nbins]
+        return dict(zip(names, self._fits.partition.labels(self._axis, names), strict=True))
 
     def _coefficient_tables(
         self, alpha: float, names: Sequence[str], title: str = ""

@@ -1,11 +1,14 @@
 """A fit's coefficients and their covariance, for the outcome and the controls as given."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
 from binsmodels.common.arrays import Floats
+from binsmodels.covariance.few_clusters import MAX_CHECKED_ESTIMATES
 from binsmodels.covariance.one_fit import curve_covariance
 from binsmodels.errors import DataError, listed
 from binsmodels.inference.fits import Fits
@@ -38,6 +41,17 @@ class Coefficients(ABC):
         return matrix @ values, matrix @ self.covariance[np.ix_(used, used)] @ matrix.T
 
 
+def check_clusters(fits: Fits, matrix: Floats, names: Sequence[str], terms: Sequence[str]) -> None:
+    """Warn of the coefficients, one in each row, that one or two clusters alone identify.
+
+    A term with a coefficient for each cluster, such as its own effect or trend, is meant to be so.
+    """
+    sizes, most = Counter(terms), min((fits.whole_sample.nclusters or 0) - 3, MAX_CHECKED_ESTIMATES)
+    if checked := [place for place, term in enumerate(terms) if sizes[term] <= most]:
+        names = [names[place] for place in checked]
+        fits.warn_of_two_clusters("the coefficients of", fits.main, matrix[checked].T, names)
+
+
 class BinCoefficients(Coefficients):
     """The regression on the basis and the controls, without an intercept.
 
@@ -59,6 +73,8 @@ class BinCoefficients(Coefficients):
     def covariance(self) -> Floats:
         fit, encoding = self._fit, self._data.encoding
         centred, nbasis = self._fits.main_covariance, fit.basis.size
+        if self._fits.whole_sample.nclusters:
+            self._check_clusters()
         as_given = partial(encoding.centring.as_given, kept=fit.kept)
         controls = centred[nbasis:, nbasis:]
         cross = as_given((centred[:nbasis, nbasis:] + encoding.zero[fit.kept] @ controls).T).T
@@ -73,6 +89,17 @@ class BinCoefficients(Coefficients):
         matrix[infinite], matrix[:, infinite] = 0.0, 0.0
         matrix[infinite, infinite] = np.inf
         return matrix
+
+    def _check_clusters(self) -> None:
+        fit, encoding = self._fit, self._data.encoding
+        self._fits.check_steps(fit)
+        controls = np.eye(len(fit.bread.free))[fit.bread.nbasis :]
+        check_clusters(
+            self._fits,
+            encoding.centring.as_given(controls, fit.kept),
+            [encoding.columns.names[column] for column in fit.kept],
+            [encoding.columns.terms[column] for column in fit.kept],
+        )
 
     def _rounding(self, of_index: float) -> Floats:
         """The rounding error of each coefficient, which is its standard error in an exact fit."""

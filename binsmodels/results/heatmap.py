@@ -59,6 +59,18 @@ class HeatMapResults(Results):
         names = [f"bins({first})[{i + 1}]:bins({second})[{j + 1}]" for i, j in pairs]
         super().__init__(model, fits, data, names)
 
+    @property
+    def _printed_names(self) -> dict[str, str]:
+        sides = []
+        for axis, partition, bins in zip(
+            self._axes, self._cells.axes, self._cells.bins, strict=True
+        ):
+            numbered = [f"bins({axis.label})[{k + 1}]" for k in range(partition.nbins)]
+            sides.append(np.array(partition.labels(axis, numbered))[bins])
+        return dict(
+            zip(self._coefficients.names, map(":".join, zip(*sides, strict=True)), strict=False)
+        )
+
     def _surface(self, arguments: SurfaceArguments) -> Surface:
         if others := [name for name in arguments if name not in SurfaceArguments.__annotations__]:
             raise ValueError(

@@ -20,7 +20,7 @@ from binsmodels.report.formats import rounded
 from binsmodels.report.summary_tables import facts_table
 from binsmodels.report.tables import Summary
 from binsmodels.results import describe
-from binsmodels.results.coefficients import Coefficients
+from binsmodels.results.coefficients import Coefficients, check_clusters
 from binsmodels.results.fitted_model import BinnedModel
 from binsmodels.results.nulls import null_functions
 from binsmodels.results.regression_results import RegressionResults
@@ -132,6 +132,7 @@ class _FunctionCoefficients(Coefficients):
         )
         self._fits, self._y_shift, self.function_names = fits, encoding.y_shift, names
         self.names = ["Intercept", *names, *(encoding.columns.names[k] for k in controls)]
+        self._terms = [*names, *(encoding.columns.terms[k] for k in controls)]
         if dropped := sorted(
             {*wider.regression.candidates} - {*fit.kept, *range(count, wider.nadded)}
         ):
@@ -151,6 +152,7 @@ class _FunctionCoefficients(Coefficients):
     @cached_property
     def covariance(self) -> Floats:
         matrix = self._map @ self._fits.main_covariance @ self._map.T
+        check_clusters(self._fits, self._map[1:], self.names[1:], self._terms)
         return self._fits.covariances.repaired(matrix) if (matrix.diagonal() < 0).any() else matrix
 
 

@@ -328,10 +328,14 @@ class RegressionResults:
             facts["Scale"] = number(self._fit.scale)
         return facts | {"Converged": "yes" if self.converged else "no"}
 
+    @property
+    def _printed_names(self) -> dict[str, str]:
+        """What tables print in place of some names in `params`."""
+        return {}
+
     def _coefficient_table(self, alpha: float, names: Sequence[str], title: str = "") -> Table:
         columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
         frame = pd.concat(columns, axis=1)
-        table = coefficient_table(
-            frame[frame.index.isin(names)], self._fits.distribution.letter, alpha
-        )
+        frame = frame[frame.index.isin(names)].rename(index=self._printed_names)
+        table = coefficient_table(frame, self._fits.distribution.letter, alpha)
         return replace(table, header=[title, *table.header[1:]])

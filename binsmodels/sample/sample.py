@@ -229,9 +229,31 @@ class Sample:
         """The position of the cluster variable that has the fewest clusters."""
         return int(np.argmin(self.cluster_counts)) if self.cluster_counts else None
 
+    @cached_property
+    def clusters_that_set_x(self) -> list[int]:
+        """The positions of the cluster variables within each of whose clusters x is constant."""
+        terms = self.layout.cluster_variables
+        ranges = self.map(partial(_x_ranges_by_cluster, self.layout))
+        return [
+            term
+            for term, own in zip(terms, zip(*ranges, strict=True), strict=True)
+            if (np.max(own, axis=0).sum(axis=0) <= 0).all()
+        ]
+
     @property
     def events(self) -> Events:
         return self.statistics.events
+
+
+def _x_ranges_by_cluster(layout: Layout, rows: Rows) -> list[Floats]:
+    """For each cluster variable, the largest x and the largest −x of each cluster."""
+    ranges = []
+    for term in layout.cluster_variables:
+        ends = np.full((2, layout.clusters[term][0]), -np.inf)
+        np.maximum.at(ends[0], rows.clusters[term], rows.x)
+        np.maximum.at(ends[1], rows.clusters[term], -rows.x)
+        ranges.append(ends)
+    return ranges
 
 
 def _run(rows: Rows) -> Run:

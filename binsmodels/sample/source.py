@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -76,6 +76,7 @@ class EncodedData(ABC):
     def fit_data(self) -> FitData:
         """Centre and sort the rows, and return them as a sample with its encoding and origin."""
         encoding = self.encoder.encoding(self.encoder.centring(self.columns))
+        encoding = replace(encoding, missing_x=self.tally.incomplete[encoding.axis.label])
         layout = self.encoder.layout(encoding)
         sample = Sample(self.sorted_chunks(encoding.centring, layout), layout)
         return FitData(sample, encoding, self.origin())

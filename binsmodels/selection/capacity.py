@@ -37,7 +37,13 @@ class BinCounts:
             design = Design(SplineBasis(partition, 0, 0), sample.layout)
             counts = sum_over_blocks(sample, design, lambda b: b.piece_sums(*events.counts(b.rows)))
         needed = min(CLUSTERS_PER_BIN, (sample.nclusters or 0) // 3)
-        clusters = _some_clusters(sample, partition, needed)
+        # A period of an event study may be one cluster of time, and yet hold many units.
+        is_any = partition.discrete and sample.layout.is_multiway and not sample.clusters_that_set_x
+        terms = sample.layout.cluster_variables if is_any else [sample.coarsest_clusters]
+        clusters = max(
+            (_some_clusters(sample, partition, needed, term) for term in terms),
+            key=lambda found: sum(min(len(own), needed) for own in found),
+        )
         return cls(rows, counts, np.array(events.totals) / sample.nobs, clusters, needed)
 
     @property
@@ -58,9 +64,10 @@ class BinCounts:
         return min(shares)
 
 
-def _some_clusters(sample: Sample, partition: Partition, most: int) -> list[frozenset[int]]:
-    """Up to so many different clusters of each bin, of the variable that has the fewest."""
-    term = sample.coarsest_clusters
+def _some_clusters(
+    sample: Sample, partition: Partition, most: int, term: int | None
+) -> list[frozenset[int]]:
+    """Up to so many different clusters of each bin, of one cluster variable."""
     if term is None:
         return [frozenset()] * partition.nbins
 

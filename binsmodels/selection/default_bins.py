@@ -39,11 +39,12 @@ _MOST_NUMBERS_TO_TRY = 9
 
 
 def is_set_per_cluster(sample: Sample) -> bool:
-    """Whether most rows are at values of x that too few clusters share for a bin of their own."""
+    """Whether x is constant within clusters, and most rows are at values that too few share."""
     if sample.nclusters is None or sample.ndistinct < VALUES_FOR_A_SPLINE:
         return False
     counts = BinCounts.of(sample, distinct_partition(sample), Events())
-    return bool(counts.rows[counts.has_enough_clusters].sum() < sample.nobs / 2)
+    is_thin = counts.rows[counts.has_enough_clusters].sum() < sample.nobs / 2
+    return bool(is_thin and sample.clusters_that_set_x)
 
 
 def most_bins_for_events(events: Events) -> int:
@@ -163,6 +164,12 @@ def has_few_values(sample: Sample) -> bool:
     values = sample.ndistinct
     # A tiny sample has few values too, but with a row for each there would be no residuals.
     return values <= 100 and sample.nobs >= (2 if values <= 23 else 20) * values
+
+
+def may_be_event_time(sample: Sample) -> bool:
+    """Whether x is a few whole numbers. With the effects of units and periods, they may be rare."""
+    is_panel = len(sample.layout.nlevels) >= 2 and sample.ndistinct <= min(100, sample.nobs / 2)
+    return (is_panel or has_few_values(sample)) and not (sample.margin.values() % 1).any()
 
 
 def numbers_around(selected: Partition) -> list[int]:

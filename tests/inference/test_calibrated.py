@@ -86,7 +86,7 @@ def test_x_set_per_cluster_is_not_discrete():
     dots = bm.ols("y ~ bins(x)", data).fit(**clustered("state")).dots(bias_correction=0)
     assert dots["nobs"].min() >= 4 * 40
     assert 0.7 < np.median(dots["se"] * np.sqrt(dots["nobs"] / 40)) < 1.6
-    with pytest.warns(bm.BinsWarning, match="in 50 of the 50 bins one cluster holds over 80%"):
+    with pytest.warns(bm.BinsWarning, match="clusters alone identify the dots of .* and 44 more"):
         given = bm.ols("y ~ bins(x, 'distinct')", data).fit(**clustered("state")).dots()
     assert len(given) == 50
     assert given["se"].min() > 0.5
