@@ -38,6 +38,7 @@ nav:
   - testing.md
   - groups.md
   - fixed-effects.md
+  - event-studies.md
   - large-data.md
   - heat-maps.md
   - discontinuities.md
