@@ -21,6 +21,7 @@ SHAPES = ("increasing", "convex")
 CASES: dict[str, tuple[Callable, tuple[str, ...]]] = {
     "flat": (lambda x: 0 * x, ("increasing", "constant")),
     "steep step": (lambda x: 3 * special.expit(60 * (x - 0.45)), ("increasing",)),
+    "step beyond xlim": (lambda x: 1.0 * (x > 0.6), ("constant",)),
     "line": (lambda x: x, ("convex", "linear")),
     "kink": (lambda x: 8 * np.abs(x - 0.45), ("convex",)),
     "faint fall": (lambda x: -0.25 * x, ("increasing",)),
@@ -50,9 +51,9 @@ class Setting:
             result = self.fit(data.assign(y=self.outcome(curve(data["x"]), data, rng)))
             for null in nulls:
                 test = result.test_shape if null in SHAPES else result.test_spec
-                row[f"{name}: {null}"] = test(
-                    null, norm=self.norm, scale="link", draws=DRAWS
-                ).reject
+                options = {"norm": self.norm, "scale": "link", "draws": DRAWS}
+                xlim = (0.1, 0.6) if "xlim" in name else None
+                row[f"{name}: {null}"] = test(null, xlim=xlim, **options).reject
         return row
 
     def outcome(self, curve, data, rng):

@@ -159,7 +159,7 @@ def _fit_lines(
     return found
 
 
-def tested_bins(curve: Curve, limits: Range) -> Bools:
+def bins_to_test(curve: Curve, limits: Range) -> Bools:
     """Which of a curve's bins lie within some limits, apart from that of its reference."""
     fits, partition = curve.fits, curve.partition
     is_within = fits.cache.get_or_compute(

@@ -15,8 +15,8 @@ from binsmodels.inference.bin_means import (
     BinMeans,
     UnsupportedBinsError,
     bin_means,
+    bins_to_test,
     broken_lines,
-    tested_bins,
 )
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.difference import Pair
@@ -45,7 +45,7 @@ def window_test(
     breaks = () if is_about_signs or not order else curve.fits.request.masses
     with _unless_unsupported():
         (lines,) = broken_lines([curve], settings.limits)
-        is_tested = tested_bins(lines, settings.limits)
+        is_tested = bins_to_test(lines, settings.limits)
         is_tested = is_tested & ~(lines.partition.is_mass & bool(breaks))
         for scaled in _scales(lines, null, order) if is_tested.any() else ():
             known, free = null.in_bins(scaled, curve, order, is_tested)
@@ -159,7 +159,7 @@ def _matched_bins(curves: Pair, limits: Range, skips_masses: bool) -> tuple[Floa
     own_x, other_x = (curve.fits.contents(curve.partition)[1] for curve in curves)
     twins = other.locate(own_x)
     is_matched: Bools = one.locate(other_x[twins]) == np.arange(one.nbins)
-    is_matched &= tested_bins(curves[0], limits) & tested_bins(curves[1], limits)[twins]
+    is_matched &= bins_to_test(curves[0], limits) & bins_to_test(curves[1], limits)[twins]
     is_matched &= (one.is_mass == other.is_mass[twins]) & ~(one.is_mass & skips_masses)
     x = (own_x + other_x[twins]) / 2
     return x[is_matched], one.edges[:, is_matched].clip(*limits)
