@@ -45,7 +45,8 @@ class Groups:
         band = difference.conf_band().frame
         row = {
             "band covers": covers(band, self.effect(band["x"])),
-            "sup": difference.test().reject,
+            "default": difference.test().reject,
+            "sup": difference.test(norm=np.inf).reject,
             "L2": difference.test(norm=2).reject,
             "greater": difference.test("greater").reject,
             "Wald": difference.wald_test().pvalue <= 0.05,

@@ -56,7 +56,7 @@ class Real:
     name: str
 
     def __call__(self, rng):
-        data, truth = POPULATIONS[self.name].sample(rng, REAL_ROWS)
+        data, truth = POPULATIONS[self.name].sample(REAL_ROWS, rng)
         flat = data.assign(y=data["y"] - truth(data["x"]))
         return rejections(Draw(flat, truth, terms="bins(x)"), rng)
 

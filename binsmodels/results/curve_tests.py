@@ -70,7 +70,10 @@ class CurveTests:
     def of_shape(self, shape: str, bound: Any = 0) -> HypothesisTest:
         """Test that the curve has a shape, or keeps to a bound."""
         order, sign = self._checked_shape(shape)
-        curve = self.curve_of({**self.arguments, "reference": None} if order else self.arguments)
+        curve = self.curve_of(self.arguments)
+        if order:
+            # A reference does not change a shape, but it keeps the values of a discrete x apart.
+            curve = replace(curve, options=replace(curve.options, reference=None))
         curve_grid(curve, self.settings.grid, self._axis, self.settings.xlim)
         if order and curve.fits.discrete and isinstance(bound, str):
             raise ValueError(

@@ -30,13 +30,16 @@ class BinCounts:
     needed_clusters: int
 
     @classmethod
-    def of(cls, sample: Sample, partition: Partition, events: Events) -> "BinCounts":
+    def of(
+        cls, sample: Sample, partition: Partition, events: Events, nparams: int = 1
+    ) -> "BinCounts":
+        """The counts for bins with so many coefficients each, which all need clusters."""
         rows = np.diff(np.r_[0, sample.margin.mass_up_to(partition.knots[1:-1]), sample.nobs])
         counts = np.empty((0, partition.nbins))
         if events.limits:
             design = Design(SplineBasis(partition, 0, 0), sample.layout)
             counts = sum_over_blocks(sample, design, lambda b: b.piece_sums(*events.counts(b.rows)))
-        needed = min(CLUSTERS_PER_BIN, (sample.nclusters or 0) // 3)
+        needed = min(nparams * CLUSTERS_PER_BIN, (sample.nclusters or 0) // 3)
         # A period of an event study may be one cluster of time, and yet hold many units.
         is_any = partition.discrete and sample.layout.is_multiway and not sample.clusters_that_set_x
         terms = sample.layout.cluster_variables if is_any else [sample.coarsest_clusters]

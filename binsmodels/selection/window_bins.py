@@ -24,6 +24,9 @@ from binsmodels.selection.fine_bins import fine_bins
 Range = tuple[float, float]
 """The values of x from a lower limit to an upper one, both included. Either may be infinite."""
 
+# A line has two coefficients, so it needs twice the values, rows and clusters of a dot.
+_LINE = 2
+
 
 def rows_within(sample: Sample, limits: Range) -> Sample:
     """The rows whose x is within some limits."""
@@ -96,20 +99,20 @@ def _own_knots(
     """The inner knots of about so many bins, each of which supports a line of its own."""
     fewest_rows = _fewest_rows(estimator, least)
     # Bins of one value each would have no slope.
-    nbins = max(min(nbins, sample.nobs // (fewest_rows + 1), sample.ndistinct // 2), 1)
+    nbins = max(min(nbins, sample.nobs // (fewest_rows + 1), sample.ndistinct // _LINE), 1)
     bins = fine_bins(sample, estimator, masses, nbins, 1, fewest_rows)
     return _strong_knots(sample, estimator, bins, least)
 
 
 def _fewest_rows(estimator: Estimator, least: int) -> int:
-    return max(estimator.fewest_rows, estimator.rows_per_dot, least)
+    return max(_LINE * estimator.rows_per_dot, least)
 
 
 def _strong_knots(sample: Sample, estimator: Estimator, bins: Partition, least: int) -> Floats:
-    """The inner knots that leave each bin two values of x, and the rows and events of a dot."""
+    """The inner knots that leave each bin the values, rows, events and clusters of a line."""
     events = estimator.events(sample) if has_limits(estimator.loss_link) else Events()
-    counts = BinCounts.of(sample, bins, events).without_allowance()
+    counts = BinCounts.of(sample, bins, events, _LINE).without_allowance()
     # A bin with one value counts as one without rows, so that it joins a neighbour first.
-    counts.rows[(distinct_counts(sample, bins) < 2) & ~bins.is_mass] *= 1e-9
+    counts.rows[(distinct_counts(sample, bins) < _LINE) & ~bins.is_mass] *= 1e-9
     is_weak = weak_knots(counts, ~bins.is_jump, _fewest_rows(estimator, least), EVENTS_PER_DOT)
     return bins.knots[1:-1][~is_weak]

@@ -113,7 +113,7 @@ def test_a_true_shape_with_a_corner_is_kept_and_a_faint_false_one_is_found(value
 def test_the_evidence_is_placed_where_the_curve_departs():
     data = sample(lambda x: 3 * x - 12 * np.maximum(x - 0.8, 0), noise=0.3)
     test = bm.ols("y ~ bins(x)", data).fit().test_shape("increasing", **DRAWS)
-    assert 0.7 < test.x_range[0] < test.x < test.x_range[1] == data["x"].max()
+    assert 0.6 < test.x_range[0] < test.x < test.x_range[1] == data["x"].max()
     assert "The evidence against it is strongest from 0." in repr(test)
 
 

@@ -51,6 +51,7 @@ def test_every_period_has_its_own_dot(data, cluster):
 def test_the_leads_are_tested_period_by_period():
     options = {"xlim": (None, -1), "reference": -1}
     assert not bm.ols(FORMULA, SMALL).fit().test_spec("constant", **options).reject
+    assert bm.ols(FORMULA, SMALL).fit().test_shape("increasing", reference=-1).nbins == 12
     # The two changes cancel in the bin that the leads share without a reference.
     data = SMALL.assign(y=SMALL["y"] + 6 * (SMALL["k"] == -4) - 6 * (SMALL["k"] == -3))
     assert bm.ols(FORMULA, data).fit().test_spec("constant", **options).reject
