@@ -62,7 +62,8 @@ class Setting:
             return rng.random(ROWS) < special.expit(2 * index)
         errors = rng.standard_normal(ROWS)
         if self.clusters:
-            errors += 0.5 * rng.standard_normal(self.clusters)[data["cluster"]]
+            shared = rng.standard_normal(self.clusters)[data["cluster"]]
+            errors = np.sqrt(0.8) * errors + np.sqrt(0.2) * shared
         return index + errors * (np.sqrt(2 / np.pi) if self.preset == "quantreg" else 1)
 
     def fit(self, data):
