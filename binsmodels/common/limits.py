@@ -6,6 +6,10 @@ MAX_LOCAL_DEGREE = 3
 MAX_DRAWS = 1_000_000
 MAX_GRID_POINTS = 1_000_000
 MAX_SHAPED_POINTS = 20_000
+# An average response is evaluated at some dozens of nodes for each point, and for each stretch of
+# the index in which some row's controls put it.
+MAX_AVERAGED_POINTS = 20_000
+MAX_AVERAGED_STRETCHES = 200
 
 MAX_TERMS = 5_000
 MAX_PRODUCTS = 250_000

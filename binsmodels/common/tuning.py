@@ -10,6 +10,10 @@ benchmarks/ measures what a change does to coverage.
 ROWS_AT_A_LIMIT = 10
 SHARE_AT_A_LIMIT = 0.01
 
+# The rows that run off to a limit move by about 1 in each of Newton's steps, and the others by
+# rounding.
+LEAST_DRIFT = 1e-3
+
 # --- Default bins ---
 
 # Fewer rows cannot estimate their own variance, and make a cloud rather than a binned scatter.

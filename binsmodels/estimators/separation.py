@@ -6,6 +6,7 @@ The effect of such a control is infinite, and its rows say nothing about the cur
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints, weighted
+from binsmodels.common.tuning import LEAST_DRIFT
 from binsmodels.design.basis import constant_basis
 from binsmodels.errors import DataError, Notes
 from binsmodels.estimators.estimator import Estimator
@@ -14,10 +15,6 @@ from binsmodels.estimators.saturation import limit_signs, off_limits, saturated_
 from binsmodels.links import Link
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
-
-# The rows that run off to a limit move by about 1 in each of Newton's steps, and the others by
-# rounding.
-LEAST_DRIFT = 1e-3
 
 
 def informative_rows(

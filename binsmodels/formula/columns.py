@@ -33,6 +33,7 @@ class Columns:
     offset: Floats | None = None
     group: Ints | None = None
     second: Floats | None = None
+    own_offset: Floats | None = None
 
 
 class OutcomeRules(Protocol):
@@ -86,6 +87,7 @@ class Encoder:
         y = self.rules.for_rows(y, self.formula.y_name)
         if self.rules.is_equivariant and offset is not None:
             y, offset = y - offset, None
+        without_exposure = {key: own for key, own in values.items() if key != "exposure"}
         x, *second = (term(values) for term in self.binned)
         return Columns(
             x=x,
@@ -98,6 +100,7 @@ class Encoder:
             offset=offset,
             group=self._codes(rows, self.group_key) if self.group_key in values else None,
             second=second[0] if second else None,
+            own_offset=combined_offset(without_exposure, self.labels, self.formula.offsets),
         )
 
     def _codes(self, rows: CompleteRows, key: str) -> Ints:
@@ -136,7 +139,15 @@ class Encoder:
             cluster_names=self.cluster_names,
             groups=self.groups,
             codings=self.codings,
+            has_own_offset=bool(self.formula.offsets) or "offset" in self.labels,
+            exposure=self._exposure,
         )
+
+    @property
+    def _exposure(self) -> str | None:
+        """The name of the exposure's column, or that word if it has none."""
+        label = self.labels.get("exposure")
+        return label if label in (None, "exposure") else str(label)[len("exposure (") : -1]
 
     def layout(self, encoding: Encoding) -> Layout:
         """The layout of the controls, with the clusters and the offset added."""

@@ -183,7 +183,7 @@ class Controls:
         self.absorbed = sorted(
             dict.fromkeys([*absorbed, *self.large.values()]), key=lambda key: -len(self.levels[key])
         )
-        keys = [key for term in terms for code in term for key in inputs.keys_in(code)]
+        keys = [key for term in terms for key in self.keys_of(term)]
         self.reported_keys = list(dict.fromkeys(keys))
         self.keys = list(dict.fromkeys([*keys, *self.absorbed]))
         self.levels = {key: levels for key, levels in self.levels.items() if key in self.keys}
@@ -278,9 +278,33 @@ class Controls:
             columns = self.engine_terms.build(values).T
             dense += [columns[position] for _, position, _ in self._engine_columns()]
         keys = self.factor_keys[: None if with_absorbed else len(self.factors)]
-        return dense, [self._codes(values, key) for key in keys]
+        return dense, [self.codes(values, key) for key in keys]
 
-    def _codes(self, values: InputValues, key: str) -> Ints:
+    def columns_reading(
+        self, values: InputValues, keys: Collection[str]
+    ) -> tuple[dict[int, Any], dict[int, Ints]]:
+        """Those parts of `encode` that read some inputs, each under its position."""
+        dense = {k: values[key] for k, key in enumerate(self.numeric.values()) if key in keys}
+        positions = {
+            k: position
+            for k, (term, position, _) in enumerate(self._engine_columns(), len(self.numeric))
+            if any(key in keys for key in self.keys_of(term))
+        }
+        if positions and self.engine_terms is not None:
+            built = self.engine_terms.build(values)
+            dense |= {k: built[:, position] for k, position in positions.items()}
+        factors = enumerate(self.factor_keys)
+        return dense, {k: self.codes(values, key) for k, key in factors if key in keys}
+
+    def keys_of(self, term: Term) -> list[str]:
+        return [key for code in term for key in self.inputs.keys_in(code)]
+
+    def is_only_plain(self, key: str) -> bool:
+        """Whether a numeric input is a term by itself, and is in no other."""
+        return [term for term in self.terms if key in self.keys_of(term)] == [(key,)]
+
+    def codes(self, values: InputValues, key: str) -> Ints:
+        """A factor's codes, against the levels of the fit."""
         value = values[key]
         assert isinstance(value, Codes)
         return value.recoded(self.levels[key], self.inputs.label(key))

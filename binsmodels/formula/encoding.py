@@ -62,6 +62,10 @@ class Encoding:
     groups: Groups | None
     codings: Mapping[str, tuple]
     """For a labelled outcome, the two categories that became 0 and 1."""
+    has_own_offset: bool = False
+    """Whether there is an offset that is no exposure."""
+    exposure: str | None = None
+    """The name of the exposure, if there is one."""
     missing_x: int = 0
     """The rows that were dropped because x is missing."""
 
@@ -142,14 +146,38 @@ class Encoding:
         ]
         return deepcopy(self, {id(value): None for value in held})
 
+    @property
+    def binned_keys(self) -> list[str]:
+        return [key for term in self.binned for key in term.keys]
+
+    @property
+    def regressor_keys(self) -> list[str]:
+        """The inputs of the binned variables, of the controls and of the ``offset()`` terms."""
+        return list(dict.fromkeys([*self.binned_keys, *self.controls.keys, *self.formula.offsets]))
+
+    @property
+    def factor_columns(self) -> set[str]:
+        """The columns that are factors as they stand, and those behind any absorbed effect."""
+        inputs, controls = self.formula.inputs, self.controls
+        bare = [key for key in controls.levels if inputs.column_of(key)]
+        return set(inputs.columns_behind([*bare, *controls.absorbed]))
+
+    def keys_reading(self, column: str) -> list[str]:
+        """The inputs of reported controls and of offsets that read a column row by row."""
+        inputs = self.formula.inputs
+        return [
+            key
+            for key in (*self.controls.reported_keys, *self.formula.offsets)
+            if key not in inputs.row_dependent and column in inputs.columns_behind([key])
+        ]
+
     def x_of(self, frame: Frame) -> Floats:
         """The binned variable on the rows of a frame."""
-        return self.x(self._read(frame, self.x.keys))
+        return self.x(self.read(frame, self.x.keys))
 
     def new_rows(self, frame: Frame) -> NewRows:
         """Encode rows to predict on."""
-        keys = [*(key for term in self.binned for key in term.keys), *self.controls.keys]
-        values = self._read(frame, [*keys, *self.formula.offsets])
+        values = self.read(frame, self.regressor_keys)
         self._warn_of_row_dependence(values)
         complete = np.ones(len(frame), dtype=bool)
         for key, value in values.items():
@@ -182,11 +210,7 @@ class Encoding:
     ) -> Floats:
         """The mean of each centred control column once some variables are set in every row."""
         self.check_settings(settings)
-        constant = {
-            name: pd.Series([value]).repeat(len(frame)).reset_index(drop=True)
-            for name, value in settings.items()
-        }
-        values = self._read(frame.with_columns(constant), self.controls.reported_keys)
+        values = self.read(frame.with_constants(settings), self.controls.reported_keys)
         values = {key: value[keep] for key, value in values.items()}
         for key, value in values.items():
             refuse_infinity(value, f"With at={dict(settings)!r}, {self.formula.inputs.label(key)}")
@@ -221,7 +245,8 @@ class Encoding:
             if np.ndim(value) > 0:
                 raise ValueError(f"at needs one value for {name!r}; got {value!r}.")
 
-    def _read(self, frame: Frame, keys: list[str]) -> dict[str, Values]:
+    def read(self, frame: Frame, keys: Iterable[str]) -> dict[str, Values]:
+        """Some inputs on all rows of a frame."""
         levels = self.controls.levels
         values = {
             key: read_input(self.formula, frame, self.axes, key, key in levels) for key in keys

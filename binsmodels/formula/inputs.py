@@ -187,6 +187,11 @@ class Inputs:
         codes = [code for key in keys for code in self.by_key[key].codes]
         return list(dict.fromkeys(name for code in codes for name in self.scope.columns_in(code)))
 
+    def column_of(self, key: str) -> str | None:
+        """The column that an input is, if it is no more than that."""
+        source = self.by_key[key]
+        return None if source.crossed_with else self.scope.columns.get(source.code)
+
     def columns_in(self, term: Iterable[str]) -> list[str]:
         """The columns of the data that the factors of a term read."""
         return self.columns_behind(key for code in term for key in self.keys_in(code))

@@ -95,6 +95,11 @@ class Frame:
         other.names = dict.fromkeys([*self.names, *columns])
         return other
 
+    def with_constants(self, values: Mapping[str, Any]) -> "Frame":
+        """A view in which some columns have one value in every row."""
+        columns = {name: pd.Series([own]).repeat(len(self)) for name, own in values.items()}
+        return self.with_columns({name: _numbered(own) for name, own in columns.items()})
+
     def rows(self, keep: Bools) -> "Frame":
         """A view of some of the rows."""
         other = copy(self)

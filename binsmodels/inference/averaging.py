@@ -1,29 +1,34 @@
 """The response averaged over the rows' own controls.
 
 Only one number matters about a row's controls: what they add to its index. A smooth function of
-that number is a polynomial for all purposes, so its mean over the rows is a weighted sum over a few
-nodes.
+that number is a polynomial for all purposes on any short stretch, so its mean over the rows is a
+weighted sum over a few nodes.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from math import ceil
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.optimize.elementwise import find_root
 
-from binsmodels.common.arrays import Floats, reciprocal
+from binsmodels.common.arrays import Floats, reciprocal, row_slices
+from binsmodels.common.checks import check_limit
+from binsmodels.common.limits import MAX_AVERAGED_STRETCHES
 from binsmodels.design.blocks import BLOCK_ROWS
+from binsmodels.errors import DataError
 from binsmodels.formula.controls import Layout
 from binsmodels.inference.control_rows import ControlRows
 from binsmodels.inference.response import through_link
 from binsmodels.links import Link
 from binsmodels.sample.rows import Rows
+from binsmodels.sample.sample import Sample
 
 _FEWEST_NODES = 16
 _NODES_PER_UNIT = 5
-_MOST_NODES = 200
+_WIDEST_STRETCH = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +56,11 @@ class AveragedLink(Link):
         """
         sample, held = rows.sample, float(coefficients @ point)
         index = partial(rows.index, coefficients)
-        ends = np.array(sample.map(lambda own: _ends(*index(own))))
-        low, high = ends[:, 0].min(), ends[:, 1].max()
-        middle, reach = (low + high) / 2, max((high - low) / 2, 1e-9)
-        count = int(min(_FEWEST_NODES + 2 * _NODES_PER_UNIT * reach, _MOST_NODES))
-        places = chebyshev.chebpts1(count)
-        to_nodes = np.linalg.inv(chebyshev.chebvander(places, count - 1))
-        sums = sample.sum(partial(_polynomial_sums, index, sample.layout, middle, reach, count))
-        sums = sums @ to_nodes / sums[0, 0]
+        stretches = _Stretches.of(sample, index)
+        sums = sample.sum(partial(stretches.node_sums, index, sample.layout))
+        sums /= sums[0].sum()
         directions, loadings = _low_rank(sums[1:] - np.outer(point, sums[0]))
-        return cls(link, middle + reach * places - held, sums[0], directions, loadings)
+        return cls(link, stretches.nodes - held, sums[0], directions, loadings)
 
     @property
     def name(self) -> str:
@@ -78,12 +78,20 @@ class AveragedLink(Link):
         # The weights can be negative, which an infinite response would not survive.
         finite = np.where(np.isinf(index), 0.0, index)
         with np.errstate(over="ignore", invalid="ignore"):
-            mean = self.link.inverse(finite[..., None] + self.nodes) @ self.weights
-            mean = np.where(np.isinf(index) | np.isnan(mean), self.link.inverse(index), mean)
+            mean = self._averaged(self.link.inverse, finite)
+            largest = self.link.inverse(index + self.nodes.max())
+            mean = np.where(np.isinf(index) | np.isnan(mean), largest, mean)
         return mean.clip(*self.mean_range)
 
     def derivative(self, index: Floats, order: int = 1) -> Floats:
-        return self.link.derivative(index[..., None] + self.nodes, order) @ self.weights
+        return self._averaged(partial(self.link.derivative, order=order), index)
+
+    def _averaged(self, function: Callable[[Floats], Floats], index: Floats) -> Floats:
+        flat = np.ravel(index)
+        means = np.empty(len(flat))
+        for part in row_slices(len(flat), len(self.nodes)):
+            means[part] = function(flat[part, None] + self.nodes) @ self.weights
+        return means.reshape(np.shape(index))
 
     def __call__(self, mean: Floats) -> Floats:
         plain = self.link(mean)
@@ -94,36 +102,89 @@ class AveragedLink(Link):
 
     def gradient(self, index: Sequence[Floats]) -> Floats:
         """The gradient in `directions` of the mean or its derivative, given the index's values."""
-        level, *slopes = (own[:, None] for own in index)
-        with np.errstate(invalid="ignore"):
-            return through_link(self.link, [level + self.nodes, *slopes])[1][0] @ self.loadings
+        gradient = np.empty((len(index[0]), self.loadings.shape[1]))
+        for part in row_slices(len(gradient), len(self.nodes)):
+            level, *slopes = (own[part, None] for own in index)
+            with np.errstate(invalid="ignore"):
+                of_nodes = through_link(self.link, [level + self.nodes, *slopes])[1][0]
+                gradient[part] = of_nodes @ self.loadings
+        return gradient
 
 
-def _ends(index: Floats, weight: Floats) -> tuple[float, float]:
-    return index[weight > 0].min(initial=np.inf), index[weight > 0].max(initial=-np.inf)
+RowIndex = Callable[[Rows], tuple[Floats, Floats]]
 
 
-def _polynomial_sums(
-    index: Callable[[Rows], tuple[Floats, Floats]],
-    layout: Layout,
-    middle: float,
-    reach: float,
-    count: int,
-    rows: Rows,
-) -> Floats:
-    """The weighted sums of Chebyshev's polynomials in the index: alone, and times each control."""
-    sums = np.zeros((1 + layout.full_size, count))
-    for start in range(0, len(rows), BLOCK_ROWS // 4):
-        part = rows[start : start + BLOCK_ROWS // 4]
-        values, weight = index(part)
-        terms = (
-            chebyshev.chebvander(((values - middle) / reach).clip(-1, 1), count - 1)
-            * weight[:, None]
+@dataclass(frozen=True, eq=False)
+class _Stretches:
+    """Equal stretches of the index, of which only those with rows get nodes.
+
+    One row with an extreme control so adds one stretch, and costs the others no accuracy.
+    """
+
+    low: float
+    width: float
+    count: int
+    used: Floats
+    """The numbers of the stretches that have rows."""
+
+    @classmethod
+    def of(cls, sample: Sample, index: RowIndex) -> "_Stretches":
+        def counted(rows: Rows) -> Floats:
+            values, weight = index(rows)
+            return values[weight > 0]
+
+        ends = np.array(sample.map(lambda rows: _ends(counted(rows))))
+        low, span = ends[:, 0].min(), max(ends[:, 1].max() - ends[:, 0].min(), 2e-9)
+        count = ceil(span / _WIDEST_STRETCH)
+        every = cls(low, span / count, count, np.zeros(1))
+        if count == 1:
+            return every
+        found = sample.map(lambda rows: np.unique(every.locate(counted(rows))))
+        used = np.unique(np.concatenate(found))
+        check_limit(
+            len(used),
+            MAX_AVERAGED_STRETCHES,
+            f'stretches of {_WIDEST_STRETCH} units of the index to average over for at="average"',
+            'Look for extreme values among the controls, or use at="mean".',
+            DataError,
         )
-        sums[: 1 + layout.ndense] += np.vstack((np.ones(len(part)), part.dense)) @ terms
-        for levels, codes in zip(layout.all_factor_slices, part.factors, strict=True):
-            np.add.at(sums[1:][levels], codes, terms)
-    return sums
+        return replace(every, used=used)
+
+    def locate(self, values: Floats) -> Floats:
+        return np.floor((values - self.low) / self.width).clip(0, self.count - 1)
+
+    @property
+    def _places(self) -> Floats:
+        return chebyshev.chebpts1(int(_FEWEST_NODES + _NODES_PER_UNIT * self.width))
+
+    @property
+    def nodes(self) -> Floats:
+        return (self.low + self.width * (self.used[:, None] + (1 + self._places) / 2)).ravel()
+
+    def node_sums(self, index: RowIndex, layout: Layout, rows: Rows) -> Floats:
+        """The weighted sums of each node's Lagrange polynomial: alone, and times each control."""
+        size = len(self._places)
+        sums = np.zeros((len(self.used), 1 + layout.full_size, size))
+        for part in rows.split(BLOCK_ROWS // 4):
+            values, weight = index(part)
+            stretches = self.locate(values)
+            for number in np.unique(stretches[weight > 0]):
+                own = np.flatnonzero(stretches == number)
+                places = 2 * ((values[own] - self.low) / self.width - number) - 1
+                terms = chebyshev.chebvander(places.clip(-1, 1), size - 1) * weight[own, None]
+                _add_by_control(sums[self.used.searchsorted(number)], layout, part[own], terms)
+        to_nodes = np.linalg.inv(chebyshev.chebvander(self._places, size - 1))
+        return np.hstack(list(sums @ to_nodes))
+
+
+def _ends(values: Floats) -> tuple[float, float]:
+    return values.min(initial=np.inf), values.max(initial=-np.inf)
+
+
+def _add_by_control(sums: Floats, layout: Layout, rows: Rows, terms: Floats) -> None:
+    sums[: 1 + layout.ndense] += np.vstack((np.ones(len(rows)), rows.dense)) @ terms
+    for levels, codes in zip(layout.all_factor_slices, rows.factors, strict=True):
+        np.add.at(sums[1:][levels], codes, terms)
 
 
 def _low_rank(matrix: Floats) -> tuple[Floats, Floats]:

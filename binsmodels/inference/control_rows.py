@@ -1,7 +1,7 @@
 """The rows whose controls a curve is averaged over, and the sampling error of their mean."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
@@ -23,11 +23,25 @@ class ControlRows:
     sample: Sample
     is_known: Bools
     """Which control columns and absorbed levels have rows in the curve's own fit."""
+    mean_offset: float | None = None
+    """None if the rows' offsets are set to zero."""
+
+    def with_offsets(self) -> "ControlRows":
+        """The rows, each with its own offset. An exposure stays at one."""
+        index = replace(self, mean_offset=0.0).index
+        no_controls = np.zeros(self.sample.layout.full_size)
+
+        def totals(rows: Rows) -> Floats:
+            offsets, weight = index(no_controls, rows)
+            return np.array([offsets @ weight, weight.sum()])
+
+        total, weight = self.sample.sum(totals)
+        return replace(self, mean_offset=total / weight)
 
     @property
     def index(self) -> Callable[[Floats, Rows], tuple[Floats, Floats]]:
-        """Gives what some coefficients add to each row's index, and the row's weight."""
-        return partial(_index_and_weight, self.sample.layout, self.is_known)
+        """Gives what some coefficients and any offset add to each row's index, and its weight."""
+        return partial(_index_and_weight, self.sample.layout, self.is_known, self.mean_offset)
 
     def covariance_of_means(
         self, covariance: Covariance, coefficients: Sequence[Floats], leaves_out: bool
@@ -38,13 +52,16 @@ class ControlRows:
 
 
 def _index_and_weight(
-    layout: Layout, is_known: Bools, coefficients: Floats, rows: Rows
+    layout: Layout, is_known: Bools, mean_offset: float | None, coefficients: Floats, rows: Rows
 ) -> tuple[Floats, Floats]:
     """A row with a level whose effect is unknown has no weight."""
     weight = weighted(np.ones(len(rows)), rows.weight)
     for levels, codes in zip(layout.all_factor_slices, rows.factors, strict=True):
         weight = weight * is_known[levels].take(codes)
-    return controls_index(layout, coefficients, rows), weight
+    index = controls_index(layout, coefficients, rows)
+    if mean_offset is not None and rows.own_offset is not None:
+        index += rows.own_offset - mean_offset
+    return index, weight
 
 
 class _MeanScores(Scores):

@@ -43,7 +43,7 @@ def parametric_values(curve: Curve, fit: FunctionFit, x: Floats) -> Floats:
         return fit.slopes @ functions(at)
 
     is_polynomial = isinstance(functions, Polynomials)
-    index = [fit.index(x, curve.point) + curve.y_shift]
+    index = [fit.index(x, curve.point) + curve.shift]
     for order in range(1, curve.options.deriv + 1):
         index.append(derivative(varying, x, order, curve.support, is_polynomial))
     if not curve.has_link:

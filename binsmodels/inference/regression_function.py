@@ -10,8 +10,14 @@ import numpy as np
 from scipy import linalg
 
 from binsmodels.common.arrays import Floats, reciprocal, symmetrized
-from binsmodels.common.checks import check_between, check_choice, check_spline, check_whole
-from binsmodels.common.limits import MAX_DEGREE
+from binsmodels.common.checks import (
+    check_between,
+    check_choice,
+    check_limit,
+    check_spline,
+    check_whole,
+)
+from binsmodels.common.limits import MAX_AVERAGED_POINTS, MAX_DEGREE
 from binsmodels.common.tuning import BIAS_ALLOWANCE
 from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.design.basis import Spline, SplineBasis
@@ -155,9 +161,14 @@ class RegressionFunction(ABC, Generic[Bins]):
         return None
 
     @property
+    def shift(self) -> float:
+        """The known part of the index: `y_shift`, and for an average the rows' mean offset."""
+        return self.y_shift + ((self.averaged_over and self.averaged_over.mean_offset) or 0.0)
+
+    @property
     def inference_curve(self) -> FitAtControls:
         """The function on which intervals are centred."""
-        curve = FitAtControls.of(self.inference_fit, self.point, self.y_shift)
+        curve = FitAtControls.of(self.inference_fit, self.point, self.shift)
         if self.smoother is None:
             return curve
         return replace(curve, coefficients=self.smoother(curve.coefficients))
@@ -232,7 +243,7 @@ class RegressionFunction(ABC, Generic[Bins]):
 
     def _values(self, x: Floats) -> Floats:
         curve, link = (
-            FitAtControls.of(self.fit, self.point, self.y_shift),
+            FitAtControls.of(self.fit, self.point, self.shift),
             self._link_of_fit(self.fit),
         )
         return curve.evaluate(self.evaluated_at(x), self.options.deriv, link)[0]
@@ -265,6 +276,9 @@ class RegressionFunction(ABC, Generic[Bins]):
         return self._estimates(np.r_[x, reference]).less_the_last()
 
     def _estimates(self, x: Floats) -> Estimates:
+        if self.averaged_over is not None and self.has_link:
+            remedy = "Use a smaller grid=."
+            check_limit(len(x), MAX_AVERAGED_POINTS, 'points under at="average"', remedy)
         refit = self.inference_curve
         at, deriv = self.evaluated_at(x), self.options.deriv
         index = refit.basis.design(at, deriv) @ refit.coefficients
@@ -366,7 +380,7 @@ class RegressionFunction(ABC, Generic[Bins]):
             SaturatedPoints(
                 fit.saturation,
                 fit.basis.partition.locate(index.x),
-                FitAtControls.of(fit, self.point, self.y_shift).held,
+                FitAtControls.of(fit, self.point, self.shift).held,
             )
             for fit in dict.fromkeys((self.fit, self.inference_fit))
             if fit.saturation is not None

@@ -14,6 +14,7 @@ from binsmodels.errors import DataError
 from binsmodels.results import describe
 from binsmodels.results.base import Results
 from binsmodels.results.bins import BinsResults
+from binsmodels.results.margeff import MarginalEffects
 from binsmodels.results.regression_results import RegressionResults
 from binsmodels.results.relative_effects import RelativeEffects
 
@@ -39,6 +40,9 @@ def table_column(result: Any, show_bins: bool) -> TableColumn:
     if isinstance(result, PanelResults):
         estimates = result.contrasts().summary_frame()[["effect", "se", "pvalue"]]
         return TableColumn(estimates, _facts(result.model.endog_names, result.nobs))
+    if isinstance(result, MarginalEffects):
+        columns = result.margeff, result.margeff_se, result.pvalues
+        return TableColumn(_estimates(result.names, *columns), dict(result._footer))
     if not all(hasattr(result, name) for name in ("params", "bse", "pvalues")):
         raise ValueError(
             "A column needs a fitted model with params, bse and pvalues; got "

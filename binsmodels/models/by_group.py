@@ -176,6 +176,7 @@ class _GroupCurves:
     def _sample(self, code: int, notes: Notes) -> Sample:
         if code not in self._samples:
             sample = group_sample(self.data.sample, code)
+            sample.group = code
             if not self.groups.shares_controls:
                 sample = self.specification.informative_rows(sample, self.data.encoding, notes)
                 sample = _with_pooled_effects(sample, self.data.sample, notes)

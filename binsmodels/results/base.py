@@ -17,6 +17,7 @@ from binsmodels.errors import DataError
 from binsmodels.frames.frame import Frame, lazy_table
 from binsmodels.inference.control_rows import ControlRows
 from binsmodels.inference.curve import Curve
+from binsmodels.inference.effects_fit import EffectsFit
 from binsmodels.inference.fits import Fits
 from binsmodels.inference.response import response
 from binsmodels.inference.wald import WaldTable
@@ -26,7 +27,7 @@ from binsmodels.results import describe
 from binsmodels.results.coefficients import BinCoefficients
 from binsmodels.results.domain import Domain
 from binsmodels.results.fitted_model import BinnedModel
-from binsmodels.results.margeff import MarginalEffects, marginal_effects
+from binsmodels.results.margeff import EffectsRequest, MarginalEffects, marginal_effects
 from binsmodels.results.prediction import Prediction, RowModel, new_offset
 from binsmodels.results.regression_results import RegressionResults
 from binsmodels.sample.data import OVER_THE_ROWS, FitData
@@ -73,8 +74,9 @@ class Results(RegressionResults, ABC):
         *,
         dummy: bool = False,
         bias_correction: int | None = None,
+        columns: bool = False,
     ) -> MarginalEffects:
-        """The average effect of x and of each control on the response.
+        """The average effect of each variable on the response, through all the terms that read it.
 
         They come from the smooth fit behind the band. A heat map has no slope in x, and neither has
         an x with under a dozen values.
@@ -82,23 +84,38 @@ class Results(RegressionResults, ABC):
         Parameters
         ----------
         at : {"overall", "mean"}, default "overall"
-            Average the effect over the rows, or take it at the mean of their index.
-        method : {"dydx"}, default "dydx"
-            The derivative of the response. Elasticities are not available.
-        dummy : bool, default False
-            For a control that is 0 or 1, and a level of a factor, give the change from 0 to 1.
+            Average the effect over the rows, or take it with the variables at their means.
+        method : {"dydx", "eyex", "dyex", "eydx"}, default "dydx"
+            The derivative, the elasticity, or a semi-elasticity. An "e" takes the log.
+        dummy
         bias_correction : int, optional
             With 1, which is the default under ``inference="asymptotic"``, the effects are those of
             the model's own fit, and for steps the slope in x is that of their linear refit.
+        columns
 
         Returns
         -------
         MarginalEffects
-            The effects, with standard errors by the delta method.
+            The effects, with standard errors by the delta method. They go into `summary_col`.
         """
-        return marginal_effects(
-            self._fits, self._data.encoding, self._margins_curve(bias_correction), at, method, dummy
-        )
+        request, fits = EffectsRequest(at, method, dummy, columns), self._fits
+        curve = self._margins_curve(bias_correction)
+        smooth = None if curve is None else curve.smooth
+        # A bin for each value of x leaves no slope for the controls to take up.
+        fit = fits.main if smooth is None or fits.main.basis.partition.discrete else smooth.fit
+        of_x = None if curve is None else EffectsFit.of_curve(curve)
+        of_controls, notes = EffectsFit.on_bins(fits, fit), self._notes_on_slope(curve)
+        return marginal_effects(self._data, fits.sample, of_x, of_controls, request, notes)
+
+    def _notes_on_slope(self, curve: Curve | None) -> list[str]:
+        x, notes = self._data.encoding.axis.label, []
+        if curve is None and len(self._data.encoding.axes) == 1:
+            notes.append(f"{x} is discrete. For its slope, give it a number of bins: bins({x}, 5).")
+        if curve is not None and curve.masses:
+            notes.append(f"The slope in {x} leaves out its mass points, and any jump at them.")
+        if curve is not None and curve.fits is not self._fits:
+            notes.append(f"For its slope, {x} is treated as continuous.")
+        return notes
 
     def _margins_curve(self, bias_correction: int | None) -> Curve | None:
         """The curve from which the average slope in x is read, if x has one."""
@@ -213,10 +230,16 @@ class Results(RegressionResults, ABC):
 
     def _control_rows(self, at: Any) -> dict[str, Any]:
         """Under ``at="average"`` or ``"population"``, the keyword that gives a curve those rows."""
-        if not (isinstance(at, str) and at in OVER_THE_ROWS and self._fit.design.layout.full_size):
+        if not (isinstance(at, str) and at in OVER_THE_ROWS):
+            return {}
+        has_offset = at == "average" and self._data.encoding.has_own_offset
+        if not (has_offset or self._fit.design.layout.full_size):
             return {}
         is_known = self._fits.whole_sample.column_means > 0
-        return {OVER_THE_ROWS[at]: ControlRows(self._data.sample, is_known)}
+        rows = ControlRows(self._data.sample, is_known)
+        if has_offset:
+            rows = self._fits.cache.get_or_compute(("rows with offsets",), rows.with_offsets)
+        return {OVER_THE_ROWS[at]: rows}
 
     @property
     def _domain(self) -> Domain:

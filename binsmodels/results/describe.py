@@ -24,8 +24,10 @@ def conventions(fits: Fits, data: FitData) -> list[str]:
     """What a reader needs to know in order to read the numbers correctly."""
     encoding = data.encoding
     lines = data_notes(data.origin.dropped, encoding.codings)
-    if encoding.has_offset:
-        lines.append("The curve is at an offset of zero, which is an exposure of one.")
+    if encoding.exposure is not None:
+        lines.append(f"The curve is a rate{per_exposure(encoding)}.")
+    if encoding.has_own_offset:
+        lines.append('The curve is at an offset of zero. Under at="average", rows keep theirs.')
     nperiods = fits.whole_sample.nclusters
     if (lags := fits.covariances.kind.lags(nperiods)) is not None:
         lines.append(
@@ -72,9 +74,14 @@ def _absorbed_notes(structure: Absorption, encoding: Encoding) -> list[str]:
     return lines
 
 
+def per_exposure(encoding: Encoding) -> str:
+    """What follows the outcome's name where the curve is a rate."""
+    return "" if encoding.exposure is None else f" per unit of {encoding.exposure}"
+
+
 def y_label(encoding: Encoding, link: Link, deriv: int, scale: str) -> str:
     """What a curve shows, in words: the outcome, its link, or a derivative of either."""
-    y, x = encoding.formula.y_name, encoding.axis.label
+    y, x = encoding.formula.y_name + per_exposure(encoding), encoding.axis.label
     if scale == "link" and link != Identity():
         y = f"{link.name} of {y}"
     if deriv == 0:

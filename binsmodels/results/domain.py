@@ -9,10 +9,10 @@ import numpy as np
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_whole
 from binsmodels.common.limits import MAX_GRID_POINTS
+from binsmodels.common.tuning import LEAST_DRIFT
 from binsmodels.design.cells import Cells
 from binsmodels.design.partition import Partition
 from binsmodels.errors import DataError, Notes, listed
-from binsmodels.estimators.separation import LEAST_DRIFT
 from binsmodels.formula.encoding import Encoding
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import all_finite

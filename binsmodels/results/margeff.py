@@ -1,7 +1,7 @@
 """Average marginal effects, as statsmodels' ``get_margeff`` reports them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,22 +10,26 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_choice, check_flag
 from binsmodels.common.docstrings import documented
-from binsmodels.common.tuning import BIAS_ALLOWANCE
-from binsmodels.covariance.calibration import CovariancePair
+from binsmodels.errors import listed
+from binsmodels.formula.changes import Census
 from binsmodels.formula.encoding import Encoding
-from binsmodels.inference.curve import Curve
-from binsmodels.inference.fits import Fits
-from binsmodels.inference.margins import DenseColumn, Dummy, Level, Margins
+from binsmodels.inference.effects_fit import EffectsFit
+from binsmodels.inference.margins import DesignColumn, Margins, Switch, Variable
 from binsmodels.inference.wald import Contrast
 from binsmodels.report.summary_tables import coefficient_table, facts_table
 from binsmodels.report.tables import Summary
+from binsmodels.results import describe
+from binsmodels.results.margin_variables import DesignColumns, ModelVariables
+from binsmodels.sample.data import FitData
+from binsmodels.sample.sample import Sample
 
-_COLUMNS = ["dy/dx", "Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]
+_HEADINGS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
+_COLUMNS = ["Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]
 
 
 @documented
 class MarginalEffects:
-    """The effect of x and of each control on the response, averaged over the rows.
+    """The effect of each variable on the response, through all its terms, averaged over the rows.
 
     Attributes
     ----------
@@ -34,8 +38,18 @@ class MarginalEffects:
     names : list of str
     """
 
-    def __init__(self, effects: Contrast, facts: Mapping[str, str], notes: Sequence[str]) -> None:
+    def __init__(
+        self,
+        effects: Contrast,
+        facts: Mapping[str, str],
+        notes: Sequence[str],
+        footer: Mapping[str, Any],
+    ) -> None:
         self._effects, self._facts, self._notes = effects, facts, notes
+        self._heading = _HEADINGS[facts["Method"]]
+        where = "at the mean" if facts["At"] == "mean" else "averaged"
+        self._footer = {"Dep. variable": facts["Dep. variable"], **footer}
+        self._footer["Marginal effects"] = f"{self._heading}, {where}"
         self.names = list(effects.labels)
         self.margeff, self.margeff_se = effects.effect, effects.se
         self.tvalues, self.pvalues = effects.statistic, effects.pvalue
@@ -66,7 +80,7 @@ class MarginalEffects:
         DataFrame
             It has the columns of statsmodels, spelt as they are there.
         """
-        return self._effects.summary_frame(alpha).set_axis(_COLUMNS, axis=1)
+        return self._effects.summary_frame(alpha).set_axis([self._heading, *_COLUMNS], axis=1)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """A table of the effects.
@@ -81,85 +95,99 @@ class MarginalEffects:
             It prints as text, shows as HTML in a notebook, and exports to other formats.
         """
         table = coefficient_table(self.summary_frame(alpha), self._effects.reference.letter, alpha)
-        table = replace(table, header=["", "dy/dx", *table.header[2:]])
+        table = replace(table, header=["", self._heading, *table.header[2:]])
         return Summary("Marginal effects", [facts_table(self._facts), table], self._notes)
 
     def __repr__(self) -> str:
-        return self.summary_frame().to_string()
+        return "\n".join([self.summary_frame().to_string(), *self._notes])
+
+
+@dataclass(frozen=True)
+class EffectsRequest:
+    """The arguments of ``get_margeff``."""
+
+    at: str
+    method: str
+    dummy: bool
+    columns: bool
+
+    def __post_init__(self) -> None:
+        check_choice("at", self.at, ("overall", "mean"))
+        check_choice("method", self.method, _HEADINGS)
+        check_flag("dummy", self.dummy)
+        check_flag("columns", self.columns)
 
 
 def marginal_effects(
-    fits: Fits, encoding: Encoding, curve: Curve | None, at: Any, method: Any, dummy: Any
+    data: FitData,
+    sample: Sample,
+    of_x: EffectsFit | None,
+    of_controls: EffectsFit,
+    request: EffectsRequest,
+    notes: Sequence[str] = (),
 ) -> MarginalEffects:
-    """The effects of the controls, and that of x if there is a curve with a slope."""
-    check_choice("method", method, ("dydx",))
-    is_at_mean = check_choice("at", at, ("overall", "mean")) == "mean"
-    smooth = None if curve is None else curve.smooth
-    # A bin for each value of x leaves no slope for the controls to take up.
-    fit = fits.main if smooth is None or fits.main.basis.partition.discrete else smooth.fit
-    margins = Margins(fits.sample, fit, fits.estimator.link, encoding.y_shift, is_at_mean)
-    names = [encoding.columns.names[column] for column in fit.kept]
-    values, gradients = _of_controls(margins, encoding, check_flag("dummy", dummy))
-    # The controls' errors are the model's own, as those of their coefficients are.
-    plain = CovariancePair(fits.covariances.sandwich(fit.whole))
-    variances = fits.covariances.of_combinations(plain, fit.whole, gradients).sandwich.diagonal()
-    x, notes = encoding.axis.label, []
-    if curve is not None:
-        value, variance = _of_x(margins, curve)
-        names, values, variances = [x, *names], np.r_[value, values], np.r_[variance, variances]
-        if curve.masses:
-            notes.append(f"The slope in {x} leaves out its mass points, and any jump at them.")
-        if curve.fits is not fits:
-            notes.append(f"For its slope, {x} is treated as continuous.")
-    elif len(encoding.axes) == 1:
-        notes.append(f"{x} is discrete. For its slope, give it a number of bins: bins({x}, 5).")
-    if not names:
-        raise ValueError("There is no control, and x has no slope. See dots() and compare_bins().")
-    effects = Contrast(values, np.sqrt(variances.clip(0)), fits.distribution, names)
-    facts = {"Dep. variable": encoding.formula.y_name, "Method": method, "At": at}
-    return MarginalEffects(effects, facts, notes)
+    """The effects over a sample's rows. Without a fit that has a slope, x has none."""
+    encoding, fits = data.encoding, of_controls.fits
+    census = data.origin.summed(sample, encoding, Census.of)
+    variables: ModelVariables | DesignColumns = ModelVariables(encoding, census, request.dummy)
+    if request.columns:
+        variables = DesignColumns(encoding, sample, of_controls.kept, request.dummy)
+    means, notes = variables.means() if request.at == "mean" else None, list(notes)
+    rows: dict[str, tuple[float, float]] = {}
+    for source, listing in ((of_x, variables.of_x), (of_controls, variables.of_controls)):
+        shown = _with_a_size(listing(), encoding, request.method, notes) if source else []
+        if source is None or not shown:
+            continue
+        model, link = source.model(encoding), fits.estimator.link
+        margins = Margins(model, link, shown, census, request.method, means, source.masses)
+        sums = data.origin.summed(sample, encoding, margins.sums)
+        rows |= _identified(source, encoding, shown, margins.effects(sums), notes)
+        notes += variables.notes(shown)
+    if not rows:
+        raise ValueError(" ".join(["No variable has an effect to report.", *notes]))
+    values, variances = np.transpose(list(rows.values()))
+    effects = Contrast(values, np.sqrt(variances.clip(0)), fits.distribution, list(rows))
+    facts = {"Dep. variable": encoding.formula.y_name, "Method": request.method, "At": request.at}
+    footer = {"Observations": sample.nobs, **describe.column_facts(fits, encoding)}
+    return MarginalEffects(effects, facts, notes, footer)
 
 
-def _of_x(margins: Margins, curve: Curve) -> tuple[float, float]:
-    """The average slope in x, and its variance."""
-    fits, smoother, bias = curve.fits, curve.smoother, 0.0
-    fit = curve.fit if smoother is None and curve.spline.degree else curve.inference_fit
-    own, coefficients = fit.own_columns, fit.coefficients.copy()
-    if smoother is not None:
-        coefficients[own] = smoother(coefficients[own])
-    value, gradient = replace(margins, fit=replace(fit, coefficients=coefficients)).of_x()
-    if smoother is not None:
-        bias = BIAS_ALLOWANCE * float(gradient[own] @ smoother.bias @ gradient[own])
-        gradient[own] = gradient[own] @ smoother.matrix
-    pair = fits.policy.covariances(fits.covariances, fit.whole)
-    pair = fits.covariances.of_combinations(pair, fit.whole, gradient[:, None])
-    return value, max(pair.sandwich.item(), pair.stable.item()) + bias
+def _with_a_size(
+    variables: list[Variable], encoding: Encoding, method: str, notes: list[str]
+) -> list[Variable]:
+    """The variables, less any that cannot change by a percentage if the method asks for that."""
+
+    def has_size(variable: Variable) -> bool:
+        if isinstance(variable, DesignColumn):
+            return variable.base is None and not variable.is_finite
+        is_date = variable.name == encoding.axis.label and not encoding.axis.is_numeric
+        return not (isinstance(variable, Switch) or is_date)
+
+    if method.endswith("dx"):
+        return variables
+    if others := [variable.name for variable in variables if not has_size(variable)]:
+        notes.append(
+            f'{listed(others)} cannot change by a percentage. Use method="{method[:2]}dx".'
+        )
+    return [variable for variable in variables if has_size(variable)]
 
 
-def _of_controls(
-    margins: Margins, encoding: Encoding, changes_dummies: bool
-) -> tuple[Floats, Floats]:
-    """The effects of the kept controls, and their gradients, one in each column."""
-    fit = margins.fit
-    slope, gradient = margins.of_link()
-    selector = np.zeros((len(fit.kept), len(fit.coefficients)))
-    selector[np.arange(len(fit.kept)), fit.design.basis.size + fit.kept] = 1.0
-    selector = encoding.centring.as_given(selector, fit.kept)
-    coefficients = selector @ fit.coefficients
-    values, gradients = slope * coefficients, slope * selector + np.outer(coefficients, gradient)
-    for row, column in enumerate(fit.kept if changes_dummies else ()):
-        if (dummy := _dummy(margins, encoding, int(column))) is not None:
-            values[row], gradients[row] = margins.of_change(dummy)
-    return values, gradients.T
-
-
-def _dummy(margins: Margins, encoding: Encoding, column: int) -> Dummy | None:
-    layout = margins.fit.design.layout
-    for factor, levels in enumerate(layout.factor_slices):
-        if levels.start <= column < levels.stop:
-            is_base = ~np.isin(np.r_[levels], margins.fit.kept) & (
-                margins.sample.control_means[levels] > 0
-            )
-            return Level(factor, (int(is_base.argmax()), column - levels.start))
-    dense = DenseColumn(encoding.centring, column)
-    return dense if dense.is_dummy(margins.sample) else None
+def _identified(
+    source: EffectsFit,
+    encoding: Encoding,
+    variables: list[Variable],
+    found: tuple[Floats, Floats, Floats],
+    notes: list[str],
+) -> dict[str, tuple[float, float]]:
+    """Each effect and its variance, unless it rests on a column that was dropped."""
+    values, gradients, changes = found
+    is_known = source.is_identified(encoding, source.as_fitted(encoding, changes))
+    variances = source.variances(source.as_fitted(encoding, gradients))
+    names = np.array([variable.name for variable in variables], dtype=object)
+    if not is_known.all():
+        notes.append(
+            f"The effect of {listed(names[~is_known])} is not identified, because a term that it "
+            "moves was dropped as collinear."
+        )
+    pairs = zip(values[is_known], variances[is_known], strict=True)
+    return dict(zip(names[is_known], pairs, strict=True))

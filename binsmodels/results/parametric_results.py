@@ -13,7 +13,9 @@ from binsmodels.errors import DataError, Notes, collinear_note
 from binsmodels.estimators.functions import FunctionRegression
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.null_formula import NullColumns
+from binsmodels.inference.effects_fit import EffectsFit
 from binsmodels.inference.fits import CurveFits, Fits, note_failure
+from binsmodels.inference.index_model import FunctionsPart
 from binsmodels.inference.parametric import Polynomials
 from binsmodels.links import Identity
 from binsmodels.report.formats import rounded
@@ -22,6 +24,7 @@ from binsmodels.report.tables import Summary
 from binsmodels.results import describe
 from binsmodels.results.coefficients import Coefficients, check_clusters
 from binsmodels.results.fitted_model import BinnedModel
+from binsmodels.results.margeff import EffectsRequest, MarginalEffects, marginal_effects
 from binsmodels.results.nulls import null_functions
 from binsmodels.results.regression_results import RegressionResults
 from binsmodels.sample.data import FitData
@@ -46,6 +49,37 @@ class ParametricResults(RegressionResults):
         fits = _fit_functions(wider, binned)
         self._of_functions = _FunctionCoefficients(fits, wider, data.encoding)
         super().__init__(model, fits, data, self._of_functions)
+        first = fits.main.basis.size
+        self._own_rows, self._first_control = binned.sample, first + wider.nadded
+        self._curve = FunctionsPart(
+            functions, wider.means, wider.constant_column, first, binned.sample.x_range
+        )
+
+    def get_margeff(
+        self,
+        at: str = "overall",
+        method: str = "dydx",
+        *,
+        dummy: bool = False,
+        columns: bool = False,
+    ) -> MarginalEffects:
+        """The average effect of each variable on the response, through all the terms that read it.
+
+        Parameters
+        ----------
+        at, method : str
+            As in `BinsResults.get_margeff`.
+        dummy, columns
+
+        Returns
+        -------
+        MarginalEffects
+            The effects, with standard errors by the delta method. They go into `summary_col`.
+        """
+        source = EffectsFit(self._fits, self._fit, self._curve, self._first_control)
+        of_x = source if self._of_functions.function_names else None
+        request = EffectsRequest(at, method, dummy, columns)
+        return marginal_effects(self._data, self._own_rows, of_x, source, request)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """A table of the fit and its coefficients.

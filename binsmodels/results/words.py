@@ -16,6 +16,7 @@ from binsmodels.inference.regression_function import RegressionFunction
 from binsmodels.inference.simulation import Simulator
 from binsmodels.links import Identity, Logit
 from binsmodels.report.formats import p_value, rounded
+from binsmodels.results import describe
 from binsmodels.results.curve_tests import CurveTests
 from binsmodels.results.domain import curve_grid
 from binsmodels.results.settings_of_tests import Settings
@@ -28,6 +29,7 @@ def y_words(encoding: Encoding, function: RegressionFunction, is_fan: bool = Fal
     """The label of the vertical axis. In a fan, the curves are of several quantiles."""
     subject, deriv = _level_words(encoding, function, is_fan), function.options.deriv
     axis, reference = encoding.axis, function.options.reference
+    subject += describe.per_exposure(encoding)
     if function.averaged_over is not None and function.has_link:
         subject = f"average {subject.removeprefix('mean of ')}"
     if deriv:

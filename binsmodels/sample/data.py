@@ -16,7 +16,9 @@ import pandas as pd
 
 from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.common.checks import check_choice
+from binsmodels.common.parallel import Result
 from binsmodels.errors import listed, removed_data_error
+from binsmodels.formula.changes import UsedRows
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.variables import Variables, combined_offset, combined_weights
 from binsmodels.frames.decimals import as_typed
@@ -67,6 +69,12 @@ class Origin:
         """The mean of each centred control column once some variables are set in every row."""
         raise self.refusal("A new value of at")
 
+    def summed(
+        self, sample: Sample, encoding: Encoding, function: Callable[[UsedRows], Result]
+    ) -> Result:
+        """The sum of a function over the parts of the data, on the rows that a sample has."""
+        raise self.refusal("A marginal effect")
+
     def by_row(self, *parts: tuple[Sample, PlacedValues]) -> pd.Series:
         """A value for each row of some samples, in the data's order and with its index."""
         raise self.refusal("A value for each row")
@@ -105,6 +113,11 @@ class MemoryOrigin(Origin):
         numbers = self._numbers(used, "weights", "freq_weights")
         weight, _ = combined_weights(numbers, self.variables.labels)
         return encoding.means_with(settings, self.variables.frame, used, weight)
+
+    def summed(
+        self, sample: Sample, encoding: Encoding, function: Callable[[UsedRows], Result]
+    ) -> Result:
+        return function(UsedRows.of(encoding, self.variables, self._used_rows(sample)))
 
     def by_row(self, *parts: tuple[Sample, PlacedValues]) -> pd.Series:
         positions, values = in_data_order(parts)

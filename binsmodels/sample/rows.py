@@ -71,6 +71,8 @@ class Rows(RowArrays):
     group: Ints | None = None
     second: Floats | None = None
     """The other binned variable of a heat map."""
+    own_offset: Floats | None = None
+    """The offset without any exposure, wherever it went. An average over the rows keeps it."""
 
     @classmethod
     def merged(cls, parts: Sequence["Rows"]) -> "Rows":

@@ -58,6 +58,8 @@ class Sample:
             ArrayStore(chunks.is_streamed) if parent is None else parent._store
         )
         self._margin: Margin | None = None
+        self.group: int | None = None if parent is None else parent.group
+        """The code of the group whose rows these are, if they are one group's."""
         self.separations: tuple[Floats, ...] = () if parent is None else parent.separations
         """Directions of separation, as coefficients on a constant and the controls.
 

@@ -88,6 +88,7 @@ def sorted_rows(
         offset=shared(columns.offset),
         group=shared(columns.group),
         second=shared(columns.second),
+        own_offset=shared(columns.own_offset),
         position=np.add(
             order, part.start, dtype=np.min_scalar_type(-len(columns.x)), casting="unsafe"
         ),

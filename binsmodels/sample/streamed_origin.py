@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from binsmodels.common.arrays import Floats
+from binsmodels.common.arrays import Bools, Floats
 from binsmodels.common.parallel import Result, add
-from binsmodels.errors import DataError
+from binsmodels.common.tuning import LEAST_DRIFT
+from binsmodels.errors import DataError, changed_rows_error
+from binsmodels.formula.changes import UsedRows
+from binsmodels.formula.complete_rows import CompleteRows
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.variables import combined_weights
+from binsmodels.frames.dtypes import Codes
 from binsmodels.frames.frame import Frame
 from binsmodels.sample.data import MemoryOrigin, Origin, PlacedValues, in_data_order
 from binsmodels.sample.part_reader import PartReader, UsedColumns
@@ -103,6 +107,62 @@ class StreamedOrigin(Origin):
         # A pass over the sample fails if the rows that were just read are no longer its own.
         sample.sum(len)
         return totals / mass
+
+    def summed(
+        self, sample: Sample, encoding: Encoding, function: Callable[[UsedRows], Result]
+    ) -> Result:
+        members = _Members(encoding, sample.group, sample.column_means > 0, sample.separations)
+        parts = self.used.parts().mapped(partial(_on_members, self.reader, members, function))
+        found, nrows = parts.combined(_added_if_any)
+        if nrows != sample.nrows:
+            raise changed_rows_error(f"{nrows:,} rows were read, and the fit has {sample.nrows:,}")
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class _Members:
+    """What marks the rows of one sample among the usable rows of a table."""
+
+    encoding: Encoding
+    group: int | None
+    has_rows: Bools
+    """For each control column and absorbed level."""
+    separations: tuple[Floats, ...]
+
+    def among(self, rows: CompleteRows, frame: Frame) -> Bools:
+        encoding = self.encoding
+        layout, new = encoding.columns.layout, encoding.new_rows(frame.rows(rows.keep))
+        is_member = np.ones(len(new.x), dtype=bool)
+        if self.group is not None and encoding.groups is not None:
+            groups, label = rows.values[encoding.formula.group or "by"], encoding.groups.labels
+            assert isinstance(groups, Codes)
+            is_own = [level == label[self.group] for level in groups.levels.tolist()]
+            is_member &= np.array(is_own)[groups.codes]
+        columns = [s.start + c for s, c in zip(layout.all_factor_slices, new.factors, strict=True)]
+        for own in columns:
+            is_member &= self.has_rows[own]
+        for direction in self.separations:
+            index = direction[0] + direction[1 : 1 + layout.ndense] @ new.dense
+            is_member &= np.abs(sum((direction[1 + own] for own in columns), index)) <= LEAST_DRIFT
+        return is_member
+
+
+def _on_members(
+    reader: PartReader, members: _Members, function: Callable[[UsedRows], Any], frame: pd.DataFrame
+) -> tuple[Any, int]:
+    """A function's value on a sample's rows in one part, and their number."""
+    if (rows := reader.usable_rows(frame)) is None:
+        return None, 0
+    variables, keep = reader.variables(frame), rows.keep.copy()
+    keep[rows.keep] = members.among(rows, variables.frame)
+    found = function(UsedRows.of(members.encoding, variables, keep)) if keep.any() else None
+    return found, int(keep.sum())
+
+
+def _added_if_any(one: tuple[Any, int], other: tuple[Any, int]) -> tuple[Any, int]:
+    if not (one[1] and other[1]):
+        return one if one[1] else other
+    return one[0] + other[0], one[1] + other[1]
 
 
 def _spanning_rows(reader: PartReader, frame: pd.DataFrame) -> list[pd.DataFrame]:
