@@ -1,6 +1,7 @@
 """Checks of arguments that name the argument, its value and what is allowed."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sized
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -64,3 +65,24 @@ def check_limit(count: int, most: int, what: str, remedy: str, error: type = Val
     """Refuse a number of things that is over its limit."""
     if count > most:
         raise error(f"{count:,} {what} are over the limit of {most:,}. {remedy}")
+
+
+def check_length(name: str, values: Any, most: int, remedy: str = "Give fewer.") -> Any:
+    """Return a sequence or an iterator's items, provided that they are few enough to convert.
+
+    A ``range`` or a generator can stand for more numbers than fit in memory. Anything that is no
+    collection is returned as it is.
+    """
+    if isinstance(values, Iterator):
+        values = list(islice(values, most + 1))
+    if isinstance(values, range):
+        # The `len` of a range can overflow.
+        count = max(-((values.start - values.stop) // values.step), 0)
+    elif (
+        isinstance(values, str) or not isinstance(values, Sized) or getattr(values, "ndim", 1) == 0
+    ):
+        return values
+    else:
+        count = len(values)
+    check_limit(count, most, f"values in {name}", remedy)
+    return values
