@@ -98,11 +98,11 @@ def warn(message: str, category: type[Warning] = BinsWarning) -> None:
 
 
 def _is_internal(frame: FrameType) -> bool:
-    """Cached properties and the constructors of dataclasses add frames that are not the user's."""
+    """Whether a frame is ours. That of a dataclass's constructor has no file of its own."""
     filename = frame.f_code.co_filename
     if filename == "<string>" and frame.f_code.co_name == "__init__":
         filename = frame.f_globals.get("__file__", "")
-    return filename.startswith(_PACKAGE) or os.path.basename(filename) == "functools.py"
+    return filename.startswith(_PACKAGE)
 
 
 class Notes:

@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.cache import cached_property
 from binsmodels.common.docstrings import documented
 
 __all__ = ["CLogLog", "Identity", "Inverse", "Link", "Log", "Logit", "Probit", "Sqrt"]

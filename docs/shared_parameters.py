@@ -6,6 +6,9 @@ from typing import Any
 
 import griffe
 
+# Our own cached property is an attribute in the reference, like the standard library's.
+griffe.stdlib_decorators["binsmodels.common.cache.cached_property"] = {"cached", "property"}
+
 
 class FullDocstrings(griffe.Extension):
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:

@@ -82,6 +82,11 @@ def test_a_library_is_known_in_one_place(library, homes):
     assert [m for m in users if not m.removeprefix("binsmodels.").startswith(homes)] == []
 
 
+def test_no_cached_property_takes_a_lock():
+    wrong = re.compile(r"^from functools import .*cached_property", re.M)
+    assert [name for name, path in FILES.items() if wrong.search(path.read_text("utf-8"))] == []
+
+
 def test_no_two_files_have_the_same_name():
     names = Counter(path.name for path in FILES.values() if path.name != "__init__.py")
     assert [name for name, count in names.items() if count > 1] == []

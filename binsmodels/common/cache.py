@@ -1,11 +1,28 @@
 """Keep the values that take a pass over the data, so that each is computed once."""
 
+import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from binsmodels.common import progress
 
 Value = TypeVar("Value")
+
+if TYPE_CHECKING:
+    from functools import cached_property as cached_property
+else:
+
+    class cached_property(functools.cached_property):
+        """A cached property that takes no lock.
+
+        That of Python 3.11 has one lock for all instances. Fits in several threads wait for each
+        other on it, and a child that is forked while it is held waits forever.
+        """
+
+        def __get__(self, instance: Any, owner: type | None = None) -> Any:
+            if instance is None:
+                return self
+            return vars(instance).setdefault(self.attrname, self.func(instance))
 
 
 class Cache(dict[tuple, Any]):

@@ -2,12 +2,13 @@
 
 import operator
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
 
 from binsmodels.common.arrays import Floats, Ints, Matrix, densify, reciprocal, weighted
+from binsmodels.common.cache import cached_property
 from binsmodels.common.tuning import (
     DEGREES_BETWEEN_CLUSTERS,
     LARGEST_JACKKNIFE_SHARE,

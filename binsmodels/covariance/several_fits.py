@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
 
 from binsmodels.common.arrays import Floats, Ints, Matrix
+from binsmodels.common.cache import cached_property
 from binsmodels.covariance.jackknife import leave_out_changes
 from binsmodels.covariance.lags import window_sums
 from binsmodels.covariance.one_fit import cluster_scores, squared_scores

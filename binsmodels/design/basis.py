@@ -8,7 +8,6 @@ sums. No term is negative, so nothing cancels however unevenly x is spread.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import comb, perm
 from typing import Protocol, Self, TypeVar
 
@@ -16,6 +15,7 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.common.cache import cached_property
 from binsmodels.design.partition import Partition, merge_small_bins
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.sample.rows import Rows

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints, Matrix
+from binsmodels.common.cache import cached_property
 from binsmodels.design.basis import Basis, bernstein
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.formula.controls import Layout

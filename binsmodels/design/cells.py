@@ -1,12 +1,12 @@
 """The cells of a heat map. Its second variable is `Rows.second`."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.cache import cached_property
 from binsmodels.common.limits import MAX_BINS
 from binsmodels.design.partition import Partition
 from binsmodels.errors import DataError

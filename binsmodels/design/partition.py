@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints, weighted
+from binsmodels.common.cache import cached_property
 from binsmodels.formula.request import Spacing
 from binsmodels.frames.axis import Axis
 from binsmodels.sample.rows import Rows

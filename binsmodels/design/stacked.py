@@ -1,12 +1,12 @@
 """A basis with a spline of its own for each group of rows."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.common.cache import cached_property
 from binsmodels.design.basis import Basis, SplineBasis, bernstein
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.sample.rows import Rows

@@ -1,11 +1,11 @@
 """Products of splines on the cells of a heat map."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.common.cache import cached_property
 from binsmodels.design.basis import Basis, BinnedRows, SplineBasis, bernstein, moving_sums
 from binsmodels.design.cells import Cells, cell_numbers, points
 from binsmodels.design.sparse_rows import SparseRows

@@ -1,11 +1,12 @@
 """The rules that select the bandwidth of a discontinuity: "cct", "ik" and "cv"."""
 
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints, weighted
+from binsmodels.common.cache import cached_property
 from binsmodels.covariance.kinds import COVARIANCES
 from binsmodels.discontinuity.absorbed import net_of_effects
 from binsmodels.discontinuity.jumps import holds_polynomial

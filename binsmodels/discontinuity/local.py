@@ -7,12 +7,12 @@ use the same code. The first axis of every array runs over the windows and the l
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.common.cache import cached_property
 from binsmodels.common.parallel import one_blas_thread
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.windows import WindowScores

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.common.cache import cached_property
 from binsmodels.sample.chunks import Chunks, MemoryChunks
 from binsmodels.sample.rows import RowArrays
 from binsmodels.sample.sorting import sort_order

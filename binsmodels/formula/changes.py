@@ -7,13 +7,13 @@ A column of numbers moves every input that is a differentiable function of it, a
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Bools, Floats
+from binsmodels.common.cache import cached_property
 from binsmodels.errors import DataError, FormulaError
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.variables import Variables, combined_offset, combined_weights

@@ -9,7 +9,6 @@ import ast
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import chain
 from math import prod
 from typing import Any
@@ -18,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.common.cache import cached_property
 from binsmodels.common.limits import MAX_DENSE_COLUMNS
 from binsmodels.errors import DataError, FormulaError, swapping_filters
 from binsmodels.formula.engines import EngineError, Term

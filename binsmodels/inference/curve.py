@@ -1,12 +1,12 @@
 """A curve in one variable: which bins and splines its estimates and its inference use."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats
+from binsmodels.common.cache import cached_property
 from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.design.basis import Spline, SplineBasis
 from binsmodels.design.partition import Partition

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.cache import cached_property
 from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.frames.axis import Axis, axis_columns

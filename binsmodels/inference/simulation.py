@@ -7,7 +7,6 @@ Crump, Farrell and Feng, *On Binscatter*.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from math import ceil
 from typing import Any
 
@@ -15,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.cache import cached_property
 from binsmodels.common.checks import check_alpha, check_whole
 from binsmodels.common.hints import Seed
 from binsmodels.common.limits import MAX_DRAWS

@@ -6,7 +6,6 @@ solved as a dense system if it is small, and by conjugate gradients if not.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
@@ -20,6 +19,7 @@ from binsmodels.common.arrays import (
     row_slices,
     symmetrized,
 )
+from binsmodels.common.cache import cached_property
 from binsmodels.common.parallel import one_blas_thread
 from binsmodels.errors import DataError
 from binsmodels.sample.absorption import Absorption, LevelMatrix, reduced

@@ -2,12 +2,12 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
 from binsmodels.common.arrays import Bools, Floats, Ints, symmetrized
+from binsmodels.common.cache import cached_property
 from binsmodels.common.parallel import one_blas_thread
 from binsmodels.linalg.banded import Banded, BandedFactor
 from binsmodels.linalg.effects import AbsorbedSums, Effects

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.cache import cached_property
 from binsmodels.covariance.few_clusters import MAX_CHECKED_ESTIMATES
 from binsmodels.covariance.one_fit import curve_covariance
 from binsmodels.errors import DataError, listed

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.cache import cached_property
 from binsmodels.common.checks import check_alpha, check_choice, check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Grid, Limits, Seed

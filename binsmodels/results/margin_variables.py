@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from binsmodels.common.arrays import Ints
+from binsmodels.common.cache import cached_property
 from binsmodels.errors import listed
 from binsmodels.formula.changes import Census
 from binsmodels.formula.encoding import Encoding

@@ -1,12 +1,11 @@
 """The parametric regression beside a binned one: a line, a polynomial or a formula in x."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints
-from binsmodels.common.cache import Cache
+from binsmodels.common.cache import Cache, cached_property
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Null
 from binsmodels.errors import DataError, Notes, collinear_note

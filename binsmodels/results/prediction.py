@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from binsmodels.common.arrays import Floats, Matrix
+from binsmodels.common.cache import cached_property
 from binsmodels.common.docstrings import documented
 from binsmodels.common.parallel import add
 from binsmodels.covariance.row_variances import index_variances

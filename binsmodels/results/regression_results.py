@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.cache import cached_property
 from binsmodels.common.checks import check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.errors import listed

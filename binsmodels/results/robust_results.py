@@ -1,8 +1,7 @@
 """The coefficients of the controls beside a smooth curve, which the bins' steps do not bias."""
 
-from functools import cached_property
-
 from binsmodels.common.arrays import Floats
+from binsmodels.common.cache import cached_property
 from binsmodels.common.docstrings import documented
 from binsmodels.inference.fits import Fits
 from binsmodels.report.summary_tables import facts_table

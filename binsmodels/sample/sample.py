@@ -3,12 +3,13 @@
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats
+from binsmodels.common.cache import cached_property
 from binsmodels.common.checks import check_limit
 from binsmodels.common.limits import MAX_GATHERED_ROWS
 from binsmodels.common.parallel import PairwiseTotal, Result, add

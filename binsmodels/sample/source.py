@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from binsmodels.common.cache import cached_property
 from binsmodels.common.parallel import thread_count
 from binsmodels.errors import Notes
 from binsmodels.formula.centring import Centring

@@ -5,13 +5,14 @@ Constants are reported for x rescaled to [0, 1].
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from math import ceil, comb, factorial, perm
 
 import numpy as np
 from scipy import linalg, special
 
 from binsmodels.common.arrays import Floats, weighted
+from binsmodels.common.cache import cached_property
 from binsmodels.common.tuning import LEAST_SIGNAL_SHARE
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.covariance.one_fit import (

@@ -1,5 +1,7 @@
 """Fits in several threads give what they give one after another, and leave the process alone."""
 
+import multiprocessing
+import os
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +12,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import binsmodels as bm
+from binsmodels.common.cache import cached_property
 from binsmodels.common.parallel import one_blas_thread, thread_count
 from tests.helpers import clustered, simulate
 
@@ -62,3 +65,29 @@ def test_limits_that_overlap():
         may_leave.set()
         other.result()
         assert blas_threads() == before
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*")
+def test_a_child_that_is_forked_while_another_thread_computes():
+    entered, may_leave = Event(), Event()
+
+    class Result:
+        def __init__(self, waits):
+            self.waits = waits
+
+        @cached_property
+        def value(self):
+            entered.set()
+            return self.waits and may_leave.wait(30)
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(lambda: Result(waits=True).value)
+        entered.wait(10)
+        child = multiprocessing.get_context("fork").Process(target=lambda: Result(False).value)
+        child.start()
+        child.join(20)
+        code = child.exitcode
+        child.kill()
+        may_leave.set()
+    assert code == 0
