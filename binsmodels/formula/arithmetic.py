@@ -97,15 +97,29 @@ def _kind(value: Any) -> str:
 
 
 def _computable(series: pd.Series) -> pd.Series:
-    """Convert a column to bool, 64-bit integers or doubles; in labels, replace pd.NA by NaN."""
+    """Convert a column to bool, 64-bit integers or doubles, or to labels whose gaps are NaN."""
     kind = series.dtype.kind
     if (content := kind_of(series)) != "number":
-        has_gaps = getattr(series.dtype, "na_value", None) is pd.NA and series.hasnans
-        return _in_python(series) if has_gaps and content == "label" else series
+        return _plain_labels(series) if content == "label" else series
     if kind in "biu" and not series.hasnans:
         is_huge = kind == "u" and series.max() > np.iinfo(np.int64).max if len(series) else False
         return series.astype(bool if kind == "b" else "uint64" if is_huge else "int64")
     return pd.Series(to_numbers(series, str(series.name)), name=series.name, copy=False)
+
+
+def _plain_labels(series: pd.Series) -> pd.Series:
+    """Labels that compare to NumPy's booleans. Those of pandas and Arrow have no arithmetic."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        categories = _plain_labels(pd.Series(series.cat.categories))
+        dtype = pd.CategoricalDtype(pd.Index(categories), series.cat.ordered)
+        return pd.Series(pd.Categorical.from_codes(series.cat.codes, dtype=dtype), name=series.name)
+    if getattr(series.dtype, "na_value", None) is not pd.NA:
+        return series
+    if types.is_string_dtype(series.dtype):
+        # Before pandas 2.3, only an object column holds text with NaN, and it is slower.
+        with suppress(TypeError):
+            return series.astype(pd.StringDtype(na_value=np.nan))
+    return _in_python(series)
 
 
 def _as_in_single_column(value: Any) -> Any:
