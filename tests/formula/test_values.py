@@ -34,5 +34,5 @@ def test_text_is_compared_alike_in_every_dtype(df, storage):
     for subset in ("g == 'a'", "not g.str.startswith('b') and g.str.len() < 2"):
         assert np.allclose(_fit("w", data, subset=subset).params, _fit("w", df[is_a]).params)
     expected = _fit("v", df.assign(v=is_a * df.w)).params
-    for term in ("I((g == 'a') * w)", "I(-(g > 'a') * w + w)"):
+    for term in ("I((g == 'a') * w)", "I(-(g != 'a') * w + w)"):
         assert np.allclose(_fit(term, data).params, expected)
