@@ -79,7 +79,12 @@ def public_functions():
             yield path, value
         for name, member in inspect.getmembers(value) if inspect.isclass(value) else ():
             is_ours = str(getattr(member, "__module__", "")).startswith("binsmodels")
-            if inspect.isroutine(member) and is_ours and not name.startswith("_"):
+            if (
+                callable(member)
+                and inspect.isroutine(member)
+                and is_ours
+                and not name.startswith("_")
+            ):
                 yield f"{path}.{name}", member
 
 
