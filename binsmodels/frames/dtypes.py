@@ -24,6 +24,11 @@ _TIME_KINDS = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "pe
 _NUMBER_AS_TEXT = re.compile(
     r"\s*[-+−(]?[$€£]?\s?(?=[.,]?\d)[\d.,' ]+([eE][-+]?\d+)?\s?[%)$€£]?\s*"
 )
+_DATE_AS_TEXT = re.compile(
+    r"\s*(\d{4}[-/]\d\d?\b|\d{4}-?q[1-4]|(\d\d?|\d{4})([-/.])\d\d?\3\d|\d\d?/\d{4}"
+    r"|(\d\d?\W?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d)",
+    re.IGNORECASE,
+)
 _MANY_LABELS = 10_000
 
 
@@ -130,7 +135,9 @@ def to_numbers(series: pd.Series, label: str) -> Floats:
 def _not_numbers(present: pd.Series, label: str) -> DataError:
     example = next((value for value in present if isinstance(value, str)), present.iloc[0])
     remedy = "Convert it to numbers first."
-    if isinstance(example, str) and not _NUMBER_AS_TEXT.fullmatch(example):
+    if isinstance(example, str) and _DATE_AS_TEXT.match(example):
+        remedy = "If they are dates, convert them with pd.to_datetime first."
+    elif isinstance(example, str) and not _NUMBER_AS_TEXT.fullmatch(example):
         labels = sorted(map(str, present.unique()))
         if len(labels) == 2:
             remedy = (

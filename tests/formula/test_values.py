@@ -36,3 +36,18 @@ def test_text_is_compared_alike_in_every_dtype(df, storage):
     expected = _fit("v", df.assign(v=is_a * df.w)).params
     for term in ("I((g == 'a') * w)", "I(-(g != 'a') * w + w)"):
         assert np.allclose(_fit(term, data).params, expected)
+
+
+@pytest.mark.parametrize(
+    "form", ["%Y-%m-%d", "%Y-%m", "%m/%d/%y", "%d.%m.%Y", "%d%b%Y", "%B %d, %Y", "%Y-%m-%dT%H:%M"]
+)
+def test_text_dates_as_x_name_their_remedy(df, form):
+    text = pd.date_range("2020-01-01", periods=len(df)).strftime(form)
+    with pytest.raises(bm.DataError, match=r"pd\.to_datetime"):
+        bm.ols("y ~ bins(x)", df.assign(x=text)).fit()
+
+
+@pytest.mark.parametrize("text", ["1,200.5", "1.200.000", "10-19", "1990-1994", "market"])
+def test_other_text_is_not_taken_for_dates(df, text):
+    with pytest.raises(bm.DataError, match="Convert it to numbers"):
+        bm.ols("y ~ bins(x)", df.assign(x=text)).fit()
