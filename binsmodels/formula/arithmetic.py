@@ -1,14 +1,16 @@
 """Evaluate an expression on columns, so that its value does not depend on their dtypes.
 
 Left to NumPy, whole numbers wrap around, a sum of two flags is their "or", and ``~`` turns a column
-of 0 and 1 into one of -1 and -2.
+of 0 and 1 into one of -1 and -2. `times` does the same for dates.
 """
 
 import ast
+import operator
 import re
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
+from itertools import pairwise
 from types import CodeType
 from typing import Any
 
@@ -16,6 +18,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from binsmodels.formula.times import Clock, attribute, met, summed
 from binsmodels.frames.decimals import as_in_single_column, as_typed, is_single
 from binsmodels.frames.dtypes import kind_of, to_numbers
 
@@ -24,6 +27,15 @@ _TAKES_DIGITS = re.compile(r"%|//|>>|&|mod|remainder|floor_divide")
 _WRITES_TEXT = re.compile(r"\b(str|string|repr|format)\b|\bf['\"]")
 _VARYING_POWER = re.compile(r"(\*\*|<<)(?! ?\d)|pow")
 _EXACT_IN_DOUBLES = 2**53
+_COMPARISONS = {
+    ast.Eq: "eq",
+    ast.NotEq: "ne",
+    ast.Lt: "lt",
+    ast.LtE: "le",
+    ast.Gt: "gt",
+    ast.GtE: "ge",
+}
+_NUMPY_COMPARISONS = ("equal", "not_equal", "less", "less_equal", "greater", "greater_equal")
 
 
 def evaluated(code: str, columns: Mapping[str, pd.Series], variables: Mapping[str, Any]) -> Any:
@@ -133,14 +145,24 @@ def _compiled(code: str) -> CodeType:
 
 
 class _Operators(ast.NodeTransformer):
-    """Wraps the operands of sums and of logical operators in the conversions below."""
+    """Routes sums, comparisons, logical operators and attributes through the functions below."""
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         kinds = {ast.Add: _counted, ast.Sub: _counted, ast.BitAnd: _bits, ast.BitOr: _bits}
         node.left, node.right = self.visit(node.left), self.visit(node.right)
         if function := {**kinds, ast.BitXor: _exclusive}.get(type(node.op)):
             node.left, node.right = _call(function, node.left), _call(function, node.right)
+        if name := {ast.Add: "add", ast.Sub: "sub"}.get(type(node.op)):
+            return _call(summed, ast.Constant(name), node.left, node.right)
         return node
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        pairs = pairwise(self.visit(value) for value in (node.left, *node.comparators))
+        parts = [_comparison(a, own, b) for own, (a, b) in zip(node.ops, pairs, strict=True)]
+        return parts[0] if len(parts) == 1 else ast.BoolOp(ast.And(), parts)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
+        return _call(_attribute, self.visit(node.value), ast.Constant(node.attr))
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
         node.operand = self.visit(node.operand)
@@ -149,8 +171,43 @@ class _Operators(ast.NodeTransformer):
         return node
 
 
-def _call(function: Any, argument: ast.expr) -> ast.expr:
-    return ast.Call(ast.Name(function.__name__, ast.Load()), [argument], [])
+def _call(function: Any, *arguments: ast.expr) -> ast.expr:
+    return ast.Call(ast.Name(f"_{function.__name__}", ast.Load()), list(arguments), [])
+
+
+def _comparison(left: ast.expr, kind: ast.cmpop, right: ast.expr) -> ast.expr:
+    if isinstance(kind, ast.In | ast.NotIn):
+        return _call(_is_in, left, right, ast.Constant(isinstance(kind, ast.NotIn)))
+    if name := _COMPARISONS.get(type(kind)):
+        return _call(_compared, ast.Constant(name), left, right)
+    return ast.Compare(left, [kind], [right])
+
+
+def _compared(name: str, left: Any, right: Any) -> Any:
+    return getattr(operator, name)(*met(left, right))
+
+
+def _is_in(value: Any, among: Any, invert: bool = False) -> Any:
+    """Python's ``in``, which for a column is asked of each row."""
+    if isinstance(value, pd.Series):
+        return attribute(value, "isin")(among) ^ invert
+    clock = Clock.of(value)
+    return (
+        value in among if clock is None else clock.read(value) in map(clock.read, among)
+    ) ^ invert
+
+
+def _attribute(owner: Any, name: str) -> Any:
+    """An attribute. NumPy's comparisons treat times as the operators do."""
+    if owner is np and name in _NUMPY_COMPARISONS:
+        return lambda left, right: getattr(np, name)(*met(left, right))
+    return _numpy_isin if owner is np and name == "isin" else attribute(owner, name)
+
+
+def _numpy_isin(values: Any, among: Any, **options: Any) -> Any:
+    if Clock.of(values) is None:
+        return np.isin(values, among, **options)
+    return np.asarray(_is_in(values, among, options.get("invert", False)))
 
 
 def _counted(value: Any) -> Any:
@@ -180,4 +237,7 @@ def _exclusive(value: Any) -> Any:
     return flags
 
 
-_OPERANDS = {function.__name__: function for function in (_counted, _flags, _bits, _exclusive)}
+_OPERANDS = {
+    f"_{function.__name__}": function
+    for function in (_counted, _flags, _bits, _exclusive, _compared, _is_in, _attribute, summed)
+}

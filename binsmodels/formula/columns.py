@@ -73,7 +73,7 @@ class Encoder:
         self.cluster_names, self.cluster_terms = rows.cluster_names, rows.cluster_terms
         self.labels, self.codings, self.group_values = rows.labels, rows.codings, rows.group_values
         self.rounded, self.group_words = rows.rounded, rows.group_words
-        self.has_periods = rows.has_periods
+        self.has_periods, self.clocks = rows.has_periods, rows.clocks
         self.has_offset = not rows.values.keys().isdisjoint(
             ("offset", "exposure", *formula.offsets)
         )
@@ -139,6 +139,7 @@ class Encoder:
             cluster_names=self.cluster_names,
             groups=self.groups,
             codings=self.codings,
+            clocks=self.clocks,
             has_own_offset=bool(self.formula.offsets) or "offset" in self.labels,
             exposure=self._exposure,
         )

@@ -12,6 +12,7 @@ from binsmodels.common.arrays import Bools, Floats
 from binsmodels.errors import DataError, Notes, counted_reasons, listed
 from binsmodels.formula.clusters import Periods, read_clusters
 from binsmodels.formula.group_columns import GroupValues, values_in_groups
+from binsmodels.formula.times import Clock
 from binsmodels.formula.variables import Variables
 from binsmodels.frames.dtypes import Codes, Values, crossed, missing_rows, refuse_infinity
 
@@ -72,6 +73,7 @@ class CompleteRows:
     """For each labelled outcome or treatment, the two categories that became 0 and 1."""
     rounded: frozenset[str]
     """The controls' data columns that have lost digits to single precision."""
+    clocks: Mapping[str, Clock]
     group_values: GroupValues
     group_words: str
     has_periods: bool
@@ -113,6 +115,7 @@ def complete_rows(variables: Variables, groups: Any) -> CompleteRows:
         cluster_terms=terms,
         codings=variables.codings,
         rounded=variables.rounded,
+        clocks=variables.clocks,
         group_values=_group_values(variables, values, keep),
         group_words=variables.group_words,
         has_periods=isinstance(groups, Periods),

@@ -24,7 +24,7 @@ def as_expression(condition: str) -> str:
 
 
 class _OnColumns(ast.NodeTransformer):
-    """Rewrites ``and``, ``or``, ``not``, ``in`` and chained comparisons to work elementwise."""
+    """Rewrites ``and``, ``or``, ``not`` and chained comparisons to work elementwise."""
 
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
         operator = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()
@@ -36,15 +36,10 @@ class _OnColumns(ast.NodeTransformer):
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         pairs = pairwise(self.visit(value) for value in (node.left, *node.comparators))
-        parts = [_compared(a, own, b) for own, (a, b) in zip(node.ops, pairs, strict=True)]
+        parts: list[ast.expr] = [
+            ast.Compare(a, [own], [b]) for own, (a, b) in zip(node.ops, pairs, strict=True)
+        ]
         return _joined(parts, ast.BitAnd())
-
-
-def _compared(left: ast.expr, operator: ast.cmpop, right: ast.expr) -> ast.expr:
-    if not isinstance(operator, ast.In | ast.NotIn):
-        return ast.Compare(left, [operator], [right])
-    is_in = ast.Call(ast.Attribute(left, "isin"), [right], [])
-    return is_in if isinstance(operator, ast.In) else ast.UnaryOp(ast.Invert(), is_in)
 
 
 def _joined(parts: list[ast.expr], operator: ast.operator) -> ast.expr:

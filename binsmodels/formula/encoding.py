@@ -14,6 +14,7 @@ from binsmodels.formula.centring import Centring
 from binsmodels.formula.controls import ControlColumns, Controls
 from binsmodels.formula.parse import ParsedFormula
 from binsmodels.formula.request import BinsRequest, in_numbers
+from binsmodels.formula.times import Clock
 from binsmodels.formula.variables import NumericTerm, combined_offset, read_input
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import Codes, Values, missing_rows, refuse_infinity
@@ -62,6 +63,8 @@ class Encoding:
     groups: Groups | None
     codings: Mapping[str, tuple]
     """For a labelled outcome, the two categories that became 0 and 1."""
+    clocks: Mapping[str, Clock]
+    """The kind of time in each column that held times."""
     has_own_offset: bool = False
     """Whether there is an offset that is no exposure."""
     exposure: str | None = None
@@ -247,7 +250,8 @@ class Encoding:
 
     def read(self, frame: Frame, keys: Iterable[str]) -> dict[str, Values]:
         """Some inputs on all rows of a frame."""
-        levels = self.controls.levels
+        levels, keys = self.controls.levels, list(keys)
+        frame = self._with_times_of_fit(frame, keys)
         values = {
             key: read_input(self.formula, frame, self.axes, key, key in levels) for key in keys
         }
@@ -258,3 +262,18 @@ class Encoding:
                     f"{value.levels[:1].tolist()}. Give it numbers."
                 )
         return values
+
+    def _with_times_of_fit(self, frame: Frame, keys: list[str]) -> Frame:
+        """The frame with its times in the dtype and the zone that they had in the fit."""
+        inputs, columns = self.formula.inputs, {}
+        # The axis itself converts a binned variable that is a bare column.
+        others = [key for key in keys if not (key in self.binned_keys and inputs.column_of(key))]
+        for name in self.clocks.keys() & inputs.columns_behind(others):
+            column = frame.column(name)
+            try:
+                columns[name] = self.clocks[name].stored_alike(column)
+            except (TypeError, ValueError) as error:
+                raise DataError(
+                    f"{name} must hold times of the kind that it had in the fit: {error}."
+                ) from None
+        return frame.with_columns(columns) if columns else frame

@@ -18,6 +18,7 @@ from binsmodels.common.checks import check_choice
 from binsmodels.errors import DataError, FormulaError
 from binsmodels.formula.controls import EngineTerms, InputValues
 from binsmodels.formula.parse import ParsedFormula
+from binsmodels.formula.times import Clock
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.decimals import is_rounded
 from binsmodels.frames.dtypes import (
@@ -134,6 +135,12 @@ class Variables:
             return self.formula.inputs.words(self.formula.group)
         name = self.labels.get("by", "")
         return self.frame.title(name) or name
+
+    @property
+    def clocks(self) -> dict[str, Clock]:
+        """The kind of time in each of the formula's columns that holds times."""
+        names = self.formula.inputs.columns_behind(self.formula.inputs.by_key)
+        return {name: clock for name in names if (clock := Clock.of(self.frame.column(name)))}
 
     @property
     def rounded(self) -> frozenset[str]:
