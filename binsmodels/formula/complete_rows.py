@@ -11,6 +11,7 @@ import numpy as np
 from binsmodels.common.arrays import Bools, Floats
 from binsmodels.errors import DataError, Notes, counted_reasons, listed
 from binsmodels.formula.clusters import Periods, read_clusters
+from binsmodels.formula.gaps import filled_note
 from binsmodels.formula.group_columns import GroupValues, values_in_groups
 from binsmodels.formula.times import Clock
 from binsmodels.formula.variables import Variables
@@ -28,6 +29,8 @@ class Tally:
     """The rows with a missing value, by variable."""
     undefined: Counter[str] = field(default_factory=Counter)
     """The rows in which an expression is undefined, such as the log of a negative number."""
+    filled: Counter[str] = field(default_factory=Counter)
+    """The kept rows in which a user's function gave a value for a missing one, by call."""
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -55,6 +58,8 @@ class Tally:
             )
         for label, count in self.undefined.items():
             notes.add(f"{label} is undefined in {count:,} rows, which are dropped.")
+        for label, count in self.filled.items():
+            notes.add(filled_note(label, count))
 
 
 @dataclass(frozen=True)
@@ -93,6 +98,8 @@ def complete_rows(variables: Variables, groups: Any) -> CompleteRows:
         )
     named = {f"the clusters ({label})": codes for label, codes in clusters.items()}
     keep, tally = _usable_rows(variables, named, finite)
+    inputs = variables.formula.inputs
+    tally.filled = inputs.count_filled(inputs.by_key, variables.frame, keep)
     values = variables.values | named
     if tally.dropped:
         positions = np.flatnonzero(keep)

@@ -3,15 +3,13 @@
 In ``center(np.log(w))`` the input is ``np.log(w)``. Inputs are evaluated once, on all rows, and
 decide which rows are missing. Each gets a key such as ``_input0_``, and "lifted" code has the keys
 in place of the expressions. The engine then sees ``center(_input0_)`` on the complete rows alone.
-
-`missing_operands` finds the rows in which an input reads a missing value without showing it.
 """
 
 import ast
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -20,6 +18,7 @@ import pandas as pd
 from binsmodels.common.arrays import Bools
 from binsmodels.errors import FormulaError
 from binsmodels.formula.engines import Engine
+from binsmodels.formula.gaps import filled_rows, missing_operands
 from binsmodels.formula.row_dependence import is_row_wise
 from binsmodels.formula.scope import Scope, free_names, unknown_name
 from binsmodels.frames.decimals import as_typed
@@ -35,16 +34,6 @@ from binsmodels.frames.dtypes import (
 from binsmodels.frames.frame import Frame
 
 _KEY = re.compile(r"\b_input\d+_(?!\w)")
-
-# Functions that test for, fill or skip missing values. A row that they handle is not dropped.
-_TESTS = {"isna", "isnull", "notna", "notnull", "isnan", "isnat", "isfinite"}
-_FILLS = {"fillna", "nan_to_num", "ffill", "bfill", "interpolate", "combine_first", "fmax", "fmin"}
-_SKIPS = {"nansum", "nanprod", "nanmean", "nanmedian", "nanmin", "nanmax"}
-_HANDLE_MISSING = _TESTS | _FILLS | _SKIPS
-# These handle missing values only if an argument is a missing marker, or a test for one.
-_CHOOSE = {"where", "mask", "select", "replace", "map", "isin", "apply", "pipe"}
-_MISSING_MARKERS = {"nan", "NaN", "NA", "NaT", "None"}
-_READ_OTHER_ROWS = {"shift", "lag", "roll", "groupby", "rolling", "expanding", "ewm", "transform"}
 
 
 @dataclass(frozen=True)
@@ -217,6 +206,12 @@ class Inputs:
                 values = with_missing_rows(values, missing)
         return values
 
+    def count_filled(self, keys: Iterable[str], frame: Frame, keep: Bools) -> Counter[str]:
+        """For each call of a user's function, the kept rows in which it got a missing value."""
+        codes = (code for key in keys for code in self.by_key[key].codes)
+        calls = (pair for code in codes for pair in filled_rows(code, self.scope, frame))
+        return +Counter({self.label(call): int((rows & keep).sum()) for call, rows in calls})
+
     def read(self, key: str, frame: Frame, as_factor: bool = False) -> Values:
         """A control's or a factor's values on the rows of a frame."""
         return self.with_gaps(key, frame, self._read(key, frame, as_factor))
@@ -258,79 +253,3 @@ def _map_children(node: Any, function: Any) -> Any:
     for name, child in ast.iter_fields(node):
         setattr(node, name, mapped(child))
     return node
-
-
-def missing_operands(code: str, scope: Scope, frame: Frame) -> Bools | None:
-    """The rows in which an expression reads a missing value.
-
-    A comparison with a missing value is False and its text is "nan", so the value of an expression
-    does not show that it was missing.
-    """
-    if code in scope.columns:
-        return None
-    tree = ast.parse(code, mode="eval").body
-    operands = list(_operands(tree, scope))
-    handled = set().union(*(_identifiers(own) for own in operands if _handles_missing(own, scope)))
-    missing = np.zeros(len(frame), dtype=bool)
-    for node in operands:
-        own = ast.unparse(node)
-        if own not in handled and (node is not tree) and scope.columns_in(own):
-            is_missing = np.asarray(pd.isna(scope.evaluate(own, frame)))
-            missing |= is_missing if is_missing.shape == missing.shape else False
-    return missing if missing.any() else None
-
-
-def _operands(node: ast.AST, scope: Scope) -> Iterator[ast.AST]:
-    """The nodes to test for missing values: names, and calls that handle them or use other rows."""
-    pending = [node]
-    while pending:
-        node = pending.pop()
-        is_name = isinstance(node, ast.Name)
-        if is_name or _handles_missing(node, scope) or _reads_other_rows(node, scope):
-            yield node
-        elif not isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp):
-            pending += ast.iter_child_nodes(node)
-        elif not _identifiers(node) & _HANDLE_MISSING:
-            yield from (name for name in ast.walk(node) if isinstance(name, ast.Name))
-
-
-def _handles_missing(node: ast.AST, scope: Scope) -> bool:
-    """Whether a node itself handles missing values, as ``w.fillna(0)`` and ``w != w`` do."""
-    if isinstance(node, ast.Compare):
-        return ast.dump(node.left) == ast.dump(node.comparators[0])
-    if not isinstance(node, ast.Call):
-        return False
-    name = getattr(node.func, "attr", None) or getattr(node.func, "id", "")
-    if name not in _CHOOSE:
-        return bool(_with_functions({name}, scope) & _HANDLE_MISSING)
-    given = _with_functions(set().union(*map(_identifiers, [*node.args, *node.keywords])), scope)
-    names_a_marker = name in ("replace", "map", "isin") and bool(given & _MISSING_MARKERS)
-    return names_a_marker or bool(given & _HANDLE_MISSING)
-
-
-def _reads_other_rows(node: ast.AST, scope: Scope) -> bool:
-    return isinstance(node, ast.Call) and bool(
-        _with_functions(_identifiers(node.func), scope) & _READ_OTHER_ROWS
-    )
-
-
-def _identifiers(node: ast.AST) -> set[str]:
-    """The names and attributes in some code, with "None" if that occurs."""
-    words = set()
-    for inner in ast.walk(node):
-        if isinstance(inner, ast.Name | ast.Attribute):
-            words.add(inner.id if isinstance(inner, ast.Name) else inner.attr)
-        elif isinstance(inner, ast.Constant) and inner.value is None:
-            words.add("None")
-    return words
-
-
-def _with_functions(words: set[str], scope: Scope) -> set[str]:
-    """Add to some identifiers the names used inside any of the caller's functions among them."""
-    functions = [scope.variables.get(word) for word in words]
-    return words.union(*(_names_in(f.__code__) for f in functions if isinstance(f, FunctionType)))
-
-
-def _names_in(code: CodeType) -> set[str]:
-    inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
-    return set(code.co_names).union(*map(_names_in, inner))

@@ -33,6 +33,14 @@ def has_many(kids):
     return kids > 1
 
 
+def keeps_gaps(kids):
+    return kids.where(kids.isna(), kids**2)
+
+
+def wrapped(kids):
+    return or_none(kids)
+
+
 def or_none(kids):
     return kids.fillna(0)
 
@@ -48,7 +56,9 @@ def or_none(kids):
         "kids.isin([1, 2])",
         "C(union.astype(str))",
         "np.digitize(kids, [1.5])",
-        "has_many(kids)",
+        "keeps_gaps(kids)",
+        "I(keeps_gaps(kids) > 1)",
+        "or_none(kids > 1)",
         "center(I(kids > 1)):w",
         "absorb(state:I(kids > 1))",
         "I(w.fillna(0) * (kids > 1))",
@@ -83,8 +93,6 @@ def test_a_missing_operand_of_the_outcome_the_bins_or_the_groups():
         "np.nan_to_num(kids)",
         "I(kids != kids)",
         "kids.replace(np.nan, 9)",
-        "or_none(kids)",
-        "kids.apply(lambda k: 0 if pd.isna(k) else k)",
         'C(union.fillna("unknown"))',
         'kids.groupby(state).transform("mean")',
     ],
@@ -92,6 +100,34 @@ def test_a_missing_operand_of_the_outcome_the_bins_or_the_groups():
 @expects("bins are too coarse")
 def test_a_term_that_deals_with_missing_values_keeps_its_rows(term):
     assert dots(term)["nobs"].sum() == 900
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("term", "meant"),
+    [
+        ("or_none(kids)", "kids.fillna(0)"),
+        ("wrapped(kids)", "kids.fillna(0)"),
+        ("kids.pipe(wrapped)", "kids.fillna(0)"),
+        ("np.nan_to_num(wrapped(kids * 1))", "kids.fillna(0)"),
+        ("kids.apply(lambda k: 0 if pd.isna(k) else k)", "kids.fillna(0)"),
+        ("has_many(kids)", "I(kids.fillna(0) > 1)"),
+        ("I(np.vectorize(has_many)(kids))", "I(kids.fillna(0) > 1)"),
+        ("np.array([has_many(k) for k in kids])", "I(kids.fillna(0) > 1)"),
+    ],
+)
+def test_a_function_of_the_users_decides_by_what_it_returns(term, meant):
+    is_used = DATA["x"] > 0.2
+    with pytest.warns(bm.BinsWarning, match=f"values for {(IS_GAP & is_used).sum()} rows"):
+        found = dots(term, subset=is_used)
+    assert_same(found, dots(meant, subset=is_used))
+
+
+@pytest.mark.slow
+def test_the_rows_that_a_function_fills_are_counted_over_all_parts():
+    parts = pytest.importorskip("dask.dataframe").from_pandas(DATA, npartitions=3)
+    with pytest.warns(bm.BinsWarning, match=r"wrapped\(kids\) returns values for 300 rows"):
+        assert bm.ols("y ~ bins(x, 4) + wrapped(kids)", parts).fit().nobs == 900
 
 
 @expects("is undefined in .* rows")
@@ -139,7 +175,7 @@ def test_long_identifiers_keep_their_digits():
         ("I((id % 2 == 0) + (id % 8 > 2))", "I((state % 2 == 0) + (state > 2))"),
         ("C(code.astype(str).str[-1])", "C(state)"),
         ("I(code.astype(str) == '13')", "I(state == 3)"),
-        ("C(code.map(lambda k: f'{k}'[-1]))", "C(state)"),
+        ("C(code.map(lambda k: f'{k}'[-1], na_action='ignore'))", "C(state)"),
         ("I(np.log(code) * code.astype(str).notna())", "np.log(state + 10)"),
     ],
 )
