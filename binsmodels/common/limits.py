@@ -5,6 +5,8 @@ MAX_DEGREE = 5
 MAX_LOCAL_DEGREE = 3
 MAX_DRAWS = 1_000_000
 MAX_GRID_POINTS = 1_000_000
+# Grid points times draws. This allows the default draws on the largest grid that is of any use.
+MAX_SIMULATED_VALUES = 5_000_000_000
 MAX_SHAPED_POINTS = 20_000
 # An average response is evaluated at some dozens of nodes for each point, and for each stretch of
 # the index in which some row's controls put it.
@@ -30,6 +32,10 @@ MAX_LEVEL_CELLS_PER_ROW = 60
 # The error of a prediction with absorbed effects takes a solve over all their levels.
 MAX_PREDICTION_CELLS = 2_000_000_000
 MAX_LAGS = 1_000
+
+MAX_JACKKNIFE_COLUMNS = 2_000
+# The jackknife makes a square matrix for each cluster, over the coefficients that it touches.
+MAX_JACKKNIFE_CELLS = 1_000_000_000
 
 # A discontinuity repeats each row as often as its frequency says.
 MAX_REPEATED_ROWS = 30_000_000

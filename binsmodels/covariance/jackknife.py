@@ -4,27 +4,34 @@ The change d solves (A − A_g)·d = s_g, where A is the bread's matrix, and A_g
 cluster's part of it and its scores. That is exact for least squares, and else one Newton step. See
 MacKinnon, Nielsen and Webb, *Fast and Reliable Jackknife and Bootstrap Methods for Cluster-Robust
 Inference*.
+
+A cluster's rows touch only some columns, so d = A⁻¹z is found from z = s_g + A_g·A⁻¹z, which is a
+system in those columns alone.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from binsmodels.common.arrays import Floats, Ints, Matrix, densify, reciprocal, weighted
+from binsmodels.common.checks import check_limit
+from binsmodels.common.limits import MAX_JACKKNIFE_CELLS, MAX_JACKKNIFE_COLUMNS
 from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import Fit
-from binsmodels.linalg.passes import basis_sums
 from binsmodels.sample.absorption import is_factor_nested
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 
-MAX_JACKKNIFE_COLUMNS = 2_000
 # The rows of some clusters are brought together in batches of about this size.
 _BATCH_ROWS = 1_000_000
-_DENSE_CELLS = 1_000_000
+# A cluster's design is made dense if its Gram matrix then takes at most so many multiplications.
+_DENSE_PRODUCTS = 20_000_000
+_MOST_ITERATIONS = 30
 # A direction of which the other clusters hold less than this share is that cluster's alone.
 _UNIDENTIFIED = 1e-9
 
@@ -35,13 +42,34 @@ def leave_out_changes(sample: Sample, fit: Fit, term: int) -> Floats:
     What only one cluster identifies, such as its own fixed effect, is taken not to change.
     """
     columns = _Columns.of(sample, fit, term)
+    _check_cost(sample, fit, term, len(columns.kept))
     clusters = partial(_cluster_sums, sample, fit, term, columns)
-    whiten = _whitening(reduce(np.add, (gram for _, gram, _ in clusters())))
-    changes = np.zeros((sample.layout.clusters[term][0], len(columns.kept)))
-    for code, gram, score in clusters():
-        rest = np.eye(whiten.shape[1]) - whiten.T @ gram @ whiten
-        changes[code] = whiten @ _solve_identified(rest, score @ whiten)
-    return columns.at_mean_effects(changes, sample, fit)
+    total, level = np.zeros((len(columns.kept),) * 2), columns.shares[columns.kept]
+    for own in clusters():
+        total[np.ix_(own.used, own.used)] += own.gram
+        level[own.used] -= own.nested_means
+    whiten = _whitening(total)
+    inverse = whiten @ whiten.T
+    pushes = np.zeros((sample.layout.clusters[term][0], len(columns.kept)))
+    for own in clusters():
+        pushes[own.code, own.used] = _push(own.gram, own.score, inverse[np.ix_(own.used, own.used)])
+    changes = pushes @ inverse
+    # The curve is reported at the mean of the absorbed effects, so it moves with that mean.
+    changes[:, : fit.design.basis.size] += (changes @ level)[:, None]
+    return changes[:, : len(fit.bread.free)]
+
+
+def _check_cost(sample: Sample, fit: Fit, term: int, ncolumns: int) -> None:
+    nclusters, nbasis = sample.cluster_counts[term], fit.design.basis.size
+    # A row touches only about two of the basis functions.
+    touched = ncolumns - nbasis * np.exp(-2 * sample.nrows / nclusters / nbasis)
+    check_limit(
+        int(nclusters * touched**2),
+        MAX_JACKKNIFE_CELLS,
+        "numbers in the clusters' matrices for the jackknife",
+        "Use fewer bins, or cov_type='cluster', which differs little with so many clusters.",
+        DataError,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,45 +77,47 @@ class _Columns:
     """The columns that are solved for: all but the levels of one factor nested in the clusters."""
 
     kept: Ints
+    shares: Floats
+    """For every column, its share in the mean of the absorbed effects."""
     nested: int | None
     """That factor, whose means are taken out within each cluster."""
+    nested_shares: Floats
 
     @classmethod
     def of(cls, sample: Sample, fit: Fit, term: int) -> "_Columns":
-        layout = sample.layout
+        layout, nbasis = sample.layout, fit.design.basis.size
         absorbed = range(layout.nreported, len(layout.nlevels))
         nested = next(
             (f for f in absorbed if is_factor_nested(sample.chunks, layout, f, term)), None
         )
         levels = [np.r_[layout.all_factor_slices[f]] for f in absorbed if f != nested]
-        kept = np.concatenate([fit.bread.free, *(fit.design.basis.size + own for own in levels)])
+        kept = np.concatenate([fit.bread.free, *(nbasis + own for own in levels)])
         if len(kept) > MAX_JACKKNIFE_COLUMNS:
             raise DataError(
                 f"The cluster jackknife would solve for {len(kept):,} coefficients and absorbed "
                 f"levels, over the limit of {MAX_JACKKNIFE_COLUMNS:,}; only one factor that is "
                 "nested in the clusters does not count. Use cov_type='cluster'."
             )
-        return cls(kept, nested)
-
-    def at_mean_effects(self, changes: Floats, sample: Sample, fit: Fit) -> Floats:
-        """The changes of the basis and the controls, with the absorbed effects at their mean."""
-        nbasis, nfree = fit.design.basis.size, len(fit.bread.free)
-        own, effects = changes[:, :nfree], changes[:, nfree:]
-        if self.nested is None:
-            own[:, :nbasis] += (effects @ sample.column_means[self.kept[nfree:] - nbasis])[:, None]
-        else:
-            # The nested effects absorb each cluster's mean, so the mean of the fit cannot move.
-            means = np.r_[
-                basis_sums(sample, fit.design) / sample.total_weight, sample.column_means[fit.kept]
-            ]
-            own[:, :nbasis] -= (own @ means)[:, None]
-        return own
+        shares = np.zeros(len(fit.coefficients))
+        if sample.absorption is not None:
+            shares[-len(sample.absorption.shares) :] = sample.absorption.shares
+        if nested is None:
+            return cls(kept, shares, None, shares[:0])
+        return cls(kept, shares, nested, shares[nbasis:][layout.all_factor_slices[nested]])
 
 
-def _cluster_sums(
-    sample: Sample, fit: Fit, term: int, columns: _Columns
-) -> Iterator[tuple[int, Floats, Floats]]:
-    """Each cluster's code, its part of the bread's matrix, and the sum of its scores."""
+class _Cluster(NamedTuple):
+    """One cluster's sums, in the columns that it touches."""
+
+    code: int
+    used: Ints
+    gram: Floats
+    score: Floats
+    nested_means: Floats
+    """The columns' means in its nested levels, summed under the levels' shares."""
+
+
+def _cluster_sums(sample: Sample, fit: Fit, term: int, columns: _Columns) -> Iterator[_Cluster]:
     nbatches = -(-sample.nrows // _BATCH_ROWS)
     for batch in range(nbatches):
         rows = sample.gathered(partial(_batch_of_rows, term, batch, nbatches))
@@ -101,13 +131,27 @@ def _cluster_sums(
         )
         levels = None if columns.nested is None else block.rows.factors[columns.nested]
         order = codes.argsort(kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-            yield (
-                int(codes[own[0]]),
-                *_sums(
-                    design[own], weights[own], scores[own], None if levels is None else levels[own]
-                ),
-            )
+        design, edges = (
+            design[order],
+            np.flatnonzero(np.diff(codes[order].astype(np.intp), prepend=-1, append=-1)),
+        )
+        for start, stop in pairwise(edges):
+            own, (used, narrow) = order[start:stop], _touched_columns(design, start, stop)
+            nested = None if levels is None else (levels[own], columns.nested_shares)
+            sums = _sums(narrow, weights[own], scores[own], nested)
+            yield _Cluster(int(codes[own[0]]), used, *sums)
+
+
+def _touched_columns(design: sparse.csr_array, start: int, stop: int) -> tuple[Ints, Matrix]:
+    """The columns that some rows touch, and those rows in them."""
+    starts = design.indptr[start : stop + 1]
+    entries = slice(starts[0], starts[-1])
+    used, columns = np.unique(design.indices[entries], return_inverse=True)
+    shape = stop - start, len(used)
+    if shape[0] * shape[1] ** 2 > _DENSE_PRODUCTS:
+        return used, sparse.csr_array((design.data[entries], columns, starts - starts[0]), shape)
+    cells = np.repeat(np.arange(shape[0]) * shape[1], np.diff(starts)) + columns
+    return used, np.bincount(cells, design.data[entries], shape[0] * shape[1]).reshape(shape)
 
 
 def _batch_of_rows(term: int, batch: int, nbatches: int, rows: Rows) -> Rows:
@@ -115,22 +159,21 @@ def _batch_of_rows(term: int, batch: int, nbatches: int, rows: Rows) -> Rows:
 
 
 def _sums(
-    design: Matrix, weights: Floats, scores: Floats, levels: Ints | None
-) -> tuple[Floats, Floats]:
+    design: Matrix, weights: Floats, scores: Floats, nested: tuple[Ints, Floats] | None
+) -> tuple[Floats, Floats, Floats]:
     """X'WX and X's for one cluster's rows, with the means of a factor's levels taken out of X."""
-    if np.prod(design.shape) <= _DENSE_CELLS:
-        design = design.toarray()
     scaled = design * weights[:, None]
     gram, score = densify(design.T @ scaled), scores @ design
-    if levels is None:
-        return gram, score
-    _, levels = np.unique(levels, return_inverse=True)
+    if nested is None:
+        return gram, score, np.zeros(len(score))
+    present, levels = np.unique(nested[0], return_inverse=True)
     sums = densify(sparse.csr_array((weights, (levels, np.arange(len(levels))))) @ design)
     means = sums * reciprocal(np.bincount(levels, weights).astype(float))[:, None]
     net = gram - means.T @ sums
     # Of a column that is constant within the levels, only rounding is left.
     is_left = net.diagonal() > 1e-12 * gram.diagonal()
-    return net * np.outer(is_left, is_left), (score - np.bincount(levels, scores) @ means) * is_left
+    score = (score - np.bincount(levels, scores) @ means) * is_left
+    return net * np.outer(is_left, is_left), score, nested[1][present] @ means
 
 
 def _whitening(gram: Floats) -> Floats:
@@ -141,11 +184,23 @@ def _whitening(gram: Floats) -> Floats:
     return scale[:, None] * vectors[:, is_real] / np.sqrt(values[is_real])
 
 
-def _solve_identified(matrix: Floats, right: Floats) -> Floats:
-    """Solve, with zero in the directions that only the omitted cluster identifies."""
-    # The other clusters hold over half of every direction if their shortfalls add up to less.
-    if len(matrix) - matrix.trace() < 0.5:
-        return np.asarray(np.linalg.solve(matrix, right), dtype=float)
-    values, vectors = np.linalg.eigh(matrix)
-    is_identified = values > _UNIDENTIFIED
-    return vectors[:, is_identified] @ (right @ vectors[:, is_identified] / values[is_identified])
+def _push(gram: Floats, score: Floats, inverse: Floats) -> Floats:
+    """Solve z = s + G·P·z, for a cluster's sums G and s, and its block P of A⁻¹.
+
+    Iterating gains a factor of the cluster's largest share in any direction at each step, so it is
+    quick unless the cluster dominates some coefficient.
+    """
+    total, step, change = score.copy(), score, inverse @ score
+    negligible = 1e-26 * (score @ change)
+    for _ in range(_MOST_ITERATIONS):
+        step = gram @ change
+        total, change = total + step, inverse @ step
+        if step @ change <= negligible:
+            return total
+    # With T'PT the identity, I − T'P·G·PT holds the other clusters' shares of each direction.
+    whiten = _whitening(inverse)
+    root = inverse @ whiten
+    shares, directions = np.linalg.eigh(np.eye(root.shape[1]) - root.T @ gram @ root)
+    is_identified = shares > _UNIDENTIFIED
+    directions = directions[:, is_identified]
+    return whiten @ (directions @ (score @ root @ directions / shares[is_identified]))

@@ -37,7 +37,7 @@ def jackknifed(changes):
 @pytest.mark.parametrize("batch_rows", [10**6, 200])
 def test_cr3_is_leaving_out_each_cluster(batch_rows, monkeypatch):
     monkeypatch.setattr(jackknife, "_BATCH_ROWS", batch_rows)
-    monkeypatch.setattr(jackknife, "_DENSE_CELLS", batch_rows)
+    monkeypatch.setattr(jackknife, "_DENSE_PRODUCTS", batch_rows)
     result = bm.ols("y ~ bins(x, 4, degree=1) + w + v + C(g)", DATA, weights="weight").fit(**CR3)
     changes = left_out_changes(design(DATA, result.knots, ["g"]), DATA, DATA["state"])
     assert_same(result.cov_params(), jackknifed(changes))
@@ -118,3 +118,30 @@ def test_the_limits_are_stated(monkeypatch):
         model.fit(cov_type="HC3").dots()
     with pytest.raises(bm.DataError, match="over the limit of 20"):
         model.fit(**CR3).dots()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("factor", ["firm", "shift"])
+@pytest.mark.parametrize(("family", "outcome"), [("ols", "y"), ("poisson", "I(y**2)")])
+def test_cr3_of_groups_holds_absorbed_effects_where_it_holds_dummies(factor, family, outcome):
+    data = simulate(3_000).assign(
+        state=lambda d: d["firm"] // 3, shift=lambda d: d["year"] % 7, arm=np.arange(3_000) % 2
+    )
+
+    def errors(term):
+        model = getattr(bm, family)(
+            f"{outcome} ~ bins(x, 3) + w + {term}({factor})", data, by="arm"
+        )
+        return model.fit(inference="asymptotic", **CR3).dots()["se"]
+
+    assert_same(errors("absorb"), errors("C"), 1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("clusters", ["x", "firm"])
+def test_cr3_with_many_bins_of_which_a_cluster_touches_few(clusters):
+    data = DATA.assign(state=(DATA[clusters].rank(method="first") // 9).astype(int))
+    result = bm.ols("y ~ bins(x, 40, degree=1) + w + v", data, weights="weight")
+    result = result.fit(inference="asymptotic", **CR3)
+    changes = left_out_changes(design(data, result.knots, []), data, data["state"])
+    assert_same(result.cov_params(), jackknifed(changes))
