@@ -213,3 +213,6 @@ WARN_ABOVE_KURTOSIS = 10
 
 # From this many effective degrees of freedom, an interval is the familiar normal one.
 AMPLE_DEGREES = 50
+
+# With lags over this share of the periods, standard errors are over a tenth too small.
+MOST_LAGS_PER_PERIOD = 0.2

@@ -11,7 +11,8 @@ import numpy as np
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_whole
 from binsmodels.common.limits import MAX_LAGS
-from binsmodels.covariance.lags import usual_lags
+from binsmodels.common.tuning import MOST_LAGS_PER_PERIOD
+from binsmodels.covariance.lags import kept_variance, usual_lags
 from binsmodels.covariance.scores import Inflation, Scores
 from binsmodels.covariance.windows import WindowScores
 from binsmodels.errors import DataError
@@ -79,6 +80,10 @@ class Covariance(ABC):
 
     def check(self, sample: Sample) -> None:  # noqa: B027
         """Refuse a sample on which this covariance cannot be estimated."""
+
+    def cautions(self, sample: Sample) -> list[str]:
+        """The reasons to doubt this covariance on a sample."""
+        return []
 
 
 class NonRobust(Covariance):
@@ -210,6 +215,26 @@ class HAC(Covariance):
                 "cov_type='HAC' is for one series, but some observations share a time, or a row "
                 "has a frequency. For a panel, use cov_type='hac-groupsum' or cluster=."
             )
+        self._check_lags(sample.cluster_counts[0])
+
+    def cautions(self, sample: Sample) -> list[str]:
+        nperiods = sample.cluster_counts[0]
+        lags, usual = self.lags(nperiods), usual_lags(nperiods)
+        if lags <= max(usual, nperiods * MOST_LAGS_PER_PERIOD):
+            return []
+        return [
+            f"maxlags={lags} is too many lags for {nperiods} periods. The scores sum to zero, so "
+            f"standard errors come out at about {np.sqrt(kept_variance(lags, nperiods)):.0%} of "
+            f"their true size, and are noisy. Use the default of {usual}."
+        ]
+
+    def _check_lags(self, nperiods: int) -> None:
+        if self.maxlags is not None and self.maxlags >= nperiods:
+            raise DataError(
+                f"maxlags={self.maxlags} is too many lags for {nperiods} periods: each further lag "
+                "only shrinks the standard errors toward zero. Leave maxlags out, for the default "
+                f"of {usual_lags(nperiods)}."
+            )
 
 
 class DriscollKraay(HAC):
@@ -230,6 +255,7 @@ class DriscollKraay(HAC):
     def check(self, sample: Sample) -> None:
         if sample.cluster_counts[0] < 2:
             raise DataError("The rows used are all of one period. Use cov_type='HC1'.")
+        self._check_lags(sample.cluster_counts[0])
 
 
 class NearestNeighbours(HC0):

@@ -21,6 +21,16 @@ def usual_lags(nperiods: int) -> int:
     return int(4 * (nperiods / 100) ** (2 / 9))
 
 
+def kept_variance(lags: int, nperiods: int) -> float:
+    """The share of the true variance that Bartlett's kernel finds on average, 1 − b + b²/3.
+
+    Here b = (L + 1)/T. See Kiefer and Vogelsang, *A New Asymptotic Theory for
+    Heteroskedasticity-Autocorrelation Robust Tests*.
+    """
+    share = (lags + 1) / nperiods
+    return 1 - share + share**2 / 3
+
+
 def window_sums(parts: Sequence[Matrix], is_present: Bools, lags: int) -> Iterator[list[Matrix]]:
     """Moving sums of matrices that have a column for each period, a few columns at a time.
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from binsmodels.common.cache import Cache
-from binsmodels.common.checks import check_between, check_choice, check_flag, check_limit
+from binsmodels.common.checks import check_between, check_choice, check_flag, check_length
 from binsmodels.common.limits import MAX_QUANTILES
 from binsmodels.covariance.kinds import COVARIANCES, Covariance, covariance_for
 from binsmodels.covariance.of_fits import FitCovariances
@@ -143,6 +143,7 @@ class Specification:
         self, sample: Sample, estimator: Estimator, notes: Notes, shared: Cache | None = None
     ) -> FitCovariances:
         """What will give the covariances of fits on a sample. Joint groups share their cache."""
+        notes.add_all(self.covariance.cautions(sample))
         cache = Cache(self.show_progress) if shared is None else shared
         return FitCovariances(sample, estimator, self.covariance, self.use_t, notes, cache)
 
@@ -177,10 +178,10 @@ def _check_heat_map(formula: ParsedFormula) -> None:
 
 def estimators_for(quantile: Any = None, **choices: Any) -> dict[float | None, Estimator]:
     """One estimator under the key None; or for a list of quantiles, one under each."""
-    quantile = as_typed(quantile)
+    remedy = "Percentiles show a distribution well."
+    quantile = as_typed(check_length("quantile", quantile, MAX_QUANTILES, remedy))
     if np.ndim(quantile) == 0:
         return {None: estimator_for(quantile=quantile, **choices)}
-    check_limit(len(quantile), MAX_QUANTILES, "quantiles", "Percentiles show a distribution well.")
     quantiles = [quantile_label(check_between("Each quantile", value, 0, 1)) for value in quantile]
     if not quantiles or len(set(quantiles)) < len(quantiles):
         raise ValueError(f"The quantiles must differ, and there must be some; got {quantile!r}.")

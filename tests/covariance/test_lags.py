@@ -127,3 +127,20 @@ def test_window_sums_give_bartletts_weights(nperiods, maxlags, at_once):
         sums = lags.window_sums([np.eye(nperiods)], np.ones(nperiods, bool), maxlags)
         found = sum(own @ own.T for (own,) in sums)
     assert_same(found, linalg.toeplitz((1 - np.arange(nperiods) / (maxlags + 1)).clip(0)))
+
+
+@pytest.mark.parametrize("by", [None, "g"])
+def test_as_many_lags_as_periods_are_refused(by):
+    model = bm.ols("y ~ bins(x, 2) + w", SERIES.assign(t=SERIES["t"] % 10), by=by)
+    with pytest.raises(bm.DataError, match="too many lags for 10 periods"):
+        model.fit(**groupsum(time="t", maxlags=30))
+    with pytest.raises(bm.DataError, match="too many lags for 600 periods"):
+        bm.ols("y ~ bins(x, 2)", SERIES).fit(**hac(maxlags=600))
+
+
+def test_many_lags_warn_by_how_much_the_errors_shrink():
+    with pytest.warns(bm.BinsWarning, match="too many lags for 600 periods.*about 76%"):
+        bm.ols("y ~ bins(x, 2)", SERIES).fit(**hac(maxlags=299))
+    # The exact mean of Bartlett's estimate, for the mean of independent errors.
+    kernel = linalg.toeplitz((1 - np.arange(600) / 300).clip(0))
+    assert lags.kept_variance(299, 600) == pytest.approx(1 - kernel.mean(), abs=1e-4)
