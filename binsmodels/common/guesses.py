@@ -1,4 +1,4 @@
-"""Turn a wrong keyword into an error that shows the line to type."""
+"""Screen a call's arguments: a wrong keyword gets an error that shows the line to type."""
 
 import difflib
 import inspect
@@ -6,6 +6,14 @@ from collections.abc import Callable, Collection
 from functools import wraps
 from typing import Any
 
+from binsmodels.common.checks import check_length
+from binsmodels.common.limits import MAX_GRID_POINTS
+
+# These have a value for each row, and their length is checked against the data's.
+_OF_ROWS = (
+    *("data", "endog", "exog", "x", "y", "absorb", "by", "cluster", "cov_kwds", "subset"),
+    *("weights", "freq_weights", "offset", "exposure", "treatment"),
+)
 _OF_FIT = ("cov_type", "cov_kwds", "use_t", "inference", "progress", "bandwidth", "bias_bandwidth")
 _OF_MODEL = (
     *("weights", "freq_weights", "offset", "exposure", "by", "common_bins", "subset", "missing"),
@@ -53,7 +61,7 @@ _LINES = {
 def with_advice(function: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap a function so that an unknown keyword raises an error that says what to write."""
     parameters = inspect.signature(function).parameters
-    if not any(p.kind is p.KEYWORD_ONLY or p.default is not p.empty for p in parameters.values()):
+    if any(p.kind is p.VAR_KEYWORD for p in parameters.values()) or len(parameters) < 2:
         return function
 
     @wraps(function)
@@ -61,9 +69,19 @@ def with_advice(function: Callable[..., Any]) -> Callable[..., Any]:
         for name in keywords.keys() - parameters.keys():
             if advice := _advice(name, keywords[name], parameters):
                 raise UnexpectedArgumentError(f"Unexpected argument {name!r}. {advice}")
+        for name, value in (*zip(parameters, arguments, strict=False), *keywords.items()):
+            if isinstance(value, range | dict) and name not in _OF_ROWS:
+                _check_ranges(name, value)
         return function(*arguments, **keywords)
 
     return checked
+
+
+def _check_ranges(name: str, value: range | dict) -> None:
+    """A range is the one argument that can be too long to convert though it takes no memory."""
+    for own in value.values() if isinstance(value, dict) else [value]:
+        if isinstance(own, range):
+            check_length(name, own, MAX_GRID_POINTS)
 
 
 class UnexpectedArgumentError(TypeError, ValueError):

@@ -15,9 +15,9 @@ from scipy import special
 
 from binsmodels.common.arrays import Floats
 from binsmodels.common.cache import cached_property
-from binsmodels.common.checks import check_alpha, check_whole
+from binsmodels.common.checks import check_alpha, check_limit, check_whole
 from binsmodels.common.hints import Seed
-from binsmodels.common.limits import MAX_DRAWS
+from binsmodels.common.limits import MAX_DRAWS, MAX_SIMULATED_VALUES
 from binsmodels.common.parallel import one_blas_thread
 from binsmodels.inference.estimates import Estimates
 
@@ -45,6 +45,12 @@ class Simulator:
 
         The result has the runs on its first axis and the draws on its last.
         """
+        check_limit(
+            len(estimates.x) * self.draws,
+            MAX_SIMULATED_VALUES,
+            "simulated values, which are grid points times draws,",
+            "Use a coarser grid or fewer draws.",
+        )
         covariance = estimates.covariances.stable
         root, se = _matrix_root(covariance), estimates.delta_se(covariance)
         rows = estimates.gradient.scaled(np.divide(1, se, out=np.zeros_like(se), where=se > 0))

@@ -58,6 +58,11 @@ def test_terms_are_counted_without_expanding_them(text, count):
             **clustered([DATA["firm"] % k for k in range(5, 15)])
         ),
         lambda: bm.ols("y ~ bins(x, 2)", DATA).fit().sensitivity(nbins=range(1, 151)),
+        lambda: bm.quantreg("y ~ bins(x)", DATA, quantile=range(1, 10**9)),
+        lambda: bm.ols("y ~ bins(x, 2)", DATA).fit().conf_band(grid=range(1, 10**30)),
+        lambda: bm.ols("y ~ bins(x, 2) + w", DATA).fit().dots(at={"w": range(10**9)}),
+        lambda: bm.ols("y ~ bins(x, 9)", DATA).fit().conf_band(grid=10_000, draws=10**6),
+        lambda: bm.logit("I(y > 0) ~ bins(x) + v", DATA).fit().curve(at="average", grid=9_000),
     ],
 )
 def test_large_requests(request_):
