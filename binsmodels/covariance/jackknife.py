@@ -135,7 +135,7 @@ def _cluster_sums(sample: Sample, fit: Fit, term: int, columns: _Columns) -> Ite
             design[order],
             np.flatnonzero(np.diff(codes[order].astype(np.intp), prepend=-1, append=-1)),
         )
-        for start, stop in pairwise(edges):
+        for start, stop in pairwise(edges.tolist()):
             own, (used, narrow) = order[start:stop], _touched_columns(design, start, stop)
             nested = None if levels is None else (levels[own], columns.nested_shares)
             sums = _sums(narrow, weights[own], scores[own], nested)
