@@ -6,8 +6,10 @@ the names of the resulting columns.
 """
 
 import ast
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from math import prod
@@ -20,6 +22,7 @@ from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.common.cache import cached_property
 from binsmodels.common.limits import MAX_DENSE_COLUMNS
 from binsmodels.errors import DataError, FormulaError, swapping_filters
+from binsmodels.formula.centring import centre
 from binsmodels.formula.engines import EngineError, Term
 from binsmodels.formula.inputs import Inputs
 from binsmodels.frames.dtypes import Codes, Values, all_finite
@@ -113,27 +116,64 @@ class EngineTerms:
     levels: dict[str, pd.Index]
     state: Any = None
     names: list[list[str]] = field(default_factory=list)
+    centres: dict[str, float] = field(default_factory=dict)
+    """A value of each numeric input that is within the range of every transform."""
 
-    @swapping_filters()
     def build(self, values: InputValues) -> Floats:
         """The terms' columns. The first call learns their state and names."""
-        data, variables = self._data(values)
-        engine = self.inputs.engine
-        try:
-            with np.errstate(all="ignore"):
-                if self.state is None:
-                    self.state, matrix, self.names = engine.learn(self.terms, data, variables)
-                else:
-                    matrix = engine.build(self.state, data, variables)
-        except EngineError as error:
-            message = self.inputs.label(str(error))
-            raise FormulaError(f"A term of the formula could not be built. {message}") from None
+        matrix = self._matrix(values)
         if not all_finite(matrix):
             name = list(chain(*self.names))[np.isfinite(matrix).all(axis=0).argmin()]
             raise DataError(
                 f"{self.inputs.label(name)} has missing or infinite values. Check that its "
                 "variable is not constant, and is within the range of the transform."
             )
+        return matrix
+
+    def can_build(self, values: InputValues) -> Bools:
+        """Which of some complete rows are within the range of every transform."""
+        with suppress(FormulaError):
+            return np.asarray(np.isfinite(self._matrix(values)).all(axis=1))
+        within = np.ones(len(next(iter(values.values()))), dtype=bool)
+        for key in self.centres:
+            within &= self._is_within(values, key)
+        if within.any():
+            matrix = self._matrix({key: own[within] for key, own in values.items()})
+            within[within] = np.isfinite(matrix).all(axis=1)
+        return within
+
+    def _is_within(self, values: InputValues, key: str) -> Bools:
+        """Search for the ends of an input's range, since a spline refuses all rows for one."""
+        row = {name: own[np.arange(1)] for name, own in values.items()}
+        row |= {name: np.array([own]) for name, own in self.centres.items()}
+
+        def is_refused(value: float) -> bool:
+            try:
+                self._matrix(row | {key: np.array([value])})
+            except FormulaError:
+                return True
+            return False
+
+        column, middle = np.asarray(values[key]), self.centres[key]
+        below, above = np.unique(column[column < middle])[::-1], np.unique(column[column > middle])
+        refused = [side[bisect_left(side, True, key=is_refused) :] for side in (below, above)]
+        return ~np.isin(column, np.concatenate(refused))
+
+    @swapping_filters()
+    def _matrix(self, values: InputValues) -> Floats:
+        data, variables = self._data(values)
+        engine = self.inputs.engine
+        try:
+            with np.errstate(all="ignore"):
+                if self.state is None:
+                    self.state, matrix, self.names = engine.learn(self.terms, data, variables)
+                    numbers = data.select_dtypes(float).items()
+                    self.centres = {key: centre(own.to_numpy()) for key, own in numbers}
+                else:
+                    matrix = engine.build(self.state, data, variables)
+        except EngineError as error:
+            message = self.inputs.label(str(error))
+            raise FormulaError(f"A term of the formula could not be built. {message}") from None
         return matrix
 
     def _data(self, values: InputValues) -> tuple[pd.DataFrame, dict[str, Any]]:

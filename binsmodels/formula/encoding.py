@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Bools, Floats, Ints
-from binsmodels.errors import DataError, FormulaError, listed, suggestion, warn
+from binsmodels.errors import DataError, FormulaError, listed, suggestion, swapping_filters, warn
 from binsmodels.formula.centring import Centring
 from binsmodels.formula.controls import ControlColumns, Controls
 from binsmodels.formula.parse import ParsedFormula
@@ -31,6 +31,14 @@ class NewRows:
     factors: list[Ints]
     offset: Floats | None
     """The sum of the formula's own ``offset()`` terms."""
+
+    def only(self, keep: Bools) -> "NewRows":
+        """Some of the complete rows. The others then count as incomplete."""
+        complete = self.complete.copy()
+        complete[complete] = keep
+        factors, offset = [own[keep] for own in self.factors], self.offset
+        offset = None if offset is None else offset[keep]
+        return NewRows(complete, self.x[keep], self.dense[:, keep], factors, offset)
 
 
 @dataclass(frozen=True)
@@ -178,15 +186,18 @@ class Encoding:
         """The binned variable on the rows of a frame."""
         return self.x(self.read(frame, self.x.keys))
 
-    def new_rows(self, frame: Frame) -> NewRows:
-        """Encode rows to predict on."""
-        values = self.read(frame, self.regressor_keys)
+    def new_rows(self, frame: Frame, is_lenient: bool = False) -> NewRows:
+        """Encode rows to predict on. If lenient, those that cannot be encoded are incomplete."""
+        values = self.read(frame, self.regressor_keys, is_lenient)
         self._warn_of_row_dependence(values)
         complete = np.ones(len(frame), dtype=bool)
         for key, value in values.items():
-            refuse_infinity(value, self.formula.inputs.label(key))
+            if not is_lenient:
+                refuse_infinity(value, self.formula.inputs.label(key))
             if (missing := missing_rows(value)) is not None:
                 complete &= ~missing
+        if is_lenient:
+            complete = self._encodable(values, complete)
         values = {key: value[complete] for key, value in values.items()}
         if complete.any():
             binned = [term(values) for term in self.binned]
@@ -199,6 +210,22 @@ class Encoding:
         shifted = np.reshape(dense, (len(dense), len(x))) - self.centring.dense_shift[:, None]
         offset = combined_offset(values, {}, self.formula.offsets)
         return NewRows(complete, x, self.centring.mixed(shifted), factors, offset)
+
+    def _encodable(self, values: Mapping[str, Values], complete: Bools) -> Bools:
+        """The complete rows with finite numbers, known levels and values that transforms take."""
+        keep = complete.copy()
+        for key, value in values.items():
+            if isinstance(value, Codes):
+                with swapping_filters():
+                    is_known = self.controls.levels[key].get_indexer(value.levels) >= 0
+                keep &= np.append(is_known, False)[value.codes]
+            else:
+                keep &= np.isfinite(value).all(axis=tuple(range(1, value.ndim)))
+        transforms = [term.transform for term in self.binned if term.code not in values]
+        for terms in filter(None, [*transforms, self.controls.engine_terms]):
+            if keep.any():
+                keep[keep] = terms.can_build({key: own[keep] for key, own in values.items()})
+        return keep
 
     def _warn_of_row_dependence(self, keys: Iterable[str]) -> None:
         inputs = self.formula.inputs
@@ -248,12 +275,15 @@ class Encoding:
             if np.ndim(value) > 0:
                 raise ValueError(f"at needs one value for {name!r}; got {value!r}.")
 
-    def read(self, frame: Frame, keys: Iterable[str]) -> dict[str, Values]:
+    def read(
+        self, frame: Frame, keys: Iterable[str], is_lenient: bool = False
+    ) -> dict[str, Values]:
         """Some inputs on all rows of a frame."""
         levels, keys = self.controls.levels, list(keys)
         frame = self._with_times_of_fit(frame, keys)
         values = {
-            key: read_input(self.formula, frame, self.axes, key, key in levels) for key in keys
+            key: read_input(self.formula, frame, self.axes, key, key in levels, is_lenient)
+            for key in keys
         }
         for key, value in values.items():
             if isinstance(value, Codes) and key not in levels:

@@ -162,12 +162,20 @@ def read_axes(formula: ParsedFormula, frame: Frame) -> list[Axis]:
 
 
 def read_input(
-    formula: ParsedFormula, frame: Frame, axes: list[Axis], key: str, as_factor: bool = False
+    formula: ParsedFormula,
+    frame: Frame,
+    axes: list[Axis],
+    key: str,
+    as_factor: bool = False,
+    is_lenient: bool = False,
 ) -> Values:
-    """The values of any input but the outcome."""
+    """The values of any input but the outcome. If lenient, an unknown category of x is missing."""
     inputs = formula.inputs
     if key in formula.binned_codes:
-        numbers = axes[formula.binned_codes.index(key)].to_numbers(inputs.series(key, frame))
+        axis, series = axes[formula.binned_codes.index(key)], inputs.series(key, frame)
+        if is_lenient and axis.categories is not None:
+            series = series.astype(object).where(series.isin(axis.categories))
+        numbers = axis.to_numbers(series)
     elif key in formula.offsets:
         numbers = to_numbers(inputs.series(key, frame), f"The offset {inputs.label(key)}")
     else:

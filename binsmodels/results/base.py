@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import check_alpha, check_flag
+from binsmodels.common.checks import check_alpha, check_choice, check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.design.blocks import Block
@@ -167,6 +167,7 @@ class Results(RegressionResults, ABC):
         *,
         offset: float | Column | None = None,
         exposure: float | Column | None = None,
+        errors: str = "raise",
     ) -> pd.Series:
         """The fitted outcome at new rows, each with its own controls.
 
@@ -175,19 +176,23 @@ class Results(RegressionResults, ABC):
         newdata
         offset, exposure : float, str or array_like, optional
             Those of the new rows. By default from the column that the model read them from.
+        errors
 
         Returns
         -------
         Series
             It has the index of the new rows. A Dask DataFrame gives a lazy Dask Series.
         """
+        row_model = self._row_model(errors)
         if newdata is None and offset is None and exposure is None:
             return self.fittedvalues
         if (table := lazy_table(newdata)) is not None:
             given = {"offset": offset, "exposure": exposure}
-            if not table.may_collect or self._row_model.is_row_wise(given):
-                return self._row_model.on_table(table, given, self.model.offsets)
-        return self.get_prediction(newdata, offset=offset, exposure=exposure).predicted_mean
+            if not table.may_collect or row_model.is_row_wise(given):
+                return row_model.on_table(table, given, self.model.offsets)
+        return self.get_prediction(
+            newdata, offset=offset, exposure=exposure, errors=errors
+        ).predicted_mean
 
     def get_prediction(
         self,
@@ -195,6 +200,7 @@ class Results(RegressionResults, ABC):
         *,
         offset: float | Column | None = None,
         exposure: float | Column | None = None,
+        errors: str = "raise",
     ) -> Prediction:
         """Predictions with their standard errors and intervals.
 
@@ -203,23 +209,24 @@ class Results(RegressionResults, ABC):
         newdata
         offset, exposure : float, str or array_like, optional
             Those of the new rows. By default from the column that the model read them from.
+        errors
 
         Returns
         -------
         Prediction
             Its `summary_frame` has a row for each prediction.
         """
+        row_model = self._row_model(errors)
         if newdata is not None:
             frame = Frame(self.model.named_columns(newdata))
-            offsets = new_offset(
-                frame, {"offset": offset, "exposure": exposure}, self.model.offsets
-            )
+            given = {"offset": offset, "exposure": exposure}
+            offsets = new_offset(frame, given, self.model.offsets, row_model.is_lenient)
         elif offset is not None or exposure is not None:
             raise ValueError("offset and exposure are for new rows. Pass those too.")
         else:
             origin, sample = self._data.origin, self._fits.sample
             frame, offsets = origin.frame(sample), origin.offset(sample)
-        return Prediction(self._row_model, self._fits, frame, offsets)
+        return Prediction(row_model, self._fits, frame, offsets)
 
     def _point_at(self, at: Any, own_group: Mapping[str, Any] | None = None) -> Floats:
         """The centred control columns that `at` stands for."""
@@ -253,9 +260,9 @@ class Results(RegressionResults, ABC):
             whole.separations,
         )
 
-    @property
-    def _row_model(self) -> RowModel:
-        return RowModel(self._domain, self._fit, self._fits.estimator.link)
+    def _row_model(self, errors: str) -> RowModel:
+        check_choice("errors", errors, ("raise", "nan"))
+        return RowModel(self._domain, self._fit, self._fits.estimator.link, errors == "nan")
 
     # Summary and disclosure
 

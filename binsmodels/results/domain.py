@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.common.checks import check_whole
 from binsmodels.common.limits import MAX_GRID_POINTS
 from binsmodels.common.tuning import LEAST_DRIFT
@@ -46,35 +46,56 @@ class Domain:
             raise DataError(f"The cell at {where} has no rows in the fit. Keep to cells that have.")
         return None
 
+    def covers(self, x: Floats, partition: Partition | Cells, factors: Sequence[Ints]) -> Bools:
+        """Which rows pass `check_x` and `check_levels`."""
+        if isinstance(partition, Cells):
+            pairs = zip(x.T, partition.axes, strict=True)
+            passed = [_is_covered(values, own.knots[[0, -1]], own) for values, own in pairs]
+            passed.append(partition.locate(x) >= 0)
+        else:
+            passed = [_is_covered(x, self.support, partition)]
+        columns = self._level_columns(factors)
+        passed += [self.shares[column] != 0 for column in columns]
+        return np.all(passed, axis=0) & np.logical_not(self._is_disconnected(columns))
+
     def check_levels(self, factors: Sequence[Ints]) -> None:
         """Refuse levels that are in the data but not in this fit, and pairs that it cannot add."""
-        layout = self.encoding.columns.layout
-        columns = [
-            levels.start + codes
-            for codes, levels in zip(factors, layout.all_factor_slices, strict=True)
-        ]
+        columns = self._level_columns(factors)
         for factor, column in enumerate(columns):
             if len(absent := factors[factor][self.shares[column] == 0]):
                 raise self._absent(factor, absent[0])
-        if self.components is not None:
-            sets = [self.components[column - layout.size] for column in columns[layout.nreported :]]
-            if np.ptp(sets, axis=0).any():
-                raise DataError(
-                    "A row combines absorbed levels that no rows of the fit connect, so the sum "
-                    "of their effects is not identified. Predict within a connected set."
-                )
+        if np.any(self._is_disconnected(columns)):
+            raise DataError(
+                "A row combines absorbed levels that no rows of the fit connect, so the sum "
+                "of their effects is not identified. Predict within a connected set."
+            )
 
-    def check_separation(self, index_of: Callable[[Floats], Floats]) -> None:
-        """Refuse controls like those of the rows that were dropped for separation.
+    def _level_columns(self, factors: Sequence[Ints]) -> list[Ints]:
+        slices = self.encoding.columns.layout.all_factor_slices
+        return [levels.start + codes for codes, levels in zip(factors, slices, strict=True)]
+
+    def _is_disconnected(self, columns: Sequence[Ints]) -> Bools | bool:
+        if self.components is None:
+            return False
+        layout = self.encoding.columns.layout
+        sets = [self.components[column - layout.size] for column in columns[layout.nreported :]]
+        return np.ptp(sets, axis=0) > 0
+
+    def is_separated(self, index_of: Callable[[Floats], Floats]) -> Bools | bool:
+        """Which rows have controls like those of the rows that were dropped for separation.
 
         `index_of` gives the index of the wanted rows under some coefficients of all the controls.
         """
-        for constant, *controls in self.separations:
-            if (np.abs(constant + index_of(np.array(controls))) > LEAST_DRIFT).any():
-                raise DataError(
-                    "The controls have values at which the outcome was always at its limit. Those "
-                    "rows were dropped, and the effect is infinite. Use other values."
-                )
+        drifts = [constant + index_of(np.array(own)) for constant, *own in self.separations]
+        return np.asarray((np.abs(drifts) > LEAST_DRIFT).any(axis=0)) if drifts else False
+
+    def check_separation(self, index_of: Callable[[Floats], Floats]) -> None:
+        """Refuse the rows of `is_separated`."""
+        if np.any(self.is_separated(index_of)):
+            raise DataError(
+                "The controls have values at which the outcome was always at its limit. Those "
+                "rows were dropped, and the effect is infinite. Use other values."
+            )
 
     def on_own_levels(self, point: Floats, notes: Notes) -> Floats:
         """The point with the shares of levels that have no rows here spread over the others."""
@@ -101,6 +122,11 @@ class Domain:
             f"{controls.inputs.label(key)} = {controls.levels[key].tolist()[code]!r} has no rows "
             "in this fit, so its effect is unknown. Use other levels."
         )
+
+
+def _is_covered(x: Floats, support: Any, partition: Partition) -> Bools:
+    is_inside = (support[0] <= x) & (x <= support[1])
+    return is_inside & partition.holds(x) if partition.discrete else is_inside
 
 
 def check_x(x: Floats, axis: Axis, support: Any, partition: Partition) -> None:

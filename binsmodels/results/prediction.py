@@ -15,11 +15,13 @@ from binsmodels.common.docstrings import documented
 from binsmodels.common.parallel import add
 from binsmodels.covariance.row_variances import index_variances
 from binsmodels.design.blocks import Design, DesignRows
+from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.errors import NeedsAllRowsError, warn
 from binsmodels.estimators.estimator import Fit
 from binsmodels.formula.encoding import NewRows
+from binsmodels.formula.gaps import filled_note
 from binsmodels.formula.variables import combined_offset
-from binsmodels.frames.dtypes import to_numbers
+from binsmodels.frames.dtypes import refuse_infinity, to_numbers
 from binsmodels.frames.frame import Frame, is_dask
 from binsmodels.frames.parts import LazyTable
 from binsmodels.inference.fits import Fits
@@ -53,14 +55,15 @@ class RowModel:
     domain: Domain
     fit: Fit
     link: Link
+    is_lenient: bool = False
+    """Whether a row that cannot be predicted gets NaN, and is no error."""
 
     def place(self, frame: Frame, offset: Floats | None) -> PredictedRows:
-        fit, rows = self.fit, self.domain.encoding.new_rows(frame)
+        fit, rows = self.fit, self._usable_rows(frame, offset)
         self.domain.check_x(rows.x, fit.basis.partition)
         self.domain.check_levels(rows.factors)
-        splines = fit.basis.design(rows.x)
-        design = Design(fit.basis, fit.design.layout).rows(splines, rows.dense, rows.factors)
-        self.domain.check_separation(lambda own: design @ np.r_[np.zeros(fit.basis.size), own])
+        splines, design = self._design(rows)
+        self.domain.check_separation(partial(self._index_of_controls, design))
         no_curve = np.concatenate(
             (np.zeros(fit.basis.size), fit.coefficients[fit.design.basis.size :])
         )
@@ -73,13 +76,40 @@ class RowModel:
             rows, frame.index, design, held, splines @ fit.spline_coefficients + held
         )
 
+    def _usable_rows(self, frame: Frame, offset: Floats | None) -> NewRows:
+        domain, encoding = self.domain, self.domain.encoding
+        rows = encoding.new_rows(frame, self.is_lenient)
+        if offset is not None:
+            if not self.is_lenient:
+                refuse_infinity(offset, "The offset")
+            rows = rows.only(np.isfinite(offset[rows.complete]))
+        if self.is_lenient:
+            rows = rows.only(domain.covers(rows.x, self.fit.basis.partition, rows.factors))
+        if self.is_lenient and domain.separations:
+            index_of = partial(self._index_of_controls, self._design(rows)[1])
+            rows = rows.only(np.logical_not(domain.is_separated(index_of)))
+        filled = encoding.formula.inputs.count_filled(encoding.regressor_keys, frame, rows.complete)
+        for call, count in filled.items():
+            warn(filled_note(call, count))
+        return rows
+
+    def _design(self, rows: NewRows) -> tuple[SparseRows, DesignRows]:
+        basis = self.fit.basis
+        splines = basis.design(rows.x)
+        return splines, Design(basis, self.fit.design.layout).rows(
+            splines, rows.dense, rows.factors
+        )
+
+    def _index_of_controls(self, design: DesignRows, coefficients: Floats) -> Floats:
+        return design @ np.r_[np.zeros(self.fit.basis.size), coefficients]
+
     def mean(self, placed: PredictedRows) -> pd.Series:
         return placed.labelled(response(self.link, placed.index))
 
     def __call__(self, data: Any, given: Mapping[str, Any], fitted: Mapping[str, Any]) -> pd.Series:
         """The predictions for a frame, with offsets as in `new_offset`."""
         frame = Frame(data)
-        return self.mean(self.place(frame, new_offset(frame, given, fitted)))
+        return self.mean(self.place(frame, new_offset(frame, given, fitted, self.is_lenient)))
 
     def is_row_wise(self, given: Mapping[str, Any]) -> bool:
         """Whether the prediction for a row needs only that row."""
@@ -199,10 +229,13 @@ class Prediction:
         return pd.DataFrame(values, self._placed.labels, columns)
 
 
-def new_offset(frame: Frame, given: Mapping[str, Any], fitted: Mapping[str, Any]) -> Floats | None:
+def new_offset(
+    frame: Frame, given: Mapping[str, Any], fitted: Mapping[str, Any], is_lenient: bool
+) -> Floats | None:
     """The offset of new rows: from the arguments given, or from the columns that the fit used.
 
     `fitted` has the offset or exposure of the model, each as a column's name or None.
+    If lenient, an exposure that is not positive counts as missing.
     """
     values = {}
     for name, argument in given.items():
@@ -216,4 +249,6 @@ def new_offset(frame: Frame, given: Mapping[str, Any], fitted: Mapping[str, Any]
             values[name] = to_numbers(frame.vector(column, name), name)
         elif name in fitted:
             warn(f"The new rows have no {name}, so they are predicted without one. Pass {name}=.")
+    if is_lenient and "exposure" in values:
+        values["exposure"] = np.where(values["exposure"] > 0, values["exposure"], np.nan)
     return combined_offset(values, {name: name for name in values})
