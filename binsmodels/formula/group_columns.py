@@ -32,7 +32,8 @@ def values_in_groups(
     found = {}
     for column in sorted(candidates):
         values = as_typed(frame.column(column))[keep]
-        if not values.hasnans and np.all(values.array == values.array[example[groups.codes]]):
+        codes = values.factorize()[0]
+        if codes.min(initial=0) >= 0 and (codes == codes[example[groups.codes]]).all():
             found[column] = dict(
                 zip(groups.levels.tolist(), values.iloc[example].tolist(), strict=True)
             )
