@@ -12,7 +12,7 @@ from binsmodels.common.checks import check_limit
 from binsmodels.common.limits import MAX_CLUSTER_VARIABLES
 from binsmodels.errors import DataError
 from binsmodels.frames.dtypes import Codes, crossed, kind_of, to_codes
-from binsmodels.frames.frame import Frame, aligned, as_series, is_name
+from binsmodels.frames.frame import Frame, aligned, is_name
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def read_clusters(groups: Any, frame: Frame, in_sample: Callable[[], Bools]) -> 
             label = str(group)
             codes = crossed([to_codes(frame.column(name)) for name in frame.names_in(label)])
         else:
-            series = as_series(group, "groups")
+            series = frame.unaligned(group, "groups")
             label = f"groups {position}" if series.name is None else str(series.name)
             if len(series) >= len(frame):
                 codes = to_codes(frame.vector(series, "groups"))
@@ -50,7 +50,7 @@ def read_clusters(groups: Any, frame: Frame, in_sample: Callable[[], Bools]) -> 
 def _read_periods(time: Any, frame: Frame, in_sample: Callable[[], Bools]) -> dict[str, Codes]:
     if time is None:
         return {"the rows": Codes(np.arange(len(frame)), pd.RangeIndex(len(frame)))}
-    series = frame.column(str(time)) if is_name(time) else as_series(time, "time")
+    series = frame.column(str(time)) if is_name(time) else frame.unaligned(time, "time")
     if kind_of(series) == "label" and not getattr(series.dtype, "ordered", False):
         raise DataError(
             "time must hold numbers, dates or ordered categories, so that its periods have an "

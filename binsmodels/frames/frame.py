@@ -124,7 +124,16 @@ class Frame:
         """Read an argument that is a column's name, or that holds one value for each row."""
         if is_name(values):
             return self.column(str(values))
-        return aligned(as_series(values, label), self.index, label)
+        return aligned(self.unaligned(values, label), self.index, label)
+
+    def unaligned(self, values: Any, label: str) -> pd.Series:
+        """Values for the rows as a Series. A range that is too long is not spelt out first."""
+        if isinstance(values, range) and values[len(self) :]:
+            raise DataError(
+                f"{label} has more values than the data's {len(self):,} rows. Give one value for "
+                "each row."
+            )
+        return as_series(values, label)
 
 
 def is_name(value: Any) -> bool:

@@ -81,3 +81,10 @@ def test_the_manual_states_every_limit():
     page = (Path(__file__).parents[2] / "docs" / "formulas.md").read_text()
     stated = set(re.findall(r"\d[\d,]*\d|\d", page[page.index("| limit |") :]))
     assert {f"{value:,}" for name, value in vars(limits).items() if name.isupper()} <= stated
+
+
+def test_a_long_range_for_the_rows():
+    with pytest.raises(bm.DataError, match="more values than the data's 6,000 rows"):
+        bm.ols("y ~ bins(x)", DATA, weights=range(1, 10**12)).fit()
+    with pytest.raises(bm.DataError, match="more values than the data's 6,000 rows"):
+        bm.ols("y ~ bins(x)", DATA).fit(cluster=range(10**12))
