@@ -20,10 +20,12 @@ from binsmodels.common.checks import (
     check_alpha,
     check_between,
     check_flag,
+    check_length,
     check_spline,
     check_whole,
 )
 from binsmodels.common.docstrings import documented
+from binsmodels.common.limits import MAX_GRID_POINTS
 from binsmodels.inference.kernels import EquivalentKernel, named_kernel
 from binsmodels.inference.supremum import Supremum, tail_on_list
 
@@ -215,6 +217,9 @@ def _tail(supremum: Supremum, searched: Any) -> Callable[[float], float]:
     t-statistic at bandwidth h. The critical value is the c at which it equals α. See section 3 of
     Armstrong and Kolesár, *A Simple Adjustment for Bandwidth Snooping*.
     """
+    searched = check_length(
+        "ratio", searched, MAX_GRID_POINTS, "Give the largest over the smallest."
+    )
     if np.ndim(searched) == 0:
         logs = np.array([0.0, _log_ratio(searched)])
     else:

@@ -38,7 +38,11 @@ MAX_JACKKNIFE_COLUMNS = 2_000
 MAX_JACKKNIFE_CELLS = 1_000_000_000
 
 # A discontinuity repeats each row as often as its frequency says.
-MAX_REPEATED_ROWS = 30_000_000
+MAX_REPEATED_ROWS = 10_000_000
+MAX_REPEATED_VALUES = 40_000_000
+# Each placebo cutoff or donut is a fit of its own.
+MAX_REFITS = 1_000
+MAX_SWEPT_VALUES = 10_000
 
 # The rows near a quantile or a cutoff are brought into one process, even from Dask or a file.
 MAX_GATHERED_ROWS = 50_000_000

@@ -1,7 +1,7 @@
-"""The checks of a design: balance in covariates, placebo cutoffs, and donuts."""
+"""The checks of a design: their common table, placebo cutoffs, and donuts."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -9,25 +9,19 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import check_length
 from binsmodels.common.docstrings import documented
-from binsmodels.discontinuity.absorbed import count_levels, net_of_effects
-from binsmodels.discontinuity.jumps import raw_jumps
+from binsmodels.common.limits import MAX_REFITS
 from binsmodels.discontinuity.rd_fit import RDFit, fit_study
 from binsmodels.discontinuity.sides import Records, Sides
-from binsmodels.discontinuity.study import Covariates, Study
-from binsmodels.errors import DataError, FormulaError, Notes
-from binsmodels.estimators.estimator import LeastSquares
-from binsmodels.formula.scope import caller_namespace
-from binsmodels.formula.variables import RowArguments
+from binsmodels.discontinuity.study import Study
+from binsmodels.errors import DataError, Notes
 from binsmodels.frames.axis import Axis
-from binsmodels.frames.frame import Frame
 from binsmodels.inference.distribution import ReferenceDistribution
-from binsmodels.inference.wald import Contrast, WaldTest, wald
+from binsmodels.inference.wald import Contrast, WaldTest
 from binsmodels.report.figure_options import FigureOptions, check_keywords
 from binsmodels.report.summary_tables import frame_table
 from binsmodels.report.tables import Summary
-from binsmodels.sample.entry import parse_with_data, source_for
-from binsmodels.sample.source import Part, ReadPart
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +30,6 @@ _DONUT_SHARES = (0, 0.025, 0.05, 0.1, 0.2)
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 _HEADERS = {"robust_effect": "robust", "robust_se": "se", "pvalue": "p", "nobs_effective": "rows"}
-_X, _IS_USED = "_binsmodels_x", "_binsmodels_is_used"
 
 
 @documented
@@ -48,9 +41,10 @@ class DesignCheck:
     ----------
     frame : DataFrame
         The conventional ``effect`` and ``se``; ``robust_effect`` and ``robust_se``, with their
-        ``pvalue``, ``lower`` and ``upper``; and ``bandwidth`` and ``nobs_effective``.
+        ``pvalue``, ``lower`` and ``upper``; and ``bandwidth`` and ``nobs_effective``. A
+        cutoff or a donut that could not be estimated has NaN.
     joint : WaldTest or None
-        For covariates, the test that none of them jumps.
+        For covariates, the test that none of them jumps. It is NaN if none of them can.
     """
 
     frame: pd.DataFrame
@@ -70,7 +64,9 @@ class DesignCheck:
             It prints as text, shows as HTML in a notebook, and exports to other formats.
         """
         shown = self.frame.drop(columns="se").rename(index=_short, columns=_HEADERS)
-        joint = [] if self.joint is None else [str(self.joint).replace("\n", ". ") + "."]
+        shown["p"] = shown["p"].round(4)
+        is_tested = self.joint is not None and self.joint.df_num > 0
+        joint = [str(self.joint).replace("\n", ". ") + "."] * is_tested
         meaning = f"The p-values and {100 * (1 - self.alpha):g}% limits are robust, each by itself."
         return Summary(
             self.title, [frame_table(shown, with_index=True)], [*joint, meaning, *self.notes]
@@ -107,7 +103,10 @@ def _short(label: Any) -> Any:
     return f"{label:.4g}" if isinstance(label, float) and abs(label) < 100 else label
 
 
-def _columns(effect: Any, se: Any, robust: Contrast, alpha: float, fit: RDFit) -> dict[str, Any]:
+def check_columns(
+    effect: Any, se: Any, robust: Contrast, alpha: float, fit: RDFit
+) -> dict[str, Any]:
+    """The columns of `DesignCheck.frame`, for one row or for several."""
     lower, upper = np.transpose(robust.conf_int(alpha))
     return {
         "effect": effect,
@@ -123,32 +122,45 @@ def _columns(effect: Any, se: Any, robust: Contrast, alpha: float, fit: RDFit) -
 
 
 def _refitted(
-    studies: Mapping[Any, Study],
+    studies: Mapping[Any, Callable[[], Study]],
     name: str,
     bandwidth_arguments: tuple[Any, Any],
     alpha: float,
     **names: Any,
 ) -> DesignCheck:
-    """Fit each of some studies, and put the estimates in one table."""
-    rows, notes = [], []
-    for study in studies.values():
+    """Make and fit each of some studies in turn, and put the estimates in one table.
+
+    One that the data cannot support gets a row of NaN and a warning, unless all are such.
+    """
+    rows, notes, failures = [], Notes(), []
+    for make_study in studies.values():
+        prefix = ""
         try:
+            study = make_study()
+            prefix = study.notes.prefix
             fit = fit_study(study, *bandwidth_arguments)
         except DataError as error:
-            raise DataError(f"{study.notes.prefix}{error}") from None
+            failures.append(f"{prefix}{error}")
+            rows.append({"nobs_effective": 0})
+            continue
         jump = fit.jumps[0]
         robust = Contrast(
             jump.robust_effect, jump.robust_se, ReferenceDistribution.of(jump.robust_dof), [""]
         )
-        rows.append(_columns(jump.effect, jump.se, robust, alpha, fit))
-        notes += [study.notes.prefix + message for message in study.notes.messages]
-    frame = pd.DataFrame(rows, pd.Index(list(studies), name=name)).infer_objects()
-    return DesignCheck(frame, alpha=alpha, notes=notes, **names)
+        rows.append(check_columns(jump.effect, jump.se, robust, alpha, fit))
+        notes.messages += [prefix + message for message in study.notes.messages]
+    if len(failures) == len(rows):
+        raise DataError(failures[0])
+    notes.add_all(f"{failure} Its row has no estimate." for failure in failures)
+    fullest = max(rows, key=len)
+    frame = pd.DataFrame(rows, pd.Index(list(studies), name=name), list(fullest))
+    return DesignCheck(frame.infer_objects(), alpha=alpha, notes=notes.messages, **names)
 
 
-def _some(name: str, given: Any) -> list[Any]:
+def one_or_several(name: str, given: Any, most: int = MAX_REFITS) -> list[Any]:
     """One value or several, as a list that is not empty."""
-    values = list(given) if np.ndim(given) else [given]
+    given = check_length(name, given, most)
+    values = list(given) if pd.api.types.is_list_like(given) else [given]
     if not values:
         raise ValueError(f"{name} is empty. Give at least one.")
     return values
@@ -160,9 +172,9 @@ def placebo_check(fit: RDFit, cutoffs: Any, alpha: float) -> DesignCheck:
     if cutoffs is None:
         places = _side_quartiles(study.data)
     else:
-        places = axis.to_numbers(_some("cutoffs", cutoffs), "cutoffs")
+        places = axis.to_numbers(one_or_several("cutoffs", cutoffs), "cutoffs")
     return _refitted(
-        {axis.to_value(place): _placebo(study, place) for place in places.tolist()},
+        {axis.to_value(place): partial(_placebo, study, place) for place in places.tolist()},
         "cutoff",
         fit.bandwidth_arguments,
         alpha,
@@ -198,119 +210,14 @@ def _placebo(study: Study, place: float) -> Study:
 
 
 def donut_check(fit: RDFit, radii: Any, alpha: float) -> DesignCheck:
-    """The effect without the rows nearest the cutoff, at the bandwidths of the fit."""
+    """The effect at the bandwidths of the fit, with each of some donuts in place of its own."""
     study, widths = fit.study, (fit.bandwidths[0], fit.bias_bandwidths[0])
     if radii is None:
         radii = [float(f"{share * fit.bandwidths.min():.2g}") for share in _DONUT_SHARES]
     studies = {
-        radius: study.with_donut(radius, f"Donut {radius}: ") for radius in _some("radii", radii)
+        radius: partial(study.with_donut, radius, f"Donut {radius}: ")
+        for radius in one_or_several("radii", radii)
     }
     return _refitted(
         studies, "donut", widths, alpha, title="Donuts", _axis_words=f"effect on {study.y_words}"
     )
-
-
-def balance_check(fit: RDFit, covariates: Any, alpha: float) -> DesignCheck:
-    """The jump in each covariate at the bandwidths of the fit, on the rows that have them all."""
-    study, names = _study_of_covariates(fit.study, _some("covariates", covariates))
-    widths = fit.bandwidths, fit.bias_bandwidths
-    # The first variable is a constant, and stands in for the outcome.
-    own = fit_study(study, widths[0][0], widths[1][0])
-    local = own.local
-    nlevels = np.array([count_levels(local, 0, widths[0][0])])
-    net = net_of_effects(local, own.groups, widths[0], local.degree)
-    _, _, plain, robust = raw_jumps(net, own.groups, *widths, nlevels)
-    (effect, se), (center, robust_se) = (
-        (
-            each.jump[0, 1:],
-            np.maximum(each.covariance[0].diagonal().clip(0) ** 0.5, local.data.resolution)[1:],
-        )
-        for each in (plain, robust)
-    )
-    contrast = Contrast(center, robust_se, ReferenceDistribution.of(own.jumps.robust_dof[0]), names)
-    frame = pd.DataFrame(
-        _columns(effect, se, contrast, alpha, own), pd.Index(names, name="covariate")
-    )
-    degrees = float(robust.effective[0])
-    if local.is_clustered:
-        degrees = float(own.jumps.robust_dof[0])
-    # A covariate that is a step at the cutoff has a jump and no noise.
-    covariance = robust.covariance[0, 1:, 1:] + np.diag(local.data.resolution[1:] ** 2)
-    joint = wald(
-        center,
-        covariance,
-        degrees if local.uses_t else None,
-        f"no covariate has a {study.change}",
-    )
-    squares = local.data.chunks.sum(lambda chunk: np.vecdot(chunk.values, chunk.values))
-    units = np.sqrt(squares[1:] / local.data.sizes.sum())
-    words = f"{study.change}, in standard deviations"
-    return DesignCheck(
-        frame,
-        "Balance of covariates",
-        alpha,
-        study.notes.messages,
-        words,
-        joint.by_hotelling(),
-        units,
-    )
-
-
-def _study_of_covariates(study: Study, terms: Sequence[Any]) -> tuple[Study, Sequence[str]]:
-    """A study of the same rows whose variables are a constant and some terms, and their names."""
-    if not all(isinstance(term, str) for term in terms):
-        raise FormulaError(f"covariates must be columns' names or terms; got {terms!r}.")
-    rows = _StudyRows(study.encoded.part_reader(), study.records_of, study.cutoff, study.donut)
-    data, notes = study.encoded.extended(rows.as_columns), Notes()
-    names = (data if isinstance(data, Frame) else Frame(data.no_rows())).names
-    text = " + ".join(f"`{t}`" if t in names and not t.isidentifier() else t for t in terms)
-    # The formula needs an outcome, and x serves as that too.
-    parsed = parse_with_data(
-        data, f"{_X} ~ bins({_X}) + {text}", caller_namespace(0), engine="formulaic"
-    )
-    source = source_for(*parsed, RowArguments(subset=_IS_USED))
-    encoded = source.read(LeastSquares(), None, False, notes)
-    if lost := encoded.tally.dropped["with missing values"]:
-        notes.add(f"{lost:,} rows lack a covariate, and are left out for all of them.")
-    covariates = Covariates(encoded)
-    chunks = encoded.chunks(partial(rows.with_covariates, covariates))
-    chunks, varying = covariates.independent(chunks, None, 0, notes)
-    moved = study.with_rows(chunks, study.cutoff, "", is_fuzzy=False)
-    if not varying or moved is None:
-        raise DataError(f"None of {text} varies, so there is no balance to check.")
-    # A pass over the study's own rows fails if the source has changed since the fit.
-    study.data.chunks.sum(len)
-    return replace(moved, notes=notes, remarks=[]), varying
-
-
-@dataclass(frozen=True)
-class _StudyRows:
-    """Selects the rows that a study used from any part of its original data."""
-
-    read: ReadPart
-    records_of: Callable[[Part], Records]
-    cutoff: float
-    donut: float
-
-    def _records(self, frame: Any) -> Records | None:
-        if (part := self.read(frame)) is None:
-            return None
-        records = self.records_of(part)
-        return records[np.abs(records.x - self.cutoff) >= self.donut]
-
-    def as_columns(self, frame: Any) -> dict[str, np.ndarray]:
-        """Two columns to add to a part: x, and whether the study used each row."""
-        x, is_used = np.zeros(len(frame)), np.zeros(len(frame), dtype=bool)
-        if (records := self._records(frame)) is not None:
-            x[records.position], is_used[records.position] = records.x, True
-        return {_X: x, _IS_USED: is_used}
-
-    def with_covariates(self, covariates: Covariates, part: Part) -> Records:
-        """The rows that have all the covariates, with a constant and those as their values."""
-        records, keep = self._records(part.frame), part.rows.keep
-        assert records is not None
-        records = records[keep[records.position]]
-        values = np.array([np.zeros(len(part.columns.x)), *covariates.columns(part.columns)])
-        return replace(
-            records, values=values[:, np.flatnonzero(keep).searchsorted(records.position)]
-        )

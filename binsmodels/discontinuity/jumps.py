@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from functools import partial
 from math import factorial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class Jumps:
     """The rows within the bandwidth, on the left and on the right."""
     nlevels: Ints
     """The number of absorbed effects that are estimated from those rows."""
+    is_confounded: Bools
+    """Whether the covariates jump in a way that cannot be told from the effect."""
     combinations: Floats
     """The weights on the variables that give y, and any treatment, net of the covariates."""
     gradient: Floats
@@ -80,27 +82,31 @@ def estimate_jumps(
     gradient = ratio_gradient(combinations, *net) if local.is_fuzzy else combinations[..., 0]
     counts = local.counts(sides, bandwidths)
     is_supported = holds_polynomial(local, sides, counts, local.degree) & (plain.spare_rows > 0)
-    variance = quadratic(gradient, plain.covariance)
+    # The second is the gradient of the first stage.
+    gradients = np.stack((gradient, combinations[..., -1]))
+    variances = quadratic(gradients, plain.covariance)
     if local.covariance.refits_without_jump:
         for k in np.flatnonzero(is_supported):
-            squares = _pooled_squares(local, groups[k], bandwidths[k], gradient[k], plain.jump[k])
-            variance[k] = plain.local_scale[k] * squares
+            pooled = partial(pooled_variance, local, groups[k], bandwidths[k], plain, k)
+            variances[:, k] = [pooled(own) for own in gradients[: 1 + local.is_fuzzy, k]]
     # The error has a floor, or else in an exact fit a jump due to rounding would be significant.
-    least_se = np.abs(gradient) @ local.data.resolution / bandwidths.min(axis=1) ** local.deriv
+    units = bandwidths.min(axis=1) ** local.deriv
+    least_se = np.abs(gradient) @ local.data.resolution / units
     widest = bandwidths if bias_bandwidths is None else np.maximum(bandwidths, bias_bandwidths)
     with np.errstate(all="ignore"):
         effect = np.where(is_supported, net[0] / net[1] if local.is_fuzzy else net[0], np.nan)
         return Jumps(
             effect=effect,
-            se=np.maximum(np.sqrt(variance.clip(0)), least_se),
-            dof=_degrees(local, groups, bandwidths, plain),
+            se=np.maximum(np.sqrt(variances[0].clip(0)), least_se),
+            dof=t_degrees(local, groups, bandwidths, plain),
             robust_effect=effect + np.vecdot(gradient, robust.jump - plain.jump),
             robust_se=np.maximum(np.sqrt(quadratic(gradient, robust.covariance).clip(0)), least_se),
-            robust_dof=_degrees(local, groups, widest, robust),
+            robust_dof=t_degrees(local, groups, widest, robust),
             first_stage=net[-1],
-            first_stage_se=np.sqrt(quadratic(combinations[..., -1], plain.covariance).clip(0)),
+            first_stage_se=np.sqrt(variances[1].clip(0)),
             counts=counts,
             nlevels=nlevels,
+            is_confounded=local.is_confounded(products.sum(axis=1), plain.jump * units[:, None]),
             combinations=combinations,
             gradient=gradient,
             polynomials=polynomials,
@@ -137,7 +143,7 @@ def raw_jumps(
     widths = bandwidths if bias_bandwidths is None else np.maximum(bandwidths, bias_bandwidths)
     fit_windows = partial(_fit_windows, local, bandwidths, bias_bandwidths)
     polynomials, products, *by_side = local.on_windows(sides_of(groups), widths, fit_windows)
-    nparams = 2 * (local.degree + 1) + len(local.data.values) - local.first_covariate + nlevels
+    nparams = 2 * (local.degree + 1) + local.count_covariates(products.sum(axis=1)) + nlevels
     plain, robust = (
         _right_less_left(local, by_side[:3], nparams),
         _right_less_left(local, by_side[3:], nparams + 2),
@@ -209,7 +215,7 @@ def _right_less_left(local: LocalModel, levels: list[Floats], nparams: Ints) -> 
     )
 
 
-def _degrees(local: LocalModel, groups: Ints, widths: Floats, jumps: RawJumps) -> Floats:
+def t_degrees(local: LocalModel, groups: Ints, widths: Floats, jumps: RawJumps) -> Floats:
     """The degrees of freedom of each group's t-statistic. They are infinite for the normal."""
     if not local.uses_t:
         return np.full(len(groups), np.inf)
@@ -218,19 +224,19 @@ def _degrees(local: LocalModel, groups: Ints, widths: Floats, jumps: RawJumps) -
     return jumps.spare_rows if local.asked_use_t else local.policy.local_degrees(jumps.effective)
 
 
-def _pooled_squares(
-    local: LocalModel, group: int, widths: Floats, gradient: Floats, jump: Floats
+def pooled_variance(
+    local: LocalModel, group: int, widths: Floats, jumps: RawJumps, place: Any, gradient: Floats
 ) -> float:
-    """The residual sum of squares of one polynomial through both sides, with the jump removed.
+    """The variance of one of `jumps`, from a polynomial through both sides once it is removed.
 
     See section 2.3 of Chen, Keilbar, Su and Wang, *Tests for Many Treatment Effects in Regression
     Discontinuity Panel Data Models*.
     """
     window, deriv = local.window(group, widths), local.deriv
     step = window.is_right * (window.u * widths.max()) ** deriv / factorial(deriv)
-    y = gradient @ local.data.values[:, window.rows] - gradient @ jump * step
+    y = gradient @ local.data.values[:, window.rows] - gradient @ jumps.jump[place] * step
     powers, roots = np.vander(window.u, local.degree + 1), np.sqrt(window.weight)
     if not np.isfinite(y).all():
         return np.nan
     residuals = y - powers @ np.linalg.lstsq(powers * roots[:, None], y * roots)[0]
-    return float(residuals @ residuals)
+    return float(jumps.local_scale[place] * residuals @ residuals)

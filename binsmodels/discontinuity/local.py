@@ -21,6 +21,7 @@ from binsmodels.inference.kernels import Kernel, LocalPolynomials
 from binsmodels.inference.policy import InferencePolicy
 
 _BATCH_ROWS = 32_768
+_COLLINEAR = 1e-11
 
 
 class Windows:
@@ -131,6 +132,8 @@ class LocalModel:
     policy: InferencePolicy
     asked_use_t: bool | None
     """True counts the window's rows or clusters for t, False is normal, and None asks `policy`."""
+    has_outcomes_only: bool = False
+    """Whether the variables after the first are outcomes too, and not covariates."""
 
     @property
     def uses_t(self) -> bool:
@@ -143,7 +146,7 @@ class LocalModel:
 
     @property
     def first_covariate(self) -> int:
-        return 1 + self.is_fuzzy
+        return len(self.data.values) if self.has_outcomes_only else 1 + self.is_fuzzy
 
     def reaching(self, groups: Ints, widths: Floats) -> "LocalModel":
         """The model with all rows in memory that lie within some groups' left and right widths."""
@@ -206,13 +209,36 @@ class LocalModel:
         if nvariables > first:
             products, size = np.nan_to_num(products), self._covariate_sizes
             # A covariate that is constant or collinear within a window has no effect there.
-            matrix = products[..., first:, first:] / np.outer(size, size)
-            inverse = np.linalg.pinv(matrix, rtol=1e-11, hermitian=True) / np.outer(size, size)
-            is_varying = np.einsum("...aa->...", matrix) > 1e-18
-            combinations[..., first:, :] = (
-                -inverse @ products[..., first:, :first] * is_varying[..., None, None]
-            )
+            matrix = self._covariate_products(products)
+            inverse = np.linalg.pinv(matrix, rtol=_COLLINEAR, hermitian=True) / np.outer(size, size)
+            combinations[..., first:, :] = -inverse @ products[..., first:, :first]
         return combinations
+
+    def count_covariates(self, products: Floats) -> Ints:
+        """The number of coefficients that `adjustment` fits in each window."""
+        if products.shape[-1] == self.first_covariate:
+            return np.zeros(products.shape[:-2], np.intp)
+        matrix = self._covariate_products(np.nan_to_num(products))
+        return np.asarray(np.linalg.matrix_rank(matrix, rtol=_COLLINEAR, hermitian=True))
+
+    def is_confounded(self, products: Floats, jumps: Floats) -> Bools:
+        """Whether some sum of covariates has a jump and no noise, as the cutoff's own step has.
+
+        The jumps of a derivative are given per bandwidth, so that they have the variables' units.
+        """
+        if products.shape[-1] == self.first_covariate:
+            return np.zeros(len(products), dtype=bool)
+        values, vectors = np.linalg.eigh(self._covariate_products(np.nan_to_num(products)))
+        weight = len(self.data) if self.data.weight is None else self.data.weight.sum()
+        in_deviations = jumps[:, self.first_covariate :] / self._covariate_sizes * np.sqrt(weight)
+        along = np.abs(np.einsum("ga,gab->gb", in_deviations, vectors))
+        return np.any((along > 1e-3) & (values <= _COLLINEAR * values[:, -1:]), axis=1)
+
+    def _covariate_products(self, products: Floats) -> Floats:
+        """The covariates' block of some products, without units. It is zero if none varies."""
+        first, size = self.first_covariate, self._covariate_sizes
+        matrix = products[..., first:, first:] / np.outer(size, size)
+        return matrix * (np.einsum("...aa->...", matrix) > 1e-18)[..., None, None]
 
     @cached_property
     def _covariate_sizes(self) -> Floats:

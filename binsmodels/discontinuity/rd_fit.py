@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_list_like
 
 from binsmodels.common.arrays import Floats, Ints
-from binsmodels.common.checks import check_between, check_choice
+from binsmodels.common.checks import check_between, check_choice, check_length
 from binsmodels.discontinuity.bandwidths import PlugIn, cross_validated, imbens_kalyanaraman
 from binsmodels.discontinuity.jumps import Jumps, estimate_jumps
 from binsmodels.discontinuity.local import LocalModel
@@ -57,6 +58,7 @@ def fit_study(study: Study, bandwidth: Any, bias_bandwidth: Any) -> RDFit:
     groups, jumps, main = groups[usable], jumps[usable], main[usable]
     _warn_of_weak_first_stages(study, groups, jumps)
     _warn_of_sparse_windows(study, groups, jumps, main)
+    _warn_of_confounding(study, groups[jumps.is_confounded])
     return RDFit(study, (bandwidth, bias_bandwidth), groups, jumps, main, bias[usable])
 
 
@@ -135,16 +137,14 @@ def _selected(local: LocalModel, groups: Ints, rule: str) -> tuple[Floats, Float
 
 def _given(study: Study, name: str, value: Any) -> Floats:
     """The user's bandwidth as an array of one number, or of a left and a right one."""
-    if np.shape(value) not in ((), (2,)):
+    value = check_length(name, value, 2, "Give a number, or a pair for the left and the right.")
+    is_several = is_list_like(value, allow_sets=False)
+    if is_several and len(value) != 2:
         raise ValueError(
             f"{name} must be a number, or a pair for the left and the right; got {value!r}."
         )
-    return np.array(
-        [
-            check_between(name, study.axis.to_length(side), 0)
-            for side in (value if np.ndim(value) else [value])
-        ]
-    )
+    sides = value if is_several else [value]
+    return np.array([check_between(name, study.axis.to_length(side), 0) for side in sides])
 
 
 def _usable(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> np.ndarray:
@@ -219,6 +219,15 @@ def _warn_of_sparse_windows(study: Study, groups: Ints, jumps: Jumps, bandwidths
         nclusters = study.local.count_clusters(groups, bandwidths)
         words = "only {} clusters, so the standard error is unreliable. Widen the bandwidth."
         warn(nclusters < _FEW_CLUSTERS, nclusters, words)
+
+
+def _warn_of_confounding(study: Study, groups: Ints) -> None:
+    if len(groups):
+        study.notes.add(
+            f"Within the bandwidth{_where(study, groups)}, the covariates alone tell on which side "
+            f"of the cutoff a row is, so their {study.change} cannot be told from the effect. "
+            "Remove those that change at the cutoff."
+        )
 
 
 def _where(study: Study, groups: Ints) -> str:

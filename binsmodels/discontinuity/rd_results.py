@@ -12,9 +12,9 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_between, check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.discontinuity.absorbed import net_of_effects
+from binsmodels.discontinuity.balance import balance_check
 from binsmodels.discontinuity.design_checks import (
     DesignCheck,
-    balance_check,
     donut_check,
     placebo_check,
 )
@@ -205,7 +205,7 @@ class RDResults:
         ----------
         covariates : str or list of str
             Columns or terms that the treatment cannot have changed. A factor gives a row for each
-            level but the first.
+            level but the first. The factors of this fit, absorbed or not, are held fixed.
         alpha
 
         Returns
@@ -244,7 +244,8 @@ class RDResults:
         Parameters
         ----------
         radii : list, optional
-            By default from none to a fifth of the bandwidth.
+            Each takes the place of this fit's own donut. By default from none to a fifth of the
+            bandwidth.
         alpha
 
         Returns

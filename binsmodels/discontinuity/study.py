@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_between, check_limit
-from binsmodels.common.limits import MAX_REPEATED_ROWS
+from binsmodels.common.limits import MAX_REPEATED_ROWS, MAX_REPEATED_VALUES
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.discontinuity.local import LocalModel
 from binsmodels.discontinuity.near_sides import sides_from
@@ -53,6 +54,8 @@ class Study:
     """Lines for the summary. Unlike `notes`, they give no warning."""
     notes: Notes
     donut: float = 0.0
+    whole: "Study | None" = None
+    """The study before its donut was cut out."""
 
     @property
     def data(self) -> Sides:
@@ -81,24 +84,22 @@ class Study:
         return replace(self, local=local, cutoff=cutoff, notes=Notes(prefix))
 
     def with_donut(self, radius: Any, prefix: str = "") -> "Study":
-        """The study without the rows that are less than some distance from the cutoff."""
-        data, length = self.data, self.axis.to_length(radius)
-        if length == 0:
-            return self
+        """The study without the rows that are less than some distance from the cutoff.
+
+        This donut takes the place of any earlier one. With a `prefix`, it has notes of its own.
+        """
+        whole, length = self.whole or self, self.axis.to_length(radius)
+        data, notes = whole.data, Notes(prefix) if prefix else self.notes
+        if isinstance(length, Real) and length == 0:
+            return replace(whole, notes=notes)
         least = check_between("donut", length, 0) * (1 - 1e-12) - data.tolerance
-        study = self.with_rows(
-            data.chunks.transformed(partial(_beyond, least)), self.cutoff, prefix
-        )
+        study = whole.with_rows(data.chunks.transformed(partial(_beyond, least)), self.cutoff, "")
         if study is None:
             raise DataError(f"donut={radius} leaves no rows. Make it smaller.")
         lost = data.sizes.sum() - study.data.sizes.sum()
         remark = f"The donut leaves out {lost:,} rows nearer than {radius} to the cutoff."
-        return replace(
-            study,
-            donut=max(least, self.donut),
-            remarks=[*self.remarks, remark],
-            notes=study.notes if prefix else self.notes,
-        )
+        remarks = [*whole.remarks, remark]
+        return replace(study, donut=least, whole=whole, remarks=remarks, notes=notes)
 
 
 def _beyond(least: float, chunk: Sides) -> Records:
@@ -182,6 +183,7 @@ def read_study(
     remarks = data_notes(encoded.tally.dropped, encoder.codings)
     remarks += [f"Standard errors are clustered on {name}." for name in encoder.cluster_names]
     covariates, treatment_name = Covariates(encoded), encoder.labels.get("treatment")
+    _check_frequencies(encoded, 1 + len(covariates.names))
     records_of = partial(_records, covariates, encoder.levels.get("time"))
     chunks = encoded.chunks(records_of)
     cutoff = _checked_cutoff(chunks, axis, formula.bins.cutoff, treatment_name)
@@ -208,6 +210,21 @@ def read_study(
     )
 
 
+def _check_frequencies(encoded: EncodedData, nvariables: int) -> None:
+    """Refuse frequencies whose sum over all parts of the data is too many rows to repeat."""
+    if encoded.columns.frequency is None:
+        return
+    nrows = int(encoded.chunks(_frequencies).sum(np.sum))
+    remedy = "Pass them as weights=, which counts each row once."
+    check_limit(nrows, MAX_REPEATED_ROWS, "observations in freq_weights", remedy)
+    what = "values of the outcome and the covariates, once freq_weights repeats them,"
+    check_limit(nrows * nvariables, MAX_REPEATED_VALUES, what, remedy)
+
+
+def _frequencies(part: Part) -> Floats:
+    return np.asarray(part.columns.frequency, dtype=float)
+
+
 def _records(covariates: Covariates, periods: pd.Index | None, part: Part) -> Records:
     """The rows of one part of the data. A row with a frequency is repeated that many times."""
     rows, columns, time = part.rows, part.columns, part.rows.values.get("time")
@@ -225,8 +242,6 @@ def _records(covariates: Covariates, periods: pd.Index | None, part: Part) -> Re
     )
     if (frequency := columns.frequency) is None:
         return records
-    remedy = "Pass them as weights=, which counts each row once."
-    check_limit(int(frequency.sum()), MAX_REPEATED_ROWS, "observations in freq_weights", remedy)
     return records[np.arange(len(frequency)).repeat(frequency.astype(np.intp))]
 
 

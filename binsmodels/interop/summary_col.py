@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from binsmodels.common.checks import check_flag, check_whole
+from binsmodels.common.checks import check_flag, check_length, check_whole
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Null
+from binsmodels.common.limits import MAX_COEFFICIENTS
 from binsmodels.errors import suggestion
 from binsmodels.interop.table_columns import TableColumn, table_column
 from binsmodels.report.formats import Number, count, fixed, number
@@ -18,6 +19,7 @@ from binsmodels.results.curve_tests import SHAPES
 from binsmodels.results.grouped import GroupedResults
 
 _STAR_LEVELS = (0.1, 0.05, 0.01)
+_EFFECTS = "Fixed effects: "
 
 
 @documented
@@ -79,9 +81,11 @@ def summary_col(
     """
     names, members = _named(results, model_names)
     digits, stars = check_whole("digits", digits, 0, 15), check_flag("stars", stars)
+    tests = _listed("tests", tests)
     columns = [table_column(member, check_flag("show_bins", show_bins)) for member in members]
+    _unify_effects(columns)
     for column, member in zip(columns, members, strict=True):
-        column.facts.update(_test_facts(member, _listed(tests)))
+        column.facts.update(_test_facts(member, tests))
         column.facts.update({label: function(member) for label, function in (info or {}).items()})
     printed = [pair for column in columns for pair in column.printed.items()]
     coefficients = _arranged(_row_names(columns), printed, order, drop)
@@ -104,8 +108,18 @@ def summary_col(
     )
 
 
-def _listed(values: Any) -> list[Any]:
-    return [values] if isinstance(values, str | int) else list(values)
+def _listed(name: str, values: Any) -> list[Any]:
+    is_one = isinstance(values, str | int)
+    return [values] if is_one else list(check_length(name, values, MAX_COEFFICIENTS))
+
+
+def _unify_effects(columns: Sequence[TableColumn]) -> None:
+    """Name the effects of a combination of factors as the first column does, in any order."""
+    first_names: dict[frozenset[str], str] = {}
+    for column in columns:
+        for name in [name for name in column.facts if name.startswith(_EFFECTS)]:
+            factors = frozenset(own.strip(" `") for own in name.removeprefix(_EFFECTS).split(":"))
+            column.facts[first_names.setdefault(factors, name)] = column.facts.pop(name)
 
 
 def _named(results: Any, model_names: Sequence[Any] | None) -> tuple[list[str], list[Any]]:
@@ -130,7 +144,9 @@ def _named(results: Any, model_names: Sequence[Any] | None) -> tuple[list[str], 
             pairs.append((f"({len(pairs) + 1})" if name is None else name, result))
     if not pairs:
         raise ValueError("results is empty. Give at least one fitted model.")
-    names = [name for name, _ in pairs] if model_names is None else _listed(model_names)
+    names = (
+        [name for name, _ in pairs] if model_names is None else _listed("model_names", model_names)
+    )
     if len(names) != len(pairs):
         raise ValueError(
             f"model_names has {len(names)} names for {len(pairs)} columns. Give one for each."
@@ -219,6 +235,7 @@ def _arranged(names: list[str], printed: list[tuple[str, str]], order: Any, drop
         return found
 
     first, dropped = (
-        [name for term in _listed(terms) for name in matching(term)] for terms in (order, drop)
+        [name for term in terms for name in matching(term)]
+        for terms in (_listed("order", order), _listed("drop", drop))
     )
     return [name for name in dict.fromkeys(first + names) if name not in dropped]

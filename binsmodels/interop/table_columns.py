@@ -10,6 +10,7 @@ import pandas as pd
 
 from binsmodels.discontinuity.panel import PanelResults
 from binsmodels.discontinuity.rd_results import RDResults
+from binsmodels.discontinuity.study import Study
 from binsmodels.errors import DataError
 from binsmodels.results import describe
 from binsmodels.results.base import Results
@@ -39,7 +40,8 @@ def table_column(result: Any, show_bins: bool) -> TableColumn:
         return _of_linearmodels(result)
     if isinstance(result, PanelResults):
         estimates = result.contrasts().summary_frame()[["effect", "se", "pvalue"]]
-        return TableColumn(estimates, _facts(result.model.endog_names, result.nobs))
+        facts = _facts(result.model.endog_names, result.nobs) | _study_facts(result._study)
+        return TableColumn(estimates, facts)
     if isinstance(result, MarginalEffects):
         columns = result.margeff, result.margeff_se, result.pvalues
         return TableColumn(_estimates(result.names, *columns), dict(result._footer))
@@ -54,6 +56,7 @@ def table_column(result: Any, show_bins: bool) -> TableColumn:
         column.estimates.loc["robust effect"] = robust.effect, robust.se, robust.pvalue
         column.facts["Bandwidth"] = np.atleast_1d(result.bandwidth)
         column.facts["Within the bandwidth"] = result.nobs_effective
+        column.facts.update(_study_facts(result._study))
     if isinstance(result, RegressionResults | RelativeEffects):
         column.facts.update(describe.column_facts(result._fits, result._data.encoding))
     if isinstance(result, RelativeEffects):
@@ -70,6 +73,14 @@ def table_column(result: Any, show_bins: bool) -> TableColumn:
         return TableColumn(column.estimates.iloc[result._fit.basis.size :], column.facts)
     printed = result._printed_names
     return TableColumn(column.estimates.rename(index=printed), column.facts, printed)
+
+
+def _study_facts(study: Study) -> dict[str, Any]:
+    """The covariance and the fixed effects of a discontinuity."""
+    covariance = study.local.covariance.name
+    if clusters := study.encoded.encoder.cluster_names:
+        covariance = f"cluster ({', '.join(clusters)})"
+    return _facts(None, None, None, covariance, study.absorbed)
 
 
 def _of_statsmodels(result: Any) -> TableColumn:

@@ -1,16 +1,18 @@
 """Estimates over a range of a tuning parameter, with a band that holds over all of them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from binsmodels import snooping
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import check_between, check_choice, check_whole
+from binsmodels.common.checks import check_between, check_choice, check_length, check_whole
 from binsmodels.common.docstrings import documented
+from binsmodels.common.limits import MAX_SWEPT_VALUES
 from binsmodels.errors import Notes
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import ReferenceDistribution
@@ -25,7 +27,6 @@ from binsmodels.results.verdict import Verdict
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MAX_POINTS = 10_000
 _SHOWN_ROWS = 11
 _FEWEST_EFFECTIVE_ROWS = 50
 
@@ -185,8 +186,9 @@ def note_small_window(notes: Notes, h: float, effective_rows: float) -> None:
 
 def tuning_values(name: str, given: Any, npoints: Any, may_be_zero: bool = False) -> Floats:
     """The values that an argument stands for: evenly spaced between a pair, or those listed."""
+    check_length(name, given, MAX_SWEPT_VALUES)
     try:
-        values = np.asarray(given, dtype=float)
+        values = np.asarray(given, dtype=float) if _is_flat(given) else np.empty(0)
     except (TypeError, ValueError):
         values = np.empty(0)
     is_valid = values.ndim == 1 and len(values) and np.isfinite(values).all()
@@ -200,12 +202,19 @@ def tuning_values(name: str, given: Any, npoints: Any, may_be_zero: bool = False
             f"{name} must be (smallest, largest), so that their ratio is at least 1; got {given!r}."
         )
     if len(values) == 2:
-        values = np.linspace(values[0], values[1], check_whole("npoints", npoints, 2, MAX_POINTS))
-    check_whole(f"The number of values in {name}", len(values), 1, MAX_POINTS)
+        values = np.linspace(
+            values[0], values[1], check_whole("npoints", npoints, 2, MAX_SWEPT_VALUES)
+        )
     return np.unique(values)
 
 
 def lengths(axis: Axis, given: Any) -> Any:
     """Bandwidths as numbers. For an x that holds times, the user may give durations."""
-    is_flat = np.asarray(given, dtype=object).ndim == 1
-    return [axis.to_length(value) for value in given] if is_flat else given
+    check_length("bandwidths", given, MAX_SWEPT_VALUES)
+    return [axis.to_length(value) for value in given] if _is_flat(given) else given
+
+
+def _is_flat(given: Any) -> bool:
+    """Whether it is a list of single values. NumPy would expand a nested range to find out."""
+    is_list = isinstance(given, Sized) and is_list_like(given, allow_sets=False)
+    return is_list and not any(map(is_list_like, given))

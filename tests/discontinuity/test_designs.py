@@ -244,7 +244,17 @@ def test_simultaneous_limits_agree_with_the_tests(alternative):
         (lambda: bm.rdd("y ~ rd(x)", DATA, time="firm"), "needs by="),
         (lambda: bm.rdd("y ~ rd(x)", DATA, donut=2).fit(), "leaves no rows"),
         (lambda: bm.rdd("y ~ rd(x)", DATA, donut=-1).fit(), "donut"),
-        (lambda: bm.rdd("y ~ rd(x)", DATA, freq_weights=DATA["firm"] * 1e6).fit(), "30,000,000"),
+        (lambda: bm.rdd("y ~ rd(x)", DATA, freq_weights=DATA["firm"] * 1e6).fit(), "10,000,000"),
+        (lambda: bm.rdd("y ~ rd(x) + C(firm)", DATA, freq_weights=[999] * 2_000).fit(), "40,000,"),
+        (lambda: RESULT.placebo(np.linspace(0.1, 0.9, 100_000)), "cutoffs are over .* 1,000"),
+        (lambda: RESULT.donut(range(10**12)), "radii are over the limit of 1,000"),
+        (lambda: RESULT.donut([range(10**12)]), "donut must be a number"),
+        (lambda: RESULT.sensitivity(bandwidths=[range(10**12)]), "must be a pair"),
+        (lambda: RESULT.balance(range(10**12)), "covariates are over"),
+        (lambda: RESULT.sensitivity(bandwidths=range(1, 10**12)), "bandwidths are over"),
+        (lambda: RESULT.model.fit(bias_bandwidth=range(1, 10**12)), "bias_bandwidth are over"),
+        (lambda: bm.snooping.coverage(range(1, 10**12)), "ratio are over"),
+        (lambda: bm.summary_col(RESULT, drop=range(10**12)), "drop are over"),
         (lambda: RESULT.placebo([0]), "without crossing"),
         (lambda: RESULT.placebo([]), "empty"),
         (lambda: RESULT.donut([0.9]), "Donut 0.9"),
@@ -267,6 +277,38 @@ def test_a_covariate_that_absorbed_effects_explain_changes_nothing():
     plain, more = (bm.rdd(f"y ~ rd(x) {terms} | kind", data).fit() for terms in ("", "+ size"))
     assert_same(numbers(more), numbers(plain), 1e-6)
     assert plain.balance("size").frame["pvalue"].item() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("term", ["| kind", "+ C(kind)"])
+def test_only_columns_that_can_jump_are_constraints(term):
+    data = DATA.assign(kind=DATA["firm"] % 9, ring=(DATA["x"].abs() // 0.05).clip(lower=11))
+    result = bm.rdd(f"y ~ rd(x) {term}", data).fit(bandwidth=0.5, inference="asymptotic")
+    check = result.balance(["w", "C(ring)", "C(kind)", "x"])
+    alone = bm.rdd("w ~ rd(x) + C(kind)", data).fit(bandwidth=0.5, inference="asymptotic")
+    assert (check.joint.df_num, check.joint.pvalue) == (1, pytest.approx(alone.robust.pvalue))
+    assert "Not in the joint test" in str(check)
+    assert result.balance(["np.sqrt(kind)", "w"]).joint.pvalue == pytest.approx(check.joint.pvalue)
+    assert result.balance("C(kind)").joint.df_num == 8
+
+
+def test_what_cannot_be_estimated_leaves_a_gap():
+    with pytest.warns(bm.BinsWarning, match="Cutoff 0.999: .*no estimate"):
+        check = RESULT.placebo([0.999, 0.4])
+    assert check.frame.loc[0.999].drop("nobs_effective").isna().all()
+    assert_same(check.frame.iloc[1:], RESULT.placebo(0.4).frame)
+    assert len(check.plot().get_yticklabels()) == 2
+    assert not RESULT.notes
+
+
+def test_a_donut_takes_the_place_of_the_fits_own():
+    own, none = (RESULT.model.fit(bandwidth=0.5, donut=radius) for radius in (0.1, 0))
+    assert_same(own.donut([0, 0.05]).frame, none.donut([0, 0.05]).frame)
+
+
+@pytest.mark.parametrize("term", ["I(x // 0.6)", "C(x // 0.2 * (x > -0.8)) + w"])
+def test_covariates_that_hold_the_step_within_the_window_warn(term):
+    with pytest.warns(bm.BinsWarning, match="told from the effect"):
+        bm.rdd(f"y ~ rd(x) + {term}", DATA).fit(bandwidth=0.5)
 
 
 def test_balance_reads_the_data_as_they_were_at_the_fit():

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import binsmodels as bm
-from binsmodels.discontinuity import near_sides
+from binsmodels.discontinuity import near_sides, study
 from tests.helpers import assert_same, expects, simulate
 from tests.sample.sources import READERS, in_small_pieces, written
 
@@ -98,6 +98,12 @@ def test_too_many_rows_near_the_cutoff(path, monkeypatch):
     assert model.fit(bandwidth=0.05).nobs_effective == ((DATA["x"] - 0.3).abs() < 0.05).sum()
     with pytest.raises(ValueError, match="rows near the cutoff.*narrower"):
         model.fit(bandwidth=0.2)
+
+
+def test_frequencies_are_summed_over_all_parts(path, monkeypatch):
+    monkeypatch.setattr(study, "MAX_REPEATED_ROWS", 5_000)
+    with pytest.raises(ValueError, match=f"{DATA['copies'].sum():,} observations in freq_weights"):
+        bm.rdd("y ~ rd(x, 0.3)", READERS["polars"](path), freq_weights="copies").fit()
 
 
 def test_a_pickled_result_keeps_the_rows_far_from_the_cutoff(path):

@@ -212,3 +212,18 @@ def test_results_of_pyfixest_and_linearmodels():
     ):
         assert row == [row[0]] * 4
     assert facts["Fixed effects: firm"] == ["yes", "yes", "yes", ""]
+
+
+def test_fixed_effects_of_discontinuities_and_in_either_order():
+    data = DATA.assign(half=DATA["firm"] % 2)
+    results = [
+        bm.ols("y ~ bins(x, 3) | g^half", data).fit(),
+        bm.rdd("y ~ rd(x, 0.4) | half^g", data).fit(bandwidth=0.3, cluster="firm"),
+        bm.rdd("y ~ rd(x, 0.4) | g", data, by="half").fit(bandwidth=0.3),
+    ]
+    facts = {row[0]: row[1:] for row in rows_of(bm.summary_col(results)) if row}
+    assert {name: row for name, row in facts.items() if name.startswith("Fixed")} == {
+        "Fixed effects: g:half": ["yes", "yes", ""],
+        "Fixed effects: g": ["", "", "yes"],
+    }
+    assert facts["Covariance"][1:] == ["cluster (firm)", "local"]
