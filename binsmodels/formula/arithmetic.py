@@ -5,7 +5,6 @@ of 0 and 1 into one of -1 and -2. `times` does the same for dates.
 """
 
 import ast
-import operator
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -18,7 +17,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from binsmodels.formula.times import Clock, attribute, met, summed
+from binsmodels.formula.times import Clock, TimeColumn, attribute, compared, met, summed
 from binsmodels.frames.decimals import as_in_single_column, as_typed, is_single
 from binsmodels.frames.dtypes import kind_of, to_numbers
 
@@ -109,10 +108,10 @@ def _kind(value: Any) -> str:
 
 
 def _computable(series: pd.Series) -> pd.Series:
-    """Convert a column to bool, 64-bit integers or doubles, or to labels whose gaps are NaN."""
+    """Convert a column to bool, 64-bit integers, doubles, times, or labels whose gaps are NaN."""
     kind = series.dtype.kind
     if (content := kind_of(series)) != "number":
-        return _plain_labels(series) if content == "label" else series
+        return _plain_labels(series) if content == "label" else TimeColumn(series, copy=False)
     if kind in "biu" and not series.hasnans:
         is_huge = kind == "u" and series.max() > np.iinfo(np.int64).max if len(series) else False
         return series.astype(bool if kind == "b" else "uint64" if is_huge else "int64")
@@ -179,12 +178,8 @@ def _comparison(left: ast.expr, kind: ast.cmpop, right: ast.expr) -> ast.expr:
     if isinstance(kind, ast.In | ast.NotIn):
         return _call(_is_in, left, right, ast.Constant(isinstance(kind, ast.NotIn)))
     if name := _COMPARISONS.get(type(kind)):
-        return _call(_compared, ast.Constant(name), left, right)
+        return _call(compared, ast.Constant(name), left, right)
     return ast.Compare(left, [kind], [right])
-
-
-def _compared(name: str, left: Any, right: Any) -> Any:
-    return getattr(operator, name)(*met(left, right))
 
 
 def _is_in(value: Any, among: Any, invert: bool = False) -> Any:
@@ -239,5 +234,5 @@ def _exclusive(value: Any) -> Any:
 
 _OPERANDS = {
     f"_{function.__name__}": function
-    for function in (_counted, _flags, _bits, _exclusive, _compared, _is_in, _attribute, summed)
+    for function in (_counted, _flags, _bits, _exclusive, compared, _is_in, _attribute, summed)
 }

@@ -22,6 +22,8 @@ _DATES = date, np.datetime64, pd.Period
 _DURATIONS = timedelta, np.timedelta64
 _COMPARISONS = {"eq", "ne", "lt", "le", "gt", "ge", "between"}
 _TAKE_TIMES = _COMPARISONS | {"isin", "clip", "fillna", "replace", "map"}
+# A lambda in a formula computes on these once for each row, so they take no detour.
+_PLAIN = {bool, int, float, str, np.float64, np.int64}
 _OPTIONS = {"inclusive", "na_action"}
 
 
@@ -152,6 +154,8 @@ def as_times(value: Any) -> Any:
 
 def met(left: Any, right: Any) -> tuple[Any, Any]:
     """Two operands in one kind of time, if either is a time. A column's kind comes first."""
+    if type(left) in _PLAIN and type(right) in _PLAIN:
+        return left, right
     if _is_blank_beside_time(left, right) or _is_blank_beside_time(right, left):
         blank = _no_times(left if isinstance(left, pd.Series) else right)
         return blank, blank
@@ -176,8 +180,15 @@ def _no_times(column: pd.Series) -> pd.Series:
     return pd.Series(pd.NaT, column.index, "M8[us]")
 
 
+def compared(name: str, left: Any, right: Any) -> Any:
+    """A comparison by its name in `operator`, such as "eq"."""
+    return getattr(operator, name)(*met(_unwrapped(left), _unwrapped(right)))
+
+
 def summed(name: str, left: Any, right: Any) -> Any:
     """The operator "add" or "sub". In a difference, a date may be typed as text."""
+    if type(left) in _PLAIN and type(right) in _PLAIN:
+        return getattr(operator, name)(left, right)
     left, right = as_times(left), as_times(right)
     for column, other in ((left, right), (right, left)):
         if isinstance(other, (*_DURATIONS, pd.DateOffset)) and _is_blank(column):
@@ -195,6 +206,7 @@ def _may_be_date(value: Any) -> bool:
 
 def attribute(owner: Any, name: str) -> Any:
     """An attribute of any object. The methods of a column of times take every kind of time."""
+    owner = _unwrapped(owner)
     if not isinstance(owner, pd.Series) or name in ("apply", "pipe"):
         return getattr(owner, name)
     if name in _TAKE_TIMES:
@@ -228,3 +240,25 @@ def _read_argument(read: Callable[[Any], Any], name: str, value: Any) -> Any:
     if name == "isin" and isinstance(value, Iterable) and not isinstance(value, str):
         return [read(own) for own in value]
     return read(value)
+
+
+def _comparing(name: str) -> Any:
+    return lambda column, other: compared(name, column, other)
+
+
+class TimeColumn(pd.Series):
+    """A column of times that keeps these rules inside a user's function, which is not rewritten."""
+
+    __eq__, __ne__, __lt__ = _comparing("eq"), _comparing("ne"), _comparing("lt")
+    __le__, __gt__, __ge__ = _comparing("le"), _comparing("gt"), _comparing("ge")
+
+    def __sub__(self, other: Any) -> Any:
+        return summed("sub", _unwrapped(self), _unwrapped(other))
+
+    def __getattribute__(self, name: str) -> Any:
+        is_converted = name in _TAKE_TIMES or name == "dt"
+        return attribute(self, name) if is_converted else super().__getattribute__(name)
+
+
+def _unwrapped(value: Any) -> Any:
+    return pd.Series(value, copy=False) if isinstance(value, TimeColumn) else value

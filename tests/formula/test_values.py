@@ -106,6 +106,17 @@ def test_every_kind_of_date_meets_every_other(storage):
         assert np.array_equal(found, expected), (condition, fifth)
 
 
+@pytest.mark.parametrize("storage", ["Timestamps", "dates", "zoned", "Arrow dates"])
+def test_dates_meet_inside_a_function_of_the_users(storage):
+    def own(day, fifth):
+        return [day != fifth, fifth < day, day.isin([fifth]), (day - fifth).dt.days, day.dt.day]
+
+    expected = [NUMBER != 5, NUMBER > 5, NUMBER == 5, NUMBER - 5, NUMBER]
+    for fifth in FIFTHS[:3]:
+        found = evaluated("own(day, fifth)", {"day": _times(storage)}, {"own": own, "fifth": fifth})
+        assert np.array_equal(found, expected)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["pyarrow", "duckdb", "polars", "dask.dataframe"])
 def test_a_date_column_of_any_source_meets_text(df, source, tmp_path):
