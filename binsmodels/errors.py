@@ -25,8 +25,8 @@ class NeedsAllRowsError(FormulaError, DataError):
     """A term or an argument cannot be read one part of the data at a time."""
 
 
-class ClosedClientError(DataError):
-    """The rows were on the workers of a Dask client that is closed."""
+class UnreadableSourceError(DataError):
+    """A lazy source cannot give its rows, as when its file is gone or its connection is closed."""
 
 
 class RemovedDataError(DataError):

@@ -1,9 +1,9 @@
-"""Queries and files that yield their rows in batches: those of polars, DuckDB and pyarrow."""
+"""Queries and files that yield their rows in batches: the base, and those of polars and pyarrow."""
 
-import threading
+import re
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from operator import methodcaller
@@ -13,14 +13,13 @@ import pandas as pd
 
 from binsmodels.common import progress
 from binsmodels.common.parallel import Result, thread_each
-from binsmodels.errors import changed_rows_error
+from binsmodels.errors import UnreadableSourceError, changed_rows_error
 from binsmodels.frames.foreign import ForeignTable
 from binsmodels.frames.parts import EXAMPLE_ROWS, LazyTable, Part, Parts
 
 BATCH_ROWS = 250_000
 _BATCH_CELLS = 8_000_000
-# A DuckDB connection streams one result at a time, and a second query would cut the first short.
-_ONE_QUERY = threading.RLock()
+_NO_FILE = re.compile("No such file|No files found|paths were empty|Permission denied")
 
 
 class BatchedTable(LazyTable):
@@ -42,10 +41,30 @@ class BatchedTable(LazyTable):
         """Some of the columns, in tables of that library with about so many rows."""
 
     def no_rows(self) -> pd.DataFrame:
-        return _example(self.head(0))
+        with self.naming_failures():
+            return _example(self.head(0))
 
     def first_rows(self) -> pd.DataFrame:
-        return _example(self.head(EXAMPLE_ROWS))
+        with self.naming_failures():
+            return _example(self.head(EXAMPLE_ROWS))
+
+    @contextmanager
+    def naming_failures(self) -> Iterator[None]:
+        """Say why a table that has been read before can no longer be."""
+        try:
+            yield
+        except (MemoryError, UnreadableSourceError):
+            raise
+        except Exception as error:
+            if self.nrows is None:
+                raise
+            if isinstance(error, FileNotFoundError) or _NO_FILE.search(str(error)):
+                raise UnreadableSourceError(
+                    f"A file of the source was deleted, moved or locked ({error}). Results read "
+                    "their rows again, so keep the files in place while you use them."
+                ) from error
+            # The libraries keep a file's metadata, so they take a new version of it for corrupt.
+            raise changed_rows_error(f"they can no longer be read ({error})") from error
 
     def parts(self, names: Collection[str], added: Mapping[str, Any]) -> Parts[pd.DataFrame]:
         return _Batches(self, sorted(names), (methodcaller("assign", **added),) * bool(added))
@@ -103,15 +122,9 @@ class _Batches(Parts[Part]):
         table.nrows = start
 
     def _read(self) -> Iterator[Any]:
-        try:
-            yield from self.table.batches(
-                self.names, min(BATCH_ROWS, _BATCH_CELLS // len(self.names))
-            )
-        except Exception as error:
-            # The libraries keep a file's metadata, so they take a new version of it for corrupt.
-            if self.table.nrows is None or isinstance(error, MemoryError):
-                raise
-            raise changed_rows_error(f"they can no longer be read ({error})") from error
+        nrows = min(BATCH_ROWS, _BATCH_CELLS // len(self.names))
+        with self.table.naming_failures():
+            yield from self.table.batches(self.names, nrows)
 
     def _value(self, numbered: tuple[int, Any]) -> Part:
         start, batch = numbered
@@ -125,6 +138,13 @@ class PolarsQuery(BatchedTable):
     """A polars LazyFrame."""
 
     may_collect = True
+
+    @staticmethod
+    def can_stream() -> bool:
+        """Before version 1.37, polars ends its batches as usual when a scan has failed."""
+        import polars
+
+        return version_of(polars) >= (1, 37)
 
     def collected(self) -> Any:
         frame = self.data.collect()
@@ -148,21 +168,14 @@ class PolarsQuery(BatchedTable):
         yield from self.data.select(polars.nth(places)).collect_batches(chunk_size=nrows)
 
 
-class DuckDBRelation(BatchedTable):
-    """A DuckDB relation."""
-
-    def head(self, nrows: int) -> Any:
-        with _ONE_QUERY:
-            return self.data.limit(nrows).to_arrow_table()
-
-    def batches(self, names: list[str], nrows: int) -> Iterator[Any]:
-        quoted = ", ".join('"' + name.replace('"', '""') + '"' for name in names)
-        with _ONE_QUERY, self.data.project(quoted).to_arrow_reader(nrows) as reader:
-            yield from _regrouped(reader, nrows)
-
-
 class ArrowDataset(BatchedTable):
     """A pyarrow Dataset."""
+
+    @classmethod
+    def of_parquet(cls, files: Any) -> "ArrowDataset":
+        """The rows of a ParquetDataset, which has no public way to its filters or to batches."""
+        dataset, condition = files._dataset, files._filter_expression
+        return cls(dataset if condition is None else dataset.filter(condition))
 
     def head(self, nrows: int) -> Any:
         return self.data.head(nrows) if nrows else self.data.schema.empty_table()
@@ -170,10 +183,15 @@ class ArrowDataset(BatchedTable):
     def batches(self, names: list[str], nrows: int) -> Iterator[Any]:
         # Arrow would read far ahead of a slower consumer, and hold all of it.
         ahead = {"batch_readahead": 1, "fragment_readahead": 1}
-        yield from _regrouped(self.data.to_batches(names, batch_size=nrows, **ahead), nrows)
+        yield from regrouped(self.data.to_batches(names, batch_size=nrows, **ahead), nrows)
 
 
-def _regrouped(batches: Iterable[Any], nrows: int) -> Iterator[Any]:
+def version_of(library: Any) -> tuple[int, ...]:
+    """The major and the minor version of a module."""
+    return tuple(map(int, re.findall(r"\d+", library.__version__)[:2]))
+
+
+def regrouped(batches: Iterable[Any], nrows: int) -> Iterator[Any]:
     """Arrow tables from record batches. Small ones are joined, since each has a fixed cost."""
     import pyarrow
 

@@ -15,7 +15,8 @@ from dask.sizeof import sizeof
 
 from binsmodels.common import progress
 from binsmodels.common.parallel import Combine, Result, one_blas_thread
-from binsmodels.errors import ClosedClientError
+from binsmodels.errors import UnreadableSourceError
+from binsmodels.frames.dask_columns import partitions_with
 from binsmodels.frames.parts import EXAMPLE_ROWS, LazyTable, Part, Parts
 
 LOCAL_BYTES = 1_000_000_000
@@ -43,7 +44,7 @@ class DaskTable(LazyTable):
 
     def parts(self, names: Collection[str], added: Mapping[str, Any]) -> Parts[pd.DataFrame]:
         data = self.data[[column for column in self.data.columns if str(column) in names]]
-        return DaskParts((data.assign(**added) if added else data).to_delayed())
+        return DaskParts(partitions_with(data, added))
 
     def takes_column(self, value: Any) -> bool:
         return dask.is_dask_collection(value) and hasattr(value, "map_partitions")
@@ -121,7 +122,7 @@ def _running(values: Sequence[Delayed]) -> Iterator[None]:
     except (Exception, CancelledError) as error:
         if not _needs_closed_client(values):
             raise
-        raise ClosedClientError(
+        raise UnreadableSourceError(
             "The rows were kept on the workers of a Dask client that has been closed. Ask for "
             "everything before closing it, or load the data and fit again."
         ) from error

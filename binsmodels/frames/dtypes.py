@@ -8,6 +8,7 @@ find the missing and infinite values in the result.
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from pandas.io.stata import StataMissingValue
 
 from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.errors import DataError, listed, swapping_filters
+from binsmodels.frames.arrow_columns import arrow_series
 from binsmodels.frames.decimals import as_typed, is_single
 
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
@@ -40,13 +42,16 @@ class Codes:
     levels: pd.Index
     order: pd.Index | None = None
     """The categories of a categorical column, with those that do not occur."""
+    rankings: tuple[pd.Index, ...] = ()
+    """Those categories if they are ordered. The parts of a lazy table may have different ones."""
 
     def __len__(self) -> int:
         return len(self.codes)
 
     def __getitem__(self, rows: Ints | Bools) -> "Codes":
         """Some of the rows, without the levels that no longer occur."""
-        return replace(_occurring(self.codes[rows], self.levels), order=self.order)
+        kept = _occurring(self.codes[rows], self.levels)
+        return replace(self, codes=kept.codes, levels=kept.levels)
 
     def recoded(self, levels: pd.Index, label: str) -> Ints:
         """The codes against other levels, which must include every level here."""
@@ -54,6 +59,8 @@ class Codes:
             return self.codes
         with swapping_filters():
             positions = levels.get_indexer(self.levels)
+            if (positions < 0).any():
+                positions = _without_decimals(levels).get_indexer(_without_decimals(self.levels))
         if (positions < 0).any():
             unseen = listed(map(repr, self.levels[positions < 0].tolist()))
             raise DataError(
@@ -66,8 +73,29 @@ class Codes:
 Values: TypeAlias = Floats | Codes
 
 
+def _without_decimals(levels: pd.Index) -> pd.Index:
+    """Levels in which each Decimal is the float that is typed the same, if there is one."""
+
+    def typed(level: Any) -> Any:
+        if isinstance(level, tuple):
+            return tuple(map(typed, level))
+        is_short = isinstance(level, Decimal) and Decimal(repr(float(level))) == level
+        return float(level) if is_short else level
+
+    return pd.Index([typed(level) for level in levels], dtype=object, tupleize_cols=False)
+
+
+def in_native_order(values: Any) -> Any:
+    """Convert an array or a Series with big-endian numbers, as FITS and NetCDF files give them."""
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype) and not dtype.isnative:
+        return values.astype(dtype.newbyteorder("="))
+    return values
+
+
 def unmasked(values: Any) -> Any:
-    """A masked array as a plain one that has missing values. Anything else is left as it is."""
+    """A masked array as a plain one that has missing values. Any array gets native byte order."""
+    values = in_native_order(values)
     if not isinstance(values, np.ma.MaskedArray):
         return values
     plain, kind = np.asarray(values.data), values.dtype.kind
@@ -85,10 +113,12 @@ def with_plain_gaps(series: pd.Series) -> pd.Series:
     An Arrow dictionary becomes a categorical, and nullable floats become NumPy floats of the same
     precision. NumPy's and Stata's markers of missing values become NaN.
     """
+    series = in_native_order(series)
     dtype = series.dtype
-    if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered"):
-        categorical = series.array.__arrow_array__().to_pandas()
-        return categorical.set_axis(series.index).rename(series.name)
+    if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith(("dictionary", "month_day")):
+        return (
+            arrow_series(series.array.__arrow_array__()).set_axis(series.index).rename(series.name)
+        )
     if dtype.kind == "f" and not isinstance(dtype, np.dtype):
         # Nullable floats can hold NaN as a value that is not missing.
         plain = getattr(dtype, "numpy_dtype", None) or dtype.subtype
@@ -157,6 +187,15 @@ def labelled_levels(series: pd.Series) -> tuple | None:
     return tuple(categories) if kind_of(pd.Series(categories)) == "label" else None
 
 
+def as_values(series: pd.Series) -> pd.Series:
+    """Unordered categories that are numbers or times, such as a hive key, as a plain column."""
+    dtype = series.dtype
+    if not isinstance(dtype, pd.CategoricalDtype) or dtype.ordered or labelled_levels(series):
+        return series
+    values = dtype.categories.array.take(series.cat.codes.to_numpy(), allow_fill=True)
+    return pd.Series(values, series.index, name=series.name)
+
+
 def to_outcome(series: pd.Series, label: str) -> tuple[Floats, tuple | None]:
     """An outcome or a treatment as numbers, and the two categories that became 0 and 1, if any."""
     levels = labelled_levels(series)
@@ -169,7 +208,8 @@ def to_codes(series: pd.Series) -> Codes:
     """The column as a factor. Levels are sorted, unless it is categorical and has its own order."""
     if isinstance(series.dtype, pd.CategoricalDtype):
         order = as_typed(series.cat.categories)
-        return replace(_occurring(series.cat.codes.to_numpy(np.intp), order), order=order)
+        factor = _occurring(series.cat.codes.to_numpy(np.intp), order)
+        return replace(factor, order=order, rankings=(order,) * bool(series.cat.ordered))
     if isinstance(series.dtype, np.dtype) and series.dtype.kind == "i" and len(series):
         values = series.to_numpy(np.intp)
         low, high = int(values.min()), int(values.max())

@@ -15,8 +15,9 @@ import pandas as pd
 
 from binsmodels.common.arrays import Bools, Ints
 from binsmodels.errors import DataError, suggestion
-from binsmodels.frames.batches import ArrowDataset, DuckDBRelation, PolarsQuery
-from binsmodels.frames.dtypes import unmasked, with_plain_gaps
+from binsmodels.frames.batches import ArrowDataset, PolarsQuery
+from binsmodels.frames.dtypes import in_native_order, unmasked, with_plain_gaps
+from binsmodels.frames.duckdb_relation import DuckDBRelation
 from binsmodels.frames.foreign import ForeignTable, foreign_series
 from binsmodels.frames.parts import LazyTable
 
@@ -51,7 +52,7 @@ class Frame:
         self._data = data if isinstance(data, ForeignTable) else data.copy(deep=False)
         self._added: dict[str, pd.Series] = {}
         self._rows: Ints | None = None
-        self.index, self.is_part = data.index, is_part
+        self.index, self.is_part = in_native_order(data.index), is_part
         self._positions = _column_positions(data)
         self.names: Collection[str] = self._positions
 
@@ -74,7 +75,9 @@ class Frame:
             column = pd.Series(data.index.get_level_values(data.index.names[place]))
         else:
             column = data.iloc[:, place]
-        return with_plain_gaps(_numbered(column if self._rows is None else column.iloc[self._rows]))
+        if self._rows is not None:
+            column = in_native_order(column).iloc[self._rows]
+        return with_plain_gaps(_numbered(column))
 
     def title(self, name: str) -> str | None:
         """The label that the frame carries for a column, if any."""
@@ -239,10 +242,12 @@ def lazy_table(data: Any) -> LazyTable | None:
         from binsmodels.frames.dask_parts import DaskTable
 
         return DaskTable(data)
-    if _is_instance(data, "polars", "LazyFrame") and hasattr(data, "collect_batches"):
+    if _is_instance(data, "polars", "LazyFrame") and PolarsQuery.can_stream():
         return PolarsQuery(data)
     if _is_instance(data, "duckdb", "DuckDBPyRelation"):
         return DuckDBRelation(data)
+    if _is_instance(data, "pyarrow.parquet", "ParquetDataset"):
+        return ArrowDataset.of_parquet(data)
     return ArrowDataset(data) if _is_instance(data, "pyarrow.dataset", "Dataset") else None
 
 

@@ -3,7 +3,6 @@
 import mmap
 import os
 import tempfile
-import threading
 import weakref
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.process_lock import ProcessLock
 
 MEMORY_BYTES = 200_000_000
 
@@ -19,14 +19,16 @@ class _File:
     """A temporary file that is closed with its last array, and removed if the process dies."""
 
     def __init__(self) -> None:
-        self.handle = tempfile.TemporaryFile(prefix="binsmodels-")  # noqa: SIM115
+        # A buffer has a lock and unwritten bytes, both of which a forked child would inherit.
+        self.handle = tempfile.TemporaryFile(buffering=0, prefix="binsmodels-")  # noqa: SIM115
         self.size, self.process = 0, os.getpid()
         weakref.finalize(self, self.handle.close)
 
     def append(self, values: Floats) -> "FileArray":
         self.handle.seek(self.size)
-        self.handle.write(np.ascontiguousarray(values, dtype=float).data)
-        self.handle.flush()
+        unwritten = np.ascontiguousarray(values, dtype=float).view(np.uint8).data
+        while unwritten:
+            unwritten = unwritten[self.handle.write(unwritten) :]
         self.size += 8 * len(values)
         return FileArray(self, self.size - 8 * len(values), len(values))
 
@@ -64,12 +66,12 @@ class ArrayStore:
     """Keeps arrays in memory up to `MEMORY_BYTES`, if it has a limit, and the rest in a file."""
 
     def __init__(self, has_limit: bool = True) -> None:
-        self._room, self._lock = MEMORY_BYTES if has_limit else np.inf, threading.Lock()
+        self._room, self._lock = MEMORY_BYTES if has_limit else np.inf, ProcessLock()
         self._file: _File | None = None
 
     def put(self, values: Floats) -> Floats | FileArray:
         """Store an array. Slice the result to get its values, wherever they are held."""
-        with self._lock:
+        with self._lock.held():
             if values.nbytes <= self._room:
                 self._room -= values.nbytes
                 return values

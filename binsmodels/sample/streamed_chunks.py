@@ -11,7 +11,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Bools, row_slices
 from binsmodels.common.parallel import Combine, Result, add
-from binsmodels.errors import ClosedClientError, changed_rows_error
+from binsmodels.errors import UnreadableSourceError, changed_rows_error
 from binsmodels.frames.parts import LazyTable, Parts, unpicklable
 from binsmodels.sample.chunks import Changed, Chunk, Chunks, MemoryChunks
 
@@ -70,7 +70,8 @@ class ChangeDetector:
     def check(self, seen: Fingerprint) -> None:
         """Raise if a pass saw other rows, and record whether it saw them in another order."""
         if seen.nrows != self.nrows:
-            raise changed_rows_error(f"they were {self.nrows:,} and are now {seen.nrows:,}")
+            cause = ", as when a file is deleted from a folder" * (seen.nrows < self.nrows)
+            raise changed_rows_error(f"they were {self.nrows:,} and are now {seen.nrows:,}{cause}")
         self._first = self._first or seen
         *values_differ, has_moved = self._first.differences(seen)
         if any(values_differ):
@@ -81,7 +82,7 @@ class ChangeDetector:
         """After a pass has failed, read the source again, and raise if its rows have changed."""
         try:
             seen = fingerprints.combined(Fingerprint.__add__)
-        except ClosedClientError:
+        except UnreadableSourceError:
             return
         except ValueError as error:
             if self._first is None:

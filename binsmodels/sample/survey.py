@@ -13,6 +13,7 @@ from binsmodels.formula.inputs import Inputs
 from binsmodels.formula.row_dependence import RowWiseCheck
 from binsmodels.formula.variables import Variables
 from binsmodels.frames.axis import Axis
+from binsmodels.frames.categories import merged_order
 from binsmodels.frames.dtypes import Codes, Values, refuse_numbers_as_text, to_codes
 
 _EXAMPLE_ROWS = 2_000
@@ -100,10 +101,11 @@ def _placeholder_row(values: Values) -> Values:
 def _joined(own: Values, theirs: Values) -> Values:
     """One variable's placeholder row, with the levels of two parts."""
     if isinstance(own, Codes) and isinstance(theirs, Codes):
-        # Categories that each partition found for itself are sorted, as pandas would have them.
+        # Unordered categories that each part found for itself are sorted, as pandas has them.
         has_order = own.order is not None and own.order.equals(theirs.order)
         levels = own.levels.append(theirs.levels).unique()
-        return Codes(own.codes, levels, own.order if has_order else None)
+        new = (one for one in theirs.rankings if not any(map(one.equals, own.rankings)))
+        return Codes(own.codes, levels, own.order if has_order else None, (*own.rankings, *new))
     if isinstance(own, Codes) or isinstance(theirs, Codes) or own.shape != theirs.shape:
         raise NeedsAllRowsError(
             "A control holds numbers in some partitions and text in others, or has other columns. "
@@ -116,6 +118,9 @@ def _ordered(values: Values) -> Values:
     """A factor with its levels in the order that they would have for data in memory."""
     if not isinstance(values, Codes):
         return values
+    if len(values.rankings) > 1:
+        order = pd.Index(merged_order([own.tolist() for own in values.rankings]))
+        values = replace(values, order=order.append(values.levels.difference(order)))
     if values.order is not None:
         return replace(values, levels=values.order[values.order.isin(values.levels)])
     if isinstance(values.levels, pd.MultiIndex):

@@ -1,0 +1,93 @@
+"""A DuckDB relation as a table in batches."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from binsmodels.common.process_lock import ProcessLock
+from binsmodels.errors import UnreadableSourceError
+from binsmodels.frames.batches import BatchedTable, regrouped, version_of
+
+# A connection streams one result at a time, and a second query would cut the first short.
+_ONE_QUERY = ProcessLock()
+_IN_USE = re.compile("Resource In Use|closed pending query")
+_OWN_CURSOR = "Give each thread its own connection, with con.cursor()."
+
+
+class DuckDBRelation(BatchedTable):
+    """A DuckDB relation. Its columns are taken by position, since a join can repeat a name."""
+
+    def head(self, nrows: int) -> Any:
+        with _querying():
+            return _as_declared(self.data.limit(nrows).to_arrow_table(), self._names())
+
+    def batches(self, names: list[str], nrows: int) -> Iterator[Any]:
+        with _querying():
+            columns, nread = self._names(), 0
+            places = ", ".join(f"#{columns.index(name) + 1}" for name in names)
+            with self.data.project(places).to_arrow_reader(nrows) as reader:
+                for batch in regrouped(reader, nrows):
+                    nread += len(batch)
+                    yield _as_declared(batch, names)
+            self._check_complete(nread)
+
+    def _names(self) -> list[str]:
+        """The names of the columns. A second "id" is "id_1", as in DuckDB's own frames."""
+        given, names = self.data.columns, list[str]()
+        for name in given:
+            unique, repeats = name, 0
+            while unique in names or (repeats and unique in given):
+                repeats += 1
+                unique = f"{name}_{repeats}"
+            names.append(unique)
+        return names
+
+    def _check_complete(self, nread: int) -> None:
+        """Before version 2, DuckDB ends a stream as usual when another query has cut it short."""
+        import duckdb
+
+        if version_of(duckdb) >= (2, 0) or nread == self.nrows:
+            return
+        if nread != (nrows := len(self.data)):
+            raise UnreadableSourceError(
+                f"DuckDB gave {nread:,} rows of a query that has {nrows:,}. Either it draws its "
+                f"rows at random, or another query used its connection meanwhile. {_OWN_CURSOR}"
+            )
+
+
+@contextmanager
+def _querying() -> Iterator[None]:
+    """Run one query at a time, and name the failures that are no fault of the rows."""
+    try:
+        with _ONE_QUERY.held():
+            yield
+    except Exception as error:
+        if isinstance(error, RuntimeError) and "Query interrupted" in str(error):
+            raise KeyboardInterrupt from None
+        if "Connection has already been closed" in str(error):
+            raise UnreadableSourceError(
+                "The DuckDB connection has been closed. Results read their rows again, so keep it "
+                "open while you use them, or fit on relation.df()."
+            ) from error
+        if _IN_USE.search(str(error)):
+            raise UnreadableSourceError(
+                f"Another query is using the DuckDB connection. {_OWN_CURSOR}"
+            ) from error
+        raise
+
+
+def _as_declared(table: Any, names: list[str]) -> Any:
+    """Name the columns, and mark each ENUM as ordered, which DuckDB's Arrow tables do not."""
+    import pyarrow as pa
+
+    def declared(column: Any) -> Any:
+        if not pa.types.is_dictionary(kind := column.type):
+            return column
+        chunks = [
+            pa.DictionaryArray.from_arrays(chunk.indices, chunk.dictionary, ordered=True)
+            for chunk in column.chunks
+        ]
+        return pa.chunked_array(chunks, pa.dictionary(kind.index_type, kind.value_type, True))
+
+    return pa.table([declared(column) for column in table.columns], names)
