@@ -11,7 +11,7 @@ from binsmodels.common.arrays import Bools
 from binsmodels.common.checks import check_limit
 from binsmodels.common.limits import MAX_CLUSTER_VARIABLES
 from binsmodels.errors import DataError
-from binsmodels.frames.dtypes import Codes, crossed, kind_of, to_codes
+from binsmodels.frames.dtypes import Codes, as_values, crossed, kind_of, to_codes
 from binsmodels.frames.frame import Frame, aligned, is_name
 
 
@@ -50,13 +50,16 @@ def read_clusters(groups: Any, frame: Frame, in_sample: Callable[[], Bools]) -> 
 def _read_periods(time: Any, frame: Frame, in_sample: Callable[[], Bools]) -> dict[str, Codes]:
     if time is None:
         return {"the rows": Codes(np.arange(len(frame)), pd.RangeIndex(len(frame)))}
-    series = frame.column(str(time)) if is_name(time) else frame.unaligned(time, "time")
+    series = as_values(frame.column(str(time)) if is_name(time) else frame.unaligned(time, "time"))
     if kind_of(series) == "label" and not getattr(series.dtype, "ordered", False):
         raise DataError(
             "time must hold numbers, dates or ordered categories, so that its periods have an "
             "order. Convert it, as with pd.to_datetime."
         )
-    (codes,) = read_clusters([str(time) if is_name(time) else series], frame, in_sample).values()
+    if is_name(time):
+        codes = to_codes(series)
+    else:
+        (codes,) = read_clusters([series], frame, in_sample).values()
     return {"time" if series.name is None else str(series.name): codes}
 
 

@@ -20,6 +20,7 @@ from typing import Any
 from binsmodels.errors import FormulaError, suggestion
 from binsmodels.formula.arithmetic import evaluated
 from binsmodels.formula.engines import name_of_transform, transform_named
+from binsmodels.frames.dtypes import as_values
 from binsmodels.frames.frame import Frame
 
 _TOKEN = re.compile(
@@ -150,7 +151,7 @@ class Scope:
         columns = {name: frame.column(self.columns[name]) for name in names if name in self.columns}
         variables = {name: self.variables[name] for name in names if name in self.variables}
         try:
-            return evaluated(code, columns, {n: frame.beside(v) for n, v in variables.items()})
+            return _evaluated(code, columns, {n: frame.beside(v) for n, v in variables.items()})
         except Exception as error:
             raise FormulaError(
                 f"{self.label(code)} could not be evaluated: {self.label(str(error))}. "
@@ -199,3 +200,14 @@ def free_names(code: str) -> tuple[str, ...]:
 
 def unknown_name(name: str, columns: Collection[str]) -> FormulaError:
     return FormulaError(f"The data have no column {name!r}. {suggestion(name, columns)}")
+
+
+def _evaluated(code: str, columns: Mapping[str, Any], variables: Mapping[str, Any]) -> Any:
+    """Evaluate, and read categories as the numbers that they are if the expression needs that."""
+    try:
+        return evaluated(code, columns, variables)
+    except TypeError:
+        plain = {name: as_values(column) for name, column in columns.items()}
+        if all(plain[name] is column for name, column in columns.items()):
+            raise
+        return evaluated(code, plain, variables)

@@ -25,6 +25,7 @@ from binsmodels.frames.dtypes import (
     Codes,
     Values,
     all_finite,
+    as_values,
     crossed,
     kind_of,
     to_codes,
@@ -190,6 +191,7 @@ def _read_groups(by: Any, frame: Frame, argument: str = "by") -> tuple[Codes, st
     elif not lists_names(by, frame):
         by = [by]
     columns = [frame.vector(values, argument) for values in by]
+    columns = list(map(as_values, columns)) if argument == "time" else columns
     name = ", ".join("group" if column.name is None else str(column.name) for column in columns)
     return crossed([to_codes(column) for column in columns]), name
 

@@ -16,6 +16,7 @@ from binsmodels.common.parallel import Result, thread_each
 from binsmodels.errors import UnreadableSourceError, changed_rows_error
 from binsmodels.frames.foreign import ForeignTable
 from binsmodels.frames.parts import EXAMPLE_ROWS, LazyTable, Part, Parts
+from binsmodels.frames.row_order import RowOrder, polars_order
 
 BATCH_ROWS = 250_000
 _BATCH_CELLS = 8_000_000
@@ -139,6 +140,15 @@ class PolarsQuery(BatchedTable):
 
     may_collect = True
 
+    def __init__(self, data: Any) -> None:
+        super().__init__(data)
+        self._order: RowOrder | None = None
+
+    def row_order(self) -> RowOrder:
+        if self._order is None:
+            self._order = polars_order(self.data)
+        return self._order
+
     @staticmethod
     def can_stream() -> bool:
         """Before version 1.37, polars ends its batches as usual when a scan has failed."""
@@ -147,6 +157,8 @@ class PolarsQuery(BatchedTable):
         return version_of(polars) >= (1, 37)
 
     def collected(self) -> Any:
+        # The order of the copy is fixed, but the caller has only the query.
+        self.row_order()
         frame = self.data.collect()
         self.data = frame.lazy()
         return frame

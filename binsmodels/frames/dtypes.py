@@ -192,7 +192,9 @@ def as_values(series: pd.Series) -> pd.Series:
     dtype = series.dtype
     if not isinstance(dtype, pd.CategoricalDtype) or dtype.ordered or labelled_levels(series):
         return series
-    values = dtype.categories.array.take(series.cat.codes.to_numpy(), allow_fill=True)
+    # With gaps, a nullable type keeps whole numbers whole.
+    values = pd.array(dtype.categories) if series.hasnans else dtype.categories.array
+    values = values.take(series.cat.codes.to_numpy(), allow_fill=True)
     return pd.Series(values, series.index, name=series.name)
 
 

@@ -8,10 +8,12 @@ from typing import Any
 from binsmodels.common.process_lock import ProcessLock
 from binsmodels.errors import UnreadableSourceError
 from binsmodels.frames.batches import BatchedTable, regrouped, version_of
+from binsmodels.frames.row_order import RowOrder
 
 # A connection streams one result at a time, and a second query would cut the first short.
 _ONE_QUERY = ProcessLock()
 _IN_USE = re.compile("Resource In Use|closed pending query")
+_REORDERS = re.compile("join|cross.product|group.by|order.by|top.n|window", re.IGNORECASE)
 _OWN_CURSOR = "Give each thread its own connection, with con.cursor()."
 
 
@@ -31,6 +33,10 @@ class DuckDBRelation(BatchedTable):
                     nread += len(batch)
                     yield _as_declared(batch, names)
             self._check_complete(nread)
+
+    def row_order(self) -> RowOrder:
+        with _querying():
+            return RowOrder.UNCERTAIN if _REORDERS.search(self.data.explain()) else RowOrder.FIXED
 
     def _names(self) -> list[str]:
         """The names of the columns. A second "id" is "id_1", as in DuckDB's own frames."""

@@ -7,6 +7,8 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from binsmodels.common.parallel import Combine, PairwiseTotal, Result
+from binsmodels.errors import warn
+from binsmodels.frames.row_order import FIX_THE_ORDER, UNORDERED, RowOrder
 
 Part = TypeVar("Part")
 EXAMPLE_ROWS = 100
@@ -55,6 +57,15 @@ class LazyTable(ABC):
     @abstractmethod
     def parts(self, names: Collection[str], added: Mapping[str, Any]) -> Parts[pd.DataFrame]:
         """Its parts with some of its columns, and with further ones that `takes_column` allows."""
+
+    def row_order(self) -> RowOrder:
+        """Whether the caller, who runs the query again, gets the rows in the order of a pass."""
+        return RowOrder.FIXED
+
+    def warn_if_unordered(self, subject: str) -> None:
+        """Warn that something goes by the position of rows that have none."""
+        if self.row_order() is RowOrder.ARBITRARY:
+            warn(f"{UNORDERED} so {subject} cannot be matched to them. {FIX_THE_ORDER}")
 
     def takes_column(self, value: Any) -> bool:
         """Whether a value is a lazy column, or several, that can be read along with the table."""

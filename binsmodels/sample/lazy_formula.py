@@ -71,6 +71,7 @@ def _parsed_on_few_rows(
                 formula.inputs.series(key, frame)
             if set(frame.names) == set(empty.names):
                 return formula
+        table.warn_if_unordered(f"the values of {listed(outside)}")
         raise NeedsAllRowsError(
             f"The formula cannot be read on a few rows of the data. If {listed(outside)} has a "
             "value for each row, make it a column."

@@ -88,7 +88,8 @@ class UsedColumns:
     def add(self, argument: str, value: Any) -> Any:
         """Record the columns that an argument needs, and return it in a form that holds no data."""
         if isinstance(value, Periods):
-            is_given = value.time is not None
+            if not (is_given := value.time is not None):
+                self.table.warn_if_unordered("periods that are counted by row")
             return Periods(
                 self.add("time", value.time) if is_given else self._attach(self.table.row_numbers())
             )
@@ -103,6 +104,7 @@ class UsedColumns:
         if value is None:
             return None
         if not is_name(value):
+            self.table.warn_if_unordered(f"the values of {argument}")
             raise NeedsAllRowsError(
                 f"With Dask data or a lazy source, {argument} must be a column's name, or else a "
                 "Dask Series beside Dask data."

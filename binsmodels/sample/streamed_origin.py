@@ -69,6 +69,7 @@ class StreamedOrigin(Origin):
         table = self.used.table
         if not table.numbers_its_rows:
             raise self.refusal(wanted)
+        table.warn_if_unordered("a result with a value for each row")
         if self.detector.has_kept_order:
             result = compute()
             if self.detector.has_kept_order:
