@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from binsmodels.common.parallel import Combine, PairwiseTotal, Result
-from binsmodels.errors import warn
+from binsmodels.errors import DataError, warn
 from binsmodels.frames.row_order import FIX_THE_ORDER, UNORDERED, RowOrder
 
 Part = TypeVar("Part")
@@ -62,6 +63,14 @@ class LazyTable(ABC):
         """Whether the caller, who runs the query again, gets the rows in the order of a pass."""
         return RowOrder.FIXED
 
+    def in_row_order(self, predict: Callable[[], pd.Series]) -> pd.Series:
+        """A prediction for each row, provided that the caller can get the rows in that order."""
+        if (order := self.row_order()) is not RowOrder.ARBITRARY:
+            values = predict()
+            if order is RowOrder.FIXED or _are_same(values, predict()):
+                return values
+        raise unordered_predictions()
+
     def warn_if_unordered(self, subject: str) -> None:
         """Warn that something goes by the position of rows that have none."""
         if self.row_order() is RowOrder.ARBITRARY:
@@ -88,6 +97,15 @@ class LazyTable(ABC):
             raise unpicklable()
         self.collected()
         return vars(self)
+
+
+def _are_same(one: pd.Series, other: pd.Series) -> bool:
+    """Whether two passes agree. Sums over several threads differ in their last digits."""
+    return len(one) == len(other) and np.allclose(one, other, 1e-9, 1e-12, equal_nan=True)
+
+
+def unordered_predictions() -> DataError:
+    return DataError(f"{UNORDERED} so predictions could not be matched to them. {FIX_THE_ORDER}")
 
 
 def unpicklable() -> TypeError:

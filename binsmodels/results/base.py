@@ -15,6 +15,8 @@ from binsmodels.common.hints import Column, Data
 from binsmodels.design.blocks import Block
 from binsmodels.errors import DataError
 from binsmodels.frames.frame import Frame, lazy_table
+from binsmodels.frames.parts import unordered_predictions
+from binsmodels.frames.row_order import RowOrder
 from binsmodels.inference.control_rows import ControlRows
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.effects_fit import EffectsFit
@@ -218,6 +220,8 @@ class Results(RegressionResults, ABC):
         """
         row_model = self._row_model(errors)
         if newdata is not None:
+            if (table := lazy_table(newdata)) and table.row_order() is RowOrder.ARBITRARY:
+                raise unordered_predictions()
             frame = Frame(self.model.named_columns(newdata))
             given = {"offset": offset, "exposure": exposure}
             offsets = new_offset(frame, given, self.model.offsets, row_model.is_lenient)

@@ -136,7 +136,8 @@ class RowModel:
         columns = table.no_rows().columns
         # Without any of them one column is read, so that the error can name what is missing.
         parts = table.parts([name for name in columns if name in used] or columns[:1], {})
-        return pd.concat(parts.mapped(lambda part: [predictor(part)]).combined(add))
+        predictions = parts.mapped(lambda part: [predictor(part)])
+        return table.in_row_order(lambda: pd.concat(predictions.combined(add)))
 
 
 @documented

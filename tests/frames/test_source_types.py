@@ -32,7 +32,7 @@ def fitted(formula, data, **model):
 
 def errors_over_time(data, **model):
     lags = {"time": "t", "maxlags": 2}
-    return bm.ols("y ~ bins(x, 3)", data, **model).fit("hac-groupsum", lags).bse
+    return bm.ols("y ~ bins(x, 3)", data, **model).fit(cov_type="hac-groupsum", cov_kwds=lags).bse
 
 
 def query(columns):

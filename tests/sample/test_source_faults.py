@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import threading
+from itertools import pairwise
 
 import dask
 import dask.dataframe as dd
@@ -91,7 +92,7 @@ def test_a_child_does_not_wait_for_a_thread_of_its_parent():
 
 def in_files(data, *edges):
     """Partitions whose labels each start at zero."""
-    parts = [data.iloc[a:b].reset_index(drop=True) for a, b in zip((0, *edges), (*edges, None))]
+    parts = [data.iloc[a:b].reset_index(drop=True) for a, b in pairwise((0, *edges, None))]
     return dd.from_delayed([dask.delayed(part) for part in parts], data.iloc[:0])
 
 
@@ -116,8 +117,11 @@ def test_a_dask_series_that_cannot_be_matched():
 
 
 def test_periods_by_row_when_the_labels_restart():
-    sources = in_files(DATA, 200, 400), DATA
-    assert_same(*(bm.ols(FORMULA, own).fit("HAC", {"maxlags": 3}).bse for own in sources))
+    sources, lags = (
+        (in_files(DATA, 200, 400), DATA),
+        {"cov_type": "HAC", "cov_kwds": {"maxlags": 3}},
+    )
+    assert_same(*(bm.ols(FORMULA, own).fit(**lags).bse for own in sources))
 
 
 ROWS = pl.from_pandas(DATA).lazy()
