@@ -15,7 +15,7 @@ from dask.sizeof import sizeof
 
 from binsmodels.common import progress
 from binsmodels.common.parallel import Combine, Result, one_blas_thread
-from binsmodels.errors import UnreadableSourceError
+from binsmodels.errors import DataError, UnreadableSourceError
 from binsmodels.frames.dask_columns import partitions_with
 from binsmodels.frames.parts import EXAMPLE_ROWS, LazyTable, Part, Parts
 
@@ -115,11 +115,16 @@ def _computed(values: Sequence[Delayed]) -> Sequence[Any]:
 
 @contextmanager
 def _running(values: Sequence[Delayed]) -> Iterator[None]:
-    """Limit BLAS to one thread while Dask computes, and explain a failure from a closed client."""
+    """Limit BLAS to one thread while Dask computes, and explain the failures that we know."""
     try:
         with one_blas_thread():
             yield
     except (Exception, CancelledError) as error:
+        if "cannot reindex on an axis with duplicate labels" in str(error):
+            raise DataError(
+                "Dask cannot match a Series to the rows of the data, since their labels repeat. "
+                "Make it a column before filtering the rows."
+            ) from error
         if not _needs_closed_client(values):
             raise
         raise UnreadableSourceError(

@@ -114,6 +114,9 @@ def test_a_dask_series_is_matched_as_in_memory(data, other):
 def test_a_dask_series_that_cannot_be_matched():
     with pytest.raises(bm.DataError, match="labels repeat"):
         bm.ols(FORMULA, in_files(DATA, 300), weights=in_files(DATA[1:], 300)["weight"]).fit()
+    repeated = dd.from_pandas(DATA.set_axis(DATA.index // 2), 2)
+    with pytest.raises(bm.DataError, match="labels repeat"):
+        bm.ols(FORMULA, repeated[repeated["y"] > 0], weights=repeated["weight"]).fit()
 
 
 def test_periods_by_row_when_the_labels_restart():
