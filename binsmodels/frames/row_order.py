@@ -28,7 +28,8 @@ def polars_order(query: Any) -> RowOrder:
 
 def _order_from(plan: Any) -> RowOrder:
     """The order of the rows that leave the plan's current node."""
-    node, inputs = None, []
+    node: Any = None
+    inputs = []
     with suppress(NotImplementedError):
         node = plan.view_current_node()
     if _shuffles(node):
