@@ -107,12 +107,12 @@ class Case:
         data = data.loc[data.index.repeat(data["copies"] if self.has_frequencies else 1)]
         return data.reset_index(drop=True).assign(**{} if self.is_weighted else {"weight": 1.0})
 
-    def dense(self, rows, h, b):
+    def dense(self, rows, h, b, cutoff=CUTOFF):
         h, b = (tuple(np.broadcast_to(own, 2)) for own in (h, b))
         terms = self.numbers, FACTORS[self.factors], self.treatment
         inference = self.cov_type, self.inference == "calibrated"
         return DenseDiscontinuity(
-            rows, CUTOFF, h, b, *terms, self.kernel, *self.polynomial, *inference
+            rows, cutoff, h, b, *terms, self.kernel, *self.polynomial, *inference
         )
 
 
@@ -204,8 +204,8 @@ def check_placebos(case, result, dense):
         if rows["x"][rows["x"] >= cutoff].nunique() < 2:
             raise NoEstimate
         own = case.fit(rows, cutoff, donut=0, freq_weights=None, treatment=None)
-        placed = case.dense(dense.rows, own.bandwidth, own.bias_bandwidth)
-        return replace(placed, rows=rows, cutoff=cutoff, treatment=None)
+        placed = case.dense(rows, own.bandwidth, own.bias_bandwidth, cutoff)
+        return replace(placed, treatment=None)
 
     cutoffs = [1.481, dense.rows["x"].max(), 2.523, 7.0]
     agree(result.placebo(cutoffs).frame, [row_or_gaps(lambda c=c: at(c)) for c in cutoffs])
