@@ -31,6 +31,8 @@ class Tally:
     """The rows in which an expression is undefined, such as the log of a negative number."""
     filled: Counter[str] = field(default_factory=Counter)
     """The kept rows in which a user's function gave a value for a missing one, by call."""
+    chance_codings: Counter[tuple[str, Any]] = field(default_factory=Counter)
+    """Each outcome whose coding may follow the order of the rows, with the label that is 1."""
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -60,6 +62,12 @@ class Tally:
             notes.add(f"{label} is undefined in {count:,} rows, which are dropped.")
         for label, count in self.filled.items():
             notes.add(filled_note(label, count))
+        for label, one in self.chance_codings:
+            notes.add(
+                f"{label} is 1 for {one!r} only because that is its second category, and a file "
+                "lists categories as they first appear. Say which is 1 with I(... == ...), or "
+                "make the categories ordered."
+            )
 
 
 @dataclass(frozen=True)
@@ -100,6 +108,9 @@ def complete_rows(variables: Variables, groups: Any) -> CompleteRows:
     keep, tally = _usable_rows(variables, named, finite)
     inputs = variables.formula.inputs
     tally.filled = inputs.count_filled(inputs.by_key, variables.frame, keep)
+    tally.chance_codings.update(
+        (own, variables.codings[own][1]) for own in variables.chance_codings
+    )
     values = variables.values | named
     if tally.dropped:
         positions = np.flatnonzero(keep)

@@ -167,7 +167,7 @@ class TermReader:
         x = self.variable(ast.unparse(arguments.pop("x")))
         values = {name: self._argument(node) for name, node in arguments.items()}
         cutoff = values.pop("cutoff", 0)
-        if np.ndim(cutoff) > 0:
+        if isinstance(cutoff, range) or np.ndim(cutoff) > 0:
             raise FormulaError(
                 "cutoff must be one value. For a cutoff in each row, write rd(x - c)."
             )

@@ -27,6 +27,7 @@ from binsmodels.frames.dtypes import (
     all_finite,
     as_values,
     crossed,
+    is_in_order_of_appearance,
     kind_of,
     to_codes,
     to_numbers,
@@ -77,6 +78,7 @@ class Variables:
         self.axes = read_axes(formula, frame)
         self.labels = {key: inputs.label(key) for key in inputs.by_key}
         self.codings: dict[str, tuple] = {}
+        self.chance_codings: set[str] = set()
         """For each labelled outcome or treatment, the two categories that became 0 and 1."""
         self.values = {key: self._input(key) for key in inputs.by_key}
         for name, argument in arguments.numeric().items():
@@ -112,6 +114,8 @@ class Variables:
         values, levels = to_outcome(series, label)
         if levels is not None:
             self.codings[label] = levels
+            if is_in_order_of_appearance(series):
+                self.chance_codings.add(label)
         return values
 
     def finite(self) -> set[str]:

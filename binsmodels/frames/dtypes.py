@@ -206,6 +206,13 @@ def to_outcome(series: pd.Series, label: str) -> tuple[Floats, tuple | None]:
     return np.array([0.0, 1.0, np.nan])[series.cat.codes], levels
 
 
+def is_in_order_of_appearance(series: pd.Series) -> bool:
+    """Whether two categories may owe their order to the first row, as from a Parquet dictionary."""
+    first, second = map(str, series.cat.categories)
+    is_first_seen = series.cat.codes[series.notna()].iloc[:1].tolist() == [0]
+    return not series.cat.ordered and first > second and is_first_seen
+
+
 def to_codes(series: pd.Series) -> Codes:
     """The column as a factor. Levels are sorted, unless it is categorical and has its own order."""
     if isinstance(series.dtype, pd.CategoricalDtype):

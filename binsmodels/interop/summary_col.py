@@ -1,5 +1,6 @@
 """Regression tables: several results side by side."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -20,6 +21,7 @@ from binsmodels.results.grouped import GroupedResults
 
 _STAR_LEVELS = (0.1, 0.05, 0.01)
 _EFFECTS = "Fixed effects: "
+_OUTER_COLON = re.compile(r":(?![^()\[\]]*[)\]])")
 
 
 @documented
@@ -84,6 +86,7 @@ def summary_col(
     tests = _listed("tests", tests)
     columns = [table_column(member, check_flag("show_bins", show_bins)) for member in members]
     _unify_effects(columns)
+    _unify_interactions(columns)
     for column, member in zip(columns, members, strict=True):
         column.facts.update(_test_facts(member, tests))
         column.facts.update({label: function(member) for label, function in (info or {}).items()})
@@ -120,6 +123,17 @@ def _unify_effects(columns: Sequence[TableColumn]) -> None:
         for name in [name for name in column.facts if name.startswith(_EFFECTS)]:
             factors = frozenset(own.strip(" `") for own in name.removeprefix(_EFFECTS).split(":"))
             column.facts[first_names.setdefault(factors, name)] = column.facts.pop(name)
+
+
+def _unify_interactions(columns: Sequence[TableColumn]) -> None:
+    """Name an interaction as the first column does, whatever the order of its parts."""
+    first_names: dict[tuple[str, ...], str] = {}
+    for column in columns:
+        # A colon within brackets is part of a label or of a call.
+        column.estimates.index = [
+            first_names.setdefault(tuple(sorted(_OUTER_COLON.split(name))), name)
+            for name in column.estimates.index
+        ]
 
 
 def _named(results: Any, model_names: Sequence[Any] | None) -> tuple[list[str], list[Any]]:

@@ -69,6 +69,14 @@ def test_a_dictionary_is_not_coded_by_its_first_row(ascending):
         assert_same(*(fitted("event ~ bins(x, 3)", own).params for own in (source, data)))
 
 
+def test_a_dictionary_that_pandas_has_read_warns_if_its_first_row_decides():
+    data = DATA.sort_values("y", ascending=False)
+    answers = pa.array(np.where(data["y"] > 2, "yes", "no")).dictionary_encode()
+    frame = pa.table({"x": data["x"], "event": answers}).to_pandas()
+    with pytest.warns(bm.BinsWarning, match="event is 1 for 'no' only because"):
+        bm.ols("event ~ bins(x, 3)", frame).fit()
+
+
 def test_a_categorical_from_pandas_keeps_its_order():
     data = DATA.assign(k=pd.Categorical(DATA["k"], [2, 0, 3, 1]))
     found, expected = (fitted("y ~ bins(x, 3) + k", own).params for own in (pa.table(data), data))

@@ -227,3 +227,10 @@ def test_fixed_effects_of_discontinuities_and_in_either_order():
         "Fixed effects: g": ["", "", "yes"],
     }
     assert facts["Covariance"][1:] == ["cluster (firm)", "local"]
+
+
+def test_an_interaction_has_one_row_in_either_order():
+    data = simulate()
+    fits = [bm.ols(f"y ~ bins(x) + {term}", data).fit() for term in ("w:v", "v:w")]
+    name, one, other = bm.summary_col(fits).as_csv().splitlines()[1].split(",")
+    assert (name, one) == ("w:v", other)
