@@ -2,17 +2,16 @@
 
 from collections.abc import Callable, Collection, Sequence
 from datetime import timedelta
-from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
-from binsmodels.common.checks import check_alpha, check_between, check_flag
+from binsmodels.common.checks import check_alpha, check_flag
 from binsmodels.common.docstrings import documented
-from binsmodels.discontinuity.absorbed import net_of_effects
 from binsmodels.discontinuity.balance import balance_check
+from binsmodels.discontinuity.binned_sides import binned_sides, dots_of, layers_of, local_fit
 from binsmodels.discontinuity.design_checks import (
     DesignCheck,
     donut_check,
@@ -20,28 +19,19 @@ from binsmodels.discontinuity.design_checks import (
 )
 from binsmodels.discontinuity.jumps import jumps_over
 from binsmodels.discontinuity.rd_fit import RDFit
-from binsmodels.discontinuity.sides import Sides
 from binsmodels.discontinuity.study import Study
-from binsmodels.errors import DataError, Notes, held_warnings, swapping_filters
+from binsmodels.errors import DataError, Notes
 from binsmodels.formula.request import Spacing
-from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.wald import Contrast
-from binsmodels.models.model import BinsModel
 from binsmodels.report.figure_options import (
-    Layers,
     RowsOptions,
-    check_intervals,
     check_keywords,
-    thinning,
 )
 from binsmodels.report.formats import count, number
 from binsmodels.report.summary_tables import coefficient_table, facts_table
 from binsmodels.report.tables import Summary, Table
-from binsmodels.results.arguments import PlotArguments
-from binsmodels.results.bins import BinsResults
 from binsmodels.results.fitted_model import Model
-from binsmodels.results.layers import histogram_of
 from binsmodels.results.sweep import (
     BandOptions,
     Sensitivity,
@@ -50,7 +40,6 @@ from binsmodels.results.sweep import (
     snooping_band,
     tuning_values,
 )
-from binsmodels.sample.chunk_table import ChunkTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -291,16 +280,6 @@ class RDResults:
             lines.append(f"The effect's t has {self._jump.dof:.0f} degrees of freedom.")
         return Summary("Regression discontinuity", tables, study.remarks + lines + self.notes)
 
-    def _net(self, treatment: bool) -> tuple[Floats, float]:
-        """The weights on the centred variables, and the constant, that give y or the treatment.
-
-        The covariates are then at their mean.
-        """
-        if check_flag("treatment", treatment) and self.first_stage is None:
-            raise ValueError("A sharp design has no treatment to show. Leave treatment out.")
-        column = int(treatment)
-        return self._jump.combinations[:, column], self._study.data.means[column]
-
     def dots(
         self,
         *,
@@ -324,18 +303,7 @@ class RDResults:
         DataFrame
             The columns of `BinsResults.dots` other than ``center``, and ``side``.
         """
-        return _dots_of(self._binned_sides(nbins, spacing, within, treatment))
-
-    def _binned_sides(
-        self, nbins: Any, spacing: Spacing, within: Any, treatment: bool
-    ) -> list[BinsResults]:
-        """A binned fit on the left, and one on the right."""
-        study, fit, reach = self._study, self._fit, np.inf
-        data = net_of_effects(study.local, fit.groups, fit.bandwidths, study.local.degree).data
-        if within is not None:
-            reach = check_between("within", study.axis.to_length(within), 0)
-        frame_of = partial(_side_frame, study.axis, *self._net(treatment), reach)
-        return [_binned_side(data, partial(frame_of, side), nbins, spacing) for side in (0, 1)]
+        return dots_of(binned_sides(self._fit, nbins, spacing, within, treatment))
 
     def plot(
         self,
@@ -369,22 +337,13 @@ class RDResults:
 
         check_keywords(options, RowsOptions)
         study, reach = self._study, self._study.axis.to_length(within or np.inf)
-        shown = _layers_of(self._binned_sides(nbins, spacing, within, treatment), ci, options)
+        shown = layers_of(binned_sides(self._fit, nbins, spacing, within, treatment), ci, options)
         words = str(study.treatment_name) if treatment else study.y_words
         canvas = Canvas(ax, study.axis, words, options)
         local_fit_key(canvas, study.local.degree)
         draw_curves(canvas, [shown], [None], options)
-        draw_local_fits(canvas, [self._local_fit(side, reach, treatment) for side in (0, 1)])
+        draw_local_fits(canvas, [local_fit(self._fit, side, reach, treatment) for side in (0, 1)])
         return canvas.ax
-
-    def _local_fit(self, side: int, reach: float, treatment: bool) -> pd.DataFrame:
-        """The polynomial on the left (0) or the right (1), from the cutoff outward."""
-        study, data, width = self._study, self._study.data, self._widths[0][side]
-        distance = np.linspace(0, min(width, reach, data.ranges[side]), 100)
-        values = np.polynomial.polynomial.polyval(distance / width, self._jump.polynomials[side])
-        x = study.cutoff + (distance if side else -distance)
-        weights, mean = self._net(treatment)
-        return pd.DataFrame({"x": x, "estimate": weights @ values + mean})
 
     def __repr__(self) -> str:
         return f"<RDResults: effect on {self._study.y_name} {self.effect:.4g} ({self.se:.4g})>"
@@ -415,66 +374,4 @@ def _sweep(study: Study, h: Floats, asked: BandOptions, is_robust: bool) -> Sens
         title=f"{'Robust effect' if is_robust else 'Effect'} on {study.y_words}",
         parameter="bandwidth",
         notes=notes.messages,
-    )
-
-
-def _side_frame(
-    axis: Axis, weights: Floats, mean: float, reach: float, side: int, chunk: Sides
-) -> pd.DataFrame:
-    """The rows of one side within `reach` of the cutoff, with a sum of their variables as y."""
-    start, stop = chunk.edges[side : side + 2]
-    rows = slice(start, start + chunk.distance[start:stop].searchsorted(reach, side="right"))
-    columns = {
-        "x": axis.to_values(chunk.x[rows]),
-        "y": weights @ chunk.values[:, rows] + mean,
-    }
-    return pd.DataFrame(columns if chunk.weight is None else columns | {"w": chunk.weight[rows]})
-
-
-def _binned_side(
-    data: Sides, to_frame: Callable[[Sides], pd.DataFrame], nbins: Any, spacing: Spacing
-) -> BinsResults:
-    """The binned regression on the frame that `to_frame` makes of one side."""
-    table: Any = to_frame(data)
-    if len(data) < data.sizes.sum():
-        table = ChunkTable(data.chunks, to_frame, table.iloc[:0])
-    with held_warnings():
-        model = BinsModel.from_formula(
-            "y ~ bins(x, nbins, spacing=spacing)",
-            table,
-            weights=None if data.weight is None else "w",
-            eval_env={"nbins": nbins, "spacing": spacing},
-        )
-        results = model.fit(inference="asymptotic")
-    assert isinstance(results, BinsResults)
-    return results
-
-
-def _dots_of(sides: Sequence[BinsResults]) -> pd.DataFrame:
-    with held_warnings():
-        frames = [side.dots(bias_correction=0).drop(columns="center") for side in sides]
-    named = zip(frames, ("left", "right"), strict=True)
-    with swapping_filters():
-        return pd.concat([frame.assign(side=name) for frame, name in named], ignore_index=True)
-
-
-def _layers_of(sides: Sequence[BinsResults], ci: Any, options: RowsOptions) -> Layers:
-    """The layers of the two sides as those of one curve. The intervals are of the bins' means."""
-    own: PlotArguments = {"band": False, "ci": "mean" if check_intervals(ci) else False}
-    own |= {"size": options.get("size"), "density": options.get("density", False)}
-    own["scatter"] = -(-thinning(options.get("scatter", False)) // 2) or False
-    with held_warnings():
-        left, right = (side._layers(side._curve({}), own) for side in sides)
-
-    def both(name: str) -> Any:
-        parts = getattr(left, name), getattr(right, name)
-        if isinstance(parts[0], pd.DataFrame):
-            return pd.concat(parts, ignore_index=True)
-        return np.concatenate(parts) if isinstance(parts[0], np.ndarray) else parts[0]
-
-    return Layers(
-        support=(left.support[0], right.support[1]),
-        nrows=left.nrows + right.nrows,
-        histogram=left.histogram and histogram_of([side._curve({}) for side in sides]),
-        **{name: both(name) for name in ("anchors", "sizes", "intervals", "rows")},
     )
