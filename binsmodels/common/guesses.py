@@ -46,7 +46,10 @@ _LINES = {
     **dict.fromkeys(("controls", "w"), '"y ~ bins(x) + w1 + w2" as the formula'),
     **dict.fromkeys(("hue", "group"), "bm.ols(formula, data, by=<value>).fit()"),
     **{name: f"bm.glm(formula, data, {name}=<value>).fit()" for name in ("family", "link")},
-    **{name: f"bm.rdd(formula, data, {name}=<value>).fit()" for name in ("kernel", "treatment")},
+    **{
+        name: f"bm.rdd(formula, data, {name}=<value>).fit()"
+        for name in ("kernel", "treatment", "treated")
+    },
     **dict.fromkeys(("q", "quantile", "tau"), "bm.quantreg(formula, data, quantile=<value>).fit()"),
     "loss": "bm.rlm(formula, data, loss=<value>).fit()",
     "cutoff": '"y ~ rd(x, cutoff=<value>)" in the formula',

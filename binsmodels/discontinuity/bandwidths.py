@@ -276,7 +276,7 @@ def _cubic_qr_factors(groups: Ints, units: Floats, chunk: Sides) -> Floats:
     triangles = np.zeros((len(groups), 6, 6))
     for triangle, group, unit in zip(triangles, groups, units, strict=True):
         rows, x = chunk.signed(group)
-        x, is_right = x / unit, chunk.x[rows] >= chunk.cutoff
+        x, is_right = x / unit, chunk.is_right(chunk.x[rows])
         columns = np.array([np.ones(len(x)), is_right, x, x**2, x**3, chunk.values[0, rows]])
         roots = None if chunk.weight is None else np.sqrt(chunk.weight[rows])
         triangle[: len(x)] = np.linalg.qr(weighted(columns, roots).T, mode="r")

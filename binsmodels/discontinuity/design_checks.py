@@ -196,7 +196,7 @@ def _placebo(study: Study, place: float) -> Study:
     axis, is_fuzzy, is_right = study.axis, study.local.is_fuzzy, place > study.cutoff
 
     def one_side(chunk: Sides) -> Records:
-        records = chunk.selected((chunk.x >= chunk.cutoff) == is_right)
+        records = chunk.selected(chunk.is_right(chunk.x) == is_right)
         return records.without_values(1) if is_fuzzy else records
 
     chunks = study.data.chunks.transformed(one_side)

@@ -145,8 +145,8 @@ def raw_jumps(
     polynomials, products, *by_side = local.on_windows(sides_of(groups), widths, fit_windows)
     nparams = 2 * (local.degree + 1) + local.count_covariates(products.sum(axis=1)) + nlevels
     plain, robust = (
-        _right_less_left(local, by_side[:3], nparams),
-        _right_less_left(local, by_side[3:], nparams + 2),
+        _across_cutoff(local, by_side[:3], nparams),
+        _across_cutoff(local, by_side[3:], nparams + 2),
     )
     return polynomials, products, plain, robust
 
@@ -159,10 +159,10 @@ def estimating_weights(local: LocalModel, fit: LocalFit, bandwidths: Floats) -> 
     return fit.operator(local.deriv) * (factorial(local.deriv) / steps**local.deriv)[:, None]
 
 
-def _fit_windows(
-    local: LocalModel, bandwidths: Floats, bias_bandwidths: Floats | None, windows: Windows
-) -> list[Floats]:
-    """Each window's coefficients, residual products, and plain and corrected `_side_estimate`.
+def corrected_weights(
+    local: LocalModel, fit: LocalFit, h: Floats, b: Floats
+) -> tuple[LocalFit, Floats]:
+    """The fit of the next degree, and the weight of each row in the bias-corrected estimate.
 
     The plain estimate Σ wᵢyᵢ has degree p and bandwidth h. Let Σ vᵢyᵢ be the top coefficient of a
     fit of degree p + 1 at the bias bandwidth b. The corrected estimate has the weights
@@ -173,6 +173,16 @@ def _fit_windows(
     Calonico, Cattaneo and Titiunik, *Robust Nonparametric Confidence Intervals for
     Regression-Discontinuity Designs*.
     """
+    operator, power = estimating_weights(local, fit, h), local.degree + 1
+    wider = fit.windows.fit(local.kernel, b, power)
+    bias = fit.bias_constant(operator) * (h / b) ** power
+    return wider, operator - bias[:, None] * wider.operator(power)
+
+
+def _fit_windows(
+    local: LocalModel, bandwidths: Floats, bias_bandwidths: Floats | None, windows: Windows
+) -> list[Floats]:
+    """Each window's coefficients and residual products, and its two `_side_estimate`."""
     h = bandwidths.ravel()[windows.positions]
     degree, nvariables = local.degree, len(local.data.values)
     fit = windows.fit(local.kernel, h, degree)
@@ -183,10 +193,7 @@ def _fit_windows(
     plain = corrected = _side_estimate(fit, operator, local.covariance)
     if bias_bandwidths is not None:
         b = bias_bandwidths.ravel()[windows.positions]
-        wider = windows.fit(local.kernel, b, degree + 1)
-        bias = fit.bias_constant(operator) * (h / b) ** (degree + 1)
-        operator = operator - bias[:, None] * wider.operator(degree + 1)
-        corrected = _side_estimate(wider, operator, local.covariance)
+        corrected = _side_estimate(*corrected_weights(local, fit, h, b), local.covariance)
     return [fit.coefficients, products, *plain, *corrected]
 
 
@@ -200,14 +207,14 @@ def _side_estimate(fit: LocalFit, operator: Floats, kind: Covariance) -> list[Fl
     ]
 
 
-def _right_less_left(local: LocalModel, levels: list[Floats], nparams: Ints) -> RawJumps:
+def _across_cutoff(local: LocalModel, levels: list[Floats], nparams: Ints) -> RawJumps:
     """Combine the `_side_estimate` of the two sides into jumps."""
     level, covariance, sums = levels
     squares, fourth_powers, nrows = sums.sum(axis=1).T
     spare_rows = nrows - nparams
     divisor = np.where(spare_rows > 0, spare_rows if local.asked_use_t else nrows, np.nan)
     return RawJumps(
-        level[:, 1] - level[:, 0],
+        local.sign * (level[:, 1] - level[:, 0]),
         local.covariance.across_cutoff(covariance.sum(axis=1), squares, divisor),
         spare_rows,
         effective_degrees(squares, fourth_powers) / local.covariance.noisiness,
@@ -233,7 +240,7 @@ def pooled_variance(
     Discontinuity Panel Data Models*.
     """
     window, deriv = local.window(group, widths), local.deriv
-    step = window.is_right * (window.u * widths.max()) ** deriv / factorial(deriv)
+    step = local.sign * window.is_right * (window.u * widths.max()) ** deriv / factorial(deriv)
     y = gradient @ local.data.values[:, window.rows] - gradient @ jumps.jump[place] * step
     powers, roots = np.vander(window.u, local.degree + 1), np.sqrt(window.weight)
     if not np.isfinite(y).all():

@@ -134,6 +134,8 @@ class LocalModel:
     """True counts the window's rows or clusters for t, False is normal, and None asks `policy`."""
     has_outcomes_only: bool = False
     """Whether the variables after the first are outcomes too, and not covariates."""
+    sign: int = 1
+    """A jump is the treated side less the other, so this is −1 if the left is treated."""
 
     @property
     def uses_t(self) -> bool:

@@ -18,12 +18,14 @@ from binsmodels.sample.margin import Margin, Run, Runs
 _NEAREST = 16
 
 
-def sides_from(chunks: Chunks[Records], cutoff: float, ngroups: int) -> Sides | None:
+def sides_from(
+    chunks: Chunks[Records], cutoff: float, ties_left: bool, ngroups: int
+) -> Sides | None:
     """The sides of some rows, or None if there are none."""
     if chunks.is_streamed:
-        return NearSides.surveyed(chunks, cutoff, ngroups)
+        return NearSides.surveyed(chunks, cutoff, ties_left, ngroups)
     parts = chunks.map(lambda records: records)
-    return Sides.of(Records.joined(parts), cutoff, ngroups) if parts else None
+    return Sides.of(Records.joined(parts), cutoff, ties_left, ngroups) if parts else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +41,19 @@ class _SideSummaries:
     """The smallest distinct distances. The largest is repeated where a side has too few."""
 
     @classmethod
-    def of(cls, margins: list[Margin], cutoff: float) -> "_SideSummaries":
-        facts = [_side_summary(margin, cutoff, sign) for margin in margins for sign in (-1, 1)]
+    def of(cls, margins: list[Margin], cutoff: float, ties_left: bool) -> "_SideSummaries":
+        facts = [
+            _side_summary(margin, cutoff, ties_left, sign) for margin in margins for sign in (-1, 1)
+        ]
         return cls(margins, *map(np.array, zip(*facts, strict=True)))
 
 
-def _side_summary(margin: Margin, cutoff: float, sign: int) -> tuple[int, int, float, Floats]:
+def _side_summary(
+    margin: Margin, cutoff: float, ties_left: bool, sign: int
+) -> tuple[int, int, float, Floats]:
     size, ndistinct, largest, nearest, last = 0, 0, 0.0, np.empty(0), np.nan
     for page in margin:
-        middle = page.x.searchsorted(cutoff)
+        middle = page.x.searchsorted(cutoff, side="right" if ties_left else "left")
         if len(own := page[:middle] if sign < 0 else page[middle:]):
             # Distinct values of x can round to the same distance from the cutoff.
             distance = np.unique(np.abs(own.x - cutoff))
@@ -66,7 +72,9 @@ class NearSides(Sides):
     stream: Chunks[Sides]
 
     @classmethod
-    def surveyed(cls, chunks: Chunks[Records], cutoff: float, ngroups: int) -> "NearSides | None":
+    def surveyed(
+        cls, chunks: Chunks[Records], cutoff: float, ties_left: bool, ngroups: int
+    ) -> "NearSides | None":
         """Collect the sorted x and the means in one pass, and keep no rows yet."""
         store, summaries = ArrayStore(), list[tuple[Records, Floats]]()
         runs = [Runs(store) for _ in range(ngroups)]
@@ -80,9 +88,11 @@ class NearSides(Sides):
         if not summaries:
             return None
         pages = ArrayStore()
-        whole = _SideSummaries.of([own.merged(pages) for own in runs], cutoff)
+        whole = _SideSummaries.of([own.merged(pages) for own in runs], cutoff, ties_left)
         means = np.sum([totals for _, totals in summaries], axis=0) / whole.sizes.sum()
-        arrange = partial(Sides.of, cutoff=cutoff, ngroups=ngroups, means=means)
+        arrange = partial(
+            Sides.of, cutoff=cutoff, ties_left=ties_left, ngroups=ngroups, means=means
+        )
         return cls(
             **vars(arrange(summaries[0][0])),
             reach=np.full(2 * ngroups, -np.inf),
@@ -127,7 +137,7 @@ class NearSides(Sides):
             return self
         self._check_size(reach)
         near = Records.joined(self.stream.map(partial(_within, reach)))
-        held = Sides.of(near, self.cutoff, self.ngroups, np.zeros(len(self.means)))
+        held = Sides.of(near, self.cutoff, self.ties_left, self.ngroups, np.zeros(len(self.means)))
         return replace(
             self, records=held.records, distance=held.distance, edges=held.edges, reach=reach
         )

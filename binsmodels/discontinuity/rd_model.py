@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from datetime import timedelta
 from typing import Any, Generic, TypeAlias, TypeVar, Unpack, cast, overload
 
-from binsmodels.common.checks import check_flag, check_whole
+from binsmodels.common.checks import check_choice, check_flag, check_whole
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.common.limits import MAX_LOCAL_DEGREE
@@ -13,7 +13,7 @@ from binsmodels.covariance.kinds import Covariance, covariance_for
 from binsmodels.discontinuity.panel import PanelResults, warn_if_running_variables_coincide
 from binsmodels.discontinuity.rd_fit import fit_study
 from binsmodels.discontinuity.rd_results import RDResults
-from binsmodels.discontinuity.study import read_study
+from binsmodels.discontinuity.study import TREATED_SIDES, read_study
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.variables import RowArguments
 from binsmodels.inference.kernels import named_kernel
@@ -31,6 +31,7 @@ Results = TypeVar("Results", covariant=True)
 class RDOptions(RowOptions, total=False):
     """What a discontinuity takes, beside ``by``."""
 
+    treated: str
     treatment: Column | None
     kernel: str
     degree: int | None
@@ -49,10 +50,12 @@ class RDModel(Model, Generic[Results]):
     Parameters
     ----------
     formula : str
-        Such as ``"y ~ rd(x, cutoff=0) + w"``. Rows with x at or above the cutoff are treated. Other
-        terms are covariates, with the same coefficients on both sides.
+        Such as ``"y ~ rd(x, cutoff=0) + w"``. The cutoff may also be a column. Other terms are
+        covariates, with the same coefficients on both sides.
     data : DataFrame or dict
         From pandas, polars or pyarrow, Dask data, or a lazy source. It is never changed.
+    treated : {">=", ">", "<", "<="}, default ">="
+        How x compares with the cutoff in the treated rows. The effect is their side less the other.
     treatment : str or array_like, optional
         Who was in fact treated, or the dose that each got. It makes the design fuzzy.
     kernel : {"triangular", "uniform", "epanechnikov"}, default "triangular"
@@ -103,6 +106,7 @@ class RDModel(Model, Generic[Results]):
         formula: str,
         data: Data,
         *,
+        treated: str = ">=",
         treatment: Column | None = None,
         kernel: str = "triangular",
         degree: int | None = None,
@@ -118,6 +122,7 @@ class RDModel(Model, Generic[Results]):
         eval_env: int | Mapping[str, Any] = 0,
     ) -> None:
         self.formula, self._kernel = formula, named_kernel(kernel)
+        self._treated = check_choice("treated", treated, TREATED_SIDES)
         self._deriv, self._donut = check_whole("deriv", deriv, 0, MAX_LOCAL_DEGREE - 1), donut
         degree = self._deriv + 1 if degree is None else degree
         self._degree = check_whole("degree", degree, self._deriv, MAX_LOCAL_DEGREE)
@@ -191,6 +196,7 @@ class RDModel(Model, Generic[Results]):
                 kernel=self._kernel,
                 degree=self._degree,
                 deriv=self._deriv,
+                treated=self._treated,
                 covariance=kind,
                 policy=policy,
                 use_t=_checked_use_t(use_t, kind),
@@ -224,6 +230,7 @@ def rdd(
     formula: str,
     data: Data,
     *,
+    treated: str = ">=",
     treatment: Column | None = None,
     kernel: str = "triangular",
     degree: int | None = None,
@@ -241,10 +248,12 @@ def rdd(
     Parameters
     ----------
     formula : str
-        Such as ``"y ~ rd(x, cutoff=0) + w"``. Rows with x at or above the cutoff are treated. Other
-        terms are covariates, with the same coefficients on both sides.
+        Such as ``"y ~ rd(x, cutoff=0) + w"``. The cutoff may also be a column. Other terms are
+        covariates, with the same coefficients on both sides.
     data : DataFrame or dict
         From pandas, polars or pyarrow, Dask data, or a lazy source. It is never changed.
+    treated : {">=", ">", "<", "<="}, default ">="
+        How x compares with the cutoff in the treated rows. The effect is their side less the other.
     treatment : str or array_like, optional
         Who was in fact treated, or the dose that each got. It makes the design fuzzy.
     kernel : {"triangular", "uniform", "epanechnikov"}, default "triangular"
@@ -277,5 +286,5 @@ def rdd(
     0.1
     """
     given: dict[str, Any] = {"treatment": treatment, "kernel": kernel, "engine": engine, "by": by}
-    given |= {"degree": degree, "deriv": deriv, "donut": donut, "time": time}
+    given |= {"degree": degree, "deriv": deriv, "donut": donut, "time": time, "treated": treated}
     return RDModel(formula, data, weights=weights, freq_weights=freq_weights, **given, **options)

@@ -53,6 +53,9 @@ def study_facts(study: Study, rule: str) -> dict[str, str]:
         "Dep. variable": study.y_name,
         "Running variable": study.axis.label,
         "Cutoff": study.axis.show(study.cutoff),
+        "Treated": {">=": "at or above", ">": "above", "<": "below", "<=": "at or below"}[
+            study.treated
+        ],
         "Design": design
         if study.treatment_name is None
         else f"{design}, in {study.treatment_name}",

@@ -34,9 +34,10 @@ class Records(RowArrays):
     def without_values(self, places: Ints | int) -> "Records":
         return replace(self, values=np.delete(self.values, places, axis=0))
 
-    def sides(self, cutoff: float) -> Ints:
+    def sides(self, cutoff: float, ties_left: bool) -> Ints:
         """The side of each row."""
-        return (self.x >= cutoff).astype(np.intp) + (0 if self.group is None else 2 * self.group)
+        side = is_right_of(self.x, cutoff, ties_left).astype(np.intp)
+        return side + (0 if self.group is None else 2 * self.group)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,20 +56,27 @@ class Sides:
     edges: Ints
     """Where each side starts, and where the last one ends."""
     cutoff: float
+    ties_left: bool
+    """Whether the rows that are exactly at the cutoff are on its left."""
 
     @classmethod
     def of(
-        cls, records: Records, cutoff: float, ngroups: int, means: Floats | None = None
+        cls,
+        records: Records,
+        cutoff: float,
+        ties_left: bool,
+        ngroups: int,
+        means: Floats | None = None,
     ) -> "Sides":
         """Sort some records, and centre their values at `means` or else at their own means."""
         order, distance = sort_order(np.abs(records.x - cutoff))
-        side, nsides = records.sides(cutoff), 2 * ngroups
+        side, nsides = records.sides(cutoff, ties_left), 2 * ngroups
         regroup = side.astype(np.min_scalar_type(nsides)).take(order).argsort(kind="stable")
         ordered = records[order.take(regroup)]
         means = records.values.mean(axis=1) if means is None else means
         np.subtract(ordered.values, means[:, None], out=ordered.values)
         edges = np.concatenate(([0], np.bincount(side, minlength=nsides).cumsum()))
-        return Sides(ordered, distance.take(regroup), means, edges, cutoff)
+        return Sides(ordered, distance.take(regroup), means, edges, cutoff, ties_left)
 
     def __len__(self) -> int:
         return len(self.distance)
@@ -81,6 +89,9 @@ class Sides:
     def tolerance(self) -> float:
         """Distances that differ by less than this are equal but for rounding."""
         return 1e-14 * abs(self.cutoff)
+
+    def is_right(self, x: Floats) -> Bools:
+        return is_right_of(x, self.cutoff, self.ties_left)
 
     def by_row(self, of_sides: np.ndarray) -> np.ndarray:
         """Expand an array with an entry for each side to one with an entry for each row."""
@@ -243,6 +254,10 @@ class Sides:
         # This mean includes the row itself, so the factor is √((k + 1)/k) and not its inverse.
         scale = np.sqrt(size / np.maximum(size - 1, 1))
         return (self.values.take(rows, axis=1) - mean) * scale, high
+
+
+def is_right_of(x: Floats, cutoff: float, ties_left: bool) -> Bools:
+    return x > cutoff if ties_left else x >= cutoff
 
 
 def sides_of(groups: Ints) -> Ints:

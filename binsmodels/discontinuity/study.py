@@ -16,7 +16,7 @@ from binsmodels.common.limits import MAX_REPEATED_ROWS, MAX_REPEATED_VALUES
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.discontinuity.local import LocalModel
 from binsmodels.discontinuity.near_sides import sides_from
-from binsmodels.discontinuity.sides import Records, Sides
+from binsmodels.discontinuity.sides import Records, Sides, is_right_of
 from binsmodels.errors import DataError, Notes, collinear_note, listed
 from binsmodels.estimators.estimator import LeastSquares
 from binsmodels.formula.centring import rounding_variances
@@ -30,6 +30,9 @@ from binsmodels.report.summary_tables import data_notes
 from binsmodels.sample.chunks import Chunks
 from binsmodels.sample.source import EncodedData, Part, Source
 from binsmodels.treatment.binary import check_varies
+
+TREATED_SIDES = {">=": (1, False), ">": (1, True), "<": (-1, False), "<=": (-1, True)}
+"""For each rule of treatment: the sign of a jump, and whether the cutoff itself is on the left."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,12 @@ class Study:
         """What happens at the cutoff, as messages and figures call it."""
         return ("jump", "kink", "jump in curvature")[self.local.deriv]
 
+    @property
+    def treated(self) -> str:
+        """The comparison of x with the cutoff that holds for the treated rows."""
+        own = self.local.sign, self.data.ties_left
+        return next(rule for rule, sides in TREATED_SIDES.items() if sides == own)
+
     def names(self, groups: Ints) -> str:
         """The labels of some groups, for a message."""
         assert self.labels is not None
@@ -78,7 +87,7 @@ class Study:
 
         `prefix` begins each of its warnings, and `changes` replace fields of its local model.
         """
-        if (data := sides_from(chunks, cutoff, self.data.ngroups)) is None:
+        if (data := sides_from(chunks, cutoff, self.data.ties_left, self.data.ngroups)) is None:
             return None
         local = replace(self.local, data=data, **changes)
         return replace(self, local=local, cutoff=cutoff, notes=Notes(prefix))
@@ -126,7 +135,12 @@ class Covariates:
         return [every[column] for column in self.candidates]
 
     def independent(
-        self, chunks: Chunks[Records], cutoff: float | None, degree: int, notes: Notes
+        self,
+        chunks: Chunks[Records],
+        cutoff: float | None,
+        degree: int,
+        notes: Notes,
+        ties_left: bool = False,
     ) -> tuple[Chunks[Records], list[str]]:
         """The chunks without the collinear covariates, and the names of those that are kept.
 
@@ -135,7 +149,7 @@ class Covariates:
         """
         if not self.names:
             return chunks, []
-        gram, nrows = chunks.sum(partial(self._gram, cutoff, degree))
+        gram, nrows = chunks.sum(partial(self._gram, cutoff, ties_left, degree))
         rounding = nrows * np.pad(self._noise, (len(gram) - len(self.names), 0))
         is_kept = independent_columns(gram - np.diag(rounding), gram.diagonal())[-len(self.names) :]
         if is_kept.all():
@@ -145,13 +159,18 @@ class Covariates:
         places = np.flatnonzero(~is_kept) - len(is_kept)
         return chunks.transformed(partial(Records.without_values, places=places)), kept
 
-    def _gram(self, cutoff: float | None, degree: int, records: Records) -> tuple[Floats, int]:
+    def _gram(
+        self, cutoff: float | None, ties_left: bool, degree: int, records: Records
+    ) -> tuple[Floats, int]:
         """The cross-products of the polynomials and the covariates, and the number of rows."""
         polynomials = [np.ones(len(records))]
         if cutoff is not None:
-            u = (records.x - cutoff) / self._unit
+            u, is_right = (
+                (records.x - cutoff) / self._unit,
+                is_right_of(records.x, cutoff, ties_left),
+            )
             polynomials = [
-                u**power * side for power in range(degree + 1) for side in (u < 0, u >= 0)
+                u**power * side for power in range(degree + 1) for side in (~is_right, is_right)
             ]
         matrix = np.vstack(
             (polynomials, records.values[-len(self.names) :] - self._origin[:, None])
@@ -166,6 +185,7 @@ def read_study(
     kernel: Kernel,
     degree: int,
     deriv: int,
+    treated: str,
     covariance: Covariance,
     policy: InferencePolicy,
     use_t: bool | None,
@@ -186,14 +206,17 @@ def read_study(
     _check_frequencies(encoded, 1 + len(covariates.names))
     records_of = partial(_records, covariates, encoder.levels.get("time"))
     chunks = encoded.chunks(records_of)
-    cutoff = _checked_cutoff(chunks, axis, formula.bins.cutoff, treatment_name)
-    chunks, names = covariates.independent(chunks, cutoff, degree, notes)
+    sign, ties_left = TREATED_SIDES[treated]
+    cutoff = _checked_cutoff(chunks, axis, formula.bins.cutoff, ties_left, treatment_name)
+    chunks, names = covariates.independent(chunks, cutoff, degree, notes, ties_left)
     labels = encoder.levels["by"].tolist() if "by" in encoder.levels else None
-    data = sides_from(chunks, cutoff, len(labels or [None]))
+    data = sides_from(chunks, cutoff, ties_left, len(labels or [None]))
     assert data is not None
     is_fuzzy = treatment_name is not None
     return Study(
-        local=LocalModel(data, kernel, degree, deriv, is_fuzzy, covariance, policy, use_t),
+        local=LocalModel(
+            data, kernel, degree, deriv, is_fuzzy, covariance, policy, use_t, sign=sign
+        ),
         axis=axis,
         cutoff=cutoff,
         y_name=formula.y_name,
@@ -246,12 +269,12 @@ def _records(covariates: Covariates, periods: pd.Index | None, part: Part) -> Re
 
 
 def _checked_cutoff(
-    chunks: Chunks[Records], axis: Axis, given: Any, treatment_name: str | None
+    chunks: Chunks[Records], axis: Axis, given: Any, ties_left: bool, treatment_name: str | None
 ) -> float:
     """The cutoff as a number, provided that it has rows on both sides and any treatment varies."""
     cutoff = float(axis.to_numbers([given], "cutoff")[0])
     x, treatment = np.concatenate(chunks.map(partial(_ends, treatment_name is not None))).T
-    if not x.min() < cutoff <= x.max():
+    if len(np.unique(is_right_of(x, cutoff, ties_left))) < 2:
         raise DataError(
             f"The cutoff, {given}, is outside the data: {axis.label} runs from "
             f"{axis.show(x.min())} to {axis.show(x.max())}. Give one with rows on both sides, as "
