@@ -64,7 +64,6 @@ class DesignCheck:
             It prints as text, shows as HTML in a notebook, and exports to other formats.
         """
         shown = self.frame.drop(columns="se").rename(index=_short, columns=_HEADERS)
-        shown["p"] = shown["p"].round(4)
         is_tested = self.joint is not None and self.joint.df_num > 0
         joint = [str(self.joint).replace("\n", ". ") + "."] * is_tested
         meaning = f"The p-values and {100 * (1 - self.alpha):g}% limits are robust, each by itself."

@@ -26,7 +26,7 @@ from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.hypothesis import SIGNS, HypothesisTest
 from binsmodels.inference.wald import Contrast
 from binsmodels.report.figure_options import FigureOptions, check_keywords
-from binsmodels.report.formats import count, fixed
+from binsmodels.report.formats import count, fixed, p_cell
 from binsmodels.report.summary_tables import facts_table, frame_table
 from binsmodels.report.tables import Summary, Table
 from binsmodels.results.fitted_model import Model
@@ -288,7 +288,7 @@ class PanelResults:
             *([self.test_homogeneity(alpha=alpha)] if self.ngroups > 1 else []),
         ]
         rows = [
-            [test.null, *map(fixed, (test.statistic, test.critical_value, test.pvalue))]
+            [test.null, fixed(test.statistic), fixed(test.critical_value), p_cell(test.pvalue)]
             for test in tests
         ]
         tables = [

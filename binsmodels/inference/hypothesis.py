@@ -7,6 +7,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_between
+from binsmodels.common.p_values import p_text
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.policy import InferencePolicy
 from binsmodels.inference.simulation import Process, upper_quantile
@@ -55,7 +56,7 @@ class HypothesisTest:
 
     def __repr__(self) -> str:
         text = (
-            f"H0: {self.null}\nstatistic {self.statistic:.3f}, p-value {self.pvalue:.4f}, "
+            f"H0: {self.null}\nstatistic {self.statistic:.3f}, p-value {p_text(self.pvalue)}, "
             f"{100 * self.alpha:g}% critical value {self.critical_value:.3f}"
         )
         if self.x_range is None or not self.reject:

@@ -10,6 +10,7 @@ from scipy import special
 
 from binsmodels.common.arrays import Floats
 from binsmodels.common.docstrings import documented
+from binsmodels.common.p_values import p_text
 from binsmodels.errors import DataError, warn
 from binsmodels.inference.distribution import ReferenceDistribution, studentize
 
@@ -85,7 +86,7 @@ class Contrast:
         return pd.DataFrame(values, list(self.labels), columns)
 
     def __repr__(self) -> str:
-        return self.summary_frame().to_string()
+        return self.summary_frame().to_string(formatters={"pvalue": p_text})
 
 
 @dataclass(frozen=True, repr=False)
@@ -126,7 +127,7 @@ class WaldTest:
         degrees = self.df_num if self.df_denom is None else f"{self.df_num}, {self.df_denom:g}"
         return (
             f"H0: {self.null}\n{self.distribution}({degrees}) = {self.statistic:.3f}, p-value "
-            f"{self.pvalue:.4f}"
+            f"{p_text(self.pvalue)}"
         )
 
 
@@ -147,7 +148,7 @@ class WaldTable:
         return self.table.copy()
 
     def __repr__(self) -> str:
-        return self.table.to_string()
+        return self.table.to_string(formatters={"pvalue": p_text})
 
 
 def wald(distance: Floats, covariance: Floats, df_denom: float | None, null: str) -> WaldTest:

@@ -13,7 +13,7 @@ from binsmodels.common.hints import Null
 from binsmodels.common.limits import MAX_COEFFICIENTS
 from binsmodels.errors import suggestion
 from binsmodels.interop.table_columns import TableColumn, table_column
-from binsmodels.report.formats import Number, count, fixed, number
+from binsmodels.report.formats import Number, count, number, p_cell
 from binsmodels.report.tables import Summary, Table
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.curve_tests import SHAPES
@@ -179,7 +179,7 @@ def _test_facts(result: Any, tests: list[Any]) -> dict[str, str]:
             else result.test_spec(null)
         )
         name = f"degree {null}" if isinstance(null, int) else getattr(null, "__name__", null)
-        facts[f"p-value, {name}"] = fixed(test.pvalue)
+        facts[f"p-value, {name}"] = p_cell(test.pvalue)
     return facts
 
 

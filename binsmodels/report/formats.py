@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from binsmodels.common.p_values import p_text
+
 # It stands for a space while a table is laid out, since spaces at the end of a cell are stripped.
 KEPT_SPACE = "\ue000"
 _TAIL = re.compile(r"(\.\d*)?(\)?)(\**)$")
@@ -36,7 +38,7 @@ def rounded(value: float, significant: int = 3, trims: bool = False) -> str:
 
 
 def fixed(value: float, digits: int = 3) -> Number:
-    """A number with fixed decimals, as for a statistic or a p-value."""
+    """A number with fixed decimals, as for a statistic."""
     return Number(f"{value:.{digits}f}")
 
 
@@ -44,9 +46,14 @@ def count(value: float) -> Number:
     return Number(round(value))
 
 
+def p_cell(value: float) -> Number:
+    """A p-value for a table."""
+    return Number(p_text(value))
+
+
 def p_value(value: float) -> str:
     """A p-value for a sentence."""
-    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
+    return f"p = {p_text(value)}".replace("= <", "< ")
 
 
 class Tail(NamedTuple):
@@ -81,7 +88,7 @@ def in_latex(cell: str, longest: Tail) -> str:
     decimals = ("." + "0" * longest.decimals)[own.decimals : longest.decimals]
     missing = decimals + ")" * (longest.brackets - own.brackets) + _stars(longest.stars - own.stars)
     # In text, a minus would be set as a hyphen.
-    shown = rf"\ensuremath{{{digits}}}" if digits.startswith("-") else digits
+    shown = rf"\ensuremath{{{digits}}}" if digits.startswith(("-", "[")) else digits
     return shown + _stars(own.stars) + (rf"\phantom{{{missing}}}" if missing else "")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from binsmodels.errors import counted_reasons
-from binsmodels.report.formats import count, fixed, number
+from binsmodels.report.formats import count, fixed, number, p_cell
 from binsmodels.report.tables import Table
 
 
@@ -31,7 +31,7 @@ def coefficient_table(frame: pd.DataFrame, letter: str, alpha: float) -> Table:
         f"[{alpha / 2:g}",
         f"{1 - alpha / 2:g}]",
     ]
-    formats = (number, number, fixed, fixed, number, number)
+    formats = (number, number, fixed, p_cell, number, number)
     rows = [
         [str(name), *(show(value) for show, value in zip(formats, values, strict=True))]
         for name, *values in frame.itertuples()
@@ -40,16 +40,18 @@ def coefficient_table(frame: pd.DataFrame, letter: str, alpha: float) -> Table:
 
 
 def frame_table(frame: pd.DataFrame, with_index: bool = False) -> Table:
-    """A frame of numbers, each formatted as its type suggests."""
+    """A frame of numbers, each formatted as its type suggests, or as a p-value by its name."""
 
-    def cell(value: Any) -> str:
+    def cell(name: Any, value: Any) -> str:
+        if name == "p" or "pvalue" in str(name):
+            return p_cell(value)
         if isinstance(value, Integral):
             return count(int(value))
         return number(value) if isinstance(value, float) else str(value)
 
     header = [str(frame.index.name or "")] * with_index + [str(name) for name in frame.columns]
     rows = [
-        [str(label)] * with_index + [cell(v) for v in values]
+        [str(label)] * with_index + [cell(*own) for own in zip(frame.columns, values, strict=True)]
         for label, *values in frame.itertuples()
     ]
     return Table(rows, header, (0,) if with_index else ())

@@ -47,7 +47,9 @@ class Table:
             # A count among decimals would be pushed far to the left, so it is not aligned with
             # them.
             is_aligned = self.header and (Tail.of(cell) != Tail() or not tails[column].decimals)
-            return cell if show is None else show(cell, tails[column] if is_aligned else Tail())
+            text = cell if show is None else show(cell, tails[column] if is_aligned else Tail())
+            # A small p-value has the only character of a number that is special in some formats.
+            return text.replace("<", escape("<"))
 
         return [[shown(cell, column) for column, cell in enumerate(row)] for row in every]
 
