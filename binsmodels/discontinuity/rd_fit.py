@@ -44,11 +44,19 @@ class RDFit:
     def rule(self) -> str:
         return _rule(self.bandwidth_arguments[0])
 
+    def with_bias_corrections(self) -> "RDFit":
+        """The fit without the groups whose windows cannot hold a polynomial of the next degree."""
+        kept = np.isfinite(self.jumps.robust_effect + self.jumps.robust_se)
+        reason = "too few distinct values for the bias correction. Widen bias_bandwidth."
+        _report_unusable(self.study, self.groups, kept, reason)
+        parts = "groups", "jumps", "bandwidths", "bias_bandwidths"
+        return replace(self, **{name: getattr(self, name)[kept] for name in parts})
+
 
 def fit_study(study: Study, bandwidth: Any, bias_bandwidth: Any) -> RDFit:
     """Choose the bandwidths, estimate the jumps, and leave out the groups that have no estimate."""
     rule = _rule(bandwidth)
-    _check_bandwidth_arguments(study, rule, bias_bandwidth)
+    _check_rule(study, rule)
     groups = _with_enough_rows(study, rule)
     main, bias = _bandwidths(study, groups, bandwidth, bias_bandwidth)
     local = study.local.reaching(groups, np.fmax(main, bias))
@@ -62,9 +70,7 @@ def fit_study(study: Study, bandwidth: Any, bias_bandwidth: Any) -> RDFit:
     return RDFit(study, (bandwidth, bias_bandwidth), groups, jumps, main, bias[usable])
 
 
-def _check_bandwidth_arguments(study: Study, rule: str, bias_bandwidth: Any) -> None:
-    if bias_bandwidth is not None and study.labels is not None:
-        raise ValueError("Effects by group are not bias-corrected, so they take no bias_bandwidth.")
+def _check_rule(study: Study, rule: str) -> None:
     if rule in _OUTCOME_ONLY_RULES and study.local.deriv:
         raise ValueError(
             f'The "{rule}" bandwidth is for a jump. For a kink use "cct", or give one.'

@@ -10,7 +10,8 @@ from binsmodels.common.hints import Column, Data
 from binsmodels.common.limits import MAX_LOCAL_DEGREE
 from binsmodels.common.progress import showing
 from binsmodels.covariance.kinds import Covariance, covariance_for
-from binsmodels.discontinuity.panel import PanelResults, warn_if_running_variables_coincide
+from binsmodels.discontinuity.group_links import warn_if_running_variables_coincide
+from binsmodels.discontinuity.panel import PanelResults
 from binsmodels.discontinuity.rd_fit import fit_study
 from binsmodels.discontinuity.rd_results import RDResults
 from binsmodels.discontinuity.study import TREATED_SIDES, read_study
@@ -24,6 +25,12 @@ from binsmodels.treatment.binary import RowOptions
 
 Bandwidth: TypeAlias = float | timedelta | Collection[Any]
 """A distance in x, or a pair of them for the left and the right."""
+
+_POOLED = (
+    "cov_type='pooled' rejects a true null too often, the more so with many groups and small "
+    "windows: it takes a noisy variance as known. Use it only to replicate, and otherwise leave "
+    "cov_type out."
+)
 
 Results = TypeVar("Results", covariant=True)
 
@@ -203,6 +210,8 @@ class RDModel(Model, Generic[Results]):
             )
             study = study.with_donut(self._donut if donut is None else donut)
             fit = fit_study(study, bandwidth, bias_bandwidth)
+            if kind.refits_without_jump:
+                study.notes.add(_POOLED)
             if study.labels is None:
                 return cast(Results, RDResults(self, fit))
             warn_if_running_variables_coincide(fit)

@@ -1,6 +1,6 @@
 """Read the data of a discontinuity into a `Study`: its rows, its local model and its names."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -13,7 +13,7 @@ import pandas as pd
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_between, check_limit
 from binsmodels.common.limits import MAX_REPEATED_ROWS, MAX_REPEATED_VALUES
-from binsmodels.covariance.kinds import Covariance
+from binsmodels.covariance.kinds import COVARIANCES, Covariance
 from binsmodels.discontinuity.local import LocalModel
 from binsmodels.discontinuity.near_sides import sides_from
 from binsmodels.discontinuity.sides import Records, Sides, is_right_of
@@ -75,6 +75,34 @@ class Study:
         own = self.local.sign, self.data.ties_left
         return next(rule for rule, sides in TREATED_SIDES.items() if sides == own)
 
+    @property
+    def cutoff_name(self) -> str | None:
+        """The column of cutoffs, if x is measured from those."""
+        return self.encoded.encoder.formula.bins.cutoff_name
+
+    @property
+    def group_cutoffs(self) -> Mapping[Any, Any] | None:
+        """Each group's cutoff by its label, if the column of cutoffs has one for each."""
+        return self.encoded.encoder.group_values.get(self.cutoff_name or "")
+
+    def ungrouped(self) -> "Study":
+        """The study of all groups' rows together."""
+        chunks = self.data.chunks.transformed(_without_groups)
+        data = sides_from(chunks, self.cutoff, self.data.ties_left, 1)
+        assert data is not None
+        local = replace(self.local, data=data)
+        if local.covariance.pools_sides:
+            local = replace(local, covariance=COVARIANCES["nn"], asked_use_t=None)
+        return replace(
+            self,
+            local=local,
+            labels=None,
+            group_name=None,
+            records_of=partial(_ungrouped_records, self.records_of),
+            whole=self.whole and self.whole.ungrouped(),
+            notes=Notes(),
+        )
+
     def names(self, groups: Ints) -> str:
         """The labels of some groups, for a message."""
         assert self.labels is not None
@@ -109,6 +137,14 @@ class Study:
         remark = f"The donut leaves out {lost:,} rows nearer than {radius} to the cutoff."
         remarks = [*whole.remarks, remark]
         return replace(study, donut=least, whole=whole, remarks=remarks, notes=notes)
+
+
+def _without_groups(chunk: Sides) -> Records:
+    return replace(chunk.selected(np.ones(len(chunk), bool)), group=None)
+
+
+def _ungrouped_records(records_of: Callable[[Part], Records], part: Part) -> Records:
+    return replace(records_of(part), group=None)
 
 
 def _beyond(least: float, chunk: Sides) -> Records:
@@ -207,7 +243,13 @@ def read_study(
     records_of = partial(_records, covariates, encoder.levels.get("time"))
     chunks = encoded.chunks(records_of)
     sign, ties_left = TREATED_SIDES[treated]
-    cutoff = _checked_cutoff(chunks, axis, formula.bins.cutoff, ties_left, treatment_name)
+    cutoff = _checked_cutoff(
+        chunks,
+        axis,
+        None if formula.bins.cutoff_name else formula.bins.cutoff,
+        ties_left,
+        treatment_name,
+    )
     chunks, names = covariates.independent(chunks, cutoff, degree, notes, ties_left)
     labels = encoder.levels["by"].tolist() if "by" in encoder.levels else None
     data = sides_from(chunks, cutoff, ties_left, len(labels or [None]))
@@ -272,11 +314,11 @@ def _checked_cutoff(
     chunks: Chunks[Records], axis: Axis, given: Any, ties_left: bool, treatment_name: str | None
 ) -> float:
     """The cutoff as a number, provided that it has rows on both sides and any treatment varies."""
-    cutoff = float(axis.to_numbers([given], "cutoff")[0])
+    cutoff = 0.0 if given is None else float(axis.to_numbers([given], "cutoff")[0])
     x, treatment = np.concatenate(chunks.map(partial(_ends, treatment_name is not None))).T
     if len(np.unique(is_right_of(x, cutoff, ties_left))) < 2:
         raise DataError(
-            f"The cutoff, {given}, is outside the data: {axis.label} runs from "
+            f"The cutoff, {given or 0}, is outside the data: {axis.label} runs from "
             f"{axis.show(x.min())} to {axis.show(x.max())}. Give one with rows on both sides, as "
             "in rd(x, cutoff=...)."
         )

@@ -23,10 +23,12 @@ def values_in_groups(
 ) -> GroupValues:
     """Find the columns that are constant within each group, and their values.
 
-    Only columns that are in an interaction, or that have the groups' own name, are tried.
+    Only columns that are in an interaction, that have the groups' own name, or that hold the
+    cutoffs, are tried.
     """
     reads = [formula.inputs.columns_in(term) for term in formula.controls]
     candidates = {column for own in reads for column in own if len(own) > 1 or column == name}
+    candidates |= {formula.bins.cutoff_name or ""} & set(frame.names)
     example = np.zeros(len(groups.levels), dtype=np.intp)
     example[groups.codes] = np.arange(len(groups))
     found = {}

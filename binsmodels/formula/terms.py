@@ -5,6 +5,7 @@ import re
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ class BinsTerm:
     code: str
     request: BinsRequest
     cutoff: Any = 0
+    cutoff_name: str | None = None
+    """The column of each row's cutoff, which `code` then subtracts from x."""
 
 
 def special_call(code: str, name: str) -> ast.Call | None:
@@ -164,14 +167,30 @@ class TermReader:
                 f"{special}() takes the variable, then {names[1]}, then arguments by name, "
                 f"as in {_EXAMPLES[special]}."
             )
+        if "cutoff" in arguments and (cutoffs := self._per_row(arguments["cutoff"])) is not None:
+            distance = ast.unparse(ast.BinOp(arguments["x"], ast.Sub(), cutoffs))
+            name = self.scope.label(ast.unparse(cutoffs))
+            return BinsTerm(self.variable(distance), bins_request(), cutoff_name=name)
         x = self.variable(ast.unparse(arguments.pop("x")))
         values = {name: self._argument(node) for name, node in arguments.items()}
         cutoff = values.pop("cutoff", 0)
         if isinstance(cutoff, range) or np.ndim(cutoff) > 0:
             raise FormulaError(
-                "cutoff must be one value. For a cutoff in each row, write rd(x - c)."
+                "cutoff must be one value, or a column that holds each row's cutoff."
             )
         return BinsTerm(x, bins_request(**values), cutoff)
+
+    def _per_row(self, node: ast.expr) -> ast.expr | None:
+        """The argument, if it is a column, a column's name, or an expression for each row."""
+        if isinstance(node, ast.Constant) and node.value in self.frame.names:
+            return _syntax(self.scope.alias(str(node.value)))
+        code = ast.unparse(node)
+        is_variable = np.isscalar(
+            value := self.namespace.get(self.scope.label(code))
+        ) or isinstance(value, date)
+        if is_variable or not self.scope.columns_in(code):
+            return None
+        return node if np.ndim(self.scope.evaluate(self.captured(code), self.frame)) else None
 
     def _argument(self, node: ast.expr) -> Any:
         code = ast.unparse(node)

@@ -212,7 +212,9 @@ def test_time_gives_the_covariance_across_groups():
 
 @pytest.mark.slow
 def test_the_papers_pooled_variance():
-    effects = bm.rdd("y ~ rd(x)", PANEL, by="state").fit(bandwidth=0.5, cov_type="pooled").effects()
+    model = bm.rdd("y ~ rd(x)", PANEL, by="state")
+    with pytest.warns(bm.BinsWarning, match="rejects a true null too often"):
+        effects = model.fit(bandwidth=0.5, cov_type="pooled").effects()
     for state, rows in PANEL[PANEL["x"].abs() < 0.5].groupby("state"):
         fit = local_line(rows, 0.5)
         joined = rows.assign(y=rows["y"] - fit.params.iloc[2] * (rows["x"] >= 0))

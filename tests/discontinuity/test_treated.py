@@ -1,4 +1,4 @@
-"""Which side of the cutoff is treated, and cutoffs that differ between rows."""
+"""Which side of the cutoff is treated."""
 
 import dask.dataframe as dd
 import numpy as np
@@ -37,7 +37,7 @@ def test_the_effect_is_the_treated_side_less_the_other(rule, sign):
     ("options", "fit"),
     [({"treatment": "took"}, {}), ({}, {"cov_type": "pooled"}), ({}, {"bandwidth": "ik"})],
 )
-@expects("distinct values")
+@expects("distinct values", "too often")
 def test_turning_x_around_changes_nothing(rule, mirrored, options, fit):
     data = outcomes(rule)
     one = bm.rdd("y ~ rd(x, 100) + w", dd.from_pandas(data, 2), treated=rule, **options).fit(**fit)
