@@ -42,9 +42,8 @@ def test_columns_align_by_name():
     assert rows[position["Bins"]] == ["Bins", "12", "", ""]
     assert rows[position["Fixed effects: year"]][1:] == ["yes", "", ""]
     assert rows[position["Covariance"]][1:] == ["cluster (firm)", "nonrobust", "nn"]
-    assert (
-        rows[position["p-value, increasing"]][1] == f"{BINNED.test_shape('increasing').pvalue:.3f}"
-    )
+    assert BINNED.test_shape("increasing").pvalue < 0.001
+    assert rows[position["p-value, increasing"]][1] == "<0.001"
 
 
 def test_ordering_renaming_dropping_and_stars():
