@@ -1,7 +1,7 @@
 """The checks of a design: their common table, placebo cutoffs, and donuts."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -15,11 +15,12 @@ from binsmodels.common.limits import MAX_REFITS
 from binsmodels.discontinuity.rd_fit import RDFit, fit_study
 from binsmodels.discontinuity.sides import Records, Sides
 from binsmodels.discontinuity.study import Study
-from binsmodels.errors import DataError, Notes
+from binsmodels.errors import DataError, Notes, held_warnings
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.wald import Contrast, WaldTest
 from binsmodels.report.figure_options import FigureOptions, check_keywords
+from binsmodels.report.formats import decimals_for
 from binsmodels.report.summary_tables import frame_table
 from binsmodels.report.tables import Summary
 
@@ -42,7 +43,8 @@ class DesignCheck:
     frame : DataFrame
         The conventional ``effect`` and ``se``; ``robust_effect`` and ``robust_se``, with their
         ``pvalue``, ``lower`` and ``upper``; and ``bandwidth`` and ``nobs_effective``. A
-        cutoff or a donut that could not be estimated has NaN.
+        cutoff or a donut that could not be estimated has NaN. The summary and the plot of placebos
+        add the true cutoff.
     joint : WaldTest or None
         For covariates, the test that none of them jumps. It is NaN if none of them can.
     """
@@ -54,6 +56,19 @@ class DesignCheck:
     _axis_words: str
     joint: WaldTest | None = None
     _units: Floats | float = 1.0
+    _true: pd.DataFrame | None = None
+    """For placebos, the row of the true cutoff. It is shown among them, but is not in `frame`."""
+
+    def _shown(self) -> tuple[pd.DataFrame, int | None]:
+        """The rows under short labels, and the position of the true cutoff among them."""
+        if self._true is None:
+            return self.frame.rename(_short_labels(self.frame.index)), None
+        frame = pd.concat([self.frame, self._true]).sort_index()
+        labels, true = _short_labels(frame.index), self._true.index[0]
+        labels[true] += " (true)"
+        # A placebo that was asked for at the true cutoff has no estimate, and is left out.
+        frame = frame[~frame.index.duplicated(keep=False) | frame["effect"].notna()]
+        return frame.rename(labels), list(frame.index).index(true)
 
     def summary(self) -> Summary:
         """A table of the estimates.
@@ -63,7 +78,7 @@ class DesignCheck:
         Summary
             It prints as text, shows as HTML in a notebook, and exports to other formats.
         """
-        shown = self.frame.drop(columns="se").rename(index=_short, columns=_HEADERS)
+        shown = self._shown()[0].drop(columns="se").rename(columns=_HEADERS)
         is_tested = self.joint is not None and self.joint.df_num > 0
         joint = [str(self.joint).replace("\n", ". ") + "."] * is_tested
         meaning = f"The p-values and {100 * (1 - self.alpha):g}% limits are robust, each by itself."
@@ -87,19 +102,35 @@ class DesignCheck:
         from binsmodels.report.plots import draw_forest, forest_height
 
         check_keywords(options, FigureOptions)
-        shown = self.frame[["robust_effect", "lower", "upper"]].div(self._units, axis=0)
+        frame, true = self._shown()
+        shown = frame[["robust_effect", "lower", "upper"]].div(self._units, axis=0)
         shown = shown.set_axis(["effect", "lower", "upper"], axis=1).iloc[::-1]
-        shown = shown.rename(_short)
+        marked = None if true is None else len(shown) - 1 - true
         name = "" if self.joint else str(self.frame.index.name)
         canvas = Canvas(ax, Axis(self._axis_words), name, options, forest_height(len(shown)))
-        return draw_forest(canvas, shown, self.alpha, options, "robust")
+        return draw_forest(canvas, shown, self.alpha, options, "robust", marked)
 
     def __repr__(self) -> str:
         return str(self.summary())
 
 
-def _short(label: Any) -> Any:
-    return f"{label:.4g}" if isinstance(label, float) and abs(label) < 100 else label
+def _short_labels(index: pd.Index) -> dict[Any, str]:
+    """Cutoffs or radii as text, rounded no further than keeps them well apart."""
+    values = index.unique().sort_values() if index.dtype.kind in "fmM" else index
+    if index.dtype.kind == "f":
+        gap = np.diff(values).min() if len(values) > 1 else abs(values[0]) / 100 or 1
+        digits = decimals_for(gap)
+        # Values that the user typed with a digit or two more are left whole.
+        digits += 2 * bool((values == np.round(values, digits + 2)).all())
+        texts = [np.format_float_positional(round(v, digits) + 0.0, trim="-") for v in values]
+    elif isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex):
+        gap = (values[1:] - values[:-1]).min()
+        unit = next((u for u in ("D", "min", "s") if gap >= 5 * pd.Timedelta(1, u)), None)
+        local = values.tz_localize(None) if isinstance(values, pd.DatetimeIndex) else values
+        texts = list((local if unit is None else local.round(unit)).astype(str))
+    else:
+        texts = list(map(str, values))
+    return dict(zip(values, texts, strict=True))
 
 
 def check_columns(
@@ -118,6 +149,14 @@ def check_columns(
         "bandwidth": fit.bandwidths.max(),
         "nobs_effective": fit.jumps.counts.sum(),
     }
+
+
+def _row_of(fit: RDFit, alpha: float) -> dict[str, Any]:
+    jump = fit.jumps[0]
+    robust = Contrast(
+        jump.robust_effect, jump.robust_se, ReferenceDistribution.of(jump.robust_dof), [""]
+    )
+    return check_columns(jump.effect, jump.se, robust, alpha, fit)
 
 
 def _refitted(
@@ -142,11 +181,7 @@ def _refitted(
             failures.append(f"{prefix}{error}")
             rows.append({"nobs_effective": 0})
             continue
-        jump = fit.jumps[0]
-        robust = Contrast(
-            jump.robust_effect, jump.robust_se, ReferenceDistribution.of(jump.robust_dof), [""]
-        )
-        rows.append(check_columns(jump.effect, jump.se, robust, alpha, fit))
+        rows.append(_row_of(fit, alpha))
         notes.messages += [prefix + message for message in study.notes.messages]
     if len(failures) == len(rows):
         raise DataError(failures[0])
@@ -172,7 +207,7 @@ def placebo_check(fit: RDFit, cutoffs: Any, alpha: float) -> DesignCheck:
         places = _side_quartiles(study.data)
     else:
         places = axis.to_numbers(one_or_several("cutoffs", cutoffs), "cutoffs")
-    return _refitted(
+    check = _refitted(
         {axis.to_value(place): partial(_placebo, study, place) for place in places.tolist()},
         "cutoff",
         fit.bandwidth_arguments,
@@ -180,6 +215,30 @@ def placebo_check(fit: RDFit, cutoffs: Any, alpha: float) -> DesignCheck:
         title="Placebo cutoffs",
         _axis_words=f"{study.change} in {study.y_words}",
     )
+    index = pd.Index([axis.to_value(study.cutoff)], name="cutoff")
+    if study.local.is_fuzzy:
+        check.notes.append(
+            f"Each row, the true one too, is the {study.change} in {study.y_name} alone, not "
+            "divided by the first stage."
+        )
+    return replace(check, _true=pd.DataFrame([_row_of(_of_outcome(fit), alpha)], index))
+
+
+def _of_outcome(fit: RDFit) -> RDFit:
+    """The jump in the outcome alone at the fit's bandwidths, which is what a placebo estimates."""
+    study = fit.study
+    if not study.local.is_fuzzy:
+        return fit
+    chunks = study.data.chunks.transformed(_without_treatment)
+    sharp = study.with_rows(chunks, study.cutoff, "", is_fuzzy=False)
+    assert sharp is not None
+    # The fit has given these warnings already.
+    with held_warnings():
+        return fit_study(sharp, fit.bandwidths[0], fit.bias_bandwidths[0])
+
+
+def _without_treatment(chunk: Sides) -> Records:
+    return chunk.selected(np.ones(len(chunk), bool)).without_values(1)
 
 
 def _side_quartiles(data: Sides) -> Floats:

@@ -1,6 +1,7 @@
 """The result of one regression discontinuity."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
@@ -28,7 +29,7 @@ from binsmodels.report.figure_options import (
     RowsOptions,
     check_keywords,
 )
-from binsmodels.report.formats import count, number
+from binsmodels.report.formats import count, decimals_for, number
 from binsmodels.report.summary_tables import coefficient_table, facts_table
 from binsmodels.report.tables import Summary, Table
 from binsmodels.results.fitted_model import Model
@@ -188,7 +189,8 @@ class RDResults:
             bandwidths = self._widths[0].min() / 2, 2 * self._widths[0].max()
         h = tuning_values("bandwidths", lengths(self._study.axis, bandwidths), npoints)
         asked = BandOptions.of(bandwidths, alpha, alternative, max_bias, self._study.local.policy)
-        return _sweep(self._study, h, asked, check_flag("robust", robust))
+        sweep = _sweep(self._study, h, asked, check_flag("robust", robust))
+        return replace(sweep, _chosen=tuple(np.unique(self._widths[0]).tolist()))
 
     def balance(self, covariates: str | Sequence[str], *, alpha: float = 0.05) -> DesignCheck:
         """The jump in each of some covariates, at this fit's bandwidths, with a joint test.
@@ -317,6 +319,7 @@ class RDResults:
         spacing: Spacing = "quantile",
         within: float | timedelta | None = None,
         treatment: bool = False,
+        annotate: bool = False,
         **options: Unpack[RowsOptions],
     ) -> "Axes":
         """Draw the binned means and the two local fits.
@@ -328,6 +331,9 @@ class RDResults:
             Use only the rows up to this distance from the cutoff.
         treatment : bool, default False
             Show the treatment of a fuzzy design in place of the outcome.
+        annotate : bool, default False
+            Print the effect and its robust 95% interval above the dots. With `treatment`, print the
+            first stage.
 
         Returns
         -------
@@ -344,9 +350,29 @@ class RDResults:
         words = str(study.treatment_name) if treatment else study.y_words
         canvas = Canvas(ax, study.axis, words, options)
         local_fit_key(canvas, study.local.degree)
-        draw_curves(canvas, [shown], [None], options)
+        draw_curves(canvas, [shown], [None], options | {"legend": False})
         draw_local_fits(canvas, [local_fit(self._fit, side, reach, treatment) for side in (0, 1)])
-        return canvas.ax
+        if check_flag("annotate", annotate):
+            canvas.headline(self._headline(treatment, options.get("label")))
+        canvas.clear_top(canvas.state.crowding.head)
+        canvas.legend(options.get("legend", True))
+        return canvas.finish()
+
+    def _headline(self, treatment: bool, label: Any) -> list[str]:
+        """The estimate and its interval, each to two digits of the standard error."""
+        # The effect of a fuzzy design is not the jump that is drawn, so it names its treatment.
+        name = "Effect" if self.first_stage is None else f"Effect of {self._study.treatment_name}:"
+        plain, robust = self._plain, self.robust
+        if treatment:
+            name, plain, robust = "First stage", self.first_stage, self.first_stage
+        name = name if label is None else f"{label}. {name}"
+        if robust.se <= 1e-9 * abs(robust.effect):
+            return [f"{name} exactly {plain.effect:.6g}"]
+        effect, lower, upper = (
+            f"{value:z,.{decimals_for(robust.se)}f}" for value in (plain.effect, *robust.conf_int())
+        )
+        kind = "" if robust is plain else "robust "
+        return [f"{name} {effect},", f"{kind}95% CI [{lower}, {upper}]"]
 
     def __repr__(self) -> str:
         return f"<RDResults: effect on {self._study.y_name} {self.effect:.4g} ({self.se:.4g})>"

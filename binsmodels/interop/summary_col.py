@@ -12,7 +12,7 @@ from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Null
 from binsmodels.common.limits import MAX_COEFFICIENTS
 from binsmodels.errors import suggestion
-from binsmodels.interop.table_columns import TableColumn, table_column
+from binsmodels.interop.table_columns import Interval, TableColumn, table_column
 from binsmodels.report.formats import Number, count, number, p_cell
 from binsmodels.report.tables import Summary, Table
 from binsmodels.results.bins import BinsResults
@@ -20,6 +20,7 @@ from binsmodels.results.curve_tests import SHAPES
 from binsmodels.results.grouped import GroupedResults
 
 _STAR_LEVELS = (0.1, 0.05, 0.01)
+_WIDEST_LIST = 24
 _EFFECTS = "Fixed effects: "
 _OUTER_COLON = re.compile(r":(?![^()\[\]]*[)\]])")
 
@@ -87,6 +88,7 @@ def summary_col(
     columns = [table_column(member, check_flag("show_bins", show_bins)) for member in members]
     _unify_effects(columns)
     _unify_interactions(columns)
+    long_lists = _move_long_lists(names, columns)
     for column, member in zip(columns, members, strict=True):
         column.facts.update(_test_facts(member, tests))
         column.facts.update({label: function(member) for label, function in (info or {}).items()})
@@ -107,8 +109,21 @@ def summary_col(
     rows += [[labels[name], *(_cell(c.facts.get(name), digits) for c in columns)] for name in facts]
     notes = ["Standard errors in parentheses."] + ["* p < 0.1, ** p < 0.05, *** p < 0.01."] * stars
     return Summary(
-        title, [Table(rows, ["", *names], nfooter=len(facts) * bool(coefficients))], notes
+        title,
+        [Table(rows, ["", *names], nfooter=len(facts) * bool(coefficients))],
+        notes + long_lists,
     )
+
+
+def _move_long_lists(names: Sequence[str], columns: Sequence[TableColumn]) -> list[str]:
+    """Notes that take the place of lists of covariates that would make a column too wide."""
+    notes = []
+    for name, column in zip(names, columns, strict=True):
+        listed = column.facts.get("Covariates")
+        if isinstance(listed, str) and len(listed) > _WIDEST_LIST:
+            notes.append(f"Covariates of {name}: {listed}.")
+            column.facts["Covariates"] = "see note"
+    return notes
 
 
 def _listed(name: str, values: Any) -> list[Any]:
@@ -186,10 +201,15 @@ def _test_facts(result: Any, tests: list[Any]) -> dict[str, str]:
 def _fact_rank(name: str) -> int:
     """The sort key of a footer row, so that the order does not depend on that of the columns."""
     starts = (
+        "Robust 95%",
         "Dep.",
+        "Design",
         "Observations",
         "Within",
         "Bandwidth",
+        "Degree",
+        "Kernel",
+        "Covariates",
         "Bins",
         "Fixed effects",
         "R-squared",
@@ -199,6 +219,8 @@ def _fact_rank(name: str) -> int:
 
 
 def _cell(value: Any, digits: int) -> str:
+    if isinstance(value, Interval):
+        return Number(f"[{_decimal(value.lower, digits)}, {_decimal(value.upper, digits)}]")
     if isinstance(value, np.ndarray):
         return Number(" / ".join(_decimal(side, digits) for side in value))
     if isinstance(value, Real) and not isinstance(value, bool):

@@ -1,15 +1,16 @@
 """One column of a regression table, from a result of ours or of another package."""
 
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from binsmodels.discontinuity.panel import PanelResults
-from binsmodels.discontinuity.rd_results import RDResults
+from binsmodels.discontinuity.rd_results import RDResults, one_or_pair
 from binsmodels.discontinuity.study import Study
 from binsmodels.errors import DataError
 from binsmodels.results import describe
@@ -18,6 +19,15 @@ from binsmodels.results.bins import BinsResults
 from binsmodels.results.margeff import MarginalEffects
 from binsmodels.results.regression_results import RegressionResults
 from binsmodels.results.relative_effects import RelativeEffects
+
+_LEVEL = re.compile(r"\[[^\]]*\](?=:|$)")
+
+
+class Interval(NamedTuple):
+    """A fact that prints as two limits in brackets."""
+
+    lower: float
+    upper: float
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,11 @@ def table_column(result: Any, show_bins: bool) -> TableColumn:
     if isinstance(result, PanelResults):
         estimates = result.contrasts().summary_frame()[["effect", "se", "pvalue"]]
         facts = _facts(result.model.endog_names, result.nobs) | _study_facts(result._study)
+        widths = np.unique(result._fit.bandwidths, axis=0)
+        facts["Bandwidth"] = (
+            np.atleast_1d(one_or_pair(widths[0])) if len(widths) == 1 else "by group"
+        )
+        facts["Within the bandwidth"] = int(result._fit.jumps.counts.sum())
         return TableColumn(estimates, facts)
     if isinstance(result, MarginalEffects):
         columns = result.margeff, result.margeff_se, result.pvalues
@@ -54,6 +69,7 @@ def table_column(result: Any, show_bins: bool) -> TableColumn:
     if isinstance(result, RDResults):
         robust = result.robust
         column.estimates.loc["robust effect"] = robust.effect, robust.se, robust.pvalue
+        column.facts["Robust 95% CI"] = Interval(*robust.conf_int())
         column.facts["Bandwidth"] = np.atleast_1d(result.bandwidth)
         column.facts["Within the bandwidth"] = result.nobs_effective
         column.facts.update(_study_facts(result._study))
@@ -76,11 +92,19 @@ def table_column(result: Any, show_bins: bool) -> TableColumn:
 
 
 def _study_facts(study: Study) -> dict[str, Any]:
-    """The covariance and the fixed effects of a discontinuity."""
+    """The design, the local polynomial, the covariance and the controls of a discontinuity."""
     covariance = study.local.covariance.name
     if clusters := study.encoded.encoder.cluster_names:
         covariance = f"cluster ({', '.join(clusters)})"
-    return _facts(None, None, None, covariance, study.absorbed)
+    local = study.local
+    # The dummies of a factor are named once, by their term.
+    terms = dict.fromkeys(_LEVEL.sub("", name) for name in study.covariates)
+    return _facts(None, None, None, covariance, study.absorbed) | {
+        "Design": ("fuzzy" if local.is_fuzzy else "sharp") + f" {study.change}" * bool(local.deriv),
+        "Degree": local.degree,
+        "Kernel": local.kernel.name,
+        "Covariates": ", ".join(terms) or "none",
+    }
 
 
 def _of_statsmodels(result: Any) -> TableColumn:

@@ -12,6 +12,7 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_flag
@@ -20,12 +21,14 @@ from binsmodels.report.corners import Crowding
 from binsmodels.report.figure_options import AxesOptions, FigureOptions
 from binsmodels.report.formats import rounded
 from binsmodels.report.framing import Scale
-from binsmodels.report.style import GREY, Style, literal, styles
+from binsmodels.report.style import GREY, Style, figure_text, literal, rule, styles
 
 # A discrete x with at most this many values gets a tick at each.
 _MOST_TICKS = 13
 # The labels of categories are slanted once together they have more characters than this.
 _MOST_CHARACTERS = 60
+# Text at the top takes at most this share of the height.
+_MOST_HEAD = 0.5
 
 
 @dataclass
@@ -43,6 +46,13 @@ class _AxesState:
     annotated: str | None = None
     """The corner of the annotations."""
     nannotations: int = 0
+    nheadlines: int = 0
+    rules: list[Line2D] = field(default_factory=list)
+    """The vertical lines, which stop short of the room that is kept clear at the top."""
+    highest: float = -np.inf
+    """The top of what was drawn, without that room."""
+    ceiling: float = np.inf
+    """The top of the data's limits, with that room."""
 
 
 class Canvas:
@@ -190,6 +200,66 @@ class Canvas:
             )
             state.nannotations += 1
 
+    def vertical_rule(self, x: float, **look: Any) -> Line2D:
+        """Draw a reference line that runs through no text at the top."""
+        self.state.rules.append(self.ax.axvline(x, **look, **rule()))
+        return self.state.rules[-1]
+
+    def headline(self, parts: Sequence[str], color: Any = None) -> None:
+        """Print phrases above all that is drawn, on one line if the axes are wide enough.
+
+        Where the limits of y are fixed, no room can be made within the axes, so they go over them.
+        """
+        ax, state, size = self.ax, self.state, mpl.rcParams["font.size"]
+        text, (width, height) = " ".join(parts), np.array(ax.bbox.size) * 72 / ax.figure.dpi
+        lines = [text] if 0.6 * size * len(text) < width else parts
+        is_inside, step = ax.get_autoscaley_on() and not ax.yaxis_inverted(), 1.3 * size
+        offset = 0.3 * size + step * state.nheadlines
+        state.nheadlines += len(lines)
+        ax.annotate(
+            "\n".join(map(figure_text, lines)),
+            (0, 1),
+            xycoords="axes fraction",
+            xytext=(0.8 * size, -offset if is_inside else offset),
+            textcoords="offset points",
+            va="top" if is_inside else "bottom",
+            color=color,
+        )
+        needed = step * state.nheadlines + 0.5 * size
+        if is_inside:
+            state.crowding.head = min(needed / height, _MOST_HEAD)
+        else:
+            ax.set_title(
+                ax.get_title(), pad=needed, fontproperties=ax.title.get_fontproperties().copy()
+            )
+
+    def clear_top(self, share: float) -> None:
+        """Raise the upper limit of y until this share of the height, at the top, is empty."""
+        ax, state, scale = self.ax, self.state, self.scale("y")
+        if not (share and ax.get_autoscaley_on()):
+            return
+        # Room that an earlier call made must not be taken for something drawn.
+        drawn = [np.nanmax(strokes[:, 2], initial=-np.inf) for strokes in state.crowding.strokes]
+        own_top = [ax.dataLim.y1] * bool(ax.dataLim.y1 != state.ceiling)
+        state.highest = min(max(state.highest, *drawn, *own_top), ax.dataLim.y1)
+        ax.autoscale_view()
+        low, high = scale.to_linear([min(ax.get_ylim()), state.highest])
+        top = scale.from_linear([low + (high - low) / (1 - share)])[0]
+        ax.update_datalim([(ax.dataLim.x0, top)], updatex=False)
+        state.ceiling = ax.dataLim.y1
+        ax.autoscale_view()
+        for line in state.rules:
+            line.set_ydata([0, 1 - share])
+
+    def legend_above(self, wanted: Any) -> None:
+        """Show the legend, by default in room of its own above what is drawn."""
+        if wanted is True and mpl.rcParams["legend.loc"] == "best" and self.window("y") is None:
+            nlines = len(self.ax.get_legend_handles_labels()[1]) + len(self.state.keys)
+            needed = (1.3 * nlines + 0.6) * mpl.rcParams["font.size"] * self.ax.figure.dpi / 72
+            self.clear_top(min(needed / self.ax.bbox.height, _MOST_HEAD))
+            wanted = "upper right" if self.ax.get_autoscaley_on() else wanted
+        self.legend(wanted)
+
     def legend(self, wanted: Any, title: str | None = None, is_reversed: bool = False) -> None:
         """Show the labelled series, and then the keys."""
         if not (wanted := wanted if isinstance(wanted, str) else check_flag("legend", wanted)):
@@ -205,12 +275,13 @@ class Canvas:
             nlines = min(len(labels), 10) + len(keys) + (title is not None)
             wanted = self.state.crowding.freest(self.ax, nlines, self.state.annotated)
         if handles or keys:
+            foot, head = self.state.crowding.foot, self.state.crowding.head
             self.ax.legend(
                 [*handles[::step], *keys.values()],
                 [*labels[::step], *keys],
                 title=None if title is None else literal(title),
                 loc=None if wanted is True else wanted,
-                bbox_to_anchor=(0, self.state.crowding.foot, 1, 1 - self.state.crowding.foot),
+                bbox_to_anchor=(0, foot, 1, 1 - foot - head),
                 ncols=1 + len(labels) // 10,
                 **_unless_set({"legend.frameon": False, "legend.fontsize": "small"}),
                 title_fontsize=mpl.rcParams["legend.title_fontsize"] or "small",

@@ -23,6 +23,8 @@ class Crowding:
     strokes: list[Floats] = field(default_factory=list)
     foot: float = 0.0
     """The share of the height that the histogram takes. The lower corners lie above it."""
+    head: float = 0.0
+    """The share of the height that is kept clear for text. The upper corners lie below it."""
 
     def add(self, x: Any, lower: Any, upper: Any, cost: Any) -> None:
         """Record strokes in data coordinates. A point is a stroke with equal ends."""
@@ -37,7 +39,7 @@ class Crowding:
         (x, lower), (_, upper) = (to_axes.transform(np.c_[x, y]).T for y in (lower, upper))
         width, height = np.array([_WIDTH, _LINE * (nlines + 1)]) * ax.figure.dpi / ax.bbox.size
         rows = {
-            "upper": (upper > 1 - height) & (lower < 1),
+            "upper": (upper > 1 - self.head - height) & (lower < 1),
             "lower": (lower < self.foot + height) & (upper > self.foot),
         }
         columns = {"left": (x > 0) & (x < width), "right": (x > 1 - width) & (x < 1)}

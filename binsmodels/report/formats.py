@@ -37,6 +37,11 @@ def rounded(value: float, significant: int = 3, trims: bool = False) -> str:
     return text.replace(",", "") if abs(value) < 10_000 else text
 
 
+def decimals_for(size: float) -> int:
+    """The decimals that show two digits of a positive size, such as a standard error."""
+    return max(1 - math.floor(math.log10(size)), 0)
+
+
 def fixed(value: float, digits: int = 3) -> Number:
     """A number with fixed decimals, as for a statistic."""
     return Number(f"{value:.{digits}f}")

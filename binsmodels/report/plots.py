@@ -14,6 +14,7 @@ from binsmodels.common.arrays import Floats
 from binsmodels.frames.axis import Axis
 from binsmodels.report.canvas import Canvas
 from binsmodels.report.figure_options import FigureOptions
+from binsmodels.report.formats import rounded
 from binsmodels.report.style import level, literal, rule, thin
 
 _MOST_LABELS = 80
@@ -21,10 +22,11 @@ _MOST_LABELS = 80
 
 def draw_local_fits(canvas: Canvas, fits: Sequence[pd.DataFrame]) -> None:
     """Draw the fit on each side of a cutoff, at which each frame starts, and mark the cutoff."""
-    ax, ink = canvas.ax, rule()["color"]
+    ax, ink, crowding = canvas.ax, rule()["color"], canvas.state.crowding
     for frame in fits:
         ax.plot(canvas.x(frame["x"]), frame["estimate"], color=ink, zorder=4)
-    ax.axvline(canvas.x(fits[0]["x"])[0], linestyle=":", **rule())
+        crowding.add(canvas.x(frame["x"]), frame["estimate"], frame["estimate"], 0.05)
+    canvas.vertical_rule(canvas.x(fits[0]["x"])[0], linestyle=":")
 
 
 def local_fit_key(canvas: Canvas, degree: int) -> None:
@@ -32,7 +34,14 @@ def local_fit_key(canvas: Canvas, degree: int) -> None:
     canvas.key(f"local {name} fit", Line2D([], [], color=rule()["color"]))
 
 
-def draw_sweep(canvas: Canvas, frame: pd.DataFrame, alpha: float, options: FigureOptions) -> Axes:
+def draw_sweep(
+    canvas: Canvas,
+    frame: pd.DataFrame,
+    alpha: float,
+    options: FigureOptions,
+    has_zero: bool = False,
+    chosen: Sequence[float] = (),
+) -> Axes:
     """Draw estimates over a tuning parameter. A one-sided band is shaded up to the estimates."""
     ax, h, (style,) = canvas.ax, frame["h"], canvas.styles(options, ["estimate"])
     marker = None if options.get("marker") is None else style.marker
@@ -47,10 +56,15 @@ def draw_sweep(canvas: Canvas, frame: pd.DataFrame, alpha: float, options: Figur
         if np.isfinite(frame[name]).all():
             (line,) = ax.plot(h, frame[name], ":", color=style.color, linewidth=thin())
             canvas.key(f"{level(alpha)} pointwise", line)
-    if options.get("legend", True):
-        # The band fills the axes, so the legend gets room above it.
-        ax.update_datalim([(h.iloc[0], upper.max() + 0.18 * (upper.max() - lower.min()))])
-    canvas.legend(options.get("legend", True))
+    if has_zero and ax.get_yscale() != "log":
+        ax.axhline(0, zorder=1, **rule())
+        ax.update_datalim([(h.iloc[0], 0)])
+    if marked := [value for value in chosen if h.iloc[0] <= value <= h.iloc[-1]]:
+        lines = [canvas.vertical_rule(value, linestyle="--") for value in marked]
+        values = " and ".join(rounded(value, trims=True) for value in marked)
+        canvas.key(f"chosen bandwidth{'s' * (len(marked) > 1)}, {values}", lines[0])
+    # The band fills the axes, so the legend gets room above it.
+    canvas.legend_above(options.get("legend", True))
     return canvas.finish()
 
 
@@ -111,15 +125,25 @@ def draw_forest(
     alpha: float,
     options: FigureOptions,
     kind: str = "simultaneous",
+    marked: int | None = None,
 ) -> Axes:
-    """Draw an interval for each group, from the bottom up. Very many groups go without labels."""
+    """Draw an interval for each group, from the bottom up. Very many groups go without labels.
+
+    The row at position `marked` stands out from the others.
+    """
     ax, rows, (style,) = canvas.ax, np.arange(len(effects)), canvas.styles(options, [None])
     is_labelled = len(effects) <= _MOST_LABELS
-    # The legend has a line of its own above the groups.
-    top = len(effects) + max(0.06 * len(effects), 0.5) * bool(options.get("legend", True))
-    ax.axvline(0, ymax=(len(effects) + 1) / (top + 1), **rule())
+    canvas.vertical_rule(0)
     look = {"color": style.color, "linewidth": thin()}
-    ax.hlines(rows, effects["lower"], effects["upper"], alpha=1 if is_labelled else 0.3, **look)
+    colors = [rule()["color"] if row == marked else style.color for row in rows]
+    ax.hlines(
+        rows,
+        effects["lower"],
+        effects["upper"],
+        colors,
+        alpha=1 if is_labelled else 0.3,
+        linewidth=thin(),
+    )
     size = mpl.rcParams["lines.markersize"] * (0.8 if is_labelled else 0.3)
     ax.plot(
         effects["effect"],
@@ -130,11 +154,13 @@ def draw_forest(
         label=style.label,
         **look,
     )
+    if marked is not None:
+        ax.plot(effects["effect"].iloc[marked], marked, "D", color=colors[marked])
     ax.set_yticks(*((rows, [literal(label) for label in effects.index]) if is_labelled else ([],)))
-    ax.set_ylim(-1, top)
-    canvas.state.crowding.add(
-        np.r_[effects["lower"], effects["upper"]], np.r_[rows, rows], np.r_[rows, rows], 1
-    )
+    ends = np.r_[effects["lower"], effects["upper"]]
+    canvas.state.crowding.add(ends, np.r_[rows, rows], np.r_[rows, rows], 1)
+    ax.set_ymargin(0.05 if not is_labelled else min(0.05, 0.5 / len(effects)))
+    ax.update_datalim([(0, -0.4), (0, len(effects) - 0.6)])
     canvas.key(f"{level(alpha)} {kind} intervals", Line2D([], [], **look))
-    canvas.legend(options.get("legend", True))
+    canvas.legend_above(options.get("legend", True))
     return canvas.finish()

@@ -1,5 +1,6 @@
 """The colours, markers and text of figures."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -91,6 +92,12 @@ def literal(text: object) -> str:
     if mpl.rcParams["text.usetex"]:
         return escape_latex(str(text))
     return str(text).replace("$", r"\$") if mpl.rcParams["text.parse_math"] else str(text)
+
+
+def figure_text(text: str) -> str:
+    """Literal text whose negative numbers have the same minus sign as the ticks."""
+    is_unicode = mpl.rcParams["axes.unicode_minus"] and not mpl.rcParams["text.usetex"]
+    return literal(re.sub(r"(?<=[ \[])-(?=\d)", "\N{MINUS SIGN}", text) if is_unicode else text)
 
 
 def thin() -> float:

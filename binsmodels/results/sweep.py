@@ -55,6 +55,9 @@ class Sensitivity:
     parameter: str
     alternative: str = "two-sided"
     notes: list[str] = field(default_factory=list)
+    _subject: str = "effect"
+    _chosen: tuple[float, ...] = ()
+    """The bandwidth of the fit that was swept, or its left and its right one."""
 
     @property
     def bound(self) -> float:
@@ -70,8 +73,8 @@ class Sensitivity:
 
     @property
     def verdict(self) -> Verdict:
-        """What the band says about the sign of the estimand, and about its changes."""
-        return Verdict.of(self.frame, self.parameter)
+        """What the band says about the sign of what is estimated, and about its changes."""
+        return Verdict.of(self.frame, self.parameter, self._subject)
 
     def summary(self) -> Summary:
         """A table of the band at up to eleven values of the parameter.
@@ -96,6 +99,9 @@ class Sensitivity:
     def plot(self, ax: "Axes | None" = None, **options: Unpack[FigureOptions]) -> "Axes":
         """Draw the estimates, their uniform band, and the pointwise limits as dotted lines.
 
+        A line marks zero, unless the estimate is a mean. Another marks the bandwidth of a
+        discontinuity's fit, if it is within the range.
+
         Parameters
         ----------
         ax, **options
@@ -110,7 +116,8 @@ class Sensitivity:
 
         check_keywords(options, FigureOptions)
         canvas = Canvas(ax, Axis(self.parameter), self.title[:1].lower() + self.title[1:], options)
-        return draw_sweep(canvas, self.frame, self.alpha, options)
+        has_zero = self._subject != "mean"
+        return draw_sweep(canvas, self.frame, self.alpha, options, has_zero, self._chosen)
 
     def __repr__(self) -> str:
         return (

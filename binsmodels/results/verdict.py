@@ -5,6 +5,7 @@ See appendix C of Armstrong and Kolesár, *A Simple Adjustment for Bandwidth Sno
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 _WORDS = {1: "positive", -1: "negative"}
@@ -28,10 +29,12 @@ class Verdict:
     sign_at_all: int
     at_odds: tuple[float, float] | None
     _parameter: str
-    _is_two_sided: bool
+    _subject: str
+    _signs_tested: tuple[int, ...]
+    _band_holds_zero: bool
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, parameter: str) -> "Verdict":
+    def of(cls, frame: pd.DataFrame, parameter: str, subject: str = "effect") -> "Verdict":
         """The verdict on some limits.
 
         Parameters
@@ -40,6 +43,8 @@ class Verdict:
             As `Sensitivity.frame`.
         parameter : str
             What was swept.
+        subject : str, default "effect"
+            What was estimated.
 
         Returns
         -------
@@ -57,22 +62,33 @@ class Verdict:
             everywhere,
             (one, other) if lower.max() > upper.min() else None,
             parameter,
-            bool((upper - lower).min() < float("inf")),
+            subject,
+            tuple(sign for sign, limit in ((1, lower), (-1, upper)) if np.isfinite(limit).any()),
+            bool(((lower <= 0) & (upper >= 0)).any()),
         )
 
     def __repr__(self) -> str:
-        name, signs = self._parameter, [_WORDS[sign] for sign in self.sign_at_some]
-        if self.sign_at_all:
-            sign = f"The estimand is {_WORDS[self.sign_at_all]} at every {name}."
-        elif len(signs) == 2:
-            sign = f"The estimand is positive at one {name} and negative at another."
-        elif signs:
-            sign = (
-                f"The estimand is {signs[0]} at some {name}, but that is not shown for every one."
-            )
-        else:
-            sign = f"The estimand's sign is not shown at any {name}."
+        name = "amount of trimming" if self._parameter == "trimming" else self._parameter
+        sign = f"The {self._subject} is {self._sign_words(name)}."
         if self.at_odds is not None:
             one, other = self.at_odds
-            return f"{sign} The estimates at {one:.4g} and {other:.4g} are at odds."
-        return sign + " No two estimates are at odds." * self._is_two_sided
+            return (
+                f"{sign} Its size depends on the {name}: the intervals at {one:.4g} and "
+                f"{other:.4g} do not overlap."
+            )
+        steady = f" The band shows no clear change in its size from one {name} to another."
+        return sign + steady * (len(self._signs_tested) == 2)
+
+    def _sign_words(self, name: str) -> str:
+        found, tested = (
+            [_WORDS[s] for s in own] for own in (self.sign_at_some, self._signs_tested)
+        )
+        if self.sign_at_all:
+            words = f"significantly {_WORDS[self.sign_at_all]} at every {name}"
+            return words + " (the pointwise intervals suffice to show that)" * self._band_holds_zero
+        if len(found) == 2:
+            return f"significantly positive at one {name}, and negative at another"
+        if found:
+            return f"significantly {found[0]} at one {name} or more, but not at every one"
+        claim = tested[0] if len(tested) == 1 else "different from zero"
+        return f"not significantly {claim} at any {name}, allowing for the search over them"

@@ -97,6 +97,7 @@ class KernelRegression:
                 policy.local_degrees(degrees),
                 title=self._title,
                 parameter="bandwidth",
+                _subject=self._subject,
                 notes=data_notes(complete.tally.dropped, complete.codings) + notes.messages,
             )
             for boundary in {False, is_cut}
@@ -104,9 +105,13 @@ class KernelRegression:
         return max(bands, key=lambda band: band.critical_value)
 
     @property
+    def _subject(self) -> str:
+        return ("mean", "slope", "second derivative", "third derivative")[self._deriv]
+
+    @property
     def _title(self) -> str:
         axis, y = self._variables.axes[0], self._variables.formula.y_words
-        subject = ("Mean", "Slope", "Second derivative", "Third derivative")[self._deriv]
+        subject = self._subject.capitalize()
         return f"{subject} of {y} at {axis.plot_label} = {axis.show(self._point)}"
 
     def _estimate(self, rows: Floats, width: float, kind: Covariance) -> list[float]:

@@ -150,7 +150,7 @@ def test_placebos_use_their_own_side():
     sides = {-0.5: DATA["x"] < 0, 0.4: DATA["x"] >= 0}
     expected = [bm.rdd(f"y ~ rd(x, {c}) + w", DATA[side]).fit() for c, side in sides.items()]
     assert_same(check.frame.iloc[:, :4], [numbers(own) for own in expected])
-    assert len(RESULT.placebo().plot().get_yticklabels()) == 6
+    assert len(RESULT.placebo().plot().get_yticklabels()) == 7
 
 
 def test_donuts():
@@ -177,9 +177,14 @@ def test_robust_sweep_and_a_bound_on_the_bias():
 @pytest.mark.parametrize(
     ("y", "some", "every", "words"),
     [
-        ("v / 20 + (x >= 0)", (1,), 1, "positive at every bandwidth. No two"),
-        ("v", (), 0, "not shown at any"),
-        ("v / 20 + (x >= 0) / 10 + 3 * x**3", (1, -1), 0, "are at odds"),
+        (
+            "v / 20 + (x >= 0)",
+            (1,),
+            1,
+            "positive at every bandwidth. The band shows no clear change",
+        ),
+        ("v", (), 0, "not significantly different from zero at any"),
+        ("v / 20 + (x >= 0) / 10 + 3 * x**3", (1, -1), 0, "do not overlap"),
     ],
 )
 def test_verdict(y, some, every, words):
