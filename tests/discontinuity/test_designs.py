@@ -303,7 +303,11 @@ def test_what_cannot_be_estimated_leaves_a_gap():
         check = RESULT.placebo([0.999, 0.4])
     assert check.frame.loc[0.999].drop("nobs_effective").isna().all()
     assert_same(check.frame.iloc[1:], RESULT.placebo(0.4).frame)
-    assert len(check.plot().get_yticklabels()) == 2
+    assert [own.get_text() for own in check.plot().get_yticklabels()] == [
+        "0.999",
+        "0.4",
+        "0 (true)",
+    ]
     assert not RESULT.notes
 
 
