@@ -16,6 +16,12 @@ import binsmodels as bm
 LAGS = np.arange(1.0, 51) ** -1.5
 # The mean of the loadings, and the weight of the idiosyncratic part.
 FACTORS = {2: (0, 1), 3: (0, 1), 4: (2, 1 / 8), 5: (2, 1 / 4), 6: (2, 1 / 4)}
+# The terms in x to x**5 on the left and the right, as fitted to the data of Lee and of Ludwig and
+# Miller by Calonico, Cattaneo and Titiunik.
+CURVES = {
+    "Lee": ((1.27, 7.18, 20.21, 21.54, 7.33), (0.84, -3.0, 7.99, -9.01, 3.56)),
+    "Ludwig-Miller": ((2.3, 3.28, 1.45, 0.23, 0.03), (18.49, -54.81, 74.3, -45.02, 9.83)),
+}
 
 
 @dataclass(frozen=True)
@@ -72,6 +78,33 @@ class Design:
         return row
 
 
+@dataclass(frozen=True)
+class Cutoffs:
+    """Groups of 200 to 1,400 rows with cutoffs of their own and one effect, on a bent curve."""
+
+    curve: str
+    ngroups: int
+    is_whole: bool
+
+    def draw(self, rng):
+        group = np.arange(self.ngroups).repeat(rng.integers(200, 1_400, self.ngroups))
+        score = 100 * (2 * rng.beta(2, 4, len(group)) - 1)
+        score = np.floor(score) if self.is_whole else score
+        left, right = (np.polyval([*own[::-1], 0], score / 100) for own in CURVES[self.curve])
+        y = np.where(score < 0, left, right) + rng.normal(0, 0.1295, len(group))
+        return pd.DataFrame({"x": score + 10 * group, "c": 10 * group, "y": y, "group": group})
+
+    def __call__(self, rng):
+        panel = bm.rdd("y ~ rd(x, cutoff=c)", self.draw(rng), by="group").fit()
+        return {
+            "effects": panel.test_effects().reject,
+            "robust effects": panel.test_effects(robust=True).reject,
+            "robust homogeneity": panel.test_homogeneity(robust=True).reject,
+            "robust weighted mean": panel.weighted_mean(robust=True).pvalue < 0.05,
+            "robust pooled": panel.pooled().robust.pvalue < 0.05,
+        }
+
+
 def fit(data, time="time", **options):
     return bm.rdd("y ~ rd(x)", data, by="group", time=time, kernel="uniform").fit(**options)
 
@@ -84,6 +117,14 @@ DESIGNS = {
 } | {
     f"power, DGP{process}, N = {ngroups}": Design(process, ngroups, 200, with_power=True)
     for process, ngroups in ((1, 10), (1, 100), (4, 100))
+}
+DESIGNS |= {
+    f"cutoffs, {curve}, N = {ngroups}, {'whole numbers' if is_whole else 'continuous'}": Cutoffs(
+        curve, ngroups, is_whole
+    )
+    for curve in CURVES
+    for ngroups in (5, 40)
+    for is_whole in (False, True)
 }
 
 if __name__ == "__main__":

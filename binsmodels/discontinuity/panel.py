@@ -111,6 +111,9 @@ class PanelResults:
     ) -> Contrast:
         """A weighted mean of the groups' effects.
 
+        A mean has less noise than one effect but the same bias. Under calibrated inference,
+        bandwidths that a rule selected are therefore narrowed for it.
+
         Parameters
         ----------
         weights : dict or Series, optional
@@ -126,7 +129,10 @@ class PanelResults:
         """
         own = self._effects(robust)
         shares = _weight_near_cutoff(own.fit) if weights is None else _by_label(weights, own.labels)
-        return own.weighted_mean(shares / shares.sum())
+        shares = shares / shares.sum()
+        if own.fit.rule != "user" and own.fit.local.policy.narrows_mean_of_groups:
+            own = GroupEffects(own.fit.narrowed(1 / (shares @ shares)), robust)
+        return own.weighted_mean(shares)
 
     def deviations(
         self,

@@ -52,6 +52,24 @@ class RDFit:
         parts = "groups", "jumps", "bandwidths", "bias_bandwidths"
         return replace(self, **{name: getattr(self, name)[kept] for name in parts})
 
+    def narrowed(self, ngroups: float) -> "RDFit":
+        """The fit at the bandwidths that suit a mean of so many groups' effects.
+
+        A mean averages out the groups' noise but not their bias. So each bandwidth shrinks as it
+        would for that many times the rows, unless that leaves a group with too few of them.
+        """
+        local, groups = self.local, self.groups
+        main = self.bandwidths * ngroups ** (-1 / (2 * local.degree + 3))
+        bias = self.bias_bandwidths * ngroups ** (-1 / (2 * local.degree + 5))
+        jumps = estimate_jumps(local, groups, main, bias)
+        is_thin = ~np.isfinite(jumps.se + jumps.robust_se)
+        nvalues = local.data.ndistinct(sides_of(groups), jumps.counts)
+        is_thin |= nvalues.min(axis=1) < local.degree + 3
+        if is_thin.any():
+            main[is_thin], bias[is_thin] = self.bandwidths[is_thin], self.bias_bandwidths[is_thin]
+            jumps = estimate_jumps(local, groups, main, bias)
+        return replace(self, jumps=jumps, bandwidths=main, bias_bandwidths=bias)
+
 
 def fit_study(study: Study, bandwidth: Any, bias_bandwidth: Any) -> RDFit:
     """Choose the bandwidths, estimate the jumps, and leave out the groups that have no estimate."""

@@ -53,7 +53,7 @@ def study_facts(study: Study, rule: str) -> dict[str, str]:
     return {
         "Dep. variable": study.y_name,
         "Running variable": study.axis.label,
-        "Cutoff": study.axis.show(study.cutoff),
+        "Cutoff": study.cutoff_name or study.axis.show(study.cutoff),
         "Treated": {">=": "at or above", ">": "above", "<": "below", "<=": "at or below"}[
             study.treated
         ],

@@ -62,6 +62,8 @@ class AsymptoticInference:
     """Whether under ``at="population"`` a cluster's score is the change from leaving it out."""
     uses_t_at_cutoff = False
     """The default of ``use_t`` for a discontinuity."""
+    narrows_mean_of_groups = False
+    """Whether selected bandwidths shrink for the mean of many discontinuities."""
     kernel_regression_covariance = COVARIANCES["HC0"]
 
     def is_discrete(self, sample: Sample) -> bool:
@@ -173,6 +175,7 @@ class CalibratedInference:
     merges_from_fuller_end = True
     jackknifes_mean_of_controls = True
     uses_t_at_cutoff = True
+    narrows_mean_of_groups = True
     kernel_regression_covariance = COVARIANCES["HC2"]
 
     def is_discrete(self, sample: Sample) -> bool:

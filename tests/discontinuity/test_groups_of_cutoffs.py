@@ -79,3 +79,14 @@ def test_copies_of_a_group_in_the_same_clusters_add_nothing(robust):
     panel = bm.rdd("y ~ rd(u)", data, by="copy").fit(bandwidth=0.5, cluster="town")
     one = panel.contrasts(robust=robust).conf_int()[0]
     assert_same(panel.weighted_mean(robust=robust).conf_int(), one)
+
+
+def test_a_mean_of_three_groups_has_the_bandwidths_of_three_times_the_rows():
+    panel, expected = MODEL.fit(cov_type="nn"), []
+    for _, rows in DATA.groupby("school"):
+        h, b = rdrobust(rows["y"], rows["u"]).bws.iloc[:, 0]
+        theirs = rdrobust(rows["y"], rows["u"], h=h * 3 ** (-1 / 5), b=b * 3 ** (-1 / 7))
+        expected.append([theirs.coef.iloc[2, 0], theirs.se.iloc[2, 0] ** 2 / 3])
+    mean = panel.weighted_mean(dict.fromkeys("abc", 1), robust=True)
+    assert_same([mean.effect, mean.se**2], np.mean(expected, axis=0), 1e-6)
+    assert "bar" in str(panel.summary()).split("Cutoff:")[1].split()[0]
