@@ -81,7 +81,8 @@ def estimate_jumps(
     net = np.einsum("gq,gqe->eg", plain.jump, combinations)
     gradient = ratio_gradient(combinations, *net) if local.is_fuzzy else combinations[..., 0]
     counts = local.counts(sides, bandwidths)
-    is_supported = holds_polynomial(local, sides, counts, local.degree) & (plain.spare_rows > 0)
+    is_supported = holds_polynomial(local, sides, counts, local.degree).all(axis=1)
+    is_supported &= plain.spare_rows > 0
     # The second is the gradient of the first stage.
     gradients = np.stack((gradient, combinations[..., -1]))
     variances = quadratic(gradients, plain.covariance)
@@ -127,9 +128,8 @@ def jumps_over(local: LocalModel, h: Floats, is_robust: bool) -> Jumps:
 
 
 def holds_polynomial(local: LocalModel, sides: Ints, counts: Ints, degree: int) -> Bools:
-    """Whether both windows of each group identify a polynomial, with a row to spare."""
-    left, right = ((local.data.ndistinct(sides, counts) > degree) & (counts > degree + 1)).T
-    return left & right
+    """Whether each window identifies a polynomial, with a row to spare."""
+    return (local.data.ndistinct(sides, counts) > degree) & (counts > degree + 1)
 
 
 def raw_jumps(

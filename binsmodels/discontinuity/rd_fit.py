@@ -8,9 +8,10 @@ from pandas.api.types import is_list_like
 
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_between, check_choice, check_length
-from binsmodels.discontinuity.bandwidths import PlugIn, cross_validated, imbens_kalyanaraman
+from binsmodels.discontinuity.bandwidths import cross_validated, imbens_kalyanaraman
 from binsmodels.discontinuity.jumps import Jumps, estimate_jumps
 from binsmodels.discontinuity.local import LocalModel
+from binsmodels.discontinuity.plug_in import PLUG_IN_RULES, PlugIn
 from binsmodels.discontinuity.sides import sides_of
 from binsmodels.discontinuity.study import Study
 from binsmodels.errors import DataError, listed
@@ -120,7 +121,7 @@ def _with_enough_rows(study: Study, rule: str) -> Ints:
     """The groups that have enough distinct values of x on both sides for the rule."""
     data, degree = study.data, study.local.degree
     fewest = data.distinct_sizes.reshape(-1, 2).min(axis=1)
-    needed = degree + (4 if rule in ("cct", "common") else 2)
+    needed = degree + (4 if rule in (*PLUG_IN_RULES, "common") else 2)
     remedy = "Give the bandwidth, or lower the degree." if rule != "user" else "Lower the degree."
     groups = np.arange(len(fewest))
     reason = (
@@ -136,11 +137,10 @@ def _bandwidths(
 ) -> tuple[Floats, Floats]:
     """The bandwidth and the bias bandwidth, on the left and right of each group."""
     if isinstance(bandwidth, str):
-        rules = ("cct", "ik", "cv", *["common"] * (study.labels is not None))
+        rules = (*PLUG_IN_RULES, *_OUTCOME_ONLY_RULES, *["common"] * (study.labels is not None))
         main, bias = _selected(
             study.local, groups, check_choice("bandwidth, if not a number,", bandwidth, rules)
         )
-        main, bias = main[:, None], bias[:, None]
     else:
         main = bias = _given(study, "bandwidth", bandwidth)
     if bias_bandwidth is not None:
@@ -149,12 +149,12 @@ def _bandwidths(
 
 
 def _selected(local: LocalModel, groups: Ints, rule: str) -> tuple[Floats, Floats]:
-    """Each group's bandwidth and bias bandwidth under a rule."""
+    """Each group's bandwidths and bias bandwidths under a rule, in a row."""
     if rule in _OUTCOME_ONLY_RULES:
-        widths = _OUTCOME_ONLY_RULES[rule](local, groups)
+        widths = _OUTCOME_ONLY_RULES[rule](local, groups)[:, None]
         return widths, widths
-    main, bias = PlugIn(local, groups).bandwidths()
-    if rule == "common" and (is_known := np.isfinite(main)).any():
+    main, bias = PlugIn(local, groups).bandwidths("cct" if rule == "common" else rule)
+    if rule == "common" and (is_known := np.isfinite(main[:, 0])).any():
         return np.median(main[is_known], keepdims=True), np.median(bias[is_known], keepdims=True)
     return main, bias
 
