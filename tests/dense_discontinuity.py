@@ -9,13 +9,14 @@ from math import factorial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import linalg, stats
 
 KERNELS = {
     "triangular": lambda u: (1 - u).clip(0),
     "uniform": lambda u: 1.0 * (u <= 1),
     "epanechnikov": lambda u: (1 - u**2).clip(0),
 }
+CLUSTERED = ("cluster", "CR2", "CR3")
 
 
 class NoEstimate(Exception):
@@ -82,9 +83,9 @@ class DenseDiscontinuity:
         powers = np.vander(self.x, degree + 1, increasing=True)
         return np.hstack([powers * side[:, None] for side in self.sides])
 
-    def solver(self, design, widths):
+    def solver(self, design, widths, is_per_width=False):
         """The matrix that takes an outcome to its coefficients."""
-        roots = np.sqrt(self.weights(widths))
+        roots = np.sqrt(self.weights(widths) / np.where(self.x < 0, *widths) ** is_per_width)
         return np.linalg.pinv(design * roots[:, None]) * roots
 
     def dummies(self):
@@ -95,7 +96,7 @@ class DenseDiscontinuity:
         """Some variables less the part that the controls explain, and the number of controls."""
         base = self.polynomials(self.degree)
         controls = controls[:, independent(base[self.is_near], controls[self.is_near])]
-        slopes = (self.solver(np.c_[base, controls], self.h) @ values)[base.shape[1] :]
+        slopes = (self.solver(np.c_[base, controls], self.h, True) @ values)[base.shape[1] :]
         return values - controls @ slopes, controls.shape[1]
 
     def row_weights(self, is_robust):
@@ -127,6 +128,12 @@ class DenseDiscontinuity:
             n, scores = own.sum(), w[own, None] * residuals[own]
             if self.cov_type == "nn":
                 scores = w[own, None] * neighbour_residuals(self.x[own], values[own])
+            elif self.cov_type in ("CR2", "CR3"):
+                codes = self.rows["cluster"].to_numpy()
+                blocks = [own & (codes == code) for code in set(codes[own])]
+                scores = np.array(
+                    [w[i] @ self.corrected(hat[i][:, i], residuals[i]) for i in blocks]
+                )
             elif self.cov_type == "cluster":
                 scores = pd.DataFrame(scores).groupby(self.rows["cluster"].to_numpy()[own]).sum()
                 count = len(scores)
@@ -145,20 +152,27 @@ class DenseDiscontinuity:
             total = total + scores.T @ scores
         return total, self.degrees(is_robust)
 
+    def corrected(self, hat, residuals):
+        """A cluster's residuals, times the inverse of I − H or of its square root."""
+        left = np.eye(len(hat)) - hat
+        return np.linalg.solve(
+            left if self.cov_type == "CR3" else linalg.sqrtm(left).real, residuals
+        )
+
     def residuals_without_jump(self, values, w):
         step = self.sides[1] * self.x**self.deriv / factorial(self.deriv)
         joined, design = values - np.outer(step, w @ values), np.vander(self.x, self.degree + 1)
         return joined - design @ self.solver(design, self.h) @ joined
 
     def effective_degrees(self, is_robust):
-        if self.cov_type == "cluster":
+        if self.cov_type in CLUSTERED:
             return self.rows["cluster"][self.is_used if is_robust else self.is_near].nunique() - 1
         w = self.row_weights(is_robust)
         return np.sum(w**2) ** 2 / np.sum(w**4) / (1.4 if self.cov_type == "nn" else 1)
 
     def degrees(self, is_robust):
         effective = self.effective_degrees(is_robust)
-        if self.is_calibrated and self.cov_type == "cluster":
+        if self.is_calibrated and self.cov_type in CLUSTERED:
             return effective
         return 1 / (1 / effective - 1 / 50) if self.is_calibrated and effective < 50 else np.inf
 
@@ -177,8 +191,10 @@ class DenseDiscontinuity:
             covariance, dof = self.covariance(values, ncontrols, is_robust)
             correction = gradient @ (self.row_weights(is_robust) @ values - jumps)
             found[name] = [effect + correction, np.sqrt(gradient @ covariance @ gradient), dof]
-        covariance, dof = self.covariance(values, ncontrols, False)
-        return found | {"first stage": [jumps[-1], np.sqrt(covariance[-1, -1]), dof]}
+            own, errors = self.row_weights(is_robust) @ values, np.sqrt(covariance.diagonal())
+            for stage, column in (("reduced form", 0), ("first stage", -1)):
+                found["robust " * is_robust + stage] = [own[column], errors[column], dof]
+        return found
 
     def check_row(self):
         """The row of this study in the table of a check."""

@@ -161,15 +161,34 @@ class Cluster(Covariance):
             )
 
 
+class CR2(Cluster):
+    """Each cluster's residuals are multiplied by (I − H)^(−1/2), for its block H of the hat matrix.
+
+    See Bell and McCaffrey, *Bias Reduction in Standard Errors for Linear Regression with
+    Multi-Stage Samples*.
+    """
+
+    name = "CR2"
+    models = ("discontinuity",)
+    corrects_for_leverage = True
+
+    def estimate(self, scores: Scores) -> Floats:
+        assert isinstance(scores, WindowScores)
+        return scores.inflated_cluster_meat(HC2().inflation)
+
+
 class CR3(Cluster):
     """The cluster jackknife, which holds its level better when clusters are few or unequal."""
 
     name = "CR3"
-    models = ("curve",)
     corrects_for_leverage = True
     covers_absorbed_effects = False
 
     def estimate(self, scores: Scores) -> Floats:
+        if isinstance(scores, WindowScores):
+            # As in rdrobust, a discontinuity goes without the factor (G − 1)/G.
+            return scores.inflated_cluster_meat(HC3().inflation)
+
         def of_term(term: int) -> Floats:
             count = scores.nclusters(term)
             return scores.scaled(scores.jackknife(term), (count - 1) / count)
@@ -302,6 +321,7 @@ COVARIANCES: dict[str, Covariance] = {
         HC2,
         HC3,
         Cluster,
+        CR2,
         CR3,
         HAC,
         DriscollKraay,
@@ -337,9 +357,14 @@ def covariance_for(
     if set(kind.keywords) <= given.keys() <= {*kind.keywords, *kind.optional}:
         return kind.configured(given)
     if not (kind.keywords or kind.optional):
+        *others, last = (
+            repr(name)
+            for name, own in COVARIANCES.items()
+            if model in own.models and (own.keywords or own.optional)
+        )
         raise ValueError(
-            f"cov_kwds has {sorted(given)}, but only cov_type='cluster', 'CR3', 'HAC' or "
-            "'hac-groupsum' takes any."
+            f"cov_kwds has {sorted(given)}, but only cov_type={', '.join(others)} or {last} "
+            "takes any."
         )
     wanted = ", ".join(f"{key!r}: ..." for key in dict.fromkeys((*kind.keywords, *kind.optional)))
     raise ValueError(

@@ -25,6 +25,9 @@ class WindowFits(Protocol):
     def weight(self) -> Floats: ...
 
     @property
+    def powers(self) -> Floats: ...
+
+    @property
     def residuals(self) -> Floats: ...
 
     @property
@@ -71,6 +74,17 @@ class WindowScores(Scores):
         sums = (np.array([np.bincount(codes, row) for row in scores]) for scores, codes in pairs)
         return np.array([own @ own.T for own in sums])
 
+    def inflated_cluster_meat(self, inflation: Inflation) -> Floats:
+        """The cluster meat, with each cluster's residuals corrected for its leverage."""
+        fits, nvariables = self.fits, self.fits.residuals.shape[1]
+        meat = np.full((len(self.operator), nvariables, nvariables), np.nan)
+        for k in np.flatnonzero(np.isfinite(self.operator.sum(axis=1) + self.nclusters(0))):
+            rows = fits.clusters[k], fits.powers[k], fits.weight[k], fits.residuals[k]
+            if np.isfinite(fits.residuals[k]).all():
+                sums = _inflated_cluster_sums(inflation, self.operator[k], *rows)
+                meat[k] = sums.T @ sums
+        return meat
+
     def nclusters(self, term: int) -> Floats:
         counts = np.array([np.count_nonzero(np.bincount(codes)) for codes in self.fits.clusters])
         return np.where(counts > 1, counts, np.nan)
@@ -82,6 +96,35 @@ class WindowScores(Scores):
         """The sum of the residuals' products. It is scaled once both sides are added up."""
         residuals = self.fits.residuals
         return row_products(residuals * (self.fits.weight > 0)[:, None], residuals)
+
+
+def _inflated_cluster_sums(
+    inflation: Inflation,
+    operator: Floats,
+    codes: Ints,
+    powers: Floats,
+    weight: Floats,
+    residuals: Floats,
+) -> Floats:
+    """Each cluster's w'f(H)e, for its block H of the hat matrix and the root f of an inflation.
+
+    For polynomials Q that are orthonormal under the weights W, H is QQ'W on the cluster's rows. So
+    f(H) = I + Q·φ(Q'WQ)·Q'W with φ(λ) = (f(λ) − 1)/λ, and no matrix of rows by rows is needed.
+    """
+    codes = np.unique(codes, return_inverse=True)[1]
+
+    def by_cluster(left: Floats, right: Floats) -> Floats:
+        sums = [[np.bincount(codes, one * other) for other in right] for one in left]
+        return np.moveaxis(np.array(sums, float), -1, 0)
+
+    basis = np.linalg.inv(np.linalg.qr((powers * np.sqrt(weight)).T, mode="r")).T @ powers
+    leverages, vectors = np.linalg.eigh(by_cluster(basis * weight, basis))
+    # φ has a limit at zero, which this is near enough to give.
+    leverages = leverages.clip(1e-8)
+    excess = (np.sqrt(inflated(inflation, leverages)) - 1) / leverages
+    middle = (vectors * excess[:, None]) @ vectors.swapaxes(1, 2)
+    correction = by_cluster(operator[None], basis) @ middle @ by_cluster(basis * weight, residuals)
+    return (by_cluster(operator[None], residuals) + correction)[:, 0]
 
 
 def row_products(left: Floats, right: Floats) -> Floats:

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from binsmodels.common.arrays import Bools, Floats, Ints, reciprocal
-from binsmodels.discontinuity.local import LocalModel, Window
+from binsmodels.discontinuity.local import LocalModel, Window, side_weights
 from binsmodels.discontinuity.sides import Sides
 from binsmodels.errors import DataError
 
@@ -54,6 +54,8 @@ def net_of_effects(
         if not np.isfinite(own).all():
             continue
         window = local.window(group, own)
+        left, right = side_weights(own)
+        window = window._replace(weight=window.weight * np.where(window.is_right, right, left))
         for first, stop in ((0, 1), (1, 2)) if is_by_side else [(0, 2)]:
             is_part = np.isin(window.is_right, range(first, stop)) & (window.weight > 0)
             if is_part.any():

@@ -13,7 +13,7 @@ from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.common.limits import MAX_TERMS
 from binsmodels.discontinuity.absorbed import count_levels, net_of_effects
 from binsmodels.discontinuity.design_checks import DesignCheck, check_columns, one_or_several
-from binsmodels.discontinuity.jumps import pooled_variance, raw_jumps, t_degrees
+from binsmodels.discontinuity.jumps import pooled_covariance, raw_jumps, t_degrees
 from binsmodels.discontinuity.local import LocalModel
 from binsmodels.discontinuity.rd_fit import RDFit, fit_study
 from binsmodels.discontinuity.sides import Records
@@ -94,8 +94,7 @@ def _covariate_jumps(
     _, _, plain, robust = raw_jumps(net, fit.groups, h, b, nlevels)
     variance = plain.covariance[0].diagonal()
     if local.covariance.refits_without_jump:
-        each = np.eye(len(variance))
-        variance = np.array([pooled_variance(net, 0, h[0], plain, 0, own) for own in each])
+        variance = pooled_covariance(net, 0, h[0], plain, 0).diagonal()
     # A covariate that is a step at the cutoff has a jump and no noise.
     least_se = local.data.resolution / h.min() ** local.deriv
     se, robust_se = (

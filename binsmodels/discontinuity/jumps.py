@@ -10,7 +10,14 @@ import numpy as np
 from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.covariance.kinds import Covariance
 from binsmodels.discontinuity.absorbed import count_levels, net_of_effects
-from binsmodels.discontinuity.local import LocalFit, LocalModel, Windows, quadratic, ratio_gradient
+from binsmodels.discontinuity.local import (
+    LocalFit,
+    LocalModel,
+    Windows,
+    quadratic,
+    ratio_gradient,
+    side_weights,
+)
 from binsmodels.discontinuity.sides import sides_of
 from binsmodels.inference.distribution import effective_degrees
 
@@ -26,8 +33,10 @@ class Jumps:
     robust_effect: Floats
     robust_se: Floats
     robust_dof: Floats
-    first_stage: Floats
-    first_stage_se: Floats
+    net_jumps: Floats
+    """The plain and the corrected jumps in y, and any treatment, net of the covariates."""
+    net_covariance: Floats
+    """The covariance matrix of the plain pair, and that of the corrected pair."""
     counts: Ints
     """The rows within the bandwidth, on the left and on the right."""
     nlevels: Ints
@@ -40,6 +49,14 @@ class Jumps:
     """The derivative of the effect in each variable's jump, for the delta method."""
     polynomials: Floats
     """On each side, the coefficients of each variable on powers of distance over bandwidth."""
+
+    @property
+    def first_stage(self) -> Floats:
+        return self.net_jumps[..., 0, -1]
+
+    @property
+    def first_stage_se(self) -> Floats:
+        return np.sqrt(self.net_covariance[..., 0, -1, -1])
 
     def __getitem__(self, index: int | np.ndarray) -> "Jumps":
         return Jumps(*(getattr(self, field.name)[index] for field in fields(self)))
@@ -83,13 +100,11 @@ def estimate_jumps(
     counts = local.counts(sides, bandwidths)
     is_supported = holds_polynomial(local, sides, counts, local.degree).all(axis=1)
     is_supported &= plain.spare_rows > 0
-    # The second is the gradient of the first stage.
-    gradients = np.stack((gradient, combinations[..., -1]))
-    variances = quadratic(gradients, plain.covariance)
+    covariances = np.stack((plain.covariance, robust.covariance))
     if local.covariance.refits_without_jump:
         for k in np.flatnonzero(is_supported):
-            pooled = partial(pooled_variance, local, groups[k], bandwidths[k], plain, k)
-            variances[:, k] = [pooled(own) for own in gradients[: 1 + local.is_fuzzy, k]]
+            covariances[0, k] = pooled_covariance(local, groups[k], bandwidths[k], plain, k)
+    errors = np.sqrt(quadratic(gradient, covariances).clip(0))
     # The error has a floor, or else in an exact fit a jump due to rounding would be significant.
     units = bandwidths.min(axis=1) ** local.deriv
     least_se = np.abs(gradient) @ local.data.resolution / units
@@ -98,13 +113,13 @@ def estimate_jumps(
         effect = np.where(is_supported, net[0] / net[1] if local.is_fuzzy else net[0], np.nan)
         return Jumps(
             effect=effect,
-            se=np.maximum(np.sqrt(variances[0].clip(0)), least_se),
+            se=np.maximum(errors[0], least_se),
             dof=t_degrees(local, groups, bandwidths, plain),
             robust_effect=effect + np.vecdot(gradient, robust.jump - plain.jump),
-            robust_se=np.maximum(np.sqrt(quadratic(gradient, robust.covariance).clip(0)), least_se),
+            robust_se=np.maximum(errors[1], least_se),
             robust_dof=t_degrees(local, groups, widest, robust),
-            first_stage=net[-1],
-            first_stage_se=np.sqrt(variances[1].clip(0)),
+            net_jumps=np.stack((plain.jump, robust.jump), axis=1) @ combinations,
+            net_covariance=_net_covariance(local, combinations, covariances, units),
             counts=counts,
             nlevels=nlevels,
             is_confounded=local.is_confounded(products.sum(axis=1), plain.jump * units[:, None]),
@@ -112,6 +127,17 @@ def estimate_jumps(
             gradient=gradient,
             polynomials=polynomials,
         )
+
+
+def _net_covariance(
+    local: LocalModel, combinations: Floats, covariances: Floats, units: Floats
+) -> Floats:
+    """The plain and the corrected covariance of y and any treatment, net of the covariates."""
+    net = np.einsum("gqe,kgqr,grf->gkef", combinations, covariances, combinations)
+    least_se = np.abs(combinations[..., 0]) @ local.data.resolution / units
+    net[..., -1, -1] = net[..., -1, -1].clip(0)
+    net[..., 0, 0] = np.maximum(net[..., 0, 0], least_se[:, None] ** 2)
+    return net
 
 
 def jumps_over(local: LocalModel, h: Floats, is_robust: bool) -> Jumps:
@@ -143,6 +169,7 @@ def raw_jumps(
     widths = bandwidths if bias_bandwidths is None else np.maximum(bandwidths, bias_bandwidths)
     fit_windows = partial(_fit_windows, local, bandwidths, bias_bandwidths)
     polynomials, products, *by_side = local.on_windows(sides_of(groups), widths, fit_windows)
+    products = products * side_weights(bandwidths)[..., None, None]
     nparams = 2 * (local.degree + 1) + local.count_covariates(products.sum(axis=1)) + nlevels
     plain, robust = (
         _across_cutoff(local, by_side[:3], nparams),
@@ -231,19 +258,19 @@ def t_degrees(local: LocalModel, groups: Ints, widths: Floats, jumps: RawJumps) 
     return jumps.spare_rows if local.asked_use_t else local.policy.local_degrees(jumps.effective)
 
 
-def pooled_variance(
-    local: LocalModel, group: int, widths: Floats, jumps: RawJumps, place: Any, gradient: Floats
-) -> float:
-    """The variance of one of `jumps`, from a polynomial through both sides once it is removed.
+def pooled_covariance(
+    local: LocalModel, group: int, widths: Floats, jumps: RawJumps, place: Any
+) -> Floats:
+    """The covariance at one place of `jumps`, from polynomials through both sides without them.
 
     See section 2.3 of Chen, Keilbar, Su and Wang, *Tests for Many Treatment Effects in Regression
     Discontinuity Panel Data Models*.
     """
     window, deriv = local.window(group, widths), local.deriv
     step = local.sign * window.is_right * (window.u * widths.max()) ** deriv / factorial(deriv)
-    y = gradient @ local.data.values[:, window.rows] - gradient @ jumps.jump[place] * step
-    powers, roots = np.vander(window.u, local.degree + 1), np.sqrt(window.weight)
+    y = local.data.values[:, window.rows].T - np.outer(step, jumps.jump[place])
+    powers, roots = np.vander(window.u, local.degree + 1), np.sqrt(window.weight)[:, None]
     if not np.isfinite(y).all():
-        return np.nan
-    residuals = y - powers @ np.linalg.lstsq(powers * roots[:, None], y * roots)[0]
-    return float(jumps.local_scale[place] * residuals @ residuals)
+        return np.full_like(jumps.covariance[place], np.nan)
+    residuals = y - powers @ np.linalg.lstsq(powers * roots, y * roots)[0]
+    return jumps.local_scale[place] * residuals.T @ residuals

@@ -258,6 +258,14 @@ def _batches(counts: Ints) -> Iterator[Ints]:
         start += size
 
 
+def side_weights(bandwidths: Floats) -> Floats:
+    """What multiplies each side's kernel where both sides share a coefficient.
+
+    A kernel is K(distance/h)/h, so the rows of a wider window each count for less.
+    """
+    return bandwidths.max(axis=-1, keepdims=True) / bandwidths
+
+
 def ratio_gradient(combinations: Floats, outcome: Floats, treatment: Floats) -> Floats:
     """The gradient of outcome/treatment in the variables' jumps, for the delta method."""
     with np.errstate(all="ignore"):

@@ -211,9 +211,12 @@ def _warn_of_weak_first_stages(study: Study, groups: Ints, jumps: Jumps) -> None
             f"{f:.1f}" for f in (jumps.first_stage[is_weak] / jumps.first_stage_se[is_weak]) ** 2
         )
         where = _where(study, groups[is_weak])
+        remedy = "For an interval that holds all the same, use res.anderson_rubin()"
+        if study.labels is not None or study.notes.prefix:
+            remedy += " on a fit of those rows alone"
         study.notes.add(
             f"The first stage is weak{where}: its F statistic is {statistics}, below {WEAK_F}. "
-            "The estimate and its interval are unreliable."
+            f"The estimate and its interval are unreliable. {remedy}."
         )
 
 

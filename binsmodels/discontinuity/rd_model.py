@@ -167,12 +167,20 @@ class RDModel(Model, Generic[Results]):
 
         Parameters
         ----------
-        bandwidth : {"cct", "ik", "cv", "common"}, float or (left, right), default "cct"
-            With groups, a rule gives each its own, and "common" gives all the median of "cct".
+        bandwidth : str, float or (left, right), default "cct"
+            A rule is "cct", "ik", "cv", or one of rdrobust's. Of those, "mserd" is "cct", "msetwo"
+            selects each side's own, and "msesum" is for the sum of the sides. "msecomb1" is the
+            lesser of "mserd" and "msesum", and "msecomb2" the median of all three. "cerrd",
+            "certwo", "cersum", "cercomb1" and "cercomb2" shrink those five, for the least error in
+            coverage. With groups, a rule gives each its own, and "common" gives all the median of
+            "cct".
         bias_bandwidth : float or (left, right), optional
-            For the bias correction. By default selected too under "cct", and else the bandwidth.
-        cov_type : {"nn", "HC0", "HC1", "HC2", "HC3", "cluster", "local", "pooled"}, optional
-            By default "nn", and with groups "local". "pooled" is that of the paper on panels.
+            For the bias correction. By default selected too under "cct" and rdrobust's rules, and
+            else the bandwidth.
+        cov_type : str, optional
+            "nn", "HC0" to "HC3", "cluster", "CR2", "CR3", "local" or "pooled". By default "nn", and
+            with groups "local". "CR2" and "CR3" take clusters, and correct for their leverage,
+            which matters where they are few. "pooled" is that of the paper on panels.
         cov_kwds : dict, optional
             ``{"groups": ...}`` for one cluster variable.
         cluster

@@ -11,6 +11,7 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_flag
 from binsmodels.common.docstrings import documented
+from binsmodels.discontinuity.anderson_rubin import AndersonRubin, anderson_rubin_set
 from binsmodels.discontinuity.balance import balance_check
 from binsmodels.discontinuity.binned_sides import binned_sides, dots_of, layers_of, local_fit
 from binsmodels.discontinuity.design_checks import (
@@ -81,8 +82,10 @@ class RDResults:
         The conventional estimate, whose interval ignores its bias.
     robust : Contrast
         The same after robust bias correction. Use this for inference at a selected bandwidth.
-    first_stage : Contrast or None
-        The jump in the treatment, in a fuzzy design.
+    first_stage, robust_first_stage : Contrast or None
+        The jump in the treatment, in a fuzzy design: conventional, and after bias correction.
+    reduced_form, robust_reduced_form : Contrast or None
+        The same for the jump in the outcome, at the same bandwidths.
     bandwidth, bias_bandwidth : float or (left, right)
     nobs, nobs_effective : int
         The rows used, and those within the bandwidth.
@@ -98,11 +101,8 @@ class RDResults:
         self.robust = self._contrast(
             "robust effect", jump.robust_effect, jump.robust_se, jump.robust_dof
         )
-        self.first_stage: Contrast | Any = None
-        if study.local.is_fuzzy:
-            self.first_stage = self._contrast(
-                "first stage", jump.first_stage, jump.first_stage_se, jump.dof
-            )
+        self.reduced_form, self.robust_reduced_form = self._stage("reduced form", 0)
+        self.first_stage, self.robust_first_stage = self._stage("first stage", 1)
         self.effect, self.se = self._plain.effect, self._plain.se
         self.statistic, self.pvalue = float(self._plain.statistic), float(self._plain.pvalue)
         self.bandwidth, self.bias_bandwidth = map(one_or_pair, widths)
@@ -114,6 +114,17 @@ class RDResults:
 
     def _contrast(self, name: str, effect: Any, se: Any, dof: Any) -> Contrast:
         return Contrast(float(effect), float(se), ReferenceDistribution.of(float(dof)), [name])
+
+    def _stage(self, name: str, column: int) -> tuple[Contrast | Any, Contrast | Any]:
+        """The conventional and the robust jump in the outcome (0) or the treatment (1)."""
+        if not self._study.local.is_fuzzy:
+            return None, None
+        jump = self._jump
+        effect, se = jump.net_jumps[:, column], np.sqrt(jump.net_covariance[:, column, column])
+        return (
+            self._contrast(name, effect[0], se[0], jump.dof),
+            self._contrast(f"robust {name}", effect[1], se[1], jump.robust_dof),
+        )
 
     @property
     def notes(self) -> list[str]:
@@ -153,6 +164,22 @@ class RDResults:
             The lower and the upper limit.
         """
         return self._plain.conf_int(alpha)
+
+    def anderson_rubin(self, *, alpha: float = 0.05, robust: bool = True) -> AndersonRubin:
+        """A confidence set for the effect of a fuzzy design, which holds under a weak first stage.
+
+        Parameters
+        ----------
+        alpha
+        robust : bool, default True
+            Correct the jumps in the outcome and in the treatment for their bias.
+
+        Returns
+        -------
+        AndersonRubin
+            An interval. Where the first stage is not significant, two rays or the whole line.
+        """
+        return anderson_rubin_set(self._fit, check_alpha(alpha), check_flag("robust", robust))
 
     def sensitivity(
         self,
@@ -270,7 +297,10 @@ class RDResults:
         ]
         first = self.first_stage
         is_exact = first is not None and first.se < 1e-9 * abs(first.effect)
-        contrasts = [self._plain, self.robust, *[first] * (first is not None and not is_exact)]
+        contrasts = [self._plain, self.robust]
+        if first is not None and not is_exact:
+            contrasts += [first, self.robust_first_stage]
+            contrasts += [self.reduced_form, self.robust_reduced_form]
         estimates = pd.concat([contrast.summary_frame(alpha) for contrast in contrasts])
         tables = [
             facts_table(study_facts(study, self._fit.rule)),

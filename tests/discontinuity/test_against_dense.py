@@ -17,11 +17,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import binsmodels as bm
-from tests.dense_discontinuity import KERNELS, DenseDiscontinuity, NoEstimate, limits
+from tests.dense_discontinuity import CLUSTERED, KERNELS, DenseDiscontinuity, NoEstimate, limits
 from tests.sample.sources import READERS, in_small_pieces, written
 
 CUTOFF = 2.0
 WIDTHS = [(0.433, None), (0.433, 0.711), (0.611, 0.472), ((0.391, 0.552), 0.651), ("cct", None)]
+WIDTHS += [("msetwo", None), ("cercomb2", None)]
 FACTORS = {
     "": [],
     "| g": [["g"]],
@@ -96,7 +97,7 @@ class Case:
             bandwidth=self.widths[0],
             bias_bandwidth=None if self.request == "groups" else self.widths[1],
             cov_type=self.cov_type,
-            cov_kwds={"groups": "cluster"} if self.cov_type == "cluster" else None,
+            cov_kwds={"groups": "cluster"} if self.cov_type in CLUSTERED else None,
             inference=self.inference,
         )
 
@@ -129,7 +130,7 @@ def drawn_case(number, request):
         polynomial=rng.choice([(1, 0), (0, 0), (2, 0), (1, 1), (2, 1)]),
         is_weighted=rng.random() < 0.5,
         has_frequencies=rng.random() < 0.5,
-        cov_type=rng.choice(["nn", "cluster", "HC0", "HC1", "HC2", "HC3", "local", "pooled"]),
+        cov_type=rng.choice(["nn", *CLUSTERED, "HC0", "HC1", "HC2", "HC3", "local", "pooled"]),
         inference=rng.choice(["calibrated", "asymptotic"]),
         donut=rng.choice([0, 0.052]),
         widths=rng.choice(WIDTHS),
@@ -148,10 +149,12 @@ def check_fit(case, result, dense):
     found = dense.estimates()
     agree([result.effect, result.se], found["plain"][:2])
     agree([result.pvalue, *result.conf_int(0.1)], limits(*found["plain"], 0.1))
-    for name, ours in (("robust", result.robust), ("first stage", result.first_stage)):
-        if ours is not None:
+    for name in found.keys() - {"plain"}:
+        if (ours := getattr(result, name.replace(" ", "_"))) is not None:
             expected = [*found[name][:2], *limits(*found[name])]
             agree([ours.effect, ours.se, ours.pvalue, *ours.conf_int()], expected)
+    if case.treatment is not None:
+        check_anderson_rubin(result, dense)
     assert result.nobs == len(dense.rows)
     assert result.nobs_by_side == tuple((side & dense.is_near).sum() for side in dense.sides)
     plain = case.fit(dense.rows, donut=0, freq_weights=None)
@@ -160,6 +163,15 @@ def check_fit(case, result, dense):
     assert str(bm.summary_col(result)).count("Fixed effects") == (
         len(case.factors.partition("|")[2].split("+")) * ("|" in case.factors)
     )
+
+
+def check_anderson_rubin(result, dense):
+    """At each finite limit, the sharp jump in y less that many doses is just significant."""
+    for name in ("plain", "robust"):
+        ends = np.ravel(result.anderson_rubin(alpha=0.1, robust=name == "robust").intervals)
+        for end in ends[np.isfinite(ends)]:
+            rows = dense.rows.assign(y=dense.rows["y"] - end * dense.rows[dense.treatment])
+            agree(limits(*replace(dense, rows=rows, treatment=None).estimates()[name])[0], 0.1)
 
 
 def check_balance(case, result, dense):
@@ -235,7 +247,7 @@ def check_groups(case, panel):
     agree(table["nobs"], rows.groupby("team").size())
     agree(table["effect"], effect)
     # The window of the errors also holds the rows of a selected bias bandwidth.
-    if case.widths[0] != "cct":
+    if not isinstance(case.widths[0], str):
         pvalues, *expected = limits(effect, se, dof, 1 - 0.95**0.5)
         agree(table[["se", "lower", "upper"]].T, [se, *expected])
         agree(panel.test_effects().pvalue, 1 - (1 - pvalues.min()) ** 2)

@@ -272,7 +272,7 @@ def test_dates():
         (lambda: bm.rdd("y ~ rd(rounded)", DATA).fit(bandwidth=1), "within the bandwidth"),
         (lambda: bm.rdd("y ~ rd(x)", DATA).fit(bandwidth=1e-9), "within the bandwidth"),
         (lambda: bm.rdd("y ~ rd(x)", DATA).fit(bandwidth=-1), "above 0"),
-        (lambda: bm.rdd("y ~ rd(x)", DATA).fit(bandwidth="common"), "'cct', 'ik'"),
+        (lambda: bm.rdd("y ~ rd(x)", DATA).fit(bandwidth="common"), "'ik', 'cv'; got"),
         (lambda: bm.rdd("y ~ rd(x)", DATA, treatment=np.ones(2_000)).fit(), "must vary"),
         (
             lambda: bm.rdd("y ~ rd(x)", DATA, treatment=DATA["x"] > 0.9).fit(bandwidth=0.5),
