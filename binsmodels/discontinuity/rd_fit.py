@@ -84,9 +84,22 @@ def fit_study(study: Study, bandwidth: Any, bias_bandwidth: Any) -> RDFit:
     usable = _usable(study, groups, jumps, main)
     groups, jumps, main = groups[usable], jumps[usable], main[usable]
     _warn_of_weak_first_stages(study, groups, jumps)
+    _warn_of_few_values(study, groups, jumps)
     _warn_of_sparse_windows(study, groups, jumps, main)
     _warn_of_confounding(study, groups[jumps.is_confounded])
     return RDFit(study, (bandwidth, bias_bandwidth), groups, jumps, main, bias[usable])
+
+
+def fit_without_correction(study: Study, widths: Floats) -> RDFit:
+    """The jump of an ungrouped study at given bandwidths, for a caller that bounds its bias."""
+    groups = np.zeros(1, np.intp)
+    study = replace(study, local=study.local.reaching(groups, widths))
+    jumps = estimate_jumps(study.local, groups, widths, None)
+    _usable(study, groups, jumps, widths)
+    _warn_of_weak_first_stages(study, groups, jumps)
+    _warn_of_sparse_windows(study, groups, jumps, widths)
+    _warn_of_confounding(study, groups[jumps.is_confounded])
+    return RDFit(study, (widths[0], None), groups, jumps, widths, widths)
 
 
 def _check_rule(study: Study, rule: str) -> None:
@@ -142,9 +155,9 @@ def _bandwidths(
             study.local, groups, check_choice("bandwidth, if not a number,", bandwidth, rules)
         )
     else:
-        main = bias = _given(study, "bandwidth", bandwidth)
+        main = bias = given_bandwidth(study, "bandwidth", bandwidth)
     if bias_bandwidth is not None:
-        bias = _given(study, "bias_bandwidth", bias_bandwidth)
+        bias = given_bandwidth(study, "bias_bandwidth", bias_bandwidth)
     return main + np.zeros((len(groups), 2)), bias + np.zeros((len(groups), 2))
 
 
@@ -159,7 +172,7 @@ def _selected(local: LocalModel, groups: Ints, rule: str) -> tuple[Floats, Float
     return main, bias
 
 
-def _given(study: Study, name: str, value: Any) -> Floats:
+def given_bandwidth(study: Study, name: str, value: Any) -> Floats:
     """The user's bandwidth as an array of one number, or of a left and a right one."""
     value = check_length(name, value, 2, "Give a number, or a pair for the left and the right.")
     is_several = is_list_like(value, allow_sets=False)
@@ -220,22 +233,32 @@ def _warn_of_weak_first_stages(study: Study, groups: Ints, jumps: Jumps) -> None
         )
 
 
+def _warn_of_few_values(study: Study, groups: Ints, jumps: Jumps) -> None:
+    nvalues = study.data.ndistinct(sides_of(groups), jumps.counts)
+    # Student's t allows for few rows, but not for many rows on a few values of x.
+    is_few = ((nvalues < _FEW_VALUES) & (jumps.counts >= 2 * nvalues)).any(axis=1)
+    if not is_few.any():
+        return
+    remedy = "The result's honest() gives an interval that allows for it."
+    if study.local.deriv:
+        remedy = "Compare several bandwidths."
+    elif study.labels is not None or study.local.degree != 1:
+        fit = "a fit" if study.labels is None else "a fit of one group"
+        remedy = f"On {fit} with degree=1, honest() gives an interval that allows for it."
+    study.notes.add(
+        f"The window{_where(study, groups[is_few])} holds only {nvalues[is_few].min()} distinct "
+        f"values of {study.axis.label} on a side, so the estimate extrapolates to the cutoff and "
+        f"its bias may be large. {remedy}"
+    )
+
+
 def _warn_of_sparse_windows(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> None:
     def warn(is_sparse: Any, numbers: Ints, words: str) -> None:
         if is_sparse.any():
             where = _where(study, groups[is_sparse])
             study.notes.add(f"The window{where} holds " + words.format(numbers[is_sparse].min()))
 
-    nvalues = study.data.ndistinct(sides_of(groups), jumps.counts)
     nrows = jumps.counts.sum(axis=1)
-    label = study.axis.label.replace("{", "{{").replace("}", "}}")
-    # Student's t allows for few rows, but not for many rows on a few values of x.
-    warn(
-        ((nvalues < _FEW_VALUES) & (jumps.counts >= 2 * nvalues)).any(axis=1),
-        nvalues.min(axis=1),
-        f"only {{}} distinct values of {label} on a side, so the estimate extrapolates to the "
-        "cutoff and its bias may be large. Check it with sensitivity(max_bias=...).",
-    )
     warn(
         _ROWS_PER_LEVEL * jumps.nlevels > nrows,
         nrows // np.maximum(jumps.nlevels, 1),

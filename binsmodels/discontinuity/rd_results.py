@@ -14,11 +14,14 @@ from binsmodels.common.docstrings import documented
 from binsmodels.discontinuity.anderson_rubin import AndersonRubin, anderson_rubin_set
 from binsmodels.discontinuity.balance import balance_check
 from binsmodels.discontinuity.binned_sides import binned_sides, dots_of, layers_of, local_fit
+from binsmodels.discontinuity.curvature import bias_slopes, check_local_linear, given_bounds
 from binsmodels.discontinuity.design_checks import (
     DesignCheck,
     donut_check,
     placebo_check,
 )
+from binsmodels.discontinuity.honest import fit_honestly
+from binsmodels.discontinuity.honest_results import HonestInterval
 from binsmodels.discontinuity.jumps import jumps_over
 from binsmodels.discontinuity.rd_fit import RDFit
 from binsmodels.discontinuity.study import Study
@@ -181,6 +184,35 @@ class RDResults:
         """
         return anderson_rubin_set(self._fit, check_alpha(alpha), check_flag("robust", robust))
 
+    def honest(
+        self,
+        M: float | Sequence[float] | None = None,
+        *,
+        bandwidth: Any = None,
+        alpha: float = 0.05,
+    ) -> HonestInterval:
+        """An interval that allows for the largest bias of a local linear fit, given a bound M.
+
+        It also holds where x has few values.
+
+        Parameters
+        ----------
+        M : float or (outcome, treatment), optional
+            A bound on the size of the second derivative in x, on each side and net of covariates.
+            A fuzzy design takes a pair. By default the largest of a quartic through each side.
+        bandwidth : {"mse", "shortest"}, float or (left, right), optional
+            "mse" has the least squared error under M, and "shortest" the shortest interval. By
+            default this fit's, if that was given as a number, and otherwise "mse".
+        alpha
+
+        Returns
+        -------
+        HonestInterval
+            The interval, with the M at which its conclusion would change.
+        """
+        honest = fit_honestly(self._fit, M, bandwidth, check_alpha(alpha))
+        return HonestInterval(honest, study_facts(self._study, honest.rule), alpha)
+
     def sensitivity(
         self,
         *,
@@ -190,6 +222,7 @@ class RDResults:
         npoints: int = 100,
         robust: bool = False,
         max_bias: float | Callable[[float], float] = 0,
+        M: float | Sequence[float] | None = None,
     ) -> Sensitivity:
         """The estimate over a range of bandwidths, with a band over all of them.
 
@@ -206,6 +239,9 @@ class RDResults:
         robust : bool, default False
             Sweep the bias-corrected estimate, with each bandwidth as its own bias bandwidth.
         max_bias
+        M : float or (outcome, treatment), optional
+            In place of `max_bias`, a bound on the second derivative, as in `honest`. It gives the
+            largest bias at each bandwidth.
 
         Returns
         -------
@@ -216,7 +252,13 @@ class RDResults:
             bandwidths = self._widths[0].min() / 2, 2 * self._widths[0].max()
         h = tuning_values("bandwidths", lengths(self._study.axis, bandwidths), npoints)
         asked = BandOptions.of(bandwidths, alpha, alternative, max_bias, self._study.local.policy)
-        sweep = _sweep(self._study, h, asked, check_flag("robust", robust))
+        is_robust, bounds = check_flag("robust", robust), None
+        if M is not None:
+            if is_robust or asked.bias_at(h).any():
+                raise ValueError("M bounds the bias itself. Leave out robust and max_bias, or M.")
+            check_local_linear(self._study)
+            bounds = given_bounds(self._study, M)
+        sweep = _sweep(self._study, h, asked, is_robust, bounds)
         return replace(sweep, _chosen=tuple(np.unique(self._widths[0]).tolist()))
 
     def balance(self, covariates: str | Sequence[str], *, alpha: float = 0.05) -> DesignCheck:
@@ -408,8 +450,10 @@ class RDResults:
         return f"<RDResults: effect on {self._study.y_name} {self.effect:.4g} ({self.se:.4g})>"
 
 
-def _sweep(study: Study, h: Floats, asked: BandOptions, is_robust: bool) -> Sensitivity:
-    """The jump at each of some sorted bandwidths."""
+def _sweep(
+    study: Study, h: Floats, asked: BandOptions, is_robust: bool, bounds: Floats | None
+) -> Sensitivity:
+    """The jump at each of some sorted bandwidths. `bounds` are those on the second derivatives."""
     local, notes = study.local.reaching(np.zeros(1, np.intp), h[-1:]), Notes()
     jumps = jumps_over(local, h, is_robust)
     plain = jumps.effect, jumps.se, jumps.dof
@@ -421,6 +465,9 @@ def _sweep(study: Study, h: Floats, asked: BandOptions, is_robust: bool) -> Sens
             f"A bandwidth of {failed[-1]:g} holds too few distinct values of {study.axis.label} "
             "on a side. Start the range above it."
         )
+    if bounds is not None:
+        bias = bias_slopes(local, np.column_stack((h, h)), jumps) @ bounds
+        asked = replace(asked, max_bias=dict(zip(h, bias, strict=True)).get)
     weights = local.kernel(local.window(0, h[[0, 0]]).u)
     note_small_window(notes, h[0], weights.sum() ** 2 / (weights @ weights))
     return snooping_band(

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from binsmodels.discontinuity.honest_results import HonestInterval
 from binsmodels.discontinuity.panel import PanelResults
 from binsmodels.discontinuity.rd_results import RDResults, one_or_pair
 from binsmodels.discontinuity.study import Study
@@ -57,6 +58,8 @@ def table_column(result: Any, show_bins: bool) -> TableColumn:
         )
         facts["Within the bandwidth"] = int(result._fit.jumps.counts.sum())
         return TableColumn(estimates, facts)
+    if isinstance(result, HonestInterval):
+        return _of_honest(result)
     if isinstance(result, MarginalEffects):
         columns = result.margeff, result.margeff_se, result.pvalues
         return TableColumn(_estimates(result.names, *columns), dict(result._footer))
@@ -89,6 +92,16 @@ def table_column(result: Any, show_bins: bool) -> TableColumn:
         return TableColumn(column.estimates.iloc[result._fit.basis.size :], column.facts)
     printed = result._printed_names
     return TableColumn(column.estimates.rename(index=printed), column.facts, printed)
+
+
+def _of_honest(result: HonestInterval) -> TableColumn:
+    """The column of an honest interval, whose stars allow for the bias."""
+    facts = _facts(result._study.y_name, result.nobs) | _study_facts(result._study)
+    facts["Bandwidth"] = np.atleast_1d(result.bandwidth)
+    facts["Within the bandwidth"] = result.nobs_effective
+    facts["M"], facts["Largest bias"] = np.atleast_1d(result.M), result.max_bias
+    facts[f"Honest {100 * (1 - result.alpha):g}% CI"] = Interval(*result.conf_int())
+    return TableColumn(_estimates(["effect"], result.effect, result.se, result.pvalue), facts)
 
 
 def _study_facts(study: Study) -> dict[str, Any]:
