@@ -8,6 +8,8 @@ from binsmodels.interop import stargazer_hook
 
 if TYPE_CHECKING:
     from binsmodels import datasets, families, links, losses, snooping
+    from binsmodels.discontinuity.density_results import DensityTest
+    from binsmodels.discontinuity.manipulation import density_test
     from binsmodels.discontinuity.panel import PanelResults
     from binsmodels.discontinuity.rd_model import RDModel, rdd
     from binsmodels.discontinuity.rd_results import RDResults
@@ -40,6 +42,7 @@ __all__ = [
     "Comparison",
     "ConvergenceWarning",
     "DataError",
+    "DensityTest",
     "FormulaError",
     "GroupedResults",
     "HeatMapResults",
@@ -55,6 +58,7 @@ __all__ = [
     "bins",
     "compare",
     "datasets",
+    "density_test",
     "families",
     "glm",
     "kernel_regression",
@@ -80,6 +84,7 @@ _HOMES = {
     "BinsModel": "models.model",
     "BinsResults": "results.bins",
     "Comparison": "results.comparison",
+    "DensityTest": "discontinuity.density_results",
     "GroupedResults": "results.grouped",
     "HeatMapResults": "results.heatmap",
     "HypothesisTest": "inference.hypothesis",
@@ -93,6 +98,7 @@ _HOMES = {
     "Summary": "report.tables",
     "bins": "interop.formula_term",
     "compare": "results.comparison",
+    "density_test": "discontinuity.manipulation",
     "glm": "models.presets",
     "kernel_regression": "treatment.kernel_regression",
     "late": "treatment.late",

@@ -55,7 +55,7 @@ def fit_honestly(fit: RDFit, M: Any, bandwidth: Any, alpha: float) -> HonestFit:
     if isinstance(bandwidth, str):
         rule = check_choice("bandwidth, if not a number,", bandwidth, losses)
     else:
-        widths[:] = given_bandwidth(study, "bandwidth", bandwidth)
+        widths[:] = given_bandwidth(study.axis, "bandwidth", bandwidth)
 
     def chosen(local: LocalModel) -> tuple[Floats, Floats]:
         bounds = rule_of_thumb(local) if given is None else given

@@ -1,6 +1,7 @@
 """The results of discontinuities in many groups."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -10,7 +11,9 @@ from binsmodels.common.arrays import Floats
 from binsmodels.common.cache import cached_property
 from binsmodels.common.checks import check_choice, check_flag
 from binsmodels.common.docstrings import documented
+from binsmodels.discontinuity.density_results import DensityTest
 from binsmodels.discontinuity.group_effects import GroupEffects
+from binsmodels.discontinuity.manipulation import density_test_of
 from binsmodels.discontinuity.rd_fit import RDFit, fit_study
 from binsmodels.discontinuity.rd_results import RDResults, one_or_pair, study_facts
 from binsmodels.discontinuity.sides import sides_of
@@ -240,6 +243,25 @@ class PanelResults:
         own = self._effects(robust)
         deviation, se = own.deviations(center)
         return own.test(deviation / se, sign, alpha, "all groups have the same effect")
+
+    def density_test(
+        self, *, bandwidth: float | timedelta | Collection[Any] | None = None
+    ) -> DensityTest:
+        """Test whether the density of x jumps at the cutoff, a sign of manipulation.
+
+        It counts the rows of all groups together, with any donut's. It uses no weights or clusters.
+
+        Parameters
+        ----------
+        bandwidth : float or (left, right), optional
+            By default the test selects its own for each side.
+
+        Returns
+        -------
+        DensityTest
+            The test, with the density on each side and exact binomial tests.
+        """
+        return density_test_of(self._study, bandwidth)
 
     def summary(self, alpha: float = 0.05, *, robust: bool = False) -> Summary:
         """A table of the effects and of the two tests.

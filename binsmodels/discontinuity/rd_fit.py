@@ -15,6 +15,7 @@ from binsmodels.discontinuity.plug_in import PLUG_IN_RULES, PlugIn
 from binsmodels.discontinuity.sides import sides_of
 from binsmodels.discontinuity.study import Study
 from binsmodels.errors import DataError, listed
+from binsmodels.frames.axis import Axis
 from binsmodels.treatment.binary import WEAK_F
 
 _OUTCOME_ONLY_RULES = {"ik": imbens_kalyanaraman, "cv": cross_validated}
@@ -155,9 +156,9 @@ def _bandwidths(
             study.local, groups, check_choice("bandwidth, if not a number,", bandwidth, rules)
         )
     else:
-        main = bias = given_bandwidth(study, "bandwidth", bandwidth)
+        main = bias = given_bandwidth(study.axis, "bandwidth", bandwidth)
     if bias_bandwidth is not None:
-        bias = given_bandwidth(study, "bias_bandwidth", bias_bandwidth)
+        bias = given_bandwidth(study.axis, "bias_bandwidth", bias_bandwidth)
     return main + np.zeros((len(groups), 2)), bias + np.zeros((len(groups), 2))
 
 
@@ -172,7 +173,7 @@ def _selected(local: LocalModel, groups: Ints, rule: str) -> tuple[Floats, Float
     return main, bias
 
 
-def given_bandwidth(study: Study, name: str, value: Any) -> Floats:
+def given_bandwidth(axis: Axis, name: str, value: Any) -> Floats:
     """The user's bandwidth as an array of one number, or of a left and a right one."""
     value = check_length(name, value, 2, "Give a number, or a pair for the left and the right.")
     is_several = is_list_like(value, allow_sets=False)
@@ -181,7 +182,7 @@ def given_bandwidth(study: Study, name: str, value: Any) -> Floats:
             f"{name} must be a number, or a pair for the left and the right; got {value!r}."
         )
     sides = value if is_several else [value]
-    return np.array([check_between(name, study.axis.to_length(side), 0) for side in sides])
+    return np.array([check_between(name, axis.to_length(side), 0) for side in sides])
 
 
 def _usable(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> np.ndarray:

@@ -15,6 +15,7 @@ from binsmodels.discontinuity.anderson_rubin import AndersonRubin, anderson_rubi
 from binsmodels.discontinuity.balance import balance_check
 from binsmodels.discontinuity.binned_sides import binned_sides, dots_of, layers_of, local_fit
 from binsmodels.discontinuity.curvature import bias_slopes, check_local_linear, given_bounds
+from binsmodels.discontinuity.density_results import DensityTest
 from binsmodels.discontinuity.design_checks import (
     DesignCheck,
     donut_check,
@@ -23,6 +24,7 @@ from binsmodels.discontinuity.design_checks import (
 from binsmodels.discontinuity.honest import fit_honestly
 from binsmodels.discontinuity.honest_results import HonestInterval
 from binsmodels.discontinuity.jumps import jumps_over
+from binsmodels.discontinuity.manipulation import density_test_of
 from binsmodels.discontinuity.rd_fit import RDFit
 from binsmodels.discontinuity.study import Study
 from binsmodels.errors import DataError, Notes
@@ -317,6 +319,25 @@ class RDResults:
             A table of the estimates, which can be plotted.
         """
         return donut_check(self._fit, radii, check_alpha(alpha))
+
+    def density_test(
+        self, *, bandwidth: float | timedelta | Collection[Any] | None = None
+    ) -> DensityTest:
+        """Test whether the density of x jumps at the cutoff, a sign of manipulation.
+
+        It counts this fit's rows, and those in its donut too. It uses no weights or clusters.
+
+        Parameters
+        ----------
+        bandwidth : float or (left, right), optional
+            By default the test selects its own for each side.
+
+        Returns
+        -------
+        DensityTest
+            The test, with the density on each side and exact binomial tests.
+        """
+        return density_test_of(self._study, bandwidth)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """A table of the design, the windows and the estimates.

@@ -128,6 +128,9 @@ class Margin:
     def __iter__(self) -> Iterator[Rows]:
         return (page.rows() for page in self._pages)
 
+    def __reversed__(self) -> Iterator[Rows]:
+        return (page.rows() for page in reversed(self._pages))
+
     def sum(self, function: Callable[[Rows], Result]) -> Result:
         """The sum of a function's values over the pages."""
         return thread_reduce(lambda page: function(page.rows()), self._pages, add, self.ndistinct)
