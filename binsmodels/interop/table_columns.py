@@ -108,7 +108,7 @@ def _study_facts(study: Study) -> dict[str, Any]:
     """The design, the local polynomial, the covariance and the controls of a discontinuity."""
     covariance = study.local.covariance.name
     if clusters := study.encoded.encoder.cluster_names:
-        covariance = f"cluster ({', '.join(clusters)})"
+        covariance = f"{covariance} ({', '.join(clusters)})"
     local = study.local
     # The dummies of a factor are named once, by their term.
     terms = dict.fromkeys(_LEVEL.sub("", name) for name in study.covariates)

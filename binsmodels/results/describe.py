@@ -16,7 +16,7 @@ def column_facts(fits: Fits, encoding: Encoding) -> dict[str, str]:
     if (lags := kind.lags(fits.whole_sample.nclusters)) is not None:
         facts["Covariance"] = f"{kind.name} ({lags} lags)"
     elif encoding.cluster_names:
-        facts["Covariance"] = f"cluster ({', '.join(encoding.cluster_names)})"
+        facts["Covariance"] = f"{kind.name} ({', '.join(encoding.cluster_names)})"
     return facts
 
 

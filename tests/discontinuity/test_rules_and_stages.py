@@ -11,7 +11,7 @@ import binsmodels as bm
 from tests.helpers import expects
 from tests.sample.sources import READERS, in_small_pieces, written
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::RuntimeWarning:rdrobust")]
 
 
 def simulate(n=1_500):
@@ -90,6 +90,14 @@ def test_leverage_of_clusters_at_unequal_bandwidths(design, kind):
     )
     agree(widths(ours), expected.bws)
     agree_in_both(ours, ours.robust, expected.coef, expected.se)
+    assert f"{kind} (firm)" in str(bm.summary_col(ours))
+
+
+@expects("holds only .* distinct values")
+def test_a_cer_rule_stops_at_the_values_that_hold_the_polynomial():
+    model = bm.rdd("y ~ rd(x)", DATA.assign(x=DATA["x"] * 10 // 1), kernel="uniform")
+    assert model.fit().bandwidth * len(DATA) ** -0.05 < 2
+    assert model.fit(bandwidth="cerrd").bandwidth == pytest.approx(3)
 
 
 @pytest.mark.parametrize("kind", ["CR2", "CR3"])

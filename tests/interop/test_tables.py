@@ -233,3 +233,8 @@ def test_an_interaction_has_one_row_in_either_order():
     fits = [bm.ols(f"y ~ bins(x) + {term}", data).fit() for term in ("w:v", "v:w")]
     name, one, other = bm.summary_col(fits).as_csv().splitlines()[1].split(",")
     assert (name, one) == ("w:v", other)
+
+
+def test_a_column_names_the_cluster_jackknife():
+    result = bm.ols("y ~ bins(x, 5) + w", DATA).fit(cov_type="CR3", cluster="firm")
+    assert ["Covariance", "CR3 (firm)"] in rows_of(bm.summary_col(result))
