@@ -21,7 +21,7 @@ from binsmodels.discontinuity.curvature import (
 )
 from binsmodels.discontinuity.jumps import estimate_jumps
 from binsmodels.discontinuity.local import LocalModel
-from binsmodels.discontinuity.rd_fit import RDFit, fit_without_correction, given_bandwidth
+from binsmodels.discontinuity.rd_fit import RDFit, given_bandwidth, refit_without_correction
 from binsmodels.discontinuity.sides import Sides
 from binsmodels.errors import Notes
 from binsmodels.inference.distribution import ReferenceDistribution, studentize
@@ -73,7 +73,7 @@ def fit_honestly(fit: RDFit, M: Any, bandwidth: Any, alpha: float) -> HonestFit:
             f"A side has only {fewest} distinct values of {study.axis.label}, so the rule of thumb "
             f"fits it a polynomial of degree {fewest - 1}, and M may be too small. Give M."
         )
-    own = fit_without_correction(study, widths)
+    own = refit_without_correction(replace(fit, study=study), widths)
     return HonestFit(own, bounds, bias_slopes(own.local, widths, own.jumps)[0], rule, given is None)
 
 

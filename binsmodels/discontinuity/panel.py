@@ -349,6 +349,17 @@ class PanelResults:
         canvas = Canvas(ax, axis, str(self._study.group_name), options, height)
         return draw_forest(canvas, effects, alpha, options)
 
+    # A type checker must not see this method, or it would accept any attribute.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if not name.startswith("_") and callable(getattr(RDResults, name, None)):
+                raise AttributeError(
+                    f"{name}() is for one discontinuity, and this fit has groups. Call it on "
+                    "pooled(), or on a fit of one group's rows."
+                )
+            return super().__getattribute__(name)
+
     def __repr__(self) -> str:
         return f"<PanelResults: effects on {self._study.y_name} in {self.ngroups:,} groups>"
 

@@ -91,10 +91,11 @@ def fit_study(study: Study, bandwidth: Any, bias_bandwidth: Any) -> RDFit:
     return RDFit(study, (bandwidth, bias_bandwidth), groups, jumps, main, bias[usable])
 
 
-def fit_without_correction(study: Study, widths: Floats) -> RDFit:
-    """The jump of an ungrouped study at given bandwidths, for a caller that bounds its bias."""
-    groups = np.zeros(1, np.intp)
-    study = replace(study, local=study.local.reaching(groups, widths))
+def refit_without_correction(fit: RDFit, widths: Floats) -> RDFit:
+    """An ungrouped fit at other bandwidths, for a caller that bounds its bias."""
+    groups, outdated = fit.groups, _remarks_on_rule(fit.study, fit.rule)
+    remarks = [remark for remark in fit.study.remarks if remark not in outdated]
+    study = replace(fit.study, local=fit.local.reaching(groups, widths), remarks=remarks)
     jumps = estimate_jumps(study.local, groups, widths, None)
     _usable(study, groups, jumps, widths)
     _warn_of_weak_first_stages(study, groups, jumps)

@@ -202,6 +202,7 @@ def _fact_rank(name: str) -> int:
     """The sort key of a footer row, so that the order does not depend on that of the columns."""
     starts = (
         "Robust 95%",
+        "Honest ",
         "Dep.",
         "Design",
         "Observations",

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import binsmodels as bm
@@ -34,7 +36,7 @@ def figures(honest):
 
 
 @pytest.mark.parametrize(
-    ("given", "options", "expected"),
+    ("bandwidth", "options", "expected"),
     [
         (8, {"M": 0.1}, [0.1, 8, 5.873853, 1.348925, 0.670641, 2.934244, 8.813462]),
         ("cct", {"M": 0.1}, [0.1, 8.848511, 5.936649, 1.294421, 0.832259, 2.954829, 8.918468]),
@@ -46,9 +48,11 @@ def figures(honest):
         ("ik", {}, [0.1428108, 7.715099, 5.849736, 1.365882, 0.888014, 2.694435, 9.005036]),
     ],
 )
-def test_house_elections_equal_rdhonest(given, options, expected):
-    result = bm.rdd("voteshare ~ rd(margin)", replication_data("lee08")).fit(bandwidth=given)
-    assert figures(result.honest(**options)) == pytest.approx(expected, rel=1e-4)
+def test_house_elections_equal_rdhonest(bandwidth, options, expected):
+    model = bm.rdd("voteshare ~ rd(margin)", replication_data("lee08"))
+    assert figures(model.fit(bandwidth=bandwidth).honest(**options)) == pytest.approx(
+        expected, rel=1e-4
+    )
 
 
 def test_shipped_elections_equal_rdhonest():
@@ -182,6 +186,33 @@ def test_a_sweep_takes_its_bias_from_the_bound(result, M):
 def test_the_side_that_is_treated_changes_only_the_sign():
     mirrored = bm.rdd("y ~ rd(x) + w + C(g)", DATA, treated="<").fit(inference="asymptotic")
     assert mirrored.honest().conf_int() == pytest.approx(-SHARP.honest().conf_int()[::-1])
+
+
+@expects("holds only .* distinct values")
+@given(st.floats(-6, 6), st.sampled_from(["x", "points"]), st.booleans())
+def test_units_sign_and_row_order_change_nothing(log_scale, x, is_mirrored):
+    scale = 10**log_scale
+    step = -scale if is_mirrored else scale
+    moved = DATA.assign(x=step * (DATA[x] + 3), y=DATA["y"] + 1e4, weight=DATA["weight"] * scale)
+    options = {"weights": "weight", "treated": "<=" if is_mirrored else ">="}
+    ours = bm.rdd(f"y ~ rd(x, {3 * step}) + w", moved[::-1], **options).fit().honest()
+    plain = bm.rdd(f"y ~ rd({x}) + w", DATA, weights="weight").fit().honest()
+    units = [scale**-2, scale, 1, 1, 1, 1, 1]
+    assert figures(ours) / units == pytest.approx(figures(plain), rel=1e-4)
+
+
+def test_groups_are_refused_by_name_and_can_be_pooled():
+    result = bm.rdd("y ~ rd(x)", DATA, by="g").fit()
+    with pytest.raises(AttributeError, match=r"honest\(\) is for one discontinuity"):
+        result.honest()
+    expected = figures(bm.rdd("y ~ rd(x)", DATA).fit().honest())
+    assert figures(result.pooled().honest()) == pytest.approx(expected)
+
+
+def test_the_summary_drops_a_remark_on_the_rule_that_it_replaced():
+    result = bm.rdd("y ~ rd(x) + w", DATA).fit(bandwidth="ik")
+    assert '"ik"' in str(result.summary())
+    assert '"ik"' not in str(result.honest().summary())
 
 
 def test_dates_count_in_days():
