@@ -457,15 +457,14 @@ class RDResults:
         name = "Effect" if self.first_stage is None else f"Effect of {self._study.treatment_name}:"
         plain, robust = self._plain, self.robust
         if treatment:
-            name, plain, robust = "First stage", self.first_stage, self.first_stage
+            name, plain, robust = "First stage", self.first_stage, self.robust_first_stage
         name = name if label is None else f"{label}. {name}"
         if robust.se <= 1e-9 * abs(robust.effect):
             return [f"{name} exactly {plain.effect:.6g}"]
         effect, lower, upper = (
             f"{value:z,.{decimals_for(robust.se)}f}" for value in (plain.effect, *robust.conf_int())
         )
-        kind = "" if robust is plain else "robust "
-        return [f"{name} {effect},", f"{kind}95% CI [{lower}, {upper}]"]
+        return [f"{name} {effect},", f"robust 95% CI [{lower}, {upper}]"]
 
     def __repr__(self) -> str:
         return f"<RDResults: effect on {self._study.y_name} {self.effect:.4g} ({self.se:.4g})>"
