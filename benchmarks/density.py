@@ -34,8 +34,9 @@ def real(package, name, column, cutoff):
 SCORES = {
     "normal": lambda rng, n: rng.normal(0.5, 1, n),
     "uniform": lambda rng, n: rng.uniform(-1.7, 1.7, n),
-    "exponential": lambda rng, n: rng.exponential(1, n) - 1,
+    "exponential": lambda rng, n: rng.exponential(1, n) - 1.5,
     "two humps": lambda rng, n: rng.normal(rng.choice([-0.6, 1], n), 0.6),
+    "lognormal": lambda rng, n: (rng.lognormal(0, 1, n) - 3) / 2,
     "vote share": real("causaldata", "close_elections_lmb", "lagdemvoteshare", 0.5),
     "income": real("wooldridge", "k401ksubs", "inc", 40),
     "school grades": real("mlmRev", "Chem97", "gcsescore", 6),

@@ -19,7 +19,7 @@ from binsmodels.discontinuity.local_density import (
     density_bandwidths,
 )
 from binsmodels.discontinuity.rd_fit import given_bandwidth
-from binsmodels.discontinuity.score import Score
+from binsmodels.discontinuity.score import Score, Tail
 from binsmodels.discontinuity.sides import Sides
 from binsmodels.discontinuity.study import TREATED_SIDES, Study
 from binsmodels.errors import DataError, Notes, counted_reasons
@@ -198,8 +198,18 @@ def _tested(score: Score, axis: Axis, cutoff: float, bandwidth: Any, notes: Note
         )
     if (fewest := min(test.nobs_by_side)) < FEWEST_ROWS:
         notes.add(f"A window of the density test has only {fewest} rows. Use the binomial tests.")
+    # Bias on a coarse score makes false alarms, so only a rejection is in doubt.
+    if test.pvalue < 0.05 and any(map(_has_few_values, score.tails, widths)):
+        notes.add(
+            f"{axis.label} is so coarse that a window holds at most {FEWEST_VALUES} values. A bend "
+            "in the density can then pass for a jump, so look at plot() before you trust this one."
+        )
     _note_ties(score, axis, widths.min(), notes)
     return test
+
+
+def _has_few_values(tail: Tail, width: float) -> bool:
+    return bool((tail.nearest(FEWEST_VALUES + 1)[0] <= width).sum() <= FEWEST_VALUES)
 
 
 def _note_ties(score: Score, axis: Axis, width: float, notes: Notes) -> None:

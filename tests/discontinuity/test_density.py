@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import binsmodels as bm
+from tests.helpers import expects
 from tests.sample.sources import READERS, in_small_pieces, written
 
 RNG = np.random.default_rng(0)
@@ -93,6 +94,12 @@ def test_extreme_units(unit):
     assert bm.density_test(unit * X).statistic == pytest.approx(bm.density_test(X).statistic)
 
 
+def test_a_false_alarm_on_a_coarse_score_warns():
+    x = np.floor(2.5 * stats.lognorm(1).ppf(np.linspace(0.0001, 0.999, 50_000)) - 7.5)
+    with pytest.warns(bm.BinsWarning, match="is so coarse"):
+        assert bm.density_test(x).pvalue < 0.05
+
+
 def test_cutoffs_in_a_column():
     data = DATA.assign(score=WHOLE + 5 * DATA["g"], c=5 * DATA["g"])
     fit = bm.rdd("y ~ rd(score, cutoff=c)", data, by="g").fit(bandwidth=20)
@@ -109,6 +116,7 @@ def test_dates_expressions_frequencies_and_pickles():
     assert str(pickle.loads(pickle.dumps(expected))) == str(expected)
 
 
+@expects("is so coarse")
 def test_a_fit_counts_its_donut_its_groups_and_its_frequencies():
     for options in {"donut": 0.1}, {"by": "g"}:
         fit = bm.rdd("y ~ rd(x)", DATA, **options).fit(bandwidth=1)
@@ -141,6 +149,7 @@ def test_lazy_sources(reader, name, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@expects("is so coarse")
 def test_a_coarse_score_keeps_its_size_and_sorting_is_found():
     rng, values = np.random.default_rng(1), np.arange(-15, 20)
     shares = np.exp(-(((values + 3) / 3) ** 2) / 2) + np.exp(-(((values - 5) / 3) ** 2) / 2)
