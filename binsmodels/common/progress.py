@@ -79,8 +79,7 @@ def tick() -> None:
         bar.tick()
 
 
-def rows_read(nrows: int, total: int | None) -> None:
-    """Show how far the current pass has come. The first one does not know the total."""
+def describe(words: str) -> None:
+    """Show how far the current pass has come."""
     if (bar := _current.get()) is not None:
-        share = f"{nrows / total:.0%} of {total:,}" if total else f"{nrows:,}"
-        bar.describe(f"{share} rows")
+        bar.describe(words)

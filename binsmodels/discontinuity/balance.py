@@ -159,7 +159,7 @@ def _study_of_covariates(study: Study, terms: Sequence[Any]) -> tuple[Study, lis
         data, f"{_X} ~ bins({_X}) + {text}", caller_namespace(0), engine="formulaic"
     )
     source = source_for(*parsed, RowArguments(subset=_IS_USED))
-    encoded = source.read(LeastSquares(), None, False, notes)
+    encoded = source.read(LeastSquares(), None, False, notes, study.encoded.budget)
     if lost := encoded.tally.dropped["with missing values"]:
         notes.add(f"{lost:,} rows lack a covariate, and are left out for all of them.")
     covariates = Covariates(encoded)
@@ -168,8 +168,6 @@ def _study_of_covariates(study: Study, terms: Sequence[Any]) -> tuple[Study, lis
     moved = study.with_rows(chunks, study.cutoff, "", is_fuzzy=False, has_outcomes_only=True)
     if not varying or moved is None:
         raise DataError(f"None of {text} varies, so there is no balance to check.")
-    # A pass over the study's own rows fails if the source has changed since the fit.
-    study.data.chunks.sum(len)
     dummies = list(compress(covariates.names, covariates.candidates >= len(encoded.columns.dense)))
     return replace(moved, notes=notes, remarks=[]), varying, np.isin(varying, dummies)
 

@@ -32,7 +32,8 @@ def binned_sides(
     if within is not None:
         reach = check_between("within", study.axis.to_length(within), 0)
     frame_of = partial(_side_frame, study.axis, *_net(fit, treatment), reach)
-    return [_binned_side(data, partial(frame_of, side), nbins, spacing) for side in (0, 1)]
+    memory = study.encoded.budget.given
+    return [_binned_side(data, partial(frame_of, side), nbins, spacing, memory) for side in (0, 1)]
 
 
 def local_fit(fit: RDFit, side: int, reach: float, treatment: bool) -> pd.DataFrame:
@@ -70,7 +71,11 @@ def _side_frame(
 
 
 def _binned_side(
-    data: Sides, to_frame: Callable[[Sides], pd.DataFrame], nbins: Any, spacing: Spacing
+    data: Sides,
+    to_frame: Callable[[Sides], pd.DataFrame],
+    nbins: Any,
+    spacing: Spacing,
+    memory: float | None,
 ) -> BinsResults:
     """The binned regression on the frame that `to_frame` makes of one side."""
     table: Any = to_frame(data)
@@ -83,7 +88,7 @@ def _binned_side(
             weights=None if data.weight is None else "w",
             eval_env={"nbins": nbins, "spacing": spacing},
         )
-        results = model.fit(inference="asymptotic")
+        results = model.fit(inference="asymptotic", memory=memory)
     assert isinstance(results, BinsResults)
     return results
 

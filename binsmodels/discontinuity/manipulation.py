@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
+from binsmodels.common.budget import Budget
 from binsmodels.common.checks import check_choice
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
@@ -30,7 +31,6 @@ from binsmodels.frames.axis import Axis
 from binsmodels.frames.frame import Frame, as_series, is_dask, is_name, lazy_table
 from binsmodels.report.figure_options import check_keywords
 from binsmodels.report.summary_tables import data_notes
-from binsmodels.sample.array_store import ArrayStore
 from binsmodels.sample.chunks import Chunks
 from binsmodels.sample.entry import parse_with_data, source_for
 from binsmodels.sample.margin import Margin, Run, Runs
@@ -97,7 +97,7 @@ def density_test(
         raise ValueError("cutoff must be one value. For a cutoff in each row, subtract it from x.")
     _, ties_left = TREATED_SIDES[check_choice("treated", treated, TREATED_SIDES)]
     source, notes = _source(x, data, freq_weights, options), Notes()
-    encoded = source.read(LeastSquares(), None, may_absorb=False, notes=notes)
+    encoded = source.read(LeastSquares(), None, may_absorb=False, notes=notes, budget=Budget())
     axis = encoded.encoder.axes[0]
     if axis.categories is not None:
         raise DataError(f"{axis.label} must hold numbers or times, not categories.")
@@ -175,9 +175,9 @@ def _sorted_sides(chunk: Sides) -> Run:
 
 def _margin(chunks: Chunks[Any], run_of: Callable[[Any], Run]) -> Margin:
     """The sorted x, in one pass. That of a large streamed source goes to temporary files."""
-    runs = Runs(ArrayStore(has_limit=chunks.is_streamed))
+    runs = Runs(chunks.store_for_x())
     chunks.each(run_of, runs.add)
-    return runs.merged(ArrayStore(has_limit=chunks.is_streamed))
+    return runs.merged(chunks.store_for_x())
 
 
 def _tested(score: Score, axis: Axis, cutoff: float, bandwidth: Any, notes: Notes) -> DensityTest:

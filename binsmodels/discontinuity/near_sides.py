@@ -10,7 +10,6 @@ from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_limit
 from binsmodels.common.limits import MAX_GATHERED_ROWS
 from binsmodels.discontinuity.sides import Records, Sides
-from binsmodels.sample.array_store import ArrayStore
 from binsmodels.sample.chunks import Chunks
 from binsmodels.sample.margin import Margin, Run, Runs
 
@@ -65,7 +64,7 @@ def _side_summary(
 
 @dataclass(frozen=True, eq=False)
 class NearSides(Sides):
-    """Sides that hold only the rows within `reach`. `reaching` reads the source to load more."""
+    """Sides that hold only the rows within `reach`. `reaching` makes a pass to load more."""
 
     reach: Floats
     whole: _SideSummaries
@@ -76,7 +75,7 @@ class NearSides(Sides):
         cls, chunks: Chunks[Records], cutoff: float, ties_left: bool, ngroups: int
     ) -> "NearSides | None":
         """Collect the sorted x and the means in one pass, and keep no rows yet."""
-        store, summaries = ArrayStore(), list[tuple[Records, Floats]]()
+        store, summaries = chunks.store_for_x(), list[tuple[Records, Floats]]()
         runs = [Runs(store) for _ in range(ngroups)]
 
         def receive(result: tuple[Records, Floats, dict[int, Run]]) -> None:
@@ -87,7 +86,7 @@ class NearSides(Sides):
         chunks.each(_summarise, receive)
         if not summaries:
             return None
-        pages = ArrayStore()
+        pages = chunks.store_for_x()
         whole = _SideSummaries.of([own.merged(pages) for own in runs], cutoff, ties_left)
         means = np.sum([totals for _, totals in summaries], axis=0) / whole.sizes.sum()
         arrange = partial(

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from datetime import timedelta
 from typing import Any, Generic, TypeAlias, TypeVar, Unpack, cast, overload
 
+from binsmodels.common.budget import Budget
 from binsmodels.common.checks import check_choice, check_flag, check_whole
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
@@ -162,6 +163,7 @@ class RDModel(Model, Generic[Results]):
         inference: str = "calibrated",
         donut: float | timedelta | None = None,
         progress: bool | None = None,
+        memory: float | str | None = None,
     ) -> Results:
         """Choose the bandwidths and estimate the jump.
 
@@ -195,6 +197,7 @@ class RDModel(Model, Generic[Results]):
         progress : bool, optional
             Show a bar that counts the passes over the data. By default it appears in a terminal
             or a notebook once a fit takes long.
+        memory
 
         Returns
         -------
@@ -214,6 +217,7 @@ class RDModel(Model, Generic[Results]):
                 treated=self._treated,
                 covariance=kind,
                 policy=policy,
+                budget=Budget.of(memory),
                 use_t=_checked_use_t(use_t, kind),
             )
             study = study.with_donut(self._donut if donut is None else donut)

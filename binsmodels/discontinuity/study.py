@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.budget import Budget
 from binsmodels.common.checks import check_between, check_limit
 from binsmodels.common.limits import MAX_REPEATED_ROWS, MAX_REPEATED_VALUES
 from binsmodels.covariance.kinds import COVARIANCES, Covariance
@@ -225,10 +226,11 @@ def read_study(
     covariance: Covariance,
     policy: InferencePolicy,
     use_t: bool | None,
+    budget: Budget,
 ) -> Study:
     """Read and check the rows, drop collinear covariates, and sort the rows into sides."""
     notes, formula = Notes(), source.formula
-    encoded = source.read(LeastSquares(), clusters, may_absorb=False, notes=notes)
+    encoded = source.read(LeastSquares(), clusters, may_absorb=False, notes=notes, budget=budget)
     encoder, axis = encoded.encoder, encoded.encoder.axes[0]
     if axis.categories is not None:
         raise DataError(

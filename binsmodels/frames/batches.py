@@ -24,7 +24,7 @@ _NO_FILE = re.compile("No such file|No files found|paths were empty|Permission d
 
 
 class BatchedTable(LazyTable):
-    """A table of another library, which is asked for its rows anew on each pass."""
+    """A table of another library, which gives its rows in batches."""
 
     numbers_its_rows = True
 
@@ -32,6 +32,16 @@ class BatchedTable(LazyTable):
         self.data = data
         self.nrows: int | None = None
         """The number of rows in the last full pass."""
+        self._order: RowOrder | None = None
+
+    def row_order(self) -> RowOrder:
+        if self._order is None:
+            self._order = self.order_in_plan()
+        return self._order
+
+    def order_in_plan(self) -> RowOrder:
+        """What the plan of the query says about the order of its rows."""
+        return RowOrder.FIXED
 
     @abstractmethod
     def head(self, nrows: int) -> Any:
@@ -61,8 +71,8 @@ class BatchedTable(LazyTable):
                 raise
             if isinstance(error, FileNotFoundError) or _NO_FILE.search(str(error)):
                 raise UnreadableSourceError(
-                    f"A file of the source was deleted, moved or locked ({error}). Results read "
-                    "their rows again, so keep the files in place while you use them."
+                    f"A file of the source was deleted, moved or locked ({error}). This needs "
+                    "to read the source again, so put the file back."
                 ) from error
             # The libraries keep a file's metadata, so they take a new version of it for corrupt.
             raise changed_rows_error(f"they can no longer be read ({error})") from error
@@ -117,7 +127,7 @@ class _Batches(Parts[Part]):
         for batch in self._read():
             yield start, batch
             start += len(batch)
-            progress.rows_read(start, table.nrows)
+            progress.describe(f"{start:,} rows read")
         if start == 0:
             yield 0, None
         table.nrows = start
@@ -140,14 +150,8 @@ class PolarsQuery(BatchedTable):
 
     may_collect = True
 
-    def __init__(self, data: Any) -> None:
-        super().__init__(data)
-        self._order: RowOrder | None = None
-
-    def row_order(self) -> RowOrder:
-        if self._order is None:
-            self._order = polars_order(self.data)
-        return self._order
+    def order_in_plan(self) -> RowOrder:
+        return polars_order(self.data)
 
     @staticmethod
     def can_stream() -> bool:

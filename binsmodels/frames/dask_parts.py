@@ -14,14 +14,14 @@ from dask.delayed import Delayed, delayed
 from dask.sizeof import sizeof
 
 from binsmodels.common import progress
+from binsmodels.common.budget import Budget
 from binsmodels.common.parallel import Combine, Result, one_blas_thread
 from binsmodels.errors import DataError, UnreadableSourceError
 from binsmodels.frames.dask_columns import partitions_with
 from binsmodels.frames.parts import EXAMPLE_ROWS, LazyTable, Part, Parts
 
-LOCAL_BYTES = 1_000_000_000
-# For a while the rows are held twice, and workers that fill up write to disk and then pause.
-_SHARE_OF_WORKERS = 0.15
+# Workers that fill up write to disk and then pause.
+_SHARE_OF_WORKERS = 0.3
 
 
 class DaskTable(LazyTable):
@@ -45,6 +45,15 @@ class DaskTable(LazyTable):
     def parts(self, names: Collection[str], added: Mapping[str, Any]) -> Parts[pd.DataFrame]:
         data = self.data[[column for column in self.data.columns if str(column) in names]]
         return DaskParts(partitions_with(data, added))
+
+    def budget(self, asked: Budget) -> Budget:
+        if (client := _client()) is None:
+            return asked
+        # The client lists only some of the workers, so those stand for all.
+        limits = [own["memory_limit"] or 0 for own in client.scheduler_info()["workers"].values()]
+        each = _SHARE_OF_WORKERS * min(limits, default=0) or asked.total
+        total = each * len(client.nthreads()) if asked.given is None else asked.given
+        return Budget(total, is_on_workers=True)
 
     def takes_column(self, value: Any) -> bool:
         return dask.is_dask_collection(value) and hasattr(value, "map_partitions")
@@ -86,16 +95,29 @@ class DaskParts(Parts[Part]):
             values = pairs + values[2 * len(pairs) :]
         return _computed(values)[0]
 
-    def kept(self) -> Parts[Part]:
+    def kept(
+        self,
+        memory: float,
+        summarise: Callable[[Part], Result],
+        combine: Combine[Result],
+        count_rows: Callable[[Any], int] = len,
+    ) -> tuple[Parts[Part] | None, Result]:
+        """On a cluster the values stay with the workers, if they fit in their memory."""
+        if _client() is None:
+            return super().kept(memory, summarise, combine, count_rows)
+        held = self._persisted(memory)
+        return held, (held or self).mapped(summarise).combined(combine)
+
+    def _persisted(self, memory: float) -> Parts[Part] | None:
         """Persist the values, unless those computed so far show that all of them would not fit."""
-        held, nbytes, room = list[Delayed](), 0, _memory_budget()
+        held, nbytes = list[Delayed](), 0
         for wave in self._waves():
             with _running(wave):
                 persisted = dask.persist(*wave)
             held += persisted
             nbytes += sum(_computed([delayed(_bytes)(value) for value in persisted]))
-            if nbytes * len(self.values) > room * len(held):
-                return self
+            if nbytes * len(self.values) > memory * len(held):
+                return None
         return DaskParts(held)
 
 
@@ -153,12 +175,3 @@ def _client() -> Any:
         return distributed.default_client()
     except ValueError:
         return None
-
-
-def _memory_budget() -> float:
-    """How many bytes may stay in memory between passes."""
-    if (client := _client()) is None:
-        return LOCAL_BYTES
-    # The client lists only some of the workers, so those stand for all.
-    limits = [own["memory_limit"] or 0 for own in client.scheduler_info()["workers"].values()]
-    return (_SHARE_OF_WORKERS * min(limits, default=0) or LOCAL_BYTES) * len(client.nthreads())

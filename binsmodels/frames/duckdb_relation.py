@@ -34,7 +34,7 @@ class DuckDBRelation(BatchedTable):
                     yield _as_declared(batch, names)
             self._check_complete(nread)
 
-    def row_order(self) -> RowOrder:
+    def order_in_plan(self) -> RowOrder:
         with _querying():
             return RowOrder.UNCERTAIN if _REORDERS.search(self.data.explain()) else RowOrder.FIXED
 
@@ -73,8 +73,8 @@ def _querying() -> Iterator[None]:
             raise KeyboardInterrupt from None
         if "Connection has already been closed" in str(error):
             raise UnreadableSourceError(
-                "The DuckDB connection has been closed. Results read their rows again, so keep it "
-                "open while you use them, or fit on relation.df()."
+                "The DuckDB connection has been closed. This needs to read the source, so keep the "
+                "connection open until it is done."
             ) from error
         if _IN_USE.search(str(error)):
             raise UnreadableSourceError(

@@ -4,6 +4,7 @@
 rows. `lazy_table` recognises the sources that are read in parts instead.
 """
 
+import os
 import re
 import sys
 from collections.abc import Collection, Mapping
@@ -19,6 +20,7 @@ from binsmodels.frames.batches import ArrowDataset, PolarsQuery
 from binsmodels.frames.dtypes import in_native_order, unmasked, with_plain_gaps
 from binsmodels.frames.duckdb_relation import DuckDBRelation
 from binsmodels.frames.foreign import ForeignTable, foreign_series
+from binsmodels.frames.parquet_path import parquet_dataset
 from binsmodels.frames.parts import LazyTable
 
 # The keys of `DataFrame.attrs` under which readers of Stata and SPSS files keep variable labels.
@@ -237,6 +239,8 @@ def lazy_table(data: Any) -> LazyTable | None:
     """The data as a table in parts, or None if they are in memory."""
     if isinstance(data, LazyTable):
         return data
+    if isinstance(data, str | os.PathLike):
+        return ArrowDataset(parquet_dataset(data))
     if is_dask(data):
         # Dask is optional and slow to import.
         from binsmodels.frames.dask_parts import DaskTable

@@ -1,22 +1,29 @@
 """Tables that are read one part at a time, and the values that are made from their parts."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from binsmodels.common.parallel import Combine, PairwiseTotal, Result
+from binsmodels.common import progress
+from binsmodels.common.budget import Budget
+from binsmodels.common.parallel import Combine, PairwiseTotal, Result, thread_each
+from binsmodels.common.store import InFile, InMemory, NoRoomError, Store
 from binsmodels.errors import DataError, warn
 from binsmodels.frames.row_order import FIX_THE_ORDER, UNORDERED, RowOrder
 
 Part = TypeVar("Part")
 EXAMPLE_ROWS = 100
+# Stored rows leave so many bytes of the disk for each, since the order of x cannot do without.
+_DISK_FOR_X = 24
 
 
 class Parts(ABC, Generic[Part]):
-    """A value for each part of a table, made anew on each pass. There is at least one part."""
+    """A value for each part of a table, of which there is at least one."""
 
     @abstractmethod
     def mapped(self, function: Callable[[Part], Result]) -> "Parts[Result]":
@@ -32,9 +39,70 @@ class Parts(ABC, Generic[Part]):
         self.each(total.add)
         return total.value()
 
-    def kept(self) -> "Parts[Part]":
-        """The same values, cached between passes if the backend has room for them."""
-        return self
+    def kept(
+        self,
+        memory: float,
+        summarise: Callable[[Part], Result],
+        combine: Combine[Result],
+        count_rows: Callable[[Any], int] = len,
+    ) -> "tuple[Parts[Part] | None, Result]":
+        """Make one pass, and return the stored values with a summary of them.
+
+        So many bytes stay in memory, and the rest go to a file. If the disk has no room, None takes
+        the place of the values.
+        """
+        store, total = Store(memory), PairwiseTotal(combine)
+        stored: list[InMemory | InFile] | None = []
+
+        def receive(pair: tuple[Part, Result]) -> None:
+            nonlocal stored
+            total.add(pair[1])
+            if stored is not None:
+                try:
+                    stored.append(store.keep(pair[0], _DISK_FOR_X * count_rows(pair[0])))
+                except NoRoomError:
+                    stored = None
+
+        self.mapped(partial(_with_summary, summarise)).each(receive)
+        return None if stored is None else StoredParts(stored), total.value()
+
+    def in_memory(self) -> list[Part] | None:
+        """The values, if this process holds them all."""
+        return None
+
+
+def _with_summary(summarise: Callable[[Part], Result], part: Part) -> tuple[Part, Result]:
+    return part, summarise(part)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredParts(Parts[Part]):
+    """Values in memory or in a temporary file, passed through `steps`."""
+
+    stored: list[InMemory | InFile]
+    steps: tuple[Callable[[Any], Any], ...] = ()
+
+    def mapped(self, function: Callable[[Part], Result]) -> Parts[Result]:
+        return StoredParts(self.stored, (*self.steps, function))
+
+    def each(self, consume: Callable[[Part], Any]) -> None:
+        progress.tick()
+        thread_each(self._value, self._with_progress(), consume, most_threads=len(self.stored))
+
+    def _with_progress(self) -> Iterator[InMemory | InFile]:
+        for done, own in enumerate(self.stored):
+            progress.describe(f"{done / len(self.stored):.0%}")
+            yield own
+
+    def _value(self, stored: InMemory | InFile) -> Part:
+        value = stored.load()
+        for step in self.steps:
+            value = step(value)
+        return value
+
+    def in_memory(self) -> list[Part] | None:
+        is_held = all(isinstance(own, InMemory) for own in self.stored)
+        return list(map(self._value, self.stored)) if is_held else None
 
 
 class LazyTable(ABC):
@@ -58,6 +126,10 @@ class LazyTable(ABC):
     @abstractmethod
     def parts(self, names: Collection[str], added: Mapping[str, Any]) -> Parts[pd.DataFrame]:
         """Its parts with some of its columns, and with further ones that `takes_column` allows."""
+
+    def budget(self, asked: Budget) -> Budget:
+        """How much of it stays in memory, and where."""
+        return asked
 
     def row_order(self) -> RowOrder:
         """Whether the caller, who runs the query again, gets the rows in the order of a pass."""

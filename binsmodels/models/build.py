@@ -33,7 +33,9 @@ def load_data(source: Source, specification: Specification, notes: Notes) -> Fit
     estimator, covariance = specification.estimator, specification.covariance
     # Under HC2 and HC3, a large factor keeps its coefficients unless the user absorbs it.
     may_absorb = covariance.links_rows or not covariance.corrects_for_leverage
-    data = source.read(estimator, specification.clusters, may_absorb, notes).fit_data()
+    data = source.read(
+        estimator, specification.clusters, may_absorb, notes, specification.budget
+    ).fit_data()
     refuse_constant_x(data.sample, data.encoding.axis)
     return replace(data, sample=specification.informative_rows(data.sample, data.encoding, notes))
 

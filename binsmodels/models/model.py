@@ -217,6 +217,7 @@ class BinsModel(Model, Generic[Fitted]):
         use_t: bool | None = None,
         inference: str = "calibrated",
         progress: bool | None = None,
+        memory: float | str | None = None,
         q: float | Quantiles | None = None,
     ) -> Fitted | BinsResults | GroupedResults | HeatMapResults:
         """Choose the bins and fit.
@@ -244,6 +245,7 @@ class BinsModel(Model, Generic[Fitted]):
         progress : bool, optional
             Show a progress bar. By default only on work of several seconds, in a terminal or a
             notebook.
+        memory
         q : float or list of float, optional
             For a quantile model, what to fit in place of the model's quantile.
 
@@ -253,7 +255,7 @@ class BinsModel(Model, Generic[Fitted]):
             The second with groups or a list of quantiles, and the third for ``bins(x1):bins(x2)``.
         """
         specification = self._specification.for_fit(
-            cov_type, cov_kwds, cluster, use_t, progress, q, inference
+            cov_type, cov_kwds, cluster, use_t, progress, q, inference, memory
         )
         with showing(specification.show_progress):
             if has_limits(specification.estimator.loss_link):

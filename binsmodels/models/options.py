@@ -70,3 +70,4 @@ class FitOptions(TypedDict, total=False):
     use_t: bool | None
     inference: str
     progress: bool | None
+    memory: float | str | None

@@ -1,12 +1,13 @@
 """The user's choices, checked against each other, resolved into objects, and frozen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
+from binsmodels.common.budget import Budget
 from binsmodels.common.cache import Cache
 from binsmodels.common.checks import check_between, check_choice, check_flag, check_length
 from binsmodels.common.limits import MAX_QUANTILES
@@ -57,6 +58,7 @@ class Specification:
     """The cluster variables as the user gave them."""
     use_t: bool = False
     show_progress: bool | None = None
+    budget: Budget = field(default_factory=Budget)
     policy: InferencePolicy = POLICIES["calibrated"]
     seeks_separation: bool = False
     """Whether to look for any combination of the controls that predicts some rows exactly."""
@@ -81,6 +83,7 @@ class Specification:
         progress: Any,
         q: Any,
         inference: Any,
+        memory: Any,
     ) -> Self:
         """The specification with the arguments of ``fit`` added."""
         covariance, clusters = covariance_for(cov_type, cov_kwds, cluster, "curve", "HC1")
@@ -91,6 +94,7 @@ class Specification:
             covariance=covariance,
             policy=policy_named(inference),
             clusters=clusters,
+            budget=Budget.of(memory),
             use_t=covariance.uses_t if use_t is None else check_flag("use_t", use_t),
             show_progress=None if progress is None else check_flag("progress", progress),
             estimators=self.estimators

@@ -12,6 +12,7 @@ from binsmodels.common.parallel import (
     thread_each,
     thread_reduce,
 )
+from binsmodels.common.store import Store
 
 Chunk = TypeVar("Chunk", bound=Sized)
 Changed = TypeVar("Changed", bound=Sized)
@@ -25,7 +26,7 @@ class Chunks(ABC, Generic[Chunk]):
     """
 
     is_streamed = False
-    """Whether a pass may read the source again, so that passes are slow and rows may not fit."""
+    """Whether the rows are beyond this process's memory, so that no pass may gather them all."""
 
     @abstractmethod
     def each(self, function: Callable[[Chunk], Result], consume: Callable[[Result], Any]) -> None:
@@ -38,6 +39,10 @@ class Chunks(ABC, Generic[Chunk]):
     @abstractmethod
     def combined(self, function: Callable[[Chunk], Result], combine: Combine[Result]) -> Result:
         """Apply a function to each chunk, and reduce the results. There must be some rows."""
+
+    def store_for_x(self) -> Store:
+        """A new place for the sorted values of x."""
+        return Store()
 
     def sum(self, function: Callable[[Chunk], Result]) -> Result:
         """The sum of the function's values over the chunks."""

@@ -17,8 +17,8 @@ def parse_with_data(
     data: Any, text: str, namespace: Mapping[str, Any], **options: Any
 ) -> tuple[ParsedFormula, Frame | LazyTable]:
     """Parse a formula, and return it with the data as a `Frame` or a `LazyTable`."""
-    if isinstance(data, str):
-        raise DataError("data must be a frame, and follows the formula: bm.ols('y ~ bins(x)', df).")
+    if isinstance(data, str) and not isinstance(text, str):
+        raise DataError("data follows the formula, as in bm.ols('y ~ bins(x)', df).")
     if (table := lazy_table(data)) is not None:
         with unless_collected(table):
             return parse_for_table(table, text, namespace, **options), table

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from binsmodels.common.limits import MAX_GATHERED_ROWS
-from binsmodels.errors import NeedsAllRowsError, listed
+from binsmodels.errors import NeedsAllRowsError, UnreadableSourceError, listed
 from binsmodels.formula.parse import ParsedFormula, names_arrays, parse_formula
 from binsmodels.formula.scope import free_names
 from binsmodels.frames.frame import Frame
@@ -38,6 +38,8 @@ def unless_collected(table: LazyTable) -> Iterator[None]:
     """
     try:
         yield
+    except UnreadableSourceError:
+        raise
     except ValueError as error:
         is_due = isinstance(error, NeedsAllRowsError)
         if not (table.may_collect and (is_due or table.count() <= MAX_GATHERED_ROWS)):

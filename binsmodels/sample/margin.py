@@ -11,7 +11,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Floats
 from binsmodels.common.parallel import Result, add, thread_each, thread_reduce
-from binsmodels.sample.array_store import ArrayStore
+from binsmodels.common.store import Store
 from binsmodels.sample.rows import Rows
 
 PAGE_ROWS = 500_000
@@ -63,7 +63,7 @@ class Run(NamedTuple):
         """Some consecutive values, in memory."""
         return Run(*(None if column is None else column[start:stop] for column in self))
 
-    def stored_in(self, store: ArrayStore) -> "Run":
+    def stored_in(self, store: Store) -> "Run":
         """The same run, with its columns put in a store."""
         return Run(*(None if column is None else store.put(column) for column in self))
 
@@ -87,7 +87,7 @@ class Ties(NamedTuple):
 class Runs:
     """Collects the runs of a sample's chunks."""
 
-    def __init__(self, store: ArrayStore) -> None:
+    def __init__(self, store: Store) -> None:
         self._store, self._runs, self._candidate_cuts = store, list[Run](), list[Floats]()
 
     def add(self, run: Run) -> None:
@@ -95,7 +95,7 @@ class Runs:
         self._candidate_cuts.append(run.x[_STEP - 1 :: _STEP].copy())
         self._runs.append(run.stored_in(self._store))
 
-    def merged(self, store: ArrayStore) -> "Margin":
+    def merged(self, store: Store) -> "Margin":
         """Merge the runs into a margin, one page of about `PAGE_ROWS` values at a time."""
         runs, pages = self._runs, list[Run]()
         if len(runs) <= 1:

@@ -1,7 +1,8 @@
 """Read one part of a lazy table as a frame in memory would be read."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -12,6 +13,7 @@ from binsmodels.formula.columns import Encoder
 from binsmodels.formula.complete_rows import CompleteRows, Tally, complete_rows
 from binsmodels.formula.parse import ParsedFormula
 from binsmodels.formula.variables import RowArguments, Variables
+from binsmodels.frames.change_check import ChangeCheck, fingerprint
 from binsmodels.frames.frame import Frame, is_name
 from binsmodels.frames.parts import LazyTable, Parts
 from binsmodels.sample.source import Part
@@ -122,3 +124,34 @@ class UsedColumns:
     def parts(self, others: Iterable[str] = ()) -> Parts[pd.DataFrame]:
         """The parts of the table, with only these columns and any others that are named."""
         return self.table.parts(self.names.union(others), self.attached)
+
+
+class ReadColumns:
+    """The used columns after the first reading: stored if there was room, and else read again."""
+
+    def __init__(self, used: UsedColumns, stored: Parts[pd.DataFrame] | None, nrows: int) -> None:
+        self.used, self.table, self.stored = used, used.table, stored
+        # The plan of a query is asked for now, since its files may be gone later.
+        self.order = self.table.row_order()
+        names = sorted(used.names.union(used.attached))
+        self._check = ChangeCheck(nrows, partial(fingerprint, names, self.table.numbers_its_rows))
+
+    def parts(self, others: Collection[str] = ()) -> Parts[pd.DataFrame]:
+        """The parts with these columns. Any others come from the source, if it is unchanged."""
+        if self.stored is not None and self.used.names.issuperset(others):
+            return self.stored
+        return self._against_stored().on(self.used.parts(others))
+
+    @property
+    def has_kept_order(self) -> bool:
+        """Whether all readings so far gave the rows in the same order."""
+        return self._check.has_kept_order
+
+    def compare_with_source(self) -> None:
+        """Read the source again, to learn whether it keeps its order."""
+        self._against_stored().read(self.used.parts())
+
+    def _against_stored(self) -> ChangeCheck:
+        if self.stored is not None and self._check.first is None:
+            self._check.read(self.stored)
+        return self._check

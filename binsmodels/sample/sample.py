@@ -13,11 +13,11 @@ from binsmodels.common.cache import cached_property
 from binsmodels.common.checks import check_limit
 from binsmodels.common.limits import MAX_GATHERED_ROWS
 from binsmodels.common.parallel import PairwiseTotal, Result, add
+from binsmodels.common.store import Store
 from binsmodels.errors import DataError, removed_data_error
 from binsmodels.formula.controls import Layout
 from binsmodels.frames.axis import Axis
 from binsmodels.sample.absorption import Absorption
-from binsmodels.sample.array_store import ArrayStore
 from binsmodels.sample.chunks import Chunks, MemoryChunks
 from binsmodels.sample.margin import Margin, Run, Runs
 from binsmodels.sample.rows import Rows, RowValues
@@ -55,9 +55,7 @@ class Sample:
         self.layout, self._given_absorption = layout, absorption
         self._related: _RelatedSamples = _RelatedSamples() if parent is None else parent._related
         self._related.add(self)
-        self._store: ArrayStore = (
-            ArrayStore(chunks.is_streamed) if parent is None else parent._store
-        )
+        self._store: Store = chunks.store_for_x() if parent is None else parent._store
         self._margin: Margin | None = None
         self.group: int | None = None if parent is None else parent.group
         """The code of the group whose rows these are, if they are one group's."""
@@ -125,14 +123,14 @@ class Sample:
     def remove_rows(self) -> None:
         """Drop the rows of this sample and of all related ones, and keep their statistics."""
         for sample in self._related:
-            sample._chunks, sample._margin, sample._store = None, None, ArrayStore()
+            sample._chunks, sample._margin, sample._store = None, None, Store()
 
     def _summary_pass(self) -> tuple[SampleStatistics | None, Margin | None]:
         """Compute the statistics in one pass, and return them with the margin if that is known.
 
-        For a streamed source, also collect the sorted x in this pass, to save reading it again.
+        For a streamed source, also collect the sorted x in this pass, to save another.
         """
-        total, runs = PairwiseTotal(add), Runs(ArrayStore())
+        total, runs = PairwiseTotal(add), Runs(self.chunks.store_for_x())
         with_margin = self.chunks.is_streamed and self._margin is None
 
         def receive(found: tuple[tuple, Run | None]) -> None:
@@ -165,7 +163,7 @@ class Sample:
         if self._margin is None and self.chunks.is_streamed:
             self._statistics, self._margin = self._summary_pass()
         if self._margin is None:
-            runs = Runs(ArrayStore(has_limit=False))
+            runs = Runs(Store())
             self.chunks.each(_run, runs.add)
             self._margin = runs.merged(self._store)
         return self._margin

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from binsmodels.common.budget import Budget
 from binsmodels.common.cache import cached_property
 from binsmodels.common.parallel import thread_count
 from binsmodels.errors import Notes
@@ -47,6 +48,7 @@ class EncodedData(ABC):
     tally: Tally
     example: CompleteRows
     """Some of the rows; all, if they are in memory."""
+    budget: Budget
 
     @cached_property
     def columns(self) -> Columns:
@@ -90,7 +92,7 @@ class Source(ABC):
 
     @abstractmethod
     def read(
-        self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes
+        self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes, budget: Budget
     ) -> EncodedData:
         """Drop the unusable rows, and learn the encoding from the rest.
 
@@ -104,6 +106,8 @@ class Source(ABC):
             Whether a factor with very many levels may be absorbed without being asked.
         notes
             Receives any warning about the rows that are dropped.
+        budget
+            How much of a lazy table stays in memory.
         """
 
 
@@ -116,10 +120,10 @@ class MemorySource(Source):
         formula.inputs.row_dependent = formula.inputs.row_dependent_on(frame)
 
     def read(
-        self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes
+        self, rules: OutcomeRules, clusters: Any, may_absorb: bool, notes: Notes, budget: Budget
     ) -> EncodedData:
         rows, encoder = learn_encoding(self.variables, rules, clusters, may_absorb, notes)
-        return EncodedFrame(encoder, rows.tally, rows, self.variables)
+        return EncodedFrame(encoder, rows.tally, rows, budget, self.variables)
 
 
 @dataclass(eq=False)

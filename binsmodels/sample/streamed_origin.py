@@ -18,10 +18,10 @@ from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.variables import combined_weights
 from binsmodels.frames.dtypes import Codes
 from binsmodels.frames.frame import Frame
+from binsmodels.frames.row_order import RowOrder
 from binsmodels.sample.data import MemoryOrigin, Origin, PlacedValues, in_data_order
-from binsmodels.sample.part_reader import PartReader, UsedColumns
+from binsmodels.sample.part_reader import PartReader, ReadColumns
 from binsmodels.sample.sample import Sample
-from binsmodels.sample.streamed_chunks import ChangeDetector
 
 
 @dataclass(eq=False)
@@ -29,12 +29,13 @@ class StreamedOrigin(Origin):
     """The origin of a streamed sample. Values by row need row numbers, which Dask data lack."""
 
     reader: PartReader
-    used: UsedColumns
-    detector: ChangeDetector
+    frames: ReadColumns
+    nrows: int
+    """The usable rows of the table."""
 
     @property
     def may_collect(self) -> bool:
-        return self.used.table.may_collect
+        return self.frames.table.may_collect
 
     def refusal(self, wanted: str) -> Exception:
         return DataError(
@@ -61,59 +62,61 @@ class StreamedOrigin(Origin):
         return pd.Series(values, positions)
 
     def _in_one_order(self, wanted: str, compute: Callable[[], Result]) -> Result:
-        """Run `compute`, making sure that every pass numbers the rows in the same order.
+        """Run `compute`, making sure that the source gives its rows in the same order each time.
 
-        If the source changes its order, it is collected where that is allowed, and refused
-        otherwise.
+        If it does not, it is collected where that is allowed, and refused otherwise.
         """
-        table = self.used.table
+        table = self.frames.table
         if not table.numbers_its_rows:
             raise self.refusal(wanted)
         table.warn_if_unordered("a result with a value for each row")
-        if self.detector.has_kept_order:
+        if self.frames.stored is not None and self.frames.order is RowOrder.UNCERTAIN:
+            self.frames.compare_with_source()
+        if self.frames.has_kept_order:
             result = compute()
-            if self.detector.has_kept_order:
+            if self.frames.has_kept_order:
                 return result
         if not table.may_collect:
             raise DataError(
                 f"{wanted} cannot be matched to a source that gives its rows in another order on "
-                "each pass. Sort it, or use predict() on rows in memory."
+                "each reading. Sort it, or use predict() on rows in memory."
             )
-        table.collected()
+        if self.frames.stored is None:
+            table.collected()
         return compute()
 
     def _collected(self) -> MemoryOrigin:
         """Load the used columns into memory, for a result that has a value for each row."""
-        frame = pd.concat(self.used.parts().mapped(lambda part: [part]).combined(add))
+        frame = pd.concat(self.frames.parts().mapped(lambda part: [part]).combined(add))
         keep = np.ones(len(frame), dtype=bool)
         return MemoryOrigin(self.reader.variables(frame), keep, self.dropped)
 
     def some_rows(self, sample: Sample) -> Frame:
         return Frame(
-            pd.concat(self.used.parts().mapped(partial(_spanning_rows, self.reader)).combined(add))
+            pd.concat(
+                self.frames.parts().mapped(partial(_spanning_rows, self.reader)).combined(add)
+            )
         )
 
     def means_with(self, settings: Mapping[str, Any], encoding: Encoding, sample: Sample) -> Floats:
-        if sample.nrows != self.detector.nrows and self.may_collect:
+        if sample.nrows != self.nrows and self.may_collect:
             return self._in_one_order(
                 "A dict for at", lambda: self._collected().means_with(settings, encoding, sample)
             )
-        if sample.nrows != self.detector.nrows:
+        if sample.nrows != self.nrows:
             raise DataError(
                 "With Dask data or a lazy source, at= cannot be a dict once levels were dropped "
                 "for a constant outcome. Filter those rows out first."
             )
-        parts = self.used.parts().mapped(partial(_totals_with, self.reader, settings, encoding))
+        parts = self.frames.parts().mapped(partial(_totals_with, self.reader, settings, encoding))
         totals, mass = parts.combined(add)
-        # A pass over the sample fails if the rows that were just read are no longer its own.
-        sample.sum(len)
         return totals / mass
 
     def summed(
         self, sample: Sample, encoding: Encoding, function: Callable[[UsedRows], Result]
     ) -> Result:
         members = _Members(encoding, sample.group, sample.column_means > 0, sample.separations)
-        parts = self.used.parts().mapped(partial(_on_members, self.reader, members, function))
+        parts = self.frames.parts().mapped(partial(_on_members, self.reader, members, function))
         found, nrows = parts.combined(_added_if_any)
         if nrows != sample.nrows:
             raise changed_rows_error(f"{nrows:,} rows were read, and the fit has {sample.nrows:,}")

@@ -9,7 +9,7 @@ import pytest
 import binsmodels as bm
 from binsmodels.discontinuity import near_sides, study
 from tests.helpers import assert_same, expects, simulate
-from tests.sample.sources import READERS, in_small_pieces, written
+from tests.sample.sources import READERS, in_small_pieces, without_room, written
 
 pytestmark = pytest.mark.slow
 
@@ -86,7 +86,21 @@ def test_groups(path, bandwidth):
     assert lazy.test_homogeneity().statistic == pytest.approx(local.test_homogeneity().statistic)
 
 
-def test_periods_that_change_are_an_error(path):
+@pytest.mark.parametrize("kind", READERS)
+def test_only_a_new_covariate_needs_the_source(tmp_path, kind):
+    source = READERS[kind](path := written(DATA[["x", "y", "v"]], tmp_path))
+    result = bm.rdd("y ~ rd(x, 0.3)", source).fit(bandwidth=0.1)
+    written(DATA[["x", "y", "v"]].assign(y=DATA["y"].to_numpy()[::-1]), tmp_path)
+    with pytest.raises(bm.DataError, match="changed between two passes"):
+        result.balance("v")
+    path.unlink()
+    expected = bm.rdd("y ~ rd(x, 0.3)", DATA).fit(bandwidth=0.1)
+    assert_same(result.placebo().frame, expected.placebo().frame)
+
+
+@expects("the source is read again")
+def test_periods_that_change_are_an_error(path, monkeypatch):
+    without_room(monkeypatch)
     rows = READERS["duckdb"](path).project("x, y, g, (5 * random())::INT AS period")
     with pytest.raises(bm.DataError, match="changed between two passes"):
         bm.rdd("y ~ rd(x, 0.3)", rows, by="g", time="period").fit(bandwidth=0.1)

@@ -8,9 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import binsmodels as bm
+from binsmodels.common.store import Store
 from binsmodels.covariance import one_fit
 from binsmodels.results import layers
-from binsmodels.sample import array_store, margin, sorting
+from binsmodels.sample import margin, sorting
 from tests.helpers import assert_same, clustered, simulate
 
 DATA = simulate(4_000).assign(
@@ -26,15 +27,12 @@ def test_the_margin_has_the_order_statistics_of_all_chunks(seed, decimals, nchun
     rng = np.random.default_rng(seed)
     x = rng.standard_cauchy(600).round(decimals)
     copies = rng.integers(1, 1 + 3**has_copies, 600)
-    with (
-        mock.patch.multiple(margin, PAGE_ROWS=50, _STEP=5),
-        mock.patch.object(array_store, "MEMORY_BYTES", 1_000),
-    ):
-        runs = margin.Runs(array_store.ArrayStore())
+    with mock.patch.multiple(margin, PAGE_ROWS=50, _STEP=5):
+        runs = margin.Runs(Store(1_000))
         for rows in np.array_split(np.arange(600), nchunks):
             rows = rows[x[rows].argsort()]
             runs.add(margin.Run.of(x[rows], copies[rows] * 1.0 if has_copies else None))
-        found = runs.merged(array_store.ArrayStore())
+        found = runs.merged(Store(1_000))
     every = np.sort(x.repeat(copies))
     values, counts = np.unique(every, return_counts=True)
     np.testing.assert_array_equal(found.values_at_mass(np.arange(len(every)) + 1.0), every)

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import binsmodels as bm
+from binsmodels.common import budget
 from binsmodels.formula.controls import Layout
 from binsmodels.sample import narrowing
 from binsmodels.sample.chunks import MemoryChunks
@@ -26,6 +27,11 @@ DATA = simulate(9_000).assign(
     grade=lambda d: pd.Categorical(d["copies"], [3, 1, 7, 2]),
     day=lambda d: pd.Timestamp("2020-01-01") + pd.to_timedelta(d["x"] * 1000, "D"),
 )
+
+
+@pytest.fixture(autouse=True)
+def _all_in_a_file(monkeypatch):
+    monkeypatch.setattr(budget, "DEFAULT_BYTES", 0)
 
 
 def partitioned(data):

@@ -1,10 +1,7 @@
 """Queries and files give the results of the same rows in memory, and are never held whole."""
 
-import gc
 import pickle
-import tempfile
 
-import duckdb
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -91,7 +88,7 @@ def test_groups_and_values_by_row(path, kind):
 
 
 @pytest.mark.parametrize("kind", LAZY)
-def test_only_the_used_columns_are_read_a_batch_at_a_time(path, kind, monkeypatch):
+def test_only_the_used_columns_are_read_once_a_batch_at_a_time(path, kind, monkeypatch):
     seen, convert = [], batches.ForeignTable.to_pandas
 
     def spy(table, *start, **options):
@@ -101,77 +98,20 @@ def test_only_the_used_columns_are_read_a_batch_at_a_time(path, kind, monkeypatc
     monkeypatch.setattr(batches.ForeignTable, "to_pandas", spy)
     bm.ols("y ~ bins(x, 4) + w", LAZY[kind](path), weights="weight").fit(cluster="firm").dots()
     read = [(size, names) for size, names in seen if size]
-    assert len(read) > 6 and max(size for size, _ in read) <= 1_500
+    assert sum(size for size, _ in read) == 3_000 and max(size for size, _ in read) <= 1_500
     assert all(names == {"y", "x", "w", "weight", "firm"} for _, names in read)
 
 
 @pytest.mark.parametrize(
-    ("bins", "correction", "passes"), [("x, 10", 1, 5), ("x, 10", None, 10), ("x", None, 10)]
+    ("bins", "correction", "passes"), [("x, 10", 1, 6), ("x, 10", None, 11), ("x", None, 11)]
 )
-def test_the_reads_of_least_squares(path, bins, correction, passes, monkeypatch):
+def test_the_passes_of_least_squares(path, bins, correction, passes, monkeypatch):
     ticks = []
     monkeypatch.setattr(progress, "tick", lambda: ticks.append(1))
     result = bm.ols(f"y ~ bins({bins}) + w + C(g)", pl.scan_parquet(path)).fit()
     result.dots(bias_correction=correction)
     result.conf_band(draws=100, bias_correction=correction)
     assert len(ticks) == passes
-
-
-@pytest.mark.parametrize("kind", READERS)
-@pytest.mark.parametrize(
-    "change",
-    [
-        lambda d: d.iloc[:-1],
-        lambda d: d.assign(y=d["y"].mask(d.index == 5, d["y"] + 1e-5)),
-        lambda d: d.assign(y=d["y"].to_numpy()[np.r_[2, 1, 0, 3 : len(d)]]),
-        lambda d: d.assign(g=d["g"].mask(d.index == 5, "new")),
-        lambda d: d.assign(x=d["x"] + 5),
-    ],
-    ids=["fewer", "one value", "swapped", "new level", "moved"],
-)
-def test_a_file_that_changes_is_an_error(tmp_path, kind, change):
-    data = DATA[["x", "y", "v", "g"]]
-    written(data, tmp_path, 9_000)
-    source = {"pyarrow": tmp_path}.get(kind, tmp_path / "rows.parquet")
-    result = bm.ols("y ~ bins(x, 4) + v + g", READERS[kind](source)).fit()
-    written(change(data), tmp_path, 9_000)
-    with pytest.raises(bm.DataError, match="changed between two passes"):
-        result.conf_band()
-
-
-def test_random_values_are_an_error_and_a_random_order_is_not(path):
-    rows = duckdb.connect().read_parquet(str(path))
-    with pytest.raises(bm.DataError, match="changed between two passes"):
-        bm.ols("y ~ bins(x, 4)", rows.project("x, y + random() AS y")).fit()
-    lazy, local = (bm.ols("y ~ bins(x) + w", d).fit() for d in (rows.order("random()"), DATA))
-    assert_same(lazy.dots(), local.dots())
-
-
-@pytest.mark.parametrize("interruption", [None, KeyboardInterrupt, ZeroDivisionError])
-def test_no_temporary_file_outlives_the_results(path, tmp_path, monkeypatch, interruption):
-    files, make = [], tempfile.TemporaryFile
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    monkeypatch.setattr(
-        tempfile, "TemporaryFile", lambda **options: files.append(make(**options)) or files[-1]
-    )
-
-    def interrupt(*_):
-        if files and interruption:
-            raise interruption
-
-    monkeypatch.setattr(progress, "rows_read", interrupt)
-    try:
-        bm.ols("y ~ bins(x)", LAZY["duckdb"](path)).fit().dots()
-    except (KeyboardInterrupt, ZeroDivisionError) as error:
-        assert type(error) is interruption
-    gc.collect()
-    assert files and all(file.closed for file in files) and not list(tmp_path.iterdir())
-
-
-def test_the_bar_shows_how_far_a_pass_has_come(path, capsys, monkeypatch):
-    monkeypatch.setattr(progress, "_REDRAW_SECONDS", 0)
-    bm.ols("y ~ bins(x, 4)", LAZY["pyarrow"](path)).fit(progress=True)
-    assert "67% of 3,000 rows" in capsys.readouterr().err
 
 
 EXTRA = np.arange(len(DATA)) % 7 * 1.0
@@ -253,6 +193,7 @@ def test_values_by_row_when_the_order_changes(path):
     assert_same(result.fittedvalues, result.get_prediction().predicted_mean)
     assert_same(np.sort(result.fittedvalues + result.resid), np.sort(DATA.dropna(subset="w")["y"]))
     result = bm.ols("y ~ bins(x, 4)", LAZY["duckdb"](path).order("random()")).fit()
+    assert_same(result.dots(), bm.ols("y ~ bins(x, 4)", DATA).fit().dots())
     with pytest.raises(bm.DataError, match="another order"):
         _ = result.resid
 

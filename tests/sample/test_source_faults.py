@@ -14,8 +14,8 @@ import polars as pl
 import pytest
 
 import binsmodels as bm
+from binsmodels.common.store import Store
 from binsmodels.frames import duckdb_relation
-from binsmodels.sample.array_store import ArrayStore
 from tests.helpers import assert_same, simulate
 from tests.sample.sources import LAZY, written
 
@@ -27,28 +27,29 @@ FORMULA = "y ~ bins(x, 3)"
 
 @pytest.mark.parametrize("kind", LAZY)
 def test_a_deleted_file_is_named(tmp_path, kind):
-    result = bm.ols(FORMULA, LAZY[kind](path := written(DATA, tmp_path))).fit()
+    model = bm.ols(FORMULA, LAZY[kind](path := written(DATA, tmp_path)))
+    model.fit()
     path.unlink()
     with pytest.raises(bm.DataError, match=r"^A file of the source was deleted.*rows\.parquet"):
-        result.conf_band()
+        model.fit()
 
 
 def test_a_closed_connection_is_named():
     with duckdb.connect() as connection:
-        result = bm.ols(FORMULA, connection.from_df(DATA)).fit()
+        model = bm.ols(FORMULA, connection.from_df(DATA))
     with pytest.raises(bm.DataError, match=r"^The DuckDB connection has been closed"):
-        result.conf_band()
+        model.fit()
 
 
 def test_ctrl_c_in_duckdb(monkeypatch):
     def interrupted(*_):
         raise RuntimeError("Query interrupted")
 
-    result = bm.ols(FORMULA, duckdb.connect().from_df(DATA)).fit()
+    model = bm.ols(FORMULA, duckdb.connect().from_df(DATA))
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(duckdb_relation, "regrouped", interrupted)
-        result.conf_band()
-    assert_same(result.dots(), bm.ols(FORMULA, DATA).fit().dots())
+        model.fit()
+    assert_same(model.fit().dots(), bm.ols(FORMULA, DATA).fit().dots())
 
 
 def test_a_stream_that_an_old_duckdb_cuts_short(monkeypatch):
@@ -70,7 +71,7 @@ def test_an_old_polars_is_not_streamed(monkeypatch):
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_a_child_does_not_wait_for_a_thread_of_its_parent():
-    store, holding, done = ArrayStore(), threading.Event(), threading.Event()
+    store, holding, done = Store(), threading.Event(), threading.Event()
 
     def hold():
         with duckdb_relation._querying(), store._lock.held():
