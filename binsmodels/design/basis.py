@@ -8,7 +8,7 @@ sums. No term is negative, so nothing cancels however unevenly x is spread.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from math import comb, perm
+from math import perm
 from typing import Protocol, Self, TypeVar
 
 import numpy as np
@@ -18,28 +18,9 @@ from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.common.cache import cached_property
 from binsmodels.design.partition import Partition, merge_small_bins
 from binsmodels.design.sparse_rows import SparseRows
+from binsmodels.loops.inner import bernstein
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
-
-
-def bernstein(position: Floats, degree: int) -> Floats:
-    """The Bernstein polynomials C(p, a)·uᵃ·(1 − u)^(p − a) at positions u, one in each row."""
-    values = np.empty((degree + 1, len(position)))
-    if degree == 0:
-        values[0] = 1.0
-        return values
-    values[1] = position
-    for power in range(2, degree + 1):
-        np.multiply(values[power - 1], position, out=values[power])
-    rest = np.subtract(1.0, position, out=values[0])
-    rest_power = rest
-    for power in range(degree - 1, 0, -1):
-        values[power] *= rest_power
-        values[power] *= comb(degree, power)
-        rest_power = rest_power * rest
-    if degree > 1:
-        values[0] = rest_power
-    return values
 
 
 def moving_sums(values: Floats, radius: int, axis: int = -1) -> Floats:
@@ -58,6 +39,8 @@ class BinnedRows(Protocol):
     def position(self) -> Floats: ...
 
     def spread(self, by_piece: np.ndarray) -> np.ndarray: ...
+
+    def bernstein(self, degree: int) -> Floats: ...
 
 
 class Basis(ABC):
@@ -137,7 +120,7 @@ class Basis(ABC):
 
     def local(self, block: BinnedRows) -> Floats:
         """The Bernstein polynomials at each row of a block."""
-        return bernstein(block.position if self.degree else block.rows.x, self.degree)
+        return block.bernstein(self.degree)
 
     def without_columns(self, is_dropped: Bools) -> Self:
         """A coarser basis, in which the pieces under some functions are merged with neighbours."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Floats, Ints, Matrix
 from binsmodels.common.cache import cached_property
-from binsmodels.design.basis import Basis, bernstein
+from binsmodels.design.basis import Basis
 from binsmodels.design.sparse_rows import SparseRows
 from binsmodels.formula.controls import Layout
 from binsmodels.loops import inner
@@ -103,10 +103,12 @@ class Block:
     @cached_property
     def position(self) -> Floats:
         """Where each row lies in its bin, from 0 to 1."""
-        left, width = self.design.basis.spans
-        position = self.rows.x - self.spread(left)
-        position /= self.spread(width)
-        return position
+        return self.bernstein(1)[1]
+
+    def bernstein(self, degree: int) -> Floats:
+        """The Bernstein polynomials of some degree at each row's position in its bin."""
+        left, width = self.design.basis.spans[:, self.pieces]
+        return inner.bernstein_by_piece(self.edges, self.rows.x, left, width, degree)
 
     @cached_property
     def local(self) -> Floats:
@@ -127,9 +129,7 @@ class Block:
         With `slopes`, that combination of the dense controls is added.
         """
         order = pieces.shape[1]
-        local = (
-            self.local if order == self.design.basis.order else bernstein(self.position, order - 1)
-        )
+        local = self.local if order == self.design.basis.order else self.bernstein(order - 1)
         dense = self.rows.dense[: len(slopes)]
         return inner.combine(self.edges, local, pieces[self.pieces], dense, slopes)
 
@@ -141,7 +141,7 @@ class Block:
 
     def local_gram(self, weight: Floats | None, degree: int | None = None) -> Floats:
         """The Gram matrix of the Bernstein polynomials in every bin, by default the basis's own."""
-        local = self.local if degree is None else bernstein(self.position, degree)
+        local = self.local if degree is None else self.bernstein(degree)
         gram = np.zeros((self.design.basis.npieces, len(local), len(local)))
         if len(local) == 1:
             gram[:, 0, 0] = self.piece_sums(weight)[0]

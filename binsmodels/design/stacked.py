@@ -7,8 +7,9 @@ import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.common.cache import cached_property
-from binsmodels.design.basis import Basis, SplineBasis, bernstein
+from binsmodels.design.basis import Basis, SplineBasis
 from binsmodels.design.sparse_rows import SparseRows
+from binsmodels.loops.inner import bernstein
 from binsmodels.sample.rows import Rows
 
 

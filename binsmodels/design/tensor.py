@@ -6,9 +6,10 @@ import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
 from binsmodels.common.cache import cached_property
-from binsmodels.design.basis import Basis, BinnedRows, SplineBasis, bernstein, moving_sums
+from binsmodels.design.basis import Basis, BinnedRows, SplineBasis, moving_sums
 from binsmodels.design.cells import Cells, cell_numbers, points
 from binsmodels.design.sparse_rows import SparseRows
+from binsmodels.loops.inner import bernstein
 from binsmodels.sample.rows import Rows
 
 

@@ -163,6 +163,55 @@ static PyObject *add_at(PyObject *self, PyObject *args) {
     return finish(&arrays, is_in_bounds);
 }
 
+/* ---- bernstein ---- */
+
+/* Each degree comes from the one below, by de Casteljau's steps, which add no negative term. */
+INLINE void bernstein_tile(const double *x, double left, double width, int degree, int64_t size,
+                           Py_ssize_t nrows, double *out) {
+    double position[TILE];
+    for (int64_t row = 0; row < size; row++) out[row] = 1.0;
+    if (degree == 0) return;
+    for (int64_t row = 0; row < size; row++) position[row] = (x[row] - left) / width;
+    for (int step = 1; step <= degree; step++) {
+        double *own = out + step * nrows;
+        for (int64_t row = 0; row < size; row++) own[row] = position[row] * own[row - nrows];
+        for (own -= nrows; own > out; own -= nrows)
+            for (int64_t row = 0; row < size; row++)
+                own[row] = (1.0 - position[row]) * own[row] + position[row] * own[row - nrows];
+        for (int64_t row = 0; row < size; row++) out[row] *= 1.0 - position[row];
+    }
+}
+
+VECTORISED
+static void bernstein_pieces(const int64_t *edges, Py_ssize_t npieces, const double *x,
+                             const double *left, const double *width, int degree, double *out) {
+    for (Py_ssize_t piece = 0; piece < npieces; piece++)
+        for (int64_t start = edges[piece], stop = edges[piece + 1]; start < stop; start += TILE)
+            bernstein_tile(x + start, left[piece], width[piece], degree,
+                           stop - start < TILE ? stop - start : TILE, edges[npieces], out + start);
+}
+
+static PyObject *bernstein(PyObject *self, PyObject *args) {
+    PyObject *edges_, *x_, *left_, *width_, *out_;
+    unsigned char degree;
+    if (!PyArg_ParseTuple(args, "OOOObO", &edges_, &x_, &left_, &width_, &degree, &out_))
+        return NULL;
+    Arrays arrays = {.count = 0};
+    Py_ssize_t npieces = 0, nrows = 0;
+    const int64_t *edges = borrow_edges(&arrays, edges_, &npieces, &nrows);
+    const double *x = required(&arrays, x_, 'd', &nrows, 0);
+    const double *left = required(&arrays, left_, 'd', &npieces, 0);
+    const double *width = required(&arrays, width_, 'd', &npieces, 0);
+    Py_ssize_t ncells = x ? (degree + 1) * nrows : 0;
+    double *out = required(&arrays, out_, 'd', &ncells, 1);
+    if (!PyErr_Occurred()) {
+        Py_BEGIN_ALLOW_THREADS
+        bernstein_pieces(edges, npieces, x, left, width, degree, out);
+        Py_END_ALLOW_THREADS
+    }
+    return finish(&arrays, 1);
+}
+
 /* ---- combine ---- */
 
 VECTORISED
@@ -299,6 +348,7 @@ static PyObject *products(PyObject *self, PyObject *args) {
 static PyMethodDef functions[] = {
     {"gather", gather, METH_VARARGS, NULL},
     {"add_at", add_at, METH_VARARGS, NULL},
+    {"bernstein", bernstein, METH_VARARGS, NULL},
     {"combine", combine, METH_VARARGS, NULL},
     {"products", products, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

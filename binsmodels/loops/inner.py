@@ -1,4 +1,4 @@
-"""The four loops that a fit spends its time in.
+"""The loops that a fit spends its time in.
 
 Each runs in C if `_compiled.c` was built, and else in NumPy, with the same result up to rounding.
 A piece is a run of consecutive rows. `edges` has where each starts, and where the last one ends.
@@ -7,6 +7,7 @@ A piece is a run of consecutive rows. `edges` has where each starts, and where t
 import importlib
 from collections.abc import Sequence
 from itertools import pairwise
+from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +54,36 @@ def add_at(
     cells = second if first is None else first * table.shape[1] + second
     terms = weight if values is None else weighted(values, weight)
     np.add.at(table.reshape(-1), cells, 1.0 if terms is None else terms)
+
+
+def bernstein(position: Floats, degree: int) -> Floats:
+    """The Bernstein polynomials C(p, a)·uᵃ·(1 − u)^(p − a) at positions u, one in each row."""
+    values = np.empty((degree + 1, len(position)))
+    if degree == 0:
+        values[0] = 1.0
+        return values
+    values[1] = position
+    for power in range(2, degree + 1):
+        np.multiply(values[power - 1], position, out=values[power])
+    rest = np.subtract(1.0, position, out=values[0])
+    rest_power = rest
+    for power in range(degree - 1, 0, -1):
+        values[power] *= rest_power
+        values[power] *= comb(degree, power)
+        rest_power = rest_power * rest
+    if degree > 1:
+        values[0] = rest_power
+    return values
+
+
+def bernstein_by_piece(edges: Ints, x: Floats, left: Floats, width: Floats, degree: int) -> Floats:
+    """`bernstein` at the position (x − left[p]) / width[p] of each row in piece p."""
+    if compiled is None:
+        sizes = np.diff(edges)
+        return bernstein((x - left.repeat(sizes)) / width.repeat(sizes) if degree else x, degree)
+    out = np.empty((degree + 1, len(x)))
+    compiled.bernstein(_integers(edges), *map(_doubles, (x, left, width)), degree, out)
+    return out
 
 
 def combine(edges: Ints, local: Floats, by_piece: Floats, dense: Floats, slopes: Floats) -> Floats:

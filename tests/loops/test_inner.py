@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import binsmodels as bm
 from binsmodels.loops import inner
@@ -57,6 +58,19 @@ def test_combine(form, sizes, nlocal, ndense):
 
 
 @both_forms
+@given(SIZES, st.integers(0, 6))
+def test_bernstein_polynomials_are_binomial_probabilities(form, sizes, degree):
+    edges, (noise,) = columns_of(sizes, 1)
+    position, left = stats.norm.cdf(noise), np.arange(len(sizes)) - 1.0
+    width = 2 + left
+    x = left.repeat(sizes) + position * width.repeat(sizes)
+    with using(form):
+        found = inner.bernstein_by_piece(edges, x, left, width, degree)
+    expected = stats.binom.pmf(np.arange(degree + 1)[:, None], degree, position)
+    np.testing.assert_allclose(found, expected, atol=1e-13)
+
+
+@both_forms
 def test_gather_and_add_at(form):
     rng = np.random.default_rng(0)
     (first, second), (values, weight) = rng.integers(3, size=(2, 99)), rng.random((2, 99))
@@ -98,6 +112,8 @@ def test_arrays_in_any_layout(form, stored):
         lambda v: inner.add_at(np.zeros((2, 3)), np.arange(3), np.arange(3), v),
         lambda v: inner.products(np.array([0, 4]), v[None], v[None], [], None),
         lambda v: inner.products(np.array([0, 5, 3]), v[None], v[None], [], None),
+        lambda v: inner.bernstein_by_piece(np.array([0, 4]), v, v[:1], v[:1], 1),
+        lambda v: inner.bernstein_by_piece(np.array([0, 1, 3]), v, v[:1], v[:1], 1),
         lambda v: inner.combine(np.array([0, 3]), v[None], v[None], v[None], v[:1]),
     ],
 )
