@@ -8,6 +8,8 @@ from binsmodels.common import progress
 
 Value = TypeVar("Value")
 
+_KEPT_OF_A_KIND = 4
+
 if TYPE_CHECKING:
     from functools import cached_property as cached_property
 else:
@@ -38,3 +40,13 @@ class Cache(dict[tuple, Any]):
                 # Where two threads compute it at once, both must go on with the same object.
                 self.setdefault(key, compute())
         return self[key]
+
+    def among_recent(self, kind: tuple, key: tuple, compute: Callable[[], Value]) -> Value:
+        """Like `get_or_compute`, for large values of which only the last few of a kind are kept."""
+        recent = self.setdefault(kind, {})
+        if (value := recent.get(key)) is None:
+            value = recent[key] = compute()
+            # Another thread may be dropping the same ones.
+            for old in list(recent)[:-_KEPT_OF_A_KIND]:
+                recent.pop(old, None)
+        return value

@@ -90,11 +90,15 @@ def one_blas_thread() -> Iterator[None]:
     if _allowed_before or threading.current_thread() is not threading.main_thread():
         yield
         return
+    threaded = [(own, count) for own in _blas().lib_controllers if (count := own.num_threads) > 1]
     _allowed_before.append(_blas_threads())
     try:
-        with _blas().limit(limits=1):
-            yield
+        for library, _ in threaded:
+            library.set_num_threads(1)
+        yield
     finally:
+        for library, count in threaded:
+            library.set_num_threads(count)
         _allowed_before.clear()
 
 
@@ -150,4 +154,5 @@ def _blas() -> ThreadpoolController:
 
 
 def _blas_threads() -> int:
-    return min((own.num_threads for own in _blas().lib_controllers), default=os.cpu_count() or 1)
+    counts = [own.num_threads for own in _blas().lib_controllers]
+    return min(counts) if counts else os.cpu_count() or 1

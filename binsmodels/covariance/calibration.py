@@ -115,8 +115,8 @@ class Calibration:
         return Calibration(variance, None, variance.residuals.actual)
 
     @one_blas_thread()
-    def floor(self, fit: Fit) -> Floats:
-        """The floor for the fit's basis coefficients and kept controls."""
+    def floor(self, fit: Fit, of_basis: Floats) -> Floats:
+        """The floor for the fit's basis coefficients and kept controls, given `floor_of_basis`."""
         bread, basis = fit.bread, slice(fit.bread.nbasis)
         average = self.variance.meat(fit.design.basis).sum() / bread.raw_basis.sum()
         floor = average * bread.inverse_from_controls()
@@ -126,7 +126,7 @@ class Calibration:
                 bread.basis.solve(identity) - raw.solve(identity)
             )
         floor *= self.inflation
-        floor[basis, basis] += self.floor_of_basis(fit)
+        floor[basis, basis] += of_basis
         return with_divergence_variance(floor, fit)
 
     @property

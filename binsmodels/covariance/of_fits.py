@@ -52,10 +52,16 @@ class FitCovariances:
         else:
             jackknifed = replace(fit, residuals=calibration.sandwich_scores)
             sandwich = fit_covariance(self.kind, sample, jackknifed)
-        floor = calibration.floor(fit)
+        floor = calibration.floor(fit, self.floor_of_basis(fit))
         if sample.layout.has_periods:
             floor *= sandwich_to_floor_ratio(floor, sandwich, sample.control_means[fit.kept])
         return CovariancePair(sandwich, floor)
+
+    def floor_of_basis(self, fit: Fit) -> Floats:
+        """The floor for the basis coefficients, if the controls and absorbed effects were known."""
+        return self.cache.get_or_compute(
+            ("floor of basis", fit), lambda: self.calibration(fit).floor_of_basis(fit)
+        )
 
     def calibration(self, fit: Fit) -> Calibration:
         """The model of a fit's errors that is behind its floor."""

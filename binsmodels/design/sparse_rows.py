@@ -40,13 +40,11 @@ class SparseRows:
 
     def compact(self, rows: slice) -> tuple[Ints, Floats]:
         """The columns that some rows use, and those rows as a dense matrix over them."""
-        values = self.values[rows]
-        used, positions = np.unique(self.columns[rows], return_inverse=True)
-        matrix = np.zeros((len(values), len(used)))
-        np.add.at(
-            matrix, (np.arange(len(values))[:, None], positions.reshape(values.shape)), values
-        )
-        return used, matrix
+        values, columns = self.values[rows], self.columns[rows]
+        used = np.bincount(columns.ravel()).nonzero()[0]
+        cells = used.searchsorted(columns) + len(used) * np.arange(len(values))[:, None]
+        matrix = np.bincount(cells.ravel(), values.ravel(), len(values) * len(used))
+        return used, matrix.astype(float, copy=False).reshape(len(values), len(used))
 
     def beside(self, dense: Floats) -> "SparseRows":
         """The matrix with some dense columns on its right."""

@@ -6,6 +6,7 @@ An engine parses a formula, and builds the columns of interactions, transforms a
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -74,15 +75,8 @@ class Formulaic(Engine):
         )
 
     def parse(self, text: str) -> tuple[list[Term], list[Term]]:
-        try:
-            formula = Formula(_with_chains_braced(text))
-        except (FormulaicError, SyntaxError, ValueError) as error:
-            raise EngineError(_COLOUR_CODES.sub("", str(error))) from error
-        sides: list[Any] = [getattr(formula, side, None) for side in ("lhs", "rhs")]
-        if not all(isinstance(side, SimpleFormula) for side in sides):
-            raise EngineError("It needs the form `y ~ bins(x) + controls`.")
-        left, right = ([tuple(f.expr for f in term.factors) for term in side] for side in sides)
-        return left, [term for term in right if term != ("1",)]
+        left, right = _terms_of(text)
+        return list(left), list(right)
 
     def learn(
         self, terms: Sequence[Term], data: pd.DataFrame, variables: Mapping[str, Any]
@@ -104,6 +98,20 @@ class Formulaic(Engine):
         except (FormulaicError, ValueError, TypeError) as error:
             raise EngineError(str(error)) from error
         return np.asarray(matrix, dtype=float)[:, 1:]
+
+
+@lru_cache(maxsize=256)
+def _terms_of(text: str) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
+    """The terms on each side. They follow from the text alone, whatever its names stand for."""
+    try:
+        formula = Formula(_with_chains_braced(text))
+    except (FormulaicError, SyntaxError, ValueError) as error:
+        raise EngineError(_COLOUR_CODES.sub("", str(error))) from error
+    sides: list[Any] = [getattr(formula, side, None) for side in ("lhs", "rhs")]
+    if not all(isinstance(side, SimpleFormula) for side in sides):
+        raise EngineError("It needs the form `y ~ bins(x) + controls`.")
+    left, right = ([tuple(f.expr for f in term.factors) for term in side] for side in sides)
+    return tuple(left), tuple(term for term in right if term != ("1",))
 
 
 def transform_named(name: str) -> Any:

@@ -67,6 +67,8 @@ class Inputs:
 
     def lift(self, code: str, frame: Frame, is_factor: bool = False) -> str:
         """Rewrite code so that the key of an input replaces each row-wise expression."""
+        if code in self.scope.columns:
+            return self._key(Input(code, is_factor), code)
         return ast.unparse(self._lifted(ast.parse(code, mode="eval").body, frame, is_factor, True))
 
     def combination(self, codes: list[str]) -> str:

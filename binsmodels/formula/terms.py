@@ -70,6 +70,8 @@ class TermReader:
 
     def captured(self, code: str) -> str:
         """Check the code, record the caller's variables that it uses, and return it unchanged."""
+        if code in self.scope.columns:
+            return code
         for name in ("bins", "rd", "absorb"):
             if any(special_call(ast.unparse(node), name) for node in _calls_in(code)):
                 raise FormulaError(
@@ -86,7 +88,8 @@ class TermReader:
 
     def control(self, code: str) -> str:
         """Rewrite a factor of a control term over the keys of its inputs."""
-        return code if isinstance(_syntax(code), ast.Constant) else self.variable(code)
+        is_constant = code not in self.scope.columns and isinstance(_syntax(code), ast.Constant)
+        return code if is_constant else self.variable(code)
 
     def variable(self, code: str) -> str:
         """Rewrite an expression, such as the outcome or x, over the keys of its inputs."""

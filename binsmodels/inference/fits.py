@@ -114,8 +114,9 @@ class Fits(Generic[AnyBasis]):
             if isinstance(value, Fit) and value.bread.effects is not None:
                 value.bread.effects.forget_levels()
         self.covariances.drop_sums_by_cluster()
-        # Draws are large, and are made again from the covariances.
+        # These are large, and are made again from the fits' covariances.
         self.cache.pop(("processes",), None)
+        self.cache.pop(("curve covariances",), None)
 
 
 def note_fallbacks(fit: Fit, notes: Notes, axis: Axis | None = None, has_dots: bool = True) -> None:

@@ -10,7 +10,7 @@ from math import sqrt
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats
+from binsmodels.common.arrays import Floats, reciprocal
 from binsmodels.common.tuning import CONTROL_BIAS
 from binsmodels.covariance.one_fit import clip_negative_eigenvalues, curve_covariance
 from binsmodels.errors import listed
@@ -69,8 +69,13 @@ def _squared_distances(
     names, rounding, squares = np.array(terms, dtype=object)[fine.kept], _rounding(main, fine), {}
     for term in dict.fromkeys(names):
         own = np.flatnonzero(names == term)
-        information = np.linalg.pinv(inverse[np.ix_(own, own)], hermitian=True)
-        variance = max(np.sum(information * covariance[np.ix_(own, own)]), rounding * len(own))
+        block = own[:, None], own
+        information = (
+            np.linalg.pinv(inverse[block], hermitian=True)
+            if len(own) > 1
+            else reciprocal(inverse[block])
+        )
+        variance = max((information * covariance[block]).sum(), rounding * len(own))
         squares[term] = float(differences[own] @ information @ differences[own] / variance)
     return squares
 

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import accumulate
 from typing import Any, Generic, TypedDict, TypeVar
 
 import numpy as np
-from scipy import linalg
 
 from binsmodels.common.arrays import Floats, reciprocal, symmetrized
 from binsmodels.common.checks import (
@@ -34,8 +34,6 @@ from binsmodels.inference.response import IndexLimits, SaturatedPoints, through_
 from binsmodels.inference.simulation import Process, Simulator
 from binsmodels.inference.smoothing import Smoother
 from binsmodels.links import Identity, Link
-
-_KEPT_PROCESSES = 4
 
 Bins = TypeVar("Bins", SplineBasis, TensorBasis)
 
@@ -227,7 +225,17 @@ class RegressionFunction(ABC, Generic[Bins]):
     @property
     def covariances(self) -> CovariancePair:
         """The covariances of `inference_curve`'s coefficients, and of any others in `selector`."""
-        return with_error_of_mean(after_smoothing(self.covariances_at_point, [self]), [self])
+        return self.fits.cache.among_recent(
+            ("curve covariances",),
+            self._identity,
+            lambda: with_error_of_mean(after_smoothing(self.covariances_at_point, [self]), [self]),
+        )
+
+    @property
+    def _identity(self) -> tuple:
+        """What tells this function from the others of its result, as a key for a cache."""
+        held = self.point.tobytes(), self.averaged_over is None, self.sampled_from is None
+        return self.fit, self.inference_fit, self.options, self.link, held
 
     def evaluated_at(self, x: Floats) -> Floats:
         """Where the splines are evaluated, for estimates at some points."""
@@ -258,16 +266,13 @@ class RegressionFunction(ABC, Generic[Bins]):
 
     def process(self, x: Floats, simulator: Simulator) -> Process:
         """The estimates with their draws. The last few are kept, for bands and tests to share."""
-        held = self.point.tobytes(), self.averaged_over is None, self.sampled_from is None
-        key = (self.fit, self.options, self.link, held, x.tobytes(), simulator)
-        recent: dict[tuple, Process] = self.fits.cache.get_or_compute(("processes",), dict)
-        process = recent.get(key)
-        if process is None or not isinstance(simulator.seed, int):
-            process = recent[key] = Process(self.estimates(x), simulator)
-            # Another thread may be dropping the same ones.
-            for old in list(recent)[:-_KEPT_PROCESSES]:
-                recent.pop(old, None)
-        return process
+        if not isinstance(simulator.seed, int):
+            return Process(self.estimates(x), simulator)
+        return self.fits.cache.among_recent(
+            ("processes",),
+            (self._identity, x.tobytes(), simulator),
+            lambda: Process(self.estimates(x), simulator),
+        )
 
     def estimates(self, x: Floats) -> Estimates:
         """The estimates at some points, with all that inference needs."""
@@ -408,17 +413,13 @@ def after_smoothing(
     """Turn the joint covariances V of some curves into SVS' + B, for smoothers S with bias B."""
     if all(function.smoother is None for function in functions):
         return pair
-    maps, biases = [], []
-    for function in functions:
-        size = function.selector.shape[1]
-        own, bias = np.eye(size), np.zeros((size, size))
+    sizes = [function.selector.shape[1] for function in functions]
+    joint, bias = np.eye(sum(sizes)), np.zeros((sum(sizes), sum(sizes)))
+    for function, first in zip(functions, accumulate(sizes, initial=0), strict=False):
         if (smoother := function.smoother) is not None:
-            curve = slice(len(smoother.matrix))
-            own[curve, curve] = smoother.matrix
+            curve = slice(first, first + len(smoother.matrix))
+            joint[curve, curve] = smoother.matrix
             bias[curve, curve] = smoother.bias * (BIAS_ALLOWANCE + function.options.deriv)
-        maps.append(own)
-        biases.append(bias)
-    joint, bias = linalg.block_diag(*maps), linalg.block_diag(*biases)
     return pair.map(lambda matrix: symmetrized(joint @ matrix @ joint.T) + bias)
 
 

@@ -7,11 +7,13 @@ Crump, Farrell and Feng, *On Binscatter*.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from math import ceil
 from typing import Any
 
 import numpy as np
 from scipy import special
+from scipy.linalg import blas
 
 from binsmodels.common.arrays import Floats
 from binsmodels.common.cache import cached_property
@@ -25,6 +27,7 @@ DEFAULT_DRAWS = 10_000
 # The process is made and reduced in pieces of about this many numbers, which stay in cache.
 _PIECE = 65_536
 _BATCH = 512
+_MOST_KEPT_NORMALS = 8 * _PIECE
 
 
 @dataclass(frozen=True)
@@ -56,9 +59,11 @@ class Simulator:
         rows = estimates.gradient.scaled(np.divide(1, se, out=np.zeros_like(se), where=se > 0))
         step = _PIECE // _BATCH
         runs = [rows.compact(slice(start, start + step)) for start in range(0, len(se), step)]
-        batches = []
+        batches, is_triangular = [], not np.triu(root, 1).any()
         for normals in self._normals(len(root)):
-            coefficients = root @ normals
+            coefficients = (
+                blas.dtrmm(1.0, root.T, normals, trans_a=1) if is_triangular else root @ normals
+            )
             batches.append([summarise(run @ coefficients[used]) for used, run in runs])
         return np.concatenate(batches, axis=-1)
 
@@ -73,9 +78,22 @@ class Simulator:
 
     def _normals(self, size: int) -> Iterator[Floats]:
         """All the draws of a standard normal vector, in batches with a column for each."""
+        starts, count = range(0, self.draws, _BATCH), self.draws * size
+        if isinstance(self.seed, int) and count <= _MOST_KEPT_NORMALS:
+            stream = _first_normals(self.seed, ceil(count / _PIECE) * _PIECE)
+            normals = stream[:count].reshape(self.draws, size)
+            return (normals[start : start + _BATCH].T for start in starts)
         generator = np.random.default_rng(self.seed)
-        for start in range(0, self.draws, _BATCH):
-            yield generator.standard_normal((min(_BATCH, self.draws - start), size)).T
+        sizes = (min(_BATCH, self.draws - start) for start in starts)
+        return (generator.standard_normal((draws, size)).T for draws in sizes)
+
+
+@lru_cache(maxsize=4)
+def _first_normals(seed: int, count: int) -> Floats:
+    """The start of a seed's stream, which the small fits of a bootstrap would each draw again."""
+    normals = np.random.default_rng(seed).standard_normal(count)
+    normals.flags.writeable = False
+    return normals
 
 
 @dataclass(frozen=True, eq=False)

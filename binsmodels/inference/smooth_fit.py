@@ -113,7 +113,7 @@ def _largest_central_error(fits: CurveFits, sample: Sample, smooth: SmoothFit) -
     fit, smoother = smooth.fit, smooth.smoother
     x = sample.margin.values_at_mass(np.linspace(0.05, 0.95, 19) * sample.nobs)
     design = fit.basis.design(x[~np.isin(x, fit.basis.partition.masses)])
-    floor = fits.covariances.calibration(fit.whole).floor_of_basis(fit.whole)
+    floor = fits.covariances.floor_of_basis(fit.whole)
     floor = smoother.matrix @ floor[fit.own_columns, fit.own_columns] @ smoother.matrix.T
     return sqrt(design.quadratic_form(floor + smoother.bias).max(initial=0))
 
@@ -212,7 +212,7 @@ def _bends(fits: CurveFits, fit: Fit[SplineBasis]) -> Bends:
     own, source = (fit.own_columns,) * 2, fits.covariances
     floor = source.sandwich_and_floor(fit.whole).stable[own]
     weights = fit.bread.raw_basis.dense()[own].sum(axis=0)
-    of_controls = floor - source.calibration(fit.whole).floor_of_basis(fit.whole)[own]
+    of_controls = floor - source.floor_of_basis(fit.whole)[own]
     floor = floor - np.average(of_controls, axis=0, weights=weights)
     return Bends(fit.basis, fit.coefficients[fit.own_columns], floor)
 

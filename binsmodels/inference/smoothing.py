@@ -26,6 +26,7 @@ from binsmodels.common.tuning import (
     UNDERSMOOTHING,
 )
 from binsmodels.design.basis import SplineBasis
+from binsmodels.design.sparse_rows import SparseRows
 
 # The likelihood of the bends' variance is searched at these multiples of a first guess.
 _SEARCH = 2.0 ** np.arange(-40, 60, 0.5)
@@ -53,12 +54,12 @@ class Bends:
     @one_blas_thread()
     def __init__(self, basis: SplineBasis, coefficients: Floats, floor: Floats) -> None:
         operator = bend_operator(basis)
-        variances = np.vecdot(operator @ floor, operator)
+        variances = operator.quadratic_form(floor)
         variances = variances.clip(max(1e-12 * variances.max(initial=0), 1e-300))
-        self._operator = operator / variances[:, None] ** BEND_NOISE_POWER
+        self._operator = operator.scaled(variances**-BEND_NOISE_POWER).to_csr()
         self._values = self._operator @ coefficients
-        self._with_coefficients = floor @ self._operator.T
-        self._covariance = symmetrized(self._operator @ self._with_coefficients)
+        self._with_coefficients = self._operator @ floor.T
+        self._covariance = symmetrized(self._operator @ self._with_coefficients.T)
         noise, directions = np.linalg.eigh(self._covariance)
         self._noise, self._components = noise.clip(0), self._values @ directions
         self.most_df = basis.size - len(basis.partition.masses)
@@ -71,14 +72,15 @@ class Bends:
         if variance == 0:
             return self._identity()
         variance = max(variance, UNDERSMOOTHING * self._likely_variances(variance)[1])
-        return self._smoother(self._with_sharp_bends(variance))
+        return self._smoother(*self._with_sharp_bends(variance))
 
     def by_hand(self, df: float) -> Smoother:
         """The smoother with exactly some degrees of freedom."""
         variance = self._variance_for(df)
-        return (
-            self._smoother(np.full(len(self._values), variance)) if variance else self._identity()
-        )
+        if variance == 0:
+            return self._identity()
+        variances = np.full(len(self._values), variance)
+        return self._smoother(variances, self._precision(variances))
 
     def least_likely_df(self) -> float:
         """The fewest degrees of freedom that the data do not reject."""
@@ -87,7 +89,7 @@ class Bends:
 
     def _df(self, variance: float) -> float:
         """The trace of S where all bends have one variance."""
-        return self.least_df + float(np.sum(variance / (self._noise + variance)))
+        return self.least_df + float((variance / (self._noise + variance)).sum())
 
     def _variance_for(self, df: float) -> float:
         """The inverse of `_df`. It is zero for an exact fit, which has no noise to smooth away."""
@@ -122,14 +124,14 @@ class Bends:
 
         return crossing(first, first - 1), crossing(last, last + 1)
 
-    def _with_sharp_bends(self, variance: float) -> Floats:
-        """A variance for each bend: the common one, or more where the curve has a corner.
+    def _with_sharp_bends(self, variance: float) -> tuple[Floats, Floats]:
+        """A variance for each bend, which is more than the common one at a corner; and their P.
 
         With P = (DFD' + T)⁻¹, the score test that bend i has a larger variance is u² = (PDb)ᵢ²/Pᵢᵢ.
         The bend with the largest u gains (u² − 1)/Pᵢᵢ, which maximises the likelihood, and so on.
         """
         variances = np.full(len(self._values), variance)
-        precision = self._precision(variances)
+        precision = first = self._precision(variances)
         for _ in range(len(variances)):
             squares = (precision @ self._values) ** 2 / precision.diagonal()
             sharpest = squares.argmax()
@@ -139,17 +141,18 @@ class Bends:
             gain = (squares[sharpest] - 1) / column[sharpest]
             variances[sharpest] += gain
             precision = precision - np.outer(column, column) * gain / squares[sharpest]
-        return variances
+        # The updates lose digits at a very sharp bend, so they only guide the search.
+        return variances, first if precision is first else self._precision(variances)
 
     def _precision(self, variances: Floats) -> Floats:
         return symmetrized(np.linalg.inv(self._covariance + np.diag(variances)).astype(float))
 
-    def _smoother(self, variances: Floats) -> Smoother:
-        precision = self._precision(variances)
-        gain = self._with_coefficients @ precision
+    def _smoother(self, variances: Floats, precision: Floats) -> Smoother:
+        gain = precision @ self._with_coefficients
+        root_of_bias = gain * np.sqrt(variances)[:, None]
         return Smoother(
-            matrix=np.eye(len(gain)) - gain @ self._operator,
-            bias=(gain * variances) @ gain.T,
+            matrix=np.eye(gain.shape[1]) - (self._operator.T @ gain).T,
+            bias=root_of_bias.T @ root_of_bias,
             df=self.least_df + float(variances @ precision.diagonal()),
         )
 
@@ -158,17 +161,22 @@ class Bends:
         return Smoother(identity, np.zeros_like(identity), self.most_df)
 
 
-def bend_operator(basis: SplineBasis) -> Floats:
+def bend_operator(basis: SplineBasis) -> SparseRows:
     """The matrix D, with a row for each change of slope between neighbouring coefficients.
 
     Slopes are taken against the Greville abscissae, so a line has no bends. A row is multiplied by
     a power of the two steps between those, since a curve turns more slowly where x is sparse.
     """
-    partition, degree, rows = basis.partition, basis.degree, []
+    partition, degree = basis.partition, basis.degree
+    parts = [SparseRows(np.empty((0, 3)), np.empty((0, 3), dtype=np.intp), basis.size)]
     for run in partition.segments:
-        columns = np.arange(basis.columns[run.start, 0], basis.columns[run.stop - 1, -1] + 1)
-        knots = np.pad(partition.knots[run.start : run.stop + 1], degree - 1, mode="edge")
-        steps = (knots[degree:] - knots[:-degree]) / np.ptp(partition.knots)
-        slopes = np.diff(np.eye(basis.size)[columns], axis=0) / steps[:, None]
-        rows.append(np.diff(slopes, axis=0) * ((steps[1:] * steps[:-1]) ** BEND_POWER)[:, None])
-    return np.vstack([np.empty((0, basis.size)), *rows])
+        firsts = np.arange(basis.columns[run.start, 0], basis.columns[run.stop - 1, -1] - 1)
+        places = np.arange(run.start + 1 - degree, run.stop + degree).clip(run.start, run.stop)
+        knots = partition.knots[places]
+        steps = (knots[degree:] - knots[:-degree]) / (partition.knots[-1] - partition.knots[0])
+        left, right = 1 / steps[:-1], 1 / steps[1:]
+        bends = SparseRows(
+            np.array([left, -left - right, right]).T, firsts[:, None] + np.arange(3), basis.size
+        )
+        parts.append(bends.scaled((steps[1:] * steps[:-1]) ** BEND_POWER))
+    return SparseRows.stacked(parts)

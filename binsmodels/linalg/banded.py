@@ -6,6 +6,10 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from binsmodels.common.arrays import Floats, Ints
+from binsmodels.common.parallel import one_blas_thread
+
+# Many right-hand sides are solved for so many rows at a time.
+_BLOCK = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,4 +68,24 @@ class BandedFactor:
             raise np.linalg.LinAlgError("The matrix is not positive definite.")
 
     def solve(self, right: Floats) -> Floats:
+        if right.ndim == 2 and min(right.shape) > 2 * _BLOCK:
+            return self._solve_by_blocks(right)
         return lapack.dpbtrs(self.factor, right, lower=1)[0] if right.size else right
+
+    @one_blas_thread()
+    def _solve_by_blocks(self, right: Floats) -> Floats:
+        """Substitute forward and back in all columns at once. LAPACK takes them one by one."""
+        size, reach = len(right), len(self.factor) - 1
+        lower, step = Banded(self.factor).dense(), max(_BLOCK, reach)
+        # BLAS solves in place for a block of rows, as the columns of the transpose.
+        solution, starts = np.array(right, dtype=float, order="C"), range(0, size, step)
+        in_place = {"side": 1, "lower": 1, "overwrite_b": 1}
+        for start in starts:
+            own, before = slice(start, start + step), slice(max(start - reach, 0), start)
+            solution[own] -= lower[own, before] @ solution[before]
+            blas.dtrsm(1.0, lower[own, own], solution[own].T, trans_a=1, **in_place)
+        for start in reversed(starts):
+            own, after = slice(start, start + step), slice(start + step, start + step + reach)
+            solution[own] -= lower[after, own].T @ solution[after]
+            blas.dtrsm(1.0, lower[own, own], solution[own].T, **in_place)
+        return solution

@@ -57,6 +57,11 @@ class BinCounts:
         """The counts under which a bin cannot make up for few events by having many rows."""
         return replace(self, rates=np.zeros_like(self.rates))
 
+    def are_all_strong(self, rows: float, events: float) -> bool:
+        """Whether every bin holds the needed rows, events and clusters, without any allowance."""
+        is_strong = (self.rows >= rows) & (self.events >= events).all(axis=0)
+        return bool((is_strong & self.has_enough_clusters).all())
+
     def strength(self, bins: slice, rows: float, events: float) -> float:
         """The least share of the needed rows, events and clusters that a run of bins holds."""
         size = self.rows[bins].sum()
@@ -95,6 +100,8 @@ def weak_knots(
     The weakest bin joins its smaller neighbour, again and again. Ties go to the bin that is
     farther from the middle row, so that a mirrored x gives mirrored bins.
     """
+    if counts.are_all_strong(rows, events):
+        return np.zeros_like(is_removable)
     nbins, before = len(counts.rows), np.r_[0, counts.rows.cumsum()]
     cuts, is_open = list(range(nbins + 1)), np.r_[False, is_removable, False]
 

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import binsmodels as bm
+from binsmodels.inference.simulation import Simulator
 from tests.helpers import assert_same, clustered, simulate
 
 
@@ -52,3 +53,11 @@ def test_a_band_does_not_follow_later_changes_to_the_callers_grid():
     result.conf_band(grid=grid)
     grid += 0.1
     assert result.conf_band(grid=[0.2, 0.4, 0.6]).frame["x"].tolist() == [0.2, 0.4, 0.6]
+
+
+@pytest.mark.parametrize("size", [3, 30, 31, 600])
+def test_a_seed_gives_the_draws_of_its_generator_each_time(size):
+    expected = np.random.default_rng(5).standard_normal((1_100, size)).sum(axis=1)
+    for seed in (5, 5, np.random.default_rng(5)):
+        sums = Simulator(1_100, seed).reduce_contrasts(np.ones((1, size)), np.eye(size), np.ravel)
+        np.testing.assert_allclose(sums, expected, atol=1e-7)

@@ -45,7 +45,7 @@ def test_a_line_has_no_bends_and_a_parabola_has():
 @given(st.integers(0, 99), st.floats(2.5, 9))
 def test_the_smoother_is_a_penalised_fit_with_wahbas_covariance(seed, df):
     coefficients, floor = random_problem(seed)
-    information, bends = np.linalg.inv(floor), bend_operator(BASIS)
+    information, bends = np.linalg.inv(floor), bend_operator(BASIS).to_csr().toarray()
     bends = bends / np.diag(bends @ floor @ bends.T)[:, None] ** 0.25
 
     def posterior(log_penalty):
