@@ -22,6 +22,16 @@ def densify(matrix: Matrix) -> Floats:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
+def transposed(matrix: Matrix) -> Matrix:
+    """The transpose, in a form whose rows are quick to slice."""
+    return matrix.T.tocsr() if sparse.issparse(matrix) else matrix.T
+
+
+def side_by_side(parts: Iterable[Matrix], out: Floats | None = None) -> Floats:
+    """Join the columns of dense or sparse matrices in one dense array."""
+    return np.concatenate([densify(part) for part in parts], axis=1, out=out)
+
+
 def weighted(values: Floats, weight: Floats | None) -> Floats:
     """Multiply by the weights along the last axis. None stands for unit weights."""
     return values if weight is None else values * weight

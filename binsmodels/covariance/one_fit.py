@@ -4,9 +4,18 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 
 import numpy as np
-from scipy import sparse
 
-from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify, row_slices, weighted
+from binsmodels.common.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Matrix,
+    densify,
+    row_slices,
+    side_by_side,
+    transposed,
+    weighted,
+)
 from binsmodels.common.limits import MAX_COEFFICIENTS
 from binsmodels.common.parallel import one_blas_thread
 from binsmodels.covariance.jackknife import leave_out_changes
@@ -198,11 +207,11 @@ def _outer(fit: Fit, parts: Sequence[Matrix]) -> Floats:
 def _net_scores(fit: Fit, effects: Effects, parts: Sequence[Matrix]) -> Iterator[Floats]:
     """The scores of a few clusters at a time, each in a row, less those of the absorbed effects."""
     layout = fit.design.layout
-    by_cluster = [part.T.tocsr() if sparse.issparse(part) else part.T for part in parts]
+    by_cluster = [transposed(part) for part in parts]
     columns, absorbed = by_cluster[: 2 + layout.nreported], by_cluster[2 + layout.nreported :]
     explained = np.split(effects.of_columns, np.cumsum(layout.nlevels[layout.nreported :]))
     for own in row_slices(parts[0].shape[1], fit.design.size):
-        scores = np.hstack([densify(part[own]) for part in columns])
+        scores = side_by_side(part[own] for part in columns)
         for part, of_columns in zip(absorbed, explained, strict=False):
             scores -= part[own] @ of_columns
         yield scores

@@ -4,7 +4,7 @@ The largest factor's block is diagonal, so it goes exactly. What is left for the
 solved as a dense system if it is small, and by conjugate gradients if not.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,7 @@ from binsmodels.common.arrays import (
     densify,
     reciprocal,
     row_slices,
+    side_by_side,
     symmetrized,
 )
 from binsmodels.common.cache import cached_property
@@ -32,8 +33,10 @@ _MOST_ITERATIONS = 400
 class AbsorbedSums:
     """The part of X'WX that involves the dummies D of the absorbed factors."""
 
-    cross: Floats
-    """D'WX, a row for each level."""
+    with_largest: Sequence[Matrix]
+    """D'WX for the largest factor, a row for each level. It is kept in parts, side by side."""
+    with_others: Floats
+    """D'WX for the other factors."""
     levels: LevelMatrix
     structure: Absorption
 
@@ -41,16 +44,20 @@ class AbsorbedSums:
     def blocks(self) -> tuple[Floats, Matrix, Matrix]:
         return self.levels.split()
 
-    def times(self, effects: Floats) -> Floats:
-        """D'WD times a matrix."""
+    def cross(self, effects: Floats) -> Floats:
+        """X'WD times a vector or a matrix."""
+        first, others = np.split(effects, [len(self.levels.diagonals[0])])
+        products = [(first.T @ part).T for part in self.with_largest]
+        return np.concatenate(products) + self.with_others.T @ others
+
+    def quadratic_form(self, effects: Floats) -> Floats:
+        """E'(D'WD)E, for a matrix E of effects."""
         diagonal, table, rest = self.blocks
-        first, others = effects[: len(diagonal)], effects[len(diagonal) :]
-        product = np.empty_like(effects)
-        np.multiply(diagonal[:, None], first, out=product[: len(diagonal)])
-        if len(others):
-            product[: len(diagonal)] += table @ others
-            product[len(diagonal) :] = table.T @ first + rest @ others
-        return product
+        first, others = np.split(effects, [len(diagonal)])
+        total = others.T @ (2 * (table.T @ first) + rest @ others)
+        for own in row_slices(*first.shape):
+            total += first[own].T @ (diagonal[own, None] * first[own])
+        return symmetrized(total)
 
 
 class Effects:
@@ -72,8 +79,8 @@ class Effects:
         on_shares = self._unconstrained(structure.shares[:, None])[:, 0]
         self.shift_size = structure.shares @ on_shares
         self.shift = on_shares / self.shift_size
-        self.of_columns = self.solve(sums.cross)
-        """The effects that best explain each column of X."""
+        self.of_columns, self.explained = self._explain_columns(sums)
+        """The effects E that best explain each column of X, and X'WDE."""
 
     def forget_levels(self) -> None:
         """Drop the sums by level, which for a small level are as good as its rows."""
@@ -83,32 +90,50 @@ class Effects:
     def solve(self, right: Floats) -> Floats:
         """The effects for a vector D'v, or for each column of a matrix of them."""
         effects = self._unconstrained(right.reshape(len(right), -1))
-        means = self.structure.shares @ effects
-        for own in row_slices(*effects.shape):
-            effects[own] -= np.outer(self.shift[own], means)
+        effects -= np.outer(self.shift, self.structure.shares @ effects)
         return effects.reshape(right.shape)
 
     def left_over(self, columns: Floats, sums: AbsorbedSums) -> Floats:
         """(X − DE)'V(X − DE), for the effects E that explain X, given the plain X'VX and D'VX."""
-        half = sums.times(self.of_columns)
-        half -= 2 * sums.cross
-        return columns + symmetrized(self.of_columns.T @ half)
+        effects = self.of_columns
+        return columns + sums.quadratic_form(effects) - 2 * symmetrized(sums.cross(effects))
+
+    def _explain_columns(self, sums: AbsorbedSums) -> tuple[Floats, Floats]:
+        """`solve` for D'WX, and the product of the two, a few levels at a time.
+
+        In the blocks of `LevelMatrix.split`, let D'WX = [P; Q] and R = Q − B'A⁻¹P. The other
+        factors' effects are G = S⁻¹R, the largest one's are A⁻¹(P − BG), and the product is
+        P'A⁻¹P + R'G. Its first term is symmetric, which halves the work.
+        """
+        size, parts, root = len(self.diagonal), sums.with_largest, np.sqrt(self.inverse)
+        scaled = self.table * self.inverse
+        remainder = sums.with_others - side_by_side(scaled.T @ part for part in parts)
+        others = self._of_others(remainder, sums.with_others)
+        means = self.shift_size * sums.cross(self.shift)
+        explained = remainder.T @ others - np.outer(means, means) / self.shift_size
+        effects = np.empty((len(self.shift), len(means)))
+        effects[size:] = others - np.outer(self.shift[size:], means)
+        for own in row_slices(size, len(means)):
+            first = side_by_side((part[own] for part in parts), out=effects[:size][own])
+            first *= root[own]
+            explained += first.T @ first
+            first -= (self.table[own] @ others) * root[own]
+            first *= root[own]
+            first -= np.outer(self.shift[:size][own], means)
+        return effects, symmetrized(explained)
 
     def _unconstrained(self, right: Floats) -> Floats:
-        effects, size, free = np.zeros(right.shape), len(self.diagonal), self.structure.free
-        first = effects[:size]
-        for own in row_slices(*first.shape):
-            np.multiply(self.inverse[own], right[:size][own], out=first[own])
-        if free is None or len(free):
-            remainder = right[size:] - self.table.T @ first
-            if free is None:
-                effects[size:] = self._iterate(remainder, right[size:])
-            else:
-                effects[size + free] = linalg.cho_solve(
-                    self.factor, remainder[free], check_finite=False
-                )
-            for own in row_slices(*first.shape):
-                first[own] -= self.inverse[own] * (self.table[own] @ effects[size:])
+        first, others = np.split(right, [len(self.diagonal)])
+        others = self._of_others(others - self.table.T @ (self.inverse * first), others)
+        return np.vstack((self.inverse * (first - self.table @ others), others))
+
+    def _of_others(self, remainder: Floats, unreduced: Floats) -> Floats:
+        """The other factors' effects, given their sums without and with the largest's share."""
+        if (free := self.structure.free) is None:
+            return self._iterate(remainder, unreduced)
+        effects = np.zeros(remainder.shape)
+        if len(free):
+            effects[free] = linalg.cho_solve(self.factor, remainder[free], check_finite=False)
         return effects
 
     def _iterate(self, right: Floats, unreduced: Floats) -> Floats:

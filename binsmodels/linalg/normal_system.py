@@ -36,9 +36,9 @@ class Gram:
     @one_blas_thread()
     def profiled(self) -> "Gram":
         """The matrix of the basis and the controls once the absorbed effects are taken out."""
-        if self.absorbed is None or self.effects is None:
+        if self.effects is None:
             return replace(self)
-        matrix = self.dense() - symmetrized(self.absorbed.cross.T @ self.effects.of_columns)
+        matrix = self.dense() - self.effects.explained
         size = len(self.cross)
         return Gram(
             Banded.from_dense(matrix[:size, :size]), matrix[:size, size:], matrix[size:, size:]
@@ -50,8 +50,8 @@ class Gram:
         with_spline = self.basis @ spline + 2 * self.cross @ controls
         total = spline @ with_spline + controls @ self.controls @ controls
         if self.absorbed is not None:
-            with_effects = 2 * self.absorbed.cross @ coefficients[: sum(self.cross.shape)]
-            total += effects @ (with_effects + self.absorbed.times(effects[:, None])[:, 0])
+            total += 2 * self.absorbed.cross(effects) @ coefficients[: sum(self.cross.shape)]
+            total += self.absorbed.quadratic_form(effects[:, None]).item()
         return float(total)
 
     def pinned(self, columns: Bools) -> "Gram":

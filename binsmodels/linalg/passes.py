@@ -7,14 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints, Matrix, densify, weighted
+from binsmodels.common.arrays import (
+    Floats,
+    Ints,
+    Matrix,
+    densify,
+    side_by_side,
+    transposed,
+    weighted,
+)
 from binsmodels.common.parallel import add
 from binsmodels.design.blocks import Block, Design
 from binsmodels.linalg.banded import Banded
 from binsmodels.linalg.effects import AbsorbedSums
 from binsmodels.linalg.normal_system import Gram
 from binsmodels.loops import inner
-from binsmodels.loops.inner import add_at
 from binsmodels.sample.absorption import Absorption, LevelMatrix
 from binsmodels.sample.cross_table import CrossTable
 from binsmodels.sample.margin import Margin
@@ -173,15 +180,14 @@ def _gram(
 
 
 def _absorbed_sums(design: Design, absorption: Absorption, levels: tuple) -> AbsorbedSums:
-    nparts, sizes = 2 + design.layout.nreported, design.layout.nlevels[design.layout.nreported :]
-    cross, diagonals = np.empty((design.size, sum(sizes))), []
-    for parts, own in zip(levels, np.split(cross, np.cumsum(sizes), axis=1), strict=False):
-        np.concatenate([densify(part) for part in parts[:nparts]], out=own)
-        diagonals.append(own[: design.basis.size].sum(axis=0))
+    nparts = 2 + design.layout.nreported
+    largest, *others = ([transposed(part) for part in parts[:nparts]] for parts in levels)
+    with_others = np.vstack([np.empty((0, design.size)), *map(side_by_side, others)])
+    diagonals = [splines @ np.ones(design.basis.size) for splines, *_ in (largest, *others)]
     tables = {
         (a, b): table for b, parts in enumerate(levels) for a, table in enumerate(parts[nparts:])
     }
-    return AbsorbedSums(cross.T, LevelMatrix(diagonals, tables), absorption)
+    return AbsorbedSums(largest, with_others, LevelMatrix(diagonals, tables), absorption)
 
 
 def spline_gram(extraction: Floats, local: Floats, columns: np.ndarray, size: int) -> Banded:
@@ -197,19 +203,20 @@ class LevelSums:
 
     def __init__(self, design: Design, nlevels: int, nrows: int, nfactors: int) -> None:
         basis, layout = design.basis, design.layout
-        self.columns = basis.columns.T
-        self.splines = CrossTable((basis.size, nlevels), nrows)
-        self.dense = np.zeros((layout.ndense, nlevels))
+        self.columns = basis.columns
+        # A level's sums lie together, so that a row of data reaches few lines of the cache.
+        self.splines = CrossTable((nlevels, basis.size), nrows)
+        self.dense = np.zeros((nlevels, layout.ndense))
         self.factors = [CrossTable((size, nlevels), nrows) for size in layout.nlevels[:nfactors]]
 
     def add(self, block: Block, codes: Ints, weight: Floats | None) -> None:
-        for columns, values in zip(self.columns, block.splines, strict=True):
-            self.splines.add(block.spread(columns), codes, values, weight)
-        for sums, values in zip(self.dense, block.rows.dense, strict=True):
-            add_at(sums, None, codes, values, weight)
+        self.splines.add_rows(codes, block.edges, self.columns[block.pieces], block.splines, weight)
+        if len(dense := block.rows.dense):
+            places = np.arange(len(dense))[None]
+            inner.add_by_level(self.dense, codes, block.edges[[0, -1]], places, dense, weight)
         for table, others in zip(self.factors, block.rows.factors, strict=False):
             table.add(others, codes, weight)
 
     def parts(self) -> tuple[Matrix, ...]:
         """The sums for the basis, the dense controls and each factor; a column for each level."""
-        return (self.splines.matrix(), self.dense, *(table.matrix() for table in self.factors))
+        return (self.splines.matrix().T, self.dense.T, *(table.matrix() for table in self.factors))

@@ -343,12 +343,67 @@ static PyObject *products(PyObject *self, PyObject *args) {
     return finish(&arrays, 1);
 }
 
+/* ---- add_by_level ---- */
+
+typedef struct {
+    double *table;
+    uint64_t height, width;
+    const int64_t *levels;
+    const double *columns[MOST_ARRAYS], *weight;
+    int ncolumns;
+} ByLevel;
+
+/* The table is too large for the cache, so a row's cells are asked for well before their use. */
+static int add_piece_by_level(const ByLevel *b, const int64_t *places, int64_t start, int64_t stop) {
+    for (int k = 0; k < b->ncolumns; k++)
+        if ((uint64_t)places[k] >= b->width) return 0;
+    for (int64_t row = start; row < stop && b->ncolumns; row++) {
+        if ((uint64_t)b->levels[row] >= b->height) return 0;
+        if (row + AHEAD < stop && (uint64_t)b->levels[row + AHEAD] < b->height) {
+            PREFETCH(b->table + b->levels[row + AHEAD] * b->width + places[0]);
+            PREFETCH(b->table + b->levels[row + AHEAD] * b->width + places[b->ncolumns - 1]);
+        }
+        double *sums = b->table + b->levels[row] * b->width;
+        double weight = b->weight ? b->weight[row] : 1.0;
+        for (int k = 0; k < b->ncolumns; k++) sums[places[k]] += b->columns[k][row] * weight;
+    }
+    return 1;
+}
+
+static PyObject *add_by_level(PyObject *self, PyObject *args) {
+    PyObject *table_, *levels_, *edges_, *places_, *columns_, *weight_;
+    Py_ssize_t width, size = -1, npieces = 0, nrows = 0;
+    if (!PyArg_ParseTuple(args, "OnOOOOO", &table_, &width, &levels_, &edges_, &places_, &columns_,
+                          &weight_))
+        return NULL;
+    Arrays arrays = {.count = 0};
+    ByLevel b;
+    const int64_t *edges = borrow_edges(&arrays, edges_, &npieces, &nrows);
+    b.table = required(&arrays, table_, 'd', &size, 1);
+    b.levels = required(&arrays, levels_, 'q', &nrows, 0);
+    b.ncolumns = borrow_columns(&arrays, columns_, nrows, b.columns);
+    b.weight = borrow(&arrays, weight_, 'd', &nrows, 0);
+    Py_ssize_t nplaces = npieces * b.ncolumns;
+    const int64_t *places = required(&arrays, places_, 'q', &nplaces, 0);
+    int is_in_bounds = 1;
+    if (!PyErr_Occurred()) {
+        b.width = width;
+        b.height = width > 0 ? size / width : 0;
+        Py_BEGIN_ALLOW_THREADS
+        for (Py_ssize_t k = 0; k < npieces && is_in_bounds; k++)
+            is_in_bounds = add_piece_by_level(&b, places + k * b.ncolumns, edges[k], edges[k + 1]);
+        Py_END_ALLOW_THREADS
+    }
+    return finish(&arrays, is_in_bounds);
+}
+
 /* ---- The module ---- */
 
 static PyMethodDef functions[] = {
     {"gather", gather, METH_VARARGS, NULL},
     {"add_at", add_at, METH_VARARGS, NULL},
     {"bernstein", bernstein, METH_VARARGS, NULL},
+    {"add_by_level", add_by_level, METH_VARARGS, NULL},
     {"combine", combine, METH_VARARGS, NULL},
     {"products", products, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

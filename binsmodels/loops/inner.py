@@ -86,6 +86,18 @@ def bernstein_by_piece(edges: Ints, x: Floats, left: Floats, width: Floats, degr
     return out
 
 
+def add_by_level(
+    table: Floats, levels: Ints, edges: Ints, places: Ints, columns: Floats, weight: Floats | None
+) -> None:
+    """For row i in piece p, add columns[:, i] times its weight to table[levels[i], places[p]]."""
+    if compiled is not None and len(columns) <= _MOST_COLUMNS:
+        indices = map(_integers, (levels, edges, places))
+        compiled.add_by_level(table, table.shape[1], *indices, _columns(columns), _doubles(weight))
+        return
+    for own, values in zip(places.T, columns, strict=True):
+        add_at(table, levels, own.repeat(np.diff(edges)), values, weight)
+
+
 def combine(edges: Ints, local: Floats, by_piece: Floats, dense: Floats, slopes: Floats) -> Floats:
     """The linear index of row i in piece p: by_piece[p] · local[:, i] + slopes · dense[:, i]."""
     out = np.empty(edges[-1])

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from binsmodels.common.arrays import Floats, Ints, Matrix, weighted
-from binsmodels.loops.inner import add_at
+from binsmodels.loops.inner import add_at, add_by_level
 
 # A dense table is faster to fill, and is used up to this many cells for each row of data.
 _DENSE_CELLS_PER_ROW = 12
@@ -32,6 +32,16 @@ class CrossTable:
         else:
             terms = weighted(np.ones(len(second)) if values is None else values, weight)
             self.entries.append((terms, np.broadcast_to(first, second.shape), second))
+
+    def add_rows(
+        self, first: Ints, edges: Ints, places: Ints, columns: Floats, weight: Floats | None
+    ) -> None:
+        """Add several values of each row of data to a row of the table, as `add_by_level` does."""
+        if self.cells is not None:
+            add_by_level(self.cells, first, edges, places, columns, weight)
+            return
+        for own, values in zip(places.T, columns, strict=True):
+            self.add(first, own.repeat(np.diff(edges)), values, weight)
 
     def matrix(self) -> Matrix:
         """The table, as a dense or a sparse array."""

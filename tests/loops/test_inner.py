@@ -71,6 +71,19 @@ def test_bernstein_polynomials_are_binomial_probabilities(form, sizes, degree):
 
 
 @both_forms
+@given(SIZES, st.sampled_from([1, 4, 30]), st.booleans())
+def test_add_by_level(form, sizes, count, has_weight):
+    rng, table, expected = np.random.default_rng(0), np.zeros((5, 40)), np.zeros((5, 40))
+    edges, (weight, *columns) = columns_of(sizes, 1 + count)
+    levels, places = rng.integers(5, size=edges[-1]), rng.integers(40, size=(len(sizes), count))
+    with using(form):
+        inner.add_by_level(table, levels, edges, places, columns, weight if has_weight else None)
+    terms = np.transpose(columns * weight if has_weight else columns)
+    np.add.at(expected, (levels[:, None], places.repeat(sizes, axis=0)), terms)
+    np.testing.assert_allclose(table, expected, atol=1e-10)
+
+
+@both_forms
 def test_gather_and_add_at(form):
     rng = np.random.default_rng(0)
     (first, second), (values, weight) = rng.integers(3, size=(2, 99)), rng.random((2, 99))
@@ -110,6 +123,8 @@ def test_arrays_in_any_layout(form, stored):
         lambda v: inner.gather(v, np.array([0, 1, 2]), 0, np.empty(2)),
         lambda v: inner.add_at(v.copy(), None, np.array([0, -1, 1]), v),
         lambda v: inner.add_at(np.zeros((2, 3)), np.arange(3), np.arange(3), v),
+        lambda v: inner.add_by_level(np.zeros((2, 1)), [0, 1, 2], [0, 3], [[0]], [v], None),
+        lambda v: inner.add_by_level(np.zeros((3, 1)), [0, 1, 2], [0, 3], [[1]], [v], None),
         lambda v: inner.products(np.array([0, 4]), v[None], v[None], [], None),
         lambda v: inner.products(np.array([0, 5, 3]), v[None], v[None], [], None),
         lambda v: inner.bernstein_by_piece(np.array([0, 4]), v, v[:1], v[:1], 1),
