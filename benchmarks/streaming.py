@@ -1,6 +1,7 @@
 """Fits that read their rows from Parquet: python benchmarks/streaming.py [part ...]
 
-The parts are passes, sources and beyond_memory, which writes 10 GB to a temporary folder.
+The parts are passes, sources and beyond_memory, which needs 35 GB in the temporary folder. The part
+generated runs only on request, and needs 70 GB for its billion rows.
 """
 
 import argparse
@@ -20,10 +21,19 @@ import binsmodels as bm
 from binsmodels.common import progress
 
 ROWS_PER_FILE = 1_000_000
+READERS = ("pandas", "a path", "pyarrow", "polars", "DuckDB", "Dask")
+# The least of two uniform numbers has the density 2(1 − x), and the noise is uniform too.
+GENERATED_ROWS = """
+    SELECT x, w1, sin(6 * x) + 2 * x * x + 0.3 * w1 + (1 + x) * (4 * random() - 2) AS y
+    FROM (SELECT x, x + 4 * random() - 2 AS w1
+          FROM (SELECT least(random(), random()) AS x FROM range({nrows})))
+"""
 
 
 def open_folder(reader, folder):
     """Each library is imported only in the process that measures it."""
+    if reader == "a path":
+        return folder
     if reader == "polars":
         import polars
 
@@ -59,7 +69,7 @@ def write_folder(folder, nrows, ncontrols, rows_per_file=ROWS_PER_FILE):
 
 def count_passes(source, make_model, text, fit):
     with mock.patch.object(progress, "tick") as tick:
-        result = make_model(text, source).fit(**fit)
+        result = make_model(text, source).fit(memory=0, **fit)
         if make_model is not bm.rdd:
             result.dots(), result.conf_band(draws=DRAWS)
     return tick.call_count
@@ -84,34 +94,34 @@ def passes(folder, _):
     yield {"fit": "discontinuity", "given": counts[0], "selected": counts[1]}
 
 
-def _measure_source(reader, folder):
-    run = ours(formula(100))()
+def _measure_source(reader, preset, folder):
+    run = ours(formula(None), preset)()
     run(open_folder(reader, folder / "small"))
-    return measure(lambda _: run(open_folder(reader, folder / "large")), None)
+    return measure(lambda _: run(open_folder(reader, folder / preset)), None)
 
 
 def sources(folder, _):
-    write_folder(folder / "large", 10**7, 5), write_folder(folder / "small", 5_000, 5, 5_000)
-    readers = ("pandas", "Dask", "polars", "DuckDB", "pyarrow")
-    found = [in_own_process(_measure_source, reader, folder) for reader in readers]
-    for reader, own in zip(readers, found, strict=True):
-        yield {
-            "source": reader,
-            "time": f"{own.seconds:.1f} s",
-            "over pandas": f"{own.seconds / found[0].seconds:.2f}",
-            "memory": f"{own.megabytes:,.0f} MB",
-        }
+    write_folder(folder / "small", 5_000, 5, 5_000)
+    for preset, nrows in (("ols", 10**7), ("quantreg", 2 * 10**6)):
+        write_folder(folder / preset, nrows, 5)
+        found = [in_own_process(_measure_source, reader, preset, folder) for reader in READERS]
+        for reader, own in zip(READERS, found, strict=True):
+            yield {
+                "fit": f"{preset}, {nrows:,} rows",
+                "source": reader,
+                "time": f"{own.seconds:.1f} s",
+                "over pandas": f"{own.seconds / found[0].seconds:.2f}",
+                "memory": f"{own.megabytes:,.0f} MB",
+            }
 
 
-def _fit_folder(reader, folder):
+def _fit_large(source, controls, their_mean):
     start = time.perf_counter()
-    result = bm.ols("y ~ bins(x) + w1 + w2", open_folder(reader, folder)).fit(progress=True)
+    result = bm.ols(f"y ~ bins(x) + {controls}", source).fit(progress=True)
     result.dots()
     band = result.conf_band(draws=DRAWS).frame
-    x = band["x"]
-    truth = np.sin(6 * x) + 2 * x**2 + 0.1 / 3
+    truth = np.sin(6 * band["x"]) + 2 * band["x"] ** 2 + their_mean
     return {
-        "source": reader,
         "rows": f"{result.nobs:,}",
         "bins": result.nbins,
         "time": f"{time.perf_counter() - start:.0f} s",
@@ -120,18 +130,33 @@ def _fit_folder(reader, folder):
     }
 
 
+def _fit_folder(reader, folder):
+    return _fit_large(open_folder(reader, folder), "w1 + w2", (0.3 - 0.2) / 3)
+
+
 def beyond_memory(folder, arguments):
-    size = write_folder(folder, int(arguments.rows), 2)
+    size = write_folder(folder, int(arguments.rows or 3e8), 2)
     for reader in arguments.readers:
-        yield in_own_process(_fit_folder, reader, folder) | {"files": f"{size / 1e9:.1f} GB"}
+        found = in_own_process(_fit_folder, reader, folder)
+        yield {"source": reader, "files": f"{size / 1e9:.1f} GB", **found}
 
 
-PARTS = {part.__name__: part for part in (passes, sources, beyond_memory)}
+def _fit_generated(nrows):
+    import duckdb
+
+    return _fit_large(duckdb.sql(GENERATED_ROWS.format(nrows=nrows)), "w1", 0.3 / 3)
+
+
+def generated(_, arguments):
+    yield in_own_process(_fit_generated, int(arguments.rows or 1e9))
+
+
+PARTS = {part.__name__: part for part in (passes, sources, beyond_memory, generated)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(PARTS))
-    parser.add_argument("--rows", type=float, default=3e8)
+    parser.add_argument("parts", nargs="*", default=list(PARTS)[:-1])
+    parser.add_argument("--rows", type=float)
     parser.add_argument("--readers", nargs="+", default=["pyarrow"])
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")

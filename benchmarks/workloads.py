@@ -167,10 +167,6 @@ def peer_discontinuity(task: str, package: str) -> Loader:
     return load
 
 
-def sort() -> Runner:
-    return lambda data: np.sort(data["x"].to_numpy())
-
-
 @dataclass(frozen=True)
 class Workload:
     description: str

@@ -19,12 +19,6 @@ from binsmodels.common.process_lock import ProcessLock
 
 # Each array starts on a cache line.
 _ALIGNMENT = 64
-# Linux can enter all of a map's pages at once, which is far quicker than a fault for each.
-_MAP_OPTIONS: dict[str, Any] = (
-    {"flags": mmap.MAP_SHARED | mmap.MAP_POPULATE, "prot": mmap.PROT_READ}
-    if hasattr(mmap, "MAP_POPULATE")
-    else {"access": mmap.ACCESS_READ}
-)
 
 
 class NoRoomError(OSError):
@@ -50,12 +44,16 @@ class _File:
         self.size = start + array.nbytes
         return start
 
-    def mapped(self, start: int, stop: int) -> np.ndarray:
+    def mapped(self, start: int, stop: int, will_read_all: bool = True) -> np.ndarray:
         """Some bytes, read-only. They leave this process's memory with the last view of them."""
         # Unlike a read, a map does not move the position that threads and forked processes share.
         skipped = start % mmap.ALLOCATIONGRANULARITY
+        options: dict[str, Any] = {"access": mmap.ACCESS_READ}
+        if will_read_all and hasattr(mmap, "MAP_POPULATE"):
+            # Linux can enter all of a map's pages at once, far quicker than by a fault for each.
+            options = {"flags": mmap.MAP_SHARED | mmap.MAP_POPULATE, "prot": mmap.PROT_READ}
         pages = mmap.mmap(
-            self.handle.fileno(), skipped + stop - start, offset=start - skipped, **_MAP_OPTIONS
+            self.handle.fileno(), skipped + stop - start, offset=start - skipped, **options
         )
         return np.frombuffer(pages, np.uint8, offset=skipped)
 
@@ -77,6 +75,10 @@ class FileArray:
             return np.empty(0)
         # Each map holds a file descriptor, and a merge takes a slice from thousands of arrays.
         return self.file.mapped(self.start + 8 * first, self.start + 8 * stop).view(float).copy()
+
+    def view(self) -> Floats:
+        """The array, of which only what is looked at is read. It holds a file descriptor."""
+        return self.file.mapped(self.start, self.start + 8 * self.size, False).view(float)
 
     def __reduce__(self) -> Any:
         return np.asarray, (self[:],)

@@ -5,6 +5,7 @@ only for x. So each chunk gives a sorted run of that one column, and the runs ar
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from binsmodels.sample.rows import Rows
 PAGE_ROWS = 500_000
 # Every value this far apart in a run is a candidate for the boundary between two pages.
 _STEP = 1_000
+# Each slice of a run has a fixed cost, so with very many runs up to so many pages merge at once.
+_MOST_PAGES_AT_ONCE = 16
 # A merge sort finds the runs, and is faster than sorting anew while they are few.
 _FEW_RUNS = 4
 
@@ -63,6 +66,15 @@ class Run(NamedTuple):
         """Some consecutive values, in memory."""
         return Run(*(None if column is None else column[start:stop] for column in self))
 
+    def pages(self) -> list["Run"]:
+        """The run in equal parts of about `PAGE_ROWS` values."""
+        edges = np.linspace(0, len(self.x), max(len(self.x) // PAGE_ROWS, 1) + 1).astype(int)
+        return [self.part(*ends) for ends in pairwise(edges.tolist())]
+
+    def viewed(self) -> Rows:
+        """`rows` for a brief look. A search then reads only a little of a run that is in a file."""
+        return Run(*(None if column is None else column.view() for column in self)).rows()
+
     def stored_in(self, store: Store) -> "Run":
         """The same run, with its columns put in a store."""
         return Run(*(None if column is None else store.put(column) for column in self))
@@ -96,22 +108,24 @@ class Runs:
         self._runs.append(run.stored_in(self._store))
 
     def merged(self, store: Store) -> "Margin":
-        """Merge the runs into a margin, one page of about `PAGE_ROWS` values at a time."""
+        """Merge the runs into a margin, one range of x at a time."""
         runs, pages = self._runs, list[Run]()
         if len(runs) <= 1:
             return Margin([run.part().stored_in(store) for run in runs])
         step = max(PAGE_ROWS // _STEP, 1)
+        step = min(max(step, len(runs)), _MOST_PAGES_AT_ONCE * step)
         cuts = np.unique(np.sort(np.concatenate(self._candidate_cuts))[step::step])
-        edges = np.array([np.r_[0, run.x[:].searchsorted(cuts), len(run.x)] for run in runs])
+        edges = np.array([np.r_[0, run.x.view().searchsorted(cuts), len(run.x)] for run in runs])
 
-        def page(number: int) -> Run:
+        def merged_range(number: int) -> Run:
             pairs = zip(runs, edges[:, number : number + 2].tolist(), strict=True)
             return Run.merged([run.part(*ends) for run, ends in pairs])
 
+        def keep(run: Run) -> None:
+            pages.extend(page.stored_in(store) for page in run.pages())
+
         numbers = np.flatnonzero(np.diff(edges.sum(axis=0))).tolist()
-        thread_each(
-            page, numbers, lambda run: pages.append(run.stored_in(store)), edges[:, -1].sum()
-        )
+        thread_each(merged_range, numbers, keep, edges[:, -1].sum())
         return Margin(pages)
 
 
@@ -133,11 +147,12 @@ class Margin:
 
     def sum(self, function: Callable[[Rows], Result]) -> Result:
         """The sum of a function's values over the pages."""
-        return thread_reduce(lambda page: function(page.rows()), self._pages, add, self.ndistinct)
+        return thread_reduce(lambda page: function(page.viewed()), self._pages, add, self.ndistinct)
 
-    def map(self, function: Callable[[Rows], Result]) -> list[Result]:
+    def map(self, function: Callable[[Rows], np.ndarray]) -> list[np.ndarray]:
         """Apply a function to each page in order of x, in this thread."""
-        return [function(page) for page in self]
+        # The copy lets go of a page's file.
+        return [function(page.viewed()).copy() for page in self._pages]
 
     def values(self) -> Floats:
         """The distinct values, in order."""
@@ -146,7 +161,7 @@ class Margin:
     def values_at_mass(self, targets: Floats, use_weights: bool = False) -> Floats:
         """For each target, the smallest x at which the cumulative count or weight reaches it."""
         found, before = np.full(len(targets), np.nan), 0.0
-        for rows in self:
+        for rows in map(Run.viewed, self._pages):
             mass = rows.weight if use_weights else rows.frequency
             total = len(rows) if mass is None else mass.sum()
             if (is_here := np.isnan(found) & (targets <= before + total)).any():
@@ -159,7 +174,7 @@ class Margin:
     def mass_up_to(self, values: Floats, use_weights: bool = False) -> Floats:
         """The number of observations, or their weight, at or below each of some values."""
         total = np.zeros(len(values))
-        for rows in self:
+        for rows in map(Run.viewed, self._pages):
             ends = rows.x.searchsorted(values, side="right")
             mass = rows.weight if use_weights else rows.frequency
             total += ends if mass is None else np.r_[0, mass.cumsum()][ends]
@@ -179,9 +194,15 @@ class Margin:
     def moments(self, origin: float) -> tuple[float, float]:
         """The weighted mean of x − origin, and the weighted variance of x.
 
-        With m = Σ w (x − origin) / Σ w, the variance is Σ w (x − origin − m)² / Σ w. Two sweeps
-        avoid the cancellation in E[x²] − E[x]².
+        Each page's squares are taken about its own mean, which avoids the cancellation in
+        E[x²] − E[x]².
         """
-        total, first = self.sum(lambda rows: (rows.total(), rows.total(rows.x - origin)))
-        mean = first / total
-        return mean, self.sum(lambda rows: rows.total(np.square(rows.x - (origin + mean)))) / total
+
+        def of_page(rows: Rows) -> list[tuple[float, float, float]]:
+            total = rows.total()
+            mean = rows.total(rows.x - origin) / total if total else 0.0
+            return [(total, mean, rows.total(np.square(rows.x - (origin + mean))))]
+
+        totals, means, squares = np.transpose(self.sum(of_page))
+        mean = totals @ means / totals.sum()
+        return mean, (squares.sum() + totals @ np.square(means - mean)) / totals.sum()

@@ -79,3 +79,16 @@ def test_the_rows_of_a_scatter_are_spread_evenly_over_many_chunks(monkeypatch):
     x = result._layers(result._curve({}), {"scatter": 100}).rows["x"].to_numpy()
     shares = np.sort(DATA["x"]).searchsorted(x) / len(DATA)
     np.testing.assert_allclose(shares, np.linspace(0, 1, 100), atol=0.05)
+
+
+def test_many_runs_in_a_file_merge_into_pages_of_the_usual_size(monkeypatch):
+    monkeypatch.setattr(margin, "PAGE_ROWS", 100)
+    monkeypatch.setattr(margin, "_STEP", 10)
+    x, runs = 1e9 + np.random.default_rng(0).random((60, 200)), margin.Runs(Store(0))
+    for own in x:
+        runs.add(margin.Run.of(np.sort(own)))
+    merged = runs.merged(Store(0))
+    assert max(map(len, merged)) < 200
+    np.testing.assert_array_equal(merged.values(), np.unique(x))
+    np.testing.assert_array_equal(merged.values_at_mass(np.array([5e3])), np.sort(x, None)[4999])
+    np.testing.assert_allclose(merged.moments(1e9), [np.mean(x - 1e9), np.var(x - 1e9)], 1e-6)
