@@ -257,7 +257,7 @@ static PyObject *combine(PyObject *self, PyObject *args) {
 /* ---- products ---- */
 
 /* Add the products of `left` with `count` columns, from `start` on, to so many entries of `out`. */
-INLINE void add_dots(const double *left, const double **right, int count, int64_t start,
+INLINE void add_dots(const double *left, const double *const *right, int count, int64_t start,
                      int64_t size, double *out) {
     /* Each product has two running sums, so that an addition need not wait for the one before. */
     Vector zero = {0.0}, sums[3][2] = {{zero, zero}, {zero, zero}, {zero, zero}};
@@ -282,7 +282,7 @@ INLINE void add_dots(const double *left, const double **right, int count, int64_
 }
 
 /* The same for any number of columns. Three at a time share each load of `left`. */
-INLINE void add_all_dots(const double *left, const double **right, int count, int64_t start,
+INLINE void add_all_dots(const double *left, const double *const *right, int count, int64_t start,
                          int64_t size, double *out) {
     int k = 0;
     for (; k + 3 <= count; k += 3) add_dots(left, right + k, 3, start, size, out + k);
@@ -297,22 +297,35 @@ typedef struct {
     double *by_piece, *overall;
 } Products;
 
-/* Each of the local and dense columns has a row of sums, filled from its own place rightward. */
-VECTORISED
-static void add_tile(Products *p, Py_ssize_t piece, int64_t start, int64_t size) {
-    int ncolumns = p->nlocal + p->ndense, width = ncolumns + p->ntargets;
+/* Add the products of one column to its row of sums, from the column's own place rightward. */
+INLINE void add_column(const Products *p, int k, int64_t start, int64_t size, double *out) {
+    int ncolumns = p->nlocal + p->ndense;
+    const double *own = p->columns[k] + start, *left = own;
     double weighted[TILE];
-    for (int k = 0; k < ncolumns; k++) {
-        const double *own = p->columns[k] + start, *left = own;
-        double *out = k < p->nlocal ? p->by_piece + (piece * p->nlocal + k) * width
-                                    : p->overall + (k - p->nlocal) * width;
-        if (p->with_gram && p->weight) {
-            for (int64_t row = 0; row < size; row++)
-                weighted[row] = own[row] * p->weight[start + row];
-            left = weighted;
+    if (p->with_gram && p->weight) {
+        for (int64_t row = 0; row < size; row++) weighted[row] = own[row] * p->weight[start + row];
+        left = weighted;
+    }
+    if (p->with_gram) add_all_dots(left, p->columns + k, ncolumns - k, start, size, out + k);
+    add_all_dots(own, p->columns + ncolumns, p->ntargets, start, size, out + ncolumns);
+}
+
+/* The dense columns take a whole tile at once, however many short pieces it holds. */
+VECTORISED
+static void add_products(const Products *p, const int64_t *edges, Py_ssize_t npieces) {
+    int width = p->nlocal + p->ndense + p->ntargets;
+    Py_ssize_t piece = 0;
+    for (int64_t start = 0, nrows = edges[npieces]; start < nrows;) {
+        int64_t stop = nrows - start < TILE ? nrows : start + TILE;
+        for (int k = 0; k < p->ndense; k++)
+            add_column(p, p->nlocal + k, start, stop - start, p->overall + k * width);
+        while (start < stop) {
+            while (edges[piece + 1] <= start) piece++;
+            int64_t size = (edges[piece + 1] < stop ? edges[piece + 1] : stop) - start;
+            for (int k = 0; k < p->nlocal; k++)
+                add_column(p, k, start, size, p->by_piece + (piece * p->nlocal + k) * width);
+            start += size;
         }
-        if (p->with_gram) add_all_dots(left, p->columns + k, ncolumns - k, start, size, out + k);
-        add_all_dots(own, p->columns + ncolumns, p->ntargets, start, size, out + ncolumns);
     }
 }
 
@@ -335,9 +348,7 @@ static PyObject *products(PyObject *self, PyObject *args) {
     p.overall = required(&arrays, overall_, 'd', &overall_cells, 1);
     if (!PyErr_Occurred()) {
         Py_BEGIN_ALLOW_THREADS
-        for (Py_ssize_t piece = 0; piece < npieces; piece++)
-            for (int64_t start = edges[piece], stop = edges[piece + 1]; start < stop; start += TILE)
-                add_tile(&p, piece, start, stop - start < TILE ? stop - start : TILE);
+        add_products(&p, edges, npieces);
         Py_END_ALLOW_THREADS
     }
     return finish(&arrays, 1);
