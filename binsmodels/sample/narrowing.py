@@ -6,6 +6,7 @@ Sorting with Limited Storage".
 """
 
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,10 +39,21 @@ class CdfSketch(NamedTuple):
 
     def joined(self, other: "CdfSketch") -> "CdfSketch":
         """The sketch of two sets of values together. Their errors add up."""
-        points, codes = np.unique(np.r_[self.points, other.points], return_inverse=True)
-        steps = np.bincount(codes, np.r_[self.steps, other.steps]).astype(float)
+        both = np.concatenate((self.points, other.points))
+        # A stable sort merges two sorted runs in linear time.
+        order = both.argsort(kind="stable")
+        firsts = np.flatnonzero(np.diff(both[order], prepend=-np.inf))
+        points = both[order[firsts]]
+        steps = np.add.reduceat(np.concatenate((self.steps, other.steps))[order], firsts)
         totals = self.total + other.total, self.below + other.below
         return CdfSketch(*totals, points, steps, self.error + other.error).compressed()
+
+    def within(self, low: float, high: float) -> "CdfSketch":
+        """The compressed sketch within a bracket, from an exact sketch of all values."""
+        first, last = self.points.searchsorted(low), self.points.searchsorted(high, side="right")
+        # Copies, so that the sketch of all values can be freed.
+        inside = self.points[first:last].copy(), self.steps[first:last].copy()
+        return CdfSketch(self.total, float(self.steps[:first].sum()), *inside, 0).compressed()
 
     def compressed(self) -> "CdfSketch":
         """Keep at most `_POINTS` points, evenly spaced in weight. The spacing adds to the error."""
@@ -50,10 +62,11 @@ class CdfSketch(NamedTuple):
         # The ends of a bracket may be heavy ties, which must not decide the spacing between them.
         mass = self.steps.cumsum()
         inner = mass.searchsorted(np.linspace(mass[0], mass[-2], _POINTS - 1))
-        kept = np.unique(np.r_[inner.clip(max=len(mass) - 1), len(mass) - 1])
+        is_kept = np.zeros(len(mass), dtype=bool)
+        is_kept[inner] = is_kept[-1] = True
         error = self.error + max((mass[-2] - mass[0]) / (_POINTS - 2), np.finfo(float).tiny)
-        steps = np.diff(mass[kept], prepend=0)
-        return CdfSketch(self.total, self.below, self.points[kept], steps, error)
+        steps = np.diff(mass[is_kept], prepend=0)
+        return CdfSketch(self.total, self.below, self.points[is_kept], steps, error)
 
     def bracket(self, shares: Floats) -> Floats:
         """A bracket for the quantiles at two shares p ≤ q.
@@ -103,19 +116,19 @@ def _sketches(parts: Iterable[RegionValues], brackets: Floats, is_open: Bools) -
         )
     sketches = {}
     for region, own in by_region.items():
-        values, weight = map(np.concatenate, zip(*own, strict=True))
-        for column in np.flatnonzero(is_open[region]).tolist():
-            sketches[region, column] = _sketch(values, weight, *brackets[:, region, column])
+        if len(columns := np.flatnonzero(is_open[region]).tolist()) == 0:
+            continue
+        whole = _exact_sketch(*map(np.concatenate, zip(*own, strict=True)))
+        # In the first pass, all quantiles of a region have the same bracket.
+        within = cache(whole.within)
+        for column in columns:
+            sketches[region, column] = within(*brackets[:, region, column].tolist())
     return sketches
 
 
-def _sketch(values: Floats, weight: Floats, low: float, high: float) -> CdfSketch:
-    is_inside = (values >= low) & (values <= high)
-    points, codes = np.unique(values[is_inside], return_inverse=True)
-    steps = np.bincount(codes, weight[is_inside]).astype(float)
-    return CdfSketch(
-        float(weight.sum()), float(weight[values < low].sum()), points, steps, 0
-    ).compressed()
+def _exact_sketch(values: Floats, weight: Floats) -> CdfSketch:
+    points, codes = np.unique(values, return_inverse=True)
+    return CdfSketch(float(weight.sum()), 0.0, points, np.bincount(codes, weight), 0)
 
 
 def _joined(left: Sketches, right: Sketches) -> Sketches:

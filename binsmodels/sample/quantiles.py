@@ -1,6 +1,7 @@
 """Exact weighted quantiles of a function of the rows, overall or within regions."""
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import deepcopy
 
 import numpy as np
 
@@ -8,6 +9,10 @@ from binsmodels.common.arrays import Floats
 from binsmodels.sample.narrowing import RegionValues, narrowed_quantiles
 from binsmodels.sample.rows import Rows, RowValues
 from binsmodels.sample.sample import Sample
+
+# Up to so many streamed rows, one value of each is held: 32 MB, and as much again for weights.
+# That takes one pass, where narrowing takes two or more.
+_MOST_HELD = 4_000_000
 
 
 def region_quantiles(
@@ -17,10 +22,12 @@ def region_quantiles(
 
     `probabilities` and the result have a row for each region.
     """
-    if sample.chunks.is_streamed:
+    is_streamed = sample.chunks.is_streamed
+    if is_streamed and sample.nrows > _MOST_HELD:
         return narrowed_quantiles(sample, runs, _with_slack(probabilities))
     held: list[list[RegionValues]] = [[] for _ in probabilities]
-    for chunk in sample.map(runs):
+    # A view of a streamed chunk would keep all of its columns in memory.
+    for chunk in sample.map((lambda rows: deepcopy(list(runs(rows)))) if is_streamed else runs):
         for run in chunk:
             held[run[0]].append(run)
     shares = _with_slack(probabilities).swapaxes(0, 1)
