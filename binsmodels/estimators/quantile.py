@@ -5,7 +5,7 @@ on those alone, and the signs of all others are then checked, so the result is t
 """
 
 from dataclasses import dataclass, replace
-from math import ceil
+from math import ceil, log, sqrt
 
 import numpy as np
 
@@ -143,17 +143,23 @@ class QuantileEstimator(Estimator):
         return InteriorPoint(problem, sample.gathered(_all_rows), self.quantile).solve(start)
 
     def _smoothed(self, problem: Problem, start: Floats, share: float) -> tuple[Floats, Floats]:
-        """Fit ever less smoothed check losses. Return the last fit, and its half-width by bin."""
+        """Fit ever less smoothed check losses. Return the last fit, and its half-width by bin.
+
+        Those half-widths hold a share of the rows. The smoothing can stay wider than they are,
+        since its bias falls with the square of its width.
+        """
         widest = max(min(self.quantile, 1 - self.quantile), share)
-        nstages = 1 + int(np.ceil(np.log(widest / share) / np.log(4)))
-        for stage_share in np.geomspace(widest, share, nstages):
-            widths = _half_widths(problem, start, stage_share)
+        narrowest = sqrt(widest * share)
+        nstages = 1 + ceil(log(widest / narrowest, 8))
+        boosts = _small_bin_boosts(problem)
+        for stage_share in np.geomspace(widest, narrowest, nstages):
+            widths, near = _half_widths(problem, start, np.array([stage_share, share]), boosts)
             newton = Newton(problem, _SmoothedCheck(self.quantile, widths).slopes)
-            last, _ = newton.minimise(
+            last, failure = newton.minimise(
                 newton.start([start], 0.01), float(np.median(widths)), 0.1, 0.1
             )
-            start = last.coefficients
-        return start, widths
+            start = last.coefficients if failure else last.coefficients + last.step
+        return start, near
 
     def _on_near_rows(self, problem: Problem, start: Floats, widths: Floats) -> Floats | None:
         """The optimum, or None if it cannot be reached from the rows within these widths."""
@@ -182,23 +188,25 @@ def _all_rows(rows: Rows) -> Rows:
     return rows
 
 
-def _half_widths(problem: Problem, coefficients: Floats, share: float) -> Floats:
-    """For each bin, the distance from the fit that holds a share of its rows, and never zero."""
+def _small_bin_boosts(problem: Problem) -> Floats:
+    """A small bin's fit is less sure, so it needs as many rows near it as a usual bin has."""
+    (sizes,) = sum_over_blocks(problem.sample, problem.design, lambda block: block.piece_sums(None))
+    usual = np.median(sizes)
+    return np.where(sizes < usual / 2, usual / sizes.clip(1), 1.0)
+
+
+def _half_widths(problem: Problem, coefficients: Floats, shares: Floats, boosts: Floats) -> Floats:
+    """For each share and bin, the distance from the fit that holds that share, and never zero."""
     design = problem.design
     residuals = Residuals(design.predictor(coefficients))
-    (sizes,) = sum_over_blocks(problem.sample, design, lambda block: block.piece_sums(None))
-    # A small bin's fit is less sure, so it needs as many rows near it as a usual bin has.
-    usual = np.median(sizes)
-    shares = np.where(sizes < usual / 2, share * usual / sizes.clip(1), share).clip(max=1)
-    widths, wide, widest = block_quantiles(
+    *widths, wide, widest = block_quantiles(
         problem.sample,
         design,
         lambda block: np.abs(residuals.residual(block)),
-        np.column_stack(np.broadcast_arrays(shares, 0.9, 1.0)),
+        np.hstack((np.outer(boosts, shares).clip(max=1), np.tile([0.9, 1.0], (len(boosts), 1)))),
         np.arange(design.basis.npieces),
     ).T
-    floor = 1e-3 * share * (wide.mean() or widest.mean() or 1.0)
-    return np.maximum(widths, floor)
+    return np.maximum(widths, 1e-3 * shares[:, None] * (wide.mean() or widest.mean() or 1.0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,9 +78,11 @@ class RobustEstimator(SmoothEstimator):
             unit = max(spread, _NEARLY_EXACT * size) if self.is_equivariant else size + 1
             # While the scale is still moving, there is no use in solving exactly.
             tolerance, damping = max(change / 100, _TOLERANCE / 10), min(change, 1.0)
+            # Huber's loss has only one minimum, so the next round can try out a short last step.
+            leaps = isinstance(loss, Huber) and change >= _TOLERANCE
             first = newton.start([coefficients], damping)
-            last, failure = newton.minimise(first, unit, tolerance, damping)
-            coefficients = last.coefficients
+            last, failure = newton.minimise(first, unit, tolerance * (10 if leaps else 1), damping)
+            coefficients = last.coefficients + (last.step if leaps and not failure else 0)
             if change < _TOLERANCE:
                 break
             is_fixed = has_ties or loss.absolute
