@@ -128,7 +128,7 @@ def _sketches(parts: Iterable[RegionValues], brackets: Floats, is_open: Bools) -
 
 def _exact_sketch(values: Floats, weight: Floats) -> CdfSketch:
     points, codes = np.unique(values, return_inverse=True)
-    return CdfSketch(float(weight.sum()), 0.0, points, np.bincount(codes, weight), 0)
+    return CdfSketch(float(weight.sum()), 0.0, points, np.bincount(codes, weight).astype(float), 0)
 
 
 def _joined(left: Sketches, right: Sketches) -> Sketches:
