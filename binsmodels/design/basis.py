@@ -175,7 +175,7 @@ class SplineBasis(Basis):
     @cached_property
     def _repeats(self) -> Ints:
         """How often each knot is repeated: fully at the ends, and where the spline may jump."""
-        is_free = np.r_[True, self.partition.is_jump, True]
+        is_free = np.concatenate(([True], self.partition.is_jump, [True]))
         return np.where(is_free, self.order, self.order - self.smoothness)
 
     @cached_property

@@ -63,6 +63,8 @@ class Partition:
     @cached_property
     def is_mass(self) -> Bools:
         """Which bins are those of `masses`."""
+        if not self.masses:
+            return np.zeros(self.nbins, dtype=bool)
         return np.isin(self.knots[1:], self.masses) & (self.edges[0] == self.edges[1])
 
     @cached_property

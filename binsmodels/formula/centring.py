@@ -77,8 +77,10 @@ class Centring:
 
     def loses(self, kept: np.ndarray) -> bool:
         """Whether a kept column was mixed with a dropped one, which `as_given` cannot undo."""
+        if self.mixing is None:
+            return False
         is_kept = np.isin(np.arange(len(self.dense_shift)), kept)
-        return self.mixing is not None and bool(self.mixing[np.ix_(is_kept, ~is_kept)].any())
+        return bool(self.mixing[np.ix_(is_kept, ~is_kept)].any())
 
 
 def centre(values: Floats) -> float:
@@ -117,8 +119,10 @@ def _mixing(dense: Sequence[Floats], noise: Floats) -> Floats | None:
     sizes = np.vecdot(probe, probe)
     probe -= probe.mean(axis=1, keepdims=True)
     spreads, mixing = np.vecdot(probe, probe), np.eye(len(dense))
-    directions, recipes = np.empty((0, probe.shape[1])), np.empty((0, len(dense)))
+    # The row of a column that adds no direction stays zero.
+    all_directions, all_recipes = np.zeros_like(probe), np.zeros_like(mixing)
     for column, values in enumerate(probe):
+        directions, recipes = all_directions[:column], all_recipes[:column]
         weights = directions @ values
         weights += directions @ (values - weights @ directions)
         rest, recipe = values - weights @ directions, mixing[column] - weights @ recipes
@@ -132,10 +136,7 @@ def _mixing(dense: Sequence[Floats], noise: Floats) -> Floats | None:
         ):
             # Columns that hardly take part are left out, so that dropping them later is harmless.
             mixing[column] = np.where(recipe**2 * spreads > 100 * left, recipe, 0.0)
-        directions, recipes = (
-            np.vstack((directions, rest / np.sqrt(left))),
-            np.vstack((recipes, recipe / np.sqrt(left))),
-        )
+        all_directions[column], all_recipes[column] = rest / np.sqrt(left), recipe / np.sqrt(left)
     return None if np.array_equal(mixing, np.eye(len(dense))) else mixing
 
 

@@ -41,6 +41,8 @@ def missing_operands(code: str, scope: Scope, frame: Frame) -> Bools | None:
 
 def filled_rows(code: str, scope: Scope, frame: Frame) -> Iterator[tuple[str, Bools]]:
     """Each call of a user's function, with the rows where it gave a value for a missing one."""
+    if code in scope.columns:
+        return
     for call in _own_calls(ast.parse(code, mode="eval").body, scope):
         rows = np.zeros(len(frame), dtype=bool)
         for given in _given_to(call, scope):

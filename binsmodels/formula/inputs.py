@@ -156,6 +156,8 @@ class Inputs:
 
     def columns_asked(self, code: str) -> int:
         """The largest `df` or `degree` given to a transform in lifted code, as in ``bs(w, 9)``."""
+        if code in self.by_key:
+            return 1
         sizes = [1]
         for call in filter(self._is_transform, ast.walk(ast.parse(code, mode="eval"))):
             assert isinstance(call, ast.Call)

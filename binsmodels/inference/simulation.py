@@ -7,7 +7,7 @@ Crump, Farrell and Feng, *On Binscatter*.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from math import ceil
 from typing import Any
 
@@ -26,7 +26,9 @@ from binsmodels.inference.estimates import Estimates
 DEFAULT_DRAWS = 10_000
 # The process is made and reduced in pieces of about this many numbers, which stay in cache.
 _PIECE = 65_536
-_BATCH = 512
+# A piece with many draws has few points, and so rests on few coefficients.
+_BATCH = 2_048
+_BATCH_OF_CONTRASTS = 512
 _MOST_KEPT_NORMALS = 8 * _PIECE
 
 
@@ -43,10 +45,12 @@ class Simulator:
             object.__setattr__(self, "seed", check_whole("seed", self.seed, 0))
 
     @one_blas_thread()
-    def reduce(self, estimates: Estimates, summarise: Callable[[Floats], Any]) -> Floats:
-        """Simulate the t-statistics, and apply `summarise` to each run of neighbouring points.
+    def reduce(
+        self, estimates: Estimates, summarise: Callable[[Floats], Any], combine: np.ufunc
+    ) -> Floats:
+        """Simulate the t-statistics, summarise each run of neighbouring points, and combine those.
 
-        The result has the runs on its first axis and the draws on its last.
+        The result has the draws on its last axis.
         """
         check_limit(
             len(estimates.x) * self.draws,
@@ -57,14 +61,15 @@ class Simulator:
         covariance = estimates.covariances.stable
         root, se = _matrix_root(covariance), estimates.delta_se(covariance)
         rows = estimates.gradient.scaled(np.divide(1, se, out=np.zeros_like(se), where=se > 0))
-        step = _PIECE // _BATCH
+        step = _PIECE // min(self.draws, _BATCH)
         runs = [rows.compact(slice(start, start + step)) for start in range(0, len(se), step)]
         batches, is_triangular = [], not np.triu(root, 1).any()
-        for normals in self._normals(len(root)):
+        for normals in self._normals(len(root), _BATCH):
             coefficients = (
                 blas.dtrmm(1.0, root.T, normals, trans_a=1) if is_triangular else root @ normals
             )
-            batches.append([summarise(run @ coefficients[used]) for used, run in runs])
+            summaries = (summarise(run @ coefficients[used]) for used, run in runs)
+            batches.append(reduce(combine, summaries))
         return np.concatenate(batches, axis=-1)
 
     def reduce_contrasts(
@@ -72,19 +77,18 @@ class Simulator:
     ) -> Floats:
         """Simulate some contrasts of a normal vector, and summarise each column of draws."""
         loadings = contrasts @ _matrix_root(covariance)
-        return np.concatenate(
-            [summarise(loadings @ normals) for normals in self._normals(len(covariance))]
-        )
+        batches = self._normals(len(covariance), _BATCH_OF_CONTRASTS)
+        return np.concatenate([summarise(loadings @ normals) for normals in batches])
 
-    def _normals(self, size: int) -> Iterator[Floats]:
+    def _normals(self, size: int, batch: int) -> Iterator[Floats]:
         """All the draws of a standard normal vector, in batches with a column for each."""
-        starts, count = range(0, self.draws, _BATCH), self.draws * size
+        starts, count = range(0, self.draws, batch), self.draws * size
         if isinstance(self.seed, int) and count <= _MOST_KEPT_NORMALS:
             stream = _first_normals(self.seed, ceil(count / _PIECE) * _PIECE)
             normals = stream[:count].reshape(self.draws, size)
-            return (normals[start : start + _BATCH].T for start in starts)
+            return (normals[start : start + batch].T for start in starts)
         generator = np.random.default_rng(self.seed)
-        sizes = (min(_BATCH, self.draws - start) for start in starts)
+        sizes = (min(batch, self.draws - start) for start in starts)
         return (generator.standard_normal((draws, size)).T for draws in sizes)
 
 
@@ -103,13 +107,13 @@ class Process:
     estimates: Estimates
     simulator: Simulator
 
-    def _reduce(self, summarise: Callable[[Floats], Any]) -> Floats:
-        return self.simulator.reduce(self.estimates, summarise)
+    def _reduce(self, summarise: Callable[[Floats], Any], combine: np.ufunc) -> Floats:
+        return self.simulator.reduce(self.estimates, summarise, combine)
 
     @cached_property
     def _extremes(self) -> Floats:
         """The largest value of each draw, and of its negative."""
-        return self._reduce(lambda z: (z.max(axis=0), -z.min(axis=0))).max(axis=0)
+        return self._reduce(lambda z: (z.max(axis=0), -z.min(axis=0)), np.maximum)
 
     @property
     def maxima(self) -> Floats:
@@ -120,8 +124,8 @@ class Process:
         if norm == np.inf:
             return self._extremes.max(axis=0)
         # Dividing by a bound on the draws keeps a high power from overflowing.
-        sums = self._reduce(lambda z: (np.abs(z / 6) ** norm).sum(axis=0))
-        return 6 * (sums.sum(axis=0) / len(self.estimates.x)) ** (1 / norm)
+        sums = self._reduce(lambda z: (np.abs(z / 6) ** norm).sum(axis=0), np.add)
+        return 6 * (sums / len(self.estimates.x)) ** (1 / norm)
 
     def critical_value(self, alpha: float) -> float:
         """The 1 − α quantile of sup |Z|: the multiple of the errors that covers at all points."""

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize
+from scipy.linalg import lapack
 
 from binsmodels.common.arrays import Floats, symmetrized
 from binsmodels.common.parallel import one_blas_thread
@@ -145,7 +146,13 @@ class Bends:
         return variances, first if precision is first else self._precision(variances)
 
     def _precision(self, variances: Floats) -> Floats:
-        return symmetrized(np.linalg.inv(self._covariance + np.diag(variances)).astype(float))
+        total = self._covariance + np.diag(variances)
+        factor, failure = lapack.dpotrf(total.T, lower=1)
+        if failure:
+            # Rounding can leave it short of definite where the variances are tiny.
+            return symmetrized(np.linalg.inv(total).astype(float))
+        lower = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
+        return lower + lower.T - np.diag(lower.diagonal())
 
     def _smoother(self, variances: Floats, precision: Floats) -> Smoother:
         gain = precision @ self._with_coefficients

@@ -1,5 +1,7 @@
 """Find what a design cannot tell apart: controls from each other, or bins from controls."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
@@ -17,6 +19,10 @@ def independent_columns(gram: Floats, sizes: Floats) -> Bools:
 
     A Cholesky factorisation skips each column whose pivot is a negligible share of its size.
     """
+    with suppress(np.linalg.LinAlgError):
+        # Well clear of the threshold, LAPACK's other order of rounding cannot matter.
+        if (np.linalg.cholesky(gram).diagonal() ** 2 > 100 * COLLINEAR * sizes).all():
+            return np.ones(len(gram), dtype=bool)
     factor = np.zeros_like(gram)
     keep = np.zeros(len(gram), dtype=bool)
     for column in range(len(gram)):
@@ -78,8 +84,10 @@ def unexplained_controls(system: NormalSystem, layout: Layout) -> Bools:
 def confounded_splines(system: NormalSystem, layout: Layout) -> Floats:
     """The splines that equal a combination of controls: their coefficients, one in each row."""
     keep = unexplained_controls(system, layout)
+    if keep.all():
+        return np.empty((0, system.nbasis))
     combinations = np.eye(len(keep))[:, ~keep]
-    if keep.any() and not keep.all():
+    if keep.any():
         # Rounding can leave the kept block a hair short of definite, which Cholesky would refuse.
         own, cross = system.schur[np.ix_(keep, keep)], system.schur[np.ix_(keep, ~keep)]
         combinations[keep] = -np.linalg.solve(own, cross)

@@ -90,7 +90,8 @@ def _typical_width(partition: Partition) -> float:
 def _is_wide(edges: Floats, is_mass: Bools, typical: float) -> Bools:
     """Which bins are wide. Those beside a mass point are at an end, as the outer ones are."""
     widths = edges[1] - edges[0]
-    beside = np.r_[np.inf, np.where(is_mass | (widths == 0), np.inf, widths), np.inf]
+    beside = np.full(len(widths) + 2, np.inf)
+    np.copyto(beside[1:-1], widths, where=~is_mass & (widths != 0))
     narrower, is_at_end = np.minimum(beside[:-2], beside[2:]), np.isinf(beside[:-2] + beside[2:])
     inside = np.maximum(WIDE_INSIDE * narrower, WIDE_AT_AN_END * typical)
     return widths > np.where(is_at_end, WIDE_AT_AN_END * narrower, inside)
@@ -153,10 +154,9 @@ def _median_cut(ranks: Ints, start: int, stop: int, fewest_rows: int, nobs: int)
 
 def _with_knots(partition: Partition, bins: Ints, knots: Floats) -> Partition:
     """The partition with a new knot in each of some bins."""
-    lows, highs = partition.edges
+    finer = replace(partition, knots=np.insert(partition.knots, bins + 1, knots), bounds=None)
+    if partition.bounds is None:
+        return finer
+    lows, highs = partition.bounds
     bounds = np.array([np.insert(lows, bins + 1, knots), np.insert(highs, bins, knots)])
-    return replace(
-        partition,
-        knots=np.insert(partition.knots, bins + 1, knots),
-        bounds=None if partition.bounds is None else bounds,
-    )
+    return replace(finer, bounds=bounds)
