@@ -59,8 +59,8 @@ class BinCounts:
 
     def are_all_strong(self, rows: float, events: float) -> bool:
         """Whether every bin holds the needed rows, events and clusters, without any allowance."""
-        is_strong = (self.rows >= rows) & (self.events >= events).all(axis=0)
-        return bool((is_strong & self.has_enough_clusters).all())
+        parts = self.rows >= rows, self.events >= events, self.has_enough_clusters
+        return all(is_enough.all() for is_enough in parts)
 
     def strength(self, bins: slice, rows: float, events: float) -> float:
         """The least share of the needed rows, events and clusters that a run of bins holds."""
