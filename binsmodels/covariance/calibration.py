@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, densify, reciprocal, symmetrized
+from binsmodels.common.arrays import Floats, densify, reciprocal, symmetrized, transposed
 from binsmodels.common.parallel import one_blas_thread
 from binsmodels.common.tuning import (
     EVENTS_PER_DOT,
@@ -179,13 +179,16 @@ def cluster_effects_covariance(
     """
     assert first.effects is not None and first.effects.sums is not None
     assert second.effects is not None and second.effects.sums is not None
-    meat = densify(first.effects.sums @ second.effects.sums.T)
-    meat = np.sqrt(first.correlation * second.correlation) * meat
+    # There are fewer basis functions than Bernstein polynomials, so the products come second.
+    left = transposed(one.design.basis.to_bernstein) @ first.effects.sums
+    is_same = first is second and one is other
+    right = left if is_same else transposed(other.design.basis.to_bernstein) @ second.effects.sums
+    meat = np.sqrt(first.correlation * second.correlation) * densify(left @ right.T)
     serial = Autocovariance(*np.sqrt(np.multiply(first.effects.serial, second.effects.serial)))
     if serial.size:
-        meat += serial.between(first.effects.sums, second.effects.sums)
+        meat += serial.between(left, right)
     for fit in (one, other):
-        meat = BandedFactor(fit.bread.raw_basis).solve(fit.design.basis.to_bernstein.T @ meat).T
+        meat = BandedFactor(fit.bread.raw_basis).solve(meat).T
     return meat
 
 

@@ -156,7 +156,9 @@ def _large_shares(table: Matrix, to_shares: Floats) -> tuple[Ints, Floats]:
     if sparse.issparse(table):
         pieces, codes, sums = sparse.find(table)
     else:
-        pieces, codes = np.nonzero(table > SMALL_CLUSTER_SHARE / 2 * reciprocal(to_shares)[:, None])
+        is_large = table > SMALL_CLUSTER_SHARE / 2 * reciprocal(to_shares)[:, None]
+        # This is many times faster than `nonzero` in two dimensions.
+        pieces, codes = np.divmod(np.flatnonzero(is_large), table.shape[1])
         sums = table[pieces, codes]
     shares = sums * to_shares[pieces]
     pieces, codes, shares = (own[shares > SMALL_CLUSTER_SHARE] for own in (pieces, codes, shares))

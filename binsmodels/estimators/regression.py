@@ -16,7 +16,7 @@ from binsmodels.formula.controls import Layout
 from binsmodels.frames.axis import Axis
 from binsmodels.linalg import collinearity
 from binsmodels.linalg.normal_system import NormalSystem
-from binsmodels.linalg.passes import Moments, RowTerms, moments
+from binsmodels.linalg.passes import Moments, RowTerms, least_squares_moments
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
 
@@ -148,7 +148,7 @@ class Regression:
     def _moments(self, design: Design) -> Moments:
         """The least-squares sums. The first call also finds `kept`, which all later fits share."""
         if self.kept is not None:
-            return moments(self.sample, design, least_squares_terms)
+            return least_squares_moments(self.sample, design, least_squares_terms)
         sums, self.kept = self._screen_controls(design)
         return sums
 
@@ -165,7 +165,7 @@ class Regression:
     def problem_without_collinear(self, basis: Basis) -> Problem:
         """The problem without those controls that the basis or earlier controls explain."""
         design = Design(basis, self.sample.layout)
-        sums = moments(self.sample, design, least_squares_terms)
+        sums = least_squares_moments(self.sample, design, least_squares_terms)
         system = NormalSystem(sums.gram, self.candidates if self.kept is None else self.kept)
         kept = system.kept[collinearity.unexplained_controls(system, design.layout)]
         return Problem(self.sample, design, sums, NormalSystem(sums.gram, kept))
@@ -173,7 +173,7 @@ class Regression:
     def _screen_controls(self, design: Design) -> tuple[Moments, Ints]:
         """The first pass, which also finds collinear controls and a control that is x itself."""
         if len(self.candidates) == 0 and not design.layout.absorbed:
-            return moments(self.sample, design, least_squares_terms), self.candidates
+            return least_squares_moments(self.sample, design, least_squares_terms), self.candidates
         centre = float(np.median(design.basis.spans[0] + design.basis.spans[1] / 2))
 
         def terms(block: Block) -> RowTerms:
@@ -182,7 +182,7 @@ class Regression:
             weighted_x = weighted(x, weight)
             return RowTerms(weight, [*targets, weighted_x], [weighted_x @ x])
 
-        sums = moments(self.sample, design, terms)
+        sums = least_squares_moments(self.sample, design, terms)
         kept = collinearity.independent_controls(sums.gram, self.candidates, design.layout)
         if collinearity.controls_explain(
             sums.gram, kept, design.layout, sums.targets[1], sums.totals[0]

@@ -14,13 +14,11 @@ from binsmodels.common.arrays import (
     Bools,
     Floats,
     Matrix,
-    densify,
     reciprocal,
     row_slices,
     side_by_side,
     symmetrized,
 )
-from binsmodels.common.cache import cached_property
 from binsmodels.common.parallel import one_blas_thread
 from binsmodels.errors import DataError
 from binsmodels.sample.absorption import Absorption, LevelMatrix, reduced
@@ -40,10 +38,6 @@ class AbsorbedSums:
     levels: LevelMatrix
     structure: Absorption
 
-    @cached_property
-    def blocks(self) -> tuple[Floats, Matrix, Matrix]:
-        return self.levels.split()
-
     def cross(self, effects: Floats) -> Floats:
         """X'WD times a vector or a matrix."""
         first, others = np.split(effects, [len(self.levels.diagonals[0])])
@@ -52,7 +46,7 @@ class AbsorbedSums:
 
     def quadratic_form(self, effects: Floats) -> Floats:
         """E'(D'WD)E, for a matrix E of effects."""
-        diagonal, table, rest = self.blocks
+        diagonal, table, rest = self.levels.blocks
         first, others = np.split(effects, [len(diagonal)])
         total = others.T @ (2 * (table.T @ first) + rest @ others)
         for own in row_slices(*first.shape):
@@ -71,10 +65,10 @@ class Effects:
         self.structure = structure = sums.structure
         if not (np.concatenate(sums.levels.diagonals)[structure.shares > 0] > 0).all():
             raise np.linalg.LinAlgError("An absorbed level has no weight.")
-        self.diagonal, self.table, self.rest = sums.blocks
+        self.diagonal, self.table, self.rest = sums.levels.blocks
         self.inverse = reciprocal(self.diagonal)[:, None]
         if structure.free is not None and len(structure.free):
-            matrix = densify(reduced(*sums.blocks))[np.ix_(structure.free, structure.free)]
+            matrix = sums.levels.schur[np.ix_(structure.free, structure.free)]
             self.factor = linalg.cho_factor(matrix, check_finite=False)
         on_shares = self._unconstrained(structure.shares[:, None])[:, 0]
         self.shift_size = structure.shares @ on_shares
@@ -101,7 +95,7 @@ class Effects:
     def _explain_columns(self, sums: AbsorbedSums) -> tuple[Floats, Floats]:
         """`solve` for D'WX, and the product of the two, a few levels at a time.
 
-        In the blocks of `LevelMatrix.split`, let D'WX = [P; Q] and R = Q − B'A⁻¹P. The other
+        In the blocks of `LevelMatrix.blocks`, let D'WX = [P; Q] and R = Q − B'A⁻¹P. The other
         factors' effects are G = S⁻¹R, the largest one's are A⁻¹(P − BG), and the product is
         P'A⁻¹P + R'G. Its first term is symmetric, which halves the work.
         """

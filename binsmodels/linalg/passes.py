@@ -59,6 +59,22 @@ def moments(sample: Sample, design: Design, terms: Terms) -> Moments:
     return Moments(_gram(design, sample.absorption, *sums[:3]), _targets(design, *sums), totals)
 
 
+def least_squares_moments(sample: Sample, design: Design, terms: Terms) -> Moments:
+    """`moments` for terms whose weights are the rows' own.
+
+    The controls' sums by level are then the same on any bins, so the sample keeps them.
+    """
+    known = sample.level_sums
+    with_controls = known is None
+    sums, totals = sample.sum(lambda rows: _chunk_sums(rows, design, terms, True, with_controls))
+    by_piece, overall, levels, _ = sums
+    of_controls, matrix = known or ([parts[1:] for parts in levels], None)
+    levels = tuple((parts[0], *rest) for parts, rest in zip(levels, of_controls, strict=True))
+    gram = _gram(design, sample.absorption, by_piece, overall, levels, matrix)
+    sample.level_sums = of_controls, None if gram.absorbed is None else gram.absorbed.levels
+    return Moments(gram, _targets(design, *sums), totals)
+
+
 def projections(sample: Sample, design: Design, terms: Terms) -> tuple[Floats, tuple]:
     """X'v and running totals alone, which cost far less than X'WX."""
     sums, totals = sample.sum(lambda rows: _chunk_sums(rows, design, terms, False))
@@ -102,11 +118,13 @@ def block_projection(block: Block, values: Floats) -> Floats:
     return _targets(block.design, *sums.parts())[0]
 
 
-def _chunk_sums(rows: Rows, design: Design, terms: Terms, with_gram: bool) -> tuple[tuple, tuple]:
+def _chunk_sums(
+    rows: Rows, design: Design, terms: Terms, with_gram: bool, with_controls: bool = True
+) -> tuple[tuple, tuple]:
     sums, totals = None, []
     for block in design.blocks(rows):
         weight, targets, own_totals = terms(block)
-        sums = sums or _Sums(design, len(rows), len(targets), with_gram)
+        sums = sums or _Sums(design, len(rows), len(targets), with_gram, with_controls)
         sums.add(block, weight, targets)
         totals.append(tuple(own_totals))
     assert sums is not None
@@ -114,15 +132,23 @@ def _chunk_sums(rows: Rows, design: Design, terms: Terms, with_gram: bool) -> tu
 
 
 class _Sums:
-    """Accumulates X'v, and X'WX if it is wanted, with Bernstein polynomials for the basis."""
+    """Accumulates X'v, and X'WX if it is wanted, with Bernstein polynomials for the basis.
 
-    def __init__(self, design: Design, nrows: int, ntargets: int, with_gram: bool) -> None:
+    Without `with_controls`, the sums by level are those of the basis alone.
+    """
+
+    def __init__(
+        self, design: Design, nrows: int, ntargets: int, with_gram: bool, with_controls: bool = True
+    ) -> None:
         basis, layout, self.with_gram = design.basis, design.layout, with_gram
         width = basis.order + layout.ndense + ntargets
         self.by_piece = np.zeros((basis.npieces, basis.order, width))
         self.overall = np.zeros((layout.ndense, width))
         factors = enumerate(layout.nlevels if with_gram else ())
-        self.levels = [LevelSums(design, nlevels, nrows, place) for place, nlevels in factors]
+        self.levels = [
+            LevelSums(design, nlevels, nrows, place if with_controls else None)
+            for place, nlevels in factors
+        ]
         self.level_targets = tuple(np.zeros((ntargets, nlevels)) for nlevels in layout.nlevels)
 
     def add(self, block: Block, weight: Floats | None, targets: Sequence[Floats]) -> None:
@@ -149,7 +175,12 @@ def _targets(
 
 
 def _gram(
-    design: Design, absorption: Absorption | None, by_piece: Floats, overall: Floats, levels: tuple
+    design: Design,
+    absorption: Absorption | None,
+    by_piece: Floats,
+    overall: Floats,
+    levels: tuple,
+    matrix: LevelMatrix | None = None,
 ) -> Gram:
     """Turn sums of Bernstein polynomials into sums of B-splines, and lay out the controls."""
     basis, layout = design.basis, design.layout
@@ -172,22 +203,27 @@ def _gram(
     absorbed = (
         None
         if absorption is None
-        else _absorbed_sums(design, absorption, levels[layout.nreported :])
+        else _absorbed_sums(design, absorption, levels[layout.nreported :], matrix)
     )
     return Gram(
         spline_gram(basis.extraction, local, basis.columns, basis.size), border, controls, absorbed
     )
 
 
-def _absorbed_sums(design: Design, absorption: Absorption, levels: tuple) -> AbsorbedSums:
+def _absorbed_sums(
+    design: Design, absorption: Absorption, levels: tuple, matrix: LevelMatrix | None
+) -> AbsorbedSums:
+    """`matrix` is D'WD, if an earlier pass has found it."""
     nparts = 2 + design.layout.nreported
     largest, *others = ([transposed(part) for part in parts[:nparts]] for parts in levels)
     with_others = np.vstack([np.empty((0, design.size)), *map(side_by_side, others)])
-    diagonals = [splines @ np.ones(design.basis.size) for splines, *_ in (largest, *others)]
-    tables = {
-        (a, b): table for b, parts in enumerate(levels) for a, table in enumerate(parts[nparts:])
-    }
-    return AbsorbedSums(largest, with_others, LevelMatrix(diagonals, tables), absorption)
+    if matrix is None:
+        diagonals = [splines @ np.ones(design.basis.size) for splines, *_ in (largest, *others)]
+        tables = {
+            (a, b): own for b, parts in enumerate(levels) for a, own in enumerate(parts[nparts:])
+        }
+        matrix = LevelMatrix(diagonals, tables)
+    return AbsorbedSums(largest, with_others, matrix, absorption)
 
 
 def spline_gram(extraction: Floats, local: Floats, columns: np.ndarray, size: int) -> Banded:
@@ -198,21 +234,22 @@ def spline_gram(extraction: Floats, local: Floats, columns: np.ndarray, size: in
 class LevelSums:
     """Accumulates X' diag(weight) D over blocks, where D holds the dummies of some codes.
 
-    Only the first `nfactors` factors of X are included.
+    Only the first `nfactors` factors of X are included, and with None only its basis is.
     """
 
-    def __init__(self, design: Design, nlevels: int, nrows: int, nfactors: int) -> None:
+    def __init__(self, design: Design, nlevels: int, nrows: int, nfactors: int | None) -> None:
         basis, layout = design.basis, design.layout
         self.columns = basis.columns
         # A level's sums lie together, so that a row of data reaches few lines of the cache.
         self.splines = CrossTable((nlevels, basis.size), nrows)
-        self.dense = np.zeros((nlevels, layout.ndense))
-        self.factors = [CrossTable((size, nlevels), nrows) for size in layout.nlevels[:nfactors]]
+        self.dense = np.zeros((nlevels, 0 if nfactors is None else layout.ndense))
+        sizes = layout.nlevels[: nfactors or 0]
+        self.factors = [CrossTable((size, nlevels), nrows) for size in sizes]
 
     def add(self, block: Block, codes: Ints, weight: Floats | None) -> None:
         self.splines.add_rows(codes, block.edges, self.columns[block.pieces], block.splines, weight)
-        if len(dense := block.rows.dense):
-            places = np.arange(len(dense))[None]
+        if ndense := self.dense.shape[1]:
+            places, dense = np.arange(ndense)[None], block.rows.dense
             inner.add_by_level(self.dense, codes, block.edges[[0, -1]], places, dense, weight)
         for table, others in zip(self.factors, block.rows.factors, strict=False):
             table.add(others, codes, weight)

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify, reciprocal, row_slices
+from binsmodels.common.cache import cached_property
 from binsmodels.common.parallel import one_blas_thread
 from binsmodels.formula.controls import Layout
 from binsmodels.sample.chunks import Chunks
@@ -34,7 +35,8 @@ class LevelMatrix:
         tables = {(a, b): self.tables[factors[a], factors[b]] for a, b in pairs}
         return LevelMatrix([self.diagonals[factor] for factor in factors], tables)
 
-    def split(self) -> tuple[Floats, Matrix, Matrix]:
+    @cached_property
+    def blocks(self) -> tuple[Floats, Matrix, Matrix]:
         """The blocks A, B and C of D'WD = [[diag(A), B], [B', C]]. A is the first factor's."""
         others = range(1, len(self.diagonals))
         if not others:
@@ -53,6 +55,11 @@ class LevelMatrix:
         )
         return self.diagonals[0], table, rest
 
+    @cached_property
+    def schur(self) -> Floats:
+        """The Schur complement from `reduced`, as a dense matrix."""
+        return densify(reduced(*self.blocks))
+
     def _block(self, a: int, b: int) -> Matrix:
         if a == b:
             return sparse.diags_array(self.diagonals[a])
@@ -61,7 +68,7 @@ class LevelMatrix:
 
 @one_blas_thread()
 def reduced(diagonal: Floats, table: Matrix, rest: Matrix) -> Matrix:
-    """The Schur complement S = C − B' diag(A)⁺ B of the blocks from `LevelMatrix.split`.
+    """The Schur complement S = C − B' diag(A)⁺ B of the blocks from `LevelMatrix.blocks`.
 
     S is the Gram matrix of the other factors' dummies after the largest factor is partialled out.
     See Golub and Van Loan, "Matrix Computations", on block elimination.
@@ -169,7 +176,7 @@ def _dummy_rank(counts: LevelMatrix) -> tuple[Ints | None, int]:
     where factors 1 and j form Gⱼ connected sets (Abowd, Creecy and Kramarz, "Computing Person and
     Firm Effects Using Linked Longitudinal Employer-Employee Data").
     """
-    diagonal, table, rest = counts.split()
+    diagonal, _, rest = counts.blocks
     rank = int(np.count_nonzero(diagonal))
     if rest.shape[0] > MOST_DENSE_LEVELS:
         # This is exact for two factors. With more it can overstate, which is conservative.
@@ -178,7 +185,7 @@ def _dummy_rank(counts: LevelMatrix) -> tuple[Ints | None, int]:
             rank += int(np.count_nonzero(counts.diagonals[other])) - int(nsets)
         return None, rank
     scale = np.sqrt(reciprocal(rest.diagonal()))
-    matrix = densify(reduced(diagonal, table, rest)) * np.outer(scale, scale)
+    matrix = counts.schur * np.outer(scale, scale)
     if matrix.diagonal().max(initial=0) < 1e-10:
         return np.arange(0), rank
     _, pivots, nfree, _ = lapack.dpstrf(matrix, tol=1e-10)
@@ -190,7 +197,7 @@ def _components(counts: LevelMatrix) -> Ints:
 
     The graph joins a level of the largest factor to each other level with which it shares a row.
     """
-    diagonal, table, _ = counts.split()
+    diagonal, table, _ = counts.blocks
     is_present: Bools = np.concatenate(counts.diagonals) > 0
     if len(counts.diagonals) == 1:
         return np.where(is_present, 0, -1)

@@ -17,7 +17,7 @@ from binsmodels.common.store import Store
 from binsmodels.errors import DataError, removed_data_error
 from binsmodels.formula.controls import Layout
 from binsmodels.frames.axis import Axis
-from binsmodels.sample.absorption import Absorption
+from binsmodels.sample.absorption import Absorption, LevelMatrix
 from binsmodels.sample.chunks import Chunks, MemoryChunks
 from binsmodels.sample.margin import Margin, Run, Runs
 from binsmodels.sample.rows import Rows, RowValues
@@ -57,6 +57,8 @@ class Sample:
         self._related.add(self)
         self._store: Store = chunks.store_for_x() if parent is None else parent._store
         self._margin: Margin | None = None
+        self.level_sums: tuple[list[tuple], LevelMatrix | None] | None = None
+        """What `least_squares_moments` keeps: the controls' sums by level, and D'WD."""
         self.group: int | None = None if parent is None else parent.group
         """The code of the group whose rows these are, if they are one group's."""
         self.separations: tuple[Floats, ...] = () if parent is None else parent.separations
@@ -124,6 +126,7 @@ class Sample:
         """Drop the rows of this sample and of all related ones, and keep their statistics."""
         for sample in self._related:
             sample._chunks, sample._margin, sample._store = None, None, Store()
+            sample.level_sums = None
 
     def _summary_pass(self) -> tuple[SampleStatistics | None, Margin | None]:
         """Compute the statistics in one pass, and return them with the margin if that is known.
