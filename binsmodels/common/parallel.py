@@ -17,12 +17,16 @@ from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from binsmodels.common.arrays import row_slices
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Combine = Callable[[Result, Result], Result]
 
 # Below this many rows a thread, starting it costs more than it saves.
 _ROWS_PER_THREAD = 100_000
+# So many cells of a matrix are about as much work as a row of data.
+_CELLS_PER_ROW = 5
 # The passes are bound by memory and by the interpreter lock well before this many.
 _MOST_THREADS = 8
 # On so few rows BLAS starts no threads, and telling it not to would cost a tenth of a fit.
@@ -140,6 +144,12 @@ def thread_reduce(
     total = PairwiseTotal(combine)
     thread_each(function, items, total.add, nrows, len(items))
     return total.value()
+
+
+def sum_over_slices(function: Callable[[slice], Result], nrows: int, ncolumns: int) -> Result:
+    """The sum of a function's values on the `row_slices` of a tall matrix, found on threads."""
+    slices = list(row_slices(nrows, ncolumns))
+    return thread_reduce(function, slices, add, nrows * ncolumns // _CELLS_PER_ROW)
 
 
 @cache

@@ -1,6 +1,6 @@
 """The scores of one fit, and the covariance of its coefficients."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -11,13 +11,12 @@ from binsmodels.common.arrays import (
     Ints,
     Matrix,
     densify,
-    row_slices,
     side_by_side,
     transposed,
     weighted,
 )
 from binsmodels.common.limits import MAX_COEFFICIENTS
-from binsmodels.common.parallel import one_blas_thread
+from binsmodels.common.parallel import one_blas_thread, sum_over_slices
 from binsmodels.covariance.jackknife import leave_out_changes
 from binsmodels.covariance.kinds import HC1, Covariance
 from binsmodels.covariance.lags import window_sums
@@ -196,7 +195,7 @@ def _level_sums(design: Design, nlevels: int, nrows: int) -> LevelSums:
 def _outer(fit: Fit, parts: Sequence[Matrix]) -> Floats:
     """The sum of the outer products of the clusters' scores, net of any absorbed effects."""
     if (effects := fit.bread.effects) is not None:
-        return reduce(np.add, (own.T @ own for own in _net_scores(fit, effects, parts)))
+        return _net_outer(fit, effects, parts)
     blocks: list[list[Floats]] = []
     for i, left in enumerate(parts):
         mirrored = [blocks[j][i].T for j in range(i)]
@@ -204,17 +203,20 @@ def _outer(fit: Fit, parts: Sequence[Matrix]) -> Floats:
     return np.block(blocks)
 
 
-def _net_scores(fit: Fit, effects: Effects, parts: Sequence[Matrix]) -> Iterator[Floats]:
-    """The scores of a few clusters at a time, each in a row, less those of the absorbed effects."""
+def _net_outer(fit: Fit, effects: Effects, parts: Sequence[Matrix]) -> Floats:
+    """`_outer` of the scores less those of the absorbed effects, a few clusters at a time."""
     layout = fit.design.layout
     by_cluster = [transposed(part) for part in parts]
     columns, absorbed = by_cluster[: 2 + layout.nreported], by_cluster[2 + layout.nreported :]
     explained = np.split(effects.of_columns, np.cumsum(layout.nlevels[layout.nreported :]))
-    for own in row_slices(parts[0].shape[1], fit.design.size):
+
+    def of_clusters(own: slice) -> Floats:
         scores = side_by_side(part[own] for part in columns)
         for part, of_columns in zip(absorbed, explained, strict=False):
             scores -= part[own] @ of_columns
-        yield scores
+        return scores.T @ scores
+
+    return sum_over_slices(of_clusters, parts[0].shape[1], fit.design.size)
 
 
 def _residual_degrees(sample: Sample, fit: Fit) -> int:

@@ -15,11 +15,10 @@ from binsmodels.common.arrays import (
     Floats,
     Matrix,
     reciprocal,
-    row_slices,
     side_by_side,
     symmetrized,
 )
-from binsmodels.common.parallel import one_blas_thread
+from binsmodels.common.parallel import one_blas_thread, sum_over_slices
 from binsmodels.errors import DataError
 from binsmodels.sample.absorption import Absorption, LevelMatrix, reduced
 
@@ -48,10 +47,10 @@ class AbsorbedSums:
         """E'(D'WD)E, for a matrix E of effects."""
         diagonal, table, rest = self.levels.blocks
         first, others = np.split(effects, [len(diagonal)])
-        total = others.T @ (2 * (table.T @ first) + rest @ others)
-        for own in row_slices(*first.shape):
-            total += first[own].T @ (diagonal[own, None] * first[own])
-        return symmetrized(total)
+        within = sum_over_slices(
+            lambda own: first[own].T @ (diagonal[own, None] * first[own]), *first.shape
+        )
+        return symmetrized(within + others.T @ (2 * (table.T @ first) + rest @ others))
 
 
 class Effects:
@@ -100,21 +99,26 @@ class Effects:
         P'A⁻¹P + R'G. Its first term is symmetric, which halves the work.
         """
         size, parts, root = len(self.diagonal), sums.with_largest, np.sqrt(self.inverse)
-        scaled = self.table * self.inverse
-        remainder = sums.with_others - side_by_side(scaled.T @ part for part in parts)
+        loadings = _with_column(self.table * self.inverse, self.shift[:size])
+        of_largest = side_by_side(loadings.T @ part for part in parts)
+        remainder = sums.with_others - of_largest[:-1]
         others = self._of_others(remainder, sums.with_others)
-        means = self.shift_size * sums.cross(self.shift)
-        explained = remainder.T @ others - np.outer(means, means) / self.shift_size
-        effects = np.empty((len(self.shift), len(means)))
+        # The mean of each column's effects is then taken out of them, along `shift`.
+        means = self.shift_size * (of_largest[-1] + self.shift[size:] @ sums.with_others)
+        effects, taken_out = np.empty((len(self.shift), len(means))), np.vstack((others, means))
         effects[size:] = others - np.outer(self.shift[size:], means)
-        for own in row_slices(size, len(means)):
+
+        def fill(own: slice) -> Floats:
+            """Write the effects of some levels, and give their share of P'A⁻¹P."""
             first = side_by_side((part[own] for part in parts), out=effects[:size][own])
             first *= root[own]
-            explained += first.T @ first
-            first -= (self.table[own] @ others) * root[own]
+            product = first.T @ first
             first *= root[own]
-            first -= np.outer(self.shift[:size][own], means)
-        return effects, symmetrized(explained)
+            first -= loadings[own] @ taken_out
+            return product
+
+        explained = sum_over_slices(fill, size, len(means)) + remainder.T @ others
+        return effects, symmetrized(explained - np.outer(means, means) / self.shift_size)
 
     def _unconstrained(self, right: Floats) -> Floats:
         first, others = np.split(right, [len(self.diagonal)])
@@ -163,6 +167,12 @@ class Effects:
                 "Keep to their largest connected set, or absorb fewer."
             )
         return found
+
+
+def _with_column(matrix: Matrix, column: Floats) -> Matrix:
+    if sparse.issparse(matrix):
+        return sparse.hstack((matrix, sparse.csr_array(column[:, None])), format="csr")
+    return np.column_stack((matrix, column))
 
 
 def _conjugate_gradients(

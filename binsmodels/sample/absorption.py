@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify, reciprocal, row_slices
+from binsmodels.common.arrays import Bools, Floats, Ints, Matrix, densify, reciprocal
 from binsmodels.common.cache import cached_property
-from binsmodels.common.parallel import one_blas_thread
+from binsmodels.common.parallel import one_blas_thread, sum_over_slices
 from binsmodels.formula.controls import Layout
 from binsmodels.sample.chunks import Chunks
 from binsmodels.sample.cross_table import CrossTable
@@ -76,8 +75,9 @@ def reduced(diagonal: Floats, table: Matrix, rest: Matrix) -> Matrix:
     inverse = reciprocal(diagonal)
     if sparse.issparse(table):
         return rest - table.T @ (sparse.diags_array(inverse) @ table)
-    parts = (table[own].T @ (inverse[own, None] * table[own]) for own in row_slices(*table.shape))
-    return densify(rest) - reduce(np.add, parts)
+    return densify(rest) - sum_over_slices(
+        lambda own: table[own].T @ (inverse[own, None] * table[own]), *table.shape
+    )
 
 
 @dataclass(frozen=True, eq=False)
