@@ -28,6 +28,11 @@ class LevelMatrix:
     tables: dict[tuple[int, int], Matrix]
     """For each pair of factors in order, the sums of weights in their cross-table."""
 
+    @property
+    def is_present(self) -> Bools:
+        """Which levels have rows."""
+        return np.concatenate(self.diagonals) > 0
+
     def subset(self, factors: list[int]) -> "LevelMatrix":
         """The Gram matrix of some of the factors."""
         pairs = [(a, b) for a in range(len(factors)) for b in range(a + 1, len(factors))]
@@ -117,6 +122,8 @@ class Absorption:
         free, rank = _dummy_rank(counts)
         nlevels = [int(np.count_nonzero(diagonal)) for diagonal in counts.diagonals]
         redundant = sum(nlevels) - rank
+        # In each connected set, every factor but one has a redundant dummy.
+        is_connected = redundant == len(nlevels) - 1
         if any(is_nested):
             charged = [factor for factor, nested in enumerate(is_nested) if not nested]
             rank = _dummy_rank(counts.subset(charged))[1] if charged else 1
@@ -128,7 +135,7 @@ class Absorption:
             is_nested=is_nested,
             degrees=rank - 1,
             singletons=sum(int(np.count_nonzero(diagonal == 1)) for diagonal in counts.diagonals),
-            components=_components(counts),
+            components=np.where(counts.is_present, 0, -1) if is_connected else _components(counts),
         )
 
     def at_shares_of(self, whole: "Absorption", sizes: Sequence[int]) -> "Absorption | None":
@@ -198,10 +205,7 @@ def _components(counts: LevelMatrix) -> Ints:
     The graph joins a level of the largest factor to each other level with which it shares a row.
     """
     diagonal, table, _ = counts.blocks
-    is_present: Bools = np.concatenate(counts.diagonals) > 0
-    if len(counts.diagonals) == 1:
-        return np.where(is_present, 0, -1)
-    links = _adjacency(table)
+    links, is_present = _adjacency(table), counts.is_present
     starts = np.pad(links.indptr, (0, links.shape[1]), mode="edge")
     graph = sparse.csr_array(
         (links.data, links.indices + len(diagonal), starts), (len(is_present),) * 2

@@ -1,13 +1,16 @@
 """Absorbed effects against the same model with dummies, and against pyfixest."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 
 import binsmodels as bm
+from binsmodels.common import arrays
 from binsmodels.linalg import effects
-from binsmodels.sample import absorption
+from binsmodels.sample import absorption, cross_table
 from tests.helpers import assert_same, clustered, expects, replication_data, simulate
 
 DATA = simulate(3_000).assign(
@@ -132,6 +135,26 @@ def test_a_bin_collinear_with_absorbed_years_merges():
         )
     assert ours.nbins == 10
     assert_same(ours.dots(), dummies.dots())
+
+
+@pytest.mark.parametrize("cells_per_row", [12, -(10**6)], ids=["dense", "sparse"])
+@pytest.mark.parametrize("options", [{}, clustered("batch")], ids=["HC1", "cluster"])
+def test_a_few_levels_at_a_time(monkeypatch, cells_per_row, options):
+    formula = "y ~ bins(x, 6) + w + C(g) + "
+    dummies = bm.ols(formula + "C(year) + C(firm)", DATA, weights="weight").fit(**options)
+    monkeypatch.setattr(arrays, "_CELLS_AT_ONCE", 1)
+    monkeypatch.setattr(arrays, "_FEWEST_ROWS_AT_ONCE", 13)
+    monkeypatch.setattr(cross_table, "_DENSE_CELLS_PER_ROW", cells_per_row)
+    ours = bm.ols(formula + "absorb(year, firm)", DATA, weights="weight").fit(**options)
+    assert_same_fit(ours, dummies)
+
+
+def test_removing_the_data_drops_the_sums_that_fits_share():
+    result = bm.ols("y ~ bins(x, 6) + w + absorb(year, firm)", DATA).fit()
+    by_firm = result._fits.sample.level_sums[0][0][0]
+    assert by_firm.tobytes("A") in pickle.dumps(result)
+    result.remove_data()
+    assert by_firm.tobytes("A") not in pickle.dumps(result)
 
 
 def test_a_large_factor_is_absorbed_by_itself():
