@@ -105,6 +105,10 @@ class Curve(RegressionFunction[SplineBasis]):
         return pair.map(lambda matrix: matrix + np.pad(extra, (0, len(matrix) - len(extra))))
 
     @property
+    def _identity(self) -> tuple:
+        return *super()._identity, self.controls_from
+
+    @property
     def _is_slope_of_smooth_fit(self) -> bool:
         """Whether the dots' fit lacks the derivative, so that the smooth fit estimates it."""
         return self.options.deriv > self.spline.degree

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 from scipy import special
-from scipy.linalg import blas
 
 from binsmodels.common.arrays import Floats
 from binsmodels.common.cache import cached_property
@@ -29,6 +28,7 @@ _PIECE = 65_536
 # A piece with many draws has few points, and so rests on few coefficients.
 _BATCH = 2_048
 _BATCH_OF_CONTRASTS = 512
+_ROWS_OF_ROOT = 64
 _MOST_KEPT_NORMALS = 8 * _PIECE
 
 
@@ -63,11 +63,9 @@ class Simulator:
         rows = estimates.gradient.scaled(np.divide(1, se, out=np.zeros_like(se), where=se > 0))
         step = _PIECE // min(self.draws, _BATCH)
         runs = [rows.compact(slice(start, start + step)) for start in range(0, len(se), step)]
-        batches, is_triangular = [], not np.triu(root, 1).any()
+        batches = []
         for normals in self._normals(len(root), _BATCH):
-            coefficients = (
-                blas.dtrmm(1.0, root.T, normals, trans_a=1) if is_triangular else root @ normals
-            )
+            coefficients = _times_root(root, normals)
             summaries = (summarise(run @ coefficients[used]) for used, run in runs)
             batches.append(reduce(combine, summaries))
         return np.concatenate(batches, axis=-1)
@@ -144,6 +142,16 @@ def upper_quantile(draws: Floats, alpha: float) -> float:
             f"Use at least {ceil(1 / alpha):,}."
         )
     return float(np.partition(draws, rank - 1)[rank - 1])
+
+
+def _times_root(root: Floats, normals: Floats) -> Floats:
+    """The product, by blocks of rows that skip the zeros of a triangular root."""
+    product = np.empty(normals.shape)
+    for start in range(0, len(root), _ROWS_OF_ROOT):
+        rows = slice(start, start + _ROWS_OF_ROOT)
+        reach = np.flatnonzero(root[rows].any(axis=0)).max(initial=0) + 1
+        np.matmul(root[rows, :reach], normals[:reach], out=product[rows])
+    return product
 
 
 def _matrix_root(covariance: Floats) -> Floats:
