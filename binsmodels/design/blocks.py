@@ -1,11 +1,11 @@
 """The design matrix, seen one cache-sized block of rows at a time and never built whole."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from binsmodels.common.arrays import Floats, Ints, Matrix
+from binsmodels.common.arrays import Bools, Floats, Ints, Matrix
 from binsmodels.common.cache import cached_property
 from binsmodels.design.basis import Basis
 from binsmodels.design.sparse_rows import SparseRows
@@ -42,6 +42,11 @@ class Design:
         order, sizes = self.basis.arrange(rows)
         pieces = np.flatnonzero(sizes)
         return Block(self, rows if order is None else rows[order], pieces, sizes[pieces], order)
+
+    def picked(self, rows: Rows, is_wanted: Callable[["Block"], Bools]) -> Rows:
+        """Those of some sorted rows that a function of their blocks picks, still in order."""
+        flags = [block.in_sorted_order(is_wanted(block)) for block in self.blocks(rows)]
+        return rows[np.concatenate(flags)]
 
     def rows(self, splines: SparseRows, dense: Floats, factors: Sequence[Ints]) -> "DesignRows":
         """Rows of the design, from those of the basis and the controls that go with them."""

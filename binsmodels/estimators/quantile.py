@@ -245,8 +245,7 @@ class _NearRows:
         return is_near, is_below
 
     def rows(self, rows: Rows) -> Rows:
-        flags = [block.in_sorted_order(self._split(block)[0]) for block in self.design.blocks(rows)]
-        return rows[np.concatenate(flags)]
+        return self.design.picked(rows, lambda block: self._split(block)[0])
 
     def outside_terms(self, block: Block) -> RowTerms:
         is_near, is_below = self._split(block)

@@ -23,6 +23,7 @@ from binsmodels.estimators.saturation import (
     saturated_pieces,
     without_infinite_splines,
 )
+from binsmodels.estimators.thin_splines import with_thin_splines_fitted
 from binsmodels.families import Family
 from binsmodels.linalg.normal_system import NormalSystem
 from binsmodels.linalg.passes import RowTerms, moments, sum_over_blocks
@@ -31,6 +32,8 @@ from binsmodels.losses import Loss, Slopes
 from binsmodels.sample.sample import Sample
 
 _TOLERANCE = 1e-9
+# Over a longer step of the index, a log or a logit is too far from linear.
+_SHORT_STEP = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +73,11 @@ class SmoothResiduals(Residuals):
         return np.where(signs == 0, mean, np.where(signs < 0, *linked.link.mean_range))
 
     def score(self, block: Block) -> Floats:
+        linked, index = self.linked, self.predictor(block)
         with np.errstate(all="ignore"):
-            return self.linked.slopes(block, self.predictor(block)).score
+            if isinstance(linked.loss, Family) and linked.loss.is_canonical(linked.link):
+                return linked.zero_at_limits(block, block.rows.y - linked.link.inverse(index))
+            return linked.slopes(block, index).score
 
     def information(self, block: Block) -> Floats:
         linked = self.linked
@@ -138,6 +144,9 @@ class SmoothEstimator(Estimator):
         newton, linked = self.newton(problem, self.loss)
         first = newton.start(self.starts(problem, newton, linked, start))
         unit = problem.index_size(first.coefficients) + has_limits(self.link)
+        # Under a canonical link the loss is convex, so its minimum does not depend on the path.
+        if self.loss.is_canonical(self.link):
+            first = with_thin_splines_fitted(newton, first)
         fit = self.finished(newton, linked, *newton.minimise(first, unit, _TOLERANCE))
         return replace(fit, tolerance=3 * _TOLERANCE * unit)
 
@@ -169,6 +178,9 @@ class SmoothEstimator(Estimator):
                 f"The outcome's mean, {mean:g}, is not inside the range of the {self.link.name} "
                 "link. Check that the outcome varies, or use another link."
             )
+        is_plain = newton.pinned is None and not sample.layout.has_offset
+        if is_plain and linked.loss.is_canonical(self.link):
+            yield from _linear_start(problem, self.link, mean, level)
         if (reweighted := _reweighted_start(problem, newton, linked, mean)) is not None:
             yield reweighted
         yield problem.constant(
@@ -190,6 +202,15 @@ class SmoothEstimator(Estimator):
             return fit
         saturation = Saturation.of(sample, design, residuals.predictor, self.link, linked.signs)
         return replace(fit, saturation=saturation)
+
+
+def _linear_start(problem: Problem, link: Link, mean: float, level: float) -> Iterator[Floats]:
+    """Newton's first step from a constant, if it is short. It is a multiple of least squares."""
+    fitted = problem.system.solve(problem.moments.targets[0]) - problem.constant(mean)
+    step = fitted / link.derivative(np.array([level]))
+    largest = np.abs(step[: problem.design.basis.size]).max()
+    if max(largest, problem.index_size(step)) < _SHORT_STEP:
+        yield problem.constant(level) + step
 
 
 def _reweighted_start(
