@@ -104,7 +104,8 @@ class Spread:
         at_middle = np.interp(middle, self.x, self.ranges)
         values = np.interp(x, self.x, self.ranges)
         for end, size in zip(self.x[[0, -1]], self.ranges[[0, -1]], strict=True):
-            values += max(size - at_middle, 0) * ((x - end) / (end - middle)).clip(0)
+            beyond = np.flatnonzero(x > end if end > middle else x < end)
+            values[beyond] += max(size - at_middle, 0) * ((x[beyond] - end) / (end - middle))
         return values
 
 
@@ -130,14 +131,14 @@ class QuantileResiduals(Residuals):
         return np.full(len(block.rows), np.sqrt(self.quantile * (1 - self.quantile)))
 
     def information(self, block: Block) -> Floats:
-        windows, residual = self.windows, self.scaled_residual(block)
+        windows, unit = self.windows, 1.0 if self.spread is None else self.spread(block.rows.x)
+        residual = self.residual(block) / unit
         assert windows is not None
         is_inside = (residual >= block.spread(windows.low)) & (
             residual <= block.spread(windows.high)
         )
         is_inside &= np.abs(residual) > windows.zero
-        density = is_inside * block.spread(windows.inside) + block.spread(windows.pooled)
-        return density if self.spread is None else density / self.spread(block.rows.x)
+        return (is_inside * block.spread(windows.inside) + block.spread(windows.pooled)) / unit
 
     @property
     def has_noisy_information(self) -> bool:
@@ -148,7 +149,7 @@ class QuantileResiduals(Residuals):
         return block.rows.total(residual * (self.quantile - (residual < 0)))
 
 
-def with_density(sample: Sample, fit: Fit, spread: Spread | None = None) -> Fit:
+def with_density(sample: Sample, fit: Fit, spread: Spread | None) -> Fit:
     """The fit with its bread Σ w·f·xx', where f is the estimated density of each row's residual."""
     residuals = fit.residuals
     assert isinstance(residuals, QuantileResiduals)

@@ -287,9 +287,9 @@ class Estimator(ABC):
         """The basis, with bins merged where a coefficient would otherwise be infinite."""
         return basis
 
-    def with_local_density(self, sample: Sample, fit: Fit) -> Fit:
-        """The fit with a bread that follows the outcome's spread along x, as a quantile needs."""
-        return fit
+    def with_local_density(self) -> "Estimator":
+        """The estimator whose bread follows the outcome's spread along x, as a quantile needs."""
+        return self
 
     def score_correlation(self, other: "Estimator") -> float:
         """The correlation between this estimator's score and another's on the same row.

@@ -45,8 +45,8 @@ class QuantileEstimator(Estimator):
 
     is_mean = False
 
-    def __init__(self, quantile: float, link: Link) -> None:
-        self.level, self.link = quantile, link
+    def __init__(self, quantile: float, link: Link, follows_spread: bool = False) -> None:
+        self.level, self.link, self.follows_spread = quantile, link, follows_spread
         self.quantile = quantile if np.diff(link(np.array([0.4, 0.6])))[0] > 0 else 1 - quantile
         """The quantile of the link of the outcome, which a decreasing link reverses."""
         self.label = f"Quantile {quantile:g}" + f", {link.name}" * (link != Identity())
@@ -109,13 +109,12 @@ class QuantileEstimator(Estimator):
             coefficients, is_optimal = self._optimum(problem, first)
         residuals = QuantileResiduals(design.predictor(coefficients), self.quantile)
         failure = None if is_optimal else "the interior point method could not close its gap"
-        return with_density(
-            problem.sample, Fit(design, coefficients, problem.system, residuals, failure)
-        )
+        fit: Fit = Fit(design, coefficients, problem.system, residuals, failure)
+        spread = Spread.of(problem.sample, fit) if self.follows_spread else None
+        return with_density(problem.sample, fit, spread)
 
-    def with_local_density(self, sample: Sample, fit: Fit) -> Fit:
-        spread = Spread.of(sample, fit)
-        return fit if spread is None else with_density(sample, fit, spread)
+    def with_local_density(self) -> Estimator:
+        return QuantileEstimator(self.level, self.link, follows_spread=True)
 
     def _bin_quantiles(self, problem: Problem) -> Floats:
         """Each bin's quantile of y, as the coefficient of the splines in that bin."""

@@ -192,8 +192,8 @@ class CurveFits(Fits[SplineBasis]):
 
     def fit_members(self, bases: Sequence[SplineBasis]) -> list[Fit[SplineBasis]]:
         """The fit of each of those curves on a basis that its values of x identify."""
-        fit = self.regression.fit_supported(self.estimator, bases[0], self.main)
-        return [self.estimator.with_local_density(self.sample, fit)]
+        estimator = self.estimator.with_local_density()
+        return [self.regression.fit_supported(estimator, bases[0], self.main)]
 
     def with_values_apart(self) -> "CurveFits":
         """The fits with a bin for each value of x, however rare."""

@@ -127,9 +127,9 @@ class AsymptoticInference:
         """The covariances of a fit's coefficients from which intervals are made."""
         return CovariancePair(source.sandwich(fit))
 
-    def with_local_density(self, estimator: Estimator, sample: Sample, fit: Fit) -> Fit:
-        """A parametric fit, whose quantile's density may follow the outcome's spread along x."""
-        return fit
+    def with_local_density(self, estimator: Estimator) -> Estimator:
+        """For a parametric fit, whose quantile's density may follow the spread along x."""
+        return estimator
 
     def scores(self, source: FitCovariances, fit: Fit) -> Residuals:
         """The scores in the sandwich of two curves that share clusters."""
@@ -234,8 +234,8 @@ class CalibratedInference:
     def covariances(self, source: FitCovariances, fit: Fit) -> CovariancePair:
         return source.sandwich_and_floor(fit)
 
-    def with_local_density(self, estimator: Estimator, sample: Sample, fit: Fit) -> Fit:
-        return estimator.with_local_density(sample, fit)
+    def with_local_density(self, estimator: Estimator) -> Estimator:
+        return estimator.with_local_density()
 
     def scores(self, source: FitCovariances, fit: Fit) -> Residuals:
         return source.calibration(fit).sandwich_scores

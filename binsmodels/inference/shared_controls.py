@@ -130,9 +130,8 @@ class GroupFits(CurveFits):
         return self.joint.notes
 
     def fit_members(self, bases: Sequence[SplineBasis]) -> list[Fit[SplineBasis]]:
-        pooled = self.joint.pooled
-        fit = pooled.fit_supported(self.estimator, StackedBasis(tuple(bases)), self.main.whole)
-        fit = self.estimator.with_local_density(pooled.sample, fit)
+        pooled, estimator = self.joint.pooled, self.estimator.with_local_density()
+        fit = pooled.fit_supported(estimator, StackedBasis(tuple(bases)), self.main.whole)
         self.joint.note(fit)
         return [GroupFit.of(fit, position, ()) for position in range(len(bases))]
 

@@ -123,8 +123,8 @@ class ParametricResults(RegressionResults):
 
 def _fit_functions(wider: FunctionRegression, binned: CurveFits) -> Fits:
     """Fit the functions of x with the estimator and the covariance of a binned fit."""
-    fit, notes = wider.fit(binned.estimator), Notes(binned.notes.prefix)
-    fit = binned.policy.with_local_density(binned.estimator, wider.regression.sample, fit)
+    fit = wider.fit(binned.policy.with_local_density(binned.estimator))
+    notes = Notes(binned.notes.prefix)
     note_failure("The parametric fit", fit.failure, notes)
     notes.add_all(fit.notes)
     cache = Cache(binned.cache.show_progress)
