@@ -149,12 +149,15 @@ class QuantileResiduals(Residuals):
         return block.rows.total(residual * (self.quantile - (residual < 0)))
 
 
-def with_density(sample: Sample, fit: Fit, spread: Spread | None) -> Fit:
-    """The fit with its bread Σ w·f·xx', where f is the estimated density of each row's residual."""
+def with_density(sample: Sample, fit: Fit, sizes: Floats, spread: Spread | None) -> Fit:
+    """The fit with its bread Σ w·f·xx', where f is the estimated density of each row's residual.
+
+    `sizes` has the number of observations in each bin.
+    """
     residuals = fit.residuals
     assert isinstance(residuals, QuantileResiduals)
     residuals = replace(residuals, spread=spread)
-    windows, has_ties = _density_windows(sample, fit, residuals)
+    windows, has_ties = _density_windows(sample, fit, residuals, sizes)
     residuals = replace(residuals, windows=windows)
     bread = NormalSystem(residuals.information_gram(sample, fit.design), fit.kept)
     return replace(fit, bread=bread, residuals=residuals, notes=(_TIES,) * has_ties)
@@ -172,7 +175,7 @@ def hall_sheather(quantile: float, nobs: Floats) -> Floats:
 
 
 def _density_windows(
-    sample: Sample, fit: Fit, residuals: QuantileResiduals
+    sample: Sample, fit: Fit, residuals: QuantileResiduals, sizes: Floats
 ) -> tuple[DensityWindows, bool]:
     """Each bin's window and densities, and whether ties in the outcome have closed any window.
 
@@ -180,7 +183,7 @@ def _density_windows(
     density that is pooled over the regions, each scaled by its spread.
     """
     design, quantile = fit.design, residuals.quantile
-    regions, nobs = _regions(sample, design, quantile)
+    regions, nobs = _regions(sizes, quantile)
     reach = 0.8 * np.array([quantile, 1 - quantile])
     absorbed = 0 if sample.absorption is None else sum(sample.absorption.nlevels)
     # The fit pulls as many residuals to zero as it has coefficients; they are not density.
@@ -218,12 +221,11 @@ def _rounding_level(spread: Floats, whole_range: Floats) -> float:
     return 1e-7 * float(spread.max() if is_real else whole_range.max())
 
 
-def _regions(sample: Sample, design: Design, quantile: float) -> tuple[Ints, Floats]:
+def _regions(sizes: Floats, quantile: float) -> tuple[Ints, Floats]:
     """The region of each bin, and the number of observations in each region."""
-    (nobs,) = sum_over_blocks(sample, design, lambda block: block.piece_sums(block.rows.frequency))
-    closes = closing_bins(nobs, _FEWEST_IN_TAIL / min(quantile, 1 - quantile))
+    closes = closing_bins(sizes, _FEWEST_IN_TAIL / min(quantile, 1 - quantile))
     regions = np.concatenate(([0], closes.cumsum()))
-    return regions, np.bincount(regions, nobs).astype(float)
+    return regions, np.bincount(regions, sizes).astype(float)
 
 
 def _share_of_zeros(

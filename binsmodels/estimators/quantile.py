@@ -102,16 +102,19 @@ class QuantileEstimator(Estimator):
 
     def solve(self, problem: Problem, start: Fit | None = None) -> Fit:
         design, is_optimal = problem.design, True
+        (sizes,) = sum_over_blocks(
+            problem.sample, design, lambda block: block.piece_sums(block.rows.frequency)
+        )
         if design.basis.order == 1 and len(problem.system.kept) == 0 and not design.layout.absorbed:
             coefficients = self._bin_quantiles(problem)
         else:
             first = self._bin_quantiles(problem) if start is None else start.carried_to(design)
-            coefficients, is_optimal = self._optimum(problem, first)
+            coefficients, is_optimal = self._optimum(problem, first, sizes)
         residuals = QuantileResiduals(design.predictor(coefficients), self.quantile)
         failure = None if is_optimal else "the interior point method could not close its gap"
         fit: Fit = Fit(design, coefficients, problem.system, residuals, failure)
         spread = Spread.of(problem.sample, fit) if self.follows_spread else None
-        return with_density(problem.sample, fit, spread)
+        return with_density(problem.sample, fit, sizes, spread)
 
     def with_local_density(self) -> Estimator:
         return QuantileEstimator(self.level, self.link, follows_spread=True)
@@ -124,7 +127,7 @@ class QuantileEstimator(Estimator):
         )
         return coefficients
 
-    def _optimum(self, problem: Problem, start: Floats) -> tuple[Floats, bool]:
+    def _optimum(self, problem: Problem, start: Floats, sizes: Floats) -> tuple[Floats, bool]:
         """The coefficients, from the near rows if those suffice, and whether they are optimal."""
         sample = problem.sample
         ncoefficients = len(problem.system.free)
@@ -134,14 +137,16 @@ class QuantileEstimator(Estimator):
             and share <= _LARGEST_SHARE
             and not sample.layout.absorbed
         ):
-            start, widths = self._smoothed(problem, start, share / 2)
+            start, widths = self._smoothed(problem, start, share / 2, sizes)
             for widening in (2, 8, 32):
                 found = self._on_near_rows(problem, start, widening * widths)
                 if found is not None:
                     return found, True
         return InteriorPoint(problem, sample.gathered(_all_rows), self.quantile).solve(start)
 
-    def _smoothed(self, problem: Problem, start: Floats, share: float) -> tuple[Floats, Floats]:
+    def _smoothed(
+        self, problem: Problem, start: Floats, share: float, sizes: Floats
+    ) -> tuple[Floats, Floats]:
         """Fit ever less smoothed check losses. Return the last fit, and its half-width by bin.
 
         Those half-widths hold a share of the rows. The smoothing can stay wider than they are,
@@ -150,7 +155,7 @@ class QuantileEstimator(Estimator):
         widest = max(min(self.quantile, 1 - self.quantile), share)
         narrowest = sqrt(widest * share)
         nstages = 1 + ceil(log(widest / narrowest, 8))
-        boosts = _small_bin_boosts(problem)
+        boosts = _small_bin_boosts(sizes)
         for stage_share in np.geomspace(widest, narrowest, nstages):
             widths, near = _half_widths(problem, start, np.array([stage_share, share]), boosts)
             newton = Newton(problem, _SmoothedCheck(self.quantile, widths).slopes)
@@ -187,9 +192,8 @@ def _all_rows(rows: Rows) -> Rows:
     return rows
 
 
-def _small_bin_boosts(problem: Problem) -> Floats:
+def _small_bin_boosts(sizes: Floats) -> Floats:
     """A small bin's fit is less sure, so it needs as many rows near it as a usual bin has."""
-    (sizes,) = sum_over_blocks(problem.sample, problem.design, lambda block: block.piece_sums(None))
     usual = np.median(sizes)
     return np.where(sizes < usual / 2, usual / sizes.clip(1), 1.0)
 

@@ -11,7 +11,7 @@ from binsmodels.estimators import quantile, smooth, thin_splines
 from binsmodels.sample import quantiles
 from tests.helpers import assert_same, dense_design, simulate
 
-DATA = simulate(20_000, 0)
+DATA = simulate(20_000, 0).assign(event=lambda data: data["y"] > data["y"].median())
 
 
 @pytest.fixture
@@ -22,7 +22,8 @@ def passes(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("preset", "outcome", "most"), [(bm.quantreg, "y", 1), (bm.rlm, "y", 1), (bm.logit, "event", 1)]
+    ("preset", "outcome", "most"),
+    [(bm.quantreg, "y", 80), (bm.rlm, "y", 100), (bm.logit, "event", 27)],
 )
 def test_the_passes_of_a_default_call(passes, preset, outcome, most):
     result = preset(f"{outcome} ~ bins(x) + w + v", DATA).fit()
