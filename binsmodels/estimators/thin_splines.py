@@ -42,7 +42,7 @@ def with_thin_splines_fitted(newton: Newton, start: Iterate) -> Iterate:
     # Those that overlap a thin spline move with it.
     columns = design.basis.columns
     moves = np.isin(np.arange(len(sizes)), columns[is_thin[columns].any(axis=1)])
-    is_touched = moves[columns].any(axis=1)
+    is_touched = np.asarray(moves[columns].any(axis=1))
 
     def is_own(block: Block) -> Bools:
         return is_touched[block.pieces].repeat(block.sizes)
