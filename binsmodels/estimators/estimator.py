@@ -287,6 +287,10 @@ class Estimator(ABC):
         """The basis, with bins merged where a coefficient would otherwise be infinite."""
         return basis
 
+    def as_pilot(self) -> "Estimator":
+        """The estimator for a fit that is not reported, which may be any of several optima."""
+        return self
+
     def with_local_density(self) -> "Estimator":
         """The estimator whose bread follows the outcome's spread along x, as a quantile needs."""
         return self

@@ -45,8 +45,12 @@ class QuantileEstimator(Estimator):
 
     is_mean = False
 
-    def __init__(self, quantile: float, link: Link, follows_spread: bool = False) -> None:
+    def __init__(
+        self, quantile: float, link: Link, *, is_quick: bool = False, follows_spread: bool = False
+    ) -> None:
         self.level, self.link, self.follows_spread = quantile, link, follows_spread
+        self.is_quick = is_quick
+        """Whether to smooth in fewer stages. Of several optima, that may find another one."""
         self.quantile = quantile if np.diff(link(np.array([0.4, 0.6])))[0] > 0 else 1 - quantile
         """The quantile of the link of the outcome, which a decreasing link reverses."""
         self.label = f"Quantile {quantile:g}" + f", {link.name}" * (link != Identity())
@@ -102,8 +106,8 @@ class QuantileEstimator(Estimator):
 
     def solve(self, problem: Problem, start: Fit | None = None) -> Fit:
         design, is_optimal = problem.design, True
-        (sizes,) = sum_over_blocks(
-            problem.sample, design, lambda block: block.piece_sums(block.rows.frequency)
+        sizes, nobs = sum_over_blocks(
+            problem.sample, design, lambda block: block.piece_sums(None, block.rows.frequency)
         )
         if design.basis.order == 1 and len(problem.system.kept) == 0 and not design.layout.absorbed:
             coefficients = self._bin_quantiles(problem)
@@ -114,10 +118,13 @@ class QuantileEstimator(Estimator):
         failure = None if is_optimal else "the interior point method could not close its gap"
         fit: Fit = Fit(design, coefficients, problem.system, residuals, failure)
         spread = Spread.of(problem.sample, fit) if self.follows_spread else None
-        return with_density(problem.sample, fit, sizes, spread)
+        return with_density(problem.sample, fit, nobs, spread)
+
+    def as_pilot(self) -> Estimator:
+        return QuantileEstimator(self.level, self.link, is_quick=True)
 
     def with_local_density(self) -> Estimator:
-        return QuantileEstimator(self.level, self.link, follows_spread=True)
+        return QuantileEstimator(self.level, self.link, is_quick=True, follows_spread=True)
 
     def _bin_quantiles(self, problem: Problem) -> Floats:
         """Each bin's quantile of y, as the coefficient of the splines in that bin."""
@@ -150,11 +157,12 @@ class QuantileEstimator(Estimator):
         """Fit ever less smoothed check losses. Return the last fit, and its half-width by bin.
 
         Those half-widths hold a share of the rows. The smoothing can stay wider than they are,
-        since its bias falls with the square of its width.
+        since its bias falls with the square of its width. But the near rows decide which of several
+        optima is found, so fits that users may have published keep to the same stages.
         """
         widest = max(min(self.quantile, 1 - self.quantile), share)
-        narrowest = sqrt(widest * share)
-        nstages = 1 + ceil(log(widest / narrowest, 8))
+        narrowest, ratio = (sqrt(widest * share), 8) if self.is_quick else (share, 4)
+        nstages = 1 + ceil(log(widest / narrowest, ratio))
         boosts = _small_bin_boosts(sizes)
         for stage_share in np.geomspace(widest, narrowest, nstages):
             widths, near = _half_widths(problem, start, np.array([stage_share, share]), boosts)
@@ -162,7 +170,7 @@ class QuantileEstimator(Estimator):
             last, failure = newton.minimise(
                 newton.start([start], 0.01), float(np.median(widths)), 0.1, 0.1
             )
-            start = last.coefficients if failure else last.coefficients + last.step
+            start = last.coefficients + (last.step if self.is_quick and not failure else 0)
         return start, near
 
     def _on_near_rows(self, problem: Problem, start: Floats, widths: Floats) -> Floats | None:

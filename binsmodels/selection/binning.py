@@ -132,7 +132,7 @@ def choose_bins(
 def _pilot_estimator(method: str, estimator: Estimator) -> Estimator:
     # Least squares would let outliers choose the bins of a quantile, even by rule of thumb.
     is_least_squares = method == "dpi" or (method == "rot" and estimator.is_mean)
-    return LeastSquares() if is_least_squares else estimator
+    return LeastSquares() if is_least_squares else estimator.as_pilot()
 
 
 def _of_categories(sample: Sample, binning: Binning) -> Binning:

@@ -23,7 +23,7 @@ def passes(monkeypatch):
 
 @pytest.mark.parametrize(
     ("preset", "outcome", "most"),
-    [(bm.quantreg, "y", 80), (bm.rlm, "y", 100), (bm.logit, "event", 27)],
+    [(bm.quantreg, "y", 86), (bm.rlm, "y", 100), (bm.logit, "event", 27)],
 )
 def test_the_passes_of_a_default_call(passes, preset, outcome, most):
     result = preset(f"{outcome} ~ bins(x) + w + v", DATA).fit()
@@ -37,6 +37,22 @@ def test_the_near_rows_give_the_optimum_of_all_rows(monkeypatch, level):
     quick = model.fit()
     monkeypatch.setattr(quantile, "_FEWEST_TO_PICK", np.inf)
     assert_same(quick.params, model.fit().params, 1e-6)
+
+
+def test_of_several_medians_the_released_one_is_found():
+    # The dots that commit 4b01e2b gives.
+    released = [
+        -0.0106065359,
+        0.3056227338,
+        0.4355006469,
+        0.5783970035,
+        0.5641150267,
+        0.4925049853,
+        0.2721843337,
+        -0.2744396877,
+    ]
+    result = bm.quantreg("y ~ bins(x, 8) + w", DATA).fit()
+    assert_same(result.params.to_numpy()[:8], released, 1e-7)
 
 
 def test_hubers_fit_is_that_of_statsmodels():
