@@ -3,13 +3,15 @@
 Width is the median over samples of a band's median width along x. It is given relative to that of
 the asymptotic band, and to that band stretched by the one factor (1 or more) that makes it cover
 95%. To save time, the asymptotic band is made for two samples in five. Pointwise coverage is the
-least among the first dot, the last, and the three at the quartiles.
+least among the first dot, the last, and the three at the quartiles. A run of all designs also
+draws the manual's figure.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from designs import DESIGNS
+from figures import draw_coverage
 from real_designs import REAL_DESIGNS
 from simulation import DRAWS, covers, main, percent
 from tidy_designs import DESIGNS as TIDY_DESIGNS
@@ -73,4 +75,8 @@ def summarise(results):
 
 if __name__ == "__main__":
     designs = DESIGNS | TIDY_DESIGNS | REAL_DESIGNS
-    main({name: Experiment(design) for name, design in designs.items()}, summarise)
+    table = main({name: Experiment(design) for name, design in designs.items()}, summarise)
+    if len(table) == len(designs):
+        draw_coverage(
+            {"Simulated": table.loc[list(DESIGNS)], "Real": table.loc[list(REAL_DESIGNS)]}
+        )

@@ -46,8 +46,8 @@ def averages(results: pd.DataFrame) -> dict[str, str]:
 def main(
     experiments: Mapping[str, Experiment],
     summarise: Callable[[pd.DataFrame], Mapping[str, str]] = averages,
-) -> None:
-    """The command line of a simulation script."""
+) -> pd.DataFrame:
+    """The command line of a simulation script. It returns the table that it printed."""
     parser = argparse.ArgumentParser()
     parser.add_argument("only", nargs="*", help="run the designs whose names contain these texts")
     parser.add_argument("--replications", type=int, default=1_000)
@@ -60,6 +60,7 @@ def main(
             )
             print(*rows[-1].values(), sep=" | ", file=sys.stderr, flush=True)
     print(tabulate(rows, headers="keys", tablefmt="github", disable_numparse=True))
+    return pd.DataFrame(rows).set_index("design")
 
 
 def covers(band: pd.DataFrame, truth: Any) -> bool:

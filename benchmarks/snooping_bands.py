@@ -50,14 +50,7 @@ class Design:
                 else:
                     truth = np.interp(band["h"], WIDTHS, estimands(self))
                     row[f"{method}, {name}"] = float(covers(band, truth))
-                    if method == "nn":
-                        row[f"nn times 1.06, {name}"] = float(covers(stretched(band, 1.06), truth))
         return row
-
-
-def stretched(band, factor):
-    reach = factor * (band["upper"] - band["estimate"])
-    return {"lower": band["estimate"] - reach, "upper": band["estimate"] + reach}
 
 
 @cache
