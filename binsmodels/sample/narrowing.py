@@ -132,4 +132,8 @@ def _exact_sketch(values: Floats, weight: Floats) -> CdfSketch:
 
 
 def _joined(left: Sketches, right: Sketches) -> Sketches:
-    return left | right | {key: left[key].joined(right[key]) for key in left.keys() & right.keys()}
+    # Quantiles that share a bracket share their sketches, which are then joined only once.
+    pairs = {key: (id(left[key]), id(right[key])) for key in left.keys() & right.keys()}
+    one_key = {pair: key for key, pair in pairs.items()}
+    joined = {pair: left[key].joined(right[key]) for pair, key in one_key.items()}
+    return left | right | {key: joined[pair] for key, pair in pairs.items()}
