@@ -10,7 +10,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import copy_context
 from functools import cache
 from typing import Any, Generic, TypeVar
@@ -31,6 +31,8 @@ _CELLS_PER_ROW = 5
 _MOST_THREADS = 8
 # On so few rows BLAS starts no threads, and telling it not to would cost a tenth of a fit.
 _FEW_ROWS = 4_000
+# Below so many coefficients, waking the threads of BLAS takes longer than its work.
+_LARGE_MATRIX = 1_000
 
 # While the main thread limits BLAS, this holds the number of threads that the user allows it.
 _allowed_before: list[int] = []
@@ -104,6 +106,14 @@ def one_blas_thread() -> Iterator[None]:
         for library, count in threaded:
             library.set_num_threads(count)
         _allowed_before.clear()
+
+
+def blas_threads_for(ncoefficients: int) -> AbstractContextManager:
+    """One thread for BLAS, unless the matrices are large.
+
+    Once woken, its threads spin for a tenth of a second, on the cores that the next pass needs.
+    """
+    return one_blas_thread() if ncoefficients < _LARGE_MATRIX else nullcontext()
 
 
 def thread_each(

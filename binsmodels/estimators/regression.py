@@ -7,6 +7,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Ints, weighted
 from binsmodels.common.limits import MAX_LEVEL_CELLS, MAX_LEVEL_CELLS_PER_ROW
+from binsmodels.common.parallel import blas_threads_for
 from binsmodels.design.basis import AnyBasis, Basis, SplineBasis
 from binsmodels.design.blocks import Block, Design, controls_index
 from binsmodels.design.partition import Partition, merge_sparse_bins
@@ -99,7 +100,9 @@ class Regression:
                 "Bins in which the outcome is always at its limit were merged with their "
                 f"neighbours in the fit of degree {basis.degree}."
             )
-        problem, merged = self._identified_problem(finite)
+        with blas_threads_for(finite.size + self.sample.layout.size):
+            problem, merged = self._identified_problem(finite)
+            fit = estimator.solve(problem, start)
         if merged:
             names = bin_names(finite, self.axis)
             pairs = ", ".join(f"{names[piece]} and {names[piece + 1]}" for piece in sorted(merged))
@@ -107,7 +110,6 @@ class Regression:
                 f"Bins {pairs} were merged in the fit of degree {basis.degree}: the bins are "
                 "collinear with the controls, which leaves the curve unidentified there."
             )
-        fit = estimator.solve(problem, start)
         return replace(fit, notes=(*notes, *fit.notes))
 
     def _identified_problem(self, basis: Basis) -> tuple[Problem, list[int]]:

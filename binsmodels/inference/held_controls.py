@@ -11,6 +11,7 @@ from math import sqrt
 import numpy as np
 
 from binsmodels.common.arrays import Floats, reciprocal
+from binsmodels.common.parallel import blas_threads_for
 from binsmodels.common.tuning import CONTROL_BIAS
 from binsmodels.covariance.one_fit import clip_negative_eigenvalues, curve_covariance
 from binsmodels.errors import listed
@@ -29,9 +30,10 @@ def fine_fit_if_bins_bias_controls(fits: CurveFits, encoding: Encoding) -> Fit |
     if (smooth := smooth_fit(fits, FineSpline())) is None:
         return None
     main, fine = fits.main.whole, smooth.fit.whole
-    biased = fits.shared_cache.get_or_compute(
-        ("biased", main), lambda: _biased_terms(fits, main, fine, encoding.columns.terms)
-    )
+    with blas_threads_for(fine.design.size):
+        biased = fits.shared_cache.get_or_compute(
+            ("biased", main), lambda: _biased_terms(fits, main, fine, encoding.columns.terms)
+        )
     if not biased:
         return None
     fits.shared_notes.add(

@@ -108,6 +108,7 @@ def _by_data(fits: CurveFits, spline: FineSpline) -> list[SmoothFit] | None:
     return None if is_separated else found
 
 
+@one_blas_thread()
 def _largest_central_error(fits: CurveFits, sample: Sample, smooth: SmoothFit) -> float:
     """The largest standard error of the smoothed index over the central rows, off mass points."""
     fit, smoother = smooth.fit, smooth.smoother

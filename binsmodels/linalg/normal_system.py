@@ -1,6 +1,5 @@
 """The normal equations X'WX b = X'v, whose matrix is banded with a dense border."""
 
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,12 +7,9 @@ from scipy.linalg import lapack
 
 from binsmodels.common.arrays import Bools, Floats, Ints, symmetrized
 from binsmodels.common.cache import cached_property
-from binsmodels.common.parallel import one_blas_thread
+from binsmodels.common.parallel import blas_threads_for, one_blas_thread
 from binsmodels.linalg.banded import Banded, BandedFactor
 from binsmodels.linalg.effects import AbsorbedSums, Effects
-
-# Below so many coefficients, waking the threads of BLAS takes longer than its work.
-_LARGE = 1_000
 
 
 @dataclass(frozen=True)
@@ -121,7 +117,8 @@ class NormalSystem:
         return self.effects.left_over(gram.dense(), gram.absorbed)
 
     def inverse(self) -> Floats:
-        return symmetrized(self.solve_free(np.eye(len(self.free))))
+        with blas_threads_for(len(self.free)):
+            return symmetrized(self.solve_free(np.eye(len(self.free))))
 
     def inverse_from_controls(self) -> Floats:
         """The part of `inverse` that is due to estimating the controls: all but B⁻¹."""
@@ -130,6 +127,6 @@ class NormalSystem:
 
     def sandwich(self, meat: Floats) -> Floats:
         """The inverse, times a matrix over all columns of the design, times the inverse."""
-        with one_blas_thread() if len(self.free) < _LARGE else nullcontext():
+        with blas_threads_for(len(self.free)):
             half = self.solve_free(meat[np.ix_(self.free, self.free)])
             return symmetrized(self.solve_free(half.T))
