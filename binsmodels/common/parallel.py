@@ -15,9 +15,10 @@ from contextvars import copy_context
 from functools import cache
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from binsmodels.common.arrays import row_slices
+from binsmodels.common.arrays import Floats, row_slices
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -27,6 +28,8 @@ Combine = Callable[[Result, Result], Result]
 _ROWS_PER_THREAD = 100_000
 # So many cells of a matrix are about as much work as a row of data.
 _CELLS_PER_ROW = 5
+# And so are so many multiplications within a product of matrices.
+_PRODUCTS_PER_ROW = 50
 # The passes are bound by memory and by the interpreter lock well before this many.
 _MOST_THREADS = 8
 # On so few rows BLAS starts no threads, and telling it not to would cost a tenth of a fit.
@@ -160,6 +163,18 @@ def sum_over_slices(function: Callable[[slice], Result], nrows: int, ncolumns: i
     """The sum of a function's values on the `row_slices` of a tall matrix, found on threads."""
     slices = list(row_slices(nrows, ncolumns))
     return thread_reduce(function, slices, add, nrows * ncolumns // _CELLS_PER_ROW)
+
+
+def threaded_product(left: Floats, right: Floats) -> Floats:
+    """``left @ right`` on our own threads, which do not spin afterwards as those of BLAS do."""
+    work = left.size * right.shape[1] // _PRODUCTS_PER_ROW
+    out, step = np.empty((len(left), right.shape[1])), max(-(-len(left) // thread_count(work)), 1)
+
+    def fill(start: int) -> None:
+        np.matmul(left[start : start + step], right, out=out[start : start + step])
+
+    thread_each(fill, range(0, len(left), step), lambda _: None, work)
+    return out
 
 
 @cache

@@ -18,7 +18,7 @@ from binsmodels.common.checks import (
     check_whole,
 )
 from binsmodels.common.limits import MAX_AVERAGED_POINTS, MAX_DEGREE
-from binsmodels.common.parallel import blas_threads_for
+from binsmodels.common.parallel import threaded_product
 from binsmodels.common.tuning import BIAS_ALLOWANCE
 from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.design.basis import Spline, SplineBasis
@@ -421,8 +421,11 @@ def after_smoothing(
             curve = slice(first, first + len(smoother.matrix))
             joint[curve, curve] = smoother.matrix
             bias[curve, curve] = smoother.bias * (BIAS_ALLOWANCE + function.options.deriv)
-    with blas_threads_for(len(joint)):
-        return pair.map(lambda matrix: symmetrized(joint @ matrix @ joint.T) + bias)
+
+    def smoothed(matrix: Floats) -> Floats:
+        return symmetrized(threaded_product(threaded_product(joint, matrix), joint.T)) + bias
+
+    return pair.map(smoothed)
 
 
 def with_error_of_mean(

@@ -19,16 +19,18 @@ from binsmodels.common.cache import cached_property
 from binsmodels.common.checks import check_alpha, check_limit, check_whole
 from binsmodels.common.hints import Seed
 from binsmodels.common.limits import MAX_DRAWS, MAX_SIMULATED_VALUES
-from binsmodels.common.parallel import one_blas_thread
+from binsmodels.common.parallel import one_blas_thread, thread_each
 from binsmodels.inference.estimates import Estimates
 
 DEFAULT_DRAWS = 10_000
 # The process is made and reduced in pieces of about this many numbers, which stay in cache.
 _PIECE = 65_536
 # A piece with many draws has few points, and so rests on few coefficients.
-_BATCH = 2_048
+_BATCH = 1_024
 _BATCH_OF_CONTRASTS = 512
 _ROWS_OF_ROOT = 64
+# So many simulated values take as long as a row of data in a pass.
+_VALUES_PER_ROW = 5
 _MOST_KEPT_NORMALS = 8 * _PIECE
 
 
@@ -63,11 +65,13 @@ class Simulator:
         rows = estimates.gradient.scaled(np.divide(1, se, out=np.zeros_like(se), where=se > 0))
         step = _PIECE // min(self.draws, _BATCH)
         runs = [rows.compact(slice(start, start + step)) for start in range(0, len(se), step)]
-        batches = []
-        for normals in self._normals(len(root), _BATCH):
+
+        def of_batch(normals: Floats) -> Floats:
             coefficients = _times_root(root, normals)
-            summaries = (summarise(run @ coefficients[used]) for used, run in runs)
-            batches.append(reduce(combine, summaries))
+            return reduce(combine, (summarise(run @ coefficients[used]) for used, run in runs))
+
+        batches, work = list[Floats](), len(se) * self.draws // _VALUES_PER_ROW
+        thread_each(of_batch, self._normals(len(root), _BATCH), batches.append, work)
         return np.concatenate(batches, axis=-1)
 
     def reduce_contrasts(

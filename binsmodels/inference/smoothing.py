@@ -18,7 +18,7 @@ from scipy import optimize
 from scipy.linalg import lapack
 
 from binsmodels.common.arrays import Floats, symmetrized
-from binsmodels.common.parallel import one_blas_thread
+from binsmodels.common.parallel import one_blas_thread, threaded_product
 from binsmodels.common.tuning import (
     BEND_NOISE_POWER,
     BEND_POWER,
@@ -155,7 +155,7 @@ class Bends:
         return lower + lower.T - np.diag(lower.diagonal())
 
     def _smoother(self, variances: Floats, precision: Floats) -> Smoother:
-        gain = precision @ self._with_coefficients
+        gain = threaded_product(precision, self._with_coefficients)
         root_of_bias = gain * np.sqrt(variances)[:, None]
         return Smoother(
             matrix=np.eye(gain.shape[1]) - (self._operator.T @ gain).T,
