@@ -320,9 +320,10 @@ def incidental_parameter_notes(sample: Sample) -> list[str]:
 
 
 def least_squares_terms(block: Block) -> RowTerms:
-    """The terms of the normal equations."""
+    """The terms of the normal equations, and y'Wy."""
     rows = block.rows
-    return RowTerms(rows.weight, [weighted(rows.y, rows.weight)])
+    weighted_y = weighted(rows.y, rows.weight)
+    return RowTerms(rows.weight, [weighted_y], [np.dot(weighted_y, rows.y)])
 
 
 class LeastSquares(Estimator):

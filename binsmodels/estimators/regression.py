@@ -179,15 +179,15 @@ class Regression:
         centre = float(np.median(design.basis.spans[0] + design.basis.spans[1] / 2))
 
         def terms(block: Block) -> RowTerms:
-            weight, targets, _ = least_squares_terms(block)
+            weight, targets, totals = least_squares_terms(block)
             x = block.rows.x - centre
             weighted_x = weighted(x, weight)
-            return RowTerms(weight, [*targets, weighted_x], [weighted_x @ x])
+            return RowTerms(weight, [*targets, weighted_x], [*totals, weighted_x @ x])
 
         sums = least_squares_moments(self.sample, design, terms)
         kept = collinearity.independent_controls(sums.gram, self.candidates, design.layout)
         if collinearity.controls_explain(
-            sums.gram, kept, design.layout, sums.targets[1], sums.totals[0]
+            sums.gram, kept, design.layout, sums.targets[1], sums.totals[1]
         ):
             if self.missing_x_note:
                 raise DataError(

@@ -24,7 +24,7 @@ from binsmodels.design.basis import SplineBasis
 from binsmodels.design.blocks import Block
 from binsmodels.design.partition import Partition, spaced_partition
 from binsmodels.errors import DataError
-from binsmodels.estimators.estimator import Estimator, Fit, LeastSquares
+from binsmodels.estimators.estimator import Estimator, Fit, LeastSquares, Problem
 from binsmodels.estimators.interior_point import typical_size
 from binsmodels.estimators.regression import Regression
 from binsmodels.formula.request import Spacing
@@ -38,6 +38,8 @@ _SPARE_OBSERVATIONS = 31
 # cluster as one observation, and so gives too few bins for a band to cover.
 _FEWEST_CLUSTERS = 10
 _DENSITY_FLOOR_DEVIATIONS = 1.96
+# Below this share of y'Wy, the difference y'Wy − b'X'Wy has lost too many digits.
+_LEAST_UNEXPLAINED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,8 @@ class Selector:
         section SA-4.1.
         """
         try:
-            fit = self._global_polynomial()
+            problem = self._global_polynomial()
+            fit = self.estimator.solve(problem)
         except (DataError, np.linalg.LinAlgError):
             return 0.0, 0.0
         sample, design, span = self.sample, fit.design, self.span
@@ -152,17 +155,25 @@ class Selector:
         if variance_power and isinstance(self.estimator, LeastSquares):
             variance = _modelled_variance(sample, fit, density, variance_power)
         else:
-            variance = density_total * fit.row_variance(sample)
+            variance = density_total * self._row_variance(problem, fit)
         bias *= legendre_norm(self.bias_order) / sample.total_weight
         variance *= variance_trace(self.degree, self.deriv) / sample.total_weight
         return float(bias), self._above_rounding(variance)
 
-    def _global_polynomial(self) -> Fit:
+    def _global_polynomial(self) -> Problem:
         basis = SplineBasis(Partition(np.array(self.sample.x_range)), self.degree + 2, 0)
         if self.effective_size <= basis.size:
             raise DataError("There are too few observations for a polynomial.")
         # A control that is a power of x is legitimate on low-degree bins, but not here.
-        return self.estimator.solve(self.regression.problem_without_collinear(basis))
+        return self.regression.problem_without_collinear(basis)
+
+    def _row_variance(self, problem: Problem, fit: Fit) -> float:
+        """`Fit.row_variance`. Least squares needs no pass for it, unless it is nearly exact."""
+        if isinstance(self.estimator, LeastSquares):
+            (squares,), (products,) = problem.moments.totals, problem.moments.targets
+            if (left := squares - fit.coefficients @ products) > _LEAST_UNEXPLAINED * squares:
+                return float(left) / self.sample.total_weight
+        return fit.row_variance(self.sample)
 
     def _above_rounding(self, variance: float) -> float:
         """Zero for a variance that is only the rounding error of an exact fit."""
