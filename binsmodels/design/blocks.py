@@ -138,12 +138,6 @@ class Block:
         dense = self.rows.dense[: len(slopes)]
         return inner.combine(self.edges, local, pieces[self.pieces], dense, slopes)
 
-    def products(
-        self, weight: Floats | None, targets: Sequence[Floats], with_gram: bool
-    ) -> inner.Products:
-        """The products of the Bernstein polynomials, the dense controls and some targets."""
-        return inner.products(self.edges, self.local, self.rows.dense, targets, weight, with_gram)
-
     def local_gram(self, weight: Floats | None, degree: int | None = None) -> Floats:
         """The Gram matrix of the Bernstein polynomials in every bin, by default the basis's own."""
         local = self.local if degree is None else self.bernstein(degree)

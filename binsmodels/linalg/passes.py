@@ -26,7 +26,7 @@ from binsmodels.sample.absorption import Absorption, LevelMatrix
 from binsmodels.sample.cross_table import CrossTable
 from binsmodels.sample.margin import Margin
 from binsmodels.sample.rows import Rows
-from binsmodels.sample.sample import Sample
+from binsmodels.sample.sample import ControlSums, Sample
 
 
 class RowTerms(NamedTuple):
@@ -62,16 +62,18 @@ def moments(sample: Sample, design: Design, terms: Terms) -> Moments:
 def least_squares_moments(sample: Sample, design: Design, terms: Terms) -> Moments:
     """`moments` for terms whose weights are the rows' own.
 
-    The controls' sums by level are then the same on any bins, so the sample keeps them.
+    The controls' products with each other are then the same on any bins, so the sample keeps them.
     """
-    known = sample.level_sums
+    known = sample.control_sums
     with_controls = known is None
     sums, totals = sample.sum(lambda rows: _chunk_sums(rows, design, terms, True, with_controls))
     by_piece, overall, levels, _ = sums
-    of_controls, matrix = known or ([parts[1:] for parts in levels], None)
-    levels = tuple((parts[0], *rest) for parts, rest in zip(levels, of_controls, strict=True))
-    gram = _gram(design, sample.absorption, by_piece, overall, levels, matrix)
-    sample.level_sums = of_controls, None if gram.absorbed is None else gram.absorbed.levels
+    of_dense = slice(design.basis.order, design.basis.order + design.layout.ndense)
+    known = known or ControlSums(overall[:, of_dense], [parts[1:] for parts in levels], None)
+    overall[:, of_dense] = known.dense
+    levels = tuple((parts[0], *rest) for parts, rest in zip(levels, known.by_level, strict=True))
+    gram = _gram(design, sample.absorption, by_piece, overall, levels, known.absorbed)
+    sample.control_sums = known._replace(absorbed=gram.absorbed and gram.absorbed.levels)
     return Moments(gram, _targets(design, *sums), totals)
 
 
@@ -134,13 +136,14 @@ def _chunk_sums(
 class _Sums:
     """Accumulates X'v, and X'WX if it is wanted, with Bernstein polynomials for the basis.
 
-    Without `with_controls`, the sums by level are those of the basis alone.
+    Without `with_controls`, the products of the controls with each other are left out.
     """
 
     def __init__(
         self, design: Design, nrows: int, ntargets: int, with_gram: bool, with_controls: bool = True
     ) -> None:
-        basis, layout, self.with_gram = design.basis, design.layout, with_gram
+        basis, layout = design.basis, design.layout
+        self.with_gram, self.with_controls = with_gram, with_controls
         width = basis.order + layout.ndense + ntargets
         self.by_piece = np.zeros((basis.npieces, basis.order, width))
         self.overall = np.zeros((layout.ndense, width))
@@ -152,7 +155,8 @@ class _Sums:
         self.level_targets = tuple(np.zeros((ntargets, nlevels)) for nlevels in layout.nlevels)
 
     def add(self, block: Block, weight: Floats | None, targets: Sequence[Floats]) -> None:
-        by_piece, overall = block.products(weight, targets, self.with_gram)
+        columns, wanted = (block.local, block.rows.dense), (self.with_gram, self.with_controls)
+        by_piece, overall = inner.products(block.edges, *columns, targets, weight, *wanted)
         self.by_piece[block.pieces] += by_piece
         self.overall += overall
         for sums, codes in zip(self.levels, block.rows.factors, strict=False):

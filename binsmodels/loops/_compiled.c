@@ -292,20 +292,21 @@ INLINE void add_all_dots(const double *left, const double *const *right, int cou
 typedef struct {
     const double *columns[MOST_ARRAYS]; /* The local ones, the dense ones, and then the targets. */
     const double *weight;
-    int nlocal, ndense, ntargets, with_gram;
+    int nlocal, ndense, ntargets, with_gram, with_dense_gram;
     double *by_piece, *overall;
 } Products;
 
 /* Add the products of one column to its row of sums, from the column's own place rightward. */
 INLINE void add_column(const Products *p, int k, int64_t start, int64_t size, double *out) {
     int ncolumns = p->nlocal + p->ndense;
+    int with_gram = p->with_gram && (k < p->nlocal || p->with_dense_gram);
     const double *own = p->columns[k] + start, *left = own;
     double weighted[TILE];
-    if (p->with_gram && p->weight) {
+    if (with_gram && p->weight) {
         for (int64_t row = 0; row < size; row++) weighted[row] = own[row] * p->weight[start + row];
         left = weighted;
     }
-    if (p->with_gram) add_all_dots(left, p->columns + k, ncolumns - k, start, size, out + k);
+    if (with_gram) add_all_dots(left, p->columns + k, ncolumns - k, start, size, out + k);
     add_all_dots(own, p->columns + ncolumns, p->ntargets, start, size, out + ncolumns);
 }
 
@@ -331,8 +332,8 @@ static void add_products(const Products *p, const int64_t *edges, Py_ssize_t npi
 static PyObject *products(PyObject *self, PyObject *args) {
     PyObject *edges_, *local_, *dense_, *targets_, *weight_, *by_piece_, *overall_;
     Products p;
-    if (!PyArg_ParseTuple(args, "OOOOOpOO", &edges_, &local_, &dense_, &targets_, &weight_,
-                          &p.with_gram, &by_piece_, &overall_))
+    if (!PyArg_ParseTuple(args, "OOOOOppOO", &edges_, &local_, &dense_, &targets_, &weight_,
+                          &p.with_gram, &p.with_dense_gram, &by_piece_, &overall_))
         return NULL;
     Arrays arrays = {.count = 0};
     Py_ssize_t npieces = 0, nrows = 0;

@@ -129,19 +129,20 @@ def products(
     targets: Sequence[Floats],
     weight: Floats | None,
     with_gram: bool = True,
+    with_dense_gram: bool = True,
 ) -> Products:
     """X'WX, and X'v for each target v, where X has the `local` and the `dense` columns.
 
-    The weights are not applied to the targets. Without `with_gram`, X'WX is left at zero.
+    The weights are not applied to the targets. Without `with_gram`, X'WX is left at zero, and
+    without `with_dense_gram`, its block for the dense columns is.
     """
     nlocal, size = len(local), len(local) + len(dense)
     by_piece = np.zeros((len(edges) - 1, nlocal, size + len(targets)))
     overall = np.zeros((len(dense), size + len(targets)))
     if compiled is not None and size + len(targets) <= _MOST_COLUMNS:
         columns = _columns(local), _columns(dense), _columns(targets)
-        compiled.products(
-            _integers(edges), *columns, _doubles(weight), with_gram, by_piece, overall
-        )
+        wanted = with_gram, with_dense_gram
+        compiled.products(_integers(edges), *columns, _doubles(weight), *wanted, by_piece, overall)
         _mirror(by_piece[:, :, :nlocal])
         _mirror(overall[:, nlocal:size])
         return Products(by_piece, overall)
@@ -149,6 +150,7 @@ def products(
         left = weighted(local, weight)
         by_piece[:, :, :nlocal] = _piece_products(edges, left, local)
         by_piece[:, :, nlocal:size] = _piece_products(edges, left, dense)
+    if with_gram and with_dense_gram:
         overall[:, nlocal:size] = _symmetric_product(weighted(dense, weight), dense)
     for place, target in enumerate(targets, start=size):
         by_piece[:, :, place] = _piece_products(edges, target[None], local)[:, 0]

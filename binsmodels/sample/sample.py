@@ -4,7 +4,7 @@ import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,16 @@ from binsmodels.sample.margin import Margin, Run, Runs
 from binsmodels.sample.rows import Rows, RowValues
 from binsmodels.sample.sorting import without_small_chunks
 from binsmodels.sample.statistics import Events, SampleStatistics, chunk_sums
+
+
+class ControlSums(NamedTuple):
+    """The weighted products of the controls, which `least_squares_moments` finds once."""
+
+    dense: Floats
+    by_level: list[tuple]
+    """For each factor, its products with the dense controls and with each earlier factor."""
+    absorbed: LevelMatrix | None
+    """D'WD, for the dummies D of the absorbed factors."""
 
 
 class _RelatedSamples(weakref.WeakSet["Sample"]):
@@ -57,8 +67,7 @@ class Sample:
         self._related.add(self)
         self._store: Store = chunks.store_for_x() if parent is None else parent._store
         self._margin: Margin | None = None
-        self.level_sums: tuple[list[tuple], LevelMatrix | None] | None = None
-        """What `least_squares_moments` keeps: the controls' sums by level, and D'WD."""
+        self.control_sums: ControlSums | None = None
         self.group: int | None = None if parent is None else parent.group
         """The code of the group whose rows these are, if they are one group's."""
         self.separations: tuple[Floats, ...] = () if parent is None else parent.separations
@@ -126,7 +135,7 @@ class Sample:
         """Drop the rows of this sample and of all related ones, and keep their statistics."""
         for sample in self._related:
             sample._chunks, sample._margin, sample._store = None, None, Store()
-            sample.level_sums = None
+            sample.control_sums = None
 
     def _summary_pass(self) -> tuple[SampleStatistics | None, Margin | None]:
         """Compute the statistics in one pass, and return them with the margin if that is known.

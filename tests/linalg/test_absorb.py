@@ -151,7 +151,7 @@ def test_a_few_levels_at_a_time(monkeypatch, cells_per_row, options):
 
 def test_removing_the_data_drops_the_sums_that_fits_share():
     result = bm.ols("y ~ bins(x, 6) + w + absorb(year, firm)", DATA).fit()
-    by_firm = result._fits.sample.level_sums[0][0][0]
+    by_firm = result._fits.sample.control_sums.by_level[0][0]
     assert by_firm.tobytes("A") in pickle.dumps(result)
     result.remove_data()
     assert by_firm.tobytes("A") not in pickle.dumps(result)

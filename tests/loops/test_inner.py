@@ -47,6 +47,17 @@ def test_products(form, sizes, nlocal, ndense, ntargets, has_weight):
 
 
 @both_forms
+def test_products_without_the_dense_block_keep_all_others(form):
+    edges, (weight, target, *columns) = columns_of([300, 2, 700], 7)
+    arguments = edges, np.array(columns[:2]), np.array(columns[2:]), [target], weight
+    with using(form):
+        whole, found = inner.products(*arguments), inner.products(*arguments, with_dense_gram=False)
+    np.testing.assert_array_equal(found.by_piece, whole.by_piece)
+    np.testing.assert_array_equal(found.overall[:, -1], whole.overall[:, -1])
+    assert whole.overall[:, 2:-1].all() and not found.overall[:, :-1].any()
+
+
+@both_forms
 @given(SIZES, st.integers(1, 4), st.sampled_from([0, 1, 5, 30]))
 def test_combine(form, sizes, nlocal, ndense):
     edges, columns = columns_of(sizes, nlocal + ndense)
