@@ -73,7 +73,8 @@ def least_squares_moments(sample: Sample, design: Design, terms: Terms) -> Momen
     overall[:, of_dense] = known.dense
     levels = tuple((parts[0], *rest) for parts, rest in zip(levels, known.by_level, strict=True))
     gram = _gram(design, sample.absorption, by_piece, overall, levels, known.absorbed)
-    sample.control_sums = known._replace(absorbed=gram.absorbed and gram.absorbed.levels)
+    matrix = None if gram.absorbed is None else gram.absorbed.levels
+    sample.control_sums = known._replace(absorbed=matrix)
     return Moments(gram, _targets(design, *sums), totals)
 
 
