@@ -242,9 +242,9 @@ class HAC(Covariance):
         if lags <= max(usual, nperiods * MOST_LAGS_PER_PERIOD):
             return []
         return [
-            f"maxlags={lags} is too many lags for {nperiods} periods. The scores sum to zero, so "
-            f"standard errors come out at about {np.sqrt(kept_variance(lags, nperiods)):.0%} of "
-            f"their true size, and are noisy. Use the default of {usual}."
+            f"maxlags={lags} is too many lags for {nperiods} periods. With so many, standard "
+            f"errors come out at about {np.sqrt(kept_variance(lags, nperiods)):.0%} of their true "
+            f"size, and are noisy. Use the default of {usual}."
         ]
 
     def _check_lags(self, nperiods: int) -> None:

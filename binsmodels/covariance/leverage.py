@@ -59,8 +59,9 @@ class _EffectsLeverage:
         free, self.nlargest = effects.structure.free, len(effects.diagonal)
         if free is None or self.nlargest * len(free) > MAX_LEVERAGE_CELLS:
             raise DataError(
-                f"Exact leverages allow {MOST_DENSE_LEVELS:,} absorbed levels beside the largest "
-                f"factor's, and {MAX_LEVERAGE_CELLS:,} for the product of the two numbers; these "
+                "HC2 and HC3 need each row's leverage, which can be computed for "
+                f"{MOST_DENSE_LEVELS:,} absorbed levels outside the largest factor, and "
+                f"{MAX_LEVERAGE_CELLS:,} for that number times the largest factor's levels. These "
                 f"factors have {listed(f'{n:,}' for n in effects.structure.nlevels)}. Use "
                 "cov_type='HC1' or 'cluster'."
             )

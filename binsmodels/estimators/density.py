@@ -42,7 +42,8 @@ _MOST_SPREAD_BINS = 9
 _ROWS_PER_SPREAD_BIN = 40
 _TIES = (
     "The outcome has heavy ties at this quantile in some bins, where its density cannot be "
-    "estimated. The fit is exact, but its standard errors, bands and tests are rough there."
+    "estimated. The fit is exact, but its standard errors, bands and tests are only approximate "
+    "there."
 )
 
 

@@ -313,9 +313,9 @@ def incidental_parameter_notes(sample: Sample) -> list[str]:
     if rows >= _FEWEST_ROWS_PER_LEVEL:
         return []
     return [
-        f"An absorbed factor has only {rows:.1f} rows a level, so the fit has an "
-        "incidental-parameter bias of the order of one over that, which bands do not allow for. "
-        "Least squares and Poisson fits have none."
+        f"An absorbed factor has only {rows:.1f} rows for each level. This model then has an "
+        "incidental-parameter bias, which grows as the rows get fewer, and the bands do not "
+        "allow for it. Least squares and Poisson fits have no such bias."
     ]
 
 

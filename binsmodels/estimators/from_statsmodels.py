@@ -35,9 +35,9 @@ def family_like(family: Any) -> Family:
         if _is_close(family.variance(means), own.variance(means)):
             return own
     raise ValueError(
-        f"The variance function of this {type(family).__name__} family is none that we know: a "
-        "power of the mean from 1 up, binomial, negative binomial or constant. Give it as a "
-        "subclass of bm.families.Family."
+        f"The variance function of this {type(family).__name__} family is not supported. The "
+        "supported ones are a power of the mean from 1 up, binomial, negative binomial or "
+        "constant. Give it as a subclass of bm.families.Family."
     )
 
 

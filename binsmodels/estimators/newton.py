@@ -70,10 +70,16 @@ class Newton:
             if size <= tolerance * unit:
                 return current, None
             if size > 1e-4 * unit and current.step @ current.score < flat * size**2:
-                return current, "a coefficient grows without limit, as under separation"
+                return current, (
+                    "a coefficient grows without limit, as happens when a control or a bin "
+                    "predicts the outcome exactly"
+                )
             advanced, damping = self._advance(current, size < _TRUSTED_STEP * unit, damping / 10)
             if advanced is None:
-                return current, "no step lowers the loss, as at the edge of the mean's range"
+                return current, (
+                    "no step improves the fit, as happens when fitted means reach the limit of "
+                    "their range"
+                )
             current = advanced
         return current, f"it was still moving after {_MOST_STEPS} steps"
 

@@ -82,10 +82,10 @@ class QuantileEstimator(Estimator):
             return []
         if absorption.free is None or sum(absorption.nlevels) > MOST_ABSORBED_LEVELS:
             raise DataError(
-                f"A quantile fit can absorb {MOST_ABSORBED_LEVELS:,} levels, of which "
-                f"{MOST_DENSE_LEVELS:,} beside the largest factor's; these factors have "
-                f"{listed(f'{n:,}' for n in absorption.nlevels)}. Use fewer levels, or the Huber "
-                "loss."
+                f"A quantile fit can absorb {MOST_ABSORBED_LEVELS:,} levels, and at most "
+                f"{MOST_DENSE_LEVELS:,} of them outside the largest factor. These factors have "
+                f"{listed(f'{n:,}' for n in absorption.nlevels)}. Use fewer levels, or the "
+                "Huber loss."
             )
         return incidental_parameter_notes(sample)
 
@@ -94,8 +94,8 @@ class QuantileEstimator(Estimator):
         if round(in_tail, 9) >= 2 * TAIL_ROWS_PER_BIN:
             return []
         return [
-            f"only about {in_tail:.0f} rows lie on the thinner side of this quantile. Fit one "
-            "nearer the median, or pool more data."
+            f"only about {in_tail:.0f} rows lie beyond this quantile, in its tail. Fit one nearer "
+            "the median, or pool more data."
         ]
 
     def score_correlation(self, other: Estimator) -> float:
@@ -115,7 +115,9 @@ class QuantileEstimator(Estimator):
             first = self._bin_quantiles(problem) if start is None else start.carried_to(design)
             coefficients, is_optimal = self._optimum(problem, first, sizes)
         residuals = QuantileResiduals(design.predictor(coefficients), self.quantile)
-        failure = None if is_optimal else "the interior point method could not close its gap"
+        failure = (
+            None if is_optimal else "the solver of the linear program stopped short of the optimum"
+        )
         fit: Fit = Fit(design, coefficients, problem.system, residuals, failure)
         spread = Spread.of(problem.sample, fit) if self.follows_spread else None
         return with_density(problem.sample, fit, nobs, spread)

@@ -98,7 +98,8 @@ class Regression:
         if finite.size < basis.size:
             notes.append(
                 "Bins in which the outcome is always at its limit were merged with their "
-                f"neighbours in the fit of degree {basis.degree}."
+                f"neighbours in the fit of degree {basis.degree}. A bin of only zeros, say, has "
+                "no finite estimate."
             )
         with blas_threads_for(finite.size + self.sample.layout.size):
             problem, merged = self._identified_problem(finite)

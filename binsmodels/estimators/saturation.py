@@ -55,7 +55,7 @@ class Saturation:
         ]
         return (
             f"The outcome is always {' and '.join(facts)}. The estimate there is that limit, its "
-            "coefficient is infinite, and its interval reaches an exact one-sided bound."
+            "coefficient is infinite, and its interval is an exact one-sided one."
         )
 
     def part(self, bins: slice) -> "Saturation | None":

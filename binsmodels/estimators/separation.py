@@ -36,7 +36,8 @@ def informative_rows(
     if rest is not sample:
         notes.add(
             f"{sample.nobs - rest.nobs:,} rows were dropped, because the controls predict exactly "
-            "that their outcome is at its limit. The effects of those controls are infinite."
+            "that their outcome is at its limit, such as zero. The effects of those controls are "
+            "infinite."
         )
     return rest
 
@@ -89,13 +90,15 @@ def _without_saturated_levels(sample: Sample, link: Link, notes: Notes) -> Sampl
         sample = _without_levels(sample, saturated)
         if sample.is_empty:
             raise DataError(
-                "The outcome is at its limit throughout every level of a factor, so no rows are "
-                "left to fit. Check that it varies, or remove that factor."
+                "The outcome is at its limit, such as all zeros or all ones, throughout every "
+                "level of a factor, so no rows are left to fit. Check that it varies, or remove "
+                "that factor."
             )
     if nlevels:
         notes.add(
             f"{whole.nobs - sample.nobs:,} rows were dropped, in {nlevels:,} levels whose outcome "
-            "is constant at its limit. The effects of those levels are infinite."
+            "is constant at its limit, such as all zeros. The effects of those levels are "
+            "infinite."
         )
     return sample
 

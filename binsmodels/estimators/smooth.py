@@ -246,8 +246,9 @@ def _with_information(newton: Newton, fit: Fit, residuals: SmoothResiduals) -> F
         pooled = replace(residuals, pooling=pooling, pooled_information=average)
         if (bread := _bread(newton, pooled)) is not None:
             note = (
-                "The loss has no curvature at the fit in some bins or levels, so standard errors "
-                "borrow that of the others and are rough. Use fewer bins or levels."
+                "The loss has no curvature at the fit in some bins or levels, so their standard "
+                "errors use the average curvature and are only approximate. Use fewer bins or "
+                "levels."
             )
             return replace(fit, bread=bread, residuals=pooled, notes=(note,) * (pooling >= 0.5))
     return replace(fit, failure=fit.failure or "the loss has no curvature at the fit")

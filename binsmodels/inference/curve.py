@@ -221,8 +221,8 @@ def _with_default_correction(fits: CurveFits, options: CurveOptions) -> CurveOpt
         options = replace(options, bias_correction=fits.policy.bias_correction)
     if options.df is not None and options.bias_correction is not None:
         raise ValueError(
-            "df is that of the smooth fit behind the default intervals. Leave out "
-            'bias_correction, and fit without inference="asymptotic".'
+            "df= sets the degrees of freedom of the smooth curve that only the default intervals "
+            'use. To use it, leave out bias_correction, and fit without inference="asymptotic".'
         )
     return options
 

@@ -351,8 +351,9 @@ class CurveFits(Fits[SplineBasis]):
         (kept,) = partition.locate(np.array([reference]))
         if (merged := merge_small_bins_beside(partition, sizes, min_count, kept)) is None:
             raise DataError(
-                "The reference keeps a bin of its own, so it and each side of it need "
-                f"min_count={min_count:,} observations. Choose another reference."
+                "The reference value is never merged with its neighbours, so it, the values "
+                f"below it and those above it each need min_count={min_count:,} observations. "
+                "Choose another reference."
             )
         return merged
 

@@ -37,10 +37,10 @@ def fine_fit_if_bins_bias_controls(fits: CurveFits, encoding: Encoding) -> Fit |
     if not biased:
         return None
     fits.shared_notes.add(
-        f"The bins are too coarse to separate the curve from {listed(biased)}: the estimates on "
-        f"the bins are {max(biased.values()):.1f} standard errors from those beside a smooth "
-        "curve. Report res.robust.params, not res.params. The dots and the plot are corrected, "
-        "but predict() is not."
+        f"The bins are too coarse to separate the curve from {listed(biased)}: the coefficients "
+        f"in res.params are {max(biased.values()):.1f} standard errors from those that a smooth "
+        "curve in place of the bins gives. Report res.robust.params, not res.params. The dots "
+        "and the plot are corrected, but predict() is not."
     )
     return fine
 

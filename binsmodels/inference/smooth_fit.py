@@ -68,10 +68,13 @@ def smooth_fit(fits: CurveFits, spline: FineSpline, df: float | None = None) -> 
     of_groups = fits.shared_cache.get_or_compute(("smooth", spline), lambda: _by_data(fits, spline))
     if of_groups is None:
         if df is not None:
-            raise DataError("The rows and controls support no cubic spline, so leave df out.")
+            raise DataError(
+                "df= needs a cubic spline, which cannot be fitted to these rows and controls. "
+                "Leave df out."
+            )
         fits.shared_notes.remark(
-            "The data support no smooth cubic curve, so the intervals come from a refit on the "
-            "bins, as under bias_correction=1."
+            "A smooth cubic curve cannot be fitted to these data, so the intervals come from a "
+            "spline on the bins of the dots, as under bias_correction=1."
         )
         return None
     smooth = of_groups[fits.position]

@@ -164,7 +164,10 @@ def wald(distance: Floats, covariance: Floats, df_denom: float | None, null: str
     is_real = values > 1e-11 * values.max(initial=0)
     rank = int(is_real.sum())
     if rank == 0:
-        raise DataError(f"There is nothing with any variance to test in: {null}.")
+        raise DataError(
+            "There is nothing to test, because the estimates in these constraints have no "
+            f"variance: {null}."
+        )
     if rank < len(values):
         warn(
             f"The covariance of the {len(values)} constraints has rank {rank}, so only that many "

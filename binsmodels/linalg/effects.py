@@ -164,7 +164,8 @@ class Effects:
         if found is None:
             raise DataError(
                 "The absorbed factors are too weakly connected for their effects to be found. "
-                "Keep to their largest connected set, or absorb fewer."
+                "Too few rows link their levels, as when few workers move between firms. Keep "
+                "only the largest set of linked levels, or absorb fewer factors."
             )
         return found
 

@@ -28,15 +28,16 @@ def _shared_terms(first: Encoding, second: Encoding) -> set[str]:
     shared = set(first.columns.terms) & set(second.columns.terms)
     if first.controls.has_learned_state or second.controls.has_learned_state:
         warn(
-            "Each fit learned its transforms of the controls from its own rows, so they cannot be "
-            "held at common values. Use plain controls, or fit the groups together with by=."
+            "A term such as center(w) or bs(w) depends on each fit's own rows, so the controls "
+            "cannot be held at common values. Use plain controls, or fit the groups together "
+            "with by=."
         )
         shared = set()
     if first.controls.absorbed or second.controls.absorbed:
         warn(
-            "Each fit holds its absorbed effects at their own mean, so the difference includes "
-            "that of the two samples' mix of levels. Fit the groups together with by= to hold it "
-            "fixed."
+            "Each fit holds its absorbed effects at their own mean, so the difference also "
+            "reflects the two samples' mix of levels. Fit the groups together with by= to hold "
+            "that mix fixed."
         )
     return shared
 

@@ -44,8 +44,8 @@ class LargestEffect:
         runs = ", ".join(f"[{shown(low)}, {shown(high)}]" for low, high in self.intervals)
         return (
             f"Largest effect {self.estimate:.4g} at {shown(self.x)}; with "
-            f"{100 * (1 - self.alpha):g}% confidence it is in [{self.lower:.4g}, {self.upper:.4g}] "
-            f"and lies in {runs}"
+            f"{100 * (1 - self.alpha):g}% confidence its value is in "
+            f"[{self.lower:.4g}, {self.upper:.4g}] and its x is in {runs}"
         )
 
 

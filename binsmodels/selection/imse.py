@@ -194,20 +194,20 @@ class Selector:
         degree, smoothness = self.degree, self.smoothness
         pilot_basis = SplineBasis(partition, degree + 1, smoothness + 1)
         if self.sample.ndistinct <= pilot_basis.size + _SPARE_OBSERVATIONS:
-            raise DataError(f"{self.sample.ndistinct} distinct x are too few for the plug-in.")
+            raise DataError(f"{self.sample.ndistinct} distinct x are too few for the plug-in rule.")
         if self.effective_size < _FEWEST_CLUSTERS:
-            raise DataError(f"{self.effective_size} clusters are too few for the plug-in.")
+            raise DataError(f"{self.effective_size} clusters are too few for the plug-in rule.")
         pilot = self.regression.fit(self.estimator, pilot_basis)
         basis = SplineBasis(pilot.basis.partition, degree, smoothness)
         fit = self.regression.fit(self.estimator, basis, pilot)
         if failure := pilot.failure or fit.failure:
-            raise DataError(f"The plug-in's pilot did not converge: {failure}.")
+            raise DataError(f"The preliminary fit of the plug-in rule did not converge: {failure}.")
         squared_bias, gram = self._squared_bias(pilot, fit)
         if self.removes_noise:
             squared_bias *= self._signal_share(pilot)
         variance = self._above_rounding(self._mean_variance(fit, gram))
         if variance == 0:
-            raise DataError("The outcome has no residual variance for the plug-in to weigh.")
+            raise DataError("The outcome has no residual variance, which the plug-in rule needs.")
         nbins = fit.basis.npieces
         return (
             squared_bias * nbins ** (2 * self.bias_order),
