@@ -60,6 +60,32 @@ _LINES = {
     "figsize": "res.plot(ax=plt.subplots(figsize=<value>)[1])",
 }
 
+_OF_RDD = (
+    *("kernel", "treatment", "treated", "deriv", "donut", "by", "time"),
+    *("weights", "freq_weights", "subset", "missing"),
+)
+# The same for a discontinuity, whose users may come from rdrobust.
+_RDD_LINES = {
+    **{name: f"model.fit({name}=<value>)" for name in _OF_FIT},
+    **{name: f"bm.rdd(formula, data, {name}=<value>).fit()" for name in _OF_RDD},
+    **{name: f"res.plot({name}=<value>)" for name in ("nbins", "spacing")},
+    **dict.fromkeys(("cluster", "clusters", "groups"), _CLUSTERED),
+    **dict.fromkeys(("h", "bwselect"), "model.fit(bandwidth=<value>)"),
+    **dict.fromkeys(("c", "cutoff"), _LINES["cutoff"]),
+    **dict.fromkeys(("covs", "controls"), '"y ~ rd(x, cutoff=0) + w1 + w2" as the formula'),
+    **dict.fromkeys(("absorb", "fe"), '"y ~ rd(x, cutoff=0) + absorb(firm, year)" as the formula'),
+    **dict.fromkeys(
+        ("degree", "p"),
+        "bm.rdd(formula, data, degree=2).fit() for a local quadratic. The degree is at most 3",
+    ),
+    **{name: _LINES[name] for name in ("vce", "vcov", "figsize")},
+    "b": "model.fit(bias_bandwidth=<value>)",
+    "fuzzy": "bm.rdd(formula, data, treatment=<value>).fit()",
+}
+_RDD_MODULES = ("rd_model", "rd_results", "panel", "design_checks", "honest_results")
+# No line about a binned regression works in these modules, or in those under them.
+_UNBINNED = ("binsmodels.discontinuity", "binsmodels.treatment", "binsmodels.results.sweep")
+
 
 def with_advice(function: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap a function so that an unknown keyword raises an error that says what to write."""
@@ -70,7 +96,7 @@ def with_advice(function: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(function)
     def checked(*arguments: Any, **keywords: Any) -> Any:
         for name in keywords.keys() - parameters.keys():
-            if advice := _advice(name, keywords[name], parameters):
+            if advice := _advice(function.__module__, name, keywords[name], parameters):
                 raise UnexpectedArgumentError(f"Unexpected argument {name!r}. {advice}")
         for name, value in (*zip(parameters, arguments, strict=False), *keywords.items()):
             if isinstance(value, range | dict) and name not in _OF_ROWS:
@@ -91,14 +117,23 @@ class UnexpectedArgumentError(TypeError, ValueError):
     """A keyword that a function does not take."""
 
 
-def _advice(name: str, value: Any, known: Collection[str]) -> str | None:
+def _advice(module: str, name: str, value: Any, parameters: Collection[str]) -> str | None:
+    shown = repr(value) if len(repr(value)) <= 40 else "..."
+    known = [own for own in parameters if own != "self"]
+    if not module.startswith(_UNBINNED):
+        return _binned_advice(name, shown, known)
+    if nearest := difflib.get_close_matches(name, known, n=1, cutoff=0.8):
+        return f"Did you mean {nearest[0]}={shown}?"
+    if module.rpartition(".")[2] in _RDD_MODULES and name in _RDD_LINES:
+        return f"Write {_RDD_LINES[name].replace('<value>', shown)}."
+    return f"The arguments here are {', '.join(known)}."
+
+
+def _binned_advice(name: str, shown: str, known: Collection[str]) -> str | None:
     # A method that has some of the curve arguments refuses the others in its own words.
     if name in (*_OF_CURVE, "degree", "smoothness") and "at" in known:
         return None
-    shown = repr(value) if len(repr(value)) <= 40 else "..."
-    nearest = difflib.get_close_matches(name, [k for k in known if k != "self"], n=1)
-    if name in ("degree", "deriv") and "bandwidth" in known:
-        return f"Write bm.rdd(formula, data, {name}={shown}).fit()."
+    nearest = difflib.get_close_matches(name, known, n=1)
     if name in _LINES:
         return f"Write {_LINES[name].replace('<value>', shown)}."
     if nearest:

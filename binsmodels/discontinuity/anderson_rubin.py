@@ -50,7 +50,7 @@ class AndersonRubin:
     def __repr__(self) -> str:
         kind = "bias-corrected" if self.robust else "conventional"
         title = f"{100 * (1 - self.alpha):g}% Anderson-Rubin confidence set ({kind})"
-        reason = "The first stage cannot be told from zero, so the data"
+        reason = "The first stage is not significant, so the data"
         if self.shape == "whole line":
             return f"{title}: the whole line.\n{reason} rule out no value of the effect."
         if self.shape == "two rays":
@@ -67,8 +67,8 @@ def anderson_rubin_set(fit: RDFit, alpha: float, is_robust: bool) -> AndersonRub
     """Each τ at which the jump in the outcome less τ times the treatment is not significant."""
     if not fit.local.is_fuzzy:
         raise ValueError(
-            "A sharp design has no first stage that could be weak. Use robust.conf_int(), or give "
-            "treatment= to bm.rdd if the design is fuzzy."
+            "A sharp design has no first stage that could be weak. Use res.robust.conf_int(), or "
+            "give treatment= to bm.rdd if the design is fuzzy."
         )
     jump = fit.jumps[0]
     jumps, covariance = jump.net_jumps[int(is_robust)], jump.net_covariance[int(is_robust)]

@@ -29,6 +29,7 @@ from binsmodels.inference.wald import Contrast, WaldTest, wald
 from binsmodels.linalg.collinearity import independent_columns
 from binsmodels.sample.entry import parse_with_data, source_for
 from binsmodels.sample.source import Part, ReadPart
+from binsmodels.treatment.binary import check_plain_terms
 
 _X, _IS_USED = "_binsmodels_x", "_binsmodels_is_used"
 
@@ -65,7 +66,7 @@ def balance_check(fit: RDFit, covariates: Any, alpha: float) -> DesignCheck:
     if left_out := list(compress(names, ~tested.is_constraint)):
         study.notes.remark(
             f"Not in the joint test: {listed(left_out)}. Within the bandwidth, each is constant or "
-            f"follows from {study.axis.label}, the fit's factors and earlier covariates."
+            f"collinear with {study.axis.label}, the fit's factors and earlier covariates."
         )
     squares = study.data.chunks.sum(lambda chunk: np.vecdot(chunk.values, chunk.values))
     return DesignCheck(
@@ -154,6 +155,7 @@ def _study_of_covariates(study: Study, terms: Sequence[Any]) -> tuple[Study, lis
     data, notes = study.encoded.extended(rows.as_columns), Notes()
     names = (data if isinstance(data, Frame) else Frame(data.no_rows())).names
     text = " + ".join(f"`{t}`" if t in names and not t.isidentifier() else t for t in terms)
+    check_plain_terms("covariates", text)
     # The formula needs an outcome, and x serves as that too.
     parsed = parse_with_data(
         data, f"{_X} ~ bins({_X}) + {text}", caller_namespace(0), engine="formulaic"
@@ -161,15 +163,16 @@ def _study_of_covariates(study: Study, terms: Sequence[Any]) -> tuple[Study, lis
     source = source_for(*parsed, RowArguments(subset=_IS_USED))
     encoded = source.read(LeastSquares(), None, False, notes, study.encoded.budget)
     if lost := encoded.tally.dropped["with missing values"]:
-        notes.add(f"{lost:,} rows lack a covariate, and are left out for all of them.")
+        notes.add(f"{lost:,} rows lack a covariate, and are left out of all these tests.")
     covariates = Covariates(encoded)
     chunks = encoded.chunks(partial(rows.with_covariates, covariates))
     chunks, varying = covariates.independent(chunks, None, 0, notes)
-    moved = study.with_rows(chunks, study.cutoff, "", is_fuzzy=False, has_outcomes_only=True)
+    moved = study.with_rows(chunks, study.cutoff, is_fuzzy=False, has_outcomes_only=True)
     if not varying or moved is None:
         raise DataError(f"None of {text} varies, so there is no balance to check.")
     dummies = list(compress(covariates.names, covariates.candidates >= len(encoded.columns.dense)))
-    return replace(moved, notes=notes, remarks=[]), varying, np.isin(varying, dummies)
+    moved = replace(moved, notes=notes, remarks=[], is_check=True)
+    return moved, varying, np.isin(varying, dummies)
 
 
 def _factor_codes(controls: Controls, part: Part) -> list[Ints]:

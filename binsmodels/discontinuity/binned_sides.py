@@ -12,7 +12,8 @@ from binsmodels.common.checks import check_between, check_flag
 from binsmodels.discontinuity.absorbed import net_of_effects
 from binsmodels.discontinuity.rd_fit import RDFit
 from binsmodels.discontinuity.sides import Sides
-from binsmodels.errors import held_warnings, swapping_filters
+from binsmodels.discontinuity.study import length_words
+from binsmodels.errors import DataError, held_warnings, swapping_filters
 from binsmodels.formula.request import Spacing
 from binsmodels.frames.axis import Axis
 from binsmodels.models.model import BinsModel
@@ -31,6 +32,11 @@ def binned_sides(
     data = net_of_effects(study.local, fit.groups, fit.bandwidths, study.local.degree).data
     if within is not None:
         reach = check_between("within", study.axis.to_length(within), 0)
+        if reach < (least := study.data.nth_distinct(np.arange(2), 1).max()):
+            raise DataError(
+                f"within={within} leaves no rows on a side of the cutoff, where the nearest is "
+                f"{length_words(study.axis, least)} away. Make it larger."
+            )
     frame_of = partial(_side_frame, study.axis, *_net(fit, treatment), reach)
     memory = study.encoded.budget.given
     return [_binned_side(data, partial(frame_of, side), nbins, spacing, memory) for side in (0, 1)]

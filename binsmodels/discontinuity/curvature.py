@@ -35,7 +35,8 @@ def check_local_linear(study: Study) -> None:
     """Refuse the estimates whose bias `bias_slopes` does not bound."""
     if study.local.deriv:
         raise ValueError(
-            f"M bounds the bias of a jump, not of a {study.change}. Use the robust interval."
+            f"M bounds the bias of a jump, not of a {study.change}. Use res.robust.conf_int(), "
+            "or res.sensitivity(robust=True)."
         )
     if study.local.degree != 1:
         raise ValueError(

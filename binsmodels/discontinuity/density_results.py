@@ -9,7 +9,8 @@ from scipy import special
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_whole
 from binsmodels.common.docstrings import documented
-from binsmodels.discontinuity.local_density import local_coefficient
+from binsmodels.discontinuity.descriptions import unit_notes
+from binsmodels.discontinuity.local_density import bias_of_fewest_values, local_coefficient
 from binsmodels.discontinuity.score import Score
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import ReferenceDistribution
@@ -40,7 +41,8 @@ class DensityTest:
     difference, se : float
         The density on the right less that on the left, whichever side is treated.
     density, density_se, bandwidth : (left, right)
-        With dates or durations, the unit is a day.
+        With dates or durations, the unit is a day. Where a window holds only four values of x,
+        the standard error includes an estimate of the bias.
     nobs : int
     nobs_by_side : (int, int)
         The rows within the bandwidths.
@@ -57,6 +59,8 @@ class DensityTest:
         self._score, self._axis, self._cutoff, self.notes = score, axis, cutoff, notes
         sides = list(zip(score.tails, widths, strict=True))
         density, se = np.transpose([local_coefficient(t, score.nobs, h) for t, h in sides])
+        self._bias = np.array([bias_of_fewest_values(t, score.nobs, h) for t, h in sides])
+        se = np.hypot(se, self._bias)
         self.density, self.density_se, self.bandwidth = (
             (float(left), float(right)) for left, right in (density, se, widths)
         )
@@ -98,16 +102,22 @@ class DensityTest:
             facts_table({"Running variable": axis.label, "Cutoff": axis.show(self._cutoff)}),
             Table(sides, ["", "left", "right"]),
             coefficient_table(jump.summary_frame(alpha), "z", alpha),
-            Table(windows, ["within", "rows left", "rows right", "binomial p"], ()),
+            Table(windows, ["distance", "rows left", "rows right", "p, even split"], ()),
         ]
-        return Summary("Density test", tables, [self._verdict(alpha), *self.notes])
+        lines = [self._verdict(alpha)]
+        if self._bias.any():
+            lines.append(
+                f"{axis.label} has few values near the cutoff, so the standard error includes an "
+                "estimate of the bias."
+            )
+        return Summary("Density test", tables, [*lines, *unit_notes(axis), *self.notes])
 
     def _verdict(self, alpha: float) -> str:
         if self.pvalue > alpha:
             return f"No jump in the density is detected at the cutoff ({p_value(self.pvalue)})."
         return (
             f"The density is higher just {'above' if self.difference > 0 else 'below'} the cutoff "
-            f"({p_value(self.pvalue)}), as it would be if units could choose their side."
+            f"({p_value(self.pvalue)}), which suggests that {self._axis.label} was manipulated."
         )
 
     def plot(

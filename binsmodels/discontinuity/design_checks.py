@@ -1,5 +1,6 @@
 """The checks of a design: their common table, placebo cutoffs, and donuts."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +16,7 @@ from binsmodels.common.limits import MAX_REFITS
 from binsmodels.discontinuity.rd_fit import RDFit, fit_study
 from binsmodels.discontinuity.sides import Records, Sides
 from binsmodels.discontinuity.study import Study
-from binsmodels.errors import DataError, Notes, held_warnings
+from binsmodels.errors import DataError, Notes, held_warnings, listed
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.wald import Contrast, WaldTest
@@ -30,7 +31,12 @@ if TYPE_CHECKING:
 _DONUT_SHARES = (0, 0.025, 0.05, 0.1, 0.2)
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
-_HEADERS = {"robust_effect": "robust", "robust_se": "se", "pvalue": "p", "nobs_effective": "rows"}
+_HEADERS = {
+    "robust_effect": "robust effect",
+    "robust_se": "robust se",
+    "pvalue": "p",
+    "nobs_effective": "rows",
+}
 
 
 @documented
@@ -81,7 +87,10 @@ class DesignCheck:
         shown = self._shown()[0].drop(columns="se").rename(columns=_HEADERS)
         is_tested = self.joint is not None and self.joint.df_num > 0
         joint = [str(self.joint).replace("\n", ". ") + "."] * is_tested
-        meaning = f"The p-values and {100 * (1 - self.alpha):g}% limits are robust, each by itself."
+        meaning = (
+            f"The p-values and {100 * (1 - self.alpha):g}% limits are those of the robust effects. "
+            "They are not adjusted for multiple testing."
+        )
         return Summary(
             self.title, [frame_table(shown, with_index=True)], [*joint, meaning, *self.notes]
         )
@@ -170,24 +179,28 @@ def _refitted(
 
     One that the data cannot support gets a row of NaN and a warning, unless all are such.
     """
-    rows, notes, failures = [], Notes(), []
-    for make_study in studies.values():
-        prefix = ""
+    index, rows, places = pd.Index(list(studies), name=name), [], defaultdict(list)
+    for value, make_study in zip(index, studies.values(), strict=True):
+        own = Notes(is_silent=True)
         try:
-            study = make_study()
-            prefix = study.notes.prefix
-            fit = fit_study(study, *bandwidth_arguments)
+            study = replace(make_study(), notes=own, is_check=True)
+            rows.append(_row_of(fit_study(study, *bandwidth_arguments), alpha))
         except DataError as error:
-            failures.append(f"{prefix}{error}")
+            own.messages = [f"No estimate. {error}"]
             rows.append({"nobs_effective": 0})
-            continue
-        rows.append(_row_of(fit, alpha))
-        notes.messages += [prefix + message for message in study.notes.messages]
-    if len(failures) == len(rows):
-        raise DataError(failures[0])
-    notes.add_all(f"{failure} Its row has no estimate." for failure in failures)
-    fullest = max(rows, key=len)
-    frame = pd.DataFrame(rows, pd.Index(list(studies), name=name), list(fullest))
+        for message in own.messages:
+            places[message].append(value)
+    # A warning that several rows share is given once.
+    labels = _short_labels(index)
+    messages = [
+        f"{name.capitalize()}{'s' * (len(at) > 1)} {listed(map(labels.get, at))}: {message}"
+        for message, at in places.items()
+    ]
+    if len(fullest := max(rows, key=len)) == 1:
+        raise DataError(messages[0])
+    notes = Notes()
+    notes.add_all(messages)
+    frame = pd.DataFrame(rows, index, list(fullest))
     return DesignCheck(frame.infer_objects(), alpha=alpha, notes=notes.messages, **names)
 
 
@@ -207,6 +220,8 @@ def placebo_check(fit: RDFit, cutoffs: Any, alpha: float) -> DesignCheck:
         places = _side_quartiles(study.data)
     else:
         places = axis.to_numbers(one_or_several("cutoffs", cutoffs), "cutoffs")
+        if not np.isfinite(places).all():
+            raise ValueError(f"cutoffs must be finite, and none may be missing; got {cutoffs!r}.")
     check = _refitted(
         {axis.to_value(place): partial(_placebo, study, place) for place in places.tolist()},
         "cutoff",
@@ -218,8 +233,8 @@ def placebo_check(fit: RDFit, cutoffs: Any, alpha: float) -> DesignCheck:
     index = pd.Index([axis.to_value(study.cutoff)], name="cutoff")
     if study.local.is_fuzzy:
         check.notes.append(
-            f"Each row, the true one too, is the {study.change} in {study.y_name} alone, not "
-            "divided by the first stage."
+            f"These are reduced forms, at the true cutoff too: each is the {study.change} in "
+            f"{study.y_name}, not divided by the first stage."
         )
     return replace(check, _true=pd.DataFrame([_row_of(_of_outcome(fit), alpha)], index))
 
@@ -230,7 +245,7 @@ def _of_outcome(fit: RDFit) -> RDFit:
     if not study.local.is_fuzzy:
         return fit
     chunks = study.data.chunks.transformed(_without_treatment)
-    sharp = study.with_rows(chunks, study.cutoff, "", is_fuzzy=False)
+    sharp = study.with_rows(chunks, study.cutoff, is_fuzzy=False)
     assert sharp is not None
     # The fit has given these warnings already.
     with held_warnings():
@@ -258,11 +273,11 @@ def _placebo(study: Study, place: float) -> Study:
         return records.without_values(1) if is_fuzzy else records
 
     chunks = study.data.chunks.transformed(one_side)
-    moved = study.with_rows(chunks, place, f"Cutoff {axis.show(place)}: ", is_fuzzy=False)
+    moved = study.with_rows(chunks, place, is_fuzzy=False)
     if moved is None or not moved.data.sizes.all() or place == study.cutoff:
         raise DataError(
-            f"The placebo cutoff {axis.show(place)} needs rows on both sides of it, without "
-            f"crossing the true cutoff, {axis.show(study.cutoff)}. Choose another."
+            "A placebo cutoff needs rows on both sides of it, without crossing the true cutoff, "
+            f"{axis.show(study.cutoff)}. Choose another."
         )
     return moved
 
@@ -272,10 +287,7 @@ def donut_check(fit: RDFit, radii: Any, alpha: float) -> DesignCheck:
     study, widths = fit.study, (fit.bandwidths[0], fit.bias_bandwidths[0])
     if radii is None:
         radii = [float(f"{share * fit.bandwidths.min():.2g}") for share in _DONUT_SHARES]
-    studies = {
-        radius: partial(study.with_donut, radius, f"Donut {radius}: ")
-        for radius in one_or_several("radii", radii)
-    }
+    studies = {own: partial(study.with_donut, own) for own in one_or_several("radii", radii)}
     return _refitted(
         studies, "donut", widths, alpha, title="Donuts", _axis_words=f"effect on {study.y_words}"
     )

@@ -12,7 +12,8 @@ from binsmodels.discontinuity.sides import sides_of
 
 COINCIDE = (
     "The groups' running variables nearly coincide. If their errors are correlated too, the test "
-    "of homogeneity rejects too often. Give time= to bm.rdd, or use center='closest'."
+    "of homogeneity rejects too often. Give bm.rdd the column of the periods that they share, as "
+    "time=, or use test_homogeneity('closest')."
 )
 # The running variables of so many groups are compared, on at most so many values in all.
 _MOST_COMPARED = 50

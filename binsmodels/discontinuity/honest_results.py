@@ -9,6 +9,7 @@ import pandas as pd
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha
 from binsmodels.common.docstrings import documented
+from binsmodels.discontinuity.descriptions import fit_notes
 from binsmodels.discontinuity.honest import HonestFit, biased_tail, margin, tolerated_bias
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.distribution import ReferenceDistribution
@@ -36,8 +37,8 @@ class HonestInterval:
     pvalue : float
         For an effect of zero. It allows for that bias.
     breakdown : float
-        The least M at which the interval at this bandwidth holds zero; 0 if it always does. In a
-        fuzzy design it is the outcome's M, with the treatment's held fixed.
+        The least M at which the interval at this bandwidth includes zero; 0 if it always does. In
+        a fuzzy design it is the outcome's M, with the treatment's held fixed.
     bandwidth : float or (left, right)
     nobs, nobs_effective : int
         The rows used, and those within the bandwidth.
@@ -108,20 +109,18 @@ class HonestInterval:
         table = Table(
             [["effect", *map(number, values)]], ["", "coef", "std err", "largest bias", *limits]
         )
-        terms = {"Covariates": study.covariates, "Absorbed": study.absorbed}
-        lines = [f"{kind}: {', '.join(own)}." for kind, own in terms.items() if own]
-        lines = [*self._conclusion(), *study.remarks, *lines, *self.notes]
+        lines = [*self._conclusion(), *fit_notes(honest.fit), *self.notes]
         return Summary("Honest confidence interval", [facts_table(facts), table], lines)
 
     def _conclusion(self) -> list[str]:
         name = "the outcome's M" if self._study.local.is_fuzzy else "M"
         change = f"excludes zero only while {name} is below {rounded(self.breakdown)}"
         if not self.breakdown > 0:
-            change = f"holds zero whatever {name} is"
+            change = f"includes zero whatever {name} is"
         return [
             f"With this M, the test of no effect has {p_value(self.pvalue)}.",
             f"At this bandwidth, the interval {change}.",
-            "M bounds the second derivative on each side. The data cannot confirm it.",
+            "M is an assumed bound on the second derivative, which the data cannot test.",
         ]
 
     def plot(self, ax: "Axes | None" = None, **options: Unpack[FigureOptions]) -> "Axes":

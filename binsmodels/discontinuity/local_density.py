@@ -4,7 +4,7 @@ See Cattaneo, Jansson and Ma, *Simple Local Polynomial Density Estimators*. Each
 distances from the cutoff, which leaves the odd coefficients of the polynomial as they are in x.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -45,14 +45,38 @@ def local_coefficient(
     if nvalues <= degree:
         return np.nan, np.nan
     row = np.linalg.solve(gram, np.eye(degree + 1)[power])
+    estimate, se = _weighted_ranks((row @ powers * w, counts) for powers, w, counts in window())
+    scale = (nobs - 1) * unit**power
+    return estimate / scale, se / scale
+
+
+def _weighted_ranks(blocks: Iterable[tuple[Floats, Floats]]) -> tuple[float, float]:
+    """Σ k(j)F(j) and its error, both times n − 1, from the k and the count of each value."""
     estimate = variance = rows_before = k_before = 0.0
-    for powers, kernel, counts in window():
-        k = row @ powers * kernel
+    for k, counts in blocks:
         estimate += (k * counts) @ (rows_before + counts.cumsum() - counts / 2)
         variance += counts @ np.square(k * (counts - 1) / 2 - k_before - (k * counts).cumsum())
         rows_before, k_before = rows_before + counts.sum(), k_before + float(k @ counts)
-    scale = (nobs - 1) * unit**power
-    return estimate / scale, np.sqrt(variance) / scale
+    return estimate, np.sqrt(variance)
+
+
+def bias_of_fewest_values(tail: Tail, nobs: float, width: float) -> float:
+    """The estimated size of the density's bias, if the window cannot be narrower; otherwise 0.
+
+    More rows then shrink the error but not the bias, so any bend would at last pass for a jump.
+    The bias is taken as the change d when one more value and one more degree join the fit, and
+    d² less its variance estimates its square.
+    """
+    distance, counts = tail.nearest(DEGREE + 2)
+    if len(distance) < DEGREE + 2 or distance[-1] < width * (1 - 1e-9):
+        return 0.0
+    unit = distance[-1]
+    narrow, wide = (
+        np.linalg.inv(np.vander(own / unit, increasing=True))[1]
+        for own in (distance[:-1], distance)
+    )
+    change, se = _weighted_ranks([((wide - np.r_[narrow, 0]) / counts, counts)])
+    return float(np.sqrt(max(change**2 - se**2, 0)) / ((nobs - 1) * unit))
 
 
 def density_bandwidths(score: Score) -> Floats:
@@ -62,9 +86,10 @@ def density_bandwidths(score: Score) -> Floats:
     those for its own density, for the difference of the two, and for their sum.
     """
     n, tails = score.nobs, score.tails
-    ranges, least = np.array([tail.range for tail in tails]), _least_widths(score)
+    ranges = np.array([tail.range for tail in tails])
+    least = _least_widths(score, FEWEST_ROWS, DEGREE + 2)
     for_bias, for_variance = np.minimum(_pilots(score), ranges.max())
-    for_bias = max(for_bias, _least_widths(score, 2).max())
+    for_bias = max(for_bias, _least_widths(score, FEWEST_ROWS + 2, FEWEST_VALUES + 2).max())
     for_variance = max(for_variance, least.max())
     se = np.array([local_coefficient(tail, n, for_variance, 2)[1] for tail in tails])
     cubic = np.array([local_coefficient(tail, n, for_bias, 4, 3)[0] for tail in tails])
@@ -88,15 +113,15 @@ def _pilots(score: Score) -> Floats:
     return deviation * np.array([for_bias, for_variance])
 
 
-def _least_widths(score: Score, more: int = 0) -> Floats:
-    """The narrowest window of each side that holds enough rows and values, or `more` than that.
+def _least_widths(score: Score, nrows: int, nvalues: int) -> Floats:
+    """The narrowest window of each side that reaches so many rows and distinct values.
 
     To ask for as many values as rows would stretch the window of a coarse score over most of its
     distribution, and the bias would pass for a jump.
     """
     widths = []
     for tail in score.tails:
-        distance, counts = tail.nearest(FEWEST_ROWS + more)
-        last = max(int(counts.cumsum().searchsorted(FEWEST_ROWS + more)), FEWEST_VALUES + more - 1)
+        distance, counts = tail.nearest(nrows)
+        last = max(int(counts.cumsum().searchsorted(nrows)), nvalues - 1)
         widths.append(distance[min(last, len(distance) - 1)])
     return np.array(widths)

@@ -9,7 +9,6 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from binsmodels.common.budget import Budget
-from binsmodels.common.checks import check_choice
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.discontinuity.density_results import DensityTest
@@ -22,14 +21,13 @@ from binsmodels.discontinuity.local_density import (
 from binsmodels.discontinuity.rd_fit import given_bandwidth
 from binsmodels.discontinuity.score import Score, Tail
 from binsmodels.discontinuity.sides import Sides
-from binsmodels.discontinuity.study import TREATED_SIDES, Study
+from binsmodels.discontinuity.study import Study, cutoff_number, length_words, treated_sides
 from binsmodels.errors import DataError, Notes, counted_reasons
 from binsmodels.estimators.estimator import LeastSquares
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.variables import RowArguments
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.frame import Frame, as_series, is_dask, is_name, lazy_table
-from binsmodels.report.figure_options import check_keywords
 from binsmodels.report.summary_tables import data_notes
 from binsmodels.sample.chunks import Chunks
 from binsmodels.sample.entry import parse_with_data, source_for
@@ -90,18 +88,15 @@ def density_test(
     >>> bm.density_test(df["lagdemvoteshare"], cutoff=0.5).pvalue > 0.05
     True
     """
-    if "weights" in options:
-        raise TypeError("The density test takes no weights. For counts of rows, use freq_weights=.")
-    check_keywords(options, RowOptions)
     if is_list_like(cutoff) or pd.isna(cutoff):
         raise ValueError("cutoff must be one value. For a cutoff in each row, subtract it from x.")
-    _, ties_left = TREATED_SIDES[check_choice("treated", treated, TREATED_SIDES)]
+    _, ties_left = treated_sides(treated)
     source, notes = _source(x, data, freq_weights, options), Notes()
     encoded = source.read(LeastSquares(), None, may_absorb=False, notes=notes, budget=Budget())
     axis = encoded.encoder.axes[0]
     if axis.categories is not None:
         raise DataError(f"{axis.label} must hold numbers or times, not categories.")
-    number = float(axis.to_numbers([cutoff], "cutoff")[0])
+    number = cutoff_number(axis, cutoff)
     notes.messages += data_notes(encoded.tally.dropped, {})
     margin = _margin(encoded.chunks(_rows), _sorted_rows)
     score = Score.of(margin, number, ties_left)
@@ -118,9 +113,9 @@ def density_test_of(study: Study, bandwidth: Any) -> DensityTest:
     """The test on the rows of a study, with those in any donut and with all groups together."""
     data, notes = (study.whole or study).data, Notes()
     if dropped := study.encoded.tally.dropped:
-        notes.remark(f"As in the fit, rows are dropped: {counted_reasons(dropped)}.")
+        notes.remark(f"Rows dropped, as in the fit: {counted_reasons(dropped)}.")
     if study.whole is not None:
-        notes.remark("The rows in the donut are counted, since it is there that units would sort.")
+        notes.remark("The rows in the donut are counted, since manipulation would show there.")
     if data.weight is not None:
         notes.add("The density test counts rows, and does not use the fit's weights.")
     if data.cluster is not None:
@@ -202,7 +197,7 @@ def _tested(score: Score, axis: Axis, cutoff: float, bandwidth: Any, notes: Note
     if test.pvalue < 0.05 and any(map(_has_few_values, score.tails, widths)):
         notes.add(
             f"{axis.label} is so coarse that a window holds at most {FEWEST_VALUES} values. A bend "
-            "in the density can then pass for a jump, so look at plot() before you trust this one."
+            "in the density can then pass for a jump, so check this result against its plot()."
         )
     _note_ties(score, axis, widths.min(), notes)
     return test
@@ -220,9 +215,10 @@ def _note_ties(score: Score, axis: Axis, width: float, notes: Notes) -> None:
     nsteps = round(span / score.step) + 1 if score.step else np.inf
     if score.step > width / _CHECKED_VALUES:
         notes.remark(
-            f"{axis.label} moves in steps of {score.step:.4g}, so the sides meet at "
-            f"{axis.show(score.boundary)}. The binomial tests take the density as flat, and with "
-            "many rows a mere slope rejects them."
+            f"{axis.label} moves in steps of {length_words(axis, score.step)}, so the densities "
+            "are compared halfway between the last value on the left and the first on the right. "
+            "The binomial tests assume a flat density, so with many rows a slope alone can make "
+            "them significant."
         )
     if (heap := counts[distance == 0].sum()) > _HEAP * counts[distance > 0].max():
         notes.add(

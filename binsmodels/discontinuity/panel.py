@@ -12,10 +12,11 @@ from binsmodels.common.cache import cached_property
 from binsmodels.common.checks import check_choice, check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.discontinuity.density_results import DensityTest
+from binsmodels.discontinuity.descriptions import fit_notes, study_facts
 from binsmodels.discontinuity.group_effects import GroupEffects
 from binsmodels.discontinuity.manipulation import density_test_of
 from binsmodels.discontinuity.rd_fit import RDFit, fit_study
-from binsmodels.discontinuity.rd_results import RDResults, one_or_pair, study_facts
+from binsmodels.discontinuity.rd_results import RDResults, one_or_pair
 from binsmodels.discontinuity.sides import sides_of
 from binsmodels.errors import listed
 from binsmodels.frames.axis import Axis
@@ -29,6 +30,11 @@ from binsmodels.results.fitted_model import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_NARROWED = (
+    "The weighted mean re-estimates each group at a narrower bandwidth, since averaging removes "
+    "noise but not bias. So it differs from the mean of the effects above."
+)
 
 
 @documented
@@ -55,7 +61,7 @@ class PanelResults:
 
     @property
     def notes(self) -> list[str]:
-        """The fallbacks taken, each of which also gave a warning."""
+        """The warnings that the fit gave."""
         return list(self._study.notes.messages)
 
     def effects(
@@ -133,9 +139,13 @@ class PanelResults:
         own = self._effects(robust)
         shares = _weight_near_cutoff(own.fit) if weights is None else _by_label(weights, own.labels)
         shares = shares / shares.sum()
-        if own.fit.rule != "user" and own.fit.local.policy.narrows_mean_of_groups:
+        if self._narrows_mean:
             own = GroupEffects(own.fit.narrowed(1 / (shares @ shares)), robust)
         return own.weighted_mean(shares)
+
+    @property
+    def _narrows_mean(self) -> bool:
+        return self._fit.rule != "user" and self._fit.local.policy.narrows_mean_of_groups
 
     def deviations(
         self,
@@ -289,6 +299,8 @@ class PanelResults:
             [test.null, fixed(test.statistic), fixed(test.critical_value), p_cell(test.pvalue)]
             for test in tests
         ]
+        if "cutoff" in effects and effects["cutoff"].dtype.kind in "mM":
+            effects["cutoff"] = effects["cutoff"].astype(str)
         tables = [
             facts_table(facts),
             frame_table(effects, with_index=True),
@@ -297,11 +309,9 @@ class PanelResults:
         coverage = f"The limits cover all effects at once with {100 * (1 - alpha):g}% confidence."
         coverage += " The effects are bias-corrected." * robust
         means = self._means(alpha, robust) if self._study.cutoff_name else []
-        return Summary(
-            "Regression discontinuity by group",
-            tables + means,
-            [coverage, *self._study.remarks, *self.notes],
-        )
+        lines = [coverage, *[_NARROWED] * (bool(means) and self._narrows_mean)]
+        lines += [*fit_notes(self._fit), *self.notes]
+        return Summary("Regression discontinuity by group", tables + means, lines)
 
     def _means(self, alpha: float, robust: bool) -> list[Table]:
         """The pooled and the weighted mean effect, for groups with cutoffs of their own."""
@@ -357,6 +367,11 @@ class PanelResults:
                 raise AttributeError(
                     f"{name}() is for one discontinuity, and this fit has groups. Call it on "
                     "pooled(), or on a fit of one group's rows."
+                )
+            if name in ("effect", "se", "robust"):
+                raise AttributeError(
+                    f"This fit has an effect for each group. Use effects(), or pooled().{name} for "
+                    "all groups together."
                 )
             return super().__getattribute__(name)
 

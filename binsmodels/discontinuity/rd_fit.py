@@ -46,6 +46,14 @@ class RDFit:
     def rule(self) -> str:
         return _rule(self.bandwidth_arguments[0])
 
+    @property
+    def nclusters(self) -> int:
+        """The number of clusters that have rows within some group's bandwidths."""
+        data = self.local.data
+        assert data.cluster is not None
+        windows = zip(data.edges[sides_of(self.groups)].flat, self.jumps.counts.flat, strict=True)
+        return len(np.unique(np.concatenate([data.cluster[a : a + n] for a, n in windows])))
+
     def with_bias_corrections(self) -> "RDFit":
         """The fit without the groups whose windows cannot hold a polynomial of the next degree."""
         kept = np.isfinite(self.jumps.robust_effect + self.jumps.robust_se)
@@ -137,7 +145,11 @@ def _with_enough_rows(study: Study, rule: str) -> Ints:
     data, degree = study.data, study.local.degree
     fewest = data.distinct_sizes.reshape(-1, 2).min(axis=1)
     needed = degree + (4 if rule in (*PLUG_IN_RULES, "common") else 2)
-    remedy = "Give the bandwidth, or lower the degree." if rule != "user" else "Lower the degree."
+    remedy = "Check the cutoff" + " and the groups" * (study.labels is not None) + "."
+    if fewest[fewest < needed].max(initial=0) >= degree + 2:
+        remedy = "Give the bandwidth as a number."
+    elif degree > study.local.deriv and fewest[fewest < needed].max(initial=0) > 1:
+        remedy = "Lower the degree, and give the bandwidth as a number."
     groups = np.arange(len(fewest))
     reason = (
         f"too few distinct values of {study.axis.label} on a side of the cutoff: "
@@ -153,9 +165,8 @@ def _bandwidths(
     """The bandwidth and the bias bandwidth, on the left and right of each group."""
     if isinstance(bandwidth, str):
         rules = (*PLUG_IN_RULES, *_OUTCOME_ONLY_RULES, *["common"] * (study.labels is not None))
-        main, bias = _selected(
-            study.local, groups, check_choice("bandwidth, if not a number,", bandwidth, rules)
-        )
+        name = f"bandwidth, if not a number{'' if study.axis.is_numeric else ' of days'},"
+        main, bias = _selected(study.local, groups, check_choice(name, bandwidth, rules))
     else:
         main = bias = given_bandwidth(study.axis, "bandwidth", bandwidth)
     if bias_bandwidth is not None:
@@ -189,12 +200,13 @@ def given_bandwidth(axis: Axis, name: str, value: Any) -> Floats:
 def _usable(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> np.ndarray:
     """Whether each group has a valid estimate. A warning gives the reason for any that has none."""
     is_usable = np.isfinite(bandwidths.sum(axis=1))
-    _report_unusable(
-        study,
-        groups,
-        is_usable,
-        "too few rows or clusters near the cutoff to select a bandwidth. Give one.",
-    )
+    reason = "too few rows near the cutoff to select a bandwidth. Give bandwidth= a number."
+    if study.local.is_clustered:
+        reason = (
+            "too few rows or clusters near the cutoff to select a bandwidth. Each side needs "
+            "several clusters. If it has them, give bandwidth= a number."
+        )
+    _report_unusable(study, groups, is_usable, reason)
     checks, resolution = {}, study.data.resolution
     units = bandwidths.min(axis=1) ** study.local.deriv
     if study.local.is_fuzzy:
@@ -202,13 +214,13 @@ def _usable(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> np.
             f"no {study.change} in the treatment at the cutoff. Check the treatment and the cutoff."
         )
         checks[reason] = ~(np.abs(jumps.first_stage) * units < 2e3 * resolution[1])
-    reason = (
-        f"too few distinct values of {study.axis.label}, or too few clusters, within the "
-        "bandwidth on a side. Widen it, or lower the degree."
-    )
-    checks[reason] = np.isfinite(jumps.effect + jumps.se)
+    few = f"too few distinct values of {study.axis.label}"
+    few += ", or too few clusters," * study.local.is_clustered
+    remedy = "Widen it" + ", shrink the donut" * bool(study.donut) + ", or lower the degree."
+    checks[f"{few} within the bandwidth on a side. {remedy}"] = np.isfinite(jumps.effect + jumps.se)
     if study.labels is None:
-        checks[reason] &= np.isfinite(jumps.robust_effect + jumps.robust_se)
+        reason = f"{few} on a side for the bias correction. Give a wider bias_bandwidth=."
+        checks[reason] = np.isfinite(jumps.robust_effect + jumps.robust_se)
     else:
         checks["an outcome with no noise within the bandwidth, so it has no test statistic."] = (
             jumps.se * units > 10 * np.abs(jumps.gradient[:, 0]) * resolution[0]
@@ -226,12 +238,11 @@ def _warn_of_weak_first_stages(study: Study, groups: Ints, jumps: Jumps) -> None
             f"{f:.1f}" for f in (jumps.first_stage[is_weak] / jumps.first_stage_se[is_weak]) ** 2
         )
         where = _where(study, groups[is_weak])
-        remedy = "For an interval that holds all the same, use res.anderson_rubin()"
-        if study.labels is not None or study.notes.prefix:
-            remedy += " on a fit of those rows alone"
+        fit = "" if study.labels is None else " on a fit of one group's rows"
+        remedy = f" For an interval that allows for this, use res.anderson_rubin(){fit}."
         study.notes.add(
             f"The first stage is weak{where}: its F statistic is {statistics}, below {WEAK_F}. "
-            f"The estimate and its interval are unreliable. {remedy}."
+            f"The estimate and its interval are unreliable.{remedy * (not study.is_check)}"
         )
 
 
@@ -241,16 +252,18 @@ def _warn_of_few_values(study: Study, groups: Ints, jumps: Jumps) -> None:
     is_few = ((nvalues < _FEW_VALUES) & (jumps.counts >= 2 * nvalues)).any(axis=1)
     if not is_few.any():
         return
-    remedy = "The result's honest() gives an interval that allows for it."
-    if study.local.deriv:
-        remedy = "Compare several bandwidths."
+    remedy = " The result's honest() gives an interval that allows for it."
+    if study.is_check:
+        remedy = ""
+    elif study.local.deriv:
+        remedy = " Compare several bandwidths."
     elif study.labels is not None or study.local.degree != 1:
         fit = "a fit" if study.labels is None else "a fit of one group"
-        remedy = f"On {fit} with degree=1, honest() gives an interval that allows for it."
+        remedy = f" On {fit} with degree=1, honest() gives an interval that allows for it."
     study.notes.add(
         f"The window{_where(study, groups[is_few])} holds only {nvalues[is_few].min()} distinct "
         f"values of {study.axis.label} on a side, so the estimate extrapolates to the cutoff and "
-        f"its bias may be large. {remedy}"
+        f"its bias may be large.{remedy}"
     )
 
 
@@ -278,7 +291,7 @@ def _warn_of_confounding(study: Study, groups: Ints) -> None:
         study.notes.add(
             f"Within the bandwidth{_where(study, groups)}, the covariates alone tell on which side "
             f"of the cutoff a row is, so their {study.change} cannot be told from the effect. "
-            "Remove those that change at the cutoff."
+            "Remove those that change at the cutoff, or widen the bandwidth."
         )
 
 

@@ -5,7 +5,7 @@ from datetime import timedelta
 from typing import Any, Generic, TypeAlias, TypeVar, Unpack, cast, overload
 
 from binsmodels.common.budget import Budget
-from binsmodels.common.checks import check_choice, check_flag, check_whole
+from binsmodels.common.checks import check_flag, check_whole
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Column, Data
 from binsmodels.common.limits import MAX_LOCAL_DEGREE
@@ -15,7 +15,7 @@ from binsmodels.discontinuity.group_links import warn_if_running_variables_coinc
 from binsmodels.discontinuity.panel import PanelResults
 from binsmodels.discontinuity.rd_fit import fit_study
 from binsmodels.discontinuity.rd_results import RDResults
-from binsmodels.discontinuity.study import TREATED_SIDES, read_study
+from binsmodels.discontinuity.study import read_study, treated_sides
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.formula.variables import RowArguments
 from binsmodels.inference.kernels import named_kernel
@@ -29,8 +29,8 @@ Bandwidth: TypeAlias = float | timedelta | Collection[Any]
 
 _POOLED = (
     "cov_type='pooled' rejects a true null too often, the more so with many groups and small "
-    "windows: it takes a noisy variance as known. Use it only to replicate, and otherwise leave "
-    "cov_type out."
+    "windows, because it ignores the noise in its own estimate of the variance. Unless you are "
+    "replicating a study, leave cov_type out."
 )
 
 Results = TypeVar("Results", covariant=True)
@@ -130,7 +130,7 @@ class RDModel(Model, Generic[Results]):
         eval_env: int | Mapping[str, Any] = 0,
     ) -> None:
         self.formula, self._kernel = formula, named_kernel(kernel)
-        self._treated = check_choice("treated", treated, TREATED_SIDES)
+        self._treated = treated_sides(treated)
         self._deriv, self._donut = check_whole("deriv", deriv, 0, MAX_LOCAL_DEGREE - 1), donut
         degree = self._deriv + 1 if degree is None else degree
         self._degree = check_whole("degree", degree, self._deriv, MAX_LOCAL_DEGREE)
@@ -170,19 +170,22 @@ class RDModel(Model, Generic[Results]):
         Parameters
         ----------
         bandwidth : str, float or (left, right), default "cct"
-            A rule is "cct", "ik", "cv", or one of rdrobust's. Of those, "mserd" is "cct", "msetwo"
+            How far from the cutoff rows are used. With dates, a number of days or a Timedelta.
+            A rule is "cct" (Calonico, Cattaneo and Titiunik), "ik" (Imbens and Kalyanaraman), "cv"
+            (cross-validation), or one of rdrobust's. Of those, "mserd" is "cct", "msetwo"
             selects each side's own, and "msesum" is for the sum of the sides. "msecomb1" is the
             lesser of "mserd" and "msesum", and "msecomb2" the median of all three. "cerrd",
             "certwo", "cersum", "cercomb1" and "cercomb2" shrink those five, for the least error in
-            coverage. With groups, a rule gives each its own, and "common" gives all the median of
-            "cct".
+            coverage. With groups, a rule selects a bandwidth for each, and "common" gives every
+            group the median of their "cct" bandwidths.
         bias_bandwidth : float or (left, right), optional
             For the bias correction. By default selected too under "cct" and rdrobust's rules, and
             else the bandwidth.
         cov_type : str, optional
-            "nn", "HC0" to "HC3", "cluster", "CR2", "CR3", "local" or "pooled". By default "nn", and
-            with groups "local". "CR2" and "CR3" take clusters, and correct for their leverage,
-            which matters where they are few. "pooled" is that of the paper on panels.
+            "nn" (from nearest neighbours), "HC0" to "HC3", "cluster", "CR2", "CR3", "local" (one
+            variance within the bandwidth) or "pooled". By default "nn", and with groups "local".
+            "CR2" and "CR3" need `cluster`, and do better where clusters are few. "pooled" follows
+            Chen, Keilbar, Su and Wang, and rejects too often.
         cov_kwds : dict, optional
             ``{"groups": ...}`` for one cluster variable.
         cluster
@@ -193,7 +196,7 @@ class RDModel(Model, Generic[Results]):
             "calibrated" uses t with clusters, and where a window has few rows. "asymptotic" uses
             the normal, as rdrobust does. "local" errors use t under both.
         donut : float, optional
-            In place of the model's own.
+            Leave out the rows that are nearer than this to the cutoff. It replaces the model's.
         progress : bool, optional
             Show a bar that counts the passes over the data. By default it appears in a terminal
             or a notebook once a fit takes long.

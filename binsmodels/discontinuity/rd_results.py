@@ -16,6 +16,7 @@ from binsmodels.discontinuity.balance import balance_check
 from binsmodels.discontinuity.binned_sides import binned_sides, dots_of, layers_of, local_fit
 from binsmodels.discontinuity.curvature import bias_slopes, check_local_linear, given_bounds
 from binsmodels.discontinuity.density_results import DensityTest
+from binsmodels.discontinuity.descriptions import fit_notes, study_facts
 from binsmodels.discontinuity.design_checks import (
     DesignCheck,
     donut_check,
@@ -47,30 +48,10 @@ from binsmodels.results.sweep import (
     snooping_band,
     tuning_values,
 )
+from binsmodels.treatment.binary import WEAK_F, note_weak_first_stage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def study_facts(study: Study, rule: str) -> dict[str, str]:
-    """The first table of the summary, for one discontinuity or for a panel."""
-    local = study.local
-    design = ("fuzzy" if local.is_fuzzy else "sharp") + f" {study.change}" * bool(local.deriv)
-    return {
-        "Dep. variable": study.y_name,
-        "Running variable": study.axis.label,
-        "Cutoff": study.cutoff_name or study.axis.show(study.cutoff),
-        "Treated": {">=": "at or above", ">": "above", "<": "below", "<=": "at or below"}[
-            study.treated
-        ],
-        "Design": design
-        if study.treatment_name is None
-        else f"{design}, in {study.treatment_name}",
-        "Kernel": local.kernel.name,
-        "Degree": count(local.degree),
-        "Bandwidth by": rule,
-        "Covariance": local.covariance.name,
-    }
 
 
 def one_or_pair(widths: Floats) -> Any:
@@ -86,16 +67,18 @@ class RDResults:
     effect, se, statistic, pvalue : float
         The conventional estimate, whose interval ignores its bias.
     robust : Contrast
-        The same after robust bias correction. Use this for inference at a selected bandwidth.
+        The same after robust bias correction. Report its interval and p-value where a rule
+        selected the bandwidth, as it does by default.
     first_stage, robust_first_stage : Contrast or None
         The jump in the treatment, in a fuzzy design: conventional, and after bias correction.
     reduced_form, robust_reduced_form : Contrast or None
         The same for the jump in the outcome, at the same bandwidths.
     bandwidth, bias_bandwidth : float or (left, right)
+        How far the estimate and its bias correction reach from the cutoff. Dates count in days.
     nobs, nobs_effective : int
         The rows used, and those within the bandwidth.
     nobs_by_side : (int, int)
-        The latter, on the left and on the right.
+        The rows within the bandwidth, on the left and on the right.
     """
 
     def __init__(self, model: Model, fit: RDFit) -> None:
@@ -133,7 +116,7 @@ class RDResults:
 
     @property
     def notes(self) -> list[str]:
-        """The fallbacks taken, each of which also gave a warning."""
+        """The warnings that the fit gave."""
         return list(self._study.notes.messages)
 
     @property
@@ -201,7 +184,8 @@ class RDResults:
         ----------
         M : float or (outcome, treatment), optional
             A bound on the size of the second derivative in x, on each side and net of covariates.
-            A fuzzy design takes a pair. By default the largest of a quartic through each side.
+            A fuzzy design takes a pair. By default the largest second derivative of a quartic
+            that is fitted to each side.
         bandwidth : {"mse", "shortest"}, float or (left, right), optional
             "mse" has the least squared error under M, and "shortest" the shortest interval. By
             default this fit's, if that was given as a number, and otherwise "mse".
@@ -235,7 +219,7 @@ class RDResults:
             values alone, and is narrower.
         alpha
         alternative : {"two-sided", "greater", "less"}, default "two-sided"
-            "greater" gives lower limits, and their adaptive `bound`.
+            "greater" gives lower limits alone, and the result's `bound` is the highest of them.
         npoints : int, default 100
             How many values to take between a pair.
         robust : bool, default False
@@ -250,11 +234,11 @@ class RDResults:
         Sensitivity
             The estimate at each value, with a band that holds over all of them.
         """
+        is_robust, bounds = check_flag("robust", robust), None
         if bandwidths is None:
-            bandwidths = self._widths[0].min() / 2, 2 * self._widths[0].max()
+            bandwidths = _default_range(self._fit, is_robust)
         h = tuning_values("bandwidths", lengths(self._study.axis, bandwidths), npoints)
         asked = BandOptions.of(bandwidths, alpha, alternative, max_bias, self._study.local.policy)
-        is_robust, bounds = check_flag("robust", robust), None
         if M is not None:
             if is_robust or asked.bias_at(h).any():
                 raise ValueError("M bounds the bias itself. Leave out robust and max_bias, or M.")
@@ -291,7 +275,8 @@ class RDResults:
         Parameters
         ----------
         cutoffs : list, optional
-            By default the quartiles of x on each side.
+            By default the quartiles of x on each side. If the cutoff is a column, these are
+            distances from it.
         alpha
 
         Returns
@@ -309,8 +294,8 @@ class RDResults:
         Parameters
         ----------
         radii : list, optional
-            Each takes the place of this fit's own donut. By default from none to a fifth of the
-            bandwidth.
+            How far from the cutoff to leave rows out. Each takes the place of this fit's own
+            donut. By default from none to a fifth of the bandwidth.
         alpha
 
         Returns
@@ -370,13 +355,12 @@ class RDResults:
             Table(sides, ["", "left", "right"]),
             coefficient_table(estimates, self._plain.reference.letter, alpha),
         ]
-        terms = {"Covariates": study.covariates, "Absorbed": study.absorbed}
-        lines = [f"{kind}: {', '.join(names)}." for kind, names in terms.items() if names]
+        lines = fit_notes(self._fit)
         if is_exact:
             lines.append(f"The first stage is exactly {first.effect:.6g}.")
         if self.use_t:
-            lines.append(f"The effect's t has {self._jump.dof:.0f} degrees of freedom.")
-        return Summary("Regression discontinuity", tables, study.remarks + lines + self.notes)
+            lines.append(_degrees_note(self._jump.dof, self._jump.robust_dof))
+        return Summary("Regression discontinuity", tables, lines + self.notes)
 
     def dots(
         self,
@@ -470,6 +454,25 @@ class RDResults:
         return f"<RDResults: effect on {self._study.y_name} {self.effect:.4g} ({self.se:.4g})>"
 
 
+def _degrees_note(plain: Any, robust: Any) -> str:
+    own, other = f"{plain:.0f}", f"{robust:.0f}"
+    differs = own != other and np.isfinite(robust)
+    return (
+        f"Tests and intervals use Student's t with {own} degrees of freedom"
+        + f", or {other} for the robust ones" * bool(differs)
+        + "."
+    )
+
+
+def _default_range(fit: RDFit, is_robust: bool) -> tuple[float, float]:
+    """From half the bandwidth to twice it, or from the least that a coarse x allows."""
+    low, high = fit.bandwidths.min() / 2, 2 * fit.bandwidths.max()
+    data, sides, needed = fit.study.data, np.arange(2), fit.local.degree + 1 + is_robust
+    if low <= data.nth_distinct(sides, needed).max():
+        low = data.nth_distinct(sides, needed + 1).max()
+    return low, max(low, high)
+
+
 def _sweep(
     study: Study, h: Floats, asked: BandOptions, is_robust: bool, bounds: Floats | None
 ) -> Sensitivity:
@@ -483,8 +486,10 @@ def _sweep(
     if len(failed := h[~np.isfinite(effect + se)]):
         raise DataError(
             f"A bandwidth of {failed[-1]:g} holds too few distinct values of {study.axis.label} "
-            "on a side. Start the range above it."
+            "on a side. Give bandwidths= that start above it."
         )
+    if local.is_fuzzy and len(weak := h[jumps.first_stage**2 < WEAK_F * jumps.first_stage_se**2]):
+        note_weak_first_stage(notes, weak)
     if bounds is not None:
         bias = bias_slopes(local, np.column_stack((h, h)), jumps) @ bounds
         asked = replace(asked, max_bias=dict(zip(h, bias, strict=True)).get)

@@ -22,6 +22,7 @@ from binsmodels.errors import DataError, Notes, collinear_note, listed
 from binsmodels.estimators.estimator import LeastSquares
 from binsmodels.formula.centring import rounding_variances
 from binsmodels.formula.columns import Columns
+from binsmodels.formula.terms import BinsTerm
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import Codes
 from binsmodels.inference.kernels import Kernel
@@ -60,6 +61,8 @@ class Study:
     donut: float = 0.0
     whole: "Study | None" = None
     """The study before its donut was cut out."""
+    is_check: bool = False
+    """Whether it gives one row of a check, and so no result whose methods a warning could name."""
 
     @property
     def data(self) -> Sides:
@@ -109,35 +112,62 @@ class Study:
         assert self.labels is not None
         return listed((repr(self.labels[group]) for group in groups), 20)
 
-    def with_rows(
-        self, chunks: Chunks[Records], cutoff: float, prefix: str, **changes: Any
-    ) -> "Study | None":
+    def with_rows(self, chunks: Chunks[Records], cutoff: float, **changes: Any) -> "Study | None":
         """The same study on other rows, or at another cutoff. None if there are no rows.
 
-        `prefix` begins each of its warnings, and `changes` replace fields of its local model.
+        `changes` replace fields of its local model.
         """
         if (data := sides_from(chunks, cutoff, self.data.ties_left, self.data.ngroups)) is None:
             return None
         local = replace(self.local, data=data, **changes)
-        return replace(self, local=local, cutoff=cutoff, notes=Notes(prefix))
+        return replace(self, local=local, cutoff=cutoff, notes=Notes())
 
-    def with_donut(self, radius: Any, prefix: str = "") -> "Study":
+    def with_donut(self, radius: Any) -> "Study":
         """The study without the rows that are less than some distance from the cutoff.
 
-        This donut takes the place of any earlier one. With a `prefix`, it has notes of its own.
+        This donut takes the place of any earlier one.
         """
         whole, length = self.whole or self, self.axis.to_length(radius)
-        data, notes = whole.data, Notes(prefix) if prefix else self.notes
+        data, notes = whole.data, self.notes
         if isinstance(length, Real) and length == 0:
             return replace(whole, notes=notes)
         least = check_between("donut", length, 0) * (1 - 1e-12) - data.tolerance
-        study = whole.with_rows(data.chunks.transformed(partial(_beyond, least)), self.cutoff, "")
+        words = length_words(self.axis, length)
+        study = whole.with_rows(data.chunks.transformed(partial(_beyond, least)), self.cutoff)
         if study is None:
-            raise DataError(f"donut={radius} leaves no rows. Make it smaller.")
+            raise DataError(f"A donut of {words} leaves no rows. Make it smaller.")
         lost = data.sizes.sum() - study.data.sizes.sum()
-        remark = f"The donut leaves out {lost:,} rows nearer than {radius} to the cutoff."
+        remark = f"The donut leaves out {lost:,} rows nearer than {words} to the cutoff."
         remarks = [*whole.remarks, remark]
         return replace(study, donut=least, whole=whole, remarks=remarks, notes=notes)
+
+
+def treated_sides(treated: Any) -> tuple[int, bool]:
+    """The entry of `TREATED_SIDES` for the user's argument."""
+    if not (isinstance(treated, str) and treated in TREATED_SIDES):
+        raise ValueError(
+            f"treated must be one of {listed(map(repr, TREATED_SIDES))}; got {treated!r:.40}. It "
+            "says how x compares with the cutoff in the treated rows. A column that says who was "
+            "treated goes to bm.rdd as treatment=."
+        )
+    return TREATED_SIDES[treated]
+
+
+def length_words(axis: Axis, length: float) -> str:
+    """A distance in x, for a sentence."""
+    return f"{length:.6g}" + ("" if axis.is_numeric else " day" if length == 1 else " days")
+
+
+def cutoff_number(axis: Axis, given: Any) -> float:
+    """The user's cutoff as a number. The default of zero suits durations too, but not dates."""
+    if axis.is_numeric or not isinstance(given, Real):
+        return float(axis.to_numbers([given], "cutoff")[0])
+    if isinstance(axis.origin, pd.Timestamp):
+        raise DataError(
+            f"{axis.label} holds dates, so it needs a date as its cutoff, written as in "
+            "cutoff='2020-03-15'."
+        )
+    return 0.0 if given == 0 else float(axis.to_numbers([given], "cutoff")[0])
 
 
 def _without_groups(chunk: Sides) -> Records:
@@ -222,7 +252,7 @@ def read_study(
     kernel: Kernel,
     degree: int,
     deriv: int,
-    treated: str,
+    treated: tuple[int, bool],
     covariance: Covariance,
     policy: InferencePolicy,
     use_t: bool | None,
@@ -237,21 +267,14 @@ def read_study(
             f"The running variable {axis.label} must hold numbers or times, not categories."
         )
     if len(encoder.cluster_names) > 1:
-        raise ValueError("A discontinuity takes one cluster variable, not several.")
+        raise ValueError("A discontinuity takes one cluster variable, not several. Choose one.")
     remarks = data_notes(encoded.tally.dropped, encoder.codings)
-    remarks += [f"Standard errors are clustered on {name}." for name in encoder.cluster_names]
     covariates, treatment_name = Covariates(encoded), encoder.labels.get("treatment")
     _check_frequencies(encoded, 1 + len(covariates.names))
     records_of = partial(_records, covariates, encoder.levels.get("time"))
     chunks = encoded.chunks(records_of)
-    sign, ties_left = TREATED_SIDES[treated]
-    cutoff = _checked_cutoff(
-        chunks,
-        axis,
-        None if formula.bins.cutoff_name else formula.bins.cutoff,
-        ties_left,
-        treatment_name,
-    )
+    sign, ties_left = treated
+    cutoff = _checked_cutoff(chunks, axis, formula.bins, ties_left, treatment_name)
     chunks, names = covariates.independent(chunks, cutoff, degree, notes, ties_left)
     labels = encoder.levels["by"].tolist() if "by" in encoder.levels else None
     data = sides_from(chunks, cutoff, ties_left, len(labels or [None]))
@@ -313,16 +336,22 @@ def _records(covariates: Covariates, periods: pd.Index | None, part: Part) -> Re
 
 
 def _checked_cutoff(
-    chunks: Chunks[Records], axis: Axis, given: Any, ties_left: bool, treatment_name: str | None
+    chunks: Chunks[Records], axis: Axis, term: BinsTerm, ties_left: bool, treatment_name: str | None
 ) -> float:
     """The cutoff as a number, provided that it has rows on both sides and any treatment varies."""
-    cutoff = 0.0 if given is None else float(axis.to_numbers([given], "cutoff")[0])
+    is_zero = term.cutoff_name or term.cutoff is None
+    cutoff = cutoff_number(axis, 0 if is_zero else term.cutoff)
     x, treatment = np.concatenate(chunks.map(partial(_ends, treatment_name is not None))).T
     if len(np.unique(is_right_of(x, cutoff, ties_left))) < 2:
+        span = f"{axis.label} runs from {axis.show(x.min())} to {axis.show(x.max())}"
+        if term.cutoff_name:
+            raise DataError(
+                f"All rows are on one side of their cutoffs: {span}. Check that "
+                f"{term.cutoff_name} holds the cutoffs, in the units of the running variable."
+            )
         raise DataError(
-            f"The cutoff, {given or 0}, is outside the data: {axis.label} runs from "
-            f"{axis.show(x.min())} to {axis.show(x.max())}. Give one with rows on both sides, as "
-            "in rd(x, cutoff=...)."
+            f"The cutoff, {axis.show(cutoff)}, is outside the data or at its edge: {span}. Give "
+            "one with rows on both sides, as in rd(x, cutoff=...)."
         )
     if treatment_name is not None:
         check_varies(treatment, treatment_name)

@@ -106,7 +106,7 @@ def bins_sensitivity(
     fits, axis = curve.fits, encoding.axis
     if curve.options.df is not None:
         raise ValueError(
-            "These bands come from the bins and not from the smooth fit. Leave df out."
+            "df sets the smoothing of the default band, and these bands have none. Leave df out."
         )
     if fits.discrete:
         raise ValueError(

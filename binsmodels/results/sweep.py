@@ -44,7 +44,8 @@ class Sensitivity:
     critical_value : float
         The half-width of the uniform band, in standard errors.
     ratio : float
-        The ratio of bandwidths behind it.
+        The largest bandwidth over the smallest, on which the critical value depends. For trimming,
+        a ratio of variances takes its place.
     """
 
     frame: pd.DataFrame
@@ -84,17 +85,21 @@ class Sensitivity:
         Summary
             It prints as text, shows as HTML in a notebook, and exports to other formats.
         """
+        is_trimmed = self.parameter == "trimming"
         facts = {
-            "Ratio": fixed(self.ratio),
+            "Ratio of variances" if is_trimmed else "Widest / narrowest": fixed(self.ratio),
             "Critical value": fixed(self.critical_value),
             "Level": f"{100 * (1 - self.alpha):g}%",
             "Alternative": self.alternative,
         }
         rows = np.unique(np.linspace(0, len(self.frame) - 1, _SHOWN_ROWS).round().astype(int))
         shown = self.frame.iloc[rows].rename(columns={"h": self.parameter})
-        return Summary(
-            self.title, [facts_table(facts), frame_table(shown)], [str(self.verdict), *self.notes]
+        meaning = (
+            f"The limits lower and upper hold at every value of the {self.parameter} at once. The "
+            "pointwise limits hold at one that was chosen beforehand."
         )
+        lines = [str(self.verdict), *[meaning] * (len(shown) > 1), *self.notes]
+        return Summary(self.title, [facts_table(facts), frame_table(shown)], lines)
 
     def plot(self, ax: "Axes | None" = None, **options: Unpack[FigureOptions]) -> "Axes":
         """Draw the estimates, their uniform band, and the pointwise limits as dotted lines.
@@ -121,8 +126,8 @@ class Sensitivity:
 
     def __repr__(self) -> str:
         return (
-            f"<{self.title} at {len(self.frame)} values of the {self.parameter}, "
-            f"critical value {self.critical_value:.3f}>"
+            f"<{self.title} at {len(self.frame)} value{'s' * (len(self.frame) > 1)} of the "
+            f"{self.parameter}, critical value {self.critical_value:.3f}>"
         )
 
 
@@ -185,9 +190,9 @@ def note_small_window(notes: Notes, h: float, effective_rows: float) -> None:
     """Warn if the smallest window of a sweep has too few rows for the normal approximation."""
     if effective_rows < _FEWEST_EFFECTIVE_ROWS:
         notes.add(
-            f"The window at {h:.4g} has only {effective_rows:.0f} effective rows, so the band "
-            "rests on normal errors there. Start the range where there are "
-            f"{_FEWEST_EFFECTIVE_ROWS}."
+            f"A bandwidth of {h:.4g} gives only {effective_rows:.0f} effective rows. With fewer "
+            f"than {_FEWEST_EFFECTIVE_ROWS}, the band is reliable only if the errors are close to "
+            "normal. Give bandwidths= that start higher."
         )
 
 

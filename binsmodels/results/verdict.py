@@ -32,6 +32,7 @@ class Verdict:
     _subject: str
     _signs_tested: tuple[int, ...]
     _band_holds_zero: bool
+    _is_single: bool = False
 
     @classmethod
     def of(cls, frame: pd.DataFrame, parameter: str, subject: str = "effect") -> "Verdict":
@@ -65,6 +66,7 @@ class Verdict:
             subject,
             tuple(sign for sign, limit in ((1, lower), (-1, upper)) if np.isfinite(limit).any()),
             bool(((lower <= 0) & (upper >= 0)).any()),
+            len(frame) == 1,
         )
 
     def __repr__(self) -> str:
@@ -76,19 +78,21 @@ class Verdict:
                 f"{sign} Its size depends on the {name}: the intervals at {one:.4g} and "
                 f"{other:.4g} do not overlap."
             )
-        steady = f" The band shows no clear change in its size from one {name} to another."
-        return sign + steady * (len(self._signs_tested) == 2)
+        steady = f" Its size does not change significantly with the {name}."
+        return sign + steady * (len(self._signs_tested) == 2 and not self._is_single)
 
     def _sign_words(self, name: str) -> str:
         found, tested = (
             [_WORDS[s] for s in own] for own in (self.sign_at_some, self._signs_tested)
         )
+        claim = tested[0] if len(tested) == 1 else "different from zero"
+        if self._is_single:
+            return f"significantly {found[0]}" if found else f"not significantly {claim}"
         if self.sign_at_all:
             words = f"significantly {_WORDS[self.sign_at_all]} at every {name}"
-            return words + " (the pointwise intervals suffice to show that)" * self._band_holds_zero
+            return words + " (pointwise intervals suffice for that claim)" * self._band_holds_zero
         if len(found) == 2:
             return f"significantly positive at one {name}, and negative at another"
         if found:
             return f"significantly {found[0]} at one {name} or more, but not at every one"
-        claim = tested[0] if len(tested) == 1 else "different from zero"
-        return f"not significantly {claim} at any {name}, allowing for the search over them"
+        return f"not significantly {claim} at any {name}, once we allow for trying many"

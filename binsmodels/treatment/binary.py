@@ -1,5 +1,6 @@
 """What the models of a treatment share: their options, their formula, their rows and their band."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, TypedDict
 
@@ -18,6 +19,8 @@ from binsmodels.results.sweep import BandOptions, Sensitivity, snooping_band
 
 # The usual rule of thumb for a weak first stage.
 WEAK_F = 10
+
+_ENCLOSED = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|\([^()]*\)|\[[^][]*\]|\{[^{}]*\}""")
 
 
 class RowOptions(TypedDict, total=False):
@@ -48,16 +51,43 @@ def treatment_variables(
 ) -> Variables:
     """The variables of ``y ~ treated`` and some controls, with the treatment in the place of x."""
     outcome, tilde, treatment = str(formula).partition("~")
-    if not tilde or not treatment.strip() or ("+" in treatment and not set("(`") & set(treatment)):
+    if not tilde or not treatment.strip() or _has_several_terms(treatment):
         raise FormulaError(
             "The formula must be an outcome and one variable, as in 'y ~ treated'; got "
-            f"{formula!r}."
+            f"{formula!r}. It takes no controls. For a sum, write I(a + b)."
         )
+    check_plain_terms("The formula", treatment)
     text = f"{outcome} ~ bins({treatment.strip()}) + {controls}"
     namespace = caller_namespace(eval_env)
     return Variables(
         *parse_formula(text, Frame(data), "formulaic", namespace, subset=arguments.subset),
         arguments,
+    )
+
+
+def _has_several_terms(text: str) -> bool:
+    """Whether it joins terms outside any brackets. Taken as one expression, they would be added."""
+    nremoved = 1
+    while nremoved:
+        text, nremoved = _ENCLOSED.subn("", text)
+    return re.search(r"[+,:]|\|\s*\w", text) is not None
+
+
+def check_plain_terms(name: str, text: str) -> None:
+    """Refuse the terms that mean something only in the formula of a binned regression."""
+    if found := re.search(r"(?<![\w.`])(bins|absorb|offset)\s*\(", text):
+        remedy = {"offset": "Leave it out."}.get(found[1], "Use the variable, or C() for a factor.")
+        raise FormulaError(f"{name} cannot hold {found[1]}(). {remedy}")
+
+
+def note_weak_first_stage(notes: Notes, widths: Floats) -> None:
+    """Warn of the sorted bandwidths of a sweep at which the first stage is weak."""
+    where = f"some bandwidths from {widths[0]:.4g} to {widths[-1]:.4g}"
+    if len(widths) == 1:
+        where = f"a bandwidth of {widths[0]:.4g}"
+    notes.add(
+        f"The first stage is weak at {where}: its F statistic is below {WEAK_F}. The band is "
+        "unreliable there."
     )
 
 

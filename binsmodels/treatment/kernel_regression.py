@@ -20,7 +20,6 @@ from binsmodels.formula.variables import RowArguments, Variables
 from binsmodels.inference.distribution import effective_degrees
 from binsmodels.inference.kernels import Kernel, LocalPolynomials, named_kernel
 from binsmodels.inference.policy import policy_named
-from binsmodels.report.figure_options import check_keywords
 from binsmodels.report.summary_tables import data_notes
 from binsmodels.results.sweep import (
     BandOptions,
@@ -124,7 +123,8 @@ class KernelRegression:
         (x, y, weight), kernel = rows[:, kernel > 0], kernel[kernel > 0]
         if len(np.unique(x)) <= self._degree or len(x) <= self._degree + 1:
             raise DataError(
-                f"A bandwidth of {width:g} holds too few distinct values. Start the range above it."
+                f"A bandwidth of {width:g} holds too few distinct values. Give bandwidths= that "
+                "start above it."
             )
         # The normal equations keep more digits when x and y are measured from their means.
         weight = kernel * weight
@@ -188,7 +188,6 @@ def kernel_regression(
     KernelRegression
         The model. Its `fit` gives the estimates.
     """
-    check_keywords(options, RowOptions)
     arguments = RowArguments(
         weights, subset=options.get("subset"), missing=options.get("missing", "drop")
     )

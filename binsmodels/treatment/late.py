@@ -21,6 +21,7 @@ from binsmodels.treatment.binary import (
     WEAK_F,
     RowOptions,
     check_binary,
+    note_weak_first_stage,
     read_rows,
     treatment_notes,
     treatment_variables,
@@ -30,7 +31,9 @@ from binsmodels.treatment.binary import (
 
 @documented
 class LATE:
-    """The effect on those whom a move from the lowest to the highest instrument would treat.
+    """The effect on compliers: those who take the treatment only where the instrument favours it.
+
+    It compares the rows near the instrument's lowest value with those near its highest.
 
     Parameters
     ----------
@@ -102,12 +105,14 @@ class LATE:
                 f"bandwidths must be at most half the instrument's range, {span / 2:g}, or its two "
                 f"ends overlap; got {h[-1]:g}."
             )
-        results = [_wald_estimate(rows, width, notes) for width in h]
+        results, is_weak = zip(*(_wald_estimate(rows, width) for width in h), strict=True)
+        if any(is_weak):
+            note_weak_first_stage(notes, h[list(is_weak)])
         note_small_window(notes, h[0], results[0][2])
         title = f"Local average effect of {self._variables.axes[0].plot_label} on {formula.y_words}"
         return uniform_kernel_band(
             h,
-            results,
+            list(results),
             h,
             asked,
             title=title,
@@ -116,9 +121,10 @@ class LATE:
         )
 
 
-def _wald_estimate(rows: Rows, width: float, notes: Notes) -> tuple[float, float, int]:
+def _wald_estimate(rows: Rows, width: float) -> tuple[tuple[float, float, int], bool]:
     """The Wald estimate on the two ends of the instrument, its robust error, and their rows.
 
+    These come with whether the first stage is weak.
     With means over the rows within h of the upper (+) and the lower (−) end,
 
         θ = (ȳ₊ − ȳ₋)/(d̄₊ − d̄₋),   Var θ = (s₊²/n₊ + s₋²/n₋)/(d̄₊ − d̄₋)²,
@@ -134,16 +140,13 @@ def _wald_estimate(rows: Rows, width: float, notes: Notes) -> tuple[float, float
     if min(map(len, ends)) < 2 or first_stage == 0:
         raise DataError(
             f"A bandwidth of {width:g} holds too few rows, or the same share treated, at the two "
-            "ends of the instrument. Start the range above it."
+            "ends of the instrument. Give bandwidths= that start above it."
         )
-    if first_stage**2 < WEAK_F * sum(end.dense.var() / len(end) for end in ends):
-        notes.add(
-            f"The first stage is weak at some bandwidths, with F below {WEAK_F}. The band is "
-            "unreliable there."
-        )
+    is_weak = bool(first_stage**2 < WEAK_F * sum(end.dense.var() / len(end) for end in ends))
     effect = (ends[1].y.mean() - ends[0].y.mean()) / first_stage
     variance = sum(np.var(end.y - effect * end.dense[0]) / len(end) for end in ends)
-    return float(effect), float(np.sqrt(variance) / abs(first_stage)), sum(map(len, ends))
+    se = np.sqrt(variance) / abs(first_stage)
+    return (float(effect), float(se), sum(map(len, ends))), is_weak
 
 
 @documented
@@ -164,5 +167,16 @@ def late(formula: str, data: Data, *, instrument: Column, **options: Unpack[RowO
     -------
     LATE
         The model. Its `fit` gives the estimates.
+
+    Examples
+    --------
+    Does a 401(k) plan add to savings? An employer's offer of one is the instrument, among
+    households of like income. It has two values, so one bandwidth is enough.
+
+    >>> import binsmodels as bm
+    >>> df = bm.datasets.load("savings").query("30 <= inc < 40")
+    >>> res = bm.late("nettfa ~ p401k", df, instrument="e401k").fit(bandwidths=[0.5])
+    >>> res.verdict
+    The effect is significantly positive.
     """
     return LATE(formula, data, instrument=instrument, **options)

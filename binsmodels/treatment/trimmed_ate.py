@@ -30,6 +30,7 @@ from binsmodels.sample.sorting import sorted_rows
 from binsmodels.treatment.binary import (
     RowOptions,
     check_binary,
+    check_plain_terms,
     read_rows,
     treatment_notes,
     treatment_variables,
@@ -75,6 +76,7 @@ class TrimmedATE:
             raise FormulaError(
                 f"propensity must be terms such as 'age + C(state)'; got {propensity!r}."
             )
+        check_plain_terms("propensity", propensity)
         arguments = RowArguments(subset=subset, missing=missing)
         self._variables = treatment_variables(
             formula, propensity.rpartition("~")[2], data, eval_env, arguments

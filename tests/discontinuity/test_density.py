@@ -94,10 +94,27 @@ def test_extreme_units(unit):
     assert bm.density_test(unit * X).statistic == pytest.approx(bm.density_test(X).statistic)
 
 
-def test_a_false_alarm_on_a_coarse_score_warns():
-    x = np.floor(2.5 * stats.lognorm(1).ppf(np.linspace(0.0001, 0.999, 50_000)) - 7.5)
+@pytest.mark.parametrize("nobs", [20_000, 10**6])
+def test_a_bend_in_a_coarse_score_is_no_jump_however_many_the_rows(nobs):
+    values = np.arange(-8, 60)
+    counts = np.round(nobs * np.diff(stats.lognorm(1).cdf(np.arange(-8, 61) / 2.5 + 3)))
+    assert bm.density_test(values, freq_weights=counts).pvalue > 0.3
     with pytest.warns(bm.BinsWarning, match="is so coarse"):
-        assert bm.density_test(x).pvalue < 0.05
+        assert bm.density_test(values, freq_weights=counts * (1 + (values >= 0))).pvalue < 0.001
+
+
+def test_the_narrowest_window_adds_its_estimated_bias_to_the_error():
+    x = np.repeat(np.arange(-6, 6) + 0.5, [50, 900, 20, 90, 80, 70, 60, 60, 60, 60, 60, 60])
+    below = ((x[:, None] > x) + (x[:, None] == x) / 2 - np.eye(len(x)) / 2) / (len(x) - 1)
+    cubic, quartic = (
+        np.linalg.pinv(np.vander(x, size) * ((-size < x) & (x < 0))[:, None])[-2] @ below
+        for size in (4, 5)
+    )
+    squared_bias = (quartic - cubic).sum() ** 2 - np.square(quartic - cubic).sum()
+    test = bm.density_test(x, bandwidth=4.5)
+    assert test.density[0] == pytest.approx(cubic.sum())
+    assert test.density_se[0] ** 2 == pytest.approx(cubic @ cubic + squared_bias)
+    assert "estimate of the bias" in " ".join(str(test).split())
 
 
 def test_cutoffs_in_a_column():

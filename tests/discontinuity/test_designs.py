@@ -181,7 +181,7 @@ def test_robust_sweep_and_a_bound_on_the_bias():
             "v / 20 + (x >= 0)",
             (1,),
             1,
-            "positive at every bandwidth. The band shows no clear change",
+            "positive at every bandwidth. Its size does not change",
         ),
         ("v", (), 0, "not significantly different from zero at any"),
         ("v / 20 + (x >= 0) / 10 + 3 * x**3", (1, -1), 0, "do not overlap"),
@@ -299,7 +299,7 @@ def test_only_columns_that_can_jump_are_constraints(term):
 
 
 def test_what_cannot_be_estimated_leaves_a_gap():
-    with pytest.warns(bm.BinsWarning, match="Cutoff 0.999: .*no estimate"):
+    with pytest.warns(bm.BinsWarning, match="Cutoff 0.999: No estimate"):
         check = RESULT.placebo([0.999, 0.4])
     assert check.frame.loc[0.999].drop("nobs_effective").isna().all()
     assert_same(check.frame.iloc[1:], RESULT.placebo(0.4).frame)

@@ -89,4 +89,5 @@ def test_a_mean_of_three_groups_has_the_bandwidths_of_three_times_the_rows():
         expected.append([theirs.coef.iloc[2, 0], theirs.se.iloc[2, 0] ** 2 / 3])
     mean = panel.weighted_mean(dict.fromkeys("abc", 1), robust=True)
     assert_same([mean.effect, mean.se**2], np.mean(expected, axis=0), 1e-6)
-    assert "bar" in str(panel.summary()).split("Cutoff:")[1].split()[0]
+    assert " - bar " in str(panel.summary())
+    assert "narrower bandwidth" in str(panel.summary())

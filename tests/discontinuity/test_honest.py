@@ -165,7 +165,7 @@ def test_the_interval_reaches_zero_at_the_breakdown(result, rest):
 def test_no_bound_makes_a_null_effect_significant():
     honest = bm.rdd("weight ~ rd(x)", DATA).fit().honest()
     assert honest.breakdown == 0
-    assert "holds zero whatever M is" in str(honest.summary())
+    assert "includes zero whatever M is" in str(honest.summary())
 
 
 def test_no_curvature_gives_the_conventional_t_interval():

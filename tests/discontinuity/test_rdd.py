@@ -283,7 +283,7 @@ def test_dates():
         (lambda: bm.rdd("y ~ rd(x)", DATA).fit().sensitivity(bandwidths=(0.5, 0.1)), "at least 1"),
         (
             lambda: bm.rdd("y ~ rd(x)", DATA).fit().sensitivity(bandwidths=(1e-4, 1)),
-            "Start the range",
+            "start above it",
         ),
     ],
 )
