@@ -24,7 +24,7 @@ from binsmodels.discontinuity.design_checks import (
 )
 from binsmodels.discontinuity.honest import fit_honestly
 from binsmodels.discontinuity.honest_results import HonestInterval
-from binsmodels.discontinuity.jumps import jumps_over
+from binsmodels.discontinuity.jumps import Jumps, jumps_over
 from binsmodels.discontinuity.manipulation import density_test_of
 from binsmodels.discontinuity.rd_fit import RDFit
 from binsmodels.discontinuity.study import Study
@@ -473,6 +473,19 @@ def _default_range(fit: RDFit, is_robust: bool) -> tuple[float, float]:
     return low, max(low, high)
 
 
+def _note_doubtful_bandwidths(study: Study, h: Floats, jumps: Jumps, notes: Notes) -> None:
+    """Warn of what a fit would warn of at some of a sweep's bandwidths, though not at its own."""
+    is_weak = jumps.first_stage**2 < WEAK_F * jumps.first_stage_se**2
+    if study.local.is_fuzzy and is_weak.any():
+        note_weak_first_stage(notes, h[is_weak])
+    if jumps.is_confounded.any():
+        notes.add(
+            f"Within a bandwidth of {h[jumps.is_confounded][-1]:.4g}, the covariates alone tell on "
+            f"which side of the cutoff a row is, so their {study.change} cannot be told from the "
+            "effect. Remove those that change at the cutoff, or give bandwidths= that start higher."
+        )
+
+
 def _sweep(
     study: Study, h: Floats, asked: BandOptions, is_robust: bool, bounds: Floats | None
 ) -> Sensitivity:
@@ -488,8 +501,7 @@ def _sweep(
             f"A bandwidth of {failed[-1]:g} holds too few distinct values of {study.axis.label} "
             "on a side. Give bandwidths= that start above it."
         )
-    if local.is_fuzzy and len(weak := h[jumps.first_stage**2 < WEAK_F * jumps.first_stage_se**2]):
-        note_weak_first_stage(notes, weak)
+    _note_doubtful_bandwidths(study, h, jumps, notes)
     if bounds is not None:
         bias = bias_slopes(local, np.column_stack((h, h)), jumps) @ bounds
         asked = replace(asked, max_bias=dict(zip(h, bias, strict=True)).get)

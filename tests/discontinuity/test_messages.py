@@ -134,3 +134,11 @@ def test_a_sweep_says_where_the_first_stage_is_weak():
     result = bm.rdd("y ~ rd(x)", DATA, treatment="took").fit(bandwidth=0.8)
     with pytest.warns(bm.BinsWarning, match="weak at a bandwidth of 0.03:"):
         result.sensitivity(bandwidths=[0.03, 0.8, 0.9])
+
+
+def test_a_sweep_says_where_the_covariates_hold_the_jump():
+    # From -4 to 3, the quarter is the score less four times the step at the cutoff.
+    result = bm.rdd("y ~ rd(whole) + C(whole % 4)", DATA.assign(whole=DATA["whole"] + 0.5))
+    result = result.fit(bandwidth=10)
+    with pytest.warns(bm.BinsWarning, match="Within a bandwidth of 4, the covariates alone"):
+        result.sensitivity(bandwidths=[4, 6, 8])
