@@ -1,6 +1,7 @@
 """Draw curves: their dots, intervals, bands and lines, and the rows behind them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import matplotlib as mpl
@@ -11,10 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.checks import check_flag
 from binsmodels.report.canvas import Canvas
 from binsmodels.report.figure_options import FigureOptions, Layers
 from binsmodels.report.framing import x_frame, y_frame
-from binsmodels.report.style import GREY, Style, level, literal, rule, thin
+from binsmodels.report.style import GREY, Style, figure_text, level, rule, thin
 
 # The height of the strip that shows the distribution of x, as a share of the axes', and its bars.
 _STRIP = 0.09
@@ -34,6 +36,9 @@ def draw_curves(
     With a `legend_title`, the legend lists only the curves, and its title names the layers.
     """
     looks, shows_all = canvas.styles(options, labels, is_graded), canvas.shows_all("x")
+    # The legend names each of several curves already, so their annotations join their names.
+    if is_listed := len(curves) > 1 and bool(options.get("legend", True)):
+        looks = [replace(s, label=_annotated(c, s)) for c, s in zip(curves, looks, strict=True)]
     x_ends = x_frame(curves, canvas.scale("x"), shows_all)
     shifts = _side_by_side(canvas, curves, x_ends)
     painters = [_Painter(canvas, *own, curves) for own in zip(curves, looks, shifts, strict=True)]
@@ -52,9 +57,11 @@ def draw_curves(
     canvas.follow(x_ends, y_ends)
     if any(curve.has_zero for curve in curves) and canvas.ax.get_yscale() != "log":
         canvas.ax.axhline(0, zorder=1, **rule())
-    _annotate(canvas, curves, looks)
-    for curve in curves:
-        canvas.note_rows_beyond(curve.support)
+    if not is_listed:
+        _annotate(canvas, curves, looks)
+    if check_flag("range_note", options.get("range_note", True)):
+        for curve in curves:
+            canvas.note_range(curve.support)
     keys = {text: handle for painter in painters for text, handle in painter.keys().items()}
     if legend_title is None:
         for text, handle in keys.items():
@@ -99,30 +106,17 @@ class _Painter:
             x, y = self._xy(curve.line)
             y = y.mask(curve.line["x"].isin(curve.masses))
             artists += self.ax.plot(x, y, linestyle=self.style.dashes, color=color)
+        if curve.is_joined:
+            artists += self._joining_line()
         if curve.has_dots:
             artists.append(self._dots())
         if not artists:
-            raise ValueError(
-                "There is nothing to plot. Turn on dots, ci, band, line or parametric."
-            )
+            raise ValueError("There is nothing to plot, since every layer is off. Pass dots=True.")
         if self.style.label is not None:
             artists[-1].set_label(self.style.label)
         if curve.residualized is not None:
             name = "residualized (inconsistent)"
             self.ax.plot(*self._xy(curve.residualized), "x", color=GREY, label=name, zorder=2.5)
-        self._record_crowding()
-
-    def _record_crowding(self) -> None:
-        """Record the layers for placing the legend. A dot counts as much as a fifth of a band."""
-        curve, crowding = self.curve, self.canvas.state.crowding
-        for frame, cost in ((curve.anchors, 1.0), (curve.line, 0.05), (curve.parametric, 0.02)):
-            if frame is not None:
-                crowding.add(self._x(frame), frame["estimate"], frame["estimate"], cost)
-        for frame in [own for own in (curve.intervals, curve.band) if own is not None]:
-            x = self._x(frame)
-            even = np.nan_to_num(self.canvas.scale("x").to_linear(x))
-            widths = 5 * np.abs(np.gradient(even)) / (np.ptp(even) or 1) if len(x) > 1 else 1.0
-            crowding.add(x, frame["lower"], frame["upper"], widths)
 
     def keys(self) -> dict[str, Any]:
         """The legend's text and handle for each kind of layer that this curve has."""
@@ -169,6 +163,14 @@ class _Painter:
 
     def _xy(self, frame: pd.DataFrame, is_shifted: bool = False) -> tuple[Floats, pd.Series]:
         return self._x(frame, is_shifted), frame["estimate"]
+
+    def _joining_line(self) -> list[Any]:
+        """A line from dot to dot. It passes by a mass point, where the curve may jump."""
+        x, y = self._xy(self.curve.anchors, is_shifted=True)
+        if not self.curve.discrete:
+            y = y.mask(self.curve.anchors["x"].isin(self.curve.masses))
+        dashes = "-" if self.curve.has_dots else self.style.dashes
+        return self.ax.plot(x, y, linestyle=dashes, color=self.style.color, linewidth=thin())
 
     def _dots(self) -> Any:
         curve, style = self.curve, self.style
@@ -240,7 +242,7 @@ def _draw_strips(canvas: Canvas, curves: Sequence[Layers], looks: Sequence[Style
     pairs = [(c.histogram, look) for c, look in zip(curves, looks, strict=True) if c.histogram]
     if not pairs:
         return
-    ax, scale, canvas.state.crowding.foot = canvas.ax, canvas.scale("x"), _STRIP
+    ax, scale = canvas.ax, canvas.scale("x")
     low, high = scale.to_linear(sorted(ax.get_xlim()))
     edges = scale.from_linear(np.linspace(low, high, _STRIP_BARS + 1))
     counts = np.array([histogram(edges - canvas.x(0)) for histogram, _ in pairs])
@@ -257,14 +259,14 @@ def _draw_strips(canvas: Canvas, curves: Sequence[Layers], looks: Sequence[Style
         )
 
 
+def _annotated(curve: Layers, look: Style) -> str | None:
+    """A curve's name, followed by any annotation."""
+    if not curve.annotation:
+        return look.label
+    return ("" if look.label is None else f"{look.label}: ") + figure_text(curve.annotation)
+
+
 def _annotate(canvas: Canvas, curves: Sequence[Layers], looks: Sequence[Style]) -> None:
-    lines = [
-        (
-            ("" if look.label is None else f"{look.label}: ") + literal(curve.annotation),
-            look.color if len(curves) > 1 else None,
-        )
-        for curve, look in zip(curves, looks, strict=True)
-        if curve.annotation
-    ]
-    if lines:
-        canvas.annotate(lines)
+    for curve, look in zip(curves, looks, strict=True):
+        if curve.annotation:
+            canvas.annotate(str(_annotated(curve, look)), look.color if len(curves) > 1 else None)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from binsmodels.common.arrays import Floats
 from binsmodels.report.canvas import Canvas
 from binsmodels.report.figure_options import FigureOptions
-from binsmodels.report.style import level, rule
+from binsmodels.report.style import level
 
 
 def draw_density(
@@ -22,7 +22,7 @@ def draw_density(
     options: FigureOptions,
 ) -> Axes:
     """Draw each side's bars, given as edges and heights, and its curve."""
-    ax, (style,), top = canvas.ax, canvas.styles(options, [None]), 0.0
+    ax, (style,) = canvas.ax, canvas.styles(options, [None])
     look: dict[str, Any] = {"color": "0.6", "alpha": 0.4, "edgecolor": ax.get_facecolor()}
     for side, ((edges, heights), curve) in enumerate(zip(bars, curves, strict=True)):
         ax.bar(canvas.x(edges[:-1]), heights, np.diff(edges), align="edge", linewidth=0.5, **look)
@@ -33,13 +33,7 @@ def draw_density(
         if style.label is None:
             canvas.key("density", line)
         canvas.key(f"{level(alpha)} pointwise band", band)
-        canvas.state.crowding.add(curve["x"], *limits, 1)
-        canvas.state.crowding.add(edges[:-1] + np.diff(edges) / 2, 0 * heights, heights, 1)
-        top = np.nanmax(np.r_[top, heights, curve["upper"]])
-    ax.axvline(float(canvas.x(boundary)), linestyle=":", **rule())
-    if options.get("legend", True):
-        # A flat density fills the axes, so the legend gets room above it.
-        ax.update_datalim([(float(canvas.x(boundary)), 1.12 * top)])
+    canvas.vertical_rule(float(canvas.x(boundary)), linestyle=":")
     ax.autoscale_view()
     ax.set_ylim(bottom=0 if ax.get_yscale() == "linear" else None, auto=None)
     canvas.legend(options.get("legend", True))

@@ -35,6 +35,7 @@ class FigureOptions(AxesOptions, total=False):
     color: Color
     marker: Any
     label: Any
+    range_note: bool
 
 
 class RowsOptions(FigureOptions, total=False):
@@ -55,6 +56,8 @@ class Layers:
     """The range of x of the rows."""
     alpha: float = 0.05
     has_dots: bool = True
+    is_joined: bool = False
+    """Whether a line runs from each dot to the next."""
     sizes: Floats | float | None = None
     """The diameter of all dots in points, or for each a number that its area is proportional to."""
     intervals: pd.DataFrame | None = None
@@ -93,7 +96,9 @@ def check_keywords(options: Collection[str], kind: type) -> None:
 def check_intervals(ci: Any) -> bool | str:
     """Check the argument `ci`, and return it."""
     if not isinstance(ci, bool | np.bool_) and ci != "mean":
-        raise ValueError(f'ci must be True, False or "mean"; got {ci!r}. The level is alpha=.')
+        raise ValueError(
+            f'ci must be True, False or "mean"; got {ci!r}. It does not set the confidence level.'
+        )
     return ci
 
 

@@ -32,5 +32,5 @@ def draw_against_curvature(
     if breakdown > 0:
         (dot,) = ax.plot(breakdown, 0, "o", color=rule()["color"], zorder=3)
         canvas.key(f"reaches zero at M = {rounded(breakdown)}", dot)
-    canvas.legend_above(options.get("legend", True))
+    canvas.legend(options.get("legend", True))
     return canvas.finish()

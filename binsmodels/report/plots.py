@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 
 from binsmodels.common.arrays import Floats
 from binsmodels.frames.axis import Axis
+from binsmodels.report.axes_state import claim
 from binsmodels.report.canvas import Canvas
 from binsmodels.report.figure_options import FigureOptions
 from binsmodels.report.formats import rounded
@@ -22,10 +23,9 @@ _MOST_LABELS = 80
 
 def draw_local_fits(canvas: Canvas, fits: Sequence[pd.DataFrame]) -> None:
     """Draw the fit on each side of a cutoff, at which each frame starts, and mark the cutoff."""
-    ax, ink, crowding = canvas.ax, rule()["color"], canvas.state.crowding
+    ax, ink = canvas.ax, rule()["color"]
     for frame in fits:
         ax.plot(canvas.x(frame["x"]), frame["estimate"], color=ink, zorder=4)
-        crowding.add(canvas.x(frame["x"]), frame["estimate"], frame["estimate"], 0.05)
     canvas.vertical_rule(canvas.x(fits[0]["x"])[0], linestyle=":")
 
 
@@ -51,7 +51,6 @@ def draw_sweep(
     )
     ax.fill_between(h, lower, upper, color=style.color, alpha=0.2, linewidth=0)
     canvas.key(f"{level(alpha)} uniform band", Patch(facecolor=style.color, alpha=0.2))
-    canvas.state.crowding.add(h, lower, upper, 1)
     for name in ("pointwise_lower", "pointwise_upper"):
         if np.isfinite(frame[name]).all():
             (line,) = ax.plot(h, frame[name], ":", color=style.color, linewidth=thin())
@@ -63,8 +62,7 @@ def draw_sweep(
         lines = [canvas.vertical_rule(value, linestyle="--") for value in marked]
         values = " and ".join(rounded(value, trims=True) for value in marked)
         canvas.key(f"chosen bandwidth{'s' * (len(marked) > 1)}, {values}", lines[0])
-    # The band fills the axes, so the legend gets room above it.
-    canvas.legend_above(options.get("legend", True))
+    canvas.legend(options.get("legend", True))
     return canvas.finish()
 
 
@@ -84,7 +82,7 @@ def draw_cells(
         y = second.to_values(y)
     mesh = ax.pcolormesh(canvas.x(edges[0]), y, np.ma.masked_invalid(values.T), cmap=cmap)
     if label is not None:
-        ax.figure.colorbar(mesh, ax=ax, label=literal(label))
+        claim(ax.figure.colorbar(mesh, ax=ax, label=literal(label)).ax).is_colorbar = True
     return canvas.finish()
 
 
@@ -157,10 +155,8 @@ def draw_forest(
     if marked is not None:
         ax.plot(effects["effect"].iloc[marked], marked, "D", color=colors[marked])
     ax.set_yticks(*((rows, [literal(label) for label in effects.index]) if is_labelled else ([],)))
-    ends = np.r_[effects["lower"], effects["upper"]]
-    canvas.state.crowding.add(ends, np.r_[rows, rows], np.r_[rows, rows], 1)
     ax.set_ymargin(0.05 if not is_labelled else min(0.05, 0.5 / len(effects)))
     ax.update_datalim([(0, -0.4), (0, len(effects) - 0.6)])
     canvas.key(f"{level(alpha)} {kind} intervals", Line2D([], [], **look))
-    canvas.legend_above(options.get("legend", True))
+    canvas.legend(options.get("legend", True))
     return canvas.finish()

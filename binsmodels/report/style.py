@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.colors import is_color_like
 
+from binsmodels.common.labels import label_text
 from binsmodels.report.escape import Latex, escape_latex
 from binsmodels.report.figure_options import FigureOptions
 
@@ -56,6 +57,21 @@ def styles(
     ]
 
 
+def crossed_looks(options: FigureOptions, pairs: Sequence[tuple]) -> FigureOptions:
+    """The options with a colour for each first part of a label, and a marker for each second."""
+    firsts, seconds = (list(dict.fromkeys(part)) for part in zip(*pairs, strict=True))
+    colors, markers = styles({}, firsts, 0), styles({}, seconds, 0)
+    usual = {
+        "color": [colors[firsts.index(first)].color for first, _ in pairs],
+        "marker": [markers[seconds.index(second)].marker for _, second in pairs],
+        "label": pairs,
+    }
+    given: Any = dict(options)
+    for name, own in usual.items():
+        given[name] = dict(zip(pairs, _one_each(name, given.get(name), pairs, own), strict=True))
+    return given
+
+
 def _palette() -> Sequence[Any]:
     """The user's own colours, if they set any."""
     cycle = mpl.rcParams["axes.prop_cycle"]
@@ -74,13 +90,13 @@ def _one_each(name: str, given: Any, labels: Sequence[Any], usual: Sequence[Any]
         return [given] * len(labels)
     if len(given) != len(labels):
         raise ValueError(
-            f"{name} has {len(given)} entries for {len(labels)} curves. Give one each."
+            f"{name} has {len(given)} entries for {len(labels)} curves. Give one for each."
         )
     return list(given)
 
 
 def _legend_text(label: Any) -> str:
-    text = literal(", ".join(map(str, label)) if isinstance(label, tuple) else label)
+    text = literal(label)
     # Matplotlib hides labels that start with an underscore.
     return f" {text}" if text.startswith("_") else text
 
@@ -90,8 +106,9 @@ def literal(text: object) -> str:
     if isinstance(text, Latex):
         return text
     if mpl.rcParams["text.usetex"]:
-        return escape_latex(str(text))
-    return str(text).replace("$", r"\$") if mpl.rcParams["text.parse_math"] else str(text)
+        return escape_latex(label_text(text))
+    words = label_text(text)
+    return words.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else words
 
 
 def figure_text(text: str) -> str:

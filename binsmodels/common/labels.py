@@ -1,0 +1,17 @@
+"""The one way in which a value of the user's, such as a date or a group, is printed."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+import pandas as pd
+
+
+def label_text(value: Any) -> str:
+    """A value as text. A date or a duration leaves out the parts of a time of day that are zero."""
+    if isinstance(value, tuple):
+        return ", ".join(map(label_text, value))
+    if value is pd.NaT or not isinstance(value, datetime | timedelta):
+        return str(value)
+    if isinstance(value, timedelta):
+        return str(pd.Timedelta(value)).removesuffix(" 00:00:00")
+    return value.replace(tzinfo=None).isoformat(" ").removesuffix(":00").removesuffix(" 00:00")
