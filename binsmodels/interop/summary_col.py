@@ -3,23 +3,37 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from binsmodels.common.checks import check_flag, check_length, check_whole
+from binsmodels.common.checks import (
+    check_alpha,
+    check_choice,
+    check_flag,
+    check_length,
+    check_whole,
+)
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Null
+from binsmodels.common.labels import label_text
 from binsmodels.common.limits import MAX_COEFFICIENTS
 from binsmodels.errors import suggestion
+from binsmodels.inference.distribution import studentize
 from binsmodels.interop.table_columns import Interval, TableColumn, table_column
-from binsmodels.report.formats import Number, count, number, p_cell
+from binsmodels.report.formats import Number, count, fixed, number, p_cell
 from binsmodels.report.tables import Summary, Table
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.curve_tests import SHAPES
 from binsmodels.results.grouped import GroupedResults
 
 _STAR_LEVELS = (0.1, 0.05, 0.01)
+_BELOW = {
+    "se": "Standard errors in parentheses.",
+    "t": "t-statistics in parentheses.",
+    "p": "p-values in parentheses.",
+    "ci": "{level:g}% confidence intervals in brackets.",
+}
 _WIDEST_LIST = 24
 _EFFECTS = "Fixed effects: "
 _OUTER_COLON = re.compile(r":(?![^()\[\]]*[)\]])")
@@ -30,6 +44,8 @@ def summary_col(
     results: Any,
     *,
     model_names: Sequence[Any] | None = None,
+    below: Literal["se", "t", "p", "ci"] = "se",
+    alpha: float = 0.05,
     stars: bool = True,
     tests: Null | Sequence[Null] = (),
     show_bins: bool = False,
@@ -40,7 +56,7 @@ def summary_col(
     info: Mapping[str, Callable[[Any], Any]] | None = None,
     title: str = "",
 ) -> Summary:
-    """A table with a column for each result, and standard errors beneath the estimates.
+    """A table with a column for each result, and by default standard errors under the estimates.
 
     Parameters
     ----------
@@ -49,6 +65,11 @@ def summary_col(
         names, and a `GroupedResults` gives a column for each of its curves.
     model_names : list of str, optional
         The heading of each column.
+    below : {"se", "t", "p", "ci"}, default "se"
+        What goes under each estimate: its standard error, t-statistic, p-value or confidence
+        interval. The p-values and the intervals are each result's own.
+    alpha : float, default 0.05
+        One minus the confidence level of those intervals.
     stars : bool, default True
         Mark the estimates whose p-values are below 0.1, 0.05 and 0.01.
     tests : list, optional
@@ -85,7 +106,10 @@ def summary_col(
     names, members = _named(results, model_names)
     digits, stars = check_whole("digits", digits, 0, 15), check_flag("stars", stars)
     tests = _listed("tests", tests)
-    columns = [table_column(member, check_flag("show_bins", show_bins)) for member in members]
+    _check_mappings(rename, info)
+    below, alpha = check_choice("below", below, tuple(_BELOW)), check_alpha(alpha)  # type: ignore[assignment]
+    show_bins, level = check_flag("show_bins", show_bins), alpha if below == "ci" else None
+    columns = [table_column(member, show_bins, level) for member in members]
     _unify_effects(columns)
     _unify_interactions(columns)
     long_lists = _move_long_lists(names, columns)
@@ -103,16 +127,27 @@ def summary_col(
     rows = []
     for name in coefficients:
         values, errors = zip(
-            *(_estimate(column, name, stars, digits) for column in columns), strict=True
+            *(_estimate(column, name, below, stars, digits) for column in columns), strict=True
         )
         rows += [[labels[name], *values], ["", *errors]]
     rows += [[labels[name], *(_cell(c.facts.get(name), digits) for c in columns)] for name in facts]
-    notes = ["Standard errors in parentheses."] + ["* p < 0.1, ** p < 0.05, *** p < 0.01."] * stars
+    notes = [_BELOW[below].format(level=100 * (1 - alpha))]
+    notes += ["* p < 0.1, ** p < 0.05, *** p < 0.01."] * stars
     return Summary(
         title,
         [Table(rows, ["", *names], nfooter=len(facts) * bool(coefficients))],
         notes + long_lists,
     )
+
+
+def _check_mappings(rename: Any, info: Any) -> None:
+    if not isinstance(rename, Mapping | None):
+        raise ValueError(f'rename must be a dict, such as {{"age": "Age"}}; got {rename!r}.')
+    if not (info is None or (isinstance(info, Mapping) and all(map(callable, info.values())))):
+        raise ValueError(
+            'info must be a dict of functions of a result, such as {"Rows": lambda r: r.nobs}; '
+            f"got {info!r}."
+        )
 
 
 def _move_long_lists(names: Sequence[str], columns: Sequence[TableColumn]) -> list[str]:
@@ -168,7 +203,7 @@ def _named(results: Any, model_names: Sequence[Any] | None) -> tuple[list[str], 
         elif isinstance(result, Mapping):
             prefix = "" if name is None else f"{name}, "
             prefix += f"{result.name} = " if isinstance(result, GroupedResults) else ""
-            pairs += [(f"{prefix}{label}", member) for label, member in result.items()]
+            pairs += [(f"{prefix}{label_text(label)}", member) for label, member in result.items()]
         else:
             pairs.append((f"({len(pairs) + 1})" if name is None else name, result))
     if not pairs:
@@ -180,7 +215,7 @@ def _named(results: Any, model_names: Sequence[Any] | None) -> tuple[list[str], 
         raise ValueError(
             f"model_names has {len(names)} names for {len(pairs)} columns. Give one for each."
         )
-    return [str(name) for name in names], [result for _, result in pairs]
+    return [label_text(name) for name in names], [result for _, result in pairs]
 
 
 def _test_facts(result: Any, tests: list[Any]) -> dict[str, str]:
@@ -214,7 +249,11 @@ def _fact_rank(name: str) -> int:
         "Bins",
         "Fixed effects",
         "R-squared",
+        "Weights",
+        "Frequency weights",
         "Covariance",
+        "Clusters",
+        "Periods",
     )
     return next((rank for rank, start in enumerate(starts) if name.startswith(start)), len(starts))
 
@@ -226,7 +265,7 @@ def _cell(value: Any, digits: int) -> str:
         return Number(" / ".join(_decimal(side, digits) for side in value))
     if isinstance(value, Real) and not isinstance(value, bool):
         return count(int(value)) if isinstance(value, Integral) else _decimal(float(value), digits)
-    return "" if value is None else value if isinstance(value, str) else str(value)
+    return "" if value is None else label_text(value) if not isinstance(value, str) else value
 
 
 def _decimal(value: float, digits: int) -> Number:
@@ -234,12 +273,20 @@ def _decimal(value: float, digits: int) -> Number:
     return number(value, digits, significant=1)
 
 
-def _estimate(column: TableColumn, name: str, stars: bool, digits: int) -> tuple[str, str]:
+def _estimate(
+    column: TableColumn, name: str, below: str, stars: bool, digits: int
+) -> tuple[str, str]:
+    """The cell of an estimate, and the one under it."""
     if name not in column.estimates.index:
         return "", ""
-    value, se, pvalue = column.estimates.loc[name]
+    value, se, pvalue, lower, upper = column.estimates.loc[name]
     marks = "*" * sum(pvalue < level for level in _STAR_LEVELS) * stars
-    return Number(_decimal(value, digits) + marks), Number(f"({_decimal(se, digits)})")
+    estimate = Number(_decimal(value, digits) + marks)
+    if below == "ci":
+        return estimate, _cell(Interval(lower, upper), digits)
+    if below == "t":
+        return estimate, Number(f"({fixed(studentize(np.r_[value], np.r_[se])[0], 2)})")
+    return estimate, Number(f"({p_cell(pvalue) if below == 'p' else _decimal(se, digits)})")
 
 
 def _row_names(columns: Sequence[TableColumn]) -> list[str]:

@@ -93,7 +93,7 @@ def in_latex(cell: str, longest: Tail) -> str:
     decimals = ("." + "0" * longest.decimals)[own.decimals : longest.decimals]
     missing = decimals + ")" * (longest.brackets - own.brackets) + _stars(longest.stars - own.stars)
     # In text, a minus would be set as a hyphen.
-    shown = rf"\ensuremath{{{digits}}}" if digits.startswith(("-", "[")) else digits
+    shown = rf"\ensuremath{{{digits}}}" if digits.startswith(("-", "(-", "[")) else digits
     return shown + _stars(own.stars) + (rf"\phantom{{{missing}}}" if missing else "")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from binsmodels.common.labels import label_text
 from binsmodels.errors import counted_reasons
 from binsmodels.report.formats import count, fixed, number, p_cell
 from binsmodels.report.tables import Table
@@ -33,7 +34,7 @@ def coefficient_table(frame: pd.DataFrame, letter: str, alpha: float) -> Table:
     ]
     formats = (number, number, fixed, p_cell, number, number)
     rows = [
-        [str(name), *(show(value) for show, value in zip(formats, values, strict=True))]
+        [label_text(name), *(show(value) for show, value in zip(formats, values, strict=True))]
         for name, *values in frame.itertuples()
     ]
     return Table(rows, header)
@@ -47,14 +48,24 @@ def frame_table(frame: pd.DataFrame, with_index: bool = False) -> Table:
             return p_cell(value)
         if isinstance(value, Integral):
             return count(int(value))
-        return number(value) if isinstance(value, float) else str(value)
+        return number(value) if isinstance(value, float) else label_text(value)
 
     header = [str(frame.index.name or "")] * with_index + [str(name) for name in frame.columns]
     rows = [
-        [str(label)] * with_index + [cell(*own) for own in zip(frame.columns, values, strict=True)]
+        [label_text(label)] * with_index
+        + [cell(*own) for own in zip(frame.columns, values, strict=True)]
         for label, *values in frame.itertuples()
     ]
     return Table(rows, header, (0,) if with_index else ())
+
+
+def weight_facts(labels: Mapping[str, str]) -> dict[str, str]:
+    """The column of each kind of weights, from labels such as "weights (pop)"; else just "yes"."""
+    return {
+        title: labels[name][len(f"{name} (") : -1] or "yes"
+        for name, title in (("weights", "Weights"), ("freq_weights", "Frequency weights"))
+        if name in labels
+    }
 
 
 def data_notes(dropped: Mapping[str, int], codings: Mapping[str, tuple]) -> list[str]:

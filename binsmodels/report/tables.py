@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -16,10 +17,14 @@ from binsmodels.report.escape import (
     one_line,
 )
 from binsmodels.report.formats import KEPT_SPACE, Number, Tail, in_latex, in_text
+from binsmodels.report.hints import for_readers
 
 Escape = Callable[[str], str]
 ShowNumber = Callable[[str, Tail], str]
 _HTML_STYLE = "border-block: 1px solid; border-spacing: 0.8em 0.1em; margin-bottom: 1em"
+_GAP = "\n\n\\medskip\n"
+# The characters that would end a \label, or be run as a command within it.
+_NOT_IN_A_KEY = re.compile(r"[\\{}%#~^&$\x00-\x1f]")
 
 
 @dataclass(frozen=True)
@@ -101,9 +106,7 @@ class Summary:
         width = max(len(line) for table in tables for line in table.splitlines())
         width = max(width, 78) if self.lead else width
         title = [one_line(self.title).center(width).rstrip()] if self.title else []
-        lead, *notes = (
-            textwrap.fill(one_line(t), max(width, 78)) for t in (self.lead, *self.notes)
-        )
+        lead, *notes = (_filled(text, max(width, 78)) for text in (self.lead, *self.notes))
         body = "\n\n".join(filter(None, [lead, *tables]))
         return "\n".join([*title, "=" * width, body, "=" * width, *notes])
 
@@ -126,20 +129,34 @@ class Summary:
         lead = [f"<p>{escape_html(self.lead)}</p>"] if self.lead else []
         return "\n".join(['<div class="binsmodels">', *title, *lead, *tables, *notes, "</div>"])
 
-    def as_latex(self) -> str:
-        """The tables as LaTeX that needs the booktabs package.
+    def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+        r"""The tables as LaTeX that needs the booktabs package.
+
+        The notes leave out any advice on what to type, which is not for the reader of a paper.
+
+        Parameters
+        ----------
+        caption : str, optional
+            Make a floating ``table`` with this caption, which takes the place of the title. It is
+            escaped unless it is a `Latex`.
+        label : str, optional
+            The key by which ``\ref`` finds that table. Without a caption, the title is used.
 
         Returns
         -------
         str
-            It is no float, so it can go inside your own ``table``.
+            Without either argument it is no float, so it can go inside your own ``table``.
         """
-        title = [rf"\textbf{{{escape_latex(self.title)}}}"] if self.title else []
-        text = " ".join(map(escape_latex, self.notes))
-        notes = [rf"{{\footnotesize {text}\par}}"] if self.notes else []
-        lead = [escape_latex(self.lead)] if self.lead else []
-        parts = [*title, *lead, *(table.as_latex() for table in self.tables), *notes]
-        return "\n".join([r"\begin{center}", "\n\n\\medskip\n".join(parts), r"\end{center}"])
+        text = " ".join(filter(None, (escape_latex(for_readers(note)) for note in self.notes)))
+        notes = [rf"{{\footnotesize {text}\par}}"] if text else []
+        lead = [escape_latex(for_readers(self.lead))] if self.lead else []
+        parts = [*lead, *(table.as_latex() for table in self.tables), *notes]
+        if caption is None and label is None:
+            title = [rf"\textbf{{{escape_latex(self.title)}}}"] if self.title else []
+            return "\n".join([r"\begin{center}", _GAP.join(title + parts), r"\end{center}"])
+        head = _caption_lines(self.title if caption is None else caption, label)
+        start = [r"\begin{table}[htbp]", r"\centering", *head, r"\medskip"]
+        return "\n".join([*start, _GAP.join(parts), r"\end{table}"])
 
     def as_markdown(self) -> str:
         """The tables as Markdown.
@@ -176,3 +193,21 @@ class Summary:
 
     def _repr_html_(self) -> str:
         return self.as_html()
+
+
+def _filled(text: str, width: int) -> str:
+    """A paragraph in lines, none of which ends within a date or within "p < 0.001"."""
+    text = re.sub(r"\bp ([<=]) ", rf"p{KEPT_SPACE}\1{KEPT_SPACE}", one_line(text))
+    return textwrap.fill(text, width, break_on_hyphens=False).replace(KEPT_SPACE, " ")
+
+
+def _caption_lines(caption: object, label: object) -> list[str]:
+    if not (isinstance(caption, str) and caption):
+        raise ValueError(
+            f'A floating table needs a caption, such as caption="Main results"; got {caption!r}.'
+        )
+    if label is not None and not (
+        isinstance(label, str) and label and not _NOT_IN_A_KEY.search(label)
+    ):
+        raise ValueError(f'label must be a plain key, such as label="tab:main"; got {label!r}.')
+    return [rf"\caption{{{escape_latex(caption)}}}"] + [rf"\label{{{label}}}"] * bool(label)

@@ -23,6 +23,7 @@ from binsmodels.inference.effects_fit import EffectsFit
 from binsmodels.inference.fits import Fits
 from binsmodels.inference.response import response
 from binsmodels.inference.wald import WaldTable
+from binsmodels.report.hints import Hint
 from binsmodels.report.summary_tables import facts_table
 from binsmodels.report.tables import Summary, Table
 from binsmodels.results import describe
@@ -111,8 +112,13 @@ class Results(RegressionResults, ABC):
 
     def _notes_on_slope(self, curve: Curve | None) -> list[str]:
         x, notes = self._data.encoding.axis.label, []
+        if curve is not None:
+            notes += describe.time_unit_notes(self._data.encoding.axis)
         if curve is None and len(self._data.encoding.axes) == 1:
-            notes.append(f"{x} is discrete. For its slope, give it a number of bins: bins({x}, 5).")
+            notes.append(
+                f"{x} is discrete, so no slope is shown for it. To get one, give it a number of "
+                "bins, as in bins(x, 5)."
+            )
         if curve is not None and curve.masses:
             notes.append(f"The slope in {x} leaves out its mass points, and any jump at them.")
         if curve is not None and curve.fits is not self._fits:
@@ -143,7 +149,7 @@ class Results(RegressionResults, ABC):
 
     @property
     def resid(self) -> pd.Series:
-        """The outcome less `fittedvalues`."""
+        """The outcome minus `fittedvalues`."""
         residuals, estimator = self._by_row(self._fit.residuals.residual), self._fits.estimator
         if estimator.loss_link == estimator.link:
             return residuals
@@ -286,8 +292,11 @@ class Results(RegressionResults, ABC):
         tables = [facts_table(facts | self._inference_facts() | self._bins_facts())]
         names, unlisted = self._listed(check_flag("show_bins", show_bins))
         tables += self._coefficient_tables(alpha, names) if names else []
-        notes = describe.conventions(self._fits, self._data) + self._bins_remarks()
-        return Summary("Binned scatter regression", tables, [unlisted, *notes, *self.notes], lead)
+        notes = [unlisted, *self._conventions(), *self.notes]
+        return Summary("Binned scatter regression", tables, notes, lead)
+
+    def _conventions(self) -> list[str]:
+        return describe.conventions(self._fits, self._data) + self._bins_remarks()
 
     def _listed(self, show_bins: bool) -> tuple[list[str], str]:
         """The coefficients that a summary lists, and a note on them."""
@@ -295,14 +304,16 @@ class Results(RegressionResults, ABC):
         if show_bins:
             return (
                 names,
-                "The bins' coefficients hold any controls at zero, and dots() at their mean.",
+                "The coefficients of the bins hold any controls at zero. The dots hold them at "
+                "their mean.",
             )
         terms = [self._data.encoding.columns.terms[column] for column in self._fit.kept]
         long = [term for term, size in Counter(terms).items() if size > _MOST_LISTED]
         shown = [name for name, term in zip(names[nbins:], terms, strict=True) if term not in long]
+        unlisted = " and ".join(["the bins", *long])
         return (
             shown,
-            f"show_bins=True also lists the coefficients of {' and '.join(['the bins', *long])}.",
+            Hint(f"show_bins=True also lists the coefficients of {unlisted}."),
         )
 
     def _coefficient_tables(

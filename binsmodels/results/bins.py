@@ -150,7 +150,7 @@ class BinsResults(Results):
 
     @cached_property
     def robust(self) -> RobustResults:
-        """The coefficients of the controls beside the smooth curve, free of the steps' bias."""
+        """The controls' coefficients with a smooth curve in x, which coarse bins cannot bias."""
         fits = replace(self._fits, main=self._curve({}).inference_fit)
         return RobustResults(self.model, fits, self._data)
 
@@ -167,8 +167,9 @@ class BinsResults(Results):
         Parameters
         ----------
         method : {"dpi", "dpi-loss", "dpi-response", "rot"}, optional
-            The plug-in by least squares; that by the model's own loss, for the error of the index
-            or for that of the response; or the rule of thumb. By default the model's usual rule.
+            "dpi" is the direct plug-in rule for least squares. "dpi-loss" uses the model's own
+            loss and minimises the error of the linear index, and "dpi-response" that of the
+            outcome. "rot" is a rule of thumb. By default the model's usual rule.
         deriv : int, default 0
             The derivative whose error the bins should minimise.
         degree : int, optional
@@ -213,7 +214,7 @@ class BinsResults(Results):
         scale: str = "response",
         min_count: int | None = None,
     ) -> RelativeEffects:
-        """The table of an event study: each value of a discrete x, less a reference value.
+        """The table of an event study: each value of a discrete x, minus a reference value.
 
         The estimates and intervals are those of ``dots(reference=...)``.
 
@@ -245,7 +246,8 @@ class BinsResults(Results):
         if not curve.fits.discrete:
             raise DataError(
                 f"{self._axis.label} is binned as continuous, so its values have no effects of "
-                f'their own. Write bins({self._axis.label}, "distinct"), or use dots(reference=).'
+                'their own. Add "distinct" to its term, as in bins(x, "distinct"), or use '
+                f"dots(reference={reference!r})."
             )
         return RelativeEffects(self.model, curve, self._data)
 
@@ -304,8 +306,8 @@ class BinsResults(Results):
     ) -> BinsSensitivity:
         """Bands that hold over x and over several numbers of bins at once.
 
-        Each covers the curve only as far as its own bias is negligible, so leave out numbers of
-        bins that are clearly too small.
+        A band on too few bins is biased and can miss the curve, so leave out numbers that are
+        clearly too small.
 
         Parameters
         ----------
@@ -351,7 +353,7 @@ class BinsResults(Results):
         return shaped_curve(self._curve(curve), self._data.encoding, shape, grid, alpha, simulator)
 
     def residualized(self, nbins: int = 20) -> pd.DataFrame:
-        """The dots of the old practice, which bins the least-squares residuals of y and x.
+        """The dots as Stata's binscatter makes them, from the residuals of y and of x.
 
         They are for comparison only: unless the curve is a line, they estimate something else.
 
@@ -408,7 +410,8 @@ class BinsResults(Results):
         """
         if curve.get("deriv", 1) != 1 or curve.get("scale", "response") != "response":
             raise ValueError(
-                "A marginal effect has deriv=1 on the response scale. Use dots() for others."
+                "A marginal effect is the slope on the scale of the outcome. For another "
+                "derivative or scale, pass the same arguments to dots()."
             )
         curve["deriv"] = 1
         return self.dots(alpha=alpha, **curve)
@@ -518,7 +521,7 @@ class BinsResults(Results):
         return CurveTests(self._curve, curve, self._data, settings).table()
 
     def compare_bins(self, a: int, b: int, **curve: Unpack[CurveArguments]) -> Contrast:
-        """The dot of one bin less that of another.
+        """The dot of one bin minus that of another.
 
         It compares the bins as they are, so here `bias_correction` is 0 unless it is given.
 
@@ -636,15 +639,24 @@ class BinsResults(Results):
         partition, label = self._fits.partition, self._axis.label
         if self._fits.request.may_be_continuous and not self._fits.discrete:
             nvalues = self._fits.sample.ndistinct
-            return [f"{label} has {nvalues:,} values, and its degree treats it as continuous."]
+            return [
+                f"{label} has only {nvalues:,} values, but is treated as continuous because a "
+                "degree was given."
+            ]
         if masses := self._fits.request.masses:
             values = listed(map(self._axis.show, masses))
-            return [f"{label} has a mass point at {values}, where the curve is free to jump."]
+            return [
+                f"Many rows have {label} = {values}. Such a mass point has its own dot, and the "
+                "curve may jump there."
+            ]
         if not partition.has_merged_values:
             return []
         is_merged = partition.edges[0] < partition.edges[1]
         nvalues = self._fits.sample.ndistinct - int((~is_merged).sum())
-        return [f"{nvalues:,} values of {label} share a bin with others, because some are rare."]
+        return [
+            f"{nvalues:,} values of {label} share their bin with a neighbouring value, because "
+            "some have too few rows for a bin of their own."
+        ]
 
     def __repr__(self) -> str:
         return (

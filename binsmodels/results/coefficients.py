@@ -37,7 +37,8 @@ class Coefficients(ABC):
         if np.isinf(values).any():
             infinite = np.array(self.names)[used][np.isinf(values)]
             raise DataError(
-                f"{listed(infinite)} is infinite, so it cannot be tested. Use fewer bins."
+                f"{listed(infinite)} is infinite, because the outcome does not vary in that bin, "
+                "so it cannot be tested. Use fewer bins."
             )
         return matrix @ values, matrix @ self.covariance[np.ix_(used, used)] @ matrix.T
 

@@ -2,8 +2,10 @@
 
 from binsmodels.formula.controls import MOST_REPORTED_LEVELS
 from binsmodels.formula.encoding import Encoding
+from binsmodels.frames.axis import Axis
 from binsmodels.inference.fits import Fits
 from binsmodels.links import Identity, Link
+from binsmodels.report.formats import Number
 from binsmodels.report.summary_tables import data_notes
 from binsmodels.sample.absorption import Absorption
 from binsmodels.sample.data import FitData
@@ -17,7 +19,14 @@ def column_facts(fits: Fits, encoding: Encoding) -> dict[str, str]:
         facts["Covariance"] = f"{kind.name} ({lags} lags)"
     elif encoding.cluster_names:
         facts["Covariance"] = f"{kind.name} ({', '.join(encoding.cluster_names)})"
-    return facts
+    return facts | cluster_facts(fits, encoding)
+
+
+def cluster_facts(fits: Fits, encoding: Encoding) -> dict[str, str]:
+    """The number of clusters in each cluster variable, or that of the periods."""
+    counts = fits.whole_sample.cluster_counts[: len(encoding.cluster_names)]
+    name = "Periods" if fits.sample.layout.has_periods else "Clusters"
+    return {name: Number(", ".join(map(str, counts)))} if counts else {}
 
 
 def conventions(fits: Fits, data: FitData) -> list[str]:
@@ -27,7 +36,10 @@ def conventions(fits: Fits, data: FitData) -> list[str]:
     if encoding.exposure is not None:
         lines.append(f"The curve is a rate{per_exposure(encoding)}.")
     if encoding.has_own_offset:
-        lines.append('The curve is at an offset of zero. Under at="average", rows keep theirs.')
+        lines.append(
+            'The curve is shown for an offset of zero. With at="average", it is averaged over the '
+            "rows' own offsets."
+        )
     nperiods = fits.whole_sample.nclusters
     if (lags := fits.covariances.kind.lags(nperiods)) is not None:
         lines.append(
@@ -56,22 +68,46 @@ def _absorbed_notes(structure: Absorption, encoding: Encoding) -> list[str]:
         )
     ]
     lines = [
-        f"Absorbed, and held at their mean: {', '.join(factors)}. They cost {structure.degrees:,} "
-        "degrees of freedom."
+        f"Fixed effects, held at their mean: {', '.join(factors)}. "
+        + _degrees_note(structure.degrees, any(structure.is_nested))
     ]
     if encoding.controls.large:
         lines.append(
-            f"A factor with over {MOST_REPORTED_LEVELS:,} levels is absorbed, so its coefficients "
-            "are not listed."
+            f"A categorical control with over {MOST_REPORTED_LEVELS:,} levels is absorbed as fixed "
+            "effects, so its coefficients are not listed."
         )
     if structure.singletons:
         lines.append(
-            f"{structure.singletons:,} levels are singletons. Their rows are kept, and fitted "
-            "exactly."
+            f"{structure.singletons:,} levels are singletons, with one row each. Those rows are "
+            "kept, but their fixed effects fit them exactly."
         )
     if (nsets := structure.components.max() + 1) > 1:
-        lines.append(f"The absorbed levels form {nsets:,} disconnected sets.")
+        lines.append(
+            f"The fixed effects form {nsets:,} disconnected sets, with no row to link one set to "
+            "another."
+        )
     return lines
+
+
+def _degrees_note(degrees: int, has_nested: bool) -> str:
+    if has_nested and degrees == 0:
+        return "Being nested, they do not reduce the degrees of freedom."
+    subject = "Those that are not nested" if has_nested else "They"
+    return f"{subject} reduce the degrees of freedom by {degrees:,}."
+
+
+def time_unit_notes(axis: Axis) -> list[str]:
+    """The unit of a slope, if x holds dates or durations."""
+    return [] if axis.origin is None else [f"A slope in {axis.label} is per day."]
+
+
+def derivative_words(subject: str, deriv: int, axis: Axis, x: str) -> str:
+    """A derivative of something in x. In time, it is named by its unit."""
+    kind = {1: "slope", 2: "second derivative"}.get(deriv, f"derivative {deriv}")
+    if axis.origin is None:
+        return f"{kind} of {subject} in {x}"
+    power = {1: "", 2: " squared"}.get(deriv, f" to the power {deriv}")
+    return f"{kind} of {subject}, per day{power}"
 
 
 def per_exposure(encoding: Encoding) -> str:
@@ -81,9 +117,7 @@ def per_exposure(encoding: Encoding) -> str:
 
 def y_label(encoding: Encoding, link: Link, deriv: int, scale: str) -> str:
     """What a curve shows, in words: the outcome, its link, or a derivative of either."""
-    y, x = encoding.formula.y_name + per_exposure(encoding), encoding.axis.label
+    y, axis = encoding.formula.y_name + per_exposure(encoding), encoding.axis
     if scale == "link" and link != Identity():
         y = f"{link.name} of {y}"
-    if deriv == 0:
-        return y
-    return f"slope of {y} in {x}" if deriv == 1 else f"derivative {deriv} of {y} in {x}"
+    return derivative_words(y, deriv, axis, axis.label) if deriv else y

@@ -56,7 +56,7 @@ def has_intervals(curve: RegressionFunction) -> bool:
         return True
     curve.fits.notes.add(
         f"{nobs} rows leave no residuals on {curve.fit.basis.npieces} bins, so the dots have no "
-        "intervals. Use fewer bins for those."
+        "intervals. Use fewer bins to get them."
     )
     return False
 
@@ -71,7 +71,7 @@ def residualized_frame(fits: CurveFits, encoding: Encoding, nbins: int) -> pd.Da
     if fits.sample.layout.has_offset:
         raise ValueError(
             "Residualized dots are least-squares means of y, so they cannot allow for an offset "
-            "or exposure."
+            "or exposure. Leave out residualized."
         )
     x, y = fits.cache.get_or_compute(
         ("residualized", nbins), lambda: residualized_dots(fits.regression, nbins)

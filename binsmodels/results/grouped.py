@@ -11,6 +11,7 @@ import pandas as pd
 from binsmodels.common.checks import check_alpha, check_flag, check_limit
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Limits, Null
+from binsmodels.common.labels import label_text
 from binsmodels.common.limits import MAX_PAIRWISE_CURVES
 from binsmodels.errors import (
     DataError,
@@ -25,9 +26,9 @@ from binsmodels.estimators.quantile import quantile_label
 from binsmodels.frames.decimals import as_in_single_column
 from binsmodels.inference.hypothesis import holm
 from binsmodels.report.formats import count, fixed, number
+from binsmodels.report.hints import Hint
 from binsmodels.report.summary_tables import facts_table
 from binsmodels.report.tables import Summary, Table
-from binsmodels.results import describe
 from binsmodels.results.arguments import BandArguments, DotsArguments, PlotArguments
 from binsmodels.results.bins import BinsResults
 from binsmodels.results.comparison import Comparison, compare
@@ -100,7 +101,7 @@ class GroupedResults(Mapping[Any, BinsResults]):
 
     @property
     def notes(self) -> list[str]:
-        """The fallbacks taken so far. Those that put a result in doubt also gave a warning."""
+        """What was changed or found doubtful in fitting so far, including each warning."""
         own = [result._fits.notes for result in self.values()]
         return self._notes.messages + [n.prefix + message for n in own for message in n.messages]
 
@@ -166,12 +167,12 @@ class GroupedResults(Mapping[Any, BinsResults]):
         return stacked_frames(name, frames).set_index([name, "null"])
 
     def compare(self, a: Any, b: Any, **curve: Unpack[BandArguments]) -> Comparison:
-        """One curve less another, allowing for shared clusters, coefficients or rows.
+        """One curve minus another, allowing for shared clusters, coefficients or rows.
 
         Parameters
         ----------
         a, b : label
-            The difference is the curve of `a` less that of `b`.
+            The difference is the curve of `a` minus that of `b`.
         **curve
 
         Returns
@@ -213,13 +214,13 @@ class GroupedResults(Mapping[Any, BinsResults]):
             test = difference.test(alternative, norm=norm, xlim=xlim)
             rows.append((a, b, test.statistic, test.x, test.pvalue))
         if not rows:
-            raise DataError("There are no two curves with a common support to compare.")
+            raise DataError("No two curves cover a common range of x, so none can be compared.")
         frame = pd.DataFrame(rows, columns=["a", "b", "statistic", "x", "pvalue"])
         with swapping_filters():
             return frame.assign(pvalue_holm=holm(frame["pvalue"].to_numpy()))
 
     def summary(self, alpha: float = 0.05, *, show_bins: bool = False) -> Summary:
-        """A table of the curves with their outer dots, and the coefficients of the controls.
+        """A table of the curves with their first and last dots, and the controls' coefficients.
 
         Parameters
         ----------
@@ -240,9 +241,26 @@ class GroupedResults(Mapping[Any, BinsResults]):
         }
         coefficients, remark = self._coefficient_tables(check_alpha(alpha), is_whole)
         curves = self._curves_table()
-        notes = [remark, *describe.conventions(first._fits, first._data), *self.notes]
+        notes = [remark, *self._conventions(), *self.notes]
         tables = [facts_table(facts), curves, *coefficients]
         return Summary("Binned scatter regressions", tables, notes)
+
+    def _title_of(self, *labels: Any) -> str:
+        separator = "; " if isinstance(labels[0], tuple) else ", "
+        return f"{self.name} = {separator.join(map(label_text, labels))}"
+
+    def _conventions(self) -> list[str]:
+        """The notes that hold for every curve, and then each other one with its curves' labels."""
+        holders: dict[str, list[Any]] = {}
+        for label, result in self.items():
+            for note in result._conventions():
+                holders.setdefault(note, []).append(label)
+        common = [note for note, labels in holders.items() if len(labels) == len(self)]
+        return common + [
+            f"{self._title_of(*labels)}: {note}"
+            for note, labels in holders.items()
+            if note not in common
+        ]
 
     def _curves_table(self) -> Table:
         rows, header = [], [self.name, "observations", "bins", "first dot", "last dot"]
@@ -253,7 +271,7 @@ class GroupedResults(Mapping[Any, BinsResults]):
             df = "" if curve.smoother is None else fixed(curve.smoother.df, 1)
             rows.append(
                 [
-                    str(label),
+                    label_text(label),
                     count(result.nobs),
                     count(result.nbins),
                     *map(number, dots),
@@ -264,7 +282,7 @@ class GroupedResults(Mapping[Any, BinsResults]):
 
     def _coefficient_tables(self, alpha: float, show_bins: bool) -> tuple[list[Table], str]:
         """The coefficients of each curve if they are few enough, and a note on the others."""
-        listed = {f"{self.name} = {label}": result for label, result in self.items()}
+        listed = {self._title_of(label): result for label, result in self.items()}
         groups, remark = self._first._data.encoding.groups, self._first._listed(show_bins)[1]
         if groups and groups.shares_controls and not (show_bins or self._has_quantiles):
             listed = {"all groups": self._first}
@@ -272,7 +290,10 @@ class GroupedResults(Mapping[Any, BinsResults]):
         if not show_bins and sum(len(own) + 3 for own in names.values() if own) > _MOST_LINES:
             return (
                 [],
-                "show_bins=True lists the coefficients, and bm.summary_col those of the controls.",
+                Hint(
+                    "show_bins=True lists all coefficients. bm.summary_col(results) sets those of "
+                    "the controls side by side."
+                ),
             )
         return [
             table
@@ -282,7 +303,7 @@ class GroupedResults(Mapping[Any, BinsResults]):
         ], remark
 
     def plot(self, ax: "Axes | None" = None, **options: Unpack[PlotArguments]) -> "Axes":
-        """Draw every curve on the same axes.
+        """Draw every curve on the same axes. Quantiles get lines, and bands with ``band=True``.
 
         Parameters
         ----------
@@ -295,12 +316,18 @@ class GroupedResults(Mapping[Any, BinsResults]):
         """
         from binsmodels.report.canvas import Canvas
         from binsmodels.report.curve_plots import draw_curves
+        from binsmodels.report.style import crossed_looks
 
         encoding, arguments = self._first._data.encoding, curve_arguments(options)
+        if self._has_quantiles:
+            # The bands of neighbouring quantiles would lie on top of each other.
+            options.setdefault("band", False)
         curves = [result._curve(arguments) for result in self.values()]
         shown = [
             own._layers(curve, options) for own, curve in zip(self.values(), curves, strict=True)
         ]
+        if self._has_quantiles and "line" not in options:
+            shown = [replace(own, is_joined=own.parametric is None) for own in shown]
         if self._is_quantiles:
             # The curves of a fan have the same rows.
             shown[1:] = [replace(own, rows=None, histogram=None) for own in shown[1:]]
@@ -310,7 +337,12 @@ class GroupedResults(Mapping[Any, BinsResults]):
         title = self.name
         if encoding.groups is not None:
             title = encoding.groups.words + ", quantile" * self._has_quantiles
-        return draw_curves(canvas, shown, list(self), options, title, self._is_quantiles)
+        if encoding.groups is None or not self._has_quantiles:
+            return draw_curves(canvas, shown, list(self), options, title, self._is_quantiles)
+        # Each group has a fan of one colour, and each quantile has one marker.
+        labels = [label for group in encoding.groups.labels for label in self if label[0] == group]
+        shown = [shown[list(self).index(label)] for label in labels]
+        return draw_curves(canvas, shown, labels, crossed_looks(options, list(self)), title)
 
     @property
     def _has_quantiles(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.docstrings import documented
+from binsmodels.common.labels import label_text
 from binsmodels.report.formats import count
 from binsmodels.report.tables import Table
 from binsmodels.results.grouped import GroupedResults
@@ -31,12 +32,12 @@ class GroupedHeatMaps(GroupedResults):
 
     def compare(self, a: Any, b: Any, **curve: Any) -> NoReturn:
         raise ValueError(
-            "Heat maps cannot be compared, only curves. Set their dots() side by side."
+            "Heat maps cannot be compared, only curves. dots() gives the cells of each."
         )
 
     def _curves_table(self) -> Table:
         rows = [
-            [str(label), count(result.nobs), "{} by {}".format(*result.nbins)]
+            [label_text(label), count(result.nobs), "{} by {}".format(*result.nbins)]
             for label, result in self._maps.items()
         ]
         return Table(rows, [self.name, "observations", "bins"])
@@ -53,6 +54,6 @@ class GroupedHeatMaps(GroupedResults):
             raise ValueError(f"ax must be a list of {len(self)} axes, one for each heat map.")
         for (label, result), own in zip(self._maps.items(), axes, strict=True):
             has_bar = options.get("colorbar", True) and own is axes[-1]
-            result.plot(own, **{"title": f"{self.name} = {label}", **options, "colorbar": has_bar})
+            result.plot(own, **{"title": self._title_of(label), **options, "colorbar": has_bar})
         share_colors(axes)
         return axes

@@ -74,7 +74,8 @@ class HeatMapResults(Results):
     def _surface(self, arguments: SurfaceArguments) -> Surface:
         if others := [name for name in arguments if name not in SurfaceArguments.__annotations__]:
             raise ValueError(
-                f"A heat map takes at, scale and bias_correction, but not {', '.join(others)}."
+                f"A heat map does not take {', '.join(others)}. Of the arguments that describe a "
+                "curve, it takes at, scale and bias_correction."
             )
         if (correction := arguments.get("bias_correction")) is not None:
             check_whole("bias_correction, in a heat map,", correction, 0, 1)

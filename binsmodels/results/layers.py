@@ -91,7 +91,10 @@ def _lines(options: PlotArguments) -> tuple[Any, Null | None]:
     line, null = options.get("line", False), options.get("parametric")
     if isinstance(line, str):
         if null is not None:
-            raise ValueError(f"line={line!r} is a parametric fit. Write parametric={line!r} alone.")
+            raise ValueError(
+                f"line={line!r} and parametric={null!r} each ask for a parametric fit, and a plot "
+                "draws one. Leave out either."
+            )
         return False, _STATA_LINES.get(line, line)
     if null is True or (check_flag("annotate", options.get("annotate", False)) and null is None):
         null = "linear"
@@ -129,7 +132,10 @@ def _parametric_name(null: Null | None) -> str:
 def _check_is_level(curve: Curve, what: str) -> None:
     wanted = curve.options
     if wanted.deriv or wanted.reference is not None or curve.link != curve.fits.estimator.link:
-        raise ValueError(f"{what} are levels of the outcome. Leave out deriv, scale and reference.")
+        raise ValueError(
+            f"{what} are in the units of the outcome, so the curve must be too. Leave out deriv, "
+            "scale and reference."
+        )
 
 
 def _residualized(curve: Curve, encoding: Encoding, nbins: bool | int) -> pd.DataFrame | None:
@@ -148,7 +154,7 @@ def _rows(curve: Curve, most: int) -> pd.DataFrame | None:
         return None
     _check_is_level(curve, "The rows behind the dots")
     if curve.options.min_count is not None:
-        raise ValueError("scatter shows single rows, which min_count is there to hide. Drop one.")
+        raise ValueError("scatter shows single rows, and min_count hides them. Leave out either.")
     sample, design, residuals = curve.fits.sample, curve.fit.design, curve.fit.residuals
     # Chunks offer more rows than are needed, and the even steps are taken among all of those.
     share = min(max(_OFFERED_ROWS, 4 * most) / sample.nrows, 1.0)

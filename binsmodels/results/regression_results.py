@@ -25,9 +25,10 @@ from binsmodels.inference.distribution import studentize
 from binsmodels.inference.fits import Fits
 from binsmodels.inference.wald import Contrast, WaldTest, wald
 from binsmodels.linalg.passes import sum_over_blocks
-from binsmodels.report.formats import Number, count, fixed, number
+from binsmodels.report.formats import count, fixed, number
 from binsmodels.report.summary_tables import coefficient_table
 from binsmodels.report.tables import Table
+from binsmodels.results import describe
 from binsmodels.results.coefficients import Coefficients
 from binsmodels.results.fitted_model import BinnedModel
 from binsmodels.sample.data import FitData
@@ -163,12 +164,12 @@ class RegressionResults:
 
     @property
     def df_model(self) -> int:
-        """The number of parameters, less one for the constant that the bins span."""
+        """The number of parameters, not counting the constant that is implicit in the bins."""
         return self._fit.nparams - 1
 
     @property
     def df_resid(self) -> int:
-        """The number of observations less the number of parameters."""
+        """The number of observations minus the number of parameters."""
         return self._fits.df_resid
 
     @property
@@ -287,7 +288,7 @@ class RegressionResults:
 
     @property
     def notes(self) -> list[str]:
-        """The fallbacks taken so far. Those that put a result in doubt also gave a warning."""
+        """What was changed or found doubtful in fitting so far, including each warning."""
         return list(self._fits.notes.messages)
 
     # The summary
@@ -301,11 +302,8 @@ class RegressionResults:
             "Df residuals": count(self.df_resid),
             **self._goodness_of_fit(),
             "Covariance": self.cov_type,
+            **describe.cluster_facts(fits, encoding),
         }
-        if counts := fits.whole_sample.cluster_counts[: len(encoding.cluster_names)]:
-            facts["Periods" if fits.sample.layout.has_periods else "Clusters"] = Number(
-                ", ".join(map(str, counts))
-            )
         if self.use_t:
             facts["Degrees of freedom of t"] = count(fits.t_degrees)
         return facts

@@ -15,7 +15,7 @@ from binsmodels.sample.data import FitData
 
 @documented
 class RobustResults(RegressionResults):
-    """The controls in the fit behind a result's intervals. It is made by `BinsResults.robust`.
+    """The controls' coefficients in the fit that gives the intervals; see `BinsResults.robust`.
 
     By default that fit is a fine cubic spline, and under ``inference="asymptotic"`` the
     bias-corrected one. It has the coefficients, tests and statistics of any other regression.
@@ -41,7 +41,9 @@ class RobustResults(RegressionResults):
             facts_table(self._facts()),
             *([self._coefficient_table(alpha, names)] if names else []),
         ]
-        title = f"Controls beside a flexible curve in {self._data.encoding.axis.label}"
+        title = (
+            f"Coefficients of the controls, with a smooth curve in {self._data.encoding.axis.label}"
+        )
         return Summary(title, tables, describe.conventions(self._fits, self._data))
 
     def __repr__(self) -> str:

@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.labels import label_text
 from binsmodels.errors import DataError
 from binsmodels.estimators.estimator import LeastSquares
 from binsmodels.estimators.quantile import QuantileEstimator
@@ -33,8 +34,7 @@ def y_words(encoding: Encoding, function: RegressionFunction, is_fan: bool = Fal
     if function.averaged_over is not None and function.has_link:
         subject = f"average {subject.removeprefix('mean of ')}"
     if deriv:
-        kind = {1: "slope", 2: "second derivative"}.get(deriv, f"derivative {deriv}")
-        subject = f"{kind} of {subject} in {axis.plot_label}"
+        subject = describe.derivative_words(subject, deriv, axis, axis.plot_label)
     if reference is not None:
         subject += f", relative to {axis.plot_label} = {_place(axis, reference)}"
     return subject
@@ -116,7 +116,7 @@ def _place(axis: Axis, x: float) -> str:
     if axis.is_numeric:
         return f"{x:.0f}" if x == round(x) else rounded(x)
     value = axis.to_value(x)
-    return str(value.round("s") if axis.origin is not None else value)
+    return label_text(value.round("s") if axis.origin is not None else value)
 
 
 def _pvalues(curve: Curve, data: FitData) -> list[tuple[str, float]]:

@@ -98,11 +98,13 @@ def test_the_dots_fill_three_quarters_of_the_width(x, nbins):
 
 
 @expects("bins are too coarse")
-def test_the_note_on_rows_beyond_follows_the_limits():
+def test_the_note_on_the_range_follows_the_limits():
     ax = TAILED.plot()
-    assert [text.get_text() for text in ax.texts] == ["rows beyond, up to 199"]
+    assert [text.get_text() for text in ax.texts] == ["The data extend beyond the axis, up to 199."]
+    ax.set_xlim(20, 80)
+    assert ax.texts[0].get_text() == "The data extend beyond the axis, from 10 to 199."
     ax.set_xlim(0, 300)
-    assert not ax.texts
+    assert not ax.texts and not TAILED.plot(range_note=False).texts
     ax, band = TAILED.plot(xlim="data"), TAILED.conf_band().frame
     assert ax.get_xlim()[1] > 199 and ax.get_ylim()[1] > band["upper"].max() and not ax.texts
 
@@ -153,9 +155,11 @@ def test_the_two_kinds_of_interval():
 def test_the_annotation_keeps_small_digits():
     data = DATA.assign(x=DATA["x"] * 1e6)
     ax = bm.ols("y ~ bins(x, 6) + w", data).fit().plot(line="linear", annotate=True, xlim="data")
-    shown = re.fullmatch(r"slope = (-?0\.\d+) \((0\.\d+)\)", ax.texts[0].get_text())
+    shown = re.fullmatch(r"slope = (\N{MINUS SIGN}?0\.\d+) \((0\.\d+)\)", ax.texts[0].get_text())
     expected = smf.ols("y ~ x + w", data).fit(cov_type="HC1")
-    assert float(shown[1]) == pytest.approx(expected.params["x"], rel=0.005)
+    assert float(shown[1].replace("\N{MINUS SIGN}", "-")) == pytest.approx(
+        expected.params["x"], rel=0.005
+    )
     assert float(shown[2]) == pytest.approx(expected.bse["x"], rel=0.05)
 
 
@@ -209,3 +213,37 @@ def test_the_axes_still_scale_to_what_is_added():
     ax = TAILED.plot()
     ax.plot([400], [900])
     assert ax.get_xlim()[1] > 400 and ax.get_ylim()[1] > 900
+
+
+def test_a_fan_has_lines_and_bands_on_request():
+    fan = bm.quantreg("y ~ bins(x, 4)", DATA, quantile=[0.25, 0.5, 0.75]).fit()
+    ax = fan.plot()
+    lines = [line for line in ax.lines if line.get_linestyle() == "-"]
+    for line, result in zip(lines, fan.values(), strict=True):
+        assert_same(line.get_xydata(), result.dots()[["x", "estimate"]])
+    assert not ax.collections and legend_of(ax) == ["0.75", "0.5", "0.25"]
+    ax = fan.plot(band=True, line=False, draws=50)
+    assert len(ax.collections) == len(ax.lines) == 3
+
+
+def test_the_fan_of_each_group_has_one_colour():
+    fans = bm.quantreg("y ~ bins(x, 3)", DATA, quantile=[0.25, 0.75], by=DATA["firm"] % 2).fit()
+    handles = fans.plot().get_legend().legend_handles
+    assert [(own.get_color(), own.get_marker()) for own in handles] == [
+        (color, marker) for color in ("#0072B2", "#D55E00") for marker in "os"
+    ]
+
+
+def test_the_slopes_of_groups_follow_their_names():
+    groups = bm.ols("y ~ bins(x, 3)", DATA, by="g").fit()
+    for entry, (name, rows) in zip(
+        legend_of(groups.plot(annotate=True, band=False)), DATA.groupby("g"), strict=True
+    ):
+        slope = re.fullmatch(rf"{name}: slope = (\S+) \(.*\)", entry)[1]
+        expected = np.polyfit(rows["x"], rows["y"], 1)[0]
+        assert float(slope.replace("\N{MINUS SIGN}", "-")) == pytest.approx(expected, rel=0.005)
+
+
+def test_what_is_not_one_axes_is_refused():
+    with pytest.raises(TypeError, match="one matplotlib Axes"):
+        RESULT.plot(pyplot.subplots(2)[1])
