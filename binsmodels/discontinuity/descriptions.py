@@ -4,15 +4,15 @@ from binsmodels.discontinuity.rd_fit import RDFit
 from binsmodels.discontinuity.study import Study
 from binsmodels.frames.axis import Axis
 from binsmodels.report.formats import count
+from binsmodels.report.summary_tables import weight_facts
 
 _TREATED = {">=": "at or above", ">": "above", "<": "below", "<=": "at or below"}
 
 
 def study_facts(study: Study, rule: str) -> dict[str, str]:
     """The first table of the summary, for one discontinuity or for a panel."""
-    local, labels = study.local, study.encoded.encoder.labels
+    local = study.local
     design = ("fuzzy" if local.is_fuzzy else "sharp") + f" {study.change}" * bool(local.deriv)
-    optional = {"Treatment": "treatment", "Weights": "weights", "Frequencies": "freq_weights"}
     return {
         "Dep. variable": study.y_name,
         "Running variable": study.axis.label,
@@ -20,19 +20,13 @@ def study_facts(study: Study, rule: str) -> dict[str, str]:
         "Cutoff": "0" if study.cutoff_name else study.axis.show(study.cutoff),
         "Treated": _TREATED[study.treated],
         "Design": design,
-        **{name: _column(labels[key], key) for name, key in optional.items() if key in labels},
+        **({} if study.treatment_name is None else {"Treatment": study.treatment_name}),
+        **weight_facts(study.encoded.encoder.labels),
         "Kernel": local.kernel.name,
         "Degree": count(local.degree),
         "Bandwidth by": rule,
         "Covariance": local.covariance.name,
     }
-
-
-def _column(label: str, argument: str) -> str:
-    """The column's name in a label such as "weights (size)". An array has none."""
-    if label.startswith(f"{argument} ("):
-        return label[len(argument) + 2 : -1]
-    return "yes" if label == argument else label
 
 
 def fit_notes(fit: RDFit) -> list[str]:

@@ -299,8 +299,6 @@ class PanelResults:
             [test.null, fixed(test.statistic), fixed(test.critical_value), p_cell(test.pvalue)]
             for test in tests
         ]
-        if "cutoff" in effects and effects["cutoff"].dtype.kind in "mM":
-            effects["cutoff"] = effects["cutoff"].astype(str)
         tables = [
             facts_table(facts),
             frame_table(effects, with_index=True),

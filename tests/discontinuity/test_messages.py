@@ -97,7 +97,7 @@ def test_summaries_name_the_weights_and_the_controls_and_count_the_clusters():
         assert "Weights: size" in text
         assert "Covariates: w1. Fixed effects: year." in text
     counted = bm.rdd("y ~ rd(x)", data, freq_weights="size").fit(bandwidth=0.5)
-    assert "Frequencies: size" in summary_of(counted)
+    assert "Frequency weights: size" in summary_of(counted)
 
 
 def test_distances_between_dates_are_in_days():
