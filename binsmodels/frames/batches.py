@@ -33,6 +33,16 @@ class BatchedTable(LazyTable):
         self.nrows: int | None = None
         """The number of rows in the last full pass."""
         self._order: RowOrder | None = None
+        self._no_rows: pd.DataFrame | None = None
+        self._reads_all_columns = False
+
+    @contextmanager
+    def as_written(self) -> Iterator[None]:
+        before, self._reads_all_columns = self._reads_all_columns, True
+        try:
+            yield
+        finally:
+            self._reads_all_columns = before
 
     def row_order(self) -> RowOrder:
         if self._order is None:
@@ -52,8 +62,10 @@ class BatchedTable(LazyTable):
         """Some of the columns, in tables of that library with about so many rows."""
 
     def no_rows(self) -> pd.DataFrame:
-        with self.naming_failures():
-            return _example(self.head(0))
+        if self._no_rows is None:
+            with self.naming_failures():
+                self._no_rows = _example(self.head(0))
+        return self._no_rows.copy()
 
     def first_rows(self) -> pd.DataFrame:
         with self.naming_failures():
@@ -163,7 +175,8 @@ class PolarsQuery(BatchedTable):
     def collected(self) -> Any:
         # The order of the copy is fixed, but the caller has only the query.
         self.row_order()
-        frame = self.data.collect()
+        with self.naming_failures():
+            frame = self.data.collect()
         self.data = frame.lazy()
         return frame
 
@@ -180,8 +193,11 @@ class PolarsQuery(BatchedTable):
 
         # A plain name that looks like a pattern would select other columns.
         columns = self.data.collect_schema().names()
-        places = [columns.index(name) for name in names]
-        yield from self.data.select(polars.nth(places)).collect_batches(chunk_size=nrows)
+        used = polars.nth([columns.index(name) for name in names])
+        if self._reads_all_columns:
+            yield from (own.select(used) for own in self.data.collect_batches(chunk_size=nrows))
+        else:
+            yield from self.data.select(used).collect_batches(chunk_size=nrows)
 
 
 class ArrowDataset(BatchedTable):

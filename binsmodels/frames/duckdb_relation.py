@@ -1,6 +1,7 @@
 """A DuckDB relation as a table in batches."""
 
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,7 +14,11 @@ from binsmodels.frames.row_order import RowOrder
 # A connection streams one result at a time, and a second query would cut the first short.
 _ONE_QUERY = ProcessLock()
 _IN_USE = re.compile("Resource In Use|closed pending query")
-_REORDERS = re.compile("join|cross.product|group.by|order.by|top.n|window", re.IGNORECASE)
+_SORTS = ("ORDER_BY", "TOP_N")
+_REORDERS = re.compile(
+    r"\b(?:\w+_JOIN|CROSS_PRODUCT|\w+_GROUP_BY|PARTITIONED_AGGREGATE|WINDOW|ORDER_BY|TOP_N)\b"
+)
+_MARK_JOIN = re.compile(r"Join Type\W+MARK")
 _OWN_CURSOR = "Give each thread its own connection, with con.cursor()."
 
 
@@ -27,16 +32,37 @@ class DuckDBRelation(BatchedTable):
     def batches(self, names: list[str], nrows: int) -> Iterator[Any]:
         with _querying():
             columns, nread = self._names(), 0
-            places = ", ".join(f"#{columns.index(name) + 1}" for name in names)
-            with self.data.project(places).to_arrow_reader(nrows) as reader:
+            query, places = self.data, [columns.index(name) for name in names]
+            if not self._reads_all_columns:
+                query = query.project(", ".join(f"#{place + 1}" for place in places))
+                places = list(range(len(names)))
+            with query.to_arrow_reader(nrows) as reader:
                 for batch in regrouped(reader, nrows):
                     nread += len(batch)
-                    yield _as_declared(batch, names)
+                    yield _as_declared(batch.select(places), names)
             self._check_complete(nread)
 
     def order_in_plan(self) -> RowOrder:
         with _querying():
-            return RowOrder.UNCERTAIN if _REORDERS.search(self.data.explain()) else RowOrder.FIXED
+            plan = self._plan()
+            setting = "count(*), current_setting('preserve_insertion_order')"
+            ((_, keeps_order),) = self.data.limit(0).aggregate(setting).fetchall()
+        # A plan lists its last step first.
+        steps = _REORDERS.findall(plan)
+        if steps and steps[0] in _SORTS:
+            return RowOrder.UNCERTAIN
+        # A long list after IN becomes a join that only marks rows, and so keeps their order.
+        if len(steps) > len(_MARK_JOIN.findall(plan)) or not keeps_order:
+            return RowOrder.UNPROMISED
+        return RowOrder.FIXED if plan and not steps else RowOrder.UNCERTAIN
+
+    def _plan(self) -> str:
+        """The plan as text. In a notebook, DuckDB before version 2 would only display it."""
+        import duckdb
+
+        if version_of(duckdb) >= (2, 0):
+            return self.data.explain(format="json")
+        return "" if "ipykernel" in sys.modules else self.data.explain()
 
     def _names(self) -> list[str]:
         """The names of the columns. A second "id" is "id_1", as in DuckDB's own frames."""

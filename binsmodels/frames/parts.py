@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -137,15 +138,25 @@ class LazyTable(ABC):
 
     def in_row_order(self, predict: Callable[[], pd.Series]) -> pd.Series:
         """A prediction for each row, provided that the caller can get the rows in that order."""
-        if (order := self.row_order()) is not RowOrder.ARBITRARY:
-            values = predict()
-            if order is RowOrder.FIXED or _are_same(values, predict()):
-                return values
-        raise unordered_predictions()
+        if (order := self.row_order()) is RowOrder.FIXED:
+            return predict()
+        with self.as_written():
+            if order is RowOrder.ARBITRARY or not _are_same(values := predict(), predict()):
+                raise unordered_predictions()
+        self.warn_if_unordered("predictions")
+        return values
+
+    @contextmanager
+    def as_written(self) -> Iterator[None]:
+        """Run the caller's own query in this block, and not one that selects the used columns.
+
+        A query for fewer columns may get another plan, which gives the rows in another order.
+        """
+        yield
 
     def warn_if_unordered(self, subject: str) -> None:
         """Warn that something goes by the position of rows that have none."""
-        if self.row_order() is RowOrder.ARBITRARY:
+        if self.row_order() >= RowOrder.UNPROMISED:
             warn(f"{UNORDERED} so {subject} cannot be matched to them. {FIX_THE_ORDER}")
 
     def takes_column(self, value: Any) -> bool:
@@ -182,6 +193,6 @@ def unordered_predictions() -> DataError:
 
 def unpicklable() -> TypeError:
     return TypeError(
-        "Results on Dask data or a lazy source refer to it for their rows. Call remove_data() "
-        "before pickling them."
+        "Results from Dask, DuckDB, pyarrow or a path cannot be pickled with their rows. Call "
+        "remove_data() first."
     )

@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import Any
 
 UNORDERED = "The query gives its rows in no fixed order, as after a join or an aggregation,"
-FIX_THE_ORDER = "Collect it first, or sort it by columns that identify a row."
+FIX_THE_ORDER = "Sort it by columns that identify a row, or load it first with .collect() or .df()."
 
 
 class RowOrder(IntEnum):
@@ -14,7 +14,9 @@ class RowOrder(IntEnum):
     FIXED = 0
     UNCERTAIN = 1
     """Only running it twice can tell, as for a sort that may have ties."""
-    ARBITRARY = 2
+    UNPROMISED = 2
+    """It often repeats, but two runs that agree prove nothing, as for a join in DuckDB."""
+    ARBITRARY = 3
 
 
 def polars_order(query: Any) -> RowOrder:
@@ -41,7 +43,7 @@ def _order_from(plan: Any) -> RowOrder:
     # A join keeps the order of one side, so the other matters only where it has several matches.
     if kind == "Join" and inputs[node.options[5].startswith("right")] < RowOrder.ARBITRARY:
         return min(order, RowOrder.UNCERTAIN)
-    return min(order, RowOrder.UNCERTAIN) if kind == "Sort" else order
+    return RowOrder.UNCERTAIN if kind == "Sort" else order
 
 
 def _shuffles(node: Any) -> bool:

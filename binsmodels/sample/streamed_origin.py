@@ -11,17 +11,19 @@ import pandas as pd
 from binsmodels.common.arrays import Bools, Floats
 from binsmodels.common.parallel import Result, add
 from binsmodels.common.tuning import LEAST_DRIFT
-from binsmodels.errors import DataError, changed_rows_error
+from binsmodels.errors import DataError, changed_rows_error, warn
 from binsmodels.formula.changes import UsedRows
 from binsmodels.formula.complete_rows import CompleteRows
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.variables import combined_weights
 from binsmodels.frames.dtypes import Codes
 from binsmodels.frames.frame import Frame
-from binsmodels.frames.row_order import RowOrder
+from binsmodels.frames.row_order import FIX_THE_ORDER, RowOrder
 from binsmodels.sample.data import MemoryOrigin, Origin, PlacedValues, in_data_order
 from binsmodels.sample.part_reader import PartReader, ReadColumns
 from binsmodels.sample.sample import Sample
+
+_OTHER_ORDER = "The source gives its rows in another order on each reading,"
 
 
 @dataclass(eq=False)
@@ -71,16 +73,19 @@ class StreamedOrigin(Origin):
             raise self.refusal(wanted)
         table.warn_if_unordered("a result with a value for each row")
         if self.frames.stored is not None and self.frames.order is RowOrder.UNCERTAIN:
-            self.frames.compare_with_source()
+            with table.as_written():
+                self.frames.compare_with_source()
         if self.frames.has_kept_order:
             result = compute()
             if self.frames.has_kept_order:
                 return result
         if not table.may_collect:
             raise DataError(
-                f"{wanted} cannot be matched to a source that gives its rows in another order on "
-                "each reading. Sort it, or use predict() on rows in memory."
+                f"{_OTHER_ORDER} so {wanted[0].lower()}{wanted[1:]} cannot be matched to them. "
+                + FIX_THE_ORDER
             )
+        if self.frames.order < RowOrder.UNPROMISED:
+            warn(f"{_OTHER_ORDER} so the result cannot be matched to them. {FIX_THE_ORDER}")
         if self.frames.stored is None:
             table.collected()
         return compute()
