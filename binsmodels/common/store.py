@@ -19,6 +19,8 @@ from binsmodels.common.process_lock import ProcessLock
 
 # Each array starts on a cache line.
 _ALIGNMENT = 64
+# Each map holds a file descriptor, and some systems allow a process only 256 of those.
+_MOST_MAPS = 32
 
 
 class NoRoomError(OSError):
@@ -32,6 +34,7 @@ class _File:
         # A buffer has a lock and unwritten bytes, both of which a forked child would inherit.
         self.handle = tempfile.TemporaryFile(buffering=0, prefix="binsmodels-")  # noqa: SIM115
         self.size, self.process = 0, os.getpid()
+        self._maps = weakref.WeakSet[mmap.mmap]()
         weakref.finalize(self, self.handle.close)
 
     def append(self, array: np.ndarray) -> int:
@@ -55,7 +58,14 @@ class _File:
         pages = mmap.mmap(
             self.handle.fileno(), skipped + stop - start, offset=start - skipped, **options
         )
-        return np.frombuffer(pages, np.uint8, offset=skipped)
+        values = np.frombuffer(pages, np.uint8, offset=skipped)
+        if will_read_all and len(self._maps) >= _MOST_MAPS:
+            # The caller is gathering views of many parts, and so wants them in memory anyway.
+            values = values.copy()
+            values.flags.writeable = False
+        else:
+            self._maps.add(pages)
+        return values
 
 
 @dataclass(frozen=True, eq=False)
