@@ -168,7 +168,7 @@ class Census:
         moving, broken = set(), set()
         for pair in pairs:
             slope = rows.slope(*pair)
-            moving |= {pair} if np.any(slope != 0) else set()
+            moving |= {pair} if np.any(np.abs(slope) > 0) else set()
             broken |= set() if np.isfinite(slope).all() else {pair}
         numbers = {key: own for key, own in rows.values.items() if not isinstance(own, Codes)}
         return cls(

@@ -7,7 +7,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Ints
 from binsmodels.common.cache import cached_property
-from binsmodels.errors import listed
+from binsmodels.errors import listed, warn
 from binsmodels.formula.changes import Census
 from binsmodels.formula.encoding import Encoding
 from binsmodels.formula.inputs import Inputs
@@ -99,15 +99,24 @@ class ModelVariables:
             if not isinstance(variable, Continuous) or variable.column is None:
                 continue
             fixed = [
-                inputs.label(key)
+                key
                 for key in self.encoding.regressor_keys
                 if key not in variable.spreads and variable.column in inputs.columns_behind([key])
             ]
-            if fixed:
+            steep = [key for key in fixed if (key, variable.column) in self.census.moving]
+            if steps := [inputs.label(key) for key in fixed if key not in steep]:
                 notes.append(
-                    f"The effect of {variable.name} holds {listed(fixed)} fixed, which has no "
-                    "slope in it."
+                    f"The effect of {variable.name} holds {listed(steps)} fixed, since a step, a "
+                    "category, a rank or a lag has no slope."
                 )
+            if steep:
+                notes.append(
+                    f"The effect of {variable.name} is incomplete: it leaves out "
+                    f"{listed(map(inputs.label, steep))}, whose slope is infinite or undefined in "
+                    "some rows, as a square root's is at zero. Drop those rows, or use a term that "
+                    "has a slope everywhere."
+                )
+                warn(notes[-1])
         return notes
 
 

@@ -89,3 +89,12 @@ def test_one_extreme_control_does_not_move_an_average(code):
     expected = [(1 + np.tanh((step + slope * data["w"]) / 2)).mean() / 2 for step in steps]
     assert slope > 0.1
     assert_same(ours.dots(at="average")["estimate"], expected, 1e-6)
+
+
+def test_a_term_without_a_slope_in_some_rows_is_not_left_out_in_silence():
+    data = DATA.assign(years=DATA["firm"] % 10)
+    with pytest.warns(bm.BinsWarning, match=r"years is incomplete.*np\.sqrt\(years\)"):
+        bm.probit("event ~ bins(k) + years + np.sqrt(years)", data).fit().get_margeff()
+    steps = dict.fromkeys(range(10), 0.0) | {3: 1.0}
+    effects = bm.probit("event ~ bins(k) + years + years.map(steps)", data).fit().get_margeff()
+    assert steps and "holds years.map(steps) fixed" in repr(effects)
