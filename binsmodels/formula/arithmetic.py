@@ -111,11 +111,18 @@ def _computable(series: pd.Series) -> pd.Series:
     """Convert a column to bool, 64-bit integers, doubles, times, or labels whose gaps are NaN."""
     kind = series.dtype.kind
     if (content := kind_of(series)) != "number":
-        return _plain_labels(series) if content == "label" else TimeColumn(series, copy=False)
+        return _plain_labels(series) if content == "label" else _plain_times(series)
     if kind in "biu" and not series.hasnans:
         is_huge = kind == "u" and series.max() > np.iinfo(np.int64).max if len(series) else False
         return series.astype(bool if kind == "b" else "uint64" if is_huge else "int64")
     return pd.Series(to_numbers(series, str(series.name)), name=series.name, copy=False)
+
+
+def _plain_times(series: pd.Series) -> TimeColumn:
+    """A function mapped over Arrow's times would return Arrow's booleans, as for labels."""
+    if isinstance(series.dtype, pd.ArrowDtype) and series.notna().any():
+        series = series.array.__arrow_array__().to_pandas().set_axis(series.index)
+    return TimeColumn(series, copy=False)
 
 
 def _plain_labels(series: pd.Series) -> pd.Series:
@@ -184,6 +191,9 @@ def _comparison(left: ast.expr, kind: ast.cmpop, right: ast.expr) -> ast.expr:
 
 def _is_in(value: Any, among: Any, invert: bool = False) -> Any:
     """Python's ``in``, which for a column is asked of each row."""
+    if isinstance(among, range) and _kind(value) in "iuf":
+        steps = (value - among.start) / among.step
+        return ((steps >= 0) & (steps < len(among)) & (steps % 1 == 0)) ^ invert
     if isinstance(value, pd.Series):
         return attribute(value, "isin")(among) ^ invert
     clock = Clock.of(value)

@@ -12,7 +12,7 @@ from binsmodels.common.checks import check_limit
 from binsmodels.common.limits import MAX_CLUSTER_VARIABLES
 from binsmodels.errors import DataError
 from binsmodels.frames.dtypes import Codes, as_values, crossed, kind_of, to_codes
-from binsmodels.frames.frame import Frame, aligned, is_name
+from binsmodels.frames.frame import Frame, aligned, has_rows, is_name
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def _lists_variables(groups: Any, frame: Frame) -> bool:
     """Whether a list holds several variables, rather than one label for each row."""
     if len(groups) == 0:
         raise ValueError("groups is empty. Name at least one cluster variable.")
-    if np.ndim(groups[0]) > 0 or (isinstance(groups[0], str) and len(groups) <= 10):
+    if has_rows(groups[0]) or (isinstance(groups[0], str) and len(groups) <= 10):
         return True
     return (
         len(groups) < len(frame)

@@ -12,13 +12,14 @@ from binsmodels.formula.parse import ParsedFormula, parse_aliased
 from binsmodels.formula.request import BinsRequest
 from binsmodels.formula.scope import Scope
 from binsmodels.frames.dtypes import unmasked
-from binsmodels.frames.frame import Frame, as_series, is_foreign
+from binsmodels.frames.frame import Frame, as_series, is_foreign, refuse_long_ranges
 
 
 def parse_arrays(
     endog: Any, x: Any, exog: Any, request: BinsRequest
 ) -> tuple[ParsedFormula, Frame]:
     """The formula ``endog ~ bins(x) + each column of exog``, and its data."""
+    refuse_long_ranges({"endog": endog, "x": x, "exog": exog})
     if np.ndim(exog) == 2 and np.shape(exog)[1] > MAX_DENSE_COLUMNS:
         raise DataError(
             f"exog has {np.shape(exog)[1]:,} columns, over the limit of {MAX_DENSE_COLUMNS:,}. Use "

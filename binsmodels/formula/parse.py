@@ -1,5 +1,6 @@
 """Read a formula into its outcome, its bins and its controls."""
 
+import ast
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from binsmodels.common.checks import check_choice
+from binsmodels.common.checks import check_choice, check_length
+from binsmodels.common.limits import MAX_GRID_POINTS
 from binsmodels.errors import FormulaError
 from binsmodels.formula.conditions import as_expression
 from binsmodels.formula.engines import Engine, EngineError, Formulaic, Term
@@ -94,7 +96,9 @@ def parse_formula(
         condition = as_expression(scope.with_aliases(subset, frame.names, clashing))
         reader = TermReader(parsed.inputs, frame, namespace)
         # A control with the same code must stay an input of its own.
-        parsed = replace(parsed, subset=reader.variable(f"1.0 * ({condition})"))
+        code = ast.unparse(ast.parse(f"1.0 * ({condition})"))
+        scope.spellings[code] = f'subset="{subset}"'
+        parsed = replace(parsed, subset=reader.variable(code))
     return parsed, frame
 
 
@@ -188,6 +192,9 @@ def _variables_with_rows(
 ) -> dict[str, pd.Series]:
     """The caller's arrays that the formula names and that have one value for each row."""
     found = {}
+    for name in set(re.findall(r"[^\W\d]\w*", formula)).difference(frame.names):
+        if isinstance(values := namespace.get(name), range) and values[len(frame) :]:
+            check_length(name, values, MAX_GRID_POINTS)
     for name in names_arrays(formula, namespace).difference(frame.names):
         value = namespace[name]
         if value.shape == (len(frame),) != (0,):

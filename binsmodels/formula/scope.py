@@ -68,6 +68,8 @@ class Scope:
     variables: dict[str, Any] = field(default_factory=dict)
     titles: dict[str, str] = field(default_factory=dict)
     """The label of each column that has one."""
+    spellings: dict[str, str] = field(default_factory=dict)
+    """What the user wrote, for code that was translated from it."""
     _aliases: dict[str, str] = field(default_factory=dict)
 
     def alias(self, column: str) -> str:
@@ -128,7 +130,7 @@ class Scope:
 
         if code in self.columns:
             return self.columns[code]
-        return _ALIAS.sub(written, _VARIABLE.sub(r"\1", code))
+        return self.spellings.get(code) or _ALIAS.sub(written, _VARIABLE.sub(r"\1", code))
 
     def words(self, code: str) -> str:
         """The code as a figure's label: with the columns' titles, and no ``np.`` or ``I()``."""
@@ -153,8 +155,9 @@ class Scope:
         try:
             return _evaluated(code, columns, {n: frame.beside(v) for n, v in variables.items()})
         except Exception as error:
+            reason = self.label(str(error) or type(error).__name__)
             raise FormulaError(
-                f"{self.label(code)} could not be evaluated: {self.label(str(error))}. "
+                f"{self.label(code)} could not be evaluated: {reason}. "
                 "Check the expression and the types of its columns."
             ) from error
 

@@ -16,6 +16,7 @@ import pandas as pd
 from pandas.api import types
 
 from binsmodels.errors import swapping_filters
+from binsmodels.formula.typed_values import all_matched, matched
 from binsmodels.frames.dtypes import kind_of
 
 _DATES = date, np.datetime64, pd.Period
@@ -182,7 +183,8 @@ def _no_times(column: pd.Series) -> pd.Series:
 
 def compared(name: str, left: Any, right: Any) -> Any:
     """A comparison by its name in `operator`, such as "eq"."""
-    return getattr(operator, name)(*met(_unwrapped(left), _unwrapped(right)))
+    left, right = met(_unwrapped(left), _unwrapped(right))
+    return getattr(operator, name)(matched(right, left), matched(left, right))
 
 
 def summed(name: str, left: Any, right: Any) -> Any:
@@ -225,6 +227,9 @@ def _call_with_times(column: pd.Series, name: str, *arguments: Any, **keywords: 
     if clock is None and not _is_blank(column) and name in _COMPARISONS | {"isin"}:
         is_listed = name == "isin" and given and types.is_list_like(given[0])
         clock = Clock.of(next(iter(given[0]), None) if is_listed else next(iter(given), None))
+    if clock is None and arguments and name in _COMPARISONS | {"isin"}:
+        match, count = all_matched if name == "isin" else matched, 2 if name == "between" else 1
+        arguments = (*(match(column, own) for own in arguments[:count]), *arguments[count:])
     if clock is None or (name == "map" and not isinstance(next(iter(given), None), Mapping)):
         return getattr(column, name)(*arguments, **keywords)
     read = partial(_read_argument, clock.read, name)

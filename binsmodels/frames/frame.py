@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Bools, Ints
-from binsmodels.errors import DataError, suggestion
+from binsmodels.errors import DataError, suggestion, swapping_filters
 from binsmodels.frames.batches import ArrowDataset, PolarsQuery
 from binsmodels.frames.dtypes import in_native_order, unmasked, with_plain_gaps
 from binsmodels.frames.duckdb_relation import DuckDBRelation
@@ -77,7 +77,9 @@ class Frame:
             column = pd.Series(data.index.get_level_values(data.index.names[place]))
         else:
             # Reading by label is three times as fast, but only text is sure to be taken as one.
-            column = data[name] if isinstance(data.columns[place], str) else data.iloc[:, place]
+            is_text = isinstance(data.columns[place], str)
+            with swapping_filters():
+                column = data[name] if is_text else data.iloc[:, place]
         if self._rows is not None:
             column = in_native_order(column).iloc[self._rows]
         return with_plain_gaps(_numbered(column))
@@ -135,16 +137,34 @@ class Frame:
     def unaligned(self, values: Any, label: str) -> pd.Series:
         """Values for the rows as a Series. A range that is too long is not spelt out first."""
         if isinstance(values, range) and values[len(self) :]:
-            raise DataError(
-                f"{label} has more values than the data's {len(self):,} rows. Give one value for "
-                "each row."
-            )
+            raise _too_long(label, len(self))
         return as_series(values, label)
 
 
 def is_name(value: Any) -> bool:
     """Whether an argument names a column, by text or by a whole number."""
     return isinstance(value, str | int | np.integer) and not isinstance(value, bool)
+
+
+def has_rows(value: Any) -> bool:
+    """Whether a value is an array and not a single one. NumPy would spell out a range to see."""
+    return isinstance(value, range) or is_foreign(value) or np.ndim(value) > 0
+
+
+def refuse_long_ranges(columns: Mapping[Any, Any]) -> None:
+    """Refuse a range that is longer than another of the columns, before it is spelt out."""
+    if ranges := {name: own for name, own in columns.items() if isinstance(own, range)}:
+        others = (own for name, own in columns.items() if name not in ranges and has_rows(own))
+        nrows = max(map(len, others), default=sys.maxsize)
+        for name, own in ranges.items():
+            if own[nrows:]:
+                raise _too_long(str(name), nrows)
+
+
+def _too_long(label: str, nrows: int) -> DataError:
+    return DataError(
+        f"{label} has more values than the data's {nrows:,} rows. Give one value for each row."
+    )
 
 
 def _column_positions(data: Any) -> dict[str, list[int]]:
@@ -212,11 +232,8 @@ def _numbered(series: pd.Series) -> pd.Series:
 
 def _frame_of(columns: Mapping[Any, Any]) -> pd.DataFrame:
     """A frame from a dict. The first Series gives the index, and single values are repeated."""
-    series = {
-        name: as_series(values, repr(name))
-        for name, values in columns.items()
-        if is_foreign(values) or np.ndim(values)
-    }
+    refuse_long_ranges(columns)
+    series = {name: as_series(own, repr(name)) for name, own in columns.items() if has_rows(own)}
     labelled = (column for column in series.values() if not column.attrs.get("by_position"))
     index = next(labelled, next(iter(series.values()), pd.Series([0]))).index
     frame = pd.DataFrame(

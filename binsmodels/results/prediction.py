@@ -22,7 +22,7 @@ from binsmodels.formula.encoding import NewRows
 from binsmodels.formula.gaps import filled_note
 from binsmodels.formula.variables import combined_offset
 from binsmodels.frames.dtypes import refuse_infinity, to_numbers
-from binsmodels.frames.frame import Frame, is_dask
+from binsmodels.frames.frame import Frame, has_rows, is_dask
 from binsmodels.frames.parts import LazyTable
 from binsmodels.inference.fits import Fits
 from binsmodels.inference.response import IndexLimits, SaturatedPoints, response, through_link
@@ -113,7 +113,7 @@ class RowModel:
 
     def is_row_wise(self, given: Mapping[str, Any]) -> bool:
         """Whether the prediction for a row needs only that row."""
-        has_arrays = any(np.ndim(value) for value in given.values())
+        has_arrays = any(map(has_rows, given.values()))
         return not (has_arrays or self.domain.encoding.formula.inputs.row_dependent)
 
     def on_table(
@@ -245,7 +245,7 @@ def new_offset(
         if argument is None and fitted.get(name) in frame.names:
             argument = fitted[name]
         if argument is not None:
-            is_number = np.ndim(argument) == 0 and not isinstance(argument, str)
+            is_number = not (has_rows(argument) or isinstance(argument, str))
             column = np.full(len(frame), argument) if is_number else argument
             values[name] = to_numbers(frame.vector(column, name), name)
         elif name in fitted:

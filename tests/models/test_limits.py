@@ -15,6 +15,7 @@ from tests.helpers import clustered, simulate
 DATA = simulate(6_000)
 DATA["shop"] = np.arange(6_000) % 300
 SUM = " + ".join(f"v{k}" for k in range(40))
+LONG = range(1, 10**12)
 
 
 @pytest.mark.slow
@@ -59,6 +60,7 @@ def test_terms_are_counted_without_expanding_them(text, count):
         ),
         lambda: bm.ols("y ~ bins(x, 2)", DATA).fit().sensitivity(nbins=range(1, 151)),
         lambda: bm.quantreg("y ~ bins(x)", DATA, quantile=range(1, 10**9)),
+        lambda: bm.ols("y ~ bins(x) + C(shop, levels=LONG)", DATA),
         lambda: bm.ols("y ~ bins(x, 2)", DATA).fit().conf_band(grid=range(1, 10**30)),
         lambda: bm.ols("y ~ bins(x, 2) + w", DATA).fit().dots(at={"w": range(10**9)}),
         lambda: bm.ols("y ~ bins(x, 9)", DATA).fit().conf_band(grid=10_000, draws=10**6),
@@ -83,8 +85,23 @@ def test_the_manual_states_every_limit():
     assert {f"{value:,}" for name, value in vars(limits).items() if name.isupper()} <= stated
 
 
-def test_a_long_range_for_the_rows():
+@pytest.mark.parametrize(
+    "request_",
+    [
+        lambda: bm.ols("y ~ bins(x)", DATA, weights=LONG).fit(),
+        lambda: bm.ols("y ~ bins(x)", DATA).fit(cluster=LONG),
+        lambda: bm.ols("y ~ bins(x)", DATA).fit(cluster=[LONG, LONG]),
+        lambda: bm.ols("y ~ bins(x)", {"y": DATA["y"], "x": LONG}),
+        lambda: bm.BinsModel(LONG, DATA["x"]),
+        lambda: bm.BinsModel(DATA["y"], DATA["x"], LONG),
+        lambda: bm.ols("y ~ bins(x, 2)", DATA, offset="w").fit().predict(DATA, offset=LONG),
+    ],
+)
+def test_a_long_range_for_the_rows(request_):
     with pytest.raises(bm.DataError, match="more values than the data's 6,000 rows"):
-        bm.ols("y ~ bins(x)", DATA, weights=range(1, 10**12)).fit()
-    with pytest.raises(bm.DataError, match="more values than the data's 6,000 rows"):
-        bm.ols("y ~ bins(x)", DATA).fit(cluster=range(10**12))
+        request_()
+
+
+def test_a_long_range_is_searched_without_spelling_it_out():
+    result = bm.ols("y ~ bins(x, 2)", DATA, subset="shop in range(7, 10**12, 3)").fit()
+    assert result.nobs == DATA["shop"].isin(range(7, 300, 3)).sum()
