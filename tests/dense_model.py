@@ -41,6 +41,10 @@ class DenseModel:
     def _controls(self):
         return patsy.dmatrix(self.controls, self.rows).design_info
 
+    @property
+    def control_names(self):
+        return self._controls.column_names[1:]
+
     def control_columns(self, rows):
         return np.asarray(patsy.build_design_matrices([self._controls], rows)[0])[:, 1:]
 

@@ -4,22 +4,19 @@ BINSMODELS_EXAMPLES sets the number of cases, for a long run.
 """
 
 import os
+import random
 import warnings
 from dataclasses import dataclass
 
-import dask.dataframe as dd
-import duckdb
 import numpy as np
 import pandas as pd
 import polars as pl
-import pyarrow as pa
-import pyarrow.dataset
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import binsmodels as bm
+from binsmodels.common import budget
 from tests.dense_model import FAMILIES, DenseModel, by_group, spline_columns
+from tests.sample.sources import READERS, in_small_pieces, written
 
 # For each formula of the controls: the columns of numbers that have an effect, and the switches.
 LEVELS = {"C(g)[T.b]": ("g", ("a", "b")), "C(g)[T.c]": ("g", ("a", "c"))}
@@ -44,12 +41,12 @@ COVARIANCES = {
     "hac-groupsum": {"time": "period", "maxlags": 2},
 }
 SOURCES = {
-    "pandas": lambda data: data,
-    "nullable": lambda data: data.convert_dtypes(),
-    "polars": pl.from_pandas,
-    "dask": lambda data: dd.from_pandas(data, 2),
-    "duckdb": lambda data: duckdb.connect().from_df(data),
-    "arrow": lambda data: pyarrow.dataset.dataset(pa.Table.from_pandas(data)),
+    "pandas": pd.read_parquet,
+    "nullable": lambda path: pd.read_parquet(path).convert_dtypes(),
+    "pandas with arrow": lambda path: pd.read_parquet(path, dtype_backend="pyarrow"),
+    "polars in memory": pl.read_parquet,
+    "path": str,
+    **READERS,
 }
 POINTS = pd.DataFrame({"x": [0.2, 0.5, 0.8]})
 
@@ -67,6 +64,7 @@ class Case:
     groups: str | None
     cov_type: str
     source: str
+    memory: int | None
     method: str
 
     def __post_init__(self):
@@ -89,7 +87,7 @@ class Case:
         data.loc[::50, "w"] = np.nan
         return data
 
-    def fit(self, data):
+    def fit(self, path):
         terms = [f"bins(x, 3, degree={self.degree})" + ":C(arm)" * (self.groups == "joint")]
         terms += [self.controls, *["absorb(firm)"] * self.absorbs]
         terms += [self.offset] if self.offset not in (None, "argument") else []
@@ -97,17 +95,16 @@ class Case:
         options |= {"offset": "shift"} if self.offset == "argument" else {}
         options |= {"exposure": "size"} if self.has_exposure else {}
         options |= {"by": "arm"} if self.groups == "by" else {}
-        source = SOURCES[self.source](data)
+        source = SOURCES[self.source](path)
         model = getattr(bm, self.family)(f"y ~ {' + '.join(terms)}", source, **options)
-        return model.fit(
-            cov_type=self.cov_type, cov_kwds=COVARIANCES[self.cov_type], inference="asymptotic"
-        )
+        covariance = {"cov_type": self.cov_type, "cov_kwds": COVARIANCES[self.cov_type]}
+        return model.fit(**covariance, inference="asymptotic", memory=self.memory)
 
     def complete_rows(self, data):
         rows = data.dropna().assign(weight=data["weights"] if self.weights == "weights" else 1.0)
         if self.weights == "freq_weights":
             rows = rows.loc[rows.index.repeat(rows["freq_weights"])]
-        return rows.reset_index(drop=True)
+        return rows.reset_index(names="row")
 
     def dense(self, rows, curve):
         controls, offset = self.controls + " + C(firm)" * self.absorbs, OFFSETS[self.offset]
@@ -115,25 +112,51 @@ class Case:
         return DenseModel(rows, self.family, curve, controls, offset, *options)
 
 
-CASES = st.builds(
-    Case,
-    seed=st.integers(0, 10**6),
-    family=st.sampled_from([*FAMILIES]),
-    degree=st.integers(0, 2),
-    controls=st.sampled_from([*CONTROLS]),
-    absorbs=st.booleans(),
-    offset=st.sampled_from([*OFFSETS]),
-    has_exposure=st.booleans(),
-    weights=st.sampled_from([None, "weights", "freq_weights"]),
-    groups=st.sampled_from([None, "by", "joint"]),
-    cov_type=st.sampled_from([*COVARIANCES]),
-    source=st.sampled_from([*SOURCES]),
-    method=st.sampled_from(["dydx", "eyex", "dyex", "eydx"]),
-)
+CHOICES = {
+    "family": [*FAMILIES],
+    "degree": [0, 1, 2],
+    "controls": [*CONTROLS],
+    "absorbs": [False, True],
+    "offset": [*OFFSETS],
+    "has_exposure": [False, True],
+    "weights": [None, "weights", "freq_weights"],
+    "groups": [None, "by", "joint"],
+    "cov_type": [*COVARIANCES],
+    "source": [*SOURCES],
+    "memory": [None, 0],
+    "method": ["dydx", "eyex", "dyex", "eydx"],
+}
+
+
+def drawn_case(number):
+    """Each feature goes through all its choices, in a new order each time round."""
+
+    def choice(name, choices):
+        round_, place = divmod(number, len(choices))
+        return random.Random(f"{name} {round_}").sample(choices, len(choices))[place]
+
+    return Case(number, **{name: choice(name, choices) for name, choices in CHOICES.items()})
 
 
 def assert_agrees(found, expected, what):
     np.testing.assert_allclose(np.asarray(found, float), expected, 2e-5, 1e-7, err_msg=what)
+
+
+def check_coefficients(result, dense):
+    """Those of the terms that both sides call by the same name."""
+    names = [name.replace(" ", "") for name in dense.control_names]
+    expected = pd.DataFrame(dense.with_errors(lambda params: params[-len(names) :]), names)
+    found = pd.concat([result.params, result.bse], axis=1).rename(lambda own: own.replace(" ", ""))
+    shared = found.index.intersection(names)
+    assert len(shared)
+    assert_agrees(found.loc[shared], expected.loc[shared], "coefficients")
+
+
+def check_fitted(result, dense, rows):
+    once = rows.drop_duplicates("row")
+    expected = dense.predictor(once)(dense.params)
+    assert_agrees(result.fittedvalues[once["row"]], expected, "fitted values")
+    assert_agrees(result.resid[once["row"]], once["y"] - expected, "residuals")
 
 
 def check_curve(result, dense, everyone):
@@ -166,9 +189,11 @@ def check_effects(case, found, dense, rows, has_slope):
 
 
 @pytest.mark.slow
-@settings(max_examples=int(os.environ.get("BINSMODELS_EXAMPLES", "16")))
-@given(CASES)
-def test_every_number_is_that_of_the_dense_model(case):
+@pytest.mark.parametrize("number", range(int(os.environ.get("BINSMODELS_EXAMPLES", "12"))))
+def test_every_number_is_that_of_the_dense_model(number, tmp_path, monkeypatch):
+    print(case := drawn_case(number))
+    in_small_pieces(monkeypatch, 450)
+    monkeypatch.setattr(budget, "DEFAULT_BYTES", 1e9)
     data = case.data()
     everyone = case.complete_rows(data)
     rows = everyone[everyone["arm"] == 1] if case.groups else everyone
@@ -180,9 +205,12 @@ def test_every_number_is_that_of_the_dense_model(case):
         return case.dense(fitted, by_group({arm: curve_of(whole[arm]) for arm in (0, 1)}))
 
     with warnings.catch_warnings(action="ignore", category=bm.BinsWarning):
-        whole = case.fit(data)
+        whole = case.fit(written(data, tmp_path, 450))
         result = whole[1] if case.groups else whole
         binned = dense(lambda own: spline_columns(own.knots, case.degree))
+        check_coefficients(result, binned)
+        if case.source != "dask":
+            check_fitted(result, binned, rows)
         check_curve(result, binned, everyone)
         if case.cov_type == "CR3" and case.absorbs:
             with pytest.raises(ValueError, match="jackknife has no error for an absorbed effect"):
