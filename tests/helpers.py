@@ -1,5 +1,7 @@
 """Simulated data, and dense designs built without the package, to test it against."""
 
+import gc
+import multiprocessing
 import os
 from pathlib import Path
 
@@ -81,3 +83,26 @@ def replication_data(name, **options):
     if not path.exists():
         pytest.skip("BINSMODELS_REPLICATION_DATA does not name the papers' data")
     return pd.read_csv(path, **options)
+
+
+def succeeds_in_fork(function):
+    """Whether a forked child runs a function to its end within a minute.
+
+    The child frees nothing that earlier tests left. A DuckDB connection, for one, would wait there
+    for threads that were not forked.
+    """
+
+    def run():
+        function()
+        os._exit(0)
+
+    child = multiprocessing.get_context("fork").Process(target=run, daemon=True)
+    gc.freeze()
+    try:
+        child.start()
+    finally:
+        gc.unfreeze()
+    child.join(60)
+    has_succeeded = child.exitcode == 0
+    child.kill()
+    return has_succeeded

@@ -117,7 +117,11 @@ def test_on_a_cluster():
     formula = "event ~ bins(x) + w + C(g) + absorb(year)"
     with (
         LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            n_workers=2,
+            threads_per_worker=1,
+            memory_limit="1 GB",
+            host="127.0.0.1",
+            dashboard_address=None,
         ) as cluster,
         Client(cluster),
     ):

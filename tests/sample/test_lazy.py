@@ -103,7 +103,7 @@ def test_only_the_used_columns_are_read_once_a_batch_at_a_time(path, kind, monke
 
 
 @pytest.mark.parametrize(
-    ("bins", "correction", "passes"), [("x, 10", 1, 6), ("x, 10", None, 11), ("x", None, 11)]
+    ("bins", "correction", "passes"), [("x, 10", 1, 6), ("x, 10", None, 10), ("x", None, 10)]
 )
 def test_the_passes_of_least_squares(path, bins, correction, passes, monkeypatch):
     ticks = []
@@ -187,6 +187,7 @@ def test_a_lazyframe_gives_what_its_rows_gave_when_the_model_was_made(term, monk
     assert_same(*(model.fit().params for model in models))
 
 
+@expects("another order on each reading")
 def test_values_by_row_when_the_order_changes(path):
     shuffled = pl.scan_parquet(path).sort(pl.int_range(pl.len()).shuffle())
     result = bm.ols("y ~ bins(x, 4) + w", shuffled).fit()

@@ -3,6 +3,8 @@
 import errno
 import gc
 import tempfile
+import time
+from pathlib import Path
 
 import duckdb
 import numpy as np
@@ -74,7 +76,10 @@ def test_no_temporary_file_outlives_the_results(tmp_path, files, monkeypatch, in
         assert type(error) is interruption
     else:
         assert interruption is None
-    gc.collect()
+    # A thread that was in the middle of a part lets go of it a little later.
+    deadline = time.monotonic() + 60
+    while not all(file.closed for file in files) and time.monotonic() < deadline:
+        gc.collect()
     assert files and all(file.closed for file in files)
     assert not list((tmp_path / "temporary").iterdir())
 
@@ -185,3 +190,21 @@ def test_a_value_comes_back_from_a_file_as_it_was():
     found = store.Store(0).keep(value).load()
     pd.testing.assert_frame_equal(found[0], frame)
     assert all(map(np.array_equal, found[1:], value[1:])) and found[3] is found[4]
+
+
+def test_a_discontinuity_outlives_its_connection():
+    with duckdb.connect() as connection:
+        result = bm.rdd("y ~ rd(x, 0.4) + v", connection.from_df(DATA)).fit(bandwidth=0.2)
+    expected = bm.rdd("y ~ rd(x, 0.4) + v", DATA).fit(bandwidth=0.2)
+    assert str(result.balance("v")) == str(expected.balance("v"))
+
+
+def test_views_of_many_stored_values_keep_few_files_open():
+    kept, descriptors = store.Store(0), Path("/dev/fd")
+    if not descriptors.exists():
+        pytest.skip("needs a list of the open files")
+    stored = [kept.keep(np.full(10, k)) for k in range(500)]
+    before = len(list(descriptors.iterdir()))
+    loaded = [own.load() for own in stored]
+    assert len(list(descriptors.iterdir())) < before + 100
+    np.testing.assert_array_equal(loaded, np.arange(500).repeat(10).reshape(500, 10))

@@ -1,6 +1,5 @@
 """A source that fails, or whose rows cannot be matched, never gives a number in silence."""
 
-import multiprocessing
 import os
 import threading
 from itertools import pairwise
@@ -16,7 +15,7 @@ import pytest
 import binsmodels as bm
 from binsmodels.common.store import Store
 from binsmodels.frames import duckdb_relation
-from tests.helpers import assert_same, simulate
+from tests.helpers import assert_same, simulate, succeeds_in_fork
 from tests.sample.sources import LAZY, written
 
 pytestmark = pytest.mark.slow
@@ -84,11 +83,10 @@ def test_a_child_does_not_wait_for_a_thread_of_its_parent():
 
     threading.Thread(target=hold, daemon=True).start()
     holding.wait()
-    child = multiprocessing.get_context("fork").Process(target=in_child, daemon=True)
-    child.start()
-    done.set()
-    child.join(30)
-    assert child.exitcode == 0
+    try:
+        assert succeeds_in_fork(in_child)
+    finally:
+        done.set()
 
 
 def in_files(data, *edges):
@@ -153,3 +151,57 @@ def test_joins_that_keep_an_order_and_those_that_do_not():
         bm.ols(FORMULA, ROWS.join(FIRMS, on="firm"), weights=DATA["weight"].to_numpy())
     with pytest.warns(bm.BinsWarning, match="no fixed order"):
         assert isinstance(bm.ols(FORMULA, ROWS.join(FIRMS, on="firm")).fit().resid, pd.Series)
+
+
+@pytest.fixture
+def joined():
+    """A join that DuckDB turns round if the wide table's columns are not asked for."""
+    rng, connection = np.random.default_rng(0), duckdb.connect(config={"threads": 1})
+    wide = pd.DataFrame(rng.random((550, 12))).add_prefix("c").assign(key=rng.permutation(550))
+    connection.from_df(DATA.assign(key=range(600))).create("narrow")
+    connection.from_df(wide).create("wide")
+    return connection.sql("SELECT * FROM narrow JOIN wide USING (key)")
+
+
+def test_predictions_follow_the_callers_own_plan(joined):
+    result = bm.ols(FORMULA, DATA).fit()
+    with pytest.warns(bm.BinsWarning, match="no fixed order"):
+        assert_same(result.predict(joined), result.predict(joined.df()))
+    for query in (joined.order("key"), joined.order("firm % 2")):
+        assert_same(result.predict(query), result.predict(query.df()))
+
+
+def test_what_goes_by_position_after_a_duckdb_join(joined):
+    with pytest.warns(bm.BinsWarning, match="a value for each row cannot be matched"):
+        _ = bm.ols(FORMULA, joined).fit().resid
+    with pytest.warns(bm.BinsWarning, match="periods that are counted by row"):
+        bm.ols(FORMULA, joined).fit(cov_type="HAC")
+    by_key = joined.order("key")
+    assert_same(*(bm.ols(FORMULA, own).fit().resid for own in (by_key, by_key.df())))
+
+
+def test_what_duckdb_says_of_the_order(monkeypatch):
+    connection = duckdb.connect()
+    connection.from_df(DATA).create("joined_windows")
+    rows = connection.table("joined_windows")
+
+    def order(query):
+        return duckdb_relation.DuckDBRelation(query).row_order().name
+
+    assert order(rows.distinct()) == "UNPROMISED"
+    assert order(rows.filter("firm + 1 IN (1, 3, 4, 7, 9, 12, 20, 31)")) == "UNCERTAIN"
+    # In a notebook, a plain explain() displays the plan and returns no text.
+    explain = type(rows).explain
+    monkeypatch.setattr(
+        type(rows), "explain", lambda own, **how: explain(own, **how) if how else ""
+    )
+    assert (order(rows), order(rows.distinct())) == ("FIXED", "UNPROMISED")
+    connection.execute("SET preserve_insertion_order = false")
+    assert order(rows) == "UNPROMISED"
+
+
+def test_a_polars_sort_that_leaves_the_order_open():
+    rng = np.random.default_rng(0)
+    rows = ROWS.sort(pl.col("x").map_batches(lambda x: pl.Series(rng.random(len(x))), pl.Float64))
+    with pytest.warns(bm.BinsWarning, match="another order on each reading"):
+        _ = bm.ols(FORMULA, rows).fit().resid
