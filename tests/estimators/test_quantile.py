@@ -45,7 +45,7 @@ OUTCOMES = {
 
 
 @pytest.mark.slow
-@expects("bins are too coarse", "heavy ties at this quantile", "on the thinner side")
+@expects("bins are too coarse", "heavy ties at this quantile", "lie beyond this quantile")
 @given(
     st.sampled_from([60, 400, 10_000]),
     st.sampled_from([0.03, 0.25, 0.5, 0.9]),
