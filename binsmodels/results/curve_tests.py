@@ -28,6 +28,7 @@ from binsmodels.results.nulls import POLYNOMIALS, Hypothesis, bound_hypothesis, 
 from binsmodels.results.settings_of_tests import Settings
 from binsmodels.results.window_tests import window_test
 from binsmodels.sample.data import FitData
+from binsmodels.selection.window_bins import Range
 
 # For each shape: the derivative that it is about, and the sign of the evidence against it.
 SHAPES = {
@@ -55,9 +56,17 @@ class CurveTests:
     def _axis(self) -> Axis:
         return self.data.encoding.axis
 
+    def _curve(self) -> Curve:
+        """The curve to test, whose rare values are kept apart if their bins do not suit xlim."""
+        curve = self.curve_of(self.arguments)
+        if not _needs_values_apart(curve, self.settings.limits):
+            return curve
+        apart = curve.fits.with_values_apart()
+        return replace(curve, fits=apart).on(apart.partition)
+
     def of_form(self, null: Null) -> HypothesisTest:
         """Test that the curve equals a parametric fit, or a known function."""
-        curve, settings = self.curve_of(self.arguments), self.settings
+        curve, settings = self._curve(), self.settings
         x = curve_grid(curve, settings.grid, self._axis, settings.xlim)
         hypothesis = null_hypothesis(self.data, curve, null, settings.limits)
         subject = self._label(curve, 0, "link" if hypothesis.is_fitted else curve.options.scale)
@@ -70,7 +79,7 @@ class CurveTests:
     def of_shape(self, shape: str, bound: Any = 0) -> HypothesisTest:
         """Test that the curve has a shape, or keeps to a bound."""
         order, sign = self._checked_shape(shape)
-        curve = self.curve_of(self.arguments)
+        curve = self._curve()
         if order:
             # A reference does not change a shape, but it keeps the values of a discrete x apart.
             curve = replace(curve, options=replace(curve.options, reference=None))
@@ -147,7 +156,7 @@ class CurveTests:
     def table(self) -> pd.DataFrame:
         """The usual tests of form and shape, with a row for each."""
         # A discrete x may have too few values to tell a form or a shape from any other curve.
-        nvalues, curve, settings = np.inf, self.curve_of(self.arguments), self.settings
+        nvalues, curve, settings = np.inf, self._curve(), self.settings
         if curve.fits.discrete:
             nvalues = len(curve_grid(curve, settings.grid, self._axis, settings.xlim))
         forms = [name for name, degree in POLYNOMIALS.items() if degree + 1 < nvalues]
@@ -164,6 +173,20 @@ class CurveTests:
         )
 
 
+def _needs_values_apart(curve: Curve, limits: Range) -> bool:
+    """Whether some limits cut a bin of several values, leave one bin, or pick periods of a panel.
+
+    A cut bin holds rows that the null is not about, and a single bin has nothing to compare with.
+    """
+    fits = curve.fits
+    if not (fits.binning.partition.has_merged_values and np.isfinite(limits).any()):
+        return False
+    lows, highs = fits.partition.edges
+    is_reached = (highs >= limits[0]) & (lows <= limits[1])
+    is_cut = is_reached & ((lows < limits[0]) | (highs > limits[1]))
+    return is_cut.any() or is_reached.sum() == 1 or len(fits.sample.layout.nlevels) >= 2
+
+
 def _differences(curve: Curve, x: Floats, order: int) -> Estimates:
     """A discrete x has no derivative, so differences between neighbouring values stand in."""
     estimates = curve.estimates(np.unique(x))
@@ -176,7 +199,7 @@ def _differences(curve: Curve, x: Floats, order: int) -> Estimates:
     return estimates
 
 
-def _slopes_and_jumps(curve: Curve, x: Floats, limits: tuple[float, float]) -> Estimates:
+def _slopes_and_jumps(curve: Curve, x: Floats, limits: Range) -> Estimates:
     """The slopes of the index, and its steps into and out of each mass point within limits.
 
     Their signs are those of the outcome's own, so they are all that monotonicity is about.

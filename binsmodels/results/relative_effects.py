@@ -40,6 +40,8 @@ class RelativeEffects:
         self._effects = Contrast(estimates.center, estimates.se, estimates.distribution, names)
         self._fits, self._data = fits, data
         self.model, self.reference = model.named(names), str(labels[position])
+        link, scale = fits.estimator.link, curve.options.scale
+        self.model.endog_names = describe.y_label(data.encoding, link, 0, scale)
         self.nobs, self.cov_type = fits.sample.nobs, fits.covariances.kind.name
         self.params = pd.Series(self._effects.effect, names)
         self.bse = pd.Series(self._effects.se, names)

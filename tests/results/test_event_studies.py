@@ -57,6 +57,30 @@ def test_the_leads_are_tested_period_by_period():
     assert bm.ols(FORMULA, data).fit().test_spec("constant", **options).reject
 
 
+def test_the_leads_are_kept_apart_without_a_reference_too():
+    result = bm.ols(FORMULA, SMALL).fit()
+    assert result.nbins < 12
+    leads = result.test_spec("constant", xlim=(None, -1))
+    assert leads == result.test_spec("constant", xlim=(None, -1), reference=-1)
+    assert leads.nbins == 5
+
+
+def test_xlim_does_not_reach_into_a_bin_of_rare_values():
+    x = np.repeat(np.arange(6), [200, 200, 200, 5, 5, 200])
+    y = np.random.default_rng(0).normal(9.0 * (x == 3))
+    result = bm.ols("y ~ bins(x)", {"x": x, "y": y}).fit()
+    assert result.nbins == 5
+    assert result.test_spec("constant", xlim=(None, 3)).reject
+    assert not result.test_spec("constant", xlim=(4, None)).reject
+
+
+def test_a_table_on_the_scale_of_the_link_says_so():
+    data = WIDE.assign(y=np.exp(WIDE["y"] / 5))
+    result = bm.poisson(FORMULA, data).fit()
+    assert "log of y" in str(bm.summary_col([result.relative_to(-1, scale="link")]))
+    assert "log of y" not in str(result.relative_to(-1).summary()) + str(result.summary())
+
+
 @expects("negative eigenvalues")
 def test_clustering_on_time_too_keeps_the_periods_and_their_errors():
     data = panel([5] * 24, 30)
