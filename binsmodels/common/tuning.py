@@ -139,6 +139,10 @@ WINDOW_BINS = 32
 # Beyond this many values of a discrete x, neighbours are pooled. The work grows with their square.
 MOST_WINDOW_BINS = 128
 
+# Weights that more than halve the effective rows leave a quantile's density too noisy to do without
+# the floor.
+MOST_DESIGN_EFFECT = 2
+
 # --- The bins of the fine spline, and of the refit under `bias_correction` ---
 
 # A rule selects very few bins where the signal is weak, but then it cannot see the curve's bends

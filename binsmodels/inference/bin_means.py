@@ -11,20 +11,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from binsmodels.common.arrays import Bools, Floats, Ints, weighted
-from binsmodels.common.tuning import MOST_WINDOW_BINS
+from binsmodels.common.arrays import Bools, Floats, Ints
+from binsmodels.common.tuning import MOST_DESIGN_EFFECT, MOST_WINDOW_BINS
 from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.design.basis import Spline, SplineBasis
 from binsmodels.errors import DataError, Notes
 from binsmodels.estimators.estimator import Fit
-from binsmodels.estimators.functions import Functions
+from binsmodels.estimators.quantile import QuantileEstimator
+from binsmodels.inference.bin_averages import response_over_bins
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.distribution import ReferenceDistribution
 from binsmodels.inference.estimates import Estimates
 from binsmodels.inference.fits import CurveFits
 from binsmodels.inference.smooth_fit import solved_if_possible
-from binsmodels.sample.rows import Rows
-from binsmodels.selection.window_bins import Range, bins_within, shared_knots, window_bins
+from binsmodels.selection.window_bins import (
+    Range,
+    bins_within,
+    design_effect,
+    shared_knots,
+    window_bins,
+)
 
 _BROKEN_LINE = Spline(1, 0)
 
@@ -48,15 +54,20 @@ class BinMeans:
     """The values of x at which the null lets the curve start afresh."""
 
     @classmethod
-    def of(cls, estimates: Estimates, edges: Floats, counts: Floats) -> "BinMeans":
-        gradient = estimates.gradient.to_csr()
+    def of(
+        cls, curves: Sequence[Curve], estimates: Estimates, edges: Floats, counts: Floats
+    ) -> "BinMeans":
+        """The means from the estimates of one curve, or of the difference of two."""
+        gradient, pair = estimates.gradient.to_csr(), estimates.covariances
+        if all(map(_needs_no_floor, curves)):
+            pair = CovariancePair(pair.sandwich)
 
         def of_values(matrix: Floats) -> Floats:
             matrix = gradient @ (gradient @ matrix).T
             return matrix + np.diag((estimates.least_se**2 - matrix.diagonal()).clip(0))
 
         with np.errstate(invalid="ignore"):
-            covariances = estimates.covariances.map(of_values)
+            covariances = pair.map(of_values)
         return cls(
             estimates.x, edges, counts, estimates.center, covariances, estimates.distribution
         )
@@ -101,6 +112,19 @@ class BinMeans:
             covariances=self.covariances.map(lambda matrix: averages @ matrix @ averages.T),
         )
         return means, averages @ columns
+
+
+def _needs_no_floor(curve: Curve) -> bool:
+    """Whether the curve is a quantile of independent rows, with enough of them in every bin.
+
+    Its scores have a known variance, so the floor only raises the bins whose density came out high
+    by chance. That protects one dot, but in a window the chance errors cancel.
+    """
+    fits = curve.fits
+    if fits.discrete or not isinstance(fits.estimator, QuantileEstimator):
+        return False
+    effect = fits.cache.get_or_compute(("design effect",), lambda: design_effect(fits.sample))
+    return fits.covariances.kind.uses_row_meat and effect <= MOST_DESIGN_EFFECT
 
 
 def broken_lines(curves: Sequence[Curve], limits: Range) -> list[Curve]:
@@ -169,25 +193,9 @@ def bins_to_test(curve: Curve, limits: Range) -> Bools:
 
 
 def bin_means(curve: Curve, is_tested: Bools) -> BinMeans:
-    """A curve's estimates at the mean x of some of its bins."""
+    """A curve's mean over each of some of its bins."""
     counts, x = curve.fits.contents(curve.partition)
+    is_bent = curve.has_link and not curve.fits.discrete
+    estimates = response_over_bins(curve, is_tested) if is_bent else curve.estimates(x[is_tested])
     edges = curve.partition.edges[:, is_tested]
-    return BinMeans.of(curve.estimates(x[is_tested]), edges, counts[is_tested].astype(float))
-
-
-def bin_averages(curve: Curve, functions: Functions, is_tested: Bools) -> Floats:
-    """The weighted mean of each function over the rows of some bins, with a column for each."""
-    partition = curve.partition
-
-    def totals(page: Rows) -> Floats:
-        sizes = np.diff(partition.boundaries(page.x))
-        page, sizes = page[is_tested.repeat(sizes)], sizes[is_tested]
-        values = np.vstack((np.ones(len(page)), functions(page.x)))
-        sums, is_held = np.zeros((len(sizes), len(values))), sizes > 0
-        starts = (sizes.cumsum() - sizes)[is_held]
-        sums[is_held] = np.add.reduceat(weighted(values, page.weight), starts, axis=1).T
-        return sums
-
-    pages = (page for page in curve.fits.sample.margin if is_tested[partition.locate(page.x)].any())
-    sums = np.sum([totals(page) for page in pages], axis=0)
-    return sums[:, 1:] / sums[:, :1]
+    return BinMeans.of([curve], estimates, edges, counts[is_tested].astype(float))

@@ -7,6 +7,7 @@ Qualitative Hypotheses*, and the ever rougher components follow Neyman's smooth 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -91,11 +92,10 @@ def sign_test(
     if np.bincount(means.stretches).max() <= order:
         return None
     windows = Windows.of(means, order)
-
-    def evidence(z: Floats) -> Floats:
-        return windows.evidence(z, sign)
-
-    return _test(means, windows, windows.contrasts, evidence, sign, alpha, simulator, words)
+    evidence = partial(windows.evidence, sign=sign)
+    found = evidence(_normal_scores(means, windows.contrasts))
+    draws = _strongest_draws(means, windows.contrasts, evidence, simulator)
+    return _result(means, windows, found[:, 0], draws, sign, alpha, words)
 
 
 @one_blas_thread()
@@ -112,13 +112,16 @@ def form_test(
     windows = Windows.of(means, 0).of_residuals(means, free)
     nwindows, sizes = len(windows.firsts), _doubling_up_to(len(components))
 
-    def evidence(z: Floats) -> Floats:
+    def evidence(z: Floats, overlaps: Floats | float = 1.0) -> Floats:
         squares = np.cumsum(z[nwindows:] ** 2, axis=0)[sizes - 1]
-        broad = _normal_score(squares, sizes[:, None])
+        broad = _chi_square_as_normal(squares / overlaps, sizes[:, None] / overlaps)
         return np.vstack((windows.evidence(z[:nwindows], 0), broad))
 
     contrasts = np.vstack((windows.contrasts, components))
-    return _test(means, windows, contrasts, evidence, 0, alpha, simulator, words)
+    overlaps = _overlaps(means, components)[sizes - 1, None]
+    found = evidence(_normal_scores(means, contrasts), overlaps)
+    draws = _strongest_draws(means, contrasts, evidence, simulator)
+    return _result(means, windows, found[:, 0], draws, 0, alpha, words)
 
 
 def _components(means: BinMeans, free: Floats) -> Floats:
@@ -137,6 +140,21 @@ def _components(means: BinMeans, free: Floats) -> Floats:
     return np.linalg.eigh(contrasts @ walk @ contrasts.T)[1][:, ::-1].T @ contrasts
 
 
+def _overlaps(means: BinMeans, components: Floats) -> Floats:
+    """For each k, the factor by which correlation raises the variance of a sum of k squares.
+
+    The components are independent under the floor. If clusters differ in more than their level,
+    they are not, and their sum is a multiple of a chi-square with fewer degrees of freedom. See Rao
+    and Scott, *The Analysis of Categorical Data from Complex Sample Surveys*.
+    """
+    covariance = components @ means.covariances.sandwich @ components.T
+    variances = covariance.diagonal()
+    by_chance = np.outer(variances, variances) / (means.distribution.dof or np.inf)
+    squares = (covariance**2 - by_chance) / np.outer(variances.clip(1), variances.clip(1))
+    of_pairs = 2 * np.tril(squares, -1).sum(axis=1).cumsum()
+    return 1 + of_pairs.clip(0) / np.arange(1, len(components) + 1)
+
+
 def _vanishing_on(columns: Floats) -> Floats:
     """An orthonormal basis of the vectors that are orthogonal to some columns."""
     if columns.shape[1] == 0:
@@ -149,36 +167,45 @@ def _doubling_up_to(count: int) -> Ints:
     return np.unique(np.minimum(2 ** np.arange(count.bit_length() + 1), count))
 
 
-def _normal_score(squares: Floats, df: Ints) -> Floats:
+def _chi_square_as_normal(squares: Floats, df: Floats) -> Floats:
     """Nearly the normal quantile with the tail of a chi-square. It cannot underflow."""
     ratio = np.clip(squares / df, 1e-300, 1e300)
     deviance = df * (ratio - 1 - np.log(ratio))
     return np.sign(ratio - 1) * np.sqrt(deviance.clip(0)) + np.sqrt(2 / df) / 3
 
 
-def _test(
+def _errors(contrasts: Floats, covariance: Floats) -> Floats:
+    return np.sqrt(np.vecdot(contrasts @ covariance, contrasts).clip(0))
+
+
+def _normal_scores(means: BinMeans, contrasts: Floats) -> Floats:
+    """A column with the normal quantile whose tail is that of each contrast's t-statistic."""
+    pair = means.covariances
+    se = np.maximum(_errors(contrasts, pair.sandwich), _errors(contrasts, pair.stable))
+    t = studentize(np.where(se > 0, contrasts @ means.values, 0.0), se)
+    z = means.distribution.to_normal(t)
+    return np.where(np.isfinite(z), z, t)[:, None]
+
+
+def _strongest_draws(
+    means: BinMeans, contrasts: Floats, evidence: Callable[[Floats], Floats], simulator: Simulator
+) -> Floats:
+    """Draws of the strongest evidence, if every contrast has a mean of zero."""
+    covariance = means.covariances.stable
+    scaled = contrasts * reciprocal(_errors(contrasts, covariance))[:, None]
+    return simulator.reduce_contrasts(scaled, covariance, lambda z: evidence(z).max(axis=0))
+
+
+def _result(
     means: BinMeans,
     windows: Windows,
-    contrasts: Floats,
-    evidence: Callable[[Floats], Floats],
+    found: Floats,
+    draws: Floats,
     sign: int,
     alpha: float,
-    simulator: Simulator,
     words: str,
 ) -> HypothesisTest:
     """Compare the strongest evidence with its draws. The result's places are still numbers."""
-    errors = means.covariances.map(
-        lambda matrix: np.sqrt(np.vecdot(contrasts @ matrix, contrasts).clip(0))
-    )
-    se = np.maximum(errors.sandwich, errors.stable)
-    t = studentize(np.where(se > 0, contrasts @ means.values, 0.0), se)
-    z = means.distribution.to_normal(t)
-    found = evidence(np.where(np.isfinite(z), z, t)[:, None])[:, 0]
-    draws = simulator.reduce_contrasts(
-        contrasts * reciprocal(errors.stable)[:, None],
-        means.covariances.stable,
-        lambda drawn: evidence(drawn).max(axis=0),
-    )
     strongest = found[: len(windows.firsts)].argmax()
     bins, direction = slice(windows.firsts[strongest], windows.lasts[strongest] + 1), sign or 1
     centre = np.average(means.x[bins], weights=means.counts[bins])

@@ -18,7 +18,7 @@ from binsmodels.formula.null_formula import NullColumns
 from binsmodels.formula.scope import caller_namespace
 from binsmodels.frames.axis import Axis
 from binsmodels.frames.dtypes import all_finite
-from binsmodels.inference.bin_means import bin_averages
+from binsmodels.inference.bin_averages import bin_averages, expected_lines, has_linked_lines
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.parametric import Polynomials, derivative, parametric_values
 from binsmodels.sample.data import FitData
@@ -83,7 +83,13 @@ class FittedForm(Hypothesis):
         # Without its level, a function that is far from zero keeps the digits of its shape.
         spread = averages - averages.mean(axis=0)
         varies = np.ptp(averages, axis=0) > _ROUNDING * np.abs(averages).max(axis=0)
-        return 0.0, np.column_stack((np.ones(len(averages)), spread[:, varies]))
+        free = np.column_stack((np.ones(len(averages)), spread[:, varies]))
+        is_straight = isinstance(self.functions, Polynomials) and self.functions.degree <= 1
+        if is_straight or not has_linked_lines(scaled):
+            return 0.0, free
+        key = "expected lines", self.functions, self.limits, scaled.fit, scaled.point.tobytes()
+        compute = partial(expected_lines, scaled, partial(self.values, scaled), is_tested)
+        return scaled.fits.cache.get_or_compute((*key, is_tested.tobytes()), compute), free
 
 
 @dataclass
@@ -111,9 +117,12 @@ class KnownFunction(Hypothesis):
     ) -> tuple[Floats | float, Floats]:
         def level(x: Floats) -> Floats:
             values = scaled.relative(self.function, x) if self.is_level else self.function(x)
-            return _on_scale(scaled, asked, values)[None]
+            return _on_scale(scaled, asked, values)
 
-        return bin_averages(scaled, level, is_tested)[:, 0], np.empty((is_tested.sum(), 0))
+        no_columns = np.empty((is_tested.sum(), 0))
+        if has_linked_lines(scaled) and not order:
+            return expected_lines(scaled, level, is_tested), no_columns
+        return bin_averages(scaled, lambda x: level(x)[None], is_tested)[:, 0], no_columns
 
 
 @dataclass

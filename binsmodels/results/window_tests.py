@@ -132,7 +132,7 @@ def difference_test(
         if one.link == other.link and not order and _has_index(first):
             scales.insert(0, (one.on_link_scale(), other.on_link_scale()))
         for scaled in scales if len(x) else ():
-            if (means := BinMeans.of(difference(scaled, x), edges, counts)).is_finite:
+            if (means := BinMeans.of(scaled, difference(scaled, x), edges, counts)).is_finite:
                 for curve in curves:
                     curve.note_doubts()
                 means = replace(means.times(_direction(scaled[0], first)), breaks=breaks)

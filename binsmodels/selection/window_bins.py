@@ -14,6 +14,7 @@ from binsmodels.design.partition import (
     with_masses,
 )
 from binsmodels.estimators.estimator import Estimator
+from binsmodels.estimators.quantile import QuantileEstimator
 from binsmodels.estimators.saturation import has_limits
 from binsmodels.sample.rows import Rows
 from binsmodels.sample.sample import Sample
@@ -97,15 +98,30 @@ def _own_knots(
     sample: Sample, estimator: Estimator, masses: tuple[float, ...], nbins: int, least: int
 ) -> Floats:
     """The inner knots of about so many bins, each of which supports a line of its own."""
-    fewest_rows = _fewest_rows(estimator, least)
+    fewest_rows = _fewest_rows(sample, estimator, least)
     # Bins of one value each would have no slope.
     nbins = max(min(nbins, sample.nobs // (fewest_rows + 1), sample.ndistinct // _LINE), 1)
     bins = fine_bins(sample, estimator, masses, nbins, 1, fewest_rows)
     return _strong_knots(sample, estimator, bins, least)
 
 
-def _fewest_rows(estimator: Estimator, least: int) -> int:
-    return max(_LINE * estimator.rows_per_dot, least)
+def _fewest_rows(sample: Sample, estimator: Estimator, least: int) -> int:
+    # A quantile's line passes through its heaviest rows, and their density cannot be estimated.
+    rows_for_one = design_effect(sample) if isinstance(estimator, QuantileEstimator) else 1
+    return max(round(_LINE * estimator.rows_per_dot * rows_for_one), least)
+
+
+def design_effect(sample: Sample) -> float:
+    """Kish's n·Σw²/(Σw)²: how many of these rows are worth one row of an unweighted sample."""
+    page = next(iter(sample.margin))
+    if page.weight is page.frequency:
+        return 1.0
+    return sample.nobs * sample.sum(_squared_weights) / sample.total_weight**2
+
+
+def _squared_weights(rows: Rows) -> float:
+    assert rows.weight is not None
+    return rows.total(rows.weight if rows.frequency is None else rows.weight / rows.frequency)
 
 
 def _strong_knots(sample: Sample, estimator: Estimator, bins: Partition, least: int) -> Floats:
@@ -114,5 +130,6 @@ def _strong_knots(sample: Sample, estimator: Estimator, bins: Partition, least: 
     counts = BinCounts.of(sample, bins, events, _LINE).without_allowance()
     # A bin with one value counts as one without rows, so that it joins a neighbour first.
     counts.rows[(distinct_counts(sample, bins) < _LINE) & ~bins.is_mass] *= 1e-9
-    is_weak = weak_knots(counts, ~bins.is_jump, _fewest_rows(estimator, least), EVENTS_PER_DOT)
+    fewest_rows = _fewest_rows(sample, estimator, least)
+    is_weak = weak_knots(counts, ~bins.is_jump, fewest_rows, EVENTS_PER_DOT)
     return bins.knots[1:-1][~is_weak]

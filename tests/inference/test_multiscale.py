@@ -1,17 +1,21 @@
 """The tests over many windows, against dense calculations and on curves with known shapes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
 import binsmodels as bm
 from binsmodels.covariance.calibration import CovariancePair
+from binsmodels.inference.bin_averages import expected_lines
 from binsmodels.inference.bin_means import BinMeans, bin_means, bins_to_test, broken_lines
 from binsmodels.inference.distribution import ReferenceDistribution
-from binsmodels.inference.multiscale import Windows, form_test, sign_test
+from binsmodels.inference.multiscale import Windows, _overlaps, form_test, sign_test
 from binsmodels.inference.simulation import Simulator
 from tests.helpers import assert_same, clustered, expects, simulate
 
@@ -169,6 +173,68 @@ def test_a_form_holds_exactly_in_wide_bins_of_a_skewed_x():
     assert result.test_spec("np.log(x)", **DRAWS).pvalue > 0.05
     assert result.test_spec(np.log, **DRAWS).pvalue > 0.05
     assert result.test_spec(lambda x: np.log(x) + 0.005, **DRAWS).reject
+
+
+@pytest.mark.slow
+def test_through_a_link_a_bin_has_the_mean_of_its_rows():
+    rng = np.random.default_rng(5)
+    x = rng.lognormal(0, 1.3, 2_000)
+    y = rng.poisson(50 * x)
+    result = bm.poisson("y ~ bins(x, 10)", {"x": x, "y": y}).fit()
+    (lines,) = broken_lines([result._curve({})], EVERYWHERE)
+    means = bin_means(lines, bins_to_test(lines, EVERYWHERE))
+    bins = np.searchsorted(means.edges[1], x)
+    assert_same(means.values, np.bincount(bins, y) / np.bincount(bins), 1e-6)
+    assert not result.test_shape("convex", **DRAWS).reject
+
+
+@pytest.mark.slow
+def test_the_expected_lines_are_the_fit_to_the_true_means():
+    x = np.random.default_rng(6).beta(0.5, 3, 3_000)
+    result = bm.logit("y ~ bins(x, 10)", {"x": x, "y": x / (1 + x)}).fit()
+    (lines,) = broken_lines([result._curve({"scale": "link"})], EVERYWHERE)
+    is_tested, bins = bins_to_test(lines, EVERYWHERE), lines.partition.locate(x)
+    first = x[bins == 0]
+    design = sm.add_constant(first - first.mean())
+    level = sm.GLM(first / (1 + first), design, sm.families.Binomial()).fit().params[0]
+    assert level - np.log(first).mean() > 0.3
+    assert expected_lines(lines, np.log, is_tested)[0] == pytest.approx(level, abs=0.01)
+
+
+@pytest.mark.slow
+@expects("always 0")
+def test_a_true_form_holds_through_a_link_where_events_are_rare():
+    rng = np.random.default_rng(7)
+    x = rng.beta(0.3, 3, 20_000)
+    result = bm.poisson("y ~ bins(x, 10)", {"x": x, "y": rng.poisson(3 * x)}).fit()
+    assert not result.test_spec("np.log(x)", **DRAWS).reject
+    assert not result.test_spec(lambda x: 3 * x, **DRAWS).reject
+    assert result.test_spec("np.sqrt(x)", **DRAWS).reject
+
+
+def test_components_that_move_together_count_as_fewer():
+    def overlaps(sandwich):
+        means = replace(means_of(np.zeros(4)), covariances=CovariancePair(sandwich, np.eye(4)))
+        return _overlaps(means, np.eye(4))
+
+    # The sum of k copies of one square is k times a chi-square with one degree of freedom.
+    assert_same(overlaps(9 * np.ones((4, 4))), [1, 2, 3, 4])
+    assert_same(overlaps(np.diag([9.0, 0.5, 1, 2])), np.ones(4))
+
+
+@pytest.mark.slow
+def test_a_median_has_the_variance_of_theory_and_fewer_bins_under_unequal_weights():
+    def means(data, **options):
+        result = bm.quantreg("y ~ bins(x, 5)", data, **options).fit()
+        (lines,) = broken_lines([result._curve({})], EVERYWHERE)
+        return bin_means(lines, bins_to_test(lines, EVERYWHERE))
+
+    plain = means(sample(np.zeros_like, 6_000))
+    variances = plain.covariances.stable.diagonal() * plain.counts
+    assert variances.mean() == pytest.approx(np.pi / 2, rel=0.13)
+    # One row in ten holds nearly all the weight, so 1,000 rows are worth about 120.
+    data = sample(np.zeros_like, 1_000).assign(weight=[100, *[1] * 9] * 100)
+    assert means(data, weights="weight").counts.min() >= 20 * 1_000 / 120
 
 
 @pytest.mark.slow
