@@ -154,6 +154,12 @@ class _Panel:
         ax, legend = self.ax, self.ax.get_legend()
         if legend is not None and legend is self._state.legend and not self._has_legend:
             changes.set(legend, "in_layout", True)
+        # The note hangs from the label of x, which a twin does not draw.
+        has_foot = (
+            ax.axison and ax.xaxis.get_visible() and ax.xaxis.get_label_position() == "bottom"
+        )
+        if self._note is not None and not has_foot:
+            changes.set(self._note, "visible", False)
         if share == 1:
             return
 
@@ -192,7 +198,7 @@ class _Panel:
         legend = self.ax.get_legend() if self._has_legend and not self._is_legend_outside else None
         if not (annotations or legend):
             return True
-        taken = [self._ruler.box(own) for own in self._in_the_way([*annotations, legend])]
+        taken = self._in_the_way([*annotations, legend])
         interior = Interior(self.ax, taken, self._state.rules, self._ruler, changes)
         if annotations and not interior.place_annotations(annotations, self._state.has_headline):
             self._are_annotations_outside = True
@@ -202,7 +208,7 @@ class _Panel:
             return False
         return True
 
-    def _in_the_way(self, moving: Sequence[Any]) -> list[Artist]:
+    def _in_the_way(self, moving: Sequence[Any]) -> list[Any]:
         """The other texts, legends and insets on these axes, and those on any twin before them."""
         ax, found = self.ax, list[Any]()
         twins = [own for own in ax.figure.axes if own.bbox.bounds == ax.bbox.bounds]
@@ -211,7 +217,13 @@ class _Panel:
             if not (own in later and state_of(own)):
                 found += filter(is_shown, own.texts)
                 found += [child for child in own.get_children() if isinstance(child, Legend | Axes)]
-        return [own for own in found if own.get_visible() and own not in moving]
+        return [
+            own.get_tightbbox(self._ruler.renderer)
+            if isinstance(own, Axes)
+            else self._ruler.box(own)
+            for own in found
+            if own.get_visible() and own not in moving
+        ]
 
     def _texts(self) -> list[Text]:
         ax = self.ax

@@ -12,6 +12,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox
 
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_choice, check_flag
@@ -45,7 +46,8 @@ class Canvas:
         take_back_arrangement(ax)
         arrange_when_drawn(ax)
         self.state = claim(ax)
-        self._before = ax.dataLim.frozen()
+        # Axes that were cleared still hold the limits of what they showed.
+        self._before = Bbox.null() if ax.ignore_existing_data_limits else ax.dataLim.frozen()
         self._set_up_x()
         for name, own, usual in (("x", ax.xaxis, axis.plot_label), ("y", ax.yaxis, ylabel)):
             if (scale := options.get(f"{name}scale")) is not None:
@@ -165,6 +167,7 @@ class Canvas:
                 textcoords="offset points",
                 va="top",
                 color=color,
+                fontsize="small",
                 in_layout=False,
             )
         )

@@ -140,7 +140,7 @@ class _Painter:
         if curve.rows is not None:
             is_all = len(curve.rows) == curve.nrows
             name = "rows" if is_all else f"{len(curve.rows):,} of the {curve.nrows:,} rows"
-            keys[name if self.ncurves == 1 else "some rows"] = Line2D(
+            keys[name if self._has_all_rows else "some rows"] = Line2D(
                 [],
                 [],
                 color=self._color_of_rows,
@@ -152,8 +152,13 @@ class _Painter:
         return keys
 
     @property
+    def _has_all_rows(self) -> bool:
+        """Whether no other curve shows rows of its own, as in a fan."""
+        return sum(curve.rows is not None for curve in self.curves) == 1
+
+    @property
     def _color_of_rows(self) -> Any:
-        return GREY if self.ncurves == 1 else self.style.color
+        return GREY if self._has_all_rows else self.style.color
 
     def _x(self, frame: pd.DataFrame, is_shifted: bool = False) -> Floats:
         x, scale = frame["x"].to_numpy(float), self.canvas.scale("x")

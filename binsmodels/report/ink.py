@@ -30,6 +30,8 @@ class Ink:
     def __init__(self, ax: Axes) -> None:
         self._frame = ax.bbox.frozen()
         self._data, self._fixed = np.zeros((2, _CELLS, _CELLS))
+        self._heights = np.zeros(_CELLS)
+        """How high the dots and lines go in each column of cells, even above the axes."""
         for own in [own for own in ax.figure.axes if own.bbox.bounds == ax.bbox.bounds] or [ax]:
             for artist in (*own.lines, *own.collections, *own.patches):
                 if artist.get_visible():
@@ -47,8 +49,9 @@ class Ink:
 
     def top(self, box: Bbox) -> float:
         """The share of the height up to which the data reach, over the width of a box."""
-        rows = np.flatnonzero(self._data[self._span(box, 0)].any(axis=0))
-        return (rows.max(initial=-1) + 1) / _CELLS
+        columns = self._span(box, 0)
+        rows = np.flatnonzero(self._data[columns].any(axis=0))
+        return max(rows.max(initial=-1) + 1, self._heights[columns].max(initial=0)) / _CELLS
 
     def _span(self, box: Bbox, dimension: int) -> slice:
         low, high = self._in_cells(box.get_points())[:, dimension]
@@ -85,7 +88,10 @@ class Ink:
 
     def _mark(self, grid: Floats, pixels: Floats, darkness: float) -> None:
         cells = self._in_cells(pixels)
-        x, y = cells[((cells >= 0) & (cells < _CELLS)).all(axis=1)].astype(int).T
+        cells = cells[(cells >= 0).all(axis=1) & (cells[:, 0] < _CELLS) & np.isfinite(cells[:, 1])]
+        if grid is self._data:
+            np.maximum.at(self._heights, cells[:, 0].astype(int), cells[:, 1])
+        x, y = cells[cells[:, 1] < _CELLS].astype(int).T
         grid[x, y] = np.maximum(grid[x, y], darkness)
 
     def _fill(self, grid: Floats, outline: Path, darkness: float) -> None:

@@ -21,6 +21,8 @@ _CORNERS = ("upper left", "upper right", "lower left", "lower right")
 _NEGLIGIBLE = 0.01
 # Room for text is made at the top only while the data keep this share of the height.
 _LEAST_DATA = 0.6
+# While they keep this share, making room is better than giving the legend another shape.
+_MOST_DATA = 0.75
 # The gap around a text, and between two lines of annotations, in points.
 _GAP = 4
 
@@ -62,14 +64,11 @@ class Interior:
 
     def place_legend(self, legend: Legend, may_leave: bool) -> bool:
         """Put the legend in a free corner, or near the place that was asked for."""
-        is_free = legends.place_code(legend) == 0
-        spots: list[_Spot] = []
-        for shape in self._shapes(legend):
-            box = self._box_of(shape)
-            spots += self._spots(shape, box.size, _CORNERS) if is_free else self._near(shape, box)
-            if spots and not (is_free and min(map(self._hidden, spots)) > _NEGLIGIBLE):
-                break
-        spot = self._best(spots, may_leave) if is_free else next(iter(spots), None)
+        if legends.place_code(legend) == 0:
+            spot = self._free_spot(legend, may_leave)
+        else:
+            near = ((shape, self._slid(self._box_of(shape))) for shape in self._shapes(legend))
+            spot = next((_Spot(shape, "", box) for shape, box in near if box), None)
         if spot is None:
             return False
         place = spot.corner or legends.place_code(legend)
@@ -78,6 +77,15 @@ class Interior:
         legends.move(spot.shape, place, anchor, self._changes)
         self._taken.append(spot.box)
         return True
+
+    def _free_spot(self, legend: Legend, may_leave: bool) -> _Spot | None:
+        """The first shape that has a free corner, or gets one for little room; else the best."""
+        spots: list[_Spot] = []
+        for shape in self._shapes(legend):
+            spots += self._spots(shape, self._box_of(shape).size, _CORNERS)
+            if spot := self._freed(spots, _MOST_DATA):
+                return spot
+        return self._best(spots, may_leave)
 
     def _shapes(self, legend: Legend) -> Iterator[Legend]:
         """The legend as it is, then with shorter lines, and then in a wide strip."""
@@ -104,9 +112,6 @@ class Interior:
             if size[0] <= frame.width and (box := self._slid(Bbox.from_bounds(x, y, *size))):
                 yield _Spot(shape, corner, box)
 
-    def _near(self, legend: Legend, box: Bbox) -> list[_Spot]:
-        return [_Spot(legend, "", slid)] if (slid := self._slid(box)) else []
-
     def _slid(self, box: Bbox) -> Bbox | None:
         """A box moved toward the middle until it covers no text, if it then is within the axes."""
         frame, gap = self._ax.bbox, self._ruler.point
@@ -122,15 +127,23 @@ class Interior:
         return self._ink.hidden(spot.box.padded(self._ruler.point))
 
     def _best(self, spots: Sequence[_Spot], may_leave: bool = True) -> _Spot | None:
-        """A free spot; or one that is made free; or one that hides only a shade."""
+        """A spot that is or can be made free; else one that hides only a shade."""
+        if not spots:
+            return None
+        least = min(spots, key=self._hidden)
+        is_tolerable = not may_leave or self._hidden(least) < 1
+        return self._freed(spots, _LEAST_DATA) or (least if is_tolerable else None)
+
+    def _freed(self, spots: Sequence[_Spot], least_data: float) -> _Spot | None:
+        """A spot that is free, or is made so while the data keep a share of the height."""
         least = min(spots, key=self._hidden, default=None)
         if least is None or self._hidden(least) <= _NEGLIGIBLE:
             return least
-        if raised := self._on_top([spot for spot in spots if "upper" in spot.corner]):
-            return raised
-        return None if may_leave and self._hidden(least) >= 1 else least
+        return self._on_top([spot for spot in spots if "upper" in spot.corner], least_data)
 
-    def _on_top(self, spots: Sequence[_Spot], is_across: bool = False) -> _Spot | None:
+    def _on_top(
+        self, spots: Sequence[_Spot], least_data: float = _LEAST_DATA, is_across: bool = False
+    ) -> _Spot | None:
         """The spot that is freed by raising the upper limit of y least, which this then does."""
         ax, frame = self._ax, self._ax.bbox
         if not (spots and ax.get_autoscaley_on()) or ax.yaxis_inverted():
@@ -144,7 +157,7 @@ class Interior:
 
         # What runs off the top of the axes would only come into view behind the text.
         spot = max(spots, key=lambda own: (self._ink.top(own.box) < 1, kept(own)))
-        if self._kept * kept(spot) < _LEAST_DATA:
+        if self._kept * kept(spot) < least_data:
             return None
         if kept(spot) < 1:
             self._squeeze(kept(spot))

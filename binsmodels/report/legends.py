@@ -3,6 +3,7 @@
 from math import ceil
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 from matplotlib.transforms import ScaledTranslation
@@ -15,6 +16,8 @@ from binsmodels.report.ruler import SMALLEST_FONT, Ruler, is_shown
 _SIZES = (1.0, 0.8)
 # What an entry's handle and the gaps around it take, in units of the font size.
 _HANDLE_WIDTH = 3.8
+# An entry that is broken more often than this no longer reads as one.
+_MOST_BREAKS = 1
 
 
 def place_code(legend: Legend) -> Any:
@@ -51,9 +54,14 @@ def reshaped(
     first = min(max(int(room[0] // entry) if is_wide else 1, ceil(height / room[1])), count)
     for ncols in range(first, min(first + 1, count) + 1):
         trial = single if ncols == 1 else _copy(legend, ncols, room[0], size, ruler)
-        if (ruler.box(trial).size <= room).all():
+        breaks = max(_breaks(trial) - _breaks(legend))
+        if breaks <= _MOST_BREAKS and (ruler.box(trial).size <= room).all():
             return trial
     return None
+
+
+def _breaks(legend: Legend) -> Any:
+    return np.array([text.get_text().count("\n") for text in legend.get_texts()])
 
 
 def put_outside(ax: Axes, room: Floats, cell: Floats, ruler: Ruler, changes: Changes) -> bool:

@@ -15,7 +15,7 @@ from matplotlib.transforms import Bbox
 from binsmodels.common.arrays import Floats
 from binsmodels.errors import swapping_filters
 from binsmodels.report.changes import Changes
-from binsmodels.report.ruler import Ruler
+from binsmodels.report.ruler import Ruler, is_shown
 
 # The share of a figure's width and height that matplotlib gives its axes by default.
 _USUAL_SHARE = 0.775
@@ -86,7 +86,8 @@ def _widen_margins(figure: Figure, ruler: Ruler, changes: Changes) -> None:
     axes, pad = [ax for ax in figure.axes if ax.get_visible()], _PAD_POINTS * ruler.point
     outer: list[Any] = [ax.get_tightbbox(ruler.renderer, for_layout_only=True) for ax in axes]
     whole, wanted = Bbox.union(outer), np.array(read())
-    beyond = np.array([figure.bbox.p0 - whole.p0, whole.p1 - figure.bbox.p1])
+    low, high = _free_corners(figure, Bbox.union([ax.bbox for ax in axes]), ruler)
+    beyond = np.array([low - whole.p0, whole.p1 - high])
     steps = np.where(beyond > -1, beyond + pad, 0) / figure.bbox.size
     wanted[:4] += (steps * [[1], [-1]]).ravel()
     for k in (0, 1):
@@ -96,6 +97,16 @@ def _widen_margins(figure: Figure, ruler: Ruler, changes: Changes) -> None:
             wanted[4 + k] += (overlap + 2 * pad) / length * (1 + wanted[4 + k] / 2)
     if (wanted[2:4] - wanted[:2] > 0.1).all():
         changes.through(read, lambda values: figure.subplots_adjust(*values), tuple(wanted))
+
+
+def _free_corners(figure: Figure, panels: Bbox, ruler: Ruler) -> Floats:
+    """The corners of what the figure's own title, labels and legends leave around its panels."""
+    corners = figure.bbox.get_points().copy()
+    for artist in (*filter(is_shown, figure.texts), *figure.legends):
+        box = ruler.box(artist)
+        corners[0] = np.where(box.p1 <= panels.p0, np.maximum(corners[0], box.p1), corners[0])
+        corners[1] = np.where(box.p0 >= panels.p1, np.minimum(corners[1], box.p0), corners[1])
+    return corners
 
 
 def _largest_overlap(axes: Sequence[Axes], outer: Sequence[Bbox], dimension: int) -> float:

@@ -105,10 +105,17 @@ def literal(text: object) -> str:
     """Text that matplotlib shows as it is, rather than as mathematics."""
     if isinstance(text, Latex):
         return text
+    words = _plain_label(text)
     if mpl.rcParams["text.usetex"]:
-        return escape_latex(label_text(text))
-    words = label_text(text)
+        return escape_latex(words)
     return words.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else words
+
+
+def _plain_label(value: object) -> str:
+    """A label in which a code such as 1.0, from a column with missing values, is a whole number."""
+    if isinstance(value, tuple):
+        return ", ".join(map(_plain_label, value))
+    return label_text(value).removesuffix(".0" if isinstance(value, float) else "")
 
 
 def figure_text(text: str) -> str:

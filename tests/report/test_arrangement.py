@@ -79,6 +79,7 @@ FIGURES = {
     "sweep": (lambda: jump().sensitivity(npoints=3).plot(), SMALL),
     "honest interval": (lambda: jump().honest().plot(), LARGE_FONT),
     "forest": (lambda: forest(own_axes()), {}),
+    "twins": (lambda: curve(curve(band=False, annotate=True).twinx(), annotate=True), {}),
     "panels": (lambda: [curve(ax, band=False) for ax in own_axes(ncols=2)].pop(), {}),
 }
 

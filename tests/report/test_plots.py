@@ -244,6 +244,13 @@ def test_the_slopes_of_groups_follow_their_names():
         assert float(slope.replace("\N{MINUS SIGN}", "-")) == pytest.approx(expected, rel=0.005)
 
 
+def test_cleared_axes_forget_their_limits():
+    _, ax = pyplot.subplots()
+    ax.plot([0, 900], [0, 900])
+    ax.clear()
+    assert RESULT.plot(ax, band=False).get_ylim() == RESULT.plot(band=False).get_ylim()
+
+
 def test_what_is_not_one_axes_is_refused():
     with pytest.raises(TypeError, match="one matplotlib Axes"):
         RESULT.plot(pyplot.subplots(2)[1])
