@@ -208,3 +208,19 @@ def test_views_of_many_stored_values_keep_few_files_open():
     loaded = [own.load() for own in stored]
     assert len(list(descriptors.iterdir())) < before + 100
     np.testing.assert_array_equal(loaded, np.arange(500).repeat(10).reshape(500, 10))
+
+
+def test_a_file_takes_no_column_from_the_folders_above_it(tmp_path):
+    (folder := tmp_path / "v=1").mkdir()
+    assert_same(bm.ols(FORMULA, written(DATA, folder)).fit().params, EXPECTED.params)
+
+
+def test_labels_that_are_categories_in_one_file_and_text_in_another(tmp_path):
+    DATA[:1_500].astype({"g": "category"}).to_parquet(tmp_path / "0.parquet")
+    DATA[1_500:].to_parquet(tmp_path / "1.parquet")
+    assert_same(bm.ols(FORMULA, tmp_path).fit().params, EXPECTED.params)
+    DATA[1_500:].assign(g=1).to_parquet(tmp_path / "1.parquet")
+    with pytest.raises(bm.DataError, match=r"different types.*Field g"):
+        bm.ols(FORMULA, tmp_path)
+    plain = bm.ols("y ~ bins(x, 4)", LAZY["pyarrow"](tmp_path)).fit()
+    assert_same(plain.params, bm.ols("y ~ bins(x, 4)", DATA).fit().params)
