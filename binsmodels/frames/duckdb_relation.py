@@ -46,7 +46,7 @@ class DuckDBRelation(BatchedTable):
         with _querying():
             plan = self._plan()
             setting = "count(*), current_setting('preserve_insertion_order')"
-            ((_, keeps_order),) = self.data.limit(0).aggregate(setting).fetchall()
+            keeps_order = all(own for _, own in self.data.limit(0).aggregate(setting).fetchall())
         # A plan lists its last step first.
         steps = _REORDERS.findall(plan)
         if steps and steps[0] in _SORTS:

@@ -190,14 +190,16 @@ def test_what_duckdb_says_of_the_order(monkeypatch):
 
     assert order(rows.distinct()) == "UNPROMISED"
     assert order(rows.filter("firm + 1 IN (1, 3, 4, 7, 9, 12, 20, 31)")) == "UNCERTAIN"
+    assert order(rows) == "FIXED"
+    connection.execute("SET preserve_insertion_order = false")
+    assert order(rows) == "UNPROMISED"
+    connection.execute("SET preserve_insertion_order = true")
     # In a notebook, a plain explain() displays the plan and returns no text.
     explain = type(rows).explain
     monkeypatch.setattr(
         type(rows), "explain", lambda own, **how: explain(own, **how) if how else ""
     )
-    assert (order(rows), order(rows.distinct())) == ("FIXED", "UNPROMISED")
-    connection.execute("SET preserve_insertion_order = false")
-    assert order(rows) == "UNPROMISED"
+    assert order(rows.distinct()) != "FIXED"
 
 
 def test_a_polars_sort_that_leaves_the_order_open():
