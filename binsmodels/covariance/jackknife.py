@@ -66,7 +66,7 @@ def _check_cost(sample: Sample, fit: Fit, term: int, ncolumns: int) -> None:
     check_limit(
         int(nclusters * touched**2),
         MAX_JACKKNIFE_CELLS,
-        "numbers in the clusters' matrices for the jackknife",
+        "numbers for the cluster jackknife, which has a matrix for each cluster,",
         "Use fewer bins, or cov_type='cluster', which differs little with so many clusters.",
         DataError,
     )
@@ -95,8 +95,8 @@ class _Columns:
         if len(kept) > MAX_JACKKNIFE_COLUMNS:
             raise DataError(
                 f"The cluster jackknife would solve for {len(kept):,} coefficients and absorbed "
-                f"levels, over the limit of {MAX_JACKKNIFE_COLUMNS:,}; only one factor that is "
-                "nested in the clusters does not count. Use cov_type='cluster'."
+                f"levels, over the limit of {MAX_JACKKNIFE_COLUMNS:,}. The levels of one absorbed "
+                "factor do not count if it is nested in the clusters. Use cov_type='cluster'."
             )
         shares = np.zeros(len(fit.coefficients))
         if sample.absorption is not None:

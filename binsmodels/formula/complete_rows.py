@@ -51,12 +51,13 @@ class Tally:
             )
         if self.kept == 0:
             reasons = counted_reasons(self.dropped)
+            cause = f"all were dropped ({reasons})" if reasons else "the data are empty"
             culprits = (
                 f" Values are missing in {listed(self.incomplete)}." if self.incomplete else ""
             )
             raise DataError(
-                f"No rows are left to fit: the data have {reasons or 'none'}.{culprits} "
-                "Check the data, the subset and the weights."
+                f"No rows are left to fit: {cause}.{culprits} Check the data, the subset and the "
+                "weights."
             )
         for label, count in self.undefined.items():
             notes.add(f"{label} is undefined in {count:,} rows, which are dropped.")
@@ -65,8 +66,8 @@ class Tally:
         for label, one in self.chance_codings:
             notes.add(
                 f"{label} is 1 for {one!r} only because that is its second category, and a file "
-                "lists categories as they first appear. Say which is 1 with I(... == ...), or "
-                "make the categories ordered."
+                "lists categories as they first appear, so sorting the rows could flip every sign. "
+                "Say which is 1, as in I(answer == 'yes'), or make the categories ordered."
             )
 
 

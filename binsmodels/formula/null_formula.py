@@ -95,10 +95,8 @@ class NullColumns:
         raw = np.unique(to_numbers(frame.column(name), name))
         steps = np.diff(self._binned(raw))
         if not ((steps >= 0).all() or (steps <= 0).all()):
-            raise FormulaError(
-                f"{self.encoding.formula.x_name} does not determine {name}, so write the null in "
-                "terms of the former."
-            )
+            x = self.encoding.formula.x_name
+            raise FormulaError(f"{x} does not determine {name}, so write the null in terms of {x}.")
         return raw[[0, -1]] if steps.sum() > 0 else raw[[-1, 0]]
 
     def _binned(self, raw: Floats) -> Floats:

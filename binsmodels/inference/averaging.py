@@ -144,8 +144,9 @@ class _Stretches:
         check_limit(
             len(used),
             MAX_AVERAGED_STRETCHES,
-            f'stretches of {_WIDEST_STRETCH} units of the index to average over for at="average"',
-            'Look for extreme values among the controls, or use at="mean".',
+            f"separate ranges of the controls' linear index, each {_WIDEST_STRETCH} wide,",
+            'That is too spread out for at="average". Look for extreme values among the controls, '
+            'such as codes for missing values, or use at="mean".',
             DataError,
         )
         return replace(every, used=used)

@@ -76,8 +76,9 @@ def _check_number_of_groups(groups: Groups, nobs: int, nquantiles: int) -> None:
     check_limit(count * nquantiles, MAX_CURVES, f"curves by {groups.name}", remedy, DataError)
     if count > MANY_GROUPS and nobs < FEWEST_ROWS_PER_GROUP * count:
         raise DataError(
-            f"{groups.name} has {count:,} groups of {nobs / count:.1f} rows each. Over the limit "
-            f"of {MANY_GROUPS} groups, they need {FEWEST_ROWS_PER_GROUP}. {remedy}"
+            f"{groups.name} has {count:,} groups of {nobs / count:.1f} rows each. Beyond the "
+            f"limit of {MANY_GROUPS} groups, the average group needs {FEWEST_ROWS_PER_GROUP} rows. "
+            + remedy
         )
     if groups.shares_controls:
         remedy = "Use by=, which fits each group with its own controls."
@@ -191,7 +192,7 @@ class _GroupCurves:
         refuse_constant_x(sample, self.data.encoding.axis)
         regression, constant = self._regression(sample), constant_basis(sample)
         if saturated_pieces(sample, constant, estimator.loss_link).any():
-            raise DataError("Its outcome is always at the same limit.")
+            raise DataError("Its outcome never varies: it is always 0, or always 1.")
         ncontrols = 0 if self.groups.shares_controls else len(regression.candidates)
         nbins = request.nbins if isinstance(request.nbins, int) else 1
         if sample.nobs <= nbins + request.degree + 1 + ncontrols:
@@ -267,7 +268,7 @@ class _GroupCurves:
 
     def _result(self, code: int, fits: CurveFits) -> BinsResults:
         if fits.df_resid <= 0:
-            raise DataError(f"Its {fits.sample.nobs} rows leave no residuals.")
+            raise DataError(f"It has only {fits.sample.nobs} rows, too few for its coefficients.")
         return BinsResults(self.model, fits, self.data, self.groups.settings[code])
 
 
@@ -280,6 +281,6 @@ def _with_pooled_effects(sample: Sample, pooled: Sample, notes: Notes) -> Sample
         return sample.with_absorption(held)
     notes.add(
         "Its absorbed effects are held at their mean within the group, since its rows do not "
-        "identify their mean over all groups."
+        "identify their mean over all groups. The height of its curve so includes those effects."
     )
     return sample

@@ -188,7 +188,7 @@ def estimators_for(quantile: Any = None, **choices: Any) -> dict[float | None, E
         return {None: estimator_for(quantile=quantile, **choices)}
     quantiles = [quantile_label(check_between("Each quantile", value, 0, 1)) for value in quantile]
     if not quantiles or len(set(quantiles)) < len(quantiles):
-        raise ValueError(f"The quantiles must differ, and there must be some; got {quantile!r}.")
+        raise ValueError(f"Give at least one quantile, and none twice; got {quantile!r}.")
     return {value: estimator_for(quantile=value, **choices) for value in quantiles}
 
 

@@ -167,7 +167,8 @@ def _with_a_size(
         return variables
     if others := [variable.name for variable in variables if not has_size(variable)]:
         notes.append(
-            f'{listed(others)} cannot change by a percentage. Use method="{method[:2]}dx".'
+            f"{listed(others)} is left out, since a category or a date cannot change by a "
+            f'percentage. For its effect, use method="{method[:2]}dx".'
         )
     return [variable for variable in variables if has_size(variable)]
 

@@ -196,6 +196,8 @@ def _in_own_units(wider: FunctionRegression, kept: Ints, x_name: str) -> tuple[l
         return [functions.names[k] for k in kept], np.eye(len(kept) + 1)[:, 1:]
     assert isinstance(functions, Polynomials)
     if len(kept) < functions.degree:
-        raise DataError(f"The powers of {x_name} are collinear with the effects. Lower the degree.")
+        raise DataError(
+            f"The powers of {x_name} are collinear with the absorbed effects. Lower the degree."
+        )
     names = [x_name, *(f"I({x_name} ** {power})" for power in range(2, functions.degree + 1))]
     return names[: functions.degree], functions.in_powers()

@@ -110,8 +110,9 @@ class StreamedOrigin(Origin):
             )
         if sample.nrows != self.nrows:
             raise DataError(
-                "With Dask data or a lazy source, at= cannot be a dict once levels were dropped "
-                "for a constant outcome. Filter those rows out first."
+                "Some rows were dropped because their fixed effect or their controls predict the "
+                "outcome exactly. With Dask data, a file or a query, at= cannot then be a dict. "
+                "Filter those rows out first."
             )
         parts = self.frames.parts().mapped(partial(_totals_with, self.reader, settings, encoding))
         totals, mass = parts.combined(add)

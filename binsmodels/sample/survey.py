@@ -18,7 +18,7 @@ from binsmodels.frames.dtypes import Codes, Values, refuse_numbers_as_text, to_c
 
 _EXAMPLE_ROWS = 2_000
 
-NOT_BY_PARTS = "which Dask's partitions and the batches of a lazy source cannot do exactly"
+NOT_BY_PARTS = "but Dask's partitions and the batches of a file or a query are read one at a time"
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,8 @@ class RowSummary:
         if self.axes != other.axes or own.codings != theirs.codings:
             raise NeedsAllRowsError(
                 "The outcome or the binned variable has other categories, or another type, in some "
-                "partitions than in others. Give it one dtype, as with .cat.as_known()."
+                "files or partitions than in others. Give it one type, with all categories, in "
+                "every file. With Dask, .cat.as_known() does that."
             )
         template = replace(
             own,
