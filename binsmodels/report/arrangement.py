@@ -17,11 +17,11 @@ from matplotlib.transforms import Bbox
 from binsmodels.errors import warn
 from binsmodels.report import legends
 from binsmodels.report.axes_state import AxesState, state_of
-from binsmodels.report.changes import Changes
 from binsmodels.report.inner_texts import Interior, put_above
-from binsmodels.report.margins import can_make_room, cell_size, make_room
+from binsmodels.report.layout import can_make_room, cell_size, make_room
 from binsmodels.report.outer_texts import fit_labels, fit_note, fit_ticks, resize_ticks, titles
 from binsmodels.report.ruler import SMALLEST_FONT, Ruler, is_shown, tick_labels
+from binsmodels.report.undo import Changes
 
 # The shares of their size that the fonts may keep, in the order of trying.
 _FONT_SHARES = (1.0, 0.85, 0.7, 0.55, 0.4, 0.25)

@@ -23,7 +23,7 @@ from binsmodels.report.axes_state import AxesState, claim
 from binsmodels.report.figure_options import AxesOptions, FigureOptions
 from binsmodels.report.formats import rounded
 from binsmodels.report.framing import Scale
-from binsmodels.report.margins import QuietLayout
+from binsmodels.report.layout import QuietLayout
 from binsmodels.report.style import GREY, Style, figure_text, literal, rule, styles
 
 # A discrete x with at most this many values gets a tick at each.

@@ -11,10 +11,10 @@ from matplotlib.text import Annotation
 from matplotlib.transforms import Bbox, ScaledTranslation
 
 from binsmodels.report import legends
-from binsmodels.report.changes import Changes
 from binsmodels.report.ink import Ink
 from binsmodels.report.outer_texts import titles
 from binsmodels.report.ruler import Ruler, is_shown
+from binsmodels.report.undo import Changes
 
 _CORNERS = ("upper left", "upper right", "lower left", "lower right")
 # A text may hide this much, as `Ink.hidden` counts, which is a band under a twentieth of it.

@@ -9,8 +9,8 @@ from matplotlib.legend import Legend
 from matplotlib.transforms import ScaledTranslation
 
 from binsmodels.common.arrays import Floats
-from binsmodels.report.changes import Changes
 from binsmodels.report.ruler import SMALLEST_FONT, Ruler, is_shown
+from binsmodels.report.undo import Changes
 
 # The share of its font that a legend beside the axes may keep, in the order of trying.
 _SIZES = (1.0, 0.8)

@@ -10,8 +10,8 @@ from matplotlib.axis import Axis
 from matplotlib.text import Annotation, Text
 
 from binsmodels.common.arrays import Floats
-from binsmodels.report.changes import Changes
 from binsmodels.report.ruler import SMALLEST_FONT, Ruler, is_shown, tick_labels
+from binsmodels.report.undo import Changes
 
 # The names of categories take at most this share of a panel's width or height.
 _NAMES_SHARE = 0.3

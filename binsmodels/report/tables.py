@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from tabulate import tabulate
 
+from binsmodels.report.advice import for_readers
 from binsmodels.report.escape import (
     escape_csv,
     escape_html,
@@ -17,7 +18,6 @@ from binsmodels.report.escape import (
     one_line,
 )
 from binsmodels.report.formats import KEPT_SPACE, Number, Tail, in_latex, in_text
-from binsmodels.report.hints import for_readers
 
 Escape = Callable[[str], str]
 ShowNumber = Callable[[str, Tail], str]

@@ -23,7 +23,7 @@ from binsmodels.inference.effects_fit import EffectsFit
 from binsmodels.inference.fits import Fits
 from binsmodels.inference.response import response
 from binsmodels.inference.wald import WaldTable
-from binsmodels.report.hints import Hint
+from binsmodels.report.advice import Hint
 from binsmodels.report.summary_tables import facts_table
 from binsmodels.report.tables import Summary, Table
 from binsmodels.results import describe

@@ -25,8 +25,8 @@ from binsmodels.errors import (
 from binsmodels.estimators.quantile import quantile_label
 from binsmodels.frames.decimals import as_in_single_column
 from binsmodels.inference.hypothesis import holm
+from binsmodels.report.advice import Hint
 from binsmodels.report.formats import count, fixed, number
-from binsmodels.report.hints import Hint
 from binsmodels.report.summary_tables import facts_table
 from binsmodels.report.tables import Summary, Table
 from binsmodels.results.arguments import BandArguments, DotsArguments, PlotArguments

@@ -10,7 +10,7 @@ import statsmodels.formula.api as smf
 
 import binsmodels as bm
 from binsmodels.common.labels import label_text
-from binsmodels.report.hints import for_readers
+from binsmodels.report.advice import for_readers
 from tests.helpers import expects, simulate
 
 DATA = simulate()

@@ -14,8 +14,8 @@ from matplotlib.transforms import Bbox
 
 from binsmodels.common.arrays import Floats
 from binsmodels.errors import swapping_filters
-from binsmodels.report.changes import Changes
 from binsmodels.report.ruler import Ruler, is_shown
+from binsmodels.report.undo import Changes
 
 # The share of a figure's width and height that matplotlib gives its axes by default.
 _USUAL_SHARE = 0.775
