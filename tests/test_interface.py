@@ -138,7 +138,7 @@ def test_help_shows_the_curve_arguments_with_their_true_defaults():
     shown = parameters(bm.BinsResults.dots)
     for field in dataclasses.fields(CurveOptions):
         assert shown[field.name].default == field.default
-    assert "The degrees added for inference" in bm.BinsResults.test_spec.__doc__
+    assert "from a second fit on the same bins" in bm.BinsResults.test_spec.__doc__
 
 
 def run(code):
