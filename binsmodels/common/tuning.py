@@ -143,6 +143,9 @@ MOST_WINDOW_BINS = 128
 # the floor.
 MOST_DESIGN_EFFECT = 2
 
+# Where x is the time, the residuals of a line in fewer periods show little of their persistence.
+PERIODS_PER_WINDOW_BIN = 100
+
 # --- The bins of the fine spline, and of the refit under `bias_correction` ---
 
 # A rule selects very few bins where the signal is weak, but then it cannot see the curve's bends

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from binsmodels.common.arrays import Bools, Floats, Ints
-from binsmodels.common.tuning import MOST_DESIGN_EFFECT, MOST_WINDOW_BINS
+from binsmodels.common.tuning import LEAST_DRIFT, MOST_DESIGN_EFFECT, MOST_WINDOW_BINS
 from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.design.basis import Spline, SplineBasis
 from binsmodels.errors import DataError, Notes
@@ -178,9 +178,39 @@ def _fit_lines(
         own.supported(_BROKEN_LINE.on(partition))[0]
         for own, partition in zip(fits.members, bins, strict=True)
     ]
-    if (found := solved_if_possible(fits, bases)) is None:
-        raise UnsupportedBinsError
+    while (found := solved_if_possible(fits, bases)) is None:
+        bases = _without_runaway_lines(fits, bases)
     return found
+
+
+def _without_runaway_lines(fits: CurveFits, bases: list[SplineBasis]) -> list[SplineBasis]:
+    """The bases with each bin merged whose line grows without limit.
+
+    Where x is heaped, a bin may hold one common value and a few rows beside it with no event.
+    """
+    try:
+        failed = fits.fit_members(bases)
+    except DataError:
+        raise UnsupportedBinsError from None
+    if (drift := failed[0].whole.drift) is None:
+        raise UnsupportedBinsError
+    runs_away = np.abs(drift) > LEAST_DRIFT
+    merged = [fit.basis.without_columns(runs_away[fit.own_columns]) for fit in failed]
+    if sum(basis.size for basis in merged) >= sum(basis.size for basis in bases):
+        raise UnsupportedBinsError
+    return merged
+
+
+def with_finite_index(curve: Curve) -> Curve:
+    """The curve, with each value of x whose outcome is always at a limit joined to another."""
+    curve = replace(curve, fits=replace(curve.fits, notes=Notes(is_silent=True)))
+    while curve.partition.nbins > 1:
+        is_infinite = np.isinf(curve.fit.spline_coefficients)
+        merged = curve.on(curve.fit.basis.without_columns(is_infinite).partition)
+        if merged.partition.nbins >= curve.partition.nbins:
+            break
+        curve = merged
+    return curve
 
 
 def bins_to_test(curve: Curve, limits: Range) -> Bools:

@@ -17,6 +17,7 @@ from binsmodels.inference.bin_means import (
     bin_means,
     bins_to_test,
     broken_lines,
+    with_finite_index,
 )
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.difference import Pair
@@ -45,6 +46,8 @@ def window_test(
     breaks = () if is_about_signs or not order else curve.fits.request.masses
     with _unless_unsupported():
         (lines,) = broken_lines([curve], settings.limits)
+        if null.is_fitted and curve.fits.discrete and curve.fit.saturation is not None:
+            lines = with_finite_index(lines)
         is_tested = bins_to_test(lines, settings.limits)
         is_tested = is_tested & ~(lines.partition.is_mass & bool(breaks))
         for scaled in _scales(lines, null, order) if is_tested.any() else ():
@@ -70,8 +73,9 @@ def _unless_unsupported() -> Iterator[None]:
         yield
     except RemovedDataError:
         warn(
-            "The test over many windows needs the rows that remove_data() dropped, so this is the "
-            "supremum test. Run it before removing them, or give norm=np.inf."
+            "The default test needs the rows that remove_data() dropped, so this is the supremum "
+            "test, which often has less power. Run the test before remove_data(), or give "
+            "norm=np.inf to ask for this one."
         )
     except UnsupportedBinsError:
         pass

@@ -4,9 +4,15 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
-from binsmodels.common.arrays import Bools, Floats
-from binsmodels.common.tuning import EVENTS_PER_DOT, WINDOW_BINS
+from binsmodels.common.arrays import Bools, Floats, weighted
+from binsmodels.common.tuning import (
+    EVENTS_PER_DOT,
+    FEWEST_DOTS,
+    PERIODS_PER_WINDOW_BIN,
+    WINDOW_BINS,
+)
 from binsmodels.design.partition import (
     Partition,
     distinct_counts,
@@ -102,7 +108,36 @@ def _own_knots(
     # Bins of one value each would have no slope.
     nbins = max(min(nbins, sample.nobs // (fewest_rows + 1), sample.ndistinct // _LINE), 1)
     bins = fine_bins(sample, estimator, masses, nbins, 1, fewest_rows)
+    if most := _limit_over_time(sample, bins):
+        bins = fine_bins(sample, estimator, masses, most, 1, fewest_rows)
     return _strong_knots(sample, estimator, bins, least)
+
+
+def _limit_over_time(sample: Sample, bins: Partition) -> int | None:
+    """A smaller number of bins, if errors may persist and x moves so slowly that bins are spells.
+
+    A line in each short spell takes up the errors' persistence, which the residuals then hide.
+    """
+    if not sample.layout.has_periods:
+        return None
+    most = max(sample.cluster_counts[0] // PERIODS_PER_WINDOW_BIN, FEWEST_DOTS)
+    return most if most < bins.nbins and _spells(sample, bins) > most else None
+
+
+def _spells(sample: Sample, bins: Partition) -> float:
+    """Summed over the bins, the chance that the period after one of a bin's rows is in it too.
+
+    It is the number of bins if x is the time, and about 1 if x has nothing to do with it.
+    """
+    shape = bins.nbins, sample.layout.clusters[0][0]
+
+    def cells(rows: Rows) -> sparse.csr_array:
+        places = bins.locate(rows.x), rows.clusters[0]
+        return sparse.csr_array((weighted(np.ones(len(rows)), rows.frequency), places), shape)
+
+    counts = sample.sum(cells)[:, np.flatnonzero(sample.has_clusters()[0])].toarray()
+    following = counts[:, 1:] / counts[:, 1:].sum(axis=0)
+    return float(np.sum(np.vecdot(counts[:, :-1], following) / counts.sum(axis=1)))
 
 
 def _fewest_rows(sample: Sample, estimator: Estimator, least: int) -> int:

@@ -8,7 +8,7 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import signal, special, stats
 
 import binsmodels as bm
 from binsmodels.covariance.calibration import CovariancePair
@@ -210,6 +210,36 @@ def test_a_true_form_holds_through_a_link_where_events_are_rare():
     assert not result.test_spec("np.log(x)", **DRAWS).reject
     assert not result.test_spec(lambda x: 3 * x, **DRAWS).reject
     assert result.test_spec("np.sqrt(x)", **DRAWS).reject
+
+
+@pytest.mark.slow
+def test_a_line_that_separates_the_events_joins_its_neighbour():
+    rng = np.random.default_rng(8)
+    x = np.repeat(np.r_[0:40, 0.1 + np.arange(40)], [100] * 40 + [3] * 40)
+    y = (rng.random(len(x)) < 0.4) & (x != 20.1)
+    test = bm.logit("y ~ bins(x, 5)", {"x": x, "y": y}).fit().test_spec("linear", **DRAWS)
+    assert test.nbins > 10 and test.x_range is not None
+
+
+@pytest.mark.slow
+@expects("always 0")
+def test_a_value_without_events_joins_its_neighbour():
+    x = np.arange(10.0).repeat(40)
+    events = np.array([9, 0, 2, 4, 8, 12, 8, 4, 2, 1]).repeat(40)
+    result = bm.logit("y ~ bins(x, 'distinct')", {"x": x, "y": np.arange(400) % 40 < events}).fit()
+    test = result.test_spec("linear", **DRAWS)
+    assert test.nbins == 9 and test.x_range is not None and test.reject
+
+
+@pytest.mark.slow
+def test_a_trend_in_time_is_not_read_into_persistent_errors():
+    def tests(x, seed):
+        y = signal.lfilter([1], [1, -0.8], np.random.default_rng(seed).normal(size=600))
+        model = bm.ols("y ~ bins(x, 4)", {"x": x, "y": y})
+        return model.fit(cov_type="HAC").test_spec("constant", **DRAWS)
+
+    assert sum(tests(np.arange(600.0), seed).reject for seed in range(10)) <= 2
+    assert tests(np.random.default_rng(0).random(600), 1).nbins > 20
 
 
 def test_components_that_move_together_count_as_fewer():
