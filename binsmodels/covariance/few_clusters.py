@@ -74,12 +74,13 @@ def _beyond_two_clusters(sample: Sample, fit: Fit, mapping: Floats, step: int) -
 def two_clusters_warning(estimates: str, names: Iterable[str], sample: Sample) -> str:
     """`estimates` says what the names stand for."""
     remedy = (
-        "If each falls in one period, cluster on the units alone."
+        "If all units are treated in the same period, cluster on the units alone."
         if sample.layout.is_multiway
-        else "Pool them with others that more clusters share, or use a permutation test."
+        else "If they are distant periods, pool them with nearer ones. Otherwise use a "
+        "permutation test."
     )
     return (
         f"One or two clusters alone identify {estimates} {listed(names)}, as with one treated "
-        "state. No clustered standard error, CR3 included, can measure the noise of so few, so "
-        f"those intervals and tests cannot be trusted. {remedy}"
+        "state. No clustered standard error, not even CR3, is valid with so few clusters, so "
+        f"their intervals and tests cannot be trusted. {remedy}"
     )

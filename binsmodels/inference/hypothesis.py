@@ -29,15 +29,16 @@ class HypothesisTest:
     null : str
         The null hypothesis, in words.
     statistic, pvalue, critical_value : float
-        Against the alternative "less", the statistic is a minimum and the critical value negative.
+        Where low values count against the null, as for "increasing", the critical value is negative
+        and the test rejects if the statistic is below it.
     alpha : float
         The level of `critical_value`.
     nbins : int or None
-        The number of bins that were compared, or for a `norm` those of the curve.
+        The number of bins that the test used. They need not be those of the dots.
     x
         Where the evidence against the null is strongest.
     x_range : (low, high) or None
-        The window of x that holds that evidence. None for a test that compares single points.
+        The range of x that holds that evidence. None for the supremum test and other norms.
     """
 
     null: str

@@ -61,10 +61,10 @@ _DEFAULTS = {"alpha": 0.05, "grid": 20, "draws": DEFAULT_DRAWS, "seed": 0}
 
 @documented
 class Comparison:
-    """One curve less another, on the range of x that both cover.
+    """The difference between two curves, on the range of x that both cover.
 
-    It is made by `compare` or `GroupedResults.compare`. Where a method is not given `alpha`,
-    `grid`, `draws` or `seed`, it takes the one that was given there.
+    It is made by `compare` or `GroupedResults.compare`. The `alpha`, `grid`, `draws` and `seed`
+    that were given there are the defaults of its methods.
     """
 
     def __init__(
@@ -222,7 +222,7 @@ class Comparison:
         draws: int | None = None,
         seed: Seed = None,
     ) -> HypothesisTest:
-        """Test that the curves are equal. "greater" means that the first is above somewhere.
+        """Test that the curves are equal, or with "greater" that the first is nowhere higher.
 
         Parameters
         ----------
@@ -402,7 +402,7 @@ def compare(
     labels: tuple[Any, Any] = ("a", "b"),
     **curve: Unpack[BandArguments],
 ) -> Comparison:
-    """The curve of one result less that of another, for fits on independent samples.
+    """The difference between the curves of two results, for fits on independent samples.
 
     Controls that both fits have are held at the same values: the average of the two fits' `at`,
     weighted by their sizes. Two members of one `GroupedResults` are compared as it compares them.
@@ -410,7 +410,7 @@ def compare(
     Parameters
     ----------
     a, b : BinsResults
-        The difference is `a` less `b`.
+        The difference is `a` minus `b`.
     labels : (str, str), default ("a", "b")
         Their names in tests and plots.
     **curve

@@ -99,8 +99,8 @@ class CurveTests:
         order, sign = SHAPES[check_choice("shape", shape, SHAPES)]
         if order and self.arguments.get("deriv", 0) != 0:
             raise ValueError(
-                f"{shape!r} chooses its own derivative, so leave deriv out. To bound another one, "
-                'use "above" or "below".'
+                f"{shape!r} is about the curve itself, so leave deriv out. To test the sign of a "
+                'derivative, use "above" or "below" with deriv.'
             )
         return order, sign
 

@@ -16,7 +16,7 @@ from binsmodels.sample.data import FitData
 
 @documented
 class RelativeEffects:
-    """The dots of a discrete x less the dot at a reference, as coefficients.
+    """The effect of each value of a discrete x, relative to a reference value.
 
     It is made by `BinsResults.relative_to`, and goes into `summary_col`.
 

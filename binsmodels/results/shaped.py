@@ -112,7 +112,7 @@ def shaped_curve(
     else:
         warn(
             f"No {shape} curve lies inside the band, so the data reject that shape. The band is "
-            "left as it was."
+            "the uniform band, with no shape imposed."
         )
     weights = np.maximum(se, 1e-4 * np.median(se[se > 0]) if se.any() else 1.0) ** -2.0
     estimate = sign * nearest(

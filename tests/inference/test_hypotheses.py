@@ -191,7 +191,7 @@ def test_residualized_dots():
     [
         (lambda: RESULT.test_shape("monotone"), "'increasing'"),
         (lambda: RESULT.test_shape("convex", norm=2), "one-sided"),
-        (lambda: RESULT.test_shape("convex", deriv=1), "own derivative"),
+        (lambda: RESULT.test_shape("convex", deriv=1), "leave deriv out"),
         (lambda: RESULT.test_shape("above", bound=None), "bound"),
         (lambda: RESULT.test_spec("w"), "does not depend on x"),
         (lambda: RESULT.test_spec("liner"), "linear"),
