@@ -109,7 +109,7 @@ def _terms_of(text: str) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
         raise EngineError(_COLOUR_CODES.sub("", str(error))) from error
     sides: list[Any] = [getattr(formula, side, None) for side in ("lhs", "rhs")]
     if not all(isinstance(side, SimpleFormula) for side in sides):
-        raise EngineError("It needs the form `y ~ bins(x) + controls`.")
+        raise EngineError("It needs an outcome, then `~`, then the terms.")
     left, right = ([tuple(f.expr for f in term.factors) for term in side] for side in sides)
     return tuple(left), tuple(term for term in right if term != ("1",))
 

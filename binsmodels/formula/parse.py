@@ -81,8 +81,9 @@ def parse_formula(
     """Parse a formula. The frame returned also holds the Python variables used as columns."""
     if not isinstance(formula, str):
         raise FormulaError(
-            "The formula must be text, and comes before the data, as in bm.ols('y ~ bins(x)', "
-            f"df); got {type(formula).__name__}."
+            "The formula must be text, and comes before the data, as in "
+            f"bm.{'rdd' if special == 'rd' else 'ols'}('y ~ {special}(x)', df); got "
+            f"{type(formula).__name__}."
         )
     check_size(formula)
     frame = frame.with_columns(_variables_with_rows(formula, frame, namespace))
@@ -118,6 +119,8 @@ def parse_aliased(
     if [len(term) for term in left] != [1]:
         raise FormulaError("The formula needs one outcome left of `~`. Write I(a + b) for a sum.")
     binned = [term for term in right if any(special_call(factor, special) for factor in term)]
+    if special == "rd":
+        _check_discontinuity(binned, right)
     bins, partner = _binned_factors(binned, scope.label(text), special)
     is_heat_map = partner is not None and special_call(partner, "bins") is not None
     group = None if partner is None or is_heat_map else reader.group(partner)
@@ -125,8 +128,6 @@ def parse_aliased(
     absorbing = [term for term in right if len(term) == 1 and special_call(term[0], "absorb")]
     offsets = [term for term in right if len(term) == 1 and reader.is_offset(term[0])]
     controls = [term for term in right if term not in (*binned, *absorbing, *offsets, (partner,))]
-    if special == "rd" and partner:
-        raise FormulaError("A discontinuity takes no product with rd(). Use by= for groups.")
     return ParsedFormula(
         outcome=reader.variable(left[0][0]),
         bins=reader.bins(bins, special),
@@ -161,6 +162,15 @@ def parse_terms(
     """Lift control terms, and return them with their inputs."""
     reader = TermReader(Inputs(scope, engine), frame, namespace)
     return reader.inputs, [tuple(map(reader.control, term)) for term in terms]
+
+
+def _check_discontinuity(calls: list[Term], terms: list[Term]) -> None:
+    if any(len(term) > 1 for term in calls):
+        raise FormulaError("A discontinuity takes no product with rd(). Use by= for groups.")
+    if calls and any(special_call(factor, "bins") for term in terms for factor in term):
+        raise FormulaError(
+            "A discontinuity takes no bins(). For a flexible covariate, use bs(w, df=4) or C(w)."
+        )
 
 
 def _binned_factors(binned: list[Term], text: str, special: str) -> tuple[str, str | None]:

@@ -122,8 +122,8 @@ def _without_bar(text: str) -> str:
         return text
     if len(after) > 1 or "~" in after[0] or not after[0].strip():
         raise FormulaError(
-            "After `|` come the fixed effects and nothing else, as in `y ~ bins(x) + w | firm + "
-            "year`. Instruments are not available."
+            "After `|` come the fixed effects and nothing else, as in `... + w | firm + year`. "
+            "Instruments are not available."
         )
     factors = [factor.strip() for factor in _split(after[0], "+") if factor.strip() != "0"]
     return f"{terms} + absorb({', '.join(factors)})" if factors else terms

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from binsmodels.common.arrays import Floats
+from binsmodels.common.labels import label_text
 from binsmodels.errors import DataError, listed, swapping_filters
 from binsmodels.frames.decimals import as_in_single_column, as_typed, is_single
 from binsmodels.frames.dtypes import kind_of, labelled_levels, to_numbers, unmasked, with_plain_gaps
@@ -106,7 +107,7 @@ class Axis:
 
     def show(self, number: float) -> str:
         """One number as text for a message."""
-        return f"{number:.10g}" if self.is_numeric else str(self.to_value(number))
+        return f"{number:.10g}" if self.is_numeric else label_text(self.to_value(number))
 
     @property
     def is_numeric(self) -> bool:

@@ -18,7 +18,7 @@ def parse_with_data(
 ) -> tuple[ParsedFormula, Frame | LazyTable]:
     """Parse a formula, and return it with the data as a `Frame` or a `LazyTable`."""
     if isinstance(data, str) and not isinstance(text, str):
-        raise DataError("data follows the formula, as in bm.ols('y ~ bins(x)', df).")
+        raise DataError("data follows the formula. Swap the two arguments.")
     if (table := lazy_table(data)) is not None:
         with unless_collected(table):
             return parse_for_table(table, text, namespace, **options), table

@@ -59,6 +59,9 @@ def test_the_hint_for_a_misplaced_keyword_gives_a_discontinuity(name, value):
         (lambda: bm.kernel_regression("y ~ x + np.exp(w1)", DATA, at=1), "no controls"),
         (lambda: bm.trimmed_ate("y ~ took", DATA, propensity="x + offset(w1)"), "hold offset"),
         (lambda: bm.trimmed_ate("y ~ took", DATA, propensity="bins(x, 4)"), "hold bins"),
+        (lambda: bm.rdd("y ~ rd(x) * took", DATA), "Use by="),
+        (lambda: bm.rdd("y ~ rd(x) + bins(w1)", DATA), "takes no bins"),
+        (lambda: bm.rdd(DATA["y"], DATA), "as in bm.rdd"),
         (lambda: RESULT.balance("bins(w1)"), "hold bins"),
         (lambda: RESULT.placebo([0.5, np.nan]), "must be finite"),
         (lambda: RESULT.dots(within=1e-9), "Make it larger"),
@@ -108,6 +111,7 @@ def test_distances_between_dates_are_in_days():
     assert "nearer than 3 days to" in summary_of(one)
     for text in map(summary_of, (one, one.honest(), one.density_test(), grouped)):
         assert "2020-03-01" in text
+        assert "00:00" not in text
         assert "measured in days" in text
 
 
