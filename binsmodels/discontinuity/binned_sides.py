@@ -101,10 +101,11 @@ def _binned_side(
 
 def dots_of(sides: Sequence[BinsResults]) -> pd.DataFrame:
     with held_warnings():
-        frames = [side.dots(bias_correction=0).drop(columns="center") for side in sides]
+        frames = [side.dots(bias_correction=0) for side in sides]
     named = zip(frames, ("left", "right"), strict=True)
     with swapping_filters():
-        return pd.concat([frame.assign(side=name) for frame, name in named], ignore_index=True)
+        both = pd.concat([frame.assign(side=name) for frame, name in named], ignore_index=True)
+        return both.drop(columns="center")
 
 
 def layers_of(sides: Sequence[BinsResults], ci: Any, options: RowsOptions) -> Layers:

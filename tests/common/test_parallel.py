@@ -67,7 +67,7 @@ def test_the_filters_are_swapped_only_under_the_lock(monkeypatch):
         # The first round imports what the fits need.
         if is_watched:
             monkeypatch.setattr(warnings.catch_warnings, "__enter__", watched)
-        for job in JOBS[:3]:
+        for job in JOBS:
             job()
     assert not unlocked, "Put these lines under swapping_filters()."
 
