@@ -105,7 +105,7 @@ class _Arranger(Artist):
             self._settle(panels, ruler)
             limits = [panel.ax.get_ylim() for panel in panels]
             placed = [panel.place_inside(may_leave, self._inner) for panel in panels]
-            # Each failure sends one more text outside, so this ends.
+            # Each failure rules out a place for one text, so this ends.
             if all(placed):
                 break
             self._inner.undo()
@@ -148,6 +148,8 @@ class _Panel:
         is_ours = legend is not None and legend is state.legend and legend.get_visible()
         self._has_legend = is_ours and state.legend.get_bbox_to_anchor() is ax.bbox
         self._is_legend_outside = self._are_annotations_outside = self.lacks_legend = False
+        self._stays_up = False
+        """Whether the annotations must keep out of the lower corners."""
 
     def prepare(self, share: float, changes: Changes) -> None:
         """Scale the fonts, and have the layout allow for a legend that the user has moved."""
@@ -193,18 +195,23 @@ class _Panel:
                 changes.set(ax.get_legend(), "visible", False)
 
     def place_inside(self, may_leave: bool, changes: Changes) -> bool:
-        """Place the annotations and the legend. False if one of them must go outside after all."""
+        """Place the annotations and the legend. False if one must go elsewhere in another try."""
         annotations = [] if self._are_annotations_outside else self._annotations
         legend = self.ax.get_legend() if self._has_legend and not self._is_legend_outside else None
         if not (annotations or legend):
             return True
         taken = self._in_the_way([*annotations, legend])
         interior = Interior(self.ax, taken, self._state.rules, self._ruler, changes)
-        if annotations and not interior.place_annotations(annotations, self._state.has_headline):
+        if annotations and not interior.place_annotations(
+            annotations, self._state.has_headline, self._stays_up
+        ):
             self._are_annotations_outside = True
             return False
         if legend and not interior.place_legend(legend, may_leave):
             self._is_legend_outside = True
+            return False
+        if interior.has_buried_annotations:
+            self._stays_up = True
             return False
         return True
 

@@ -46,12 +46,16 @@ class Interior:
         self._ruler, self._changes, self._ink = ruler, changes, Ink(ax)
         self._frame = ax.bbox.frozen().padded(-_GAP * ruler.point)
         self._kept = 1.0
+        self._annotated: _Spot | None = None
 
-    def place_annotations(self, texts: Sequence[Annotation], is_headline: bool) -> bool:
+    def place_annotations(
+        self, texts: Sequence[Annotation], is_headline: bool, stays_up: bool
+    ) -> bool:
         """Stack some texts in one corner. False if they do not fit."""
         sizes = _wrap(texts, self._frame.width, self._ruler, self._changes)
         size = sizes[:, 0].max(), sizes[:, 1].sum()
-        spots = list(self._spots(None, size, _CORNERS[:1] if is_headline else _CORNERS))
+        corners = _CORNERS[:1] if is_headline else _CORNERS[:2] if stays_up else _CORNERS
+        spots = list(self._spots(None, size, corners))
         spot = self._on_top(spots, is_across=True) if is_headline else self._best(spots)
         if spot is None:
             return False
@@ -59,8 +63,15 @@ class Interior:
         for text, top in zip(texts, tops, strict=True):
             place = self._ax.transAxes.inverted().transform((spot.box.x0, top))
             self._changes.set(text, "xy", tuple(place))
+        self._annotated = spot
         self._taken.append(spot.box)
         return True
+
+    @property
+    def has_buried_annotations(self) -> bool:
+        """Whether room for the legend has pushed the data down into annotations at the foot."""
+        spot = self._annotated
+        return spot is not None and "lower" in spot.corner and self._hidden(spot) >= 1
 
     def place_legend(self, legend: Legend, may_leave: bool) -> bool:
         """Put the legend in a free corner, or near the place that was asked for."""

@@ -100,7 +100,7 @@ def test_cells_without_events():
         (lambda: bm.ols("y ~ bins(x, degree=1):bins(z)", DATA), "flat cells"),
         (lambda: bm.ols("y ~ bins(x, 3):bins(z, 3) + z", DATA).fit().dots(), "Remove that control"),
         (lambda: bm.ols("y ~ bins(x):bins(0 * z)", DATA).fit(), "constant"),
-        (lambda: bm.ols("y ~ bins(x):bins(z)", DATA).fit().dots(deriv=1), "not deriv"),
+        (lambda: bm.ols("y ~ bins(x):bins(z)", DATA).fit().dots(deriv=1), "not take deriv"),
     ],
 )
 def test_bad_input(call, message):
