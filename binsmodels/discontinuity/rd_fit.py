@@ -9,7 +9,7 @@ from pandas.api.types import is_list_like
 from binsmodels.common.arrays import Floats, Ints
 from binsmodels.common.checks import check_between, check_choice, check_length
 from binsmodels.discontinuity.bandwidths import cross_validated, imbens_kalyanaraman
-from binsmodels.discontinuity.jumps import Jumps, estimate_jumps
+from binsmodels.discontinuity.jumps import Jumps, estimate_jumps, holds_polynomial
 from binsmodels.discontinuity.local import LocalModel
 from binsmodels.discontinuity.plug_in import PLUG_IN_RULES, PlugIn
 from binsmodels.discontinuity.sides import sides_of
@@ -214,6 +214,11 @@ def _usable(study: Study, groups: Ints, jumps: Jumps, bandwidths: Floats) -> np.
             f"no {study.change} in the treatment at the cutoff. Check the treatment and the cutoff."
         )
         checks[reason] = ~(np.abs(jumps.first_stage) * units < 2e3 * resolution[1])
+    if study.covariates or study.absorbed:
+        local = study.local
+        has_values = holds_polynomial(local, sides_of(groups), jumps.counts, local.degree)
+        reason = "too few rows within the bandwidth for its covariates. Widen it, or use fewer."
+        checks[reason] = np.isfinite(jumps.effect) | ~has_values.all(axis=1)
     few = f"too few distinct values of {study.axis.label}"
     few += ", or too few clusters," * study.local.is_clustered
     remedy = "Widen it" + ", shrink the donut" * bool(study.donut) + ", or lower the degree."

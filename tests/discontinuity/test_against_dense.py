@@ -285,7 +285,12 @@ def test_features_together(asked, number):
         if case.source != "pandas":
             in_small_pieces(patch, 400)
             data = READERS[case.source](written(data, Path(folder), 400))
-        result = case.fit(data)
+        try:
+            result = case.fit(data)
+        except bm.DataError as error:
+            # A selected window can hold fewer rows than there are coefficients.
+            assert isinstance(case.widths[0], str) and "for its covariates" in str(error)
+            return
         if case.request == "groups":
             check_groups(case, result)
         else:

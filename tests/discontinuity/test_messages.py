@@ -146,3 +146,11 @@ def test_a_sweep_says_where_the_covariates_hold_the_jump():
     result = result.fit(bandwidth=10)
     with pytest.warns(bm.BinsWarning, match="Within a bandwidth of 4, the covariates alone"):
         result.sensitivity(bandwidths=[4, 6, 8])
+
+
+def test_a_window_with_more_coefficients_than_rows_blames_the_covariates():
+    x = np.linspace(-1, 1, 40)
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": x, **{name: rng.normal(size=40) for name in "yabc"}})
+    with pytest.raises(bm.DataError, match="too few rows within the bandwidth for its covariates"):
+        bm.rdd("y ~ rd(x) + a + b + c", data).fit(bandwidth=0.15)
