@@ -6,6 +6,13 @@ from typing import Any
 import pandas as pd
 
 
+def quoted(value: Any) -> str:
+    """A label within a sentence: text in quotes, and a date as `label_text` has it."""
+    if isinstance(value, tuple):
+        return f"({', '.join(map(quoted, value))})"
+    return label_text(value) if isinstance(value, datetime | timedelta) else repr(value)
+
+
 def label_text(value: Any) -> str:
     """A value as text. A date or a duration leaves out the parts of a time of day that are zero."""
     if isinstance(value, tuple):

@@ -431,7 +431,6 @@ class RDResults:
         draw_local_fits(canvas, [local_fit(self._fit, side, reach, treatment) for side in (0, 1)])
         if check_flag("annotate", annotate):
             canvas.headline(self._headline(treatment, options.get("label")))
-        canvas.clear_top(canvas.state.crowding.head)
         canvas.legend(options.get("legend", True))
         return canvas.finish()
 

@@ -142,6 +142,9 @@ class Encoder:
             clocks=self.clocks,
             has_own_offset=bool(self.formula.offsets) or "offset" in self.labels,
             exposure=self._exposure,
+            weight_labels={
+                key: self.labels[key] for key in ("weights", "freq_weights") if key in self.labels
+            },
         )
 
     @property

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,8 @@ class Encoding:
     """The name of the exposure, if there is one."""
     missing_x: int = 0
     """The rows that were dropped because x is missing."""
+    weight_labels: Mapping[str, str] = field(default_factory=dict)
+    """For `weights` and `freq_weights`, where they were given, a label such as "weights (pop)"."""
 
     @property
     def missing_x_note(self) -> str:

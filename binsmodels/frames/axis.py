@@ -31,6 +31,8 @@ class Axis:
     """Whether the column has single precision."""
     words: str = field(default="", compare=False)
     """What a figure calls it, if that is not `label`."""
+    has_whole_days: bool = field(default=False, compare=False)
+    """Whether the column holds dates without a time of day."""
 
     @classmethod
     def of(cls, series: pd.Series, label: str) -> "Axis":
@@ -47,7 +49,9 @@ class Axis:
         times = _as_times(series)
         if times.dtype.kind == "m":
             return cls(label, pd.Timedelta(0).as_unit("s"))
-        return cls(label, pd.Timestamp(0, tz=times.dt.tz).as_unit("s"))
+        local = times.dropna().dt.tz_localize(None)
+        origin = pd.Timestamp(0, tz=times.dt.tz).as_unit("s")
+        return cls(label, origin, has_whole_days=bool((local == local.dt.normalize()).all()))
 
     def to_numbers(self, values: Any, label: str | None = None) -> Floats:
         """Values of x, such as the column itself, knots or a grid, as numbers."""
@@ -104,6 +108,14 @@ class Axis:
     def to_value(self, number: float) -> Any:
         """One number as a value of x."""
         return float(number) if self.is_numeric else self.to_values(np.array([number]))[0]
+
+    def to_place(self, number: float) -> Any:
+        """A computed point, such as a bin's mean, as a value of x. Dates stay whole days."""
+        value = self.to_value(number)
+        if not self.has_whole_days:
+            return value
+        day = value.tz_localize(None).round("D")
+        return day.tz_localize(value.tz, ambiguous=True, nonexistent="shift_forward")
 
     def show(self, number: float) -> str:
         """One number as text for a message."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from binsmodels.common.arrays import Floats
 from binsmodels.common.checks import check_alpha, check_between
+from binsmodels.common.labels import label_text
 from binsmodels.common.p_values import p_text
 from binsmodels.frames.axis import Axis
 from binsmodels.inference.policy import InferencePolicy
@@ -62,7 +63,9 @@ class HypothesisTest:
         )
         if self.x_range is None or not self.reject:
             return text
-        low, high = (f"{end:.6g}" if isinstance(end, float) else str(end) for end in self.x_range)
+        low, high = (
+            f"{end:.6g}" if isinstance(end, float) else label_text(end) for end in self.x_range
+        )
         where = f"at {low}" if low == high else f"from {low} to {high}"
         return f"{text}\nThe evidence against it is strongest {where}."
 
@@ -144,5 +147,10 @@ def holm(pvalues: Floats) -> Floats:
 
 def located(test: HypothesisTest, axis: Axis) -> HypothesisTest:
     """A test on a curve, with its places in the user's type of x."""
-    ends = test.x_range and (axis.to_value(test.x_range[0]), axis.to_value(test.x_range[1]))
-    return replace(test, x=axis.to_value(test.x), x_range=ends)
+    if test.x_range is None:
+        return replace(test, x=axis.to_value(test.x))
+    # A window ends halfway between two values, so among dates its ends move to the days within it.
+    low, high = test.x_range
+    inward = 0.25 * axis.has_whole_days
+    ends = axis.to_place(low + inward), axis.to_place(high - inward)
+    return replace(test, x=axis.to_place(test.x), x_range=ends)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from binsmodels.common.cache import Cache
 from binsmodels.common.checks import check_limit
+from binsmodels.common.labels import quoted
 from binsmodels.common.limits import (
     FEWEST_ROWS_PER_GROUP,
     MANY_GROUPS,
@@ -107,7 +108,7 @@ class _GroupCurves:
     def fit(self, estimator: Estimator, prefix: str) -> dict[Any, Any]:
         """The result of each group under one estimator, by its label."""
         labels = self.groups.labels
-        notes = [Notes(f"{prefix}{self.groups.name} = {label!r}: ") for label in labels]
+        notes = [Notes(f"{prefix}{self.groups.name} = {quoted(label)}: ") for label in labels]
         fit_each = self._heat_maps if self.specification.is_heat_map else self._curves
         return {labels[code]: result for code, result in fit_each(estimator, notes).items()}
 
@@ -163,7 +164,8 @@ class _GroupCurves:
                 made[code] = make(code)
             except DataError as error:
                 failures.append(
-                    f"{self.groups.name} = {self.groups.labels[code]!r} cannot be fitted. {error}"
+                    f"{self.groups.name} = {quoted(self.groups.labels[code])} cannot be fitted. "
+                    f"{error}"
                 )
         if not made:
             raise DataError(f"No group can be fitted. {failures[0]}")

@@ -1,7 +1,6 @@
 """What our plots have drawn on some axes. It is stored on the axes themselves."""
 
 from dataclasses import dataclass, field
-from types import SimpleNamespace
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -30,11 +29,6 @@ class AxesState:
     rules: list[Line2D] = field(default_factory=list)
     """The vertical lines, which stop short of any room that is made for text at the top."""
     is_colorbar: bool = False
-
-    @property
-    def crowding(self) -> SimpleNamespace:
-        """What the plot of a discontinuity still passes to `Canvas.clear_top`."""
-        return SimpleNamespace(head=0.0)
 
 
 def state_of(ax: Axes) -> AxesState | None:

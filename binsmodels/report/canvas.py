@@ -182,9 +182,6 @@ class Canvas:
         self.state.has_headline = True
         self.annotate(figure_text(" ".join(parts)), color)
 
-    def clear_top(self, share: float) -> None:
-        """Nothing is left to do here, since room is made when the figure is drawn."""
-
     def legend(self, wanted: Any, title: str | None = None, is_reversed: bool = False) -> None:
         """Show the labelled series, and then the keys."""
         place: Any = None

@@ -12,6 +12,7 @@ from binsmodels.common.cache import cached_property
 from binsmodels.common.checks import check_alpha, check_choice, check_flag
 from binsmodels.common.docstrings import documented
 from binsmodels.common.hints import Grid, Limits, Seed
+from binsmodels.common.labels import label_text, quoted
 from binsmodels.covariance.calibration import CovariancePair
 from binsmodels.errors import DataError, listed, warn
 from binsmodels.inference.band import Band, uniform_band
@@ -83,8 +84,9 @@ class Comparison:
         if self._support[0] > self._support[1] or len(self._points(20)) == 0:
             ranges = " and ".join(" to ".join(map(self._axis.show, c.support)) for c in curves)
             raise DataError(
-                f"{labels[0]!r} and {labels[1]!r} have no common support: {self._axis.label} "
-                f"runs from {ranges}, with no value in both. Compare groups that overlap."
+                f"{quoted(labels[0])} and {quoted(labels[1])} have no common support: "
+                f"{self._axis.label} runs from {ranges}, with no value in both. Compare groups "
+                "that overlap."
             )
         self._warn_of_unmatched_masses()
 
@@ -156,8 +158,8 @@ class Comparison:
         return estimates.frame([self._axis], critical_value)
 
     def _null(self, relation: str) -> str:
-        a, b = self.labels
-        return f"the curve of {a!r} is {relation} that of {b!r} at every {self._axis.label}"
+        a, b = map(quoted, self.labels)
+        return f"the curve of {a} is {relation} that of {b} at every {self._axis.label}"
 
     def curve(self, *, alpha: float | None = None, grid: Grid | None = None) -> pd.DataFrame:
         """The difference on a grid, with pointwise intervals.
@@ -383,7 +385,7 @@ class Comparison:
         return in_axis_numbers(plain.dots(alpha=alpha), self._axis)
 
     def _y_words(self) -> str:
-        encoding, (a, b) = self._data.encoding, self.labels
+        encoding, (a, b) = self._data.encoding, map(label_text, self.labels)
         first, second = (y_words(encoding, curve) for curve in self._curves)
         if first != second and self._is_joint:
             return f"{y_words(encoding, self._curves[0], is_fan=True)}: {a} − {b}"

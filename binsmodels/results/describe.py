@@ -6,7 +6,7 @@ from binsmodels.frames.axis import Axis
 from binsmodels.inference.fits import Fits
 from binsmodels.links import Identity, Link
 from binsmodels.report.formats import Number
-from binsmodels.report.summary_tables import data_notes
+from binsmodels.report.summary_tables import data_notes, weight_facts
 from binsmodels.sample.absorption import Absorption
 from binsmodels.sample.data import FitData
 
@@ -19,7 +19,7 @@ def column_facts(fits: Fits, encoding: Encoding) -> dict[str, str]:
         facts["Covariance"] = f"{kind.name} ({lags} lags)"
     elif encoding.cluster_names:
         facts["Covariance"] = f"{kind.name} ({', '.join(encoding.cluster_names)})"
-    return facts | cluster_facts(fits, encoding)
+    return facts | weight_facts(encoding.weight_labels) | cluster_facts(fits, encoding)
 
 
 def cluster_facts(fits: Fits, encoding: Encoding) -> dict[str, str]:

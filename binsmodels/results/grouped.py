@@ -27,7 +27,7 @@ from binsmodels.frames.decimals import as_in_single_column
 from binsmodels.inference.hypothesis import holm
 from binsmodels.report.advice import Hint
 from binsmodels.report.formats import count, fixed, number
-from binsmodels.report.summary_tables import facts_table
+from binsmodels.report.summary_tables import facts_table, weight_facts
 from binsmodels.report.tables import Summary, Table
 from binsmodels.results.arguments import BandArguments, DotsArguments, PlotArguments
 from binsmodels.results.bins import BinsResults
@@ -236,6 +236,7 @@ class GroupedResults(Mapping[Any, BinsResults]):
             "Dep. variable": first.model.endog_names,
             "Model": "Quantiles" if self._has_quantiles else first._fits.estimator.label,
             "Binned variable": ", ".join(axis.label for axis in first._data.encoding.axes),
+            **weight_facts(first._data.encoding.weight_labels),
             "Covariance": first.cov_type,
             "Inference": first.inference,
         }

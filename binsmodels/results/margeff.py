@@ -16,7 +16,7 @@ from binsmodels.formula.encoding import Encoding
 from binsmodels.inference.effects_fit import EffectsFit
 from binsmodels.inference.margins import DesignColumn, Margins, Switch, Variable
 from binsmodels.inference.wald import Contrast
-from binsmodels.report.summary_tables import coefficient_table, facts_table
+from binsmodels.report.summary_tables import coefficient_table, facts_table, weight_facts
 from binsmodels.report.tables import Summary
 from binsmodels.results import describe
 from binsmodels.results.margin_variables import DesignColumns, ModelVariables
@@ -148,6 +148,7 @@ def marginal_effects(
     values, variances = np.transpose(list(rows.values()))
     effects = Contrast(values, np.sqrt(variances.clip(0)), fits.distribution, list(rows))
     facts = {"Dep. variable": encoding.formula.y_name, "Method": request.method, "At": request.at}
+    facts |= weight_facts(encoding.weight_labels) | describe.cluster_facts(fits, encoding)
     footer = {"Observations": sample.nobs, **describe.column_facts(fits, encoding)}
     return MarginalEffects(effects, facts, notes, footer)
 

@@ -97,7 +97,9 @@ class ParametricResults(RegressionResults):
             self._coefficient_table(alpha, self._coefficients.names),
         ]
         title = f"Regression that is {self._form} in {self._data.encoding.axis.label}"
-        return Summary(title, tables, describe.conventions(self._fits, self._data) + self.notes)
+        notes = describe.time_unit_notes(self._data.encoding.axis)
+        notes += describe.conventions(self._fits, self._data) + self.notes
+        return Summary(title, tables, notes)
 
     def _annotation(self) -> str:
         """The coefficients of the functions of x and their errors, for a figure."""
@@ -109,10 +111,12 @@ class ParametricResults(RegressionResults):
         labels = {name: words(name) for name in names or ["Intercept"]}
         if len(names) == 1:
             labels[names[0]] = slope if self._form == "linear" else f"{slope} in {words(names[0])}"
+        is_in_time = self._data.encoding.axis.origin is not None and self._form != "constant"
+        unit = " per day" if self._form == "linear" else ", with time in days"
         return ", ".join(
             f"{label} = {rounded(self.params[name])} ({rounded(self.bse[name], 2)})"
             for name, label in labels.items()
-        )
+        ) + (unit if is_in_time else "")
 
     def __repr__(self) -> str:
         return (

@@ -26,7 +26,7 @@ from binsmodels.inference.fits import Fits
 from binsmodels.inference.wald import Contrast, WaldTest, wald
 from binsmodels.linalg.passes import sum_over_blocks
 from binsmodels.report.formats import count, fixed, number
-from binsmodels.report.summary_tables import coefficient_table
+from binsmodels.report.summary_tables import coefficient_table, weight_facts
 from binsmodels.report.tables import Table
 from binsmodels.results import describe
 from binsmodels.results.coefficients import Coefficients
@@ -299,6 +299,7 @@ class RegressionResults:
             "Dep. variable": self.model.endog_names,
             "Model": fits.estimator.label,
             "Observations": count(self.nobs),
+            **weight_facts(encoding.weight_labels),
             "Df residuals": count(self.df_resid),
             **self._goodness_of_fit(),
             "Covariance": self.cov_type,

@@ -7,7 +7,7 @@ from binsmodels.common.docstrings import documented
 from binsmodels.inference.curve import Curve
 from binsmodels.inference.wald import Contrast
 from binsmodels.report.formats import count
-from binsmodels.report.summary_tables import coefficient_table, facts_table
+from binsmodels.report.summary_tables import coefficient_table, facts_table, weight_facts
 from binsmodels.report.tables import Summary
 from binsmodels.results import describe
 from binsmodels.results.fitted_model import BinnedModel
@@ -77,6 +77,7 @@ class RelativeEffects:
         facts = {
             "Dep. variable": self.model.endog_names,
             "Observations": count(self.nobs),
+            **weight_facts(self._data.encoding.weight_labels),
             "Covariance": self.cov_type,
             "Inference": self._fits.policy.name,
         }

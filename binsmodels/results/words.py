@@ -115,7 +115,7 @@ def _held(function: RegressionFunction) -> str:
 def _place(axis: Axis, x: float) -> str:
     if axis.is_numeric:
         return f"{x:.0f}" if x == round(x) else rounded(x)
-    value = axis.to_value(x)
+    value = axis.to_place(x)
     return label_text(value.round("s") if axis.origin is not None else value)
 
 

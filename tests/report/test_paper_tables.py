@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -145,3 +146,36 @@ def test_a_slope_in_time_is_per_day():
     result = bm.ols("y ~ bins(day, 5)", DATA.assign(day=day)).fit()
     assert result.plot(deriv=1, band=False).get_ylabel() == "slope of y, per day"
     assert "A slope in day is per day." in result.get_margeff().summary().notes
+    assert "A slope in day is per day." in result.fit_parametric().summary().notes
+    assert result.plot(annotate=True, band=False).texts[0].get_text().endswith(") per day")
+
+
+@pytest.mark.parametrize("zone", [None, "America/New_York"])
+def test_a_binned_date_prints_as_a_date(zone):
+    day = pd.Timestamp("2020-01-01") + pd.to_timedelta((DATA["x"] * 300).round(), "D")
+    data = DATA.assign(
+        day=day.dt.tz_localize(zone), late=day.min() + pd.to_timedelta(DATA["copies"], "D")
+    )
+    result, steps = (bm.ols(f"y ~ bins({term})", data).fit() for term in ("day, 5", "late"))
+    groups = bm.ols("y ~ bins(x, 3)", data, by="late").fit()
+    for shown in (
+        result.summary(),
+        result.test_spec("constant", xlim=("2020-01-20", None), draws=200),
+        steps.summary(show_bins=True),
+        groups.compare(*list(groups)[:2], draws=200).test(),
+    ):
+        assert "2020-" in str(shown) and not re.search(r"\d:\d\d", str(shown))
+    timed = bm.ols("y ~ bins(day, 5)", data.assign(day=day + pd.Timedelta(hours=9))).fit()
+    assert re.search(r"\d:\d\d", timed.summary().lead)
+
+
+def test_summaries_and_tables_name_the_weights():
+    model = bm.ols("y ~ bins(x, 5) + w", DATA, weights="weight", freq_weights="copies")
+    result, unnamed = model.fit(), bm.ols("y ~ bins(x, 5)", DATA, weights=DATA["weight"]).fit()
+    facts = facts_of(result, result.fit_parametric(), result.get_margeff(), unnamed, BINNED)
+    assert facts["Weights"] == ["weight"] * 3 + ["yes", ""]
+    assert facts["Frequency weights"] == ["copies"] * 3 + ["", ""]
+    groups = bm.ols("y ~ bins(x, 3)", DATA, weights="weight", by="g").fit()
+    result.remove_data()
+    for own in (result, groups):
+        assert "Weights:,weight" in own.summary().as_csv()
