@@ -117,6 +117,7 @@ class Serial:
     nperiods: int
     persistence: float
     nunits: int = 1
+    is_trend: bool = False
 
     def series(self, rng):
         own = autoregression(rng, self.persistence, (self.nunits, self.nperiods))
@@ -125,10 +126,17 @@ class Serial:
 
     def __call__(self, rng):
         x, time = special.ndtr(self.series(rng)), np.tile(np.arange(self.nperiods), self.nunits)
+        x = time / self.nperiods if self.is_trend else x
         data = pd.DataFrame({"x": x, "y": wave(x) + self.series(rng), "time": time})
         cov_type = "HAC" if self.nunits == 1 else "hac-groupsum"
         result = bm.ols("y ~ bins(x)", data).fit(cov_type=cov_type, cov_kwds={"time": "time"})
-        return {"coverage": band_covers(result, wave)}
+        is_covered = band_covers(result, wave)
+        warns = any("cannot be trusted" in note for note in result.notes)
+        return {
+            "coverage": is_covered,
+            "warns": warns,
+            "misses unwarned": not (is_covered or warns),
+        }
 
 
 ON_EVERY_KIND = (average_response, population_mean, change_from_a_reference, average_slope)
@@ -150,6 +158,10 @@ EXPERIMENTS = {
     "HAC, 200 periods, persistence 0.7": Serial(200, 0.7),
     "Driscoll-Kraay, 100 periods of 30 units, persistence 0.5": Serial(100, 0.5, 30),
     "Driscoll-Kraay, 25 periods of 100 units, persistence 0.5": Serial(25, 0.5, 100),
+    "HAC trend, 150 periods, independent": Serial(150, 0.0, is_trend=True),
+    "HAC trend, 150 periods, persistence 0.5": Serial(150, 0.5, is_trend=True),
+    "HAC trend, 150 periods, persistence 0.8": Serial(150, 0.8, is_trend=True),
+    "Driscoll-Kraay trend, 100 periods, persistence 0.7": Serial(100, 0.7, 30, is_trend=True),
 }
 
 if __name__ == "__main__":

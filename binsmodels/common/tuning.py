@@ -204,6 +204,10 @@ WARN_BELOW_EVENTS_PER_BIN = 3
 WARN_BELOW_EFFECTIVE_CLUSTERS = 5
 WARN_ABOVE_CLUSTER_SHARE = 0.8
 
+# Once the fit takes up this share of the errors' variance through their persistence, its residuals
+# no longer show how persistent they are.
+WARN_ABOVE_PERSISTENT_SHARE = 0.08
+
 # Two clusters with this share of an estimate's information identify it alone. Two treated units
 # among eight hold 3/4, and two of three equal treated units never hold over 2/3.
 WARN_ABOVE_SHARE_OF_TWO = 0.74

@@ -19,6 +19,7 @@ from binsmodels.common.tuning import (
     SMALL_SAMPLE_ROWS,
     WARN_ABOVE_CLUSTER_SHARE,
     WARN_ABOVE_KURTOSIS,
+    WARN_ABOVE_PERSISTENT_SHARE,
     WARN_BELOW_CARRYING_ROWS,
     WARN_BELOW_EFFECTIVE_CLUSTERS,
     WARN_BELOW_EVENTS,
@@ -66,6 +67,8 @@ class Calibration:
     """The fit's own scores, with the jackknife's correction where clusters are large."""
     inflation: float = 1.0
     """What the floor is multiplied by, for the persistent errors that the fit has absorbed."""
+    persistent_share: float = 0.0
+    """The share of the variance of a period's mean error that persistence passes off as curve."""
 
     @classmethod
     def of(cls, sample: Sample, fit: Fit, moments: tuple, covariance: Covariance) -> "Calibration":
@@ -102,7 +105,23 @@ class Calibration:
         # Persistent errors make a window's variance as uncertain as fewer periods would.
         squared_shares = effects.concentration.mean() + 1 / len(series)
         uncertainty = min(ROWS_FOR_T * serial.sum_of_squares * squared_shares, 1.0)
-        return replace(found, inflation=(1 + uncertainty) / (1 - absorbed))
+        return replace(
+            found,
+            inflation=(1 + uncertainty) / (1 - absorbed),
+            persistent_share=found._share_from_persistence(fit, gram, typical),
+        )
+
+    def _share_from_persistence(self, fit: Fit, gram: Floats, typical: float) -> float:
+        """What persistence adds to the curve's variance about its mean, over a period's own."""
+        assert self.effects is not None
+        sums, noise = gram.sum(axis=0), self.effects.noise[self.effects.noise > 0].mean()
+        independent = replace(self, effects=replace(self.effects, serial=Autocovariance()))
+        added = np.subtract(
+            *(cluster_effects_covariance(own, fit, own, fit) for own in (self, independent))
+        )
+        spread = np.sum(added * (gram - np.outer(sums, sums) / sums.sum()))
+        of_period = typical * (self.correlation + (1 - self.correlation) * noise)
+        return float(spread / self.variance.rows.sum() / of_period)
 
     @property
     def correlation(self) -> float:
@@ -112,7 +131,8 @@ class Calibration:
     def without_sums(self) -> "Calibration":
         """A copy without the sums by cluster and by piece: a small one's disclose its rows."""
         variance = replace(self.variance, products=np.empty(0))
-        return Calibration(variance, None, variance.residuals.actual)
+        scores = variance.residuals.actual
+        return Calibration(variance, None, scores, persistent_share=self.persistent_share)
 
     @one_blas_thread()
     def floor(self, fit: Fit, of_basis: Floats) -> Floats:
@@ -210,6 +230,12 @@ def doubts(calibration: Calibration, pieces: slice, df: float | None) -> list[st
     found = [_too_few_events(variance, pieces, df) or _few_rows_carry_the_variance(variance)]
     if effects is not None:
         found.append(_few_clusters_dominate(effects, variance.rows[pieces], pieces))
+    if calibration.persistent_share > WARN_ABOVE_PERSISTENT_SHARE:
+        found.append(
+            "the errors persist over time and x moves slowly, as a date does, so a run of errors "
+            "cannot be told from a bend in the curve. Use a longer series, or model the changes "
+            "from one period to the next."
+        )
     return [doubt for doubt in found if doubt]
 
 

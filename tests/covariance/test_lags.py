@@ -144,3 +144,25 @@ def test_many_lags_warn_by_how_much_the_errors_shrink():
     # The exact mean of Bartlett's estimate, for the mean of independent errors.
     kernel = linalg.toeplitz((1 - np.arange(600) / 300).clip(0))
     assert lags.kept_variance(299, 600) == pytest.approx(1 - kernel.mean(), abs=1e-4)
+
+
+def trend(persistence, nunits):
+    """A flat curve over 150 periods, whose errors have a part that all units share."""
+    rng, time = np.random.default_rng(1), np.tile(np.arange(150), nunits)
+    shared = signal.lfilter([1], [1, -persistence], rng.normal(size=150))
+    noise = rng.normal(size=len(time)) * 2 * (nunits > 1)
+    data = pd.DataFrame({"t": time, "x": time / 150, "y": shared[time] + noise})
+    return data.assign(quick=rng.random(len(time)))
+
+
+@pytest.mark.parametrize(("nunits", "errors"), [(1, hac), (10, groupsum)])
+def test_a_band_over_time_warns_only_if_the_errors_persist(nunits, errors):
+    def band(x, persistence):
+        model = bm.ols(f"y ~ bins({x})", trend(persistence, nunits))
+        return model.fit(**errors(time="t")).conf_band(draws=200)
+
+    with pytest.warns(bm.BinsWarning, match="a run of errors cannot be told from a bend"):
+        band("x", 0.8)
+    # Any warning would fail these.
+    assert band("x", 0.0).admits("constant")
+    assert band("quick", 0.8).admits("constant")

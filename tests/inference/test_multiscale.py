@@ -232,6 +232,7 @@ def test_a_value_without_events_joins_its_neighbour():
 
 
 @pytest.mark.slow
+@expects("errors persist over time")
 def test_a_trend_in_time_is_not_read_into_persistent_errors():
     def tests(x, seed):
         y = signal.lfilter([1], [1, -0.8], np.random.default_rng(seed).normal(size=600))
