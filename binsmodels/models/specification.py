@@ -14,7 +14,7 @@ from binsmodels.common.limits import MAX_QUANTILES
 from binsmodels.covariance.kinds import COVARIANCES, Covariance, covariance_for
 from binsmodels.covariance.of_fits import FitCovariances
 from binsmodels.design.cells import check_cells
-from binsmodels.errors import FormulaError, Notes
+from binsmodels.errors import DataError, FormulaError, Notes
 from binsmodels.estimators.estimator import Estimator, LeastSquares
 from binsmodels.estimators.from_statsmodels import family_like, is_from_statsmodels, link_like
 from binsmodels.estimators.quantile import QuantileEstimator, quantile_label
@@ -116,7 +116,11 @@ class Specification:
 
     def regression_on(self, sample: Sample, encoding: Encoding) -> Regression:
         """The regression on all rows or on a group's, provided that they allow the covariance."""
-        self.covariance.check(sample)
+        try:
+            self.covariance.check(sample)
+        except DataError as error:
+            # Without the units that are never treated, a single cluster may be all that is left.
+            raise DataError(f"{encoding.missing_x_note} {error}".strip()) from None
         candidates, x_name = encoding.columns.candidates, encoding.axis.label
         regression = Regression.on(sample, candidates, x_name, self.policy.merges_from_fuller_end)
         return replace(regression, axis=encoding.axis, missing_x_note=encoding.missing_x_note)

@@ -203,3 +203,10 @@ def test_an_ordinary_panel_gets_no_warning():
 def test_a_continuous_x_has_no_table():
     with pytest.raises(bm.DataError, match="distinct"):
         bm.ols("y ~ bins(w, 5)", WIDE).fit().relative_to(0)
+
+
+def test_one_cluster_left_by_a_missing_event_time_names_the_dropped_rows():
+    data = panel([5], 8)
+    data["k"] = data["t"] - data["start"]
+    with pytest.raises(bm.DataError, match=r"84 rows.*fillna\(-1\).*only one cluster"):
+        bm.ols("y ~ bins(k) | id + t", data).fit(cluster="id")
