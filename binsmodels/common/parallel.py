@@ -25,7 +25,7 @@ Result = TypeVar("Result")
 Combine = Callable[[Result, Result], Result]
 
 # Below this many rows a thread, starting it costs more than it saves.
-_ROWS_PER_THREAD = 100_000
+_ROWS_PER_THREAD = 40_000
 # So many cells of a matrix are about as much work as a row of data.
 _CELLS_PER_ROW = 5
 # And so are so many multiplications within a product of matrices.
