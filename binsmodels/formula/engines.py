@@ -109,7 +109,9 @@ def _terms_of(text: str) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
         raise EngineError(_COLOUR_CODES.sub("", str(error))) from error
     sides: list[Any] = [getattr(formula, side, None) for side in ("lhs", "rhs")]
     if not all(isinstance(side, SimpleFormula) for side in sides):
-        raise EngineError("It needs an outcome, then `~`, then the terms.")
+        raise EngineError(
+            "It needs an outcome and `~`, as in `y ~ bins(x)`, or for a discontinuity `y ~ rd(x)`."
+        )
     left, right = ([tuple(f.expr for f in term.factors) for term in side] for side in sides)
     return tuple(left), tuple(term for term in right if term != ("1",))
 

@@ -114,7 +114,7 @@ def test_the_limits_are_stated(monkeypatch):
     model = bm.ols("y ~ bins(x, 4) + absorb(firm, year)", DATA)
     monkeypatch.setattr(leverage, "MAX_LEVERAGE_CELLS", 1_000)
     monkeypatch.setattr(jackknife, "MAX_JACKKNIFE_COLUMNS", 20)
-    with pytest.raises(bm.DataError, match="1,000 for the product"):
+    with pytest.raises(bm.DataError, match="1,000 for that number times"):
         model.fit(cov_type="HC3").dots()
     with pytest.raises(bm.DataError, match="over the limit of 20"):
         model.fit(**CR3).dots()

@@ -137,7 +137,7 @@ def test_df_is_kept_reported_and_checked_against_the_data():
     [
         ({}, {"df": 1}, "df must be a number above 1"),
         ({}, {"df": 1_000}, r"support a curve with 2 to \d+ degrees"),
-        ({}, {"df": 5, "bias_correction": 1}, "Leave out bias_correction"),
+        ({}, {"df": 5, "bias_correction": 1}, "leave out bias_correction"),
         ({"inference": "asymptotic"}, {"df": 5}, 'without inference="asymptotic"'),
     ],
 )
@@ -162,7 +162,7 @@ def test_a_cubic_that_separates_gives_way_to_the_refit_on_the_bins():
     with pytest.warns(bm.BinsWarning, match="outcome is always 0|at its limit"):
         result = bm.poisson("y ~ bins(x, 4)", {"x": x, "y": y}).fit()
         assert_same(result.dots()[LIMITS], result.dots(bias_correction=1)[LIMITS])
-    assert any("no smooth cubic curve" in note for note in result.notes)
+    assert any("smooth cubic curve cannot be fitted" in note for note in result.notes)
 
 
 class TestFewValues:
@@ -182,7 +182,7 @@ class TestFewValues:
         result = bm.ols("y ~ bins(age, degree=2)", self.data).fit()
         line = bm.ols("y ~ bins(age)", self.data).fit().curve(degree=2, grid=[25.5, 30.5])
         assert result.degree == 2
-        assert "treats it as continuous" in " ".join(str(result.summary()).split())
+        assert "as continuous because a degree was given" in " ".join(str(result.summary()).split())
         assert_same(line, result.curve(grid=[25.5, 30.5]))
 
     @pytest.mark.parametrize("curve", [{"deriv": 1}, {"degree": 1}, {"df": 4}])

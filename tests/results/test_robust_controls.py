@@ -137,7 +137,7 @@ def test_engels_quantiles():
 
 
 def test_a_quantile_with_too_few_rows_in_its_tail_warns():
-    with pytest.warns(bm.BinsWarning, match="only about 6 rows lie on the thinner side"):
+    with pytest.warns(bm.BinsWarning, match="only about 6 rows lie beyond this quantile"):
         bm.quantreg("y ~ bins(x)", DATA[:300], quantile=0.98).fit().dots()
 
 
