@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from binsmodels.treatment.late import late
     from binsmodels.treatment.trimmed_ate import trimmed_ate
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 
 __all__ = [
     "Band",

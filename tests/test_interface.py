@@ -14,13 +14,14 @@ from binsmodels.inference.regression_function import CurveOptions
 from binsmodels.inference.wald import WaldTable
 from tests import released
 
-# The names of the releases 9e509d0 and 4b01e2b. Nothing is ever taken off these lists.
+# The names of the releases 9e509d0, 4b01e2b and 1.0.0. Nothing is ever taken off these lists.
 RELEASED_NAMES = """
 Band BinsModel BinsResults BinsWarning Comparison ConvergenceWarning DataError FormulaError
 GroupedResults HeatMapResults HypothesisTest PanelResults RDModel RDResults Selection
 Sensitivity Summary bins compare datasets families glm late links logit losses ols poisson
 probit quantreg rdd rlm snooping summary_col trimmed_ate
 Latex ParametricResults kernel_regression
+DensityTest density_test
 """
 RELEASED_PATHS = """
 results.largest.LargestEffect results.sensitivity.BinsSensitivity inference.wald.Contrast
@@ -35,6 +36,8 @@ discontinuity.compliers.late discontinuity.trimming.trimmed_ate
 discontinuity.design_checks.DesignCheck results.grouped_heatmaps.GroupedHeatMaps
 results.margeff.MarginalEffects results.shaped.ShapedCurve results.verdict.Verdict
 treatment.kernel_regression.KernelRegression treatment.late.LATE treatment.trimmed_ate.TrimmedATE
+discontinuity.anderson_rubin.AndersonRubin discontinuity.honest_results.HonestInterval
+results.relative_effects.RelativeEffects results.robust_results.RobustResults
 """
 RECORDED = {name: arguments for name, *arguments in released.recorded()}
 # Its arguments were internal objects, so no program could call it.
