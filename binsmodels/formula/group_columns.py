@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from binsmodels.common.arrays import Bools
+from binsmodels.errors import swapping_filters
 from binsmodels.formula.parse import ParsedFormula
 from binsmodels.frames.decimals import as_typed
 from binsmodels.frames.dtypes import Codes
@@ -34,7 +35,8 @@ def values_in_groups(
     found = {}
     for column in sorted(candidates):
         values = as_typed(frame.column(column))[keep]
-        codes = values.factorize()[0]
+        with swapping_filters():
+            codes = values.factorize()[0]
         if codes.min(initial=0) >= 0 and (codes == codes[example[groups.codes]]).all():
             found[column] = dict(
                 zip(groups.levels.tolist(), values.iloc[example].tolist(), strict=True)

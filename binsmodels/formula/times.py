@@ -191,7 +191,11 @@ def summed(name: str, left: Any, right: Any) -> Any:
     """The operator "add" or "sub". In a difference, a date may be typed as text."""
     if type(left) in _PLAIN and type(right) in _PLAIN:
         return getattr(operator, name)(left, right)
-    left, right = as_times(left), as_times(right)
+    # Older versions of NumPy cannot add one of their dates to a timedelta.
+    left, right = (
+        pd.Timestamp(own) if isinstance(own, np.datetime64) else as_times(own)
+        for own in (left, right)
+    )
     for column, other in ((left, right), (right, left)):
         if isinstance(other, (*_DURATIONS, pd.DateOffset)) and _is_blank(column):
             return _no_times(column)

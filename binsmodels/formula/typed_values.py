@@ -40,15 +40,21 @@ def _holds_times_of_day(column: pd.Series) -> bool:
     return column.dtype == object and types.infer_dtype(column) == "time"
 
 
+def _holds_only_text(column: pd.Series) -> bool:
+    """Before pandas 3, text comes as objects, so the values decide and not the dtype."""
+    is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    return types.infer_dtype(column.cat.categories if is_categorical else column) == "string"
+
+
 def _mismatch(column: pd.Series, value: Any) -> str | None:
-    """Why a value is of the wrong kind. A column of objects may hold both kinds, so it passes."""
+    """Why a value is of the wrong kind. A column that holds both kinds passes."""
     dtype = column.dtype
     dtype = dtype.categories.dtype if isinstance(dtype, pd.CategoricalDtype) else dtype
     is_quoted = isinstance(value, str) and _QUOTED_NUMBER.fullmatch(value)
     if is_quoted and dtype.kind in "biuf" and column.notna().any():
         return f"the text {value!r} equals no number. Write it without quotes"
     is_number = isinstance(value, Real | np.bool_) and not pd.isna(value)
-    if is_number and isinstance(dtype, pd.StringDtype) and len(labels := column.dropna()):
+    if is_number and _holds_only_text(column) and len(labels := column.dropna()):
         return (
             f"{value} equals no text, and the column holds text such as {labels.iloc[0]!r}. Write "
             "the label, in quotes"

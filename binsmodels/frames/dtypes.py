@@ -225,10 +225,11 @@ def to_codes(series: pd.Series) -> Codes:
         if high - low < len(values):
             # Counting is several times faster than hashing.
             return _occurring(values - low if low else values, pd.RangeIndex(low, high + 1))
-    try:
-        codes, levels = pd.factorize(as_typed(series), sort=True)
-    except TypeError:
-        codes, levels = pd.factorize(series.map(str, na_action="ignore"), sort=True)
+    with swapping_filters():
+        try:
+            codes, levels = pd.factorize(as_typed(series), sort=True)
+        except TypeError:
+            codes, levels = pd.factorize(series.map(str, na_action="ignore"), sort=True)
     return Codes(
         codes,
         levels if levels.dtype == np.int64 else pd.Index(levels.tolist(), tupleize_cols=False),

@@ -57,3 +57,8 @@ def test_a_value_that_no_row_can_equal(data, condition, remedy):
 def test_a_column_of_both_kinds():
     for condition in ("mixed != 1", "mixed != '1'"):
         assert bm.ols("y ~ bins(x, 1)", DATA, subset=condition).fit().nobs == 80
+
+
+def test_text_that_is_stored_as_objects_equals_no_number():
+    with pytest.raises(bm.FormulaError, match="such as 'yes'"):
+        bm.ols("y ~ bins(x, 1)", DATA.astype({"male": object}), subset="male != 1").fit()
